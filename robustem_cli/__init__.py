@@ -1,0 +1,1 @@
+"""Cluster curves and find the number of clusters."""

@@ -1,0 +1,1 @@
+"""Mixtures fitted to projected curves. Knows nothing of Click, Rich, pandas or files."""

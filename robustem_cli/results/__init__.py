@@ -1,0 +1,1 @@
+"""From a fitted mixture to tables, the model file and the report."""
