@@ -1,0 +1,224 @@
+"""Arrow tables to CSV or Parquet bytes, batch by batch, and back.
+
+`pa.array`, `pa.scalar` and Python values passed to compute functions all import pandas, which takes longer
+than most runs spend writing. So this module builds its arrays from buffers.
+"""
+
+import csv
+import io
+import sys
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, BinaryIO, Literal, Self
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv as pa_csv
+import pyarrow.parquet as pq
+from numpy.typing import NDArray
+
+from robustem_cli.errors import RobustemError
+
+TableFormat = Literal["csv", "parquet"]
+
+ID_COLUMN = "id"
+_FORMULA_START = r"^[=+\-@\t\r]"
+_NUMBER = r"^[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?$"
+_NEEDS_QUOTES = r'[",\r\n]'
+_PARQUET_MAGIC = b"PAR1"
+
+
+@dataclass(frozen=True)
+class EncodedRows:
+    """CSV rows without their header, and how many of their ids got an apostrophe."""
+
+    data: bytes
+    column_names: tuple[str, ...]
+    escaped: int
+
+
+class TableWriter:
+    """Writes batches with equal columns to a stream, which it leaves open.
+
+    The first batch sets the header, so a table without rows needs one empty batch.
+    """
+
+    def __init__(self, stream: BinaryIO, format: TableFormat, raw_ids: bool = False) -> None:
+        self.escaped = 0
+        self._stream = stream
+        self._format = format
+        self._raw_ids = raw_ids
+        self._column_names: tuple[str, ...] | None = None
+        self._parquet: pq.ParquetWriter | None = None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, failure: type[BaseException] | None, *_: object) -> None:
+        if failure is None:
+            if self._parquet is not None:
+                self._parquet.close()
+            self._stream.flush()
+        elif self._parquet is not None:
+            # A broken stream fails again here, which would hide the first error.
+            with suppress(OSError, pa.ArrowException):
+                self._parquet.close()
+            self._parquet.is_open = False
+
+    def write(self, table: pa.Table | EncodedRows) -> None:
+        """Append a batch. For CSV, it may have been through `encode_csv` already."""
+        if self._format == "parquet":
+            self._write_parquet(table)
+        else:
+            self._write_csv(table if isinstance(table, EncodedRows) else encode_csv(table, self._raw_ids))
+
+    def _write_csv(self, rows: EncodedRows) -> None:
+        if self._column_names is None:
+            self._column_names = rows.column_names
+            self._stream.write(_header(rows.column_names))
+        if rows.column_names != self._column_names:
+            raise ValueError(f"a batch has the columns {rows.column_names}, not {self._column_names}")
+        self._stream.write(rows.data)
+        self.escaped += rows.escaped
+
+    def _write_parquet(self, table: pa.Table) -> None:
+        if self._parquet is None:
+            # Measured values hardly repeat: a dictionary of them costs time and saves nothing.
+            repeating = [field.name for field in table.schema if not pa.types.is_floating(field.type)]
+            self._parquet = pq.ParquetWriter(self._stream, table.schema, use_dictionary=repeating)
+        self._parquet.write_table(table)
+
+
+def encode_csv(table: pa.Table, raw_ids: bool = False) -> EncodedRows:
+    """The rows of `table` as CSV. Pure, and mostly outside the GIL, so worker threads can share the job."""
+    names = tuple(table.column_names)
+    columns = [_as_text(column) if _is_text(column.type) else column for column in table.columns]
+    escaped = 0
+    for index, column in enumerate(columns):
+        if names[index] == ID_COLUMN and _is_text(column.type) and not raw_ids:
+            columns[index], escaped = escape_formulas(column)
+    if any(_is_text(column.type) and _count(_matches(column, _NEEDS_QUOTES)) for column in columns):
+        return EncodedRows(_quoted_rows(columns), names, escaped)
+    sink = pa.BufferOutputStream()
+    options = pa_csv.WriteOptions(include_header=False, quoting_style="none")
+    pa_csv.write_csv(pa.Table.from_arrays(columns, names=names), sink, options)
+    return EncodedRows(sink.getvalue().to_pybytes(), names, escaped)
+
+
+def escape_formulas(ids: pa.ChunkedArray) -> tuple[pa.ChunkedArray, int]:
+    """Put an apostrophe before each id that a spreadsheet would run, and count those."""
+    suspects = _matches(ids, _FORMULA_START)
+    if not _count(suspects):
+        return ids, 0
+    formulas = pc.and_not(suspects, _matches(ids, _NUMBER))
+    return pc.if_else(formulas, pc.utf8_replace_slice(ids, 0, 0, "'"), ids), _count(formulas)
+
+
+def number_column(values: NDArray[Any], missing: NDArray[np.bool_] | None = None) -> pa.Array:
+    """`pa.array(values, mask=missing)` for a vector of integers or floats, without importing pandas."""
+    valid = None if missing is None else pa.py_buffer(np.packbits(~missing, bitorder="little"))
+    data = pa.py_buffer(np.ascontiguousarray(values))
+    return pa.Array.from_buffers(pa.from_numpy_dtype(values.dtype), len(values), [valid, data])
+
+
+def read_table(path: Path, all_text: bool = False) -> pa.Table:
+    """Read a CSV or Parquet table, or stdin for `-`.
+
+    Ids come as text, exactly as they stand in the file. `all_text` does that for every column.
+    """
+    name = source_name(path)
+    try:
+        data = sys.stdin.buffer.read() if str(path) == "-" else path.read_bytes()
+    except OSError as error:
+        raise RobustemError(f"{name}: cannot be read ({error.strerror}). Check the path.") from error
+    if not data or data.isspace():
+        raise RobustemError(f"{name} is empty. Check the command that wrote it.")
+    try:
+        if data.startswith(_PARQUET_MAGIC):
+            table = pq.ParquetFile(pa.BufferReader(data)).read()
+        else:
+            table = _parse_csv(data, all_text)
+        names = table.column_names
+        columns = [
+            _as_text(column) if all_text or title == ID_COLUMN else column
+            for title, column in zip(names, table.columns, strict=True)
+        ]
+    except (pa.ArrowException, OSError, UnicodeError, csv.Error) as error:
+        # Arrow quotes the offending row, which may be binary.
+        cause = "".join(letter if letter.isprintable() else "?" for letter in str(error))
+        raise RobustemError(
+            f"{name} is damaged, or is neither UTF-8 CSV nor Parquet ({cause}). Mend it or write it again."
+        ) from error
+    if len(set(names)) < len(names):
+        repeated = max(names, key=names.count)
+        raise RobustemError(f"{name} has several columns named {repeated!r}. Rename all but one.")
+    return pa.Table.from_arrays(columns, names=names)
+
+
+def source_name(path: Path) -> str:
+    """What messages call an input."""
+    return "stdin" if str(path) == "-" else str(path)
+
+
+def _parse_csv(data: bytes, all_text: bool) -> pa.Table:
+    def header(delimiter: str) -> list[str]:
+        lines = io.TextIOWrapper(io.BytesIO(data), encoding="utf-8-sig", newline="")
+        return next(filter(None, csv.reader(lines, delimiter=delimiter)), [])
+
+    # A table that has been through a spreadsheet may come back with semicolons or tabs.
+    delimiter = max(",;\t", key=lambda candidate: len(header(candidate)))
+    text_columns = header(delimiter) if all_text else [ID_COLUMN]
+    return pa_csv.read_csv(
+        pa.BufferReader(data),
+        # Arrow numbers a bad row only when it reads on one thread.
+        pa_csv.ReadOptions(use_threads=False),
+        pa_csv.ParseOptions(delimiter=delimiter, newlines_in_values=True),
+        pa_csv.ConvertOptions(column_types=dict.fromkeys(text_columns, pa.string()), null_values=[""]),
+    )
+
+
+def _header(names: tuple[str, ...]) -> bytes:
+    line = io.StringIO()
+    # With its default line ending, the csv module quotes both CR and LF.
+    csv.writer(line).writerow(names)
+    return (line.getvalue().removesuffix("\r\n") + "\n").encode()
+
+
+def _quoted_rows(columns: list[pa.ChunkedArray]) -> bytes:
+    """Arrow's writer quotes all text or none, so rows that need some quotes are joined here."""
+    cells = [_quote(column) if _is_text(column.type) else _as_text(column) for column in columns]
+    rows = pc.binary_join_element_wise(*cells, _text_scalar(","), null_handling="replace")
+    return ("\n".join(rows.to_pylist()) + "\n").encode()
+
+
+def _quote(column: pa.ChunkedArray) -> pa.ChunkedArray:
+    doubled = pc.replace_substring(column, '"', '""')
+    quote = _text_scalar('"')
+    quoted = pc.binary_join_element_wise(quote, doubled, quote, _text_scalar(""))
+    return pc.if_else(_matches(column, _NEEDS_QUOTES), quoted, column)
+
+
+def _text_scalar(text: str) -> pa.Scalar:
+    data = text.encode()
+    offsets = np.array([0, len(data)], dtype=np.int32)
+    return pa.Array.from_buffers(pa.string(), 1, [None, pa.py_buffer(offsets), pa.py_buffer(data)])[0]
+
+
+def _is_text(kind: pa.DataType) -> bool:
+    if pa.types.is_dictionary(kind):
+        return _is_text(kind.value_type)
+    return kind in (pa.string(), pa.large_string(), pa.string_view())
+
+
+def _as_text(column: pa.ChunkedArray) -> pa.ChunkedArray:
+    return column.cast(pa.string())
+
+
+def _matches(column: pa.ChunkedArray, pattern: str) -> pa.ChunkedArray:
+    return pc.match_substring_regex(column, pattern)
+
+
+def _count(flags: pa.ChunkedArray) -> int:
+    return int(pc.sum(flags, min_count=0).as_py())
