@@ -1,0 +1,125 @@
+"""`robustem simulate`"""
+
+import os
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any, Literal
+
+import click
+
+from robustem_cli.errors import OptionError
+
+# Far above real use; they keep the table of means under a gigabyte.
+MAX_POINTS = 100_000
+MAX_GROUPS = 1_000
+# Suffixes that promise something other than what would be written.
+_UNWRITTEN_SUFFIXES = (".gz", ".zst", ".bz2", ".xz", ".zip", ".xlsx", ".tsv")
+_OUTPUT = click.Path(dir_okay=False, readable=False, allow_dash=True, path_type=Path)
+
+EPILOG = """\b
+Examples:
+  robustem simulate nonlinear | robustem fit -
+  robustem simulate linear --layout long --missing 0.2 -o gaps.csv
+  robustem simulate groups -k 12 -n 1000000 -o big.parquet
+"""
+
+
+@click.command(epilog=EPILOG)
+@click.argument(
+    "scenario",
+    metavar="SCENARIO",
+    type=click.Choice(["paper-linear", "paper-nonlinear", "groups", "linear", "nonlinear"]),
+)
+@click.option("-n", "--curves", type=click.IntRange(min=1), metavar="N", help="Number of curves.")
+@click.option(
+    "-m",
+    "--points",
+    type=click.IntRange(2, MAX_POINTS),
+    default=50,
+    show_default=True,
+    metavar="M",
+    help="Points per curve, equally spaced from 0 to 1.",
+)
+@click.option("-k", "--clusters", type=click.IntRange(1, MAX_GROUPS), metavar="K", help="Number of groups.")
+@click.option(
+    "--deviation",
+    default=0.0,
+    metavar="SIZE",
+    help="Let each curve stray smoothly from its mean, by this root mean square.",
+)
+@click.option(
+    "--missing",
+    default=0.0,
+    metavar="FRACTION",
+    help="Leave out points at random. Every curve keeps at least one.",
+)
+@click.option(
+    "--seed", type=click.IntRange(min=0), default=0, show_default=True, metavar="N", help="Random seed."
+)
+@click.option(
+    "--layout",
+    type=click.Choice(["wide", "long"]),
+    default="wide",
+    show_default=True,
+    help="A curve per row, or a point per row.",
+)
+@click.option(
+    "--format",
+    type=click.Choice(["csv", "parquet"]),
+    help="Of the curves.  [default: from the suffix of -o, else csv]",
+)
+@click.option("-o", "--out", type=_OUTPUT, default="-", help="Where the curves go.  [default: stdout]")
+@click.option(
+    "--truth", type=_OUTPUT, help="Where the classes go.  [default: <stem>.truth.csv beside -o FILE]"
+)
+def simulate(
+    out: Path,
+    truth: Path | None,
+    layout: Literal["wide", "long"],
+    format: Literal["csv", "parquet"] | None,
+    **settings: Any,
+) -> None:
+    """Write simulated curves and their true classes.
+
+    \b
+    SCENARIO is one of:
+      paper-linear     the paper's 20 lines in 2 classes (or: linear)
+      paper-nonlinear  the paper's 100 curves in 3 classes (or: nonlinear)
+      groups           1000 curves around 8 random smooth means, the closest
+                       two 1 apart (root mean square), with noise of 0.2
+    """
+    from robustem_cli.results.folder import is_stream, staged_file
+    from robustem_cli.results.table_files import TableWriter
+    from robustem_cli.simulate import Simulation, batches
+
+    simulation = Simulation(**settings)
+    if truth is None and not is_stream(out):
+        truth = out.parent / f"{out.stem}.truth.csv"
+    if truth is not None and os.path.realpath(truth) == os.path.realpath(out):
+        raise OptionError(f"the curves and their classes would both go to {out}. Give --truth another file.")
+
+    with ExitStack() as files, ExitStack() as writers:
+
+        def open_table(path: Path, kind: Literal["csv", "parquet"]) -> TableWriter:
+            stream = files.enter_context(staged_file(path, []))
+            if kind == "parquet" and stream.isatty():
+                raise OptionError("Parquet is not for a terminal. Give -o FILE, or redirect the output.")
+            return writers.enter_context(TableWriter(stream, kind))
+
+        # Both writers finish before either file is published. The curves come last, so that
+        # theirs is the name in the error when the disk fills up.
+        classes = None if truth is None else open_table(truth, _format_of(truth))
+        curves = open_table(out, format or _format_of(out))
+        for batch in batches(simulation):
+            curves.write(batch.curve_table(layout))
+            if classes is not None:
+                classes.write(batch.truth_table())
+    if not is_stream(out):
+        click.echo(f"Wrote {simulation.n_curves:,} curves to {out} and their classes to {truth}", err=True)
+
+
+def _format_of(path: Path) -> Literal["csv", "parquet"]:
+    suffix = path.suffix.lower()
+    if suffix in _UNWRITTEN_SUFFIXES:
+        raise OptionError(f"{path}: simulate writes plain CSV or Parquet. End the name in .csv or .parquet.")
+    return "parquet" if suffix in (".parquet", ".pq") else "csv"
