@@ -1,0 +1,72 @@
+"""Curve ids as text, and the search for duplicates among millions of them."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from robustem_cli.curves import hash_ids
+from robustem_cli.errors import RobustemError
+from robustem_cli.reading.arrays import Mask, blank, from_strings
+from robustem_cli.reading.plan import Plan
+from robustem_cli.reading.spool import Kept, Spool
+from robustem_cli.reading.table import Places, Rows, show
+from robustem_cli.reading.typed import as_text
+
+
+def read_ids(rows: Rows, plan: Plan) -> tuple[pa.Array, Mask]:
+    """The ids, and which rows have none."""
+    parts = [as_text(labels) for labels in rows.labels[: len(plan.ids)]]
+    absent = np.logical_and.reduce([blank(part) for part in parts])
+    if len(parts) == 1:
+        return parts[0], absent
+    return pc.binary_join_element_wise(*parts, from_strings(["/"])[0], null_handling="replace"), absent
+
+
+def require_ids(absent: Mask, rows: Rows, plan: Plan) -> None:
+    if absent.any():
+        raise RobustemError(
+            f"{rows.places[int(absent.argmax())]}, {plan.columns.describe(plan.ids[0])}: the id is empty; "
+            "write it on every row, or choose another column with --id-col"
+        )
+
+
+@dataclass
+class Register:
+    """The ids seen so far, at eight bytes each, with what a message about a duplicate needs."""
+
+    spool: Spool
+    count: int = 0
+    _batches: list[tuple[NDArray[np.uint64], Kept, Places]] = field(default_factory=list)
+
+    def add(self, ids: pa.Array, places: Places) -> None:
+        self.count += len(ids)
+        packed = pa.record_batch([ids], names=["id"]).serialize()
+        self._batches.append((hash_ids(ids), self.spool.keep(np.frombuffer(packed, np.uint8)), places))
+
+    def duplicate(self) -> tuple[str, str, str] | None:
+        """The first id that comes again, with its first and its second place."""
+        hashes = np.concatenate([np.empty(0, np.uint64), *(batch[0] for batch in self._batches)])
+        hashes.sort()
+        seen: dict[str, str] = {}
+        # The texts decide, since different ids can share a hash.
+        for text, place in self._with_hashes(hashes[1:][hashes[1:] == hashes[:-1]]):
+            if text in seen:
+                return text, seen[text], place
+            seen[text] = place
+        return None
+
+    def _with_hashes(self, wanted: NDArray[np.uint64]) -> Iterator[tuple[str, str]]:
+        for hashes, packed, places in self._batches if len(wanted) else ():
+            hits = wanted[np.searchsorted(wanted, hashes) % len(wanted)] == hashes
+            ids = pa.ipc.read_record_batch(pa.py_buffer(packed[:]), pa.schema({"id": pa.string()}))[0]
+            for row in np.flatnonzero(hits).tolist():
+                yield ids[row].as_py(), places[row]
+
+    def check(self, remedy: str) -> None:
+        if found := self.duplicate():
+            text, first, second = found
+            raise RobustemError(f"{second}: duplicate id {show(text)}, first seen in {first}; {remedy}")

@@ -1,0 +1,13 @@
+"""How large an input may be, and the pieces that it is handled in."""
+
+# Far above real use, and low enough that a wrong file is refused before it fills the memory.
+MAX_LINE_BYTES = 32 << 20
+MAX_COLUMNS = 1_000_000
+MAX_CURVE_POINTS = 1_000_000
+# Sums of squares of larger numbers could overflow a float64.
+MAX_MAGNITUDE = 1e100
+
+# 16 MB per array of a batch: small beside the process, large beside the cost of a Python call.
+BATCH_POINTS = 2_000_000
+# A part is one task for a thread: worth its overhead, yet a million curves give every core several.
+PART_CURVES = 32_768

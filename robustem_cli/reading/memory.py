@@ -1,0 +1,161 @@
+"""Arrays and DataFrames to a Source, for the Python API."""
+
+import sys
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from robustem_cli.curves import Axes, Curves, Source
+from robustem_cli.errors import OptionError, RobustemError
+from robustem_cli.reading.arrays import Floats, counting
+from robustem_cli.reading.assemble import LAYOUTS, assemble
+from robustem_cli.reading.axis import Family, XReader, family_of, main_family
+from robustem_cli.reading.ids import Register
+from robustem_cli.reading.layout import make_plan
+from robustem_cli.reading.limits import BATCH_POINTS, MAX_MAGNITUDE, PART_CURVES
+from robustem_cli.reading.numbers import NumberStyle
+from robustem_cli.reading.options import ReadOptions
+from robustem_cli.reading.points import check_length
+from robustem_cli.reading.rowwise import grid_batches, read_by_row
+from robustem_cli.reading.spool import Spool, spool_parts
+from robustem_cli.reading.table import Places, Rows, Wanted, bad_number, out_of_range, sample_rows
+from robustem_cli.reading.typed import TypedTable, as_text, typed_rows
+
+_DEFAULTS = ReadOptions()
+
+
+def source_from_memory(data: Any, x: Any = None, options: ReadOptions = _DEFAULTS) -> Source:
+    """Curves from a DataFrame in any layout, or from an (n, m) array with NaN for gaps.
+
+    `x` holds the m x values of an array, 1 to m by default, or replaces those of a wide DataFrame.
+    """
+    pandas = sys.modules.get("pandas")  # no DataFrame exists before it is imported
+    if pandas is None or not isinstance(data, pandas.DataFrame):
+        return _from_array(data, x, options)
+    if x is not None and options.layout in ("long", "columns"):
+        raise OptionError(f"x is for wide data; with layout {options.layout!r}, name the x column instead")
+    if x is not None:
+        return _from_frame_with_x(data, x, replace(options, layout="wide"))
+    return assemble([_FrameTable(data, options)], options, Spool(spills=False))
+
+
+def _from_frame_with_x(frame: Any, x: Any, options: ReadOptions) -> Source:
+    table = _FrameTable(frame, options)
+    plan = make_plan(table, options)
+    if plan.shape != "wide":
+        raise OptionError("x is for wide data; with list columns, put x in a list column too")
+    grid, axes = _grid(x, len(plan.y))
+    plan, spool = replace(plan, grid=grid), Spool(spills=False)
+    register = Register(spool)
+    parts = spool_parts(read_by_row(table, plan, register), spool)
+    register.check("make the ids unique")
+    return Source(table.name, axes, parts, LAYOUTS["wide"], "with the given x", notes=tuple(table.notes))
+
+
+@dataclass(frozen=True)
+class _ArrayPart:
+    """Rows of the caller's array, which is converted a part at a time and never copied whole."""
+
+    ids: pa.Array
+    x: Floats
+    y: np.ndarray[Any, Any]
+
+    def batches(self) -> Iterator[Curves]:
+        return grid_batches(self.ids, self.x, np.asarray(self.y, np.float64))
+
+
+def _from_array(data: Any, x: Any, options: ReadOptions) -> Source:
+    if options.layout == "long" or options.id_col or options.x_col or options.y_col or options.ignore_cols:
+        raise OptionError("an array holds only y values; pass a DataFrame to choose columns or a long layout")
+    y = _matrix(data)
+    y = y.T if options.layout == "columns" else y
+    check_length(y.shape[1], "the array")
+    grid, axes = _grid(x, y.shape[1])
+    step = max(1, min(PART_CURVES, 2 * BATCH_POINTS // y.shape[1]))
+    blocks = [(start, y[start : start + step]) for start in range(0, len(y), step)]
+    parts = [_ArrayPart(counting(start + 1, len(block)), grid, block) for start, block in blocks]
+    return Source("the array", axes, parts, "array", "numbered by row")
+
+
+def _matrix(data: Any) -> np.ndarray[Any, Any]:
+    try:
+        y = data.astype(np.float64).filled(np.nan) if np.ma.isMaskedArray(data) else np.asarray(data)
+        if y.dtype.kind not in "fiubOUS":
+            raise TypeError(f"its type is {y.dtype}")
+        y = y if y.dtype.kind in "fiu" else y.astype(np.float64)
+    except (TypeError, ValueError) as error:
+        raise RobustemError(
+            f"the data is not a dense table of real numbers ({error}); pass rows of equal length with NaN "
+            "for gaps, or a DataFrame"
+        ) from None
+    if y.ndim != 2 or not y.size:
+        raise RobustemError(
+            f"the array has shape {y.shape}; pass one with a row per curve and a column per point"
+        )
+    if y.dtype.kind == "f" and out_of_range(y):
+        row, column = np.argwhere(np.abs(y.astype(np.float64)) > MAX_MAGNITUDE)[0]
+        raise bad_number(f"the array, at [{row}, {column}]", y[row, column], NumberStyle())
+    return y
+
+
+def _grid(x: Any, points: int) -> tuple[Floats, Axes]:
+    if x is None:
+        return np.arange(1.0, points + 1), Axes()
+    if np.shape(x) != (points,):
+        raise RobustemError(
+            f"x has shape {np.shape(x)}, but the curves have {points} points; give one x for each"
+        )
+    labels = _to_arrow(x)
+    texts = as_text(labels)
+    examples = texts.drop_null().to_pylist()
+    family = main_family([family_of(text) for text in examples]) or Family("number")
+    reader = XReader(family, examples, NumberStyle(), None)
+    grid = reader.read(labels if pa.types.is_temporal(labels.type) else texts)[0]
+    if (bad := ~(np.abs(grid) <= MAX_MAGNITUDE)).any():
+        raise reader.bad_label(f"x[{bad.argmax()}]", labels[int(bad.argmax())])
+    reader.check_settled("x")
+    return grid, Axes(str(getattr(x, "name", None) or "x"), "y", reader.kind, reader.timezone)
+
+
+def _to_arrow(values: Any) -> pa.Array:
+    try:
+        array = pa.array(values, from_pandas=True)
+    except (pa.ArrowException, OverflowError, TypeError):
+        array = None
+    # Mixed objects, periods and intervals are read from their text, as if they came from a file.
+    if array is None or isinstance(array.type, pa.ExtensionType):
+        array = pa.array([str(value) for value in values])
+    return array
+
+
+class _FrameTable(TypedTable):
+    def __init__(self, frame: Any, options: ReadOptions) -> None:
+        super().__init__("the DataFrame")
+        levels = [frame.index.get_level_values(i) for i in range(frame.index.nlevels)]
+        levels = [level for level in levels if _is_meaningful(level)]
+        self.index = tuple(range(len(levels)))
+        names = [*(level.name for level in levels), *frame.columns.get_level_values(-1)]
+        columns = [*levels, *(column for _, column in frame.items())]
+        self._arrays = [_to_arrow(column) for column in columns]
+        head = [array.slice(0, sample_rows(len(names))) for array in self._arrays]
+        self.inspect(["" if name is None else str(name) for name in names], head, options)
+
+    def rows(self, wanted: Wanted) -> Iterator[Rows]:
+        count, step = len(self._arrays[0]), max(1, BATCH_POINTS // len(self._arrays))
+        for start in range(0, count, step):
+            arrays = {
+                column: self._arrays[column].slice(start, step)
+                for column in (*wanted.labels, *wanted.numbers)
+            }
+            places = Places(f"{self.name}, position", range(start, min(count, start + step)))
+            yield typed_rows(arrays, wanted, places, self.columns, self.style)
+
+
+def _is_meaningful(level: Any) -> bool:
+    """Not the default 0, 1, 2, …, nor what `concat` makes of several of those."""
+    if level.name is not None or level.dtype.kind not in "iu":
+        return True
+    return bool(level.is_unique and not np.array_equal(level, np.arange(len(level))))

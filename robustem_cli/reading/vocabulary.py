@@ -1,0 +1,84 @@
+"""What column names usually mean."""
+
+import re
+import unicodedata
+
+# The ranks of a name: the very word, a name that contains a telling word, and no sign at all.
+SURE, LIKELY, UNKNOWN = 2, 1, 0
+
+
+def _words(text: str) -> frozenset[str]:
+    return frozenset(text.split())
+
+
+_IDS = _words("id ids uid uuid identifier curveid uniqueid seriesid rowname rownames #")
+_THINGS = _words(
+    "curve series subject subj sample patient participant individual person animal name gene probe sensor "
+    "station device meter well specimen item entity customer user store sku country city site trace "
+    "trajectory profile spectrum key case run trial ticker symbol"
+)
+_AXES = _words("x t time times timestamp datetime timepoint ds wavelength wavenumber zeit temps tiempo tempo")
+_CALENDAR = _words("date day week month year datum fecha tag woche monat jahr jour")
+_SCALES = _words(
+    "age hour hr minute min second sec ms h nm frequency freq hz depth distance position step cycle visit "
+    "period quarter epoch frame elapsed lambda variable argvals wave"
+)
+_VALUES = _words("y value values val wert valeur valor")
+_MEASURES = _words("measurement measure response signal reading result outcome intensity absorbance")
+_CLASSES = _words("label labels class classes target group cluster category species type truth sex gender")
+_REPLICATES = _words("rep replicate replication repeat repetition")
+_COUNTERS = _words("index idx row no nr")
+
+
+def _tokens(name: str) -> list[str]:
+    """`SubjectID`, `subject_id` and `Subject id (new)` all give subject, id."""
+    name = re.sub(r"[(\[].*", "", unicodedata.normalize("NFKC", name)) or name
+    return re.findall(r"[^\W_]+|#", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower())
+
+
+def _mentions(name: str, words: frozenset[str]) -> bool:
+    tokens = _tokens(name)
+    # A single letter tells only on its own: the t of "t_cell" is no time.
+    telling = [token for token in tokens if len(token) > 1 or len(tokens) == 1]
+    return any(token in words or token.removesuffix("s") in words - {"h", "t"} for token in telling)
+
+
+def _rank(name: str, sure: frozenset[str], likely: frozenset[str]) -> int:
+    if "".join(_tokens(name)) in sure:
+        return SURE
+    return LIKELY if _mentions(name, sure | likely) else UNKNOWN
+
+
+def id_rank(name: str) -> int:
+    if _mentions(name, _AXES | _VALUES | _CALENDAR) and _tokens(name)[-1] not in _IDS | {"series"}:
+        return UNKNOWN  # sample_time, sensor_value
+    return _rank(name, _IDS, _THINGS | {f"{thing}id" for thing in _THINGS})
+
+
+def x_rank(name: str) -> int:
+    return UNKNOWN if id_rank(name) else _rank(name, _AXES, _CALENDAR | _SCALES)
+
+
+def y_rank(name: str) -> int:
+    return _rank(name, _VALUES, _MEASURES)
+
+
+def is_known(name: str) -> bool:
+    return bool(id_rank(name) or x_rank(name) or y_rank(name))
+
+
+def is_calendar(name: str) -> bool:
+    return _mentions(name, _CALENDAR)
+
+
+def is_class(name: str) -> bool:
+    return _mentions(name, _CLASSES)
+
+
+def is_replicate(name: str) -> bool:
+    return _mentions(name, _REPLICATES)
+
+
+def is_index(name: str) -> bool:
+    """Whether this is what R and pandas call their row labels, also after a second trip through a file."""
+    return name.lower() in _COUNTERS or re.fullmatch(r"|Unnamed: \d+(\.\d+)?|\.\.\.1", name) is not None
