@@ -82,7 +82,17 @@ def matches(cells: pa.Array, pattern: str) -> Mask:
 
 def blank(cells: pa.Array) -> Mask:
     """Which strings are null or empty."""
-    return (to_integers(pc.binary_length(cells)) == 0) | to_mask(cells.is_null())
+    return np.logical_or(to_integers(pc.binary_length(cells)) == 0, to_mask(cells.is_null()))
+
+
+def run_starts(values: pa.Array) -> Integers:
+    """Where each run of equal values starts."""
+    return np.flatnonzero(np.append(True, to_mask(pc.not_equal(values[1:], values[:-1]))))
+
+
+def stable_order(keys: Integers) -> Integers:
+    """Like a stable `argsort` of keys from 0 to 2**31, and several times faster: `sort` is vectorised."""
+    return np.sort(keys << 32 | np.arange(len(keys))) & 0xFFFFFFFF
 
 
 def keep_only(cells: pa.Array, keep: Mask) -> pa.Array:

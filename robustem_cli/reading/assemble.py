@@ -112,7 +112,8 @@ def _common_axes(names: tuple[str, ...], plans: tuple[Plan, ...]) -> Axes:
     for name, axes in zip(names, every, strict=True):
         if kind(axes) != kind(every[0]):
             raise RobustemError(
-                f"{name}: x is {kind(axes)} here, but {kind(every[0])} in {names[0]}; give all inputs one kind of x"
+                f"{name}: x is {kind(axes)} here, but {kind(every[0])} in {names[0]}; "
+                "give all inputs one kind of x"
             )
     return next((axes for axes in every if axes.x_kind == "datetime"), every[0])
 

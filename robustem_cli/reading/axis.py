@@ -50,7 +50,8 @@ def family_of(label: str, date_format: str | None = None) -> Family | None:
     if len(label) > _LONGEST_NAME or (match := _NAMED.fullmatch(label)) is None:
         return None
     stem, unit = match[1].lower().rstrip(" _.=("), match[4].lower().strip(" _.)")
-    if moments.is_clock(label[(start := len(label.rstrip("0123456789:"))) :]):
+    start = len(label.rstrip("0123456789:"))
+    if moments.is_clock(label[start:]):
         return Family("clock", label[:start])
     return Family("named", stem, "time" if unit in _UNIT_SECONDS else unit)
 
@@ -68,7 +69,8 @@ class XReader:
     ) -> None:
         if family.kind == "number" and all(map(moments.is_compact_date, examples)) and examples:
             family = Family("date")
-        self.family = family
+        self._mended = moments.are_mended_clocks(examples)
+        self.family = family = Family("clock", "X") if self._mended else family
         self.dates = moments.DateReader(date_format)
         self.kind: XKind = (
             "date" if family.kind == "date" else "clock" if family.kind == "clock" else "number"
@@ -131,6 +133,7 @@ class XReader:
         return np.array([self._read_one(label) for label in labels], np.float64)
 
     def _read_one(self, label: str) -> float:
+        label = label.replace(".", ":") if self._mended else label
         if family_of(label) != self.family:
             return np.nan
         if self.family.kind == "clock":

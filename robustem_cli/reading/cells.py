@@ -50,7 +50,8 @@ class Cells:
         """The length of each row without the empty cells at its end."""
         filled = np.concatenate([[-1], np.flatnonzero(~blank(self.flat))])
         last = filled[np.searchsorted(filled, self.starts + self.lengths) - 1]
-        return np.maximum(last + 1 - self.starts, 0).astype(np.int64)
+        widths: Integers = np.maximum(last + 1 - self.starts, 0)
+        return widths
 
     def take(self, columns: Sequence[int]) -> pa.Array:
         """These columns one after the other, null where a row is too short."""
@@ -106,11 +107,10 @@ def convert(table: Table, cells: Cells, wanted: Wanted) -> Rows:
         table.check_width(widest)
         numbers = (*numbers, *range(width, widest))
     flat = cells.take(numbers)
-    values, bad = (each.reshape(len(numbers), len(cells)).T for each in table.style.parse(flat))
+    values, bad = table.style.parse(flat)
+    shape = len(numbers), len(cells)
     if (bad := bad | (np.abs(values) > MAX_MAGNITUDE)).any():
-        row, column = map(int, np.argwhere(bad)[0])
+        row, column = map(int, np.argwhere(bad.reshape(shape).T)[0])
         place = f"{cells.places[row]}, {table.columns.describe(numbers[column])}"
         raise bad_number(place, flat[column * len(cells) + row].as_py(), table.style)
-    return Rows(
-        [cells.take([column]) for column in wanted.labels], np.asarray(values, np.float64), cells.places
-    )
+    return Rows([cells.take([column]) for column in wanted.labels], values.reshape(shape).T, cells.places)

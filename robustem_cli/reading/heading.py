@@ -10,9 +10,10 @@ from robustem_cli.errors import RobustemError
 from robustem_cli.reading.arrays import Floats
 from robustem_cli.reading.axis import family_of, is_counter, is_even, is_monotonic
 from robustem_cli.reading.cells import Cells
+from robustem_cli.reading.limits import MAX_MAGNITUDE
 from robustem_cli.reading.numbers import is_missing, is_number
 from robustem_cli.reading.table import Table, plural, show
-from robustem_cli.reading.vocabulary import id_rank, is_known
+from robustem_cli.reading.vocabulary import SURE, id_rank, is_known, x_rank
 
 # Rows enough to get past an instrument's preamble, and to show what a data row looks like.
 _TOP_ROWS, _BODY_ROWS = 400, 40
@@ -71,8 +72,10 @@ def _numbers(row: Row) -> Floats:
         for cell in row
         if is_number(cell)
     )
-    values = np.array([float(text.replace(",", ".")) if text.strip("-") else np.nan for text in texts])
-    return np.clip(values, -1e150, 1e150)  # differences stay finite
+    values: Floats = np.array(
+        [float(text.replace(",", ".")) if text.strip("-") else np.nan for text in texts]
+    )
+    return values.clip(-MAX_MAGNITUDE, MAX_MAGNITUDE)  # differences stay finite
 
 
 def _numeric_columns(body: list[Row], width: int) -> list[int]:
@@ -109,7 +112,13 @@ def _table_start(rows: list[Row], widths: list[int], header: bool | None) -> int
             and (on_top or row[0].isalpha())
         )
 
-    if header is not False and (headers := [i for i in range(full + 1) if is_plain_header(i)]):
+    # A title may have a number and as many commas as the table, but it has more words than a data row.
+    usual_words = sum(map(_is_word, rows[with_numbers[-1]]))
+    reach = next(
+        (i for i in with_numbers if i >= full and sum(map(_is_word, rows[i])) <= usual_words + 1), full
+    )
+    headers = [i for i in range(reach + 1) if is_plain_header(i) and (i <= full or i in with_numbers)]
+    if headers and header is not False:
         return max(headers, key=merit)
     first = with_numbers[0]
     # Under a header of few names stand rows of any length, and above the data a curve with no points.
@@ -170,7 +179,8 @@ def _is_header(table: Table, row: Row, body: list[Row], place: str) -> bool:
     x = _numbers([row[i] for i in numeric])
     if 2 * len(words) >= len(numeric) or any(is_known(row[i]) for i in words):
         return True
-    named_corner = is_known(row[0]) and not any(is_known(each[0]) for each in body)
+    named_corner = is_known(row[0]) and 2 * sum(is_known(each[0]) for each in body) < len(body)
+    named_corner = named_corner and (is_monotonic(x) or id_rank(row[0]) == SURE or x_rank(row[0]) > 0)
     if named_corner or (not row[0] and _labels_rows(body)):
         return True
     if words:  # "plot,1,2,3" above numeric ids, or a stray word in the first curve
@@ -218,8 +228,8 @@ def _numbers_are_x(table: Table, row: Row, body: list[Row], numeric: list[int], 
     sized, spelled = _resembles(row, body, numeric)
     # "plot" above p1, p2, p3
     captioned = 0 not in numeric and row[0].isalpha() and all(re.search(r"\d", each[0]) for each in body)
-    foreign = captioned or not spelled
     only_one_rising = not any(map(is_monotonic, others))
+    foreign = not spelled or (captioned and (only_one_rising or not sized))
     if is_counter(x) and len(x) > 2:
         verdict: bool | None = True
     elif len(x) < 4:
@@ -227,7 +237,7 @@ def _numbers_are_x(table: Table, row: Row, body: list[Row], numeric: list[int], 
     elif foreign or (not sized and only_one_rising) or (is_even(x) and not any(map(is_even, others))):
         # Four or five small counts are evenly spaced by chance.
         verdict = True if foreign or not sized or len(x) >= _TELLING_RUN else None
-    elif sized and (not only_one_rising or len(x) < _TELLING_RUN):
+    elif sized and not captioned and (not only_one_rising or len(x) < _TELLING_RUN):
         verdict = False
     else:
         verdict = None

@@ -10,11 +10,14 @@ from numpy.typing import NDArray
 
 from robustem_cli.curves import hash_ids
 from robustem_cli.errors import RobustemError
-from robustem_cli.reading.arrays import Mask, blank, from_strings
+from robustem_cli.reading.arrays import Mask, blank, from_strings, to_integers
 from robustem_cli.reading.plan import Plan
 from robustem_cli.reading.spool import Kept, Spool
-from robustem_cli.reading.table import Places, Rows, show
+from robustem_cli.reading.table import Places, Rows, Table, show
 from robustem_cli.reading.typed import as_text
+
+# More ids than this were made by a program, which spells each in one way.
+_MOST_TYPED_IDS = 10_000
 
 
 def read_ids(rows: Rows, plan: Plan) -> tuple[pa.Array, Mask]:
@@ -31,6 +34,28 @@ def require_ids(absent: Mask, rows: Rows, plan: Plan) -> None:
         raise RobustemError(
             f"{rows.places[int(absent.argmax())]}, {plan.columns.describe(plan.ids[0])}: the id is empty; "
             "write it on every row, or choose another column with --id-col"
+        )
+
+
+def warn_of_summary(table: Table, ids: pa.Array) -> None:
+    last = ids[-1].as_py() if len(ids) else ""
+    if last.lower().rstrip(":") in ("total", "totals", "grand total", "sum", "mean", "average"):
+        table.warnings.append(
+            f"the last id, {last!r}, is read as a curve; delete it if it sums up the others"
+        )
+
+
+def warn_of_lookalikes(table: Table, ids: pa.Array) -> None:
+    """In a long table, one id typed in two ways splits its curve."""
+    if len(ids) > _MOST_TYPED_IDS:
+        return
+    coded = pc.utf8_lower(pc.utf8_normalize(ids, "NFKD")).dictionary_encode()
+    if len(coded.dictionary) < len(ids):
+        codes = to_integers(coded.indices)
+        first, second = np.flatnonzero(codes == np.bincount(codes).argmax())[:2].tolist()
+        table.warnings.append(
+            f"the ids {show(ids[first])} and {show(ids[second])} differ only in letter case or encoding, "
+            "and are read as two curves"
         )
 
 

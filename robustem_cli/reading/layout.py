@@ -12,6 +12,8 @@ from robustem_cli.reading.wide_plan import find_ids, plan_wide
 
 # With fewer rows, the first points of curves are in order by chance too often.
 _TELLING_ROWS = 8
+# Three values say nothing, even if they are evenly spaced.
+_FEWEST_ROWS = 4
 # Months in a year; hours, half hours and quarter hours in a day; days in a month; weeks and days in a year.
 _CALENDAR_COUNTS = (12, 24, 48, 96, 31, 52, 53, 365, 366)
 
@@ -49,7 +51,7 @@ def _given_x(draft: Draft) -> int | None:
     first = draft.free[0]
     if len(draft.free) == 1 or first in draft.series or draft.column_family(first) is None:
         return None
-    if draft.is_text(first) or _is_sorted(draft, first):
+    if draft.is_text(first) or _is_sorted(draft, first) or draft.is_row_number(first):
         return first
     draft.table.warnings.append(
         f"{draft.columns.describe(first)} is not in order, so it is read as a curve; if it is x, give --x-col"
@@ -111,24 +113,38 @@ def _named_x_leads(draft: Draft, x: int) -> bool:
 
 def _unnamed_x_leads(draft: Draft, x: int) -> bool:
     """A first column of numbers in order is x, unless it numbers the rows."""
-    values, family = draft.sample.values[x], draft.family
-    if len(values) < 4 or not is_monotonic(values):
+    values, headed = draft.sample.values[x], draft.table.has_header
+    if len(values) < _FEWEST_ROWS or not is_monotonic(values):
         return False
-    headed = draft.table.has_header
-    lists_curves = family is not None and bool(draft.series) and bool(words.id_rank(family.stem))
-    if lists_curves or (headed and not draft.sample.whole[x]):
-        return True
+    if draft.series and draft.family and words.id_rank(draft.family.stem):
+        return True  # sample_1, sample_2, …
+    even, telling = is_even(values), len(values) >= _TELLING_ROWS
     if not draft.sample.whole[x]:
-        if is_even(values):
+        if even or (headed and (telling or words.is_index(draft.names[x]))):
             return True
-    elif _header_is_x(draft) or (headed and words.is_index(draft.names[x])) or (headed and (draft.series or (np.diff(values) == 1).all()) and family is not None) or (not headed and ((np.diff(values) == 1).all() or not is_even(values)) and values[0] <= 1):
+    elif _numbers_rows(draft, x):
         return False
-    if len(values) < _TELLING_ROWS and not is_even(values):
+    if not even and not telling:
         return False
     raise draft.table.error(
         f"{draft.columns.describe(x)} is in order, so it could be x, or ids; "
         "give --layout columns for a curve per column, or --layout wide for a curve per row"
     )
+
+
+def _numbers_rows(draft: Draft, column: int) -> bool:
+    """Whether whole numbers in order are ids rather than x."""
+    values = draft.sample.values[column]
+    if _header_is_x(draft):
+        return True
+    if draft.series or draft.is_row_number(column):
+        # A filter leaves uneven gaps in row numbers, while 0, 10, 20 looks like x.
+        return (
+            not is_even(values)
+            or draft.is_counter(column)
+            or bool(draft.series and values[1] - values[0] == 1)
+        )
+    return draft.is_counter(column) and not draft.table.has_header
 
 
 def _plan_columns(draft: Draft, x: int | None) -> Plan:
@@ -138,12 +154,11 @@ def _plan_columns(draft: Draft, x: int | None) -> Plan:
     curves = [c for c in curves if draft.names[c] or not (draft.sample.empty[c] and draft.table.has_header)]
     if not curves:
         raise draft.table.error("no column of numbers is left for the curves; check --sep and --ignore-cols")
-    if again := [
-        c for c in curves if x is not None and draft.names[c] and words.x_rank(draft.names[c]) == words.SURE
-    ]:
+    again = [column for column in curves if words.x_rank(draft.names[column]) == words.SURE]
+    if again and x is not None:
         raise draft.table.error(
-            f"there is more than one x column ({draft.columns.titles([x or 0, *again])}); leave the others out "
-            "with --ignore-cols, or use a long table (id, x, y) if the curves have x values of their own"
+            f"there is more than one x column ({draft.columns.titles([x, *again])}); leave the others "
+            "out with --ignore-cols, or use a long table (id, x, y) if each curve has its own x"
         )
     draft.leave_out({x, *curves})
     if x is None:

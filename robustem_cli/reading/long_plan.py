@@ -28,12 +28,22 @@ def find_key(draft: Draft) -> Key | None:
     """None if the table does not look long."""
     named = [draft.x] if draft.x is not None else _named_xs(draft)
     keys = [Key(ids, x) for x in named if (ids := _best_ids(draft, x)) is not None]
-    keys = [key for key in keys if draft.x is not None or _varies(draft, key.ids, key.x)]
+    keys = [key for key in keys if _varies(draft, key.ids, key.x)] or [
+        key for key in keys if draft.x is not None or words.x_rank(draft.names[key.x]) == words.SURE
+    ]
     if not keys:
         return None if draft.x is not None else _key_from_contents(draft)
 
-    def merit(key: Key) -> tuple[int, bool, bool]:
-        return words.x_rank(draft.names[key.x]), not _clashes(draft, key), _is_ordered(draft, key)
+    def merit(key: Key) -> tuple[int, ...]:
+        named_ids = any(words.id_rank(draft.names[column]) for column in key.ids)
+        shared = 2 * draft.sample.distinct(key.x) <= draft.sample.rows
+        return (
+            words.x_rank(draft.names[key.x]),
+            named_ids,
+            not _clashes(draft, key),
+            _is_ordered(draft, key),
+            shared,
+        )
 
     best = [key for key in keys if merit(key) == max(map(merit, keys))]
     if len(best) > 1:
@@ -76,18 +86,19 @@ def _is_ordered(draft: Draft, key: Key) -> bool:
 
 
 def _is_adjacent(draft: Draft, column: int) -> bool:
-    return np.count_nonzero(np.diff(draft.sample.codes(column))) + 1 == draft.sample.distinct(column)
+    return int(np.count_nonzero(np.diff(draft.sample.codes(column)))) + 1 == draft.sample.distinct(column)
 
 
 def _id_candidates(draft: Draft, x: int) -> list[int]:
     def could_be(column: int) -> bool:
         name = draft.names[column]
-        if column == x or draft.sample.empty[column] or words.y_rank(name) == words.SURE:
+        if column == x or words.y_rank(name) == words.SURE:
             return False
         if words.id_rank(name):
             return words.id_rank(name) == words.SURE or draft.is_text(column) or draft.sample.whole[column]
         few = 2 * draft.sample.distinct(column) <= draft.sample.rows
-        return draft.is_text(column) or (draft.sample.whole[column] and few)
+        filled = 2 * draft.sample.present[column].sum() > draft.sample.rows  # unlike a column of remarks
+        return bool(filled and (draft.is_text(column) or (draft.sample.whole[column] and few)))
 
     named = [column for column in draft.others if words.id_rank(draft.names[column])]
     return [
@@ -104,6 +115,14 @@ def _best_ids(draft: Draft, x: int) -> tuple[int, ...] | None:
 
     def plausible(column: int) -> bool:
         named = words.id_rank(draft.names[column])
+        if in_order and named == words.LIKELY and not draft.is_text(column):
+            # Beside a time that only rises, "sensor A" and "sensor B" are curves of counts.
+            rivals = [
+                other
+                for other in draft.others
+                if words.id_rank(draft.names[other]) and not draft.is_text(other)
+            ]
+            named = named * (len(rivals) == 1 and 2 * draft.sample.distinct(column) <= draft.sample.rows)
         if _y_is_plain(draft, x, (column,)):
             return bool(named or draft.is_text(column) or not in_order)
         # An x that never starts again leads a table with a curve per column.
@@ -160,7 +179,9 @@ def _key_from_contents(draft: Draft) -> Key | None:
     if not asked and (sample.rows < _TELLING_ROWS or _rows_have_ids(draft)):
         return None
     merits = {}
-    for x in (c for c in draft.others if not draft.is_text(c) and not draft.is_row_number(c)):
+    for x in draft.others:
+        if draft.is_text(x) or draft.is_row_number(x) or sample.empty[x] or words.id_rank(draft.names[x]):
+            continue
         for ids in [draft.ids] if draft.ids else [(column,) for column in _id_candidates(draft, x)]:
             key, curves, places = Key(ids, x, guessed=True), sample.distinct(*ids), sample.distinct(x)
             if not 2 <= curves <= sample.rows / 2 or words.y_rank(draft.names[x]) or _clashes(draft, key):
@@ -186,7 +207,8 @@ def _y_candidates(draft: Draft, key: Key) -> list[int]:
     # Even with mostly text in it, so that the error points at that text.
     if named := [column for column in rest if words.y_rank(draft.names[column]) == words.SURE]:
         return named
-    rest = [column for column in rest if not draft.is_text(column) and not draft.sample.empty[column]]
+    numeric = [column for column in rest if not draft.is_text(column) and not draft.sample.empty[column]]
+    rest = numeric or (rest if len(rest) == 1 and not key.guessed else [])
 
     def is_label(column: int) -> bool:
         name = draft.names[column]
@@ -195,13 +217,9 @@ def _y_candidates(draft: Draft, key: Key) -> list[int]:
             and (words.id_rank(name) or words.is_class(name) or words.is_replicate(name))
         )
 
-    for test in (
-        lambda column: _varies(draft, key.ids, column),
-        lambda column: not is_label(column),
-        lambda column: words.y_rank(draft.names[column]),
-    ):
-        rest = [column for column in rest if test(column)] or rest
-    return rest
+    rest = [column for column in rest if _varies(draft, key.ids, column)] or rest
+    rest = [column for column in rest if not is_label(column)] or rest
+    return [column for column in rest if words.y_rank(draft.names[column])] or rest
 
 
 def plan_long(draft: Draft, key: Key | None) -> Plan:
@@ -210,8 +228,8 @@ def plan_long(draft: Draft, key: Key | None) -> Plan:
         key = Key(draft.ids, draft.x)
     if key is None:
         raise table.error(
-            f"cannot tell the id and x columns of a long table among {columns.titles(range(len(draft.names)))}; "
-            "name them with --id-col and --x-col"
+            f"cannot tell the id and x columns of a long table among "
+            f"{columns.titles(range(len(draft.names)))}; name them with --id-col and --x-col"
         )
     if not key.ids:
         raise table.error("a long table needs an id column; for a single curve give --layout columns")
@@ -223,7 +241,8 @@ def plan_long(draft: Draft, key: Key | None) -> Plan:
         )
     if len(ys) > 1:
         raise table.error(
-            f"y could be {columns.titles(ys)}; choose one with --y-col, or give --layout if this is no long table"
+            f"y could be {columns.titles(ys)}; choose one with --y-col, "
+            "or give --layout if this is not a long table"
         )
     summary = f"{draft.by(key.ids)}, x = {columns.title(key.x)}, y = {columns.title(ys[0])}"
     if key.guessed:

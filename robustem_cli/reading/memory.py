@@ -82,7 +82,7 @@ def _from_array(data: Any, x: Any, options: ReadOptions) -> Source:
 
 def _matrix(data: Any) -> np.ndarray[Any, Any]:
     try:
-        y = data.astype(np.float64).filled(np.nan) if np.ma.isMaskedArray(data) else np.asarray(data)
+        y = np.ma.filled(data.astype(np.float64), np.nan) if np.ma.isMaskedArray(data) else np.asarray(data)
         if y.dtype.kind not in "fiubOUS":
             raise TypeError(f"its type is {y.dtype}")
         y = y if y.dtype.kind in "fiu" else y.astype(np.float64)

@@ -1,6 +1,7 @@
 """Dates and clock times as seconds."""
 
 import re
+from contextlib import suppress
 from datetime import datetime
 from itertools import product
 
@@ -17,7 +18,8 @@ _CLOCK = r"(?:(\d+) days?,? )?(\d{1,4}):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))?\s?(
 # X is what R puts before a column name that starts with a digit.
 _DATE = (
     rf"X?(?:\d{{4}}[-/._]\d\d?[-/._]\d\d?|\d\d?[-/.]\d\d?[-/.](?:\d{{4}}|\d\d)|\d{{4}}[-/]\d\d|\d\d?/\d{{4}}"
-    rf"|\d\d?[- ]?{_MONTH}[- ]?\d{{2,4}}|{_MONTH}[- ](?:\d\d?,? )?\d{{2,4}}|\d{{8}}(?=T))"
+    rf"|\d\d?[- ]?{_MONTH}[- ]?\d{{2,4}}|{_MONTH}[- ](?:\d\d?,? )?\d{{2,4}}|\d{{8}}(?=T)"
+    r"|\d{4}[- _]?(?:Q[1-4]|W\d\d)|Q[1-4][- _]?\d{4})"
     r"(?:(?:T|,? |\.)\d\d?[:.]?\d\d.{0,30})?"
 )
 _clock = re.compile(_CLOCK, re.IGNORECASE | re.ASCII).fullmatch
@@ -54,6 +56,12 @@ def is_date(cell: str) -> bool:
 def is_compact_date(cell: str) -> bool:
     """20240131: as a number it would put 70 days between January and February."""
     return re.fullmatch(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])", cell) is not None
+
+
+def are_mended_clocks(labels: list[str]) -> bool:
+    """R turns the names 09:30 and 00:00:10 into X09.30 and X00.00.10, which pass for a number and a date."""
+    alike = all(re.fullmatch(r"X[0-2]\d(\.[0-5]\d){1,2}", label) for label in labels)
+    return alike and any(re.fullmatch(r"X0\d\.\d\d|X00\..*|X\d\d\.00\.\d\d", label) for label in labels)
 
 
 def clock_seconds(cell: str) -> float:
@@ -113,6 +121,11 @@ class DateReader:
 def _tidy(label: str) -> str:
     if label.startswith("X"):
         label = re.sub(r"^(\d\d?)\.(\d\d?)\.", r"\1/\2/", label[1:])
+    if quarter := re.fullmatch(r"(\d{4})?[- _]?Q([1-4])[- _]?(\d{4})?", label):
+        return f"{quarter[1] or quarter[3]}-{3 * int(quarter[2]) - 2:02}-01"
+    if week := re.fullmatch(r"(\d{4})[- _]?W(\d\d)", label):
+        with suppress(ValueError):
+            return datetime.fromisocalendar(int(week[1]), int(week[2]), 1).date().isoformat()
     if len(label) > len("2000-01-01 00:00"):
         label = re.sub(r" ?(UTC|GMT)$", "Z", label)
         label = re.sub(r"(:\d\d(?:\.\d+)?[-+]\d\d)$", r"\1:00", label)  # PostgreSQL's +01

@@ -69,9 +69,13 @@ class Slice:
     def arrays(self, columns: list[int], batch_rows: int) -> Iterator[tuple[dict[int, pa.Array], Places]]:
         stored = [origin for column in columns if isinstance(origin := self.origins[column], str)]
         row = self.first_row
+        # A huge row group is a single task, so its columns are decoded in parallel instead.
         with _opened(self.source, self.name) as file:
             for batch in file.iter_batches(
-                batch_rows, self.groups, stored or file.schema_arrow.names[:1], use_threads=False
+                batch_rows,
+                self.groups,
+                stored or file.schema_arrow.names[:1],
+                use_threads=self.rows > 4 * PART_CURVES,
             ):
                 batch.validate(full=True)
                 rows = range(row, row + batch.num_rows)

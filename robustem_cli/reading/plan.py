@@ -98,7 +98,8 @@ class Draft:
 
     def is_row_number(self, column: int) -> bool:
         """R's row names or pandas' index, which say nothing where another column identifies the curves."""
-        named_so = self.table.has_header and column < 2 and is_index(self.names[column])
+        leads = column == 0 or (column == 1 and self.names[1] != "" and self.is_row_number(0))
+        named_so = leads and self.table.has_header and is_index(self.names[column])
         plain = not self.is_text(column) and self.sample.whole[column]
         return bool(named_so and plain and (not self.names[column] or self.is_unique(column)))
 
@@ -139,7 +140,7 @@ class Draft:
         rest = [c for c in self.free if c not in used and not self.is_row_number(c)]
         rest = [c for c in rest if self.names[c] or not self.sample.empty[c]]
         odd = [c for c in rest if suspect and not self.is_text(c) and not is_class(self.names[c])]
-        if plain := [column for column in rest if column not in odd]:
+        if plain := sorted(set(rest) - set(odd)):
             self.table.notes.append(f"left out: {self.columns.titles(plain)}")
         if odd:
             self.table.warnings.append(

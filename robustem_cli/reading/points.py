@@ -8,7 +8,8 @@ import pyarrow as pa
 
 from robustem_cli.curves import RaggedCurves
 from robustem_cli.errors import RobustemError
-from robustem_cli.reading.arrays import Floats, Integers, Mask, from_mask, offsets_of
+from robustem_cli.reading.arrays import Floats, Integers, Mask, from_mask, offsets_of, stable_order
+from robustem_cli.reading.axis import XReader
 from robustem_cli.reading.ids import read_ids, require_ids
 from robustem_cli.reading.limits import BATCH_POINTS, MAX_CURVE_POINTS, MAX_MAGNITUDE, PART_CURVES
 from robustem_cli.reading.plan import Plan
@@ -33,12 +34,20 @@ class Points:
 
 def with_x(batches: Iterable[Rows], plan: Plan) -> Iterator[tuple[Rows, Floats, Floats]]:
     """Each batch with its x and its y columns."""
-    reader = plan.reader
-    if reader is None or plan.x is None:
-        yield from ((rows, rows.values[:, 0], rows.values[:, 1:]) for rows in batches if len(rows.values))
-        return
-    column = plan.columns.describe(plan.x)
+    count = 0
+    batches = (rows for rows in batches if len(rows.values))
+    if plan.x is None:
+        for rows in batches:
+            yield rows, np.arange(count + 1.0, (count := count + len(rows.values)) + 1), rows.values
+    elif plan.reader is None:
+        yield from ((rows, rows.values[:, 0], rows.values[:, 1:]) for rows in batches)
+    else:
+        yield from _with_labels_read(batches, plan.reader, plan.columns.describe(plan.x))
 
+
+def _with_labels_read(
+    batches: Iterable[Rows], reader: XReader, column: str
+) -> Iterator[tuple[Rows, Floats, Floats]]:
     def read(rows: Rows) -> Floats:
         x, bad = reader.read(rows.labels[-1])
         if (bad := bad | (np.abs(x) > MAX_MAGNITUDE)).any():
@@ -47,7 +56,7 @@ def with_x(batches: Iterable[Rows], plan: Plan) -> Iterator[tuple[Rows, Floats, 
         return x
 
     waiting: list[Rows] = []
-    for rows in (rows for rows in batches if len(rows.values)):
+    for rows in batches:
         x = read(rows)
         if reader.dates.doubt is None:
             yield from ((earlier, read(earlier), earlier.values) for earlier in waiting)
@@ -96,9 +105,7 @@ def sort_points(ids: pa.Array, owners: Integers, x: Floats, y: Floats) -> Ragged
     steps = np.diff(owners)
     if (steps < 0).any() or ((steps == 0) & (np.diff(x) < 0)).any():
         order = np.argsort(x, kind="stable")
-        # NumPy sorts 16-bit keys in linear time.
-        keys = owners[order].astype(np.uint16 if len(ids) <= 1 << 16 else np.int64)
-        order = order[np.argsort(keys, kind="stable")]
+        order = order[stable_order(owners[order])]
         x, y = x[order], y[order]
     return RaggedCurves(ids, offsets_of(np.bincount(owners, minlength=len(ids))), x, y)
 

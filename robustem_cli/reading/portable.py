@@ -8,10 +8,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from robustem_cli.curves import Curves, Part
-from robustem_cli.reading.arrays import Integers, from_integers, offsets_of, to_mask
+from robustem_cli.reading.arrays import from_integers, offsets_of, run_starts
 from robustem_cli.reading.ids import Register, read_ids, require_ids
 from robustem_cli.reading.limits import BATCH_POINTS, MAX_CURVE_POINTS
 from robustem_cli.reading.numbers import NumberStyle
@@ -62,7 +61,7 @@ class PointsPart(_ParquetPart):
             row += len(points.x)
             if row >= self.stop or sum(len(piece[1]) for piece in pieces) >= BATCH_POINTS:
                 ids, x, y = (join([piece[i] for piece in pieces]) for i, join in enumerate(_JOINS))
-                bounds = np.append(_run_starts(ids), len(ids))
+                bounds = np.append(run_starts(ids), len(ids))
                 bounds = bounds if row >= self.stop else bounds[:-1]  # the last curve may go on
                 counts = np.diff(bounds)
                 for first, last in batch_bounds(counts):
@@ -83,10 +82,6 @@ class PointsPart(_ParquetPart):
 
 
 _JOINS = (pa.concat_arrays, np.concatenate, np.concatenate)
-
-
-def _run_starts(ids: pa.Array) -> Integers:
-    return np.flatnonzero(np.append(True, to_mask(pc.not_equal(ids[1:], ids[:-1]))))
 
 
 def parts_by_row(table: ParquetTable, plan: Plan, register: Register) -> list[Part]:
@@ -120,7 +115,7 @@ def parts_by_point(table: ParquetTable, plan: Plan, register: Register) -> list[
         ids, absent = read_ids(rows, plan)
         if absent.any() or np.isnan(x).any():
             return None
-        own = _run_starts(ids)[int(ids[0].as_py() == last) :]
+        own = run_starts(ids)[int(ids[0].as_py() == last) :]
         heads = ids.take(from_integers(own))
         if len(heads.unique()) < len(heads):
             return None

@@ -10,7 +10,8 @@ import numpy as np
 import pyarrow as pa
 
 from robustem_cli.curves import RaggedCurves
-from robustem_cli.reading.arrays import from_strings, to_integers
+from robustem_cli.reading.arrays import from_integers, from_strings, run_starts, stable_order, to_integers
+from robustem_cli.reading.ids import warn_of_lookalikes, warn_of_summary
 from robustem_cli.reading.limits import BATCH_POINTS
 from robustem_cli.reading.plan import Plan
 from robustem_cli.reading.points import (
@@ -41,6 +42,8 @@ class Regrouper:
             longest = int(self._counts.argmax())
             check_length(self._counts[longest], f"{table.name}, id {show(self._ids[longest])}")
         report_unplaced(table, unplaced)
+        warn_of_summary(table, self._ids[earlier:])
+        warn_of_lookalikes(table, self._ids[earlier:])
         if (first := min(joined, default=earlier)) < earlier:
             table.warnings.append(
                 f"some ids, such as {show(self._ids[first])}, are in an earlier input too, "
@@ -50,21 +53,23 @@ class Regrouper:
     def _add_run(self, run: list[Points]) -> int:
         """Returns the number of the earliest curve that the run adds to."""
         known = len(self._ids)
-        coded = pa.concat_arrays([self._ids, *(points.ids.cast(pa.large_string()) for points in run)])
-        coded = coded.dictionary_encode()
-        self._ids, owners = coded.dictionary, to_integers(coded.indices)[known:]
-        earliest = int(owners.min())
+        ids = pa.concat_arrays([points.ids for points in run])
+        starts = run_starts(ids)
+        heads = ids.take(from_integers(starts)).cast(pa.large_string())
+        coded = pa.concat_arrays([self._ids, heads]).dictionary_encode()
+        self._ids, codes = coded.dictionary, to_integers(coded.indices)[known:]
+        owners = np.repeat(codes, np.diff(starts, append=len(ids)))
         x, y = np.concatenate([points.x for points in run]), np.concatenate([points.y for points in run])
-        keep = np.flatnonzero(placed(x, y))
-        keep = keep[np.argsort(owners[keep], kind="stable")]
-        owners = owners[keep]
+        if not (keep := placed(x, y)).all():
+            owners, x, y = owners[keep], x[keep], y[keep]
+        if (codes[1:] < codes[:-1]).any():
+            order = stable_order(owners)
+            owners, x, y = owners[order], x[order], y[order]
         counts = np.bincount(owners, minlength=len(self._ids))
         counts[:known] += self._counts
         self._counts = counts
-        self._runs.append(
-            (self._scratch.keep(owners), self._scratch.keep(x[keep]), self._scratch.keep(y[keep]))
-        )
-        return earliest
+        self._runs.append((self._scratch.keep(owners), self._scratch.keep(x), self._scratch.keep(y)))
+        return int(codes.min())
 
     def curves(self) -> Iterator[RaggedCurves]:
         bounds = list(batch_bounds(self._counts))

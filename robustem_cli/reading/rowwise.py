@@ -19,7 +19,7 @@ from robustem_cli.reading.arrays import (
     to_integers,
     to_mask,
 )
-from robustem_cli.reading.ids import Register, read_ids, require_ids
+from robustem_cli.reading.ids import Register, read_ids, require_ids, warn_of_summary
 from robustem_cli.reading.limits import BATCH_POINTS, PART_CURVES
 from robustem_cli.reading.numbers import NumberStyle
 from robustem_cli.reading.plan import Plan
@@ -79,8 +79,8 @@ def _list_curves(ids: pa.Array, rows: Rows, plan: Plan) -> RaggedCurves:
     else:
         if (unequal := _lengths(rows.labels[-2]) != lengths).any():
             raise RobustemError(
-                f"{rows.places[int(unequal.argmax())]}: the lists in {plan.columns.titles([plan.x, *plan.y])} "
-                "differ in length; give every y an x"
+                f"{rows.places[int(unequal.argmax())]}: the lists in "
+                f"{plan.columns.titles([plan.x, *plan.y])} differ in length; give every y an x"
             )
         x = (
             plan.reader.read(rows.labels[-2].flatten())[0]
@@ -99,41 +99,28 @@ def _lengths(lists: pa.Array) -> Integers:
 
 
 def read_by_row(table: Table, plan: Plan, register: Register) -> Iterator[Curves]:
-    last = ""
+    last = from_strings([])
     for rows in table.rows(plan.wanted):
         ids, rows = identify(rows, plan, register.count + 1)
         if len(ids):
-            register.add(ids, rows.places)
-            last = ids[-1].as_py()
+            register.add(last := ids, rows.places)
             yield from row_curves(ids, rows, plan)
-    if last.lower().rstrip(":") in ("total", "totals", "grand total", "sum", "mean", "average"):
-        table.warnings.append(
-            f"the last row, {last!r}, is read as a curve; delete it if it sums up the others"
-        )
+    warn_of_summary(table, last)
 
 
 def read_by_column(table: Table, plan: Plan, register: Register) -> Iterator[Curves]:
     """Every row adds to every curve, so this layout alone is held in memory."""
-    xs, ys, count = [np.empty(0)], [np.empty((0, len(plan.y)))], 0
-    if plan.x is None:
-        batches = (
-            (rows, np.arange(len(rows.values)) + np.nan, rows.values) for rows in table.rows(plan.wanted)
-        )
-    else:
-        batches = with_x(table.rows(plan.wanted), plan)
-    unplaced = []
-    for rows, x, y in batches:
-        x = np.arange(1.0, len(y) + 1) + count if plan.x is None else x
+    xs, ys, unplaced, count = [], [], [], 0
+    for rows, x, y in with_x(table.rows(plan.wanted), plan):
         check_length(count := count + len(x), rows.places[-1])
-        lost = np.isnan(x) & ~np.isnan(y).all(axis=1)
-        unplaced.append(rows.places.only(lost))
+        unplaced.append(rows.places.only(np.isnan(x) & ~np.isnan(y).all(axis=1)))
         xs.append(x[~np.isnan(x)])
         ys.append(y[~np.isnan(x)])
-    report_unplaced(table, unplaced)
-    names = [plan.columns.names[column] for column in plan.y]
-    numbered = counting(register.count + 1, len(names)).to_pylist()
-    ids = from_strings([name or number for name, number in zip(names, numbered, strict=True)])
-    register.add(ids, Places(f"{table.name}, column", np.array(plan.y) + 1))
     if not sum(map(len, xs)):
         raise table.error("no row has an x value; choose the x column with --x-col")
+    report_unplaced(table, unplaced)
+    names = [plan.columns.names[column] for column in plan.y]
+    ids = from_strings([name or str(register.count + i) for i, name in enumerate(names, 1)])
+    register.add(ids, Places(f"{table.name}, column", np.array(plan.y) + 1))
+    warn_of_summary(table, ids)
     yield from grid_batches(ids, np.concatenate(xs), np.concatenate(ys).T)

@@ -87,7 +87,8 @@ def open_stream(path: str, stack: ExitStack) -> Stream:
     if path == "-" and (sys.stdin is None or sys.stdin.isatty()):
         raise RobustemError("stdin: nothing is piped in; give a file, or pipe one into the command")
     try:
-        stream = Stream(sys.stdin.buffer if path == "-" else stack.enter_context(Path(path).open("rb")), name)
+        raw = sys.stdin.buffer if path == "-" else stack.enter_context(Path(path).open("rb"))  # noqa: SIM115
+        stream = Stream(raw, name)
     except OSError as error:
         raise unreadable(name, error) from None
     for _ in range(_MOST_LAYERS):

@@ -44,7 +44,9 @@ class Places:
         return f"{self.origin} {self.numbers[row]}"
 
     def only(self, keep: Mask) -> "Places":
-        return Places(self.origin, np.asarray(self.numbers)[keep])
+        if isinstance(self.numbers, range):
+            return Places(self.origin, self.numbers.start + np.flatnonzero(keep))
+        return Places(self.origin, self.numbers[keep])
 
 
 @dataclass(frozen=True)
@@ -76,7 +78,7 @@ class Sample:
         self.empty: Mask = filled == 0
         # By majority, so that a stray word is refused and does not turn its column into text.
         self.numeric: Mask = 2 * numbers >= filled
-        self.whole: Mask = ~(np.floor(self.values) < self.values).any(axis=1)
+        self.whole: Mask = (np.floor(self.values) < self.values).sum(axis=1) == 0
 
     def column(self, column: int) -> pa.Array:
         return self._cells.slice(column * self.rows, self.rows)
@@ -175,7 +177,7 @@ class Table(ABC):
 def out_of_range(values: Floats) -> bool:
     """Whether any value is infinite or too large, without an array of flags."""
     largest = np.fmax.reduce(values, axis=None, initial=0.0)
-    return bool(max(largest, -np.fmin.reduce(values, axis=None, initial=0.0)) > MAX_MAGNITUDE)
+    return bool(float(max(largest, -np.fmin.reduce(values, axis=None, initial=0.0))) > MAX_MAGNITUDE)
 
 
 def bad_number(place: str, cell: object, style: NumberStyle) -> RobustemError:

@@ -132,16 +132,19 @@ class TextTable(Table):
         lines = text.rsplit(b"\n", _HEAD_LINES)
         end = len(lines)
         for i in range(len(lines) - 1, 0, -1):
-            if not lines[i].strip(filler):
+            if lines[i].count(b'"') % 2:
+                break
+            if not lines[i].strip(filler + b"`"):  # with the fence of a pasted code block
                 end = i
             elif not self._is_remark(lines[i]):
                 break
         oddities["footer"] = sum(bool(line.strip(filler)) for line in lines[end:])
+        oddities["empty"] = sum(bool(line.strip()) for line in lines[end:]) - oddities["footer"]
         return b"\n".join(lines[:end] + [b""] * (len(lines) - end))
 
     def _is_remark(self, line: bytes) -> bool:
         cells = [cell for cell in self._dialect.split_line(line) if cell]
-        prose = len(" ".join(cells).split()) > 1 and line.count(b'"') % 2 == 0
+        prose = len(" ".join(cells).split()) > 1
         return (
             prose
             and (len(cells) == 1 or len(cells) < len(self.columns.names))
@@ -196,7 +199,8 @@ class TextTable(Table):
             )
         if seen["short"] and self.has_header:
             self.warnings.append(
-                f"{plural(seen['short'], 'row')} with fewer cells than the header: the last ones count as missing"
+                f"{plural(seen['short'], 'row')} with fewer cells than the header: "
+                "the last ones count as missing"
             )
         if seen["commented row"]:
             self.warnings.append(f"skipped {plural(seen['commented row'], 'row')} commented out with #")
@@ -204,6 +208,7 @@ class TextTable(Table):
             ("comment", "comment line"),
             ("header", "repeated header"),
             ("footer", "closing remark"),
+            ("empty", "closing empty row"),
         ):
             if seen[kind]:
                 self.notes.append(f"skipped {plural(seen[kind], what)}")

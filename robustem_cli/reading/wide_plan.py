@@ -29,7 +29,7 @@ def plan_wide(draft: Draft) -> Plan:
     draft.leave_out({*ids, *points}, suspect=from_header)
     if from_header:
         return _plan_from_header(draft, ids, points)
-    if draft.table.has_header and not draft.series:
+    if draft.table.has_header:
         draft.table.warnings.append(
             f"the header ({draft.columns.titles(points)}) gives no x, so the columns count as x = 1, 2, …; "
             "if they are not the points of a curve, give --layout long or --layout columns"
@@ -64,8 +64,8 @@ def _series_is_x(draft: Draft) -> bool:
         return False  # A1, B1, A2, B2 are names, not x
     if inside and not all(words.is_class(draft.names[column]) for column in inside):
         raise draft.table.error(
-            f"{draft.columns.describe(inside[0])} stands among the points, but its name is not an x value like "
-            f"{show(draft.names[first])}; rename it, or leave it out with --ignore-cols"
+            f"{draft.columns.describe(inside[0])} stands among the points, but its name is not an x value "
+            f"like {show(draft.names[first])}; rename it, or leave it out with --ignore-cols"
         )
     return True
 
@@ -83,6 +83,8 @@ def find_ids(draft: Draft, candidates: list[int]) -> tuple[int, ...]:
         varied = 2 * sample.distinct(column) > sample.rows and not sample.empty[column]
         if rank == words.SURE or (rank and (varied or column == 0) and _could_be_ids(draft, column)):
             return 5, draft.is_unique(column)
+        if column == 0 and not name and draft.table.has_header and draft.is_text(column):
+            return 3, draft.is_unique(column)  # row names, whatever they hold
         if not varied or (words.is_class(name) and not draft.is_unique(column)):
             return 0, False
         if column in draft.table.index and name:
@@ -113,13 +115,13 @@ def _numbers_are_ids(draft: Draft) -> bool:
     """Whether a first column of mostly numbers, under no telling name, is ids and not the first point."""
     sample, name = draft.sample, draft.names[0]
     if draft.table.has_header and words.is_index(name):
-        return True
+        return draft.is_unique(0) or 0 not in draft.table.index  # `concat` repeats an index
     if not sample.whole[0] or not sample.present[0].all():
         return False
     if matches(sample.column(0), "0[0-9]+").any():
         return True
     if draft.table.has_header and draft.series:
-        return draft.is_unique(0) and not words.x_rank(name) == words.SURE
+        return draft.is_unique(0) and words.x_rank(name) != words.SURE
     if sample.rows > 2 and (np.diff(sample.values[0]) == 1).all():
         return True
     return draft.is_unique(0) and _stands_out(draft, 0)
@@ -129,11 +131,9 @@ def _stands_out(draft: Draft, column: int) -> bool:
     """Whether a column is all plain whole numbers where the others have fractions."""
     sample = draft.sample
     plain = matches(sample.column(column), "-?[0-9]+(?:[.,]0*(?:e[+]0[0-9])?)?").all()
-    return bool(
-        plain
-        and sample.rows >= _TELLING_ROWS
-        and (sample.whole & sample.numeric).sum() <= 2 < len(draft.names) - 1
-    )
+    # An id and a class may both be whole; if more columns are, the data are counts.
+    whole_columns = (sample.whole & sample.numeric & ~sample.empty).sum()
+    return bool(plain and sample.rows >= _TELLING_ROWS and whole_columns <= 2 < len(draft.names) - 1)
 
 
 def _points_by_position(draft: Draft, ids: tuple[int, ...]) -> list[int]:
@@ -150,20 +150,20 @@ def _points_by_position(draft: Draft, ids: tuple[int, ...]) -> list[int]:
         telling = [c for c in columns if words.SURE in (words.x_rank(names[c]), words.y_rank(names[c]))]
         if telling and draft.options.layout == "auto":
             raise draft.table.error(
-                f"{draft.columns.describe(telling[0])} suggests a long table, but its id, x and y columns are "
-                f"not clear among {draft.columns.titles(draft.free)}; name them with --id-col, --x-col and "
-                "--y-col, or give --layout wide"
+                f"{draft.columns.describe(telling[0])} suggests a long table, but its id, x and y columns "
+                f"are not clear among {draft.columns.titles(draft.free)}; name them with --id-col, "
+                "--x-col and --y-col, or give --layout wide"
             )
         return columns
     numeric = [i for i, column in enumerate(columns) if not draft.is_text(column)]
     columns = columns[numeric[0] : numeric[-1] + 1] if numeric else []
-    for edge in {*columns[:1], *columns[-1:]}:
+    for edge in sorted({*columns[:1], *columns[-1:]}):
         classes = sample.distinct(edge)
         if 1 < classes <= sample.rows / 2 and _stands_out(draft, edge) and draft.ids != ():
             columns.remove(edge)
             draft.table.warnings.append(
-                f"{draft.columns.describe(edge)} looks like a class, with {classes} whole values; confirm with "
-                f"--ignore-cols {edge + 1}, or give --id-col none to fit every column"
+                f"{draft.columns.describe(edge)} looks like a class, with {classes} whole values; "
+                f"confirm with --ignore-cols {edge + 1}, or give --id-col none to fit every column"
             )
     return columns
 

@@ -1,0 +1,78 @@
+from dataclasses import dataclass
+
+import numpy as np
+import pytest
+
+from robustem_cli.curves import GridCurves, Source
+from robustem_cli.errors import RobustemError
+from robustem_cli.reading import ReadOptions, decoding, open_source, spool
+
+
+@dataclass
+class Read:
+    source: Source
+    curves: dict  # id: [(x, y), ...], in input order
+
+    @property
+    def remarks(self):
+        return " | ".join(self.source.notes + self.source.warnings)
+
+
+def collect(source):
+    """Every curve's points, with the promises of `curves.py` checked on the way."""
+    curves = {}
+    for batch in (batch for part in source.parts for batch in part.batches()):
+        assert batch.x.dtype == batch.y.dtype == np.float64
+        assert batch.ids.type == "string" and not batch.ids.null_count
+        for i, name in enumerate(batch.ids.to_pylist()):
+            if isinstance(batch, GridCurves):
+                x, y = batch.x[~np.isnan(batch.y[i])], batch.y[i][~np.isnan(batch.y[i])]
+            else:
+                x, y = (values[batch.offsets[i] : batch.offsets[i + 1]] for values in (batch.x, batch.y))
+            assert np.isfinite(x).all() and np.isfinite(y).all() and (np.diff(x) >= 0).all()
+            assert name not in curves
+            curves[name] = list(zip(x.tolist(), y.tolist(), strict=True))
+    return Read(source, curves)
+
+
+def read_paths(*paths, **options):
+    with open_source([str(path) for path in paths], ReadOptions(**options)) as source:
+        return collect(source)
+
+
+@pytest.fixture
+def read(tmp_path):
+    """Reads text or bytes as the file data.csv. Several contents make several inputs."""
+
+    def read(*contents, **options):
+        paths = [tmp_path / f"data{i or ''}.csv" for i in range(len(contents))]
+        for path, content in zip(paths, contents, strict=True):
+            path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return read_paths(*paths, **options)
+
+    return read
+
+
+@pytest.fixture
+def refusal(read, tmp_path):
+    """The message with which the contents are refused."""
+
+    def refusal(*contents, **options):
+        with pytest.raises(RobustemError) as caught:
+            read(*contents, **options)
+        return str(caught.value).replace(f"{tmp_path}/", "")
+
+    return refusal
+
+
+@pytest.fixture
+def small_pieces(monkeypatch):
+    """Makes a few kilobytes take the paths of gigabytes: many blocks, batches and parts, on disk."""
+    from robustem_cli.reading import parquet, points, portable, regroup, rowwise
+
+    monkeypatch.setattr(decoding, "BLOCK_BYTES", 1024)
+    monkeypatch.setattr(spool, "MEMORY_BYTES", 512)
+    for module in (parquet, points, portable, regroup, rowwise, spool):
+        for name, size in (("BATCH_POINTS", 100), ("PART_CURVES", 16)):
+            if hasattr(module, name):
+                monkeypatch.setattr(module, name, size)
