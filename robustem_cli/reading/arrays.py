@@ -82,7 +82,8 @@ def matches(cells: pa.Array, pattern: str) -> Mask:
 
 def blank(cells: pa.Array) -> Mask:
     """Which strings are null or empty."""
-    return np.logical_or(to_integers(pc.binary_length(cells)) == 0, to_mask(cells.is_null()))
+    empty: Mask = to_integers(pc.binary_length(cells)) == 0
+    return empty | to_mask(cells.is_null())
 
 
 def run_starts(values: pa.Array) -> Integers:

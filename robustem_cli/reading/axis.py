@@ -12,6 +12,7 @@ from robustem_cli.errors import RobustemError
 from robustem_cli.reading import moments
 from robustem_cli.reading.arrays import Floats, Mask, from_strings, single, to_floats, to_integers
 from robustem_cli.reading.numbers import OTHER_MARK, NumberStyle, is_missing, is_number
+from robustem_cli.reading.sequences import is_monotonic
 from robustem_cli.reading.table import show
 
 _NAMED = re.compile(r"(.*?)(-?)(\d+(?:[.,p]\d+)?(?:e[-+]\d+)?)(\D*)", re.ASCII | re.DOTALL)
@@ -97,6 +98,8 @@ class XReader:
             x, bad = self._read_temporal(labels), np.zeros(len(labels), bool)
         elif self.family.kind == "number":
             x, bad = self._style.parse(labels)
+        elif self.family.kind == "date" and (iso := self.dates.read_iso(labels)) is not None:
+            x, bad = iso, np.zeros(len(labels), bool)
         else:
             coded = single(labels).cast(pa.string()).dictionary_encode(null_encoding="encode")
             distinct = coded.dictionary.to_pylist()
@@ -105,6 +108,7 @@ class XReader:
             values[present] = self._read_distinct([distinct[i] for i in np.flatnonzero(present)])
             codes = to_integers(coded.indices)
             x, bad = values[codes], (present & np.isnan(values))[codes]
+        self.timezone = "UTC" if self.dates.zoned else self.timezone
         if self.kind == "date" and (self.timezone or (x % moments.DAY > 0).any()):
             self.kind = "datetime"
         return x, bad
@@ -127,9 +131,7 @@ class XReader:
 
     def _read_distinct(self, labels: list[str]) -> Floats:
         if self.family.kind == "date":
-            seconds = self.dates.read(labels)
-            self.timezone = "UTC" if self.dates.zoned else None
-            return seconds
+            return self.dates.read(labels)
         return np.array([self._read_one(label) for label in labels], np.float64)
 
     def _read_one(self, label: str) -> float:
@@ -171,23 +173,3 @@ def header_numbers(labels: list[str], style: NumberStyle) -> Floats:
     styles = (style, NumberStyle(OTHER_MARK[style.decimal]), NumberStyle(style.decimal, grouped=True))
     readings = [each.parse(cells)[0] for each in styles]
     return max(readings, key=lambda x: (int(np.isfinite(x).sum()), is_monotonic(x)))
-
-
-def is_monotonic(values: Floats) -> bool:
-    """Strictly rising or strictly falling."""
-    return bool((values[1:] > values[:-1]).all() or (values[1:] < values[:-1]).all())
-
-
-def is_even(values: Floats) -> bool:
-    """Equally spaced, up to the rounding of a printed grid such as 0, 0.33, 0.67, 1."""
-    if len(values) < 2 or not np.isfinite(values).all() or not is_monotonic(values):
-        return False
-    steps = np.diff(values / np.abs(values).max())
-    return bool(np.ptp(steps) <= 0.05 * abs(steps.mean()))
-
-
-def is_counter(values: Floats) -> bool:
-    """0, 1, 2, … or 1, 2, 3, …"""
-    return (
-        len(values) > 0 and values[0] in (0, 1) and bool((values == values[0] + np.arange(len(values))).all())
-    )

@@ -77,11 +77,10 @@ class Dialect:
         """A row may start with # too: the id #12, or Excel's #N/A."""
         first, *rest = self.split_line(line)
         values = sum(is_value(cell) for cell in rest if cell)
-        fits = len(rest) + 1 == width
+        fits = len(rest) + 1 >= width > 0 and not any(rest[width - 1 :])
         if not re.match(rb"[ \t]*#[ #]", line):
-            if fits and (values or not any(rest)) and " " not in first:
-                return line
-            if is_missing(first) or (fits and values) or values >= max(2, len(rest) / 2):
+            is_id = " " not in first and (first[1:].isdigit() or not any(rest))
+            if is_missing(first) or (fits and (values or is_id)) or values >= max(2, len(rest) / 2):
                 return line
         skipped["commented row" if fits and values else "comment"] += 1
         return b""

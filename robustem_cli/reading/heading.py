@@ -8,10 +8,11 @@ import numpy as np
 
 from robustem_cli.errors import RobustemError
 from robustem_cli.reading.arrays import Floats
-from robustem_cli.reading.axis import family_of, is_counter, is_even, is_monotonic
+from robustem_cli.reading.axis import family_of
 from robustem_cli.reading.cells import Cells
 from robustem_cli.reading.limits import MAX_MAGNITUDE
 from robustem_cli.reading.numbers import is_missing, is_number
+from robustem_cli.reading.sequences import is_counter, is_even, is_monotonic, is_stepped
 from robustem_cli.reading.table import Table, plural, show
 from robustem_cli.reading.vocabulary import SURE, id_rank, is_known, x_rank
 
@@ -39,7 +40,8 @@ def find_heading(table: Table, cells: Cells, header: bool | None, comment: Row |
     widths = cells.widths()[filled].tolist()
     table.check_width(max(widths))
     rows = [cells.row(row, _TOP_COLUMNS) for row in filled]
-    start = _table_start(rows, widths, header)
+    lines = [cells.places.numbers[row] for row in filled]
+    start = _table_start(rows, widths, (np.diff(lines, append=0) > 1).tolist(), header)
     if start:
         table.notes.append(f"skipped {plural(start, 'line')} above the table, from {show(rows[0][0])}")
     row, body, place = rows[start], rows[start + 1 :][:_BODY_ROWS], cells.places[filled[start]]
@@ -84,54 +86,57 @@ def _numeric_columns(body: list[Row], width: int) -> list[int]:
     return [i for i, (numbers, words) in enumerate(votes) if numbers and numbers >= words]
 
 
-def _table_start(rows: list[Row], widths: list[int], header: bool | None) -> int:
-    """The header if there is a plain one, or else the first row that could be data."""
+def _table_start(rows: list[Row], widths: list[int], set_off: list[bool], header: bool | None) -> int:
+    """The header if there is a plain one, or else the first row that could be data.
+
+    `set_off` tells which rows have an empty line below them, as titles do.
+    """
     with_numbers = [i for i, row in enumerate(rows) if any(map(is_number, row))]
     if not with_numbers:
-        return next((i for i, width in enumerate(widths) if width == max(widths)), 0)
+        return widths.index(max(widths))
     typical = median_high(widths[i] for i in with_numbers[len(with_numbers) // 2 :])
     full = next(i for i in with_numbers if widths[i] >= typical)
-
-    def merit(i: int) -> tuple[bool, int, bool]:
-        names = sum(is_known(cell) or family_of(cell) is not None for cell in rows[i] if len(cell) < 30)
-        return widths[i] >= typical, min(names, 3), i > 0 and widths[i - 1] < widths[i]
+    # A title may have a number and as many commas as the table, but it has more words than a data row.
+    most_words = sum(map(_is_word, rows[with_numbers[-1]])) + 1
+    data = (i for i in with_numbers if i >= full and sum(map(_is_word, rows[i])) <= most_words)
 
     def is_plain_header(i: int) -> bool:
-        row, words = rows[i], sum(map(_is_word, rows[i]))
-        if widths[i] < max(2, typical - 1):
+        # One name fewer is R's way, unless an empty line follows.
+        if widths[i] < max(2, typical - (not set_off[i])):
             return False
         if i not in with_numbers:
-            return words > 1
-        # Above a numeric header there are only narrower lines; a full one is itself the header.
-        on_top = all(width < widths[i] or sum(map(bool, rows[j])) < 2 for j, width in enumerate(widths[:i]))
-        x = _numbers(row[1:])
-        return (
-            len(x) > 1
-            and is_monotonic(x)
-            and (id_rank(row[0]) > 0 or (on_top and not row[0]))
-            and (on_top or row[0].isalpha())
-        )
+            return i <= full and sum(map(_is_word, rows[i])) > 1
+        return _heads_with_numbers(rows[i], on_top=all(set_off[j] or widths[j] < widths[i] for j in range(i)))
 
-    # A title may have a number and as many commas as the table, but it has more words than a data row.
-    usual_words = sum(map(_is_word, rows[with_numbers[-1]]))
-    reach = next(
-        (i for i in with_numbers if i >= full and sum(map(_is_word, rows[i])) <= usual_words + 1), full
-    )
-    headers = [i for i in range(reach + 1) if is_plain_header(i) and (i <= full or i in with_numbers)]
-    if headers and header is not False:
+    def merit(i: int) -> tuple[bool, int, bool, bool]:
+        names = sum(is_known(cell) or family_of(cell) is not None for cell in rows[i] if " " not in cell)
+        return widths[i] >= typical, min(names, 3), not set_off[i], i > 0 and widths[i - 1] < widths[i]
+
+    if header is not False and (headers := list(filter(is_plain_header, range(next(data, full) + 1)))):
         return max(headers, key=merit)
     first = with_numbers[0]
-    # Under a header of few names stand rows of any length, and above the data a curve with no points.
+    # Above the first number there may be curves with no points.
     while first and len(rows[first - 1]) > 1 and any(cell and is_missing(cell) for cell in rows[first - 1]):
         first -= 1
-    # A lone number, or one beside a caption that ends in a colon, belongs to the title.
+    # A number beside a caption belongs to the title.
     while first < full and (rows[first][0].endswith((":", "=")) or _is_prose(rows[first])):
         first += 1
     return first
 
 
+def _heads_with_numbers(row: Row, on_top: bool) -> bool:
+    """Whether a row with numbers is a header. `on_top`: only lines that look like titles are above it."""
+    if on_top and SURE in (id_rank(row[0]), x_rank(row[0])):
+        return True
+    x = _numbers(row[1:])
+    if len(x) < 2 or not is_monotonic(x):
+        return False
+    return (id_rank(row[0]) > 0 and (on_top or row[0].isalpha())) or (on_top and not row[0])
+
+
 def _is_prose(row: Row) -> bool:
-    return sum(map(_is_word, row)) > max(1, sum(map(is_number, row))) or not any(map(is_number, row))
+    values = sum(not _is_word(cell) for cell in row if cell)
+    return not values or sum(map(_is_word, row)) > values
 
 
 def _has_row_names(row: Row, body: list[Row]) -> bool:
@@ -230,11 +235,12 @@ def _numbers_are_x(table: Table, row: Row, body: list[Row], numeric: list[int], 
     captioned = 0 not in numeric and row[0].isalpha() and all(re.search(r"\d", each[0]) for each in body)
     only_one_rising = not any(map(is_monotonic, others))
     foreign = not spelled or (captioned and (only_one_rising or not sized))
+    planned = any(test(x) and not any(map(test, others)) for test in (is_even, is_stepped))
     if is_counter(x) and len(x) > 2:
         verdict: bool | None = True
     elif len(x) < 4:
         verdict = (is_counter(x) or (len(x) == 3 and is_even(x))) and foreign
-    elif foreign or (not sized and only_one_rising) or (is_even(x) and not any(map(is_even, others))):
+    elif foreign or (not sized and only_one_rising) or planned:
         # Four or five small counts are evenly spaced by chance.
         verdict = True if foreign or not sized or len(x) >= _TELLING_RUN else None
     elif sized and not captioned and (not only_one_rising or len(x) < _TELLING_RUN):

@@ -3,10 +3,11 @@
 import numpy as np
 
 from robustem_cli.reading import vocabulary as words
-from robustem_cli.reading.axis import is_even, is_monotonic
+from robustem_cli.reading.limits import MAX_MAGNITUDE
 from robustem_cli.reading.long_plan import find_key, plan_long
 from robustem_cli.reading.options import ReadOptions
 from robustem_cli.reading.plan import Draft, Plan
+from robustem_cli.reading.sequences import is_even, is_monotonic, runs_down
 from robustem_cli.reading.table import Table
 from robustem_cli.reading.wide_plan import find_ids, plan_wide
 
@@ -119,10 +120,11 @@ def _unnamed_x_leads(draft: Draft, x: int) -> bool:
     if draft.series and draft.family and words.id_rank(draft.family.stem):
         return True  # sample_1, sample_2, …
     even, telling = is_even(values), len(values) >= _TELLING_ROWS
-    if not draft.sample.whole[x]:
-        if even or (headed and (telling or words.is_index(draft.names[x]))):
-            return True
-    elif _numbers_rows(draft, x):
+    if not draft.sample.whole[x] and (even or (headed and (telling or words.is_index(draft.names[x])))):
+        return True
+    if _looks_transposed(draft, x):
+        return True
+    if draft.sample.whole[x] and _numbers_rows(draft, x):
         return False
     if not even and not telling:
         return False
@@ -130,6 +132,24 @@ def _unnamed_x_leads(draft: Draft, x: int) -> bool:
         f"{draft.columns.describe(x)} is in order, so it could be x, or ids; "
         "give --layout columns for a curve per column, or --layout wide for a curve per row"
     )
+
+
+def _looks_transposed(draft: Draft, x: int) -> bool:
+    """Under 1, 2, 3 in the first column may stand ids or times; the shape of the data tells which."""
+    curves = [column for column in draft.free if column != x and not draft.is_text(column)]
+    likely, surely = runs_down(draft.sample.values[curves].T.clip(-MAX_MAGNITUDE, MAX_MAGNITUDE))
+    if surely and not _header_is_x(draft):
+        draft.table.warnings.append(
+            "read a curve per column, since the values run smoothly downwards; "
+            "confirm with --layout columns, or give --layout wide"
+        )
+        return True
+    if surely or (likely and not _header_is_x(draft)):
+        draft.table.warnings.append(
+            "the columns look more like curves than the rows do; "
+            "if they are, give --layout columns, and if not, --layout wide"
+        )
+    return False
 
 
 def _numbers_rows(draft: Draft, column: int) -> bool:

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from robustem_cli.reading import vocabulary as words
-from robustem_cli.reading.axis import is_monotonic
 from robustem_cli.reading.plan import Draft, Plan
+from robustem_cli.reading.sequences import is_monotonic
 
 # Without a telling name every pair of columns is tried, which only a narrow table is worth.
 _MOST_UNNAMED_COLUMNS = 12
@@ -186,12 +186,24 @@ def _key_from_contents(draft: Draft) -> Key | None:
             key, curves, places = Key(ids, x, guessed=True), sample.distinct(*ids), sample.distinct(x)
             if not 2 <= curves <= sample.rows / 2 or words.y_rank(draft.names[x]) or _clashes(draft, key):
                 continue
-            shared = 2 * places <= sample.rows and 2 * sample.rows > curves * places
+            # By chance, this many rows would have put two on one place of one curve.
+            shared = 2 * places <= sample.rows and sample.rows**2 > _TELLING_ROWS * curves * places
             ordered = _is_ordered(draft, key) and not is_monotonic(sample.values[x])
             if (shared or ordered) and _y_candidates(draft, key):
                 rank = words.id_rank(draft.names[ids[0]])
                 merits[key] = rank, draft.is_text(ids[0]), shared, _is_adjacent(draft, ids[0]), ordered
-    return max(merits, key=merits.__getitem__, default=None)
+    best = max(merits, key=merits.__getitem__, default=None)
+    if best is None:
+        return None
+    swapped = merits.get(Key((best.x,), best.ids[0], guessed=True), ())
+    # Ids usually come first and have their rows together. Short of both, nothing tells.
+    if swapped[:3] == merits[best][:3] and not (best.ids[0] < best.x and _is_adjacent(draft, best.ids[0])):
+        raise draft.table.error(
+            "this looks like a long table, but either of "
+            f"{draft.columns.titles(sorted([*best.ids, best.x]))} "
+            "could be the id and the other x; name them with --id-col and --x-col"
+        )
+    return best
 
 
 def _rows_have_ids(draft: Draft) -> bool:

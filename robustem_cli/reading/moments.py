@@ -6,8 +6,9 @@ from datetime import datetime
 from itertools import product
 
 import numpy as np
+import pyarrow as pa
 
-from robustem_cli.reading.arrays import Floats
+from robustem_cli.reading.arrays import Floats, to_floats
 
 DAY = 86_400
 MONTH_NAMES = (
@@ -95,6 +96,16 @@ class DateReader:
         if np.isnan(first).any() and len(self._orders) > 1:
             self.doubt = None  # the unreadable date is the error to report
         return first
+
+    def read_iso(self, labels: pa.Array) -> Floats | None:
+        """The same for a column that is all ISO 8601, which pyarrow reads at the speed of numbers."""
+        if self._format is None and pa.types.is_string(labels.type):
+            for zoned in (False, True) if self.zoned is None else (self.zoned,):
+                with suppress(pa.ArrowInvalid):
+                    stamps = labels.cast(pa.timestamp("us", "UTC" if zoned else None))
+                    self.zoned = zoned
+                    return to_floats(stamps.view(pa.int64())) / 1e6
+        return None
 
     def _read(self, labels: list[str], order: str) -> Floats:
         import pandas as pd

@@ -8,8 +8,9 @@ import numpy as np
 
 from robustem_cli.curves import Axes
 from robustem_cli.reading.arrays import Floats
-from robustem_cli.reading.axis import Family, XReader, family_of, is_counter, main_family
+from robustem_cli.reading.axis import Family, XReader, family_of, main_family
 from robustem_cli.reading.options import ReadOptions
+from robustem_cli.reading.sequences import is_counter
 from robustem_cli.reading.table import Columns, Table, Wanted
 from robustem_cli.reading.vocabulary import is_class, is_index
 

@@ -50,6 +50,8 @@ class TextTable(Table):
         self._dialect = Dialect(self.name, sep)
 
         top = self._head(block, 0)
+        if len(top) and b"#" in block.text:  # the table's width tells the id #4 from a comment
+            top = self._head(block, int(np.median(top.widths())))
         heading = find_heading(self, top, options.header, self._comment_above(block, top))
         self.has_header = heading.names is not None
         numbers = [*top.places.numbers[heading.first_data :][:1], block.first_line + block.lines]

@@ -6,9 +6,10 @@ import numpy as np
 
 from robustem_cli.reading import vocabulary as words
 from robustem_cli.reading.arrays import Floats, from_strings, matches
-from robustem_cli.reading.axis import XReader, header_numbers, is_monotonic
+from robustem_cli.reading.axis import XReader, header_numbers
 from robustem_cli.reading.limits import MAX_MAGNITUDE
 from robustem_cli.reading.plan import Draft, Plan
+from robustem_cli.reading.sequences import is_monotonic
 from robustem_cli.reading.table import show
 
 # With fewer rows, a column of measurements is all whole numbers by chance too often.

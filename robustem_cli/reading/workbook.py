@@ -1,6 +1,8 @@
 """A sheet of an Excel or OpenDocument workbook as a table."""
 
 import io
+import re
+import zipfile
 from collections.abc import Iterator
 from typing import Any
 
@@ -17,6 +19,7 @@ Sheet = list[list[Any]]
 
 # Rows enough for the heading and the sample.
 _HEAD_ROWS = 20_000
+_ERROR_CELL = re.compile(rb'<c r="(\w+)"[^>]* t="e"[^>]*>(?:<f[^>]*>(?:[^<]*</f>)?)?<v>([!-;?-Z]+)</v>')
 
 
 class WorkbookTable(Table):
@@ -42,9 +45,10 @@ class WorkbookTable(Table):
     def _load(self, stream: Stream, wanted: str | None) -> dict[str, Sheet]:
         from python_calamine import CalamineWorkbook, SheetVisibleEnum
 
-        content = io.BytesIO(stream.read())
+        content = stream.read()
         try:
-            book = CalamineWorkbook.from_filelike(content)
+            self._warn_of_errors(content)
+            book = CalamineWorkbook.from_filelike(io.BytesIO(content))
             return {
                 sheet.name: book.get_sheet_by_name(sheet.name).to_python(skip_empty_area=False)
                 for sheet in book.sheets_metadata
@@ -57,6 +61,16 @@ class WorkbookTable(Table):
                 f"this is a damaged or locked workbook, or an archive of other files ({error}); "
                 "save it again as xlsx or CSV, or unpack it"
             ) from None
+
+    def _warn_of_errors(self, content: bytes) -> None:
+        """calamine returns #DIV/0! and its like as empty cells, which would pass unnoticed."""
+        if not content.startswith(b"PK"):
+            return
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            sheets = [name for name in archive.namelist() if name.startswith("xl/worksheets/sheet")]
+            cells = [cell for name in sheets for cell in _ERROR_CELL.findall(archive.read(name))]
+        if errors := [f"{place.decode()} {error.decode()}" for place, error in cells if error != b"#N/A"]:
+            self.warnings.append(f"cells with errors count as missing: {listing(errors)}")
 
     def _choose(self, sheets: dict[str, Sheet], wanted: str | None) -> tuple[str, Sheet]:
         if wanted is not None:

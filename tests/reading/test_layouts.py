@@ -219,6 +219,25 @@ def test_a_first_column_that_could_be_x_or_ids_is_refused(read, refusal):
     assert read(text, layout="columns").curves == expected("123", [400, 410, 420, 430])
 
 
+@pytest.mark.parametrize("header", [True, False])
+def test_the_shape_of_the_data_tells_a_time_column_from_row_numbers(read, header):
+    rng = np.random.default_rng(0)
+    phases = rng.choice([0, 2, 4], (30, 1))
+    y = pd.DataFrame(np.sin(np.linspace(0, 6, 20) + phases) + rng.normal(0, 0.1, (30, 20)))
+    by_row, by_column = (read(frame.add_prefix("c").to_csv(header=header)) for frame in (y, y.T))
+    assert (len(by_row.curves), len(by_column.curves)) == (30, 30)
+    assert "run smoothly downwards" in by_column.remarks
+    in_groups = y.iloc[np.argsort(phases[:, 0])].reset_index(drop=True)
+    assert "look more like curves" not in read(in_groups.add_prefix("c").to_csv(header=header)).remarks
+    assert "look more like curves" in read(in_groups.T.add_prefix("c").to_csv(header=header)).remarks
+
+
+def test_an_uneven_schedule_above_rising_curves_is_a_header(read):
+    y = 80 + np.cumsum(np.random.default_rng(0).random((9, 9)), axis=1).round(1)
+    x = [1, 1.25, 1.5, 1.75, 2, 3, 4, 5, 6]
+    assert read(pd.DataFrame(y, columns=x).to_csv(index=False)).curves["1"] == list(zip(x, y[0], strict=True))
+
+
 def long(header, row, order=range(12)):
     rows = [row.format(id="abc"[i // 4], n=i // 4 + 1, x=i % 4 + 1, y=Y[i // 4][i % 4], i=i) for i in order]
     return "\n".join([header, *rows] if header else rows) + "\n"
@@ -249,6 +268,10 @@ def test_long_tables(read, header, row, order):
 def test_a_long_table_of_numbers_alone_is_a_guess(read):
     result = read(long(None, "{n},{x},{y}"))
     assert result.curves == expected("123") and "guessed a long table" in result.source.warnings[0]
+
+
+def test_a_long_table_whose_id_and_x_could_be_swapped_is_refused(refusal):
+    assert "either of pos, plot could be the id" in refusal(long("pos,plot,height", "{x},{n},{y}"))
 
 
 def test_a_long_table_sorted_by_time_with_more_curves_than_the_sample(read):
@@ -304,10 +327,12 @@ def test_several_inputs(read, refusal):
 def test_public_data_sets_need_no_flags(real_data):
     for path in real_data.glob("*.truth.csv"):
         path = path.with_name(path.name.replace(".truth", ""))
-        frame = pd.read_csv(path, index_col="id", float_precision="round_trip")
+        frame = pd.read_csv(path, index_col="id", dtype=str)
         result = read_paths(path)
         assert list(result.curves) == list(frame.index) and result.remarks == ""
-        assert result.curves[frame.index[-1]] == [(float(x), y) for x, y in frame.iloc[-1].dropna().items()]
+        assert result.curves[frame.index[-1]] == [
+            (float(x), float(y)) for x, y in frame.iloc[-1].dropna().items()
+        ]
     chicks, theoph = read_paths(real_data / "chickweight.csv"), read_paths(real_data / "theoph.csv")
     assert (chicks.source.columns, len(chicks.curves)) == ("by Chick, x = Time, y = weight", 50)
     assert (theoph.source.columns, len(theoph.curves)) == ("by Subject, x = Time, y = conc", 12)

@@ -79,6 +79,18 @@ def test_the_other_numbers_settle_what_a_mark_means(read, cells, sep, values):
     assert read(text).curves == {"a": list(enumerate(values))}
 
 
+@pytest.mark.parametrize("end", ["\n", ",\n"])
+def test_a_first_id_that_starts_like_a_comment(read, end):
+    text = "id,x,y\n#4,t1,2.5\n#5,t1,\nb,t1,3\nb,t2,4\n".replace("\n", end)
+    assert read(text).curves == {"#4": [(1, 2.5)], "#5": [], "b": [(1, 3), (2, 4)]}
+
+
+@pytest.mark.parametrize("title", ["Growth of plants", "Growth of our plants"])
+def test_a_title_with_as_many_words_as_the_table_has_columns(read, title):
+    curves = read(f"{title}\n\ntime a 7 c\n0 1.5 2.5 0.5\n1 3.5 4.5 0.5\n").curves
+    assert (list(curves), curves["7"]) == (["a", "7", "c"], [(0, 2.5), (1, 4.5)])
+
+
 def test_a_mark_that_nothing_settles_is_refused(read, refusal):
     text = "id;x;y\na;1;987\na;2;1.234\n"
     assert "line 3, column 3 ('y'): '1.234' could be a fraction or thousands" in refusal(text)

@@ -47,3 +47,9 @@ def test_errors_name_the_cell_as_excel_does(refusal):
     rows = [[], [None, "id", 1, 2], [None, "a", 1, 2], [None, "b", 1, "oops"]]
     assert "sheet 'Data', row 4, column D ('2'): 'oops' is not a number" in refusal(workbook(Data=rows))
     assert "empty" in refusal(workbook(Data=[]))
+
+
+def test_error_cells_are_reported(read):
+    result = read(workbook(Data=[["id", 1, 2, 3], ["a", "#N/A", "#DIV/0!", 4]]))
+    assert result.curves == {"a": [(3, 4)]}
+    assert result.source.warnings == ("cells with errors count as missing: C2 #DIV/0!",)
