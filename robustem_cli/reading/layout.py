@@ -6,7 +6,7 @@ from robustem_cli.reading import vocabulary as words
 from robustem_cli.reading.limits import MAX_MAGNITUDE
 from robustem_cli.reading.long_plan import find_key, plan_long
 from robustem_cli.reading.options import ReadOptions
-from robustem_cli.reading.plan import Draft, Plan
+from robustem_cli.reading.plan import Draft, Plan, is_axis
 from robustem_cli.reading.sequences import is_even, is_monotonic, runs_down
 from robustem_cli.reading.table import Table
 from robustem_cli.reading.wide_plan import find_ids, plan_wide
@@ -36,11 +36,7 @@ def make_plan(table: Table, options: ReadOptions) -> Plan:
 
 
 def _header_is_x(draft: Draft) -> bool:
-    """Whether the series in the header is surely x, unlike y1, y2 or sensor_1, sensor_2."""
-    family = draft.family
-    if family is None or not draft.series:
-        return False
-    return family.kind != "named" or bool(family.unit or words.x_rank(family.stem))
+    return draft.family is not None and bool(draft.series) and is_axis(draft.family)
 
 
 def _given_x(draft: Draft) -> int | None:

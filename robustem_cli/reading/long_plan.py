@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from robustem_cli.reading import vocabulary as words
-from robustem_cli.reading.plan import Draft, Plan
+from robustem_cli.reading.plan import Draft, Plan, is_axis
 from robustem_cli.reading.sequences import is_monotonic
 
 # Without a telling name every pair of columns is tried, which only a narrow table is worth.
@@ -54,12 +54,12 @@ def find_key(draft: Draft) -> Key | None:
 
 
 def _named_xs(draft: Draft) -> list[int]:
+    """Columns that say they are x, in their name or else in their cells."""
     columns = [column for column in draft.others if not draft.is_row_number(column)]
     if named := [column for column in columns if words.x_rank(draft.names[column])]:
-        return named
+        return [column for column in named if draft.column_family(column)] or named
     texts = [column for column in columns[:_MOST_UNNAMED_COLUMNS] if draft.is_text(column)]
-    families = {column: draft.column_family(column) for column in texts}
-    return [column for column, family in families.items() if family and family.kind in ("date", "clock")]
+    return [column for column in texts if (family := draft.column_family(column)) and is_axis(family)]
 
 
 def _repeats(draft: Draft, ids: tuple[int, ...]) -> bool:

@@ -120,6 +120,15 @@ class ParquetTable(TypedTable):
             self._add(str(source.resolve()) if isinstance(source, Path) else source, name, {})
         names = ["" if _UNNAMED_INDEX.fullmatch(name) else name for name in self._names]
         self.inspect(names, self._head(), options)
+        if self.index == (0,) and not names[0] and self._index_restarts():
+            self.slices = [replace(piece, origins=piece.origins[1:]) for piece in self.slices]
+            self._names, self.index = self._names[1:], ()
+            self.inspect(names[1:], self._head(), options)
+
+    def _index_restarts(self) -> bool:
+        """Dask numbers the rows of every file from 0, which identifies nothing."""
+        files = [piece for piece in self.slices if piece.first_row == 0][:2]
+        return [next(piece.arrays([0], 1))[0][0].to_pylist() for piece in files] == [[0], [0]]
 
     def _files(self, folder: Path) -> list[Path]:
         """In natural order, without the markers and checksums that Spark and Dask add."""

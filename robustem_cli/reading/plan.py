@@ -12,7 +12,7 @@ from robustem_cli.reading.axis import Family, XReader, family_of, main_family
 from robustem_cli.reading.options import ReadOptions
 from robustem_cli.reading.sequences import is_counter
 from robustem_cli.reading.table import Columns, Table, Wanted
-from robustem_cli.reading.vocabulary import is_class, is_index
+from robustem_cli.reading.vocabulary import is_class, is_index, x_rank
 
 Shape = Literal["wide", "long", "columns", "lists"]
 
@@ -51,6 +51,11 @@ class Plan:
         return Axes(self.x_name, y_name or "y", self.reader.kind, self.reader.timezone)
 
 
+def is_axis(family: Family) -> bool:
+    """Whether such labels are surely x, unlike y1, y2 or sensor_1, sensor_2."""
+    return family.kind != "named" or bool(family.unit or x_rank(family.stem))
+
+
 class Draft:
     """A table with the options applied, and what detection needs to know about the other columns."""
 
@@ -77,9 +82,9 @@ class Draft:
 
     @cached_property
     def family(self) -> Family | None:
-        return main_family(
-            [family for column, family in self.families.items() if self.sample.numeric[column]]
-        )
+        numeric = [column for column in self.free if self.sample.numeric[column]]
+        # With no numbers at all, the names still show where they should be, for the error.
+        return main_family([self.families[column] for column in numeric or self.free])
 
     @cached_property
     def series(self) -> list[int]:

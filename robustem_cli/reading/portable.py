@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from robustem_cli.curves import Curves, Part
 from robustem_cli.reading.arrays import from_integers, offsets_of, run_starts
-from robustem_cli.reading.ids import Register, read_ids, require_ids
+from robustem_cli.reading.ids import Register, read_ids
 from robustem_cli.reading.limits import BATCH_POINTS, MAX_CURVE_POINTS
 from robustem_cli.reading.numbers import NumberStyle
 from robustem_cli.reading.parquet import ParquetTable, Slice, joined
@@ -89,22 +89,17 @@ def parts_by_row(table: ParquetTable, plan: Plan, register: Register) -> list[Pa
     first_id = register.count + 1
     dated = plan.reader if plan.shape == "lists" else None
     for rows in table.rows(Wanted(plan.wanted.labels[: len(plan.ids) + bool(dated)])):
-        ids, absent = (
-            read_ids(rows, plan) if plan.ids else (identify(rows, plan, register.count + 1)[0], None)
-        )
-        if absent is not None:
-            require_ids(absent, rows, plan)
+        ids, _ = identify(rows, plan, register.count + 1)
         register.add(ids, rows.places)
         if dated:
             dated.read(rows.labels[-1].flatten())
     parts: list[Part] = []
-    group: list[Slice] = []
-    for piece in table.slices:
-        group.append(piece)
-        count = sum(each.rows for each in group)
-        if piece is table.slices[-1] or is_full(count, sum(each.values for each in group)):
-            parts.append(RowsPart(joined(group), plan, table.style, first_id))
-            first_id, group = first_id + count, []
+    first = count = values = 0
+    for end, piece in enumerate(table.slices, 1):
+        count, values = count + piece.rows, values + piece.values
+        if end == len(table.slices) or is_full(count, values):
+            parts.append(RowsPart(joined(table.slices[first:end]), plan, table.style, first_id))
+            first, first_id, count, values = end, first_id + count, 0, 0
     return parts
 
 

@@ -47,7 +47,8 @@ def identify(rows: Rows, plan: Plan, first_id: int) -> tuple[pa.Array, Rows]:
         return counting(first_id, len(rows.values)), rows
     ids, absent = read_ids(rows, plan)
     if absent.any():
-        holds_data = ~np.isnan(rows.values).all(axis=1) | (plan.shape == "lists")
+        # Without its values at hand, as in a scan of the ids, a row counts as filled.
+        holds_data = ~np.isnan(rows.values).all(axis=1) | (rows.values.shape[1] == 0)
         require_ids(absent & holds_data, rows, plan)
         rows = replace(rows, values=rows.values[~absent], places=rows.places.only(~absent))
         ids = ids.filter(from_mask(~absent))

@@ -86,7 +86,7 @@ def find_ids(draft: Draft, candidates: list[int]) -> tuple[int, ...]:
             return 5, draft.is_unique(column)
         if column == 0 and not name and draft.table.has_header and draft.is_text(column):
             return 3, draft.is_unique(column)  # row names, whatever they hold
-        if not varied or (words.is_class(name) and not draft.is_unique(column)):
+        if not varied or (words.is_class(name) and not (draft.is_text(column) and draft.is_unique(column))):
             return 0, False
         if column in draft.table.index and name:
             return 4, draft.is_unique(column)

@@ -252,6 +252,8 @@ def long(header, row, order=range(12)):
         ("plot,day,height", "{id},{x},{y}"),
         (",patient,arm,age,week,glucose", "{i},{id},placebo,4{n},{x},{y}"),
         ("id,subject,time,value,error", "{i},{id},{x},{y},0.{i}"),
+        ("id,name,value", "{id},t{x},{y}"),
+        ("day,variable,value", "{x},{id},{y}"),
         ("id,variable,value", "{id},week_{x},{y}"),
         ("plot,unit,time,height", "{id},cm,{x},{y}"),
         ("distance,age,Subject,Sex", "{y},{x},{id},F"),

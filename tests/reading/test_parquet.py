@@ -114,6 +114,12 @@ def test_a_folder_of_parts_in_natural_order(write, tmp_path):
         read_paths(tmp_path / "folder")
 
 
+def test_an_index_that_restarts_in_every_part_gives_no_ids(write, tmp_path):
+    for part in range(2):
+        write(pd.DataFrame(np.ones((300, 200))).add_prefix("t"), f"folder/{part}.parquet", index=True)
+    assert list(read_paths(tmp_path / "folder").curves) == [str(i + 1) for i in range(600)]
+
+
 def test_a_folder_partitioned_by_id(write, tmp_path):
     write({"x": [0, 5], "y": [1, 3]}, "folder/id=a/0.parquet")
     write({"x": [0], "y": [2]}, "folder/id=b/0.parquet")

@@ -25,6 +25,7 @@ WIDE = "id,1,2,3\na,1.5,0.5,3\n"
         ("1.5,oops,0.5,2.5\n2.5,1.5,3.5,0.5\n", "line 1, column 2: 'oops' is not a number"),
         ("oops,1.5,0.5,2.5\n2.5,1.5,3.5,0.5\n1.5,1.5,3.5,0.5\n", "line 1, column 1: 'oops' is not a number"),
         ("id,time,mass\na,1,2 kg\na,2,3 kg\n", "line 2, column 3 ('mass'): '2 kg' is not a number"),
+        ("id,1,2,3\na,5%,6%,7%\n", "line 2, column 2 ('1'): '5%' is not a number"),
         ("id,x,y\na,1,2\na,soon,3\na,3,4\n", "line 3, column 2 ('x'): 'soon' is not a number"),
         (
             "id,date,y\na,2024-01-31,2\na,2024-02-30,3\n",
