@@ -9,6 +9,7 @@ import numpy as np
 from robustem_cli.curves import Axes
 from robustem_cli.reading.arrays import Floats
 from robustem_cli.reading.axis import Family, XReader, family_of, main_family
+from robustem_cli.reading.numbers import NumberStyle
 from robustem_cli.reading.options import ReadOptions
 from robustem_cli.reading.sequences import is_counter
 from robustem_cli.reading.table import Columns, Table, Wanted
@@ -130,12 +131,20 @@ class Draft:
         examples = self.sample.texts(column)[:_EXAMPLES]
         date_format = self.options.date_format
         family = Family("date") if date_format else self.column_family(column) or Family("number")
-        reader = XReader(family, examples, self.table.style, date_format)
-        return None if reader.family.kind == "number" and column not in self.table.temporal else reader
+        style = self._style_of(column) if family.kind == "number" else self.table.style
+        reader = XReader(family, examples, style, date_format)
+        is_plain = reader.family.kind == "number" and style == self.table.style
+        return None if is_plain and column not in self.table.temporal else reader
+
+    def _style_of(self, column: int) -> NumberStyle:
+        """x that pandas held as names keeps its points in a file of decimal commas."""
+        cells, points = self.sample.column(column), NumberStyle()
+        foreign = self.table.style.decimal == "," and NumberStyle(",", grouped=True).parse(cells)[1].any()
+        return points if foreign and not points.parse(cells)[1].any() else self.table.style
 
     def x_values(self, column: int) -> Floats:
         """The sample of a column as x, to see whether it is in order."""
-        reader = self.x_reader(column) if self.is_text(column) else None
+        reader = self.x_reader(column)
         return reader.read(self.sample.column(column))[0] if reader else self.sample.values[column]
 
     def by(self, ids: tuple[int, ...]) -> str:
