@@ -1,1 +1,20 @@
 """Cluster curves and find the number of clusters."""
+
+from typing import TYPE_CHECKING, Any
+
+from robustem_cli.errors import RobustemError, RobustemWarning
+from robustem_cli.version import __version__
+
+if TYPE_CHECKING:
+    from robustem_cli.estimator import RobustEM
+
+__all__ = ["RobustEM", "RobustemError", "RobustemWarning", "__version__"]
+
+
+def __getattr__(name: str) -> Any:
+    """Load the estimator on first use, so that the command line starts without NumPy."""
+    if name != "RobustEM":
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    from robustem_cli.estimator import RobustEM
+
+    return RobustEM

@@ -7,3 +7,11 @@ class RobustemError(ValueError):
 
 class OptionError(RobustemError):
     """Options that are invalid or contradict each other, whatever the data: exit status 2."""
+
+
+class NotFittedError(RobustemError, AttributeError):
+    """An estimator was used before `fit`. An AttributeError too, so that `hasattr` works."""
+
+
+class RobustemWarning(UserWarning):
+    """From the Python API: what the command would print as a warning."""

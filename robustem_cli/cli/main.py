@@ -10,6 +10,8 @@ from typing import Any
 import click
 
 from robustem_cli.cli import interrupts
+from robustem_cli.cli.fit import fit
+from robustem_cli.cli.predict import predict
 from robustem_cli.cli.score import score
 from robustem_cli.cli.simulate import simulate
 from robustem_cli.errors import OptionError, RobustemError
@@ -84,6 +86,8 @@ def cli() -> None:
     """Cluster curves and find the number of clusters."""
 
 
+cli.add_command(fit)
+cli.add_command(predict)
 cli.add_command(score)
 cli.add_command(simulate)
 

@@ -12,9 +12,9 @@ TOOL = "robustem"
 SUMMARY = "summary.json"
 REPORT = "report.html"
 REPORT_MARK = f'<meta name="generator" content="{TOOL}">'
-_TABLES = ("labels", "posteriors", "coefficients", "variances", "means", "trace", "selection", "sample")
+TABLES = ("labels", "posteriors", "coefficients", "variances", "means", "trace", "selection", "sample")
 RESULT_NAMES = frozenset(
-    {SUMMARY, REPORT, "model.json", *(f"{table}.{kind}" for table in _TABLES for kind in ("csv", "parquet"))}
+    {SUMMARY, REPORT, "model.json", *(f"{table}.{kind}" for table in TABLES for kind in ("csv", "parquet"))}
 )
 # The report puts its mark in the first kilobyte.
 _REPORT_HEAD_BYTES = 1024

@@ -1,0 +1,124 @@
+"""`robustem fit`: its options. The work is in fit_run, which loads the numerical libraries."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from robustem_cli.cli.options import (
+    comma_separated,
+    given_reading,
+    inputs_argument,
+    reading_options,
+    running_options,
+)
+from robustem_cli.options import BASES, METHODS, NOISES, NORMALIZATIONS, FitOptions
+
+EPILOG = """\b
+Examples:
+  robustem fit curves.csv --report
+  robustem fit curves.csv --basis bspline --degree 3 --knots 10 --method paper
+  robustem fit chicks.csv --id-col Chick --x-col Time --y-col weight -k 2:6
+  robustem simulate nonlinear | robustem fit - > labels.csv
+"""
+
+_PATH = click.Path(readable=False, allow_dash=True, path_type=Path)
+
+
+@click.command(epilog=EPILOG, context_settings={"show_default": True})
+@inputs_argument
+@click.option(
+    "--basis",
+    type=click.Choice([*BASES, "poly"]),
+    default=FitOptions.basis,
+    help="The form of the mean curves; spline is the truncated power basis.",
+)
+@click.option("--degree", type=int, metavar="D", default=FitOptions.degree, help="The degree of the basis.")
+@click.option("--knots", metavar="N|auto", default=FitOptions.knots, help="Equally spaced interior knots.")
+@click.option(
+    "--knot-positions",
+    metavar="A,B,...",
+    multiple=True,
+    callback=comma_separated,
+    help="Interior knots, in the units of x.",
+)
+@click.option(
+    "--method",
+    type=click.Choice(METHODS),
+    default=FitOptions.method,
+    help="auto: robust EM, then refinement. paper: the published robust EM alone. em: standard EM, for -k.",
+)
+@click.option(
+    "--noise",
+    type=click.Choice(NOISES),
+    metavar="MODEL",
+    default=FitOptions.noise,
+    help="How curves stray from their cluster's mean: auto, white, or smoothly with a shared or per-cluster "
+    "covariance. Add -t for heavy tails, as in shared-t.",
+)
+@click.option("-k", "--clusters", metavar="K|MIN:MAX", help="Fix or bound the number of clusters.")
+@click.option(
+    "--min-cluster-size",
+    type=int,
+    metavar="N",
+    help="The fewest curves in a cluster.  [default: 3 with --method auto]",
+)
+@click.option(
+    "--normalize",
+    type=click.Choice(NORMALIZATIONS),
+    default=FitOptions.normalize,
+    help="Per curve, to cluster by shape and not by level or size.",
+)
+@reading_options
+@click.option(
+    "-o",
+    "--out",
+    type=_PATH,
+    metavar="DIR",
+    help="The result folder, or - for labels on stdout and no file.  [default: NAME_robustem; - for stdin]",
+)
+@click.option(
+    "--format", "table_format", type=click.Choice(["csv", "parquet"]), default="csv", help="Of the tables."
+)
+@click.option("--report", is_flag=True, help="Add report.html to the result.")
+@click.option("--plot", type=_PATH, metavar="FILE", help="Draw the clusters to a .png, .svg or .pdf file.")
+@click.option("--json", "as_json", is_flag=True, help="Print the summary on stdout.")
+@click.option(
+    "--tol",
+    type=float,
+    help="Stop when the means move less than this share of the data's spread.  [default: 1e-4 with --method "
+    "auto, else 1e-6]",
+)
+@click.option(
+    "--max-iter", type=int, metavar="N", default=FitOptions.max_iter, help="Iterations of one EM run."
+)
+@click.option("--seed", type=int, metavar="N", default=FitOptions.seed, help="For sampling and restarts.")
+@click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
+@click.option("--checkpoint", type=_PATH, metavar="DIR", help="Save progress here, and resume from it.")
+@running_options
+def fit(**values: Any) -> None:
+    """Cluster curves, and find the number of clusters.
+
+    INPUT is a CSV, Excel or Parquet file, a Parquet folder, or - for stdin. Its layout is detected.
+    """
+    reading = given_reading(values)
+    values["knot_positions"] = values["knot_positions"] or None
+    options = FitOptions(**{name: values.pop(name) for name in FitOptions.__dataclass_fields__})
+
+    from robustem_cli.cli.fit_run import Job, run
+
+    run(Job(options=options, reading=reading, command=_command_line(click.get_current_context()), **values))
+
+
+def _command_line(context: click.Context) -> list[str]:
+    """The words that repeat this run."""
+    words = ["robustem", "fit", *context.params["inputs"]]
+    for option in context.command.params:
+        given = context.get_parameter_source(option.name or "") == click.core.ParameterSource.COMMANDLINE
+        if given and isinstance(option, click.Option):
+            value, flag = context.params[option.name or ""], option.opts[-1]
+            if option.is_flag:
+                words.append(flag if value else option.secondary_opts[0])
+            else:
+                words += [flag, ",".join(value) if isinstance(value, tuple) else str(value)]
+    return words

@@ -1,0 +1,131 @@
+"""One run of `robustem fit`: claim the outputs, read, fit, write."""
+
+import shlex
+import sys
+import tempfile
+import time
+from contextlib import ExitStack
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from robustem_cli.cli.progress import progress, show_clusters
+from robustem_cli.errors import OptionError
+from robustem_cli.execution.cluster import connect
+from robustem_cli.execution.threads import threads
+from robustem_cli.fitting import Fit, Input, fit, survey_input
+from robustem_cli.messages import Messages
+from robustem_cli.model_file import to_json
+from robustem_cli.options import FitOptions
+from robustem_cli.reading import ReadOptions, open_source
+from robustem_cli.results.folder import staged_file, staged_folder
+from robustem_cli.results.ownership import REPORT, SUMMARY
+from robustem_cli.results.summary import summarise
+from robustem_cli.results.table_files import TableFormat
+from robustem_cli.results.tables import variances_table
+from robustem_cli.results.writing import Output, write_labels, write_result
+
+_STDOUT = Path("-")
+_COMPRESSED = (".gz", ".zst", ".zstd", ".bz2", ".xz")
+
+
+@dataclass(frozen=True)
+class Job:
+    inputs: tuple[str, ...]
+    options: FitOptions
+    reading: dict[str, Any]
+    command: list[str]
+    out: Path | None
+    table_format: TableFormat
+    raw_ids: bool
+    report: bool
+    plot: Path | None
+    as_json: bool
+    scheduler: str | None
+    checkpoint: Path | None
+    threads: int | None
+    strict: bool
+    quiet: bool
+
+    @property
+    def output(self) -> Output:
+        return Output(self.table_format, self.raw_ids)
+
+    @property
+    def destination(self) -> Path:
+        if self.out is not None or self.inputs[0] == "-":
+            return self.out or _STDOUT
+        first = Path(self.inputs[0]).absolute()
+        return Path(f"{(first.with_suffix('') if first.suffix in _COMPRESSED else first).stem}_robustem")
+
+
+def run(job: Job) -> None:
+    reading, to_stdout = ReadOptions(**job.reading), job.destination == _STDOUT
+    _check_outputs(job)
+    paths, names = [Path(name) for name in job.inputs], job.output.file_names + [REPORT] * job.report
+    with ExitStack() as stack:
+        # The live display and labels on stdout would garble each other on one terminal.
+        messages = stack.enter_context(
+            progress(job.quiet, job.strict, not (to_stdout and sys.stdout.isatty()))
+        )
+        plot = stack.enter_context(staged_file(job.plot, paths)) if job.plot else None
+        folder = None if to_stdout else stack.enter_context(staged_folder(job.destination, paths, names))
+        result, data, seconds = _read_and_fit(job, reading, messages, stack)
+        started = time.perf_counter()
+        if to_stdout:
+            with staged_file(_STDOUT, paths) as stream:
+                write_labels(result.shards.map(result.model.label), stream, job.output, messages)
+            # The figure is drawn from a result folder.
+            folder = Path(stack.enter_context(tempfile.TemporaryDirectory())) if plot else None
+        if folder:
+            write_result(result, data, folder, job.output, Messages() if to_stdout else messages)
+        summary = summarise(result, data) | {
+            "seconds": {**seconds, "write": time.perf_counter() - started},
+            "options": asdict(job.options)
+            | asdict(reading)
+            | {"format": job.table_format, "raw_ids": job.raw_ids},
+            "command": shlex.join(job.command),
+            "notes": messages.notes,
+            "warnings": messages.warnings,
+            "files": names,
+        }
+        if folder:
+            (folder / SUMMARY).write_bytes(to_json(summary))
+            if job.report or plot:
+                pass  # DRAW
+    if job.as_json:
+        sys.stdout.buffer.write(to_json(summary))
+    if not job.quiet:
+        show_clusters(summary, variances_table(result.model, result.outcome).to_pylist(), _destinations(job))
+
+
+def _read_and_fit(
+    job: Job, reading: ReadOptions, messages: Messages, stack: ExitStack
+) -> tuple[Fit, Input, dict[str, float]]:
+    """The input and the workers stay open on `stack`, as writing needs them."""
+    cluster = stack.enter_context(connect(job.scheduler, messages.on_note)) if job.scheduler else None
+    workers = stack.enter_context(threads(job.threads))
+    started = time.perf_counter()
+    source = stack.enter_context(open_source(job.inputs, reading))
+    if cluster and not source.portable:
+        messages.on_note("sending the curves to the workers; from Parquet they would read them themselves")
+    parts = cluster.share(source) if cluster else workers.share(source.parts)
+    data = survey_input(source, parts, job.options, messages, with_digest=job.checkpoint is not None)
+    read = time.perf_counter()
+    result = fit(data, job.options, messages, job.checkpoint)
+    result = replace(result, model=replace(result.model, reading=job.reading))
+    return result, data, {"read": read - started, "fit": time.perf_counter() - read}
+
+
+def _check_outputs(job: Job) -> None:
+    if job.destination == _STDOUT and job.report:
+        raise OptionError("--report needs a result folder; give one with -o DIR")
+    if job.destination == _STDOUT and job.as_json:
+        raise OptionError("the labels and --json cannot share stdout; give a result folder with -o DIR")
+
+
+def _destinations(job: Job) -> list[str]:
+    lines = ["Labels went to stdout" if job.destination == _STDOUT else f"Result: {job.destination}"]
+    return (
+        lines + [f"Report: {job.destination / REPORT}"] * job.report + [f"Plot: {job.plot}"] * bool(job.plot)
+    )

@@ -1,0 +1,43 @@
+"""EM to convergence, one pass over the curves per iteration, resumable after any of them."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from robustem_cli.engine.candidate import viable_sums
+from robustem_cli.engine.control import Settings, Trace
+from robustem_cli.engine.maximisation import largest_move, maximise
+from robustem_cli.engine.mixture import Mixture
+from robustem_cli.engine.noise import NOISE_MODELS
+from robustem_cli.engine.noise_choice import penalized
+from robustem_cli.engine.population import Population
+
+
+@dataclass(frozen=True)
+class Run:
+    """EM between two iterations."""
+
+    mixture: Mixture
+    noise: str
+    iterations: int = 0
+    move: float = math.inf  # of the means, in the last iteration
+
+
+def converge(
+    curves: Population,
+    run: Run,
+    settings: Settings,
+    trace: Trace,
+    phase: str,
+    on_iteration: Callable[[Run], None] = lambda run: None,
+) -> Run:
+    while run.move >= settings.tol and run.iterations < settings.max_iter:
+        noise = NOISE_MODELS[run.noise].settled(run.mixture.covariance)
+        old, sums = viable_sums(curves, run.mixture, noise, settings.min_size or 0, settings.fewest)
+        fit = sums.log_likelihood, penalized(old, sums.log_likelihood, sums.n_curves)
+        dropped = old.n_clusters < run.mixture.n_clusters
+        trace.add("drop" if dropped else phase, old, run.noise, sums.n_curves, fit)
+        new = maximise(old, sums, noise)
+        run = Run(new, run.noise, run.iterations + 1, largest_move(new.means - old.means))
+        on_iteration(run)
+    return run

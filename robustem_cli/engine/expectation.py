@@ -1,0 +1,119 @@
+"""The E-step: posteriors for one block at a time, reduced at once to sums."""
+
+import operator
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import reduce
+
+import numpy as np
+
+from robustem_cli.engine import student
+from robustem_cli.engine.blocks import Additive, Block, Detail, SmoothSums
+from robustem_cli.engine.mixture import Array, Indices, Mixture
+
+# Curves × clusters handled at once, so that K = n never builds an n × n matrix.
+_CELLS = 2**19
+# Posteriors stop at e⁻²⁰⁰: smaller ones change no sum, and subnormal numbers are slow.
+_LOG_NEGLIGIBLE = -200.0
+
+
+@dataclass(frozen=True)
+class Sums(Additive):
+    """All that the M-step and the criteria need from the curves."""
+
+    n_curves: int
+    log_likelihood: float
+    classified: float  # log-likelihood with each curve given to its likeliest cluster
+    counts: Array  # (K,) Σ τ
+    weights: Array  # (K,) Σ τ·u
+    inertia: Array  # (K,) the same, with widened curves counting less
+    smooth: SmoothSums
+    smooth_dims: Array  # (K,)
+    rough: Array  # (K,)
+    rough_dims: Array  # (K,)
+
+
+class Expectation:
+    """One block under one mixture. Arrays are (K, n) or (n,)."""
+
+    def __init__(self, block: Block, mixture: Mixture) -> None:
+        self.block, self.mixture = block, mixture
+        self.comparison = block.compare(mixture)
+        self.distances, self._widening = self.comparison.distances, None
+        if mixture.tails.coupling:
+            self._widening = mixture.tails.widening(block.rough, block.rough_dims)
+            self.distances = self.distances / self._widening
+        self.rough_distances = block.rough / mixture.covariance.white_levels
+        joint = self.log_densities()
+        joint += np.log(mixture.proportions)[:, None]
+        self.peaks = joint.max(0)
+        joint -= self.peaks
+        np.exp(np.maximum(joint, _LOG_NEGLIGIBLE, out=joint), out=joint)
+        totals = joint.sum(0)
+        joint /= totals
+        self.posteriors = joint
+        self.log_likelihoods = self.peaks + np.log(totals)
+
+    def log_densities(self) -> Array:
+        """log f(y | cluster), in the user's units."""
+        block, tails = self.block, self.mixture.tails
+        log_white = np.log(self.mixture.covariance.white_levels)
+        rough = student.log_density(self.rough_distances, block.rough_dims, tails.rough)
+        rough -= block.rough_dims / 2 * log_white + (block.smooth_dims + block.rough_dims) * block.log_scale
+        if self._widening is not None:
+            rough -= block.smooth_dims / 2 * np.log(self._widening)
+        densities = student.log_density(self.distances, block.smooth_dims, tails.smooth)
+        densities -= self.comparison.log_determinants / 2
+        densities += rough
+        return densities
+
+    def own_distances(self, labels: Indices) -> tuple[Array, Array]:
+        """Smooth and rough squared distances of each curve from the given cluster."""
+        cells = labels, np.arange(len(labels))
+        rough = np.broadcast_to(self.rough_distances, self.posteriors.shape)
+        return self.distances[cells], rough[cells]
+
+    def sums(self, detail: Detail, labels: Indices | None = None) -> Sums:
+        """Sums under the posteriors, or under `labels` if given."""
+        block, tails = self.block, self.mixture.tails
+        tau = self.posteriors
+        if labels is not None:
+            tau = (labels == np.arange(len(tau))[:, None]).astype(float)
+        weights = student.downweighted(tau, self.distances, block.smooth_dims, tails.smooth)
+        rough = student.downweighted(tau, self.rough_distances, block.rough_dims, tails.rough)
+        counts = tau.sum(1)
+        totals = counts if weights is tau else weights.sum(1)
+        dims = _count_dims(weights, totals, block.smooth_dims)
+        if self._widening is not None:
+            weights = weights / self._widening
+        return Sums(
+            n_curves=len(block),
+            log_likelihood=float(self.log_likelihoods.sum()),
+            classified=float(self.peaks.sum()),
+            counts=counts,
+            weights=totals,
+            inertia=totals if self._widening is None else weights.sum(1),
+            smooth=self.comparison.sums(tau, weights, detail),
+            smooth_dims=dims,
+            rough=rough @ block.rough,
+            rough_dims=_count_dims(rough, counts if rough is tau else rough.sum(1), block.rough_dims),
+        )
+
+
+def _count_dims(weights: Array, totals: Array, dims: Array) -> Array:
+    return totals * dims if len(dims) == 1 else weights @ dims
+
+
+def expectations(blocks: Sequence[Block], mixture: Mixture) -> Iterator[Expectation]:
+    """The curves of these blocks in order, a few at a time."""
+    step = max(_CELLS // mixture.n_clusters, 1)
+    for block in blocks:
+        if len(block) <= step:
+            yield Expectation(block, mixture)
+        else:
+            for start in range(0, len(block), step):
+                yield Expectation(block.take(slice(start, start + step)), mixture)
+
+
+def collect_sums(blocks: Sequence[Block], mixture: Mixture, detail: Detail) -> Sums:
+    return reduce(operator.add, (each.sums(detail) for each in expectations(blocks, mixture)))

@@ -1,0 +1,99 @@
+"""Complete curves on the shared grid: p coefficients and one sum of squares each."""
+
+from dataclasses import dataclass, field, replace
+from functools import cache, cached_property
+
+import numpy as np
+
+from robustem_cli.engine.blocks import NOTHING, Block, Comparison, Detail, SmoothSums
+from robustem_cli.engine.mixture import Array, Indices, Mixture
+
+
+@cache
+def _upper(p: int) -> tuple[Indices, Indices]:
+    rows, columns = np.triu_indices(p)
+    return rows, columns
+
+
+@dataclass(frozen=True)
+class GridBlock(Block):
+    coefficients: Array  # (p, n) Qᵀy
+    rough: Array
+    rough_dims: Array
+    smooth_dims: Array
+    log_scale: float
+    memo: dict[str, Array] | None = field(default=None, repr=False)
+
+    def compare(self, mixture: Mixture) -> Comparison:
+        return _GridComparison(self, mixture)
+
+    def take(self, rows: Indices | slice) -> "GridBlock":
+        return replace(self, coefficients=self.coefficients[:, rows], rough=self.rough[rows], memo=None)
+
+    def own_fits(self) -> Array:
+        return self.coefficients.T
+
+    def inflation(self) -> Array:
+        return np.ones(len(self))
+
+    def cached(self) -> "GridBlock":
+        return replace(self, coefficients=np.ascontiguousarray(self.coefficients), memo={})
+
+    def products(self) -> Array:
+        """Products of pairs of coefficients. In these, K quadratic forms are one matrix product."""
+        memo = {} if self.memo is None else self.memo
+        if "products" not in memo:
+            c, p = self.coefficients, len(self.coefficients)
+            memo["products"] = products = np.empty((p * (p + 1) // 2, len(self)))
+            for j, end in enumerate(np.cumsum(np.arange(p, 0, -1))):
+                np.multiply(c[j], c[j:], out=products[end - (p - j) : end])
+        return memo["products"]
+
+
+class _GridComparison(Comparison):
+    def __init__(self, block: GridBlock, mixture: Mixture) -> None:
+        self._block, self._means = block, mixture.means
+        c, covariance = block.coefficients, mixture.covariance
+        if covariance.effects is None:
+            scaled = mixture.means / covariance.white[:, None]
+            quadratic = self._squares / covariance.white[:, None]
+        else:
+            precisions = covariance.precisions
+            scaled = (precisions @ mixture.means[:, :, None])[:, :, 0]
+            if covariance.is_common:
+                quadratic = np.einsum("jn,jn->n", precisions[0] @ c, c)
+            else:
+                rows, columns = _upper(len(c))
+                quadratic = (precisions[:, rows, columns] * (2 - (rows == columns))) @ self._products
+        distances = (-2 * scaled) @ c
+        distances += quadratic
+        distances += (scaled * mixture.means).sum(1, keepdims=True)
+        self.distances = np.maximum(distances, 0, out=distances)
+        self.log_determinants = covariance.log_determinants[:, None]
+
+    @cached_property
+    def _squares(self) -> Array:
+        return np.asarray(np.einsum("jn,jn->n", self._block.coefficients, self._block.coefficients))
+
+    @cached_property
+    def _products(self) -> Array:
+        return self._block.products()
+
+    def sums(self, posteriors: Array, weights: Array, detail: Detail) -> SmoothSums:
+        c, means = self._block.coefficients, self._means
+        total = weights.sum(1)
+        first = weights @ c.T
+        pull = first - total[:, None] * means
+        if detail == "squares":
+            second = weights @ self._squares - ((first + pull) * means).sum(1)
+        elif detail == "pooled":
+            second = ((c * weights.sum(0)) @ c.T - first.T @ means - means.T @ pull)[None]
+        else:
+            rows, columns = _upper(len(c))
+            second = np.empty((len(means), len(c), len(c)))
+            second[:, rows, columns] = second[:, columns, rows] = weights @ self._products.T
+            second -= first[:, :, None] * means[:, None] + means[:, :, None] * pull[:, None]
+        return SmoothSums(pull, total, NOTHING, second)
+
+    def coefficients(self, labels: Indices) -> Array:
+        return self._block.own_fits()

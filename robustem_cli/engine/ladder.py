@@ -1,0 +1,205 @@
+"""The search over K under one noise model: the best candidate for each K, and the moves between them."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from robustem_cli.engine import criterion, moves
+from robustem_cli.engine.candidate import Candidate, Partition, assess, improve, regroup
+from robustem_cli.engine.control import Evidence, Trace, noise_label
+from robustem_cli.engine.mixture import Mixture
+from robustem_cli.engine.noise import NoiseModel
+from robustem_cli.engine.population import Sample
+
+# EM steps after a move on the way up or down, after one near the best K, and for the best candidate.
+_PASSING_STEPS = 1
+_TRIAL_STEPS = 2
+_FULL_STEPS = 4
+# With few clusters, the covariance absorbs the differences between many true ones, and no single
+# split gains. So the search grows past this many before it trusts a fall in the score.
+_OVERSHOOT = 18
+# The search is quadratic in K, and more clusters than this are no summary. -k may ask for more.
+MOST_CLUSTERS = 200
+# Far from the best K, each step down removes this share of the clusters.
+_STRIDE = 0.22
+# Rival moves of one kind that are tried around the best K.
+_RIVALS = 3
+# The worst-explained curves among which a new cluster is sought.
+_FOUNDERS = 200
+# Smaller gains in log-likelihood are not evidence, and would only prolong the search.
+_MARGIN = 0.5
+# Partitions that differ in no more than this share of the curves offer the same moves.
+_SAME = 0.02
+
+
+@dataclass(frozen=True)
+class Search:
+    """What all ladders of one refinement share."""
+
+    sample: Sample
+    trace: Trace
+    min_size: int
+    fewest: int
+    most: int | None
+
+
+@dataclass
+class Ladder:
+    search: Search
+    noise: NoiseModel
+    tempered: bool = False  # whether λ applies
+    rungs: dict[int, Candidate] = field(default_factory=dict)
+    cut_price: float = 0.0
+    _cuts: dict[int, tuple[Candidate, int]] = field(default_factory=dict)
+    _explored: dict[tuple[str, int], Candidate] = field(default_factory=dict)
+
+    def score(self, candidate: Candidate) -> float:
+        if not self.cut_price:
+            return criterion.icl(candidate)
+        known = self._cuts.get(candidate.n_clusters)
+        if known is None or known[0] is not candidate:
+            known = self._cuts[candidate.n_clusters] = candidate, criterion.cuts(candidate.mixture)
+        return criterion.tempered_icl(candidate, known[1], self.cut_price)
+
+    def best(self, bounded: bool = True) -> Candidate:
+        """The best candidate with an allowed K or, while there is none, with the nearest K."""
+        if not bounded:
+            return max(self.rungs.values(), key=self.score)
+        fewest, most = self.search.fewest, self.search.most or max(self.rungs)
+        return max(
+            self.rungs.values(),
+            key=lambda rung: (-max(fewest - rung.n_clusters, rung.n_clusters - most, 0), self.score(rung)),
+        )
+
+    def evidence(self) -> tuple[Evidence, ...]:
+        n = self.search.sample.n_curves
+        return tuple(
+            Evidence(
+                count, self.score(rung), rung.log_likelihood, noise_label(self.noise.name, rung.mixture), n
+            )
+            for count, rung in sorted(self.rungs.items())
+        )
+
+    def enter(self, mixture: Mixture, phase: str, steps: int) -> Candidate:
+        """Improve a mixture by EM, and keep it if it is the best of its K."""
+        search = self.search
+        candidate = improve(search.sample, mixture, self.noise, steps, search.min_size)
+        rival = self.rungs.get(candidate.n_clusters)
+        if rival is None or criterion.icl(candidate) > criterion.icl(rival) + _MARGIN:
+            self.rungs[candidate.n_clusters] = candidate
+            self.calibrate()
+        if candidate.n_clusters < mixture.n_clusters:
+            phase = "drop"
+        fit = candidate.log_likelihood, self.score(candidate)
+        search.trace.add(
+            phase, candidate.mixture, self.noise.name, search.sample.n_curves, fit, self.cut_price
+        )
+        return candidate
+
+    def calibrate(self) -> None:
+        """Set λ. It is 0 if ICL by itself stops at clusters that do not touch."""
+        if self.tempered and 1 in self.rungs:
+            continuum = criterion.distinct_share(max(self.rungs.values(), key=criterion.icl)) < 1
+            self.cut_price = criterion.cut_price(self.rungs.values()) if continuum else 0.0
+
+    def move(self, source: Candidate, partition: Partition, phase: str) -> Candidate:
+        return self.enter(regroup(self.search.sample, source, partition, self.noise), phase, _PASSING_STEPS)
+
+    def adopt(self, source: Candidate) -> Candidate:
+        """Start from the partition that another noise model found."""
+        partition = Partition(source.labels, np.arange(source.n_clusters))
+        return self.enter(regroup(self.search.sample, source, partition, self.noise), "noise", _TRIAL_STEPS)
+
+    def grow(self, candidate: Candidate) -> Candidate:
+        """Split all clusters, again and again, until well past the best K."""
+        enough = max(_OVERSHOOT, self.search.fewest + 1)
+        while candidate.n_clusters < self._ceiling:
+            count = candidate.n_clusters
+            room = (enough * 4 // 3 if count < enough else self._ceiling) - count
+            chosen = moves.splits(candidate, self.search.min_size)[:room]
+            if not chosen:
+                break
+            before, candidate = (
+                candidate,
+                self.move(candidate, moves.after_splits(candidate, chosen), "split"),
+            )
+            # A round that gains little ends the growth as well: the climb can still go up.
+            slowing = (
+                criterion.icl(candidate)
+                < criterion.icl(before) + criterion.cluster_price(before) * len(chosen) / 2
+            )
+            if candidate.n_clusters <= count or (slowing and candidate.n_clusters >= enough):
+                break
+        return candidate
+
+    def descend(self, candidate: Candidate) -> None:
+        """Merge down to one cluster."""
+        while candidate.n_clusters > 1:
+            ranked = moves.merges(candidate)
+            count = max(1, int(candidate.n_clusters * _STRIDE))
+            candidate = self.move(candidate, moves.after_merges(candidate, ranked, count), "merge")
+
+    def ascend(self, highest: int) -> None:
+        """Split each candidate in turn. With few clusters, this finds partitions that merging misses."""
+        for count in range(1, highest):
+            self._explore("split", count, _RIVALS)
+
+    def climb(self) -> None:
+        """Explore around the best candidate, and back from its neighbours, until nothing is left to try."""
+        while True:
+            count = self.best().n_clusters
+            plan = [(phase, count, _RIVALS) for phase in ("em", "split", "found", "merge")]
+            if not any(
+                self._explore(*step) for step in [*plan, ("merge", count + 1, 1), ("split", count - 1, 1)]
+            ):
+                return
+
+    @property
+    def _ceiling(self) -> int:
+        return max(MOST_CLUSTERS, self.search.fewest + 1)
+
+    def _explore(self, phase: str, count: int, rivals: int) -> bool:
+        """Try one kind of move from the candidate with `count` clusters, unless that has been done."""
+        source = self.rungs.get(count)
+        explored = self._explored.get((phase, count))
+        if source is None or (explored is not None and (source.labels != explored.labels).mean() <= _SAME):
+            return False
+        if phase == "em":
+            self.enter(source.mixture, phase, _FULL_STEPS)
+        elif partitions := self._proposals(phase, source, rivals):
+            sample = self.search.sample
+            starts = [regroup(sample, source, partition, self.noise) for partition in partitions]
+            start = (
+                starts[0]
+                if len(starts) == 1
+                else max(starts, key=lambda each: criterion.icl(assess(sample, each)))
+            )
+            self.enter(start, phase, _TRIAL_STEPS)
+            if start.n_clusters not in self.rungs:
+                # EM emptied a cluster at once. The table of evidence should still show this K.
+                self.enter(start, phase, steps=0)
+        self._explored[phase, count] = self.rungs[count] if phase == "em" else source
+        return True
+
+    def _proposals(self, phase: str, source: Candidate, rivals: int) -> list[Partition]:
+        min_size, count = self.search.min_size, source.n_clusters
+        if phase == "merge":
+            return [moves.after_merges(source, [merge]) for merge in moves.merges(source)[:rivals]]
+        if count >= self._ceiling:
+            return []
+        if phase == "split":
+            ranked = moves.splits(source, min_size, per_cluster=max(1, rivals + 1 - count))
+            return [moves.after_splits(source, [split]) for split in ranked[:rivals]]
+        n = len(source.labels)
+        worst = np.argsort(-source.distances[0] / np.maximum(source.dims[0], 1), kind="stable")
+        worst = worst[: min(_FOUNDERS, n // 2 + 1)]
+        groups = moves.foundings(
+            source.mixture, source.coefficients[worst], source.labels[worst], n, min_size
+        )
+        # The estimate of the gain is cautious, so half the price is enough for a trial.
+        worthy = [
+            replace(group, leaving=worst[group.leaving])
+            for group in groups
+            if group.gain > criterion.cluster_price(source) / 2
+        ]
+        return [moves.after_splits(source, [group]) for group in worthy[:rivals]]

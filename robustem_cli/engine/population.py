@@ -1,0 +1,76 @@
+"""Curves that the engine can pass over, wherever they are kept."""
+
+import operator
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property, partial, reduce
+from typing import Protocol, TypeVar
+
+import numpy as np
+
+from robustem_cli.engine.blocks import Block, Detail
+from robustem_cli.engine.expectation import Sums, collect_sums
+from robustem_cli.engine.mixture import Array, Mixture
+
+T = TypeVar("T")
+
+
+class Population(Protocol):
+    @property
+    def n_curves(self) -> int: ...
+
+    def map(self, task: Callable[[Sequence[Block]], T]) -> Iterable[T]:
+        """Run a picklable task on each share of the blocks. The shares and their order are fixed."""
+
+
+def total_sums(curves: Population, mixture: Mixture, detail: Detail) -> Sums:
+    return reduce(operator.add, curves.map(partial(collect_sums, mixture=mixture, detail=detail)))
+
+
+@dataclass(frozen=True)
+class Sample:
+    """Few enough curves to search on, in an order that does not depend on the input's."""
+
+    blocks: tuple[Block, ...]
+
+    @classmethod
+    def of(cls, blocks: Iterable[Block]) -> "Sample":
+        return cls(tuple(block.cached() for block in blocks if len(block)))
+
+    @cached_property
+    def n_curves(self) -> int:
+        return sum(map(len, self.blocks))
+
+    @cached_property
+    def own_fits(self) -> Array:
+        return np.concatenate([block.own_fits() for block in self.blocks])
+
+    @cached_property
+    def rough(self) -> Array:
+        return np.concatenate([block.rough for block in self.blocks])
+
+    @cached_property
+    def dims(self) -> Array:
+        """(2, n) degrees of freedom of the smooth and the rough parts."""
+        return np.hstack([np.broadcast_to([b.smooth_dims, b.rough_dims], (2, len(b))) for b in self.blocks])
+
+    @cached_property
+    def points(self) -> Array:
+        return np.asarray(self.dims.sum(0))
+
+    def map(self, task: Callable[[Sequence[Block]], T]) -> Iterable[T]:
+        return [task(self.blocks)]
+
+    def thinned(self, most: int) -> "Sample":
+        return self if self.n_curves <= most else Sample.of(spaced(self.blocks, most))
+
+
+def spaced(blocks: Sequence[Block], most: int) -> tuple[Block, ...]:
+    """At most `most` of the curves, evenly spaced."""
+    starts = np.cumsum([0, *map(len, blocks)])
+    count = min(most, starts[-1])
+    rows = ((np.arange(count) + 0.5) * starts[-1] / max(count, 1)).astype(np.intp)
+    pieces = np.split(rows, np.searchsorted(rows, starts[1:-1]))
+    return tuple(
+        block.take(own - start) for block, own, start in zip(blocks, pieces, starts, strict=False) if len(own)
+    )

@@ -1,0 +1,93 @@
+"""Chamroukhi's robust EM: start with a cluster per curve, and let an entropy penalty remove most."""
+
+import math
+
+import numpy as np
+
+from robustem_cli.engine.control import Evidence, Settings, Trace, parameter_price
+from robustem_cli.engine.expectation import Sums
+from robustem_cli.engine.maximisation import largest_move, mean_shifts, spread_around
+from robustem_cli.engine.mixture import Array, Covariance, Mixture
+from robustem_cli.engine.noise import White
+from robustem_cli.engine.noise.base import VARIANCE_FLOOR
+from robustem_cli.engine.population import Sample, total_sums
+
+# The competition ends once K has stood for this many iterations (Yang, Lai and Lin, 2012).
+_STANDING = 60
+# Seeds whose distances to all curves are held at once.
+_SEEDS_AT_ONCE = 128
+# A cluster of exactly one curve must not be lost to rounding.
+_ROUNDING = 1e-9
+
+
+def initial_mixture(sample: Sample) -> Mixture:
+    """One cluster per curve. Its variance is the ⌈√n⌉-th smallest ‖y_i − Xβ_k‖², not divided by m."""
+    means, n = sample.own_fits, sample.n_curves
+    rank = math.ceil(math.sqrt(n)) - 1
+    unit = Covariance.spherical(np.ones(1), means.shape[1])
+    lengths = sample.points.mean() / sample.points
+    variances = []
+    for start in range(0, n, _SEEDS_AT_ONCE):
+        seeds = means[start : start + _SEEDS_AT_ONCE]
+        trial = Mixture(np.ones(len(seeds)), seeds, unit)
+        squares = np.hstack([block.compare(trial).distances + block.rough for block in sample.blocks])
+        variances.append(np.partition(squares * lengths, rank, axis=1)[:, rank])
+    floored = np.maximum(np.concatenate(variances), VARIANCE_FLOOR)
+    return Mixture(np.full(n, 1 / n), means, Covariance.spherical(floored, means.shape[1]))
+
+
+def entropy(proportions: Array) -> float:
+    return -float(proportions @ np.log(proportions))
+
+
+def penalized_proportions(plain: Array, old: Array, weight: float) -> Array:
+    """The EM proportions, with large clusters gaining at the cost of small ones."""
+    return np.asarray(plain + weight * old * (np.log(old) + entropy(old)))
+
+
+def penalty_weight(plain: Array, old: Array, new: Array, n: int, m: float) -> float:
+    """λ: large while the proportions hardly move, and never so large that one would exceed 1."""
+    if len(old) == 1:
+        return 0.0
+    eta = min(1.0, 0.5 ** math.floor(m / 2 - 1))
+    stillness = np.exp(-eta * n * np.abs(new - old)).mean()
+    return float(min(stillness, (1 - plain.max()) / (old.max() * entropy(old))))
+
+
+def iterate(sample: Sample, mixture: Mixture, sums: Sums, weight: float) -> tuple[Mixture, float, float]:
+    """One iteration, from the sums under `mixture`. Returns the new mixture, λ, and the means' move."""
+    n = sample.n_curves
+    shifts = mean_shifts(sums)
+    plain = sums.counts / n
+    proportions = penalized_proportions(plain, mixture.proportions, weight)
+    weight = penalty_weight(plain, mixture.proportions, proportions, n, round(sample.points.mean(), 6))
+    kept = np.flatnonzero(proportions >= (1 - _ROUNDING) / n)
+    if len(kept) < mixture.n_clusters:
+        # Renormalises τ in log space, so a curve whose clusters were all dropped goes to the nearest.
+        mixture, shifts = mixture.take(kept), shifts[kept]
+        sums = total_sums(sample, mixture, White.detail)
+    covariance = White().estimate(spread_around(sums, shifts))
+    new = Mixture(proportions[kept] / proportions[kept].sum(), mixture.means + shifts, covariance)
+    return new, weight if len(kept) > 1 else 0.0, largest_move(shifts)
+
+
+def robust_em(
+    sample: Sample, settings: Settings, trace: Trace, patience: float = math.inf
+) -> tuple[Mixture, float, tuple[Evidence, ...]]:
+    """The mixture, its last move, and the last BIC of each K. Stops early if K stands for `patience`."""
+    n, seen = sample.n_curves, {}
+    mixture, weight, move, standing, competing = initial_mixture(sample), float(n > 1), math.inf, 0, True
+    for iteration in range(settings.max_iter + 1):
+        sums = total_sums(sample, mixture, White.detail)
+        penalized = sums.log_likelihood - weight * n * entropy(mixture.proportions)
+        trace.add("robust", mixture, White.name, n, (sums.log_likelihood, penalized), weight)
+        score = sums.log_likelihood - mixture.n_parameters * parameter_price(n)
+        seen[mixture.n_clusters] = Evidence(mixture.n_clusters, score, sums.log_likelihood, White.name, n)
+        if move < settings.tol or standing >= patience or iteration == settings.max_iter:
+            break
+        before = mixture.n_clusters
+        mixture, weight, move = iterate(sample, mixture, sums, weight)
+        standing = standing + 1 if mixture.n_clusters == before else 0
+        competing = competing and standing < _STANDING
+        weight *= competing
+    return mixture, move, tuple(reversed(seen.values()))

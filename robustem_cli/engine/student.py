@@ -1,0 +1,59 @@
+"""The multivariate Student t, as a function of squared Mahalanobis distance. ν = ∞ is Gaussian."""
+
+import math
+
+import numpy as np
+from scipy.special import chdtri, fdtri, gammaln
+
+from robustem_cli.engine.mixture import Array
+
+# The usual choice where ν is not estimated: it costs little on Gaussian data.
+ROBUST_FREEDOM = 4.0
+# The likelihood is flat in log ν, so a coarse ladder loses nothing that matters.
+_LADDER = (1.0, 2.0, 3.0, 4.0, 6.0, 10.0, 20.0, 50.0, 150.0)
+
+
+def log_density(distances: Array, dims: Array, freedom: float) -> Array:
+    """Log-density at a unit scale matrix, as a new array."""
+    if math.isinf(freedom):
+        return -0.5 * distances - dims / 2 * math.log(2 * math.pi)
+    half = (freedom + dims) / 2
+    kernel = np.log(distances + freedom)
+    kernel *= -half
+    kernel += gammaln(half) - gammaln(freedom / 2) + freedom / 2 * math.log(freedom)
+    kernel -= dims / 2 * math.log(math.pi)
+    return np.asarray(kernel)
+
+
+def downweighted(posteriors: Array, distances: Array, dims: Array, freedom: float) -> Array:
+    """τ·u, where u is the expected precision of a curve: small for a wild one."""
+    return posteriors if math.isinf(freedom) else posteriors * ((freedom + dims) / (freedom + distances))
+
+
+def profile(distances: Array, dims: Array, freedom: float) -> float:
+    """Log-likelihood at the best common scale. Without that, whatever the distances were fitted under wins."""
+    scale = typical = float(np.median(distances / dims)) or 1.0
+    for _ in range(3):
+        weights = downweighted(np.ones_like(distances), distances / scale, dims, freedom)
+        scale = max(float(weights @ distances / (weights * dims).sum()), typical * 1e-6)
+    return float((log_density(distances / scale, dims, freedom) - dims / 2 * math.log(scale)).sum())
+
+
+def best_freedom(distances: Array, dims: Array, price: float) -> float:
+    """The likeliest ν. It is finite only if that gains more than `price` in log-likelihood."""
+    seen = dims > 0
+    if not seen.any():
+        return math.inf
+    distances, dims = distances[seen], dims[seen]
+    if (dims == dims[0]).all():
+        dims = dims[:1]
+    fit, best = max((profile(distances, dims, freedom), freedom) for freedom in _LADDER)
+    return best if fit - profile(distances, dims, math.inf) > price else math.inf
+
+
+def distance_quantile(tail: float, dims: Array, freedom: float) -> Array:
+    """The squared distance that is exceeded with probability `tail`."""
+    distinct, index = np.unique(np.maximum(dims, 1), return_inverse=True)
+    if math.isinf(freedom):
+        return np.asarray(chdtri(distinct, tail)[index])
+    return np.asarray((distinct * fdtri(distinct, freedom, 1 - tail))[index])

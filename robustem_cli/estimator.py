@@ -1,0 +1,224 @@
+"""RobustEM: the fit as a scikit-learn style estimator, without depending on scikit-learn."""
+
+import inspect
+import warnings
+from collections.abc import Sequence
+from dataclasses import fields, replace
+from os import PathLike
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+
+from robustem_cli import fitting, predicting
+from robustem_cli.curves import Source
+from robustem_cli.engine.mixture import Array, Indices
+from robustem_cli.errors import NotFittedError, OptionError, RobustemWarning
+from robustem_cli.execution.threads import threads
+from robustem_cli.messages import Messages
+from robustem_cli.model import Labelled, Model
+from robustem_cli.model_file import encode_model, load_model, to_json
+from robustem_cli.options import Clusters, FitOptions
+from robustem_cli.reading.memory import source_from_memory
+from robustem_cli.reading.options import Layout, ReadOptions
+from robustem_cli.results.folder import staged_file
+from robustem_cli.results.summary import summarise
+from robustem_cli.x_values import x_column
+
+_READING = ("layout", "id_col", "x_col", "y_col", "ignore_cols", "date_format")
+
+
+class RobustEM:
+    """Cluster curves and find the number of clusters.
+
+    The parameters are the options of `robustem fit`, with `n_clusters` for -k (a number, or a
+    (min, max) pair) and `random_state` for --seed. `X` is an (n, m) array with NaN for gaps, or a
+    DataFrame in any layout that the command reads. Labels count from 0, so they are the command's
+    cluster numbers less 1; a curve without points gets -1.
+    """
+
+    labels_: Indices
+    probabilities_: Array
+    outlier_scores_: Array
+    ids_: list[str]
+    summary_: dict[str, Any]
+
+    def __init__(
+        self,
+        n_clusters: Clusters = None,
+        *,
+        basis: str = FitOptions.basis,
+        degree: int = FitOptions.degree,
+        knots: int | str = FitOptions.knots,
+        knot_positions: Sequence[float | str] | None = None,
+        method: str = FitOptions.method,
+        noise: str = FitOptions.noise,
+        min_cluster_size: int | None = None,
+        normalize: str = FitOptions.normalize,
+        tol: float | None = None,
+        max_iter: int = FitOptions.max_iter,
+        random_state: int | None = FitOptions.seed,
+        threads: int | None = None,
+        layout: Layout = "auto",
+        id_col: str | None = None,
+        x_col: str | None = None,
+        y_col: str | None = None,
+        ignore_cols: Sequence[str] = (),
+        date_format: str | None = None,
+    ) -> None:
+        self.n_clusters = n_clusters
+        self.basis, self.degree, self.knots, self.knot_positions = basis, degree, knots, knot_positions
+        self.method, self.noise, self.normalize = method, noise, normalize
+        self.min_cluster_size, self.tol, self.max_iter = min_cluster_size, tol, max_iter
+        self.random_state, self.threads = random_state, threads
+        self.layout, self.id_col, self.x_col, self.y_col = layout, id_col, x_col, y_col
+        self.ignore_cols, self.date_format = ignore_cols, date_format
+
+    def fit(self, X: Any, y: object = None, *, x: Any = None) -> Self:
+        """`x` holds the m x values of the columns: 1 to m for an array, or else a DataFrame's header."""
+        values = self.get_params() | {"clusters": self.n_clusters, "seed": self.random_state or 0}
+        options = FitOptions(**{field.name: values[field.name] for field in fields(FitOptions)})
+        source, messages = source_from_memory(X, x, ReadOptions(**self._reading())), Messages()
+        with threads(self.threads) as workers:
+            data = fitting.survey_input(source, workers.share(source.parts), options, messages)
+            result = fitting.fit(data, options, messages)
+            parts = list(result.shards.map(result.model.label))
+        _pass_on(messages)
+        self.model_, self._x = replace(result.model, reading=self._reading()), x
+        if x is None and not hasattr(X, "columns"):
+            self._x = np.arange(1, _point_count(X, self.layout) + 1)
+        self._x_is_given = x is not None
+        self.labels_, self.probabilities_ = _joined(parts, "clusters"), _joined(parts, "probabilities")
+        self.outlier_scores_ = _joined(parts, "outlier_scores")
+        self.ids_ = [name for part in parts for name in part.ids.to_pylist()]
+        self.summary_ = summarise(result, data) | {"notes": messages.notes, "warnings": messages.warnings}
+        return self
+
+    def fit_predict(self, X: Any, y: object = None, *, x: Any = None) -> Indices:
+        return self.fit(X, x=x).labels_
+
+    def predict(self, X: Any, *, x: Any = None) -> Indices:
+        """An array's columns have the x values of the fit, unless `x` gives others."""
+        return np.asarray(_joined(self._label(X, x), "clusters"))
+
+    def predict_proba(self, X: Any, *, x: Any = None) -> Array:
+        """(n, n_clusters_) posterior probabilities."""
+        return np.asarray(_joined(self._label(X, x), "posteriors").T)
+
+    def score(self, X: Any, y: object = None, *, x: Any = None) -> float:
+        """The mean log-likelihood per curve."""
+        return float(np.nanmean(_joined(self._label(X, x), "log_likelihoods")))
+
+    @property
+    def n_clusters_(self) -> int:
+        return self._fitted.mixture.n_clusters
+
+    @property
+    def weights_(self) -> Array:
+        return self._fitted.mixture.proportions
+
+    @property
+    def x_(self) -> Array:
+        """Where `means_` is tabulated. Dates are seconds since 1970."""
+        return self._fitted.x
+
+    @property
+    def means_(self) -> Array:
+        """(n_clusters_, len(x_)) mean curves."""
+        return self._fitted.means()
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write a model file, which `robustem predict` takes too."""
+        document = to_json(encode_model(self._fitted))
+        with staged_file(Path(path), []) as stream:
+            stream.write(document)
+
+    @classmethod
+    def load(cls, path: str | PathLike[str]) -> Self:
+        """From a model file or a result folder. It predicts and scores, but has no `labels_`."""
+        model = load_model(Path(path))
+        basis, reading = model.projection.basis, {k: v for k, v in model.reading.items() if k in _READING}
+        loaded = cls(basis=basis.kind, degree=basis.degree, normalize=model.normalize, **reading)
+        loaded.model_, loaded._x, loaded._x_is_given = model, None, False
+        return loaded
+
+    def get_params(self, deep: bool = True) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in inspect.signature(type(self)).parameters}
+
+    def set_params(self, **params: Any) -> Self:
+        known = self.get_params()
+        if unknown := params.keys() - known:
+            raise OptionError(f"RobustEM has no parameter {min(unknown)!r}; it has {', '.join(known)}")
+        vars(self).update(params)
+        return self
+
+    def __repr__(self) -> str:
+        defaults = RobustEM().get_params()
+        changed = (f"{k}={v!r}" for k, v in self.get_params().items() if repr(v) != repr(defaults.get(k)))
+        return f"{type(self).__name__}({', '.join(changed)})"
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "model_")
+
+    def __sklearn_tags__(self) -> Any:
+        # Only scikit-learn calls this.
+        from sklearn.utils import InputTags, Tags, TargetTags
+
+        return Tags("clusterer", TargetTags(required=False), input_tags=InputTags(allow_nan=True))
+
+    @property
+    def _fitted(self) -> Model:
+        if not self.__sklearn_is_fitted__():
+            raise NotFittedError("this RobustEM has no model yet; call fit or load first")
+        return self.model_
+
+    def _reading(self) -> dict[str, Any]:
+        values = {name: getattr(self, name) for name in _READING} | {"ignore_cols": tuple(self.ignore_cols)}
+        return {name: value for name, value in values.items() if value not in (None, (), "auto")}
+
+    def _source(self, X: Any, x: Any) -> Source:
+        model, is_frame = self._fitted, hasattr(X, "columns")
+        if is_frame:
+            return source_from_memory(
+                X, self._x if x is None and self._x_is_given else x, ReadOptions(**self._reading())
+            )
+        layout: Layout = "columns" if self.layout == "columns" else "auto"
+        if x is None:
+            # Counting the columns from 1 again would silently put them at other x than in the fit.
+            x = (
+                self._x
+                if self._x is not None
+                else x_column(_columns_of(model, _point_count(X, layout)), model.axes)
+            )
+        return source_from_memory(X, x, ReadOptions(layout))
+
+    def _label(self, X: Any, x: Any) -> list[Labelled]:
+        source, messages = self._source(X, x), Messages()
+        with threads(self.threads) as workers:
+            parts = list(predicting.predict(self._fitted, source, workers, messages))
+        _pass_on(messages)
+        return parts
+
+
+def _point_count(X: Any, layout: Layout) -> int:
+    shape = np.shape(X) or (0,)
+    return int(shape[0 if layout == "columns" else -1])
+
+
+def _columns_of(model: Model, count: int) -> Array:
+    """The x values that the columns of a bare array must have had."""
+    for x in (model.projection.grid, model.x):
+        if len(x) == count:
+            return x
+    raise OptionError(
+        f"the curves have {count} points, but those of the fit had {len(model.x)}; give their x values"
+    )
+
+
+def _joined(parts: Sequence[Labelled], name: str) -> Any:
+    return np.concatenate([getattr(part, name) for part in parts], axis=-1)
+
+
+def _pass_on(messages: Messages) -> None:
+    for text in messages.warnings:
+        warnings.warn(text, RobustemWarning, stacklevel=3)

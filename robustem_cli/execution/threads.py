@@ -1,0 +1,77 @@
+"""Running on this machine's cores."""
+
+import os
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import pyarrow as pa
+from threadpoolctl import ThreadpoolController
+
+from robustem_cli.execution.base import Collection, Pending, R, T
+from robustem_cli.options import whole
+
+# Far more threads than any machine has cores would only exhaust the memory.
+_MAX_THREADS = 1024
+
+
+def thread_count(asked: int | None = None) -> int:
+    """`asked`, or else the cores this process may use, within what the job's environment allows."""
+    if asked is not None:
+        return whole("--threads", asked, 1, _MAX_THREADS)
+    limits = [len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1]
+    for name in ("OMP_NUM_THREADS", "SLURM_CPUS_PER_TASK"):
+        # OpenMP allows a list, with one count per level of nesting.
+        value = os.environ.get(name, "").split(",")[0].strip()
+        if value.isdecimal() and int(value) > 0:
+            limits.append(int(value))
+    return min(limits)
+
+
+@cache
+def blas() -> ThreadpoolController:
+    """The BLAS libraries. On small blocks their own threads cost time, and change the rounding."""
+    return ThreadpoolController().select(user_api="blas")
+
+
+@dataclass(frozen=True)
+class Threads:
+    pool: ThreadPoolExecutor
+    count: int
+
+    def share(self, items: Sequence[T]) -> Collection[T]:
+        return _Local(self, items)
+
+
+@contextmanager
+def threads(asked: int | None) -> Iterator[Threads]:
+    count, before = thread_count(asked), pa.cpu_count()
+    pool = ThreadPoolExecutor(count)
+    pa.set_cpu_count(count)
+    try:
+        with blas().limit(limits=1):
+            yield Threads(pool, count)
+    finally:
+        pool.shutdown(cancel_futures=True)
+        pa.set_cpu_count(before)
+
+
+class _Local(Collection[T]):
+    def __init__(self, workers: Threads, items: Sequence[T]) -> None:
+        self._workers, self._items = workers, items
+
+    def __len__(self) -> int:
+        return len(self._items)
+
+    def hold(self, task: Callable[[T], R]) -> Collection[R]:
+        return _Local(self._workers, list(self.map(task)))
+
+    def _submit(self, task: Callable[[T], Any], index: int) -> Pending:
+        return self._workers.pool.submit(task, self._items[index])
+
+    @property
+    def _window(self) -> int:
+        return 2 * self._workers.count

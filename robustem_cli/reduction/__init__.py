@@ -1,0 +1,1 @@
+"""From curves to the statistics that the engine needs: survey, basis, projection."""

@@ -1,0 +1,77 @@
+"""Choosing the knots from the data."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from robustem_cli.basis import Array, Basis
+from robustem_cli.curves import RaggedCurves
+from robustem_cli.engine.ragged import split_squares
+from robustem_cli.reduction import points
+from robustem_cli.reduction.normal_equations import band_lift, normal_equations
+
+# Interior knots tried. More than 22 resolves detail that clusters seldom differ in, and a
+# covariance's cost and error grow with the square of the basis.
+_COUNTS = (0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 11, 14, 18, 22)
+# Sparse curves cannot determine the covariance of a larger basis.
+_SPARSE_COUNT = 9
+# Curves consulted. The criteria are averages, which a few hundred curves settle.
+_CONSULTED = 500
+# Curves this many times farther from the middle than the typical one would dominate the averages.
+_WILD = 10.0
+# Sums of squares below this share of the total are rounding error.
+_EXACT = 1e-9
+
+
+def choose_knots(basis: Basis, sample: RaggedCurves, grid: Array) -> Basis:
+    """`basis` with knots at quantiles of x: enough for the single curves, and for their mean.
+
+    The single curves are judged by pooled generalised cross-validation. Their mean, which shows
+    detail that noise hides in each one, is judged by BIC.
+    """
+    rows = points.on_grid(sample, grid)[0] if len(grid) else np.arange(len(sample.ids))
+    curves = _typical(points.select(sample, rows[:: math.ceil(len(rows) / _CONSULTED)]))
+    x, place = np.unique(curves.x, return_inverse=True)
+    dense = len(grid) or np.quantile(points.lengths(curves), 0.25) >= 2 * _COUNTS[-1]
+    # A quarter of the x values stays free, to measure the noise.
+    most = min(_COUNTS[-1] if dense else _SPARSE_COUNT, 0.75 * len(x) - basis.size)
+    bases = [_with_quantile_knots(basis, x, count) for count in _COUNTS if count <= max(most, 0)]
+    if len(bases) == 1:
+        return bases[0]
+
+    y = (curves.y - np.median(curves.y)) / (np.ptp(curves.y) or 1)
+    total, floor = len(y), _EXACT * (y @ y or 1)
+    repeats = np.bincount(place)
+    mean = np.bincount(place, y) / repeats
+    scatter = float(((y - mean[place]) ** 2).sum())
+    single, pooled = [], []
+    for each in bases:
+        squares, used = _own_residuals(each, curves, y, grid)
+        # With hardly any freedom left, the residual says nothing.
+        single.append(max(squares, floor) / (total - used) ** 2 if used < 0.9 * total else math.inf)
+        span = np.linalg.qr(each.evaluate(x).toarray() * np.sqrt(repeats)[:, None])[0]
+        target = mean * np.sqrt(repeats)
+        misfit = float(((target - span @ (span.T @ target)) ** 2).sum())
+        pooled.append(total * math.log(max(scatter + misfit, floor)) + each.size * math.log(total))
+    return bases[max(int(np.argmin(single)), int(np.argmin(pooled)))]
+
+
+def _with_quantile_knots(basis: Basis, x: Array, count: int) -> Basis:
+    return replace(basis, knots=tuple(np.quantile(x, np.linspace(0, 1, count + 2)[1:-1]).tolist()))
+
+
+def _typical(curves: RaggedCurves) -> RaggedCurves:
+    distances = points.curve_sums(curves, np.abs(curves.y - np.median(curves.y))) / points.lengths(curves)
+    return points.select(curves, np.flatnonzero(distances <= (_WILD * np.median(distances) or np.inf)))
+
+
+def _own_residuals(basis: Basis, curves: RaggedCurves, y: Array, grid: Array) -> tuple[float, float]:
+    """The residual sum of squares when each curve is fitted alone, and the parameters that takes."""
+    if len(grid):
+        span = np.linalg.qr(basis.evaluate(grid).toarray())[0]
+        return float(y @ y - ((y.reshape(-1, len(grid)) @ span) ** 2).sum()), len(curves.ids) * basis.size
+    bands, moments = normal_equations(basis, curves, y)
+    grams = (bands @ band_lift(basis, np.eye(basis.size))).reshape(-1, basis.size, basis.size)
+    squares, ranks = split_squares(grams, moments)
+    return float(y @ y - squares.sum()), float(ranks.sum())

@@ -1,0 +1,38 @@
+"""XᵀX and Xᵀy for many curves at once, using that B-spline rows have few entries."""
+
+from functools import cache
+
+import numpy as np
+
+from robustem_cli.basis import Array, Basis
+from robustem_cli.curves import RaggedCurves
+from robustem_cli.reduction.points import owners
+
+
+def normal_equations(basis: Basis, curves: RaggedCurves, y: Array) -> tuple[Array, Array]:
+    """(n, b) the band of each curve's XᵀX, one diagonal after another, and (n, size) Xᵀy."""
+    n, size, order = len(curves.ids), basis.size, basis.degree + 1
+    design = basis.evaluate(curves.x)
+    values = np.ascontiguousarray(design.data.reshape(-1, order).T)
+    cells = owners(curves) * size + design.indices[::order]
+
+    def per_function(products: Array) -> Array:
+        totals = sum(np.bincount(cells + j, row, n * size) for j, row in enumerate(products))
+        return np.reshape(totals, (n, size))
+
+    diagonals = [per_function(values[: order - lag] * values[lag:])[:, : size - lag] for lag in range(order)]
+    return np.hstack(diagonals), per_function(values * y)
+
+
+def band_lift(basis: Basis, rotation: Array) -> Array:
+    """(b, p²): takes a band of XᵀX to the flattened (XT)ᵀXT, for T = `rotation`."""
+    rows, columns = _band_cells(basis.size, basis.degree)
+    products = rotation[rows, :, None] * rotation[columns, None]
+    products += (rows != columns)[:, None, None] * products.mT
+    return np.asarray(products.reshape(len(rows), -1))
+
+
+@cache
+def _band_cells(size: int, degree: int) -> tuple[Array, Array]:
+    cells = np.array([(j, j + lag) for lag in range(degree + 1) for j in range(size - lag)])
+    return cells[:, 0], cells[:, 1]

@@ -1,0 +1,60 @@
+"""From the options and a survey of the input to the basis and the projection."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from robustem_cli.basis import Array, Basis
+from robustem_cli.curves import RaggedCurves
+from robustem_cli.errors import RobustemError
+from robustem_cli.options import FitOptions
+from robustem_cli.reduction.knots import choose_knots
+from robustem_cli.reduction.projection import Projection, plan_projection
+from robustem_cli.reduction.survey import Survey, shared_grid
+
+# Squares of squares of values up to this many times the typical spread stay finite.
+_LARGEST_RATIO = 1e60
+
+
+def plan(
+    survey: Survey,
+    sample: RaggedCurves,
+    options: FitOptions,
+    positions: Array | None,
+    show: Callable[[float], str],
+) -> Projection:
+    """`positions` are the user's knots, and `show` writes an x as the user would."""
+    x, grid = survey.x_values, shared_grid(sample)
+    basis = Basis(options.basis, options.degree, (), float(x[0]), float(x[-1]))
+    if positions is not None:
+        basis = replace(basis, knots=_checked(np.sort(positions), basis, show))
+    elif isinstance(options.knots, int):
+        basis = replace(basis, knots=tuple(np.linspace(x[0], x[-1], options.knots + 2)[1:-1].tolist()))
+    if basis.size > len(x):
+        remedy = "fewer --knots or a lower --degree" if basis.knots else f"--degree {len(x) - 1}"
+        raise RobustemError(
+            f"the basis has {basis.size} functions, but there {'is' if len(x) == 1 else 'are'} only {len(x)} "
+            f"distinct x value{'s' * (len(x) > 1)}. Use {remedy}."
+        )
+    if options.basis != "polynomial" and options.knots == "auto" and positions is None:
+        basis = choose_knots(basis, sample, grid)
+    projection = plan_projection(basis, sample, grid)
+    if options.normalize != "zscore" and survey.y_largest > _LARGEST_RATIO * projection.scale:
+        raise RobustemError(
+            f"a value of magnitude {survey.y_largest:.3g} dwarfs the curves' typical spread of "
+            f"{projection.scale:.3g}. If it marks a missing point, leave the cell empty instead."
+        )
+    return projection
+
+
+def _checked(knots: Array, basis: Basis, show: Callable[[float], str]) -> tuple[float, ...]:
+    for knot, before in zip(knots, [np.nan, *knots], strict=False):
+        if not basis.x_min < knot < basis.x_max:
+            raise RobustemError(
+                f"the knot {show(knot)} is not strictly between the first and the last x, {show(basis.x_min)} "
+                f"and {show(basis.x_max)}. Give interior knots only."
+            )
+        if knot == before:
+            raise RobustemError(f"the knot {show(knot)} is given twice. Give each once.")
+    return tuple(knots.tolist())

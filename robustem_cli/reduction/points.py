@@ -1,0 +1,105 @@
+"""Operations on batches of curves: reshaping, selecting and normalising."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import TypeVar
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from robustem_cli.basis import Array
+from robustem_cli.curves import Curves, GridCurves, RaggedCurves
+
+Indices = NDArray[np.intp]
+Batch = TypeVar("Batch", bound=Curves)
+
+# A curve that varies by less than this share of its level is constant but for rounding.
+_FLAT = 1e-12
+
+
+def lengths(curves: Curves) -> Indices:
+    """Points per curve."""
+    if isinstance(curves, RaggedCurves):
+        return np.diff(curves.offsets)
+    gaps = np.isnan(curves.y)
+    return len(curves.x) - (gaps.sum(1) if gaps.any() else np.zeros(len(gaps), np.intp))
+
+
+def owners(curves: RaggedCurves) -> Indices:
+    """The curve of each point."""
+    return np.repeat(np.arange(len(curves.ids)), lengths(curves))
+
+
+def curve_sums(curves: RaggedCurves, values: Array) -> Array:
+    return np.bincount(owners(curves), values, len(curves.ids)).astype(float, copy=False)
+
+
+def take_ids(ids: pa.Array, rows: Indices) -> pa.Array:
+    # Given a NumPy array, Arrow would import pandas.
+    buffer = pa.py_buffer(np.ascontiguousarray(rows, np.int64))
+    return ids.take(pa.Array.from_buffers(pa.int64(), len(rows), [None, buffer]))
+
+
+def select(curves: Curves, rows: Indices) -> RaggedCurves:
+    ids = take_ids(curves.ids, rows)
+    if isinstance(curves, GridCurves):
+        y = curves.y[rows]
+        seen = ~np.isnan(y)
+        return RaggedCurves(ids, _offsets(seen.sum(1)), np.broadcast_to(curves.x, y.shape)[seen], y[seen])
+    counts = lengths(curves)[rows]
+    offsets = _offsets(counts)
+    points = np.arange(offsets[-1]) + np.repeat(curves.offsets[rows] - offsets[:-1], counts)
+    return RaggedCurves(ids, offsets, curves.x[points], curves.y[points])
+
+
+def join(batches: Sequence[RaggedCurves]) -> RaggedCurves:
+    return RaggedCurves(
+        pa.concat_arrays([batch.ids.cast(pa.large_string()) for batch in batches]),
+        _offsets(np.concatenate([lengths(batch) for batch in batches])),
+        np.concatenate([batch.x for batch in batches]),
+        np.concatenate([batch.y for batch in batches]),
+    )
+
+
+def within(curves: Curves, low: float, high: float) -> Curves:
+    """The curves without their points outside [low, high]."""
+    inside = (curves.x >= low) & (curves.x <= high)
+    if inside.all():
+        return curves
+    if isinstance(curves, GridCurves):
+        return replace(curves, x=curves.x[inside], y=curves.y[:, inside])
+    return RaggedCurves(curves.ids, _offsets(inside)[curves.offsets], curves.x[inside], curves.y[inside])
+
+
+def on_grid(curves: Curves, grid: Array) -> tuple[Indices, Array]:
+    """The curves that have exactly the grid's points, and their (n, m) values."""
+    rows = np.flatnonzero(lengths(curves) == len(grid)) if len(grid) else np.zeros(0, np.intp)
+    if isinstance(curves, GridCurves) and np.array_equal(curves.x, grid):
+        return rows, curves.y if len(rows) == len(curves.y) else curves.y[rows]
+    chosen = select(curves, rows)
+    matching = (chosen.x.reshape(len(rows), len(grid)) == grid).all(1)
+    return rows[matching], chosen.y.reshape(len(rows), len(grid))[matching]
+
+
+def normalized(curves: Batch, how: str) -> Batch:
+    """Each curve less its mean ("center"), and over its standard deviation too ("zscore")."""
+    if how == "none":
+        return curves
+    counts = np.maximum(lengths(curves), 1)
+
+    def mean_of(values: Array) -> Array:
+        if isinstance(curves, GridCurves):
+            return np.asarray(np.nansum(values, axis=1, keepdims=True) / counts[:, None])
+        return np.asarray((curve_sums(curves, values) / counts)[owners(curves)])
+
+    level = mean_of(curves.y)
+    y = curves.y - level
+    if how == "zscore":
+        spread = np.sqrt(mean_of(y**2))
+        y /= np.where(spread > _FLAT * np.abs(level), spread, np.inf)
+    return replace(curves, y=y)
+
+
+def _offsets(counts: NDArray[np.intp] | NDArray[np.bool_]) -> NDArray[np.int64]:
+    return np.concatenate([[0], np.cumsum(counts)]).astype(np.int64)

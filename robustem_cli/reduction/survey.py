@@ -1,0 +1,145 @@
+"""The first pass over the input: its extent, and a sample that does not depend on the row order."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+from numpy.typing import NDArray
+
+from robustem_cli.basis import Array
+from robustem_cli.curves import Curves, GridCurves, Part, RaggedCurves, hash_ids, scramble
+from robustem_cli.execution.base import Collection
+from robustem_cli.reduction import points
+
+# Curves that K is searched on. It holds about 5 curves of a cluster of 0.1%, and takes seconds.
+SAMPLE_SIZE = 5000
+# Distinct x values are listed up to this many, which is more than any basis has functions.
+DISTINCT_LIMIT = 2000
+# Any odd number with well-mixed bits; this is 2⁶⁴ over the golden ratio.
+_RADIX = 0x9E3779B97F4A7C15
+
+
+@dataclass(frozen=True)
+class Survey:
+    n_curves: int
+    n_empty: int  # curves without a point
+    shortest: int  # points, among the other curves
+    longest: int
+    x_values: Array  # distinct and ascending; beyond DISTINCT_LIMIT only some, with both ends
+    y_largest: float  # in magnitude
+    sample: RaggedCurves  # the curves with the lowest keys, normalised
+    keys: NDArray[np.uint64]  # theirs, ascending
+    exact_below: int  # no curve with a lower key than this was left out of the sample
+    digest: int  # of all ids and points in their order, however they are batched; 0 if not asked for
+
+
+def survey_parts(parts: Collection[Part], seed: int, normalize: str, with_digest: bool) -> Survey | None:
+    # Each part sends only a few times its share of the sample. That is enough unless the parts are
+    # very unequal, which the keys then show.
+    for quota in (min(SAMPLE_SIZE, 4 * SAMPLE_SIZE // max(len(parts), 1) + 64), SAMPLE_SIZE):
+        task = partial(_survey_part, seed=seed, normalize=normalize, quota=quota, with_digest=with_digest)
+        found: list[Survey] = []
+        for each in filter(None, parts.map(task)):
+            found.append(each)
+            if sum(len(survey.keys) for survey in found) > 3 * SAMPLE_SIZE:
+                found = [combine(found)]
+        if not found:
+            return None
+        total = combine(found) if len(found) > 1 else found[0]
+        wanted = min(SAMPLE_SIZE, total.n_curves - total.n_empty)
+        if len(total.keys) == wanted and total.exact_below >= int(total.keys.max(initial=0)):
+            break
+    return total
+
+
+def _survey_part(part: Part, seed: int, normalize: str, quota: int, with_digest: bool) -> Survey | None:
+    found = None
+    for batch in part.batches():
+        new = _survey_batch(batch, seed, normalize, quota, with_digest)
+        found = new if found is None else combine([found, new], quota)
+    return found
+
+
+def combine(surveys: Sequence[Survey], quota: int = SAMPLE_SIZE) -> Survey:
+    keys = np.concatenate([each.keys for each in surveys])
+    lowest = np.argsort(keys, kind="stable")
+    left_out = [int(key) for key in keys[lowest[quota : quota + 1]]]
+    return Survey(
+        n_curves=sum(each.n_curves for each in surveys),
+        n_empty=sum(each.n_empty for each in surveys),
+        shortest=min((each.shortest for each in surveys if each.shortest), default=0),
+        longest=max(each.longest for each in surveys),
+        x_values=_distinct(np.concatenate([each.x_values for each in surveys])),
+        y_largest=max(each.y_largest for each in surveys),
+        sample=points.select(points.join([each.sample for each in surveys]), lowest[:quota]),
+        keys=keys[lowest[:quota]],
+        exact_below=min(left_out + [each.exact_below for each in surveys]),
+        digest=_chained(surveys),
+    )
+
+
+def _survey_batch(batch: Curves, seed: int, normalize: str, quota: int, with_digest: bool) -> Survey:
+    counts, hashes = points.lengths(batch), hash_ids(batch.ids)
+    usable = np.flatnonzero(counts)
+    keys = scramble(hashes[usable] + np.uint64(seed))
+    lowest = np.argpartition(keys, quota)[: quota + 1] if len(keys) > quota else np.arange(len(keys))
+    lowest = lowest[np.argsort(keys[lowest], kind="stable")]
+    x = batch.x
+    if isinstance(batch, GridCurves) and not (counts == len(x)).any():
+        x = x[~np.isnan(batch.y).all(0)]
+    largest = max(np.fmax.reduce(batch.y, None, initial=0), -np.fmin.reduce(batch.y, None, initial=0))
+    sample = points.normalized(points.select(batch, usable[lowest[:quota]]), normalize)
+    return Survey(
+        n_curves=len(counts),
+        n_empty=len(counts) - len(usable),
+        shortest=int(counts[usable].min()) if len(usable) else 0,
+        longest=int(counts.max(initial=0)),
+        x_values=_distinct(x),
+        y_largest=float(largest),
+        sample=sample,
+        keys=keys[lowest[:quota]],
+        exact_below=int(keys[lowest[quota]]) if len(lowest) > quota else 2**64,
+        digest=_digest(batch, hashes) if with_digest else 0,
+    )
+
+
+def _digest(batch: Curves, id_hashes: NDArray[np.uint64]) -> int:
+    """Σ hash(curve i) · _RADIX^i, modulo 2⁶⁴."""
+    curves = points.select(batch, np.arange(len(id_hashes)))
+    running = np.zeros(len(curves.y) + 1, np.uint64)
+    np.cumsum(scramble(scramble(curves.x.view(np.uint64)) ^ curves.y.view(np.uint64)), out=running[1:])
+    powers = np.uint64(_RADIX) ** np.arange(len(id_hashes), dtype=np.uint64)
+    return int(scramble(id_hashes + np.diff(running[curves.offsets])) @ powers)
+
+
+def _chained(surveys: Sequence[Survey]) -> int:
+    total = 0
+    for each in reversed(surveys):
+        total = (each.digest + total * pow(_RADIX, each.n_curves, 2**64)) % 2**64
+    return total
+
+
+def _distinct(x: Array) -> Array:
+    values = np.unique(x)
+    return values if len(values) <= DISTINCT_LIMIT else np.append(values[:DISTINCT_LIMIT], values[-1])
+
+
+def canonical(sample: RaggedCurves) -> RaggedCurves:
+    """The curves sorted by their values alone, in a way that y → a·y + b and rescaling x preserve."""
+    unit = (sample.x - sample.x.min()) / (np.ptp(sample.x) or 1)
+    # Uneven weights, so that curves with equal means (all of them, after --normalize) still differ.
+    weights = 2 + np.sin(1 + 40 * unit**2)
+    levels = points.curve_sums(sample, weights * (sample.y - sample.y[0])) / points.curve_sums(
+        sample, weights
+    )
+    return points.select(sample, np.argsort(levels, kind="stable"))
+
+
+def shared_grid(sample: RaggedCurves) -> Array:
+    """The x values of the longest curves, if at least a tenth of all have just these. Else none."""
+    counts = points.lengths(sample)
+    longest = int(counts.argmax())
+    grid = sample.x[sample.offsets[longest] : sample.offsets[longest + 1]]
+    sharing = len(points.on_grid(sample, grid)[0])
+    return grid if sharing == len(counts) or sharing >= max(2, len(counts) / 10) else np.zeros(0)

@@ -1,0 +1,110 @@
+"""The curves that a result keeps for its report: some of each cluster, the least certain, the most outlying."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+import pyarrow as pa
+
+from robustem_cli.curves import Part, RaggedCurves, hash_ids
+from robustem_cli.execution.base import Collection
+from robustem_cli.model import Labelled, Model
+from robustem_cli.reduction import points
+from robustem_cli.results.tables import table
+from robustem_cli.x_values import x_column
+
+# Enough lines to show a cluster's spread. With many clusters each gets fewer, to keep the file small.
+_MEMBERS = 40
+_FEWEST_MEMBERS = 8
+_ALL_MEMBERS = 400
+_EXTREMES = 10
+# More points than a figure has pixels across.
+_MOST_POINTS = 1000
+
+
+@dataclass(frozen=True)
+class Example:
+    role: str  # "member", "uncertain" or "outlying"
+    rank: float  # lower is chosen first
+    row: int
+    cluster: int
+    probability: float
+    outlier_score: float
+    part: int = 0
+
+
+def members_per_cluster(n_clusters: int) -> int:
+    return min(_MEMBERS, max(_FEWEST_MEMBERS, _ALL_MEMBERS // n_clusters))
+
+
+def nominate(labelled: Labelled) -> list[Example]:
+    """One part's best examples."""
+    clusters, count = labelled.clusters, len(labelled.posteriors)
+    usable, keys = np.flatnonzero(clusters >= 0), hash_ids(labelled.ids).astype(float)
+    contests = [
+        ("member", np.flatnonzero(clusters == k), keys, members_per_cluster(count)) for k in range(count)
+    ]
+    contests += [("uncertain", usable, labelled.probabilities, _EXTREMES * (count > 1))]
+    contests += [("outlying", usable, -labelled.outlier_scores, _EXTREMES)]
+    return [
+        Example(
+            role,
+            ranks[row],
+            int(row),
+            int(clusters[row]),
+            labelled.probabilities[row],
+            labelled.outlier_scores[row],
+        )
+        for role, rows, ranks, most in contests
+        for row in (rows[np.argpartition(ranks[rows], most)[:most]] if len(rows) > most else rows)
+    ]
+
+
+def shortlist(kept: Sequence[Example], new: Sequence[Example], part: int, n_clusters: int) -> list[Example]:
+    """The best of both. Members come from the earliest parts, so that few need reading again."""
+    contests: dict[tuple[str, int], list[Example]] = {}
+    for each in [*kept, *(replace(example, part=part) for example in new)]:
+        contests.setdefault((each.role, each.cluster if each.role == "member" else 0), []).append(each)
+    chosen = []
+    for (role, _), entries in sorted(contests.items()):
+        entries.sort(key=lambda each: (each.part * (role == "member"), each.rank, each.part, each.row))
+        chosen += entries[: members_per_cluster(n_clusters) if role == "member" else _EXTREMES]
+    return chosen
+
+
+def sample_table(examples: Sequence[Example], parts: Collection[Part], model: Model) -> pa.Table:
+    """A row per point of each example, as it was fitted. A curve appears once for each of its roles."""
+    places = sorted({(each.part, each.row) for each in examples})
+    tasks = {
+        index: partial(
+            _read_rows, rows=[row for part, row in places if part == index], normalize=model.normalize
+        )
+        for index, _ in places
+    }
+    position = {place: index for index, place in enumerate(places)}
+    read = points.join(list(parts.map_some(tasks)))
+    curves = points.select(read, np.array([position[each.part, each.row] for each in examples]))
+    owners, strides = points.owners(curves), -(-points.lengths(curves) // _MOST_POINTS)
+    kept = (np.arange(len(owners)) - curves.offsets[owners]) % strides[owners] == 0
+    owners = owners[kept]
+    return table(
+        id=points.take_ids(curves.ids, owners),
+        role=[examples[owner].role for owner in owners],
+        cluster=np.array([each.cluster + 1 for each in examples])[owners],
+        probability=np.round([each.probability for each in examples], 6)[owners],
+        outlier_score=np.round([each.outlier_score for each in examples], 4)[owners],
+        x=x_column(curves.x[kept], model.axes),
+        y=curves.y[kept],
+    )
+
+
+def _read_rows(part: Part, rows: Sequence[int], normalize: str) -> RaggedCurves:
+    found, wanted = [], np.array(rows)
+    for batch in part.batches():
+        here = wanted < len(batch.ids)
+        found.append(points.select(batch, wanted[here]))
+        wanted = wanted[~here] - len(batch.ids)
+        if not len(wanted):
+            break
+    return points.normalized(points.join(found), normalize)

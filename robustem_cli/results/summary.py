@@ -1,0 +1,40 @@
+"""summary.json: the figures of a fit, and how it was made."""
+
+import math
+from dataclasses import asdict
+from typing import Any
+
+from robustem_cli.engine.control import parameter_price
+from robustem_cli.fitting import Fit, Input
+from robustem_cli.results.ownership import TOOL
+from robustem_cli.version import __version__
+
+FORMAT_VERSION = 1
+
+
+def summarise(fit: Fit, data: Input) -> dict[str, Any]:
+    """All but what only the caller knows: the options, the times, the messages and the files."""
+    outcome, census, mixture = fit.outcome, fit.outcome.census, fit.model.mixture
+    n, count = int(census.sizes.sum()), mixture.n_clusters
+    bic = 2 * (mixture.n_parameters * parameter_price(n) - census.log_likelihood)
+    return {
+        "tool": TOOL,
+        "version": __version__,
+        "format_version": FORMAT_VERSION,
+        "input": data.source.name,
+        "n_curves": data.survey.n_curves,
+        "n_unused": data.survey.n_empty,
+        "n_clusters": count,
+        "sizes": census.sizes.tolist(),
+        "n_outliers": int(census.n_outliers.sum()),
+        "noise": fit.model.noise_label,
+        "converged": bool(outcome.converged),
+        "iterations": len(outcome.steps) - 1,
+        "log_likelihood": census.log_likelihood,
+        "n_parameters": float(mixture.n_parameters),
+        "bic": bic,
+        "icl": bic - 2 * census.log_certainty,
+        "relative_entropy": 1 - census.entropy / (n * math.log(count)) if count > 1 else 1.0,
+        "basis": asdict(fit.model.projection.basis),
+        "axes": asdict(fit.model.axes),
+    }

@@ -1,0 +1,87 @@
+"""Writing a fit's tables, those with a row per curve in batches."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import BinaryIO
+
+import pyarrow as pa
+
+from robustem_cli.fitting import Fit, Input
+from robustem_cli.messages import Messages, counted
+from robustem_cli.model import Labelled, Model
+from robustem_cli.model_file import MODEL_FILE, encode_model, to_json
+from robustem_cli.reduction.shards import Shard
+from robustem_cli.results import examples, tables
+from robustem_cli.results.ownership import SUMMARY, TABLES
+from robustem_cli.results.table_files import EncodedRows, TableFormat, TableWriter, encode_csv
+
+Rows = pa.Table | EncodedRows
+
+
+@dataclass(frozen=True)
+class Output:
+    format: TableFormat = "csv"
+    raw_ids: bool = False
+
+    @property
+    def file_names(self) -> list[str]:
+        return [*(f"{name}.{self.format}" for name in TABLES), MODEL_FILE, SUMMARY]
+
+    def writer(self, stream: BinaryIO) -> TableWriter:
+        return TableWriter(stream, self.format, self.raw_ids)
+
+    def encode(self, table: pa.Table) -> Rows:
+        """The costly part of writing, which the workers can do."""
+        return encode_csv(table, self.raw_ids) if self.format == "csv" else table
+
+
+def write_labels(batches: Iterable[Labelled], stream: BinaryIO, output: Output, messages: Messages) -> None:
+    with output.writer(stream) as writer:
+        for labelled in batches:
+            writer.write(tables.labels_table(labelled))
+    _warn_of_escapes(writer, messages)
+
+
+def write_result(fit: Fit, data: Input, folder: Path, output: Output, messages: Messages) -> None:
+    """Every file but the summary."""
+    model, kept = fit.model, list[examples.Example]()
+    with (
+        (folder / f"labels.{output.format}").open("wb") as labels_file,
+        (folder / f"posteriors.{output.format}").open("wb") as posteriors_file,
+        output.writer(labels_file) as labels,
+        output.writer(posteriors_file) as posteriors,
+    ):
+        for part, rows in enumerate(fit.shards.map(partial(_rows_of, model=model, output=output))):
+            labels.write(rows[0])
+            posteriors.write(rows[1])
+            kept = examples.shortlist(kept, rows[2], part, model.mixture.n_clusters)
+    _warn_of_escapes(labels, messages)
+    small = {
+        "coefficients": tables.coefficients_table(model),
+        "variances": tables.variances_table(model, fit.outcome),
+        "means": tables.means_table(model),
+        "trace": tables.trace_table(fit.outcome),
+        "selection": tables.selection_table(fit.outcome),
+        "sample": examples.sample_table(kept, data.parts, model),
+    }
+    for name, table in small.items():
+        with (folder / f"{name}.{output.format}").open("wb") as stream, output.writer(stream) as writer:
+            writer.write(table)
+    (folder / MODEL_FILE).write_bytes(to_json(encode_model(model)))
+
+
+def _rows_of(shard: Shard, model: Model, output: Output) -> tuple[Rows, Rows, list[examples.Example]]:
+    labelled = model.label(shard)
+    labels, posteriors = tables.labels_table(labelled), tables.posteriors_table(labelled)
+    return output.encode(labels), output.encode(posteriors), examples.nominate(labelled)
+
+
+def _warn_of_escapes(writer: TableWriter, messages: Messages) -> None:
+    if writer.escaped:
+        messages.warn(
+            f"put an apostrophe before {counted(writer.escaped, 'id')} that a spreadsheet would run as a "
+            "formula; --raw-ids turns that off",
+            fatal_if_strict=False,
+        )
