@@ -151,7 +151,7 @@ class XReader:
         if pa.types.is_date(labels.type):
             labels = labels.cast(pa.timestamp("ms"))
         if pa.types.is_timestamp(labels.type):
-            self.timezone = labels.type.tz
+            self.timezone = moments.zone_of(labels.type)
             self.kind = "datetime" if self.kind == "datetime" else "date"
         else:
             self.kind = "clock" if pa.types.is_time(labels.type) else "number"

@@ -4,6 +4,7 @@ import re
 from contextlib import suppress
 from datetime import datetime
 from itertools import product
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import pyarrow as pa
@@ -71,6 +72,17 @@ def clock_seconds(cell: str) -> float:
     days, hours, minutes, seconds, half = match.groups("0")
     hour = int(hours) if half == "0" else int(hours) % 12 + 12 * (half.lower() == "pm")
     return float(days) * DAY + hour * 3600 + int(minutes) * 60 + float(seconds.replace(",", "."))
+
+
+def zone_of(kind: pa.TimestampType) -> str | None:
+    """The type's time zone, or UTC if this machine does not know it: the instants are the same."""
+    try:
+        zone: str | None = kind.tz
+        if zone is not None and not re.fullmatch(r"[-+]([01]\d|2[0-3]):[0-5]\d", zone):
+            ZoneInfo(zone)
+    except (ValueError, KeyError, OSError):
+        return "UTC"
+    return zone
 
 
 class DateReader:

@@ -20,10 +20,12 @@ from robustem_cli.reading.numbers import NumberStyle
 from robustem_cli.reading.options import ReadOptions
 from robustem_cli.reading.streams import unreadable
 from robustem_cli.reading.table import Columns, Places, Rows, Wanted, listing, sample_rows
-from robustem_cli.reading.typed import TypedTable, typed_rows
+from robustem_cli.reading.typed import TypedTable, is_list, typed_rows
 
 # Columns are read through a buffer of this size each, and not a whole row group at once.
 _BUFFER_BYTES = 64 << 10
+# Rows enough to estimate the length of lists, and few enough if they are very long.
+_PROBE_ROWS = 16
 _UNNAMED_INDEX = re.compile(r"__index_level_\d+__|__null_dask_index__")
 
 # A column is stored under a name, or is a folder's key=value, or a pandas RangeIndex.
@@ -56,7 +58,7 @@ class Slice:
     groups: tuple[int, ...]
     first_row: int
     rows: int
-    values: int  # cells, with every item of a list counted
+    values: int  # cells, with an estimate of the items in lists
 
     def then(self, other: "Slice") -> "Slice":
         return replace(
@@ -150,9 +152,8 @@ class ParquetTable(TypedTable):
         with _opened(source, name) as file:
             stored, metadata = file.schema_arrow.names, file.metadata
             index = _pandas_index(file.schema_arrow.metadata)
-            groups = [metadata.row_group(i) for i in range(metadata.num_row_groups)]
-            nested = [i for i in range(metadata.num_columns) if file.schema.column(i).max_repetition_level]
-            sizes = [(group.num_rows, sum(group.column(i).num_values for i in nested)) for group in groups]
+            sizes = [metadata.row_group(i).num_rows for i in range(metadata.num_row_groups)]
+            items = _items_per_row(file)
         if len(set(stored)) < len(stored):
             twice = next(column for column in stored if stored.count(column) > 1)
             raise RobustemError(f"{name}: two columns are called {twice!r}; rename one")
@@ -165,7 +166,7 @@ class ParquetTable(TypedTable):
                 if not (isinstance(origin, range) and _UNNAMED_INDEX.fullmatch(key))
             }
         origins: dict[str, Origin] = index | keys | {column: column for column in stored}
-        if not any(rows for rows, _ in sizes):
+        if not any(sizes):
             return
         if not self._names:
             self._names, self.index = list(origins), tuple(range(len(index)))
@@ -175,10 +176,10 @@ class ParquetTable(TypedTable):
                 "give files with different columns as separate inputs"
             )
         ordered, row = tuple(origins[column] for column in self._names), 0
-        for group, (rows, items) in enumerate(sizes):
+        for group, rows in enumerate(sizes):
             if rows > 0:
                 self.slices.append(
-                    Slice(source, name, ordered, (group,), row, rows, items + rows * len(ordered))
+                    Slice(source, name, ordered, (group,), row, rows, rows * (items + len(ordered)))
                 )
                 row += rows
 
@@ -210,6 +211,15 @@ def joined(slices: list[Slice]) -> list[Slice]:
         else:
             result.append(piece)
     return result
+
+
+def _items_per_row(file: pq.ParquetFile) -> int:
+    """From the first rows. The footer has exact counts, but pyarrow aborts the process on damaged ones."""
+    lists = [field.name for field in file.schema_arrow if is_list(field.type)]
+    head = (
+        next(file.iter_batches(_PROBE_ROWS, columns=lists), None) if lists and file.num_row_groups else None
+    )
+    return sum(len(column.flatten()) for column in head.columns) // len(head) if head else 0
 
 
 def _pandas_index(metadata: dict[bytes, bytes] | None) -> dict[str, Origin]:

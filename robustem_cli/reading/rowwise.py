@@ -23,7 +23,14 @@ from robustem_cli.reading.ids import Register, read_ids, require_ids, warn_of_su
 from robustem_cli.reading.limits import BATCH_POINTS, PART_CURVES
 from robustem_cli.reading.numbers import NumberStyle
 from robustem_cli.reading.plan import Plan
-from robustem_cli.reading.points import check_length, placed, report_unplaced, sort_points, with_x
+from robustem_cli.reading.points import (
+    batch_bounds,
+    check_length,
+    placed,
+    report_unplaced,
+    sort_points,
+    with_x,
+)
 from robustem_cli.reading.table import Places, Rows, Table, bad_number
 from robustem_cli.reading.typed import as_numbers
 
@@ -57,9 +64,16 @@ def identify(rows: Rows, plan: Plan, first_id: int) -> tuple[pa.Array, Rows]:
 
 def row_curves(ids: pa.Array, rows: Rows, plan: Plan) -> Iterator[Curves]:
     if plan.shape == "lists":
-        return iter([_list_curves(ids, rows, plan)])
+        return _list_batches(ids, rows, plan)
     width = rows.values.shape[1]
     return grid_batches(ids, plan.grid if width == len(plan.grid) else np.arange(1.0, width + 1), rows.values)
+
+
+def _list_batches(ids: pa.Array, rows: Rows, plan: Plan) -> Iterator[RaggedCurves]:
+    for start, stop in batch_bounds(_lengths(rows.labels[-1])):
+        labels = [column[start:stop] for column in rows.labels]
+        places = Places(rows.places.origin, rows.places.numbers[start:stop])
+        yield _list_curves(ids[start:stop], Rows(labels, rows.values[start:stop], places), plan)
 
 
 def _list_curves(ids: pa.Array, rows: Rows, plan: Plan) -> RaggedCurves:

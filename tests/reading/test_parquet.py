@@ -58,6 +58,7 @@ def test_values_keep_their_precision(write):
             "datetime",
             "UTC",
         ),
+        (pa.array([0, 1]).cast(pa.timestamp("s", "Mars/Olympus")), [0, 1], "datetime", "UTC"),
         ([time(0, 1), time(1)], [60, 3600], "clock", None),
         ([timedelta(seconds=1), timedelta(hours=1)], [1, 3600], "number", None),
     ],
@@ -70,6 +71,26 @@ def test_x_types(write, x, seconds, kind, zone):
     for result in map(read_paths, [long, lists]):
         assert result.curves == {"a": list(zip(seconds, [1, 2], strict=True))}
         assert (result.source.axes.x_kind, result.source.axes.timezone) == (kind, zone)
+
+
+def test_lists_that_grow_down_the_file_stay_in_small_batches(write, small_pieces):
+    lists = [[float(i)] * (1 if i < 20 else 40) for i in range(60)]
+    result = read_paths(write({"y": lists}))
+    assert [[y for _, y in points] for points in result.curves.values()] == lists
+    assert max(batch.y.size for part in result.source.parts for batch in part.batches()) <= 100
+
+
+def test_damage_anywhere_in_the_footer_is_survived(write):
+    """Some of these bytes are statistics, on which pyarrow can abort the process."""
+    path = write({"y": [[1.0, 2.0], [3.0]]}, store_schema=False)
+    data, outcomes = path.read_bytes(), set()
+    for at in range(len(data) - 8 - int.from_bytes(data[-8:-4], "little"), len(data)):
+        path.write_bytes(data[:at] + bytes([data[at] ^ 2]) + data[at + 1 :])
+        try:
+            outcomes.add(len(read_paths(path).curves) > 0)
+        except RobustemError as error:
+            outcomes.add("data.parquet" in str(error))
+    assert outcomes == {True}
 
 
 def test_list_columns(write):
