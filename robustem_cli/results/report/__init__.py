@@ -1,0 +1,8 @@
+"""A result folder as a web page or a figure. The only package that imports matplotlib."""
+
+from robustem_cli.results.report.cluster_figures import render_plot
+from robustem_cli.results.report.loading import load_result
+from robustem_cli.results.report.page import render_page
+from robustem_cli.results.report.result import Result
+
+__all__ = ["Result", "load_result", "render_page", "render_plot"]

@@ -1,0 +1,186 @@
+"""Reading a result folder: the summary and the small tables, never those with a row per curve."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import fields
+from functools import reduce
+from itertools import pairwise
+from pathlib import Path
+from typing import Any, TypeVar, get_args, get_origin, get_type_hints
+
+import numpy as np
+import pyarrow as pa
+
+from robustem_cli.basis import Array
+from robustem_cli.curves import Axes, XKind
+from robustem_cli.errors import RobustemError
+from robustem_cli.model_file import stored_document
+from robustem_cli.results.ownership import SUMMARY
+from robustem_cli.results.report.result import Cluster, Curve, Iteration, Result, Summary, Trial
+from robustem_cli.results.report.ticks import time_zone
+from robustem_cli.results.summary import FORMAT_VERSION
+from robustem_cli.results.table_files import TableFormat, read_table
+
+Record = TypeVar("Record", Iteration, Trial)
+
+_REMEDY = "Restore it, or fit again."
+
+
+def load_result(folder: Path) -> Result:
+    if not folder.is_dir():
+        cause = "is not a folder" if folder.exists() else "does not exist"
+        raise RobustemError(f"{folder} {cause}. Give the result folder that robustem fit wrote.")
+    if not (folder / SUMMARY).exists():
+        raise RobustemError(f"{folder} has no {SUMMARY}. Give the result folder that robustem fit wrote.")
+    with stored_document(folder / SUMMARY, "summary", FORMAT_VERSION, _REMEDY) as document:
+        options, count = document["options"], _entry(document, "n_clusters", int)
+        summary, axes = _summary(options | document), _axes(document["axes"])
+        ending, bounded = options["format"], options["clusters"] is not None
+        if ending not in get_args(TableFormat):
+            raise ValueError("the format of the tables is unknown")
+    variances, means, sample, trace, selection = (
+        _Table(folder / f"{name}.{ending}") for name in ("variances", "means", "sample", "trace", "selection")
+    )
+    for table in (variances, means):
+        found = np.unique(table.numbers("cluster"))
+        if len(found) != count or (found != np.arange(len(found)) + 1).any():
+            raise table.damaged(f"it does not hold the clusters 1 to {count}, as {SUMMARY} says it should")
+    curves = _curves(sample, axes, count)
+    return Result(
+        summary,
+        axes,
+        bounded,
+        _clusters(variances, means, curves["member"], axes),
+        sorted(curves["uncertain"], key=lambda curve: curve.probability),
+        sorted(curves["outlying"], key=lambda curve: -curve.outlier_score),
+        trace.records(Iteration),
+        sorted(selection.records(Trial), key=lambda trial: trial.n_clusters),
+    )
+
+
+def _entry(document: dict[str, Any], key: str, kind: type) -> Any:
+    if not isinstance(document[key], (int, float) if kind is float else get_origin(kind) or kind):
+        raise TypeError(f"{key!r} has a value of the wrong type")
+    return document[key]
+
+
+def _summary(document: dict[str, Any]) -> Summary:
+    return Summary(**{key: _entry(document, key, kind) for key, kind in get_type_hints(Summary).items()})
+
+
+def _axes(document: dict[str, Any]) -> Axes:
+    axes = Axes(*(_entry(document, key, str) for key in ("x_name", "y_name", "x_kind")), document["timezone"])
+    if axes.x_kind not in get_args(XKind):
+        raise ValueError("the kind of x is unknown")
+    time_zone(axes)
+    return axes
+
+
+class _Table:
+    """A table whose faults are blamed on its file. Read as text, so that CSV and Parquet take one path."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        if not path.exists():
+            raise RobustemError(f"{path} is missing, and the report needs it. {_REMEDY}")
+        self._table = read_table(path, all_text=True)
+        if not len(self._table):
+            raise self.damaged("it has no rows")
+
+    def damaged(self, cause: str) -> RobustemError:
+        return RobustemError(f"{self._path} is damaged: {cause}. {_REMEDY}")
+
+    def texts(self, name: str) -> list[str]:
+        with self._column(name) as column:
+            return list(column.to_pylist())
+
+    def numbers(self, name: str) -> Array:
+        with self._column(name) as column:
+            values = np.array(column.cast(pa.float64()).to_pylist())
+            if not np.isfinite(values).all():
+                raise ValueError(f"row {np.isfinite(values).argmin() + 1} is not finite")
+            return values
+
+    def counts(self, name: str, least: int = 0) -> list[int]:
+        with self._column(name) as column:
+            values = list(column.cast(pa.int64()).to_pylist())
+            if min(values) < least:
+                raise ValueError(f"{min(values)} is less than {least}")
+            return values
+
+    def x(self, axes: Axes) -> Array:
+        if axes.x_kind == "number":
+            return self.numbers("x")
+        with self._column("x") as column:
+            if axes.x_kind == "clock":
+                return np.array([_seconds(text) for text in column.to_pylist()])
+            return np.array(column.cast(pa.timestamp("us", axes.timezone)).cast(pa.int64()).to_pylist()) / 1e6
+
+    def records(self, record: type[Record]) -> list[Record]:
+        def values(name: str, kind: object) -> list[Any]:
+            if kind is int:
+                return self.counts(name, least=int(name != "iteration"))
+            return self.texts(name) if kind is str else list(self.numbers(name))
+
+        columns = (values(field.name, field.type) for field in fields(record))
+        return [record(*row) for row in zip(*columns, strict=True)]
+
+    @contextmanager
+    def _column(self, name: str) -> Iterator[pa.ChunkedArray]:
+        if name not in self._table.column_names:
+            raise self.damaged(f"it has no column {name!r}")
+        if self._table[name].null_count:
+            raise self.damaged(f"the column {name!r} has empty cells")
+        try:
+            yield self._table[name]
+        except ValueError as error:
+            raise self.damaged(f"the column {name!r} has a bad value ({error})") from None
+
+
+def _seconds(clock: str) -> float:
+    """From 12:30:00, or from the plain seconds that stand for times outside one day."""
+    return reduce(lambda total, part: total * 60 + float(part), clock.split(":"), 0.0)
+
+
+def _curves(sample: _Table, axes: Axes, n_clusters: int) -> dict[str, list[Curve]]:
+    """The sample's curves by role."""
+    facts = list(
+        zip(
+            sample.texts("role"),
+            sample.texts("id"),
+            sample.counts("cluster", least=1),
+            sample.numbers("probability").tolist(),
+            sample.numbers("outlier_score").tolist(),
+            strict=True,
+        )
+    )
+    x, y = sample.x(axes), sample.numbers("y")
+    # Ids may repeat, so a step back in x starts a curve too.
+    starts = [row for row in range(1, len(x)) if facts[row] != facts[row - 1] or x[row] < x[row - 1]]
+    curves: dict[str, list[Curve]] = {"member": [], "uncertain": [], "outlying": []}
+    for start, stop in pairwise([0, *starts, len(x)]):
+        curve = Curve(*facts[start][1:], x[start:stop], y[start:stop])
+        if curve.cluster > n_clusters:
+            raise sample.damaged(f"row {start + 1} is in cluster {curve.cluster}, which does not exist")
+        curves.setdefault(facts[start][0], []).append(curve)
+    return curves
+
+
+def _clusters(variances: _Table, means: _Table, members: list[Curve], axes: Axes) -> list[Cluster]:
+    owners, x = means.numbers("cluster"), means.x(axes)
+    mean, lower, upper = (means.numbers(name) for name in ("mean", "lower", "upper"))
+    clusters = []
+    for facts in sorted(
+        zip(
+            variances.counts("cluster"),
+            variances.counts("size"),
+            variances.numbers("proportion").tolist(),
+            variances.numbers("variance").tolist(),
+            variances.numbers("mean_probability").tolist(),
+            variances.counts("outliers"),
+            strict=True,
+        )
+    ):
+        rows, own = owners == facts[0], [curve for curve in members if curve.cluster == facts[0]]
+        clusters.append(Cluster(*facts, x[rows], mean[rows], lower[rows], upper[rows], own))
+    return clusters

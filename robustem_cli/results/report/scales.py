@@ -1,0 +1,61 @@
+"""Ranges of y that show the bulk of the curves, however far a few of them stray."""
+
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from robustem_cli.results.report.result import Cluster
+
+# The largest clusters, up to this share of the curves, set the common scale.
+_BULK = 0.75
+# To take in another cluster, the scale grows by up to this many times its height on either side.
+_REACH = 4
+# A cluster that fills less of the common scale than this would be drawn as a flat line.
+_FLAT = 0.05
+
+
+class Range(NamedTuple):
+    low: float
+    high: float
+
+    @property
+    def height(self) -> float:
+        return self.high - self.low
+
+    def widened(self, share: float) -> "Range":
+        margin = share * (self.height or abs(self.high) or 1)
+        return Range(self.low - margin, self.high + margin)
+
+    def holds(self, other: "Range") -> bool:
+        return self.low <= other.low and other.high <= self.high
+
+
+def range_of(values: Iterable[Iterable[float]]) -> Range:
+    joined = np.concatenate([np.fromiter(each, float) for each in values])
+    return Range(float(joined.min()), float(joined.max()))
+
+
+def cluster_range(cluster: Cluster) -> Range:
+    """The mean, and the band and each curve unless they lie far beyond what is typical of the cluster."""
+    curves = [range_of([curve.y]) for curve in cluster.members]
+    band = Range(float(np.median(cluster.lower)), float(np.median(cluster.upper)))
+    core = range_of([cluster.mean, band, *([np.median(curves, axis=0)] if len(curves) > 2 else [])])
+    fence = core.widened(1.5)  # Tukey's factor
+    return range_of([core, *filter(fence.holds, [range_of([cluster.lower, cluster.upper]), *curves])])
+
+
+def near_the_bulk(clusters: Sequence[Cluster]) -> list[Cluster]:
+    """All but the small clusters that would squeeze the rest into a line."""
+    ranges, shares = [cluster_range(each) for each in clusters], np.cumsum([each.size for each in clusters])
+    fence = range_of(ranges[: np.searchsorted(shares, _BULK * shares[-1]) + 1]).widened(_REACH)
+    return [cluster for cluster, own in zip(clusters, ranges, strict=True) if fence.holds(own)]
+
+
+def panel_ranges(clusters: Sequence[Cluster]) -> tuple[Range, list[Range]]:
+    """The common scale, and each cluster's: the common one wherever that shows it well."""
+    common = range_of(map(cluster_range, near_the_bulk(clusters)))
+    return common, [
+        common if common.holds(own) and own.height >= _FLAT * common.height else own
+        for own in map(cluster_range, clusters)
+    ]

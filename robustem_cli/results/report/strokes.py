@@ -1,0 +1,85 @@
+"""Curves, means and bands on a panel, with few enough points to keep the file small."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes as Panel
+from matplotlib.figure import FigureBase
+
+from robustem_cli.basis import Array
+from robustem_cli.curves import Axes
+from robustem_cli.results.report import ticks
+from robustem_cli.results.report.canvas import colour
+from robustem_cli.results.report.result import Cluster, Curve, Result
+
+# The room that a tick's label needs, in inches.
+_TICK_ROOM = 0.6
+# Up to this many points, a reader wants to see where a curve was measured.
+_FEW_POINTS = 30
+
+
+def panel_grid(figure: FigureBase, result: Result, count: int, columns: int) -> list[Panel]:
+    """`count` panels over the fitted range of x, with x ticks under the last of each column."""
+    x = ticks.positions(result.clusters[0].x, result.axes)
+    rows, panels = -(-count // columns), []
+    grid = figure.add_gridspec(rows, columns)
+    for index in range(count):
+        panel = figure.add_subplot(grid[divmod(index, columns)])
+        margin = 0.02 * np.ptp(x) or 1
+        panel.set_xlim(x.min() - margin, x.max() + margin)
+        inches = figure.bbox.width / figure.dpi / columns
+        ticks.set_x_ticks(panel, result.axes, int(np.clip(inches / _TICK_ROOM, 3, 9)))
+        panel.locator_params(axis="y", nbins=4 if columns > 2 else 6, steps=[1, 2, 5, 10])
+        if index + columns < count:
+            panel.tick_params(labelbottom=False)
+            panel.xaxis.get_offset_text().set_visible(False)
+        panels.append(panel)
+    x_title, y_title = ticks.x_title(result.axes), ticks.y_title(result.axes, result.summary.normalize)
+    if count == 1:
+        panels[0].set(xlabel=x_title, ylabel=y_title)
+    else:
+        figure.supxlabel(x_title)
+        figure.supylabel(y_title, multialignment="center")
+    return panels
+
+
+def outline(x: Array, y: Array, most: int) -> tuple[Array, Array]:
+    """About `most` points: the ends, and the lowest and highest of each stretch, so that spikes stay."""
+    if len(x) <= most:
+        return x, y
+    stretches = np.array_split(np.arange(len(x)), max(most // 2, 1))
+    peaks = [rows[pick(y[rows])] for rows in stretches for pick in (np.argmin, np.argmax)]
+    kept = np.unique([0, *peaks, len(x) - 1])
+    return x[kept], y[kept]
+
+
+def draw_sample(panel: Panel, curves: Sequence[Curve], axes: Axes, ink: str, most: int) -> None:
+    # The more lines cross, the fainter each must be for the mean to stand out.
+    alpha = float(np.clip(2 / np.sqrt(len(curves) or 1), 0.3, 0.8))
+    for curve in curves:
+        x, y = outline(ticks.positions(curve.x, axes), curve.y, most)
+        panel.plot(x, y, color=ink, alpha=alpha, linewidth=0.5, marker=_marker(x, 1), markersize=4)
+
+
+def draw_curve(panel: Panel, curve: Curve, axes: Axes, ink: str, most: int) -> None:
+    x, y = outline(ticks.positions(curve.x, axes), curve.y, most)
+    panel.plot(x, y, color=ink, linewidth=0.8, marker=_marker(x, _FEW_POINTS), markersize=3.5, zorder=4)
+
+
+def draw_mean(panel: Panel, cluster: Cluster, axes: Axes, most: int, ink: str, width: float) -> None:
+    x, y = outline(ticks.positions(cluster.x, axes), cluster.mean, most)
+    panel.plot(x, y, color=ink, linewidth=width, marker=_marker(x, 1), zorder=3)
+
+
+def draw_band(panel: Panel, cluster: Cluster, axes: Axes, most: int) -> None:
+    rows = np.unique(np.linspace(0, len(cluster.x) - 1, most).round().astype(int))
+    x, lower, upper = ticks.positions(cluster.x, axes)[rows], cluster.lower[rows], cluster.upper[rows]
+    if np.ptp(x):
+        panel.fill_between(x, lower, upper, color=colour(cluster.number), alpha=0.18, linewidth=0)
+    else:
+        panel.vlines(x, lower, upper, color=colour(cluster.number), alpha=0.18, linewidth=20)
+
+
+def _marker(x: Array, few: int) -> str:
+    """A line through one point is invisible."""
+    return "." if len(x) <= few or not np.ptp(x) else ""
