@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.axes import Axes as Panel
 from matplotlib.figure import Figure, FigureBase
+from scipy.spatial import KDTree
 
 from robustem_cli.curves import Axes
 from robustem_cli.messages import counted
@@ -17,15 +18,18 @@ from robustem_cli.results.report.result import Cluster, Curve, Result
 MOST_DRAWN = 60
 # The text width of a two-column journal, in inches.
 _PAPER_WIDTH = 7.2
-# Points per figure. One costs about 16 bytes in the page, which these keep near a megabyte at worst.
-_SAMPLE_POINTS = 36_000
+# Points per figure. One costs about 16 bytes in the page, which these keep well under 2 MB.
+_SAMPLE_POINTS = 30_000
 _MEAN_POINTS = 4_000
 _SINGLE_POINTS = 240
 # Panels in a row: more leave no room for their titles.
 _MOST_COLUMNS = 5
-_LONGEST_ID = 18
-# Places along x that are tried for a mean's label.
-_LABEL_PLACES = 40
+# The letters that fit above such a panel.
+_LONGEST_ID = 16
+# Places along x that are tried for a mean's label, and the room that one takes.
+_LABEL_PLACES = 150
+_LABEL_INCHES = 0.22
+# A share of an axis that keeps lines and labels off the frame.
 _MARGIN = 0.05
 
 
@@ -38,9 +42,9 @@ def render_plot(result: Result, format: str) -> bytes:
             return
         heights = [_means_height(figure, result), _clusters_height(figure, result)]
         figure.set_figheight(sum(heights))
-        above, below = figure.subfigures(2, 1, height_ratios=heights)
-        _fill_means(above, result)
-        _fill_clusters(below, result)
+        grid = figure.add_gridspec(2, 1, height_ratios=heights)
+        _fill_means(figure.add_subfigure(grid[0]), result)
+        _fill_clusters(figure.add_subfigure(grid[1]), result)
 
     return render(draw, format, _PAPER_WIDTH)
 
@@ -57,8 +61,9 @@ def draw_clusters(figure: Figure, result: Result) -> None:
 
 def draw_singles(figure: Figure, result: Result, curves: Sequence[Curve], with_rivals: bool) -> None:
     """Each curve over its cluster's mean and band, on a scale of its own."""
-    columns = min(len(curves), _MOST_COLUMNS)
-    figure.set_figheight(0.4 + 1.7 * math.ceil(len(curves) / columns))
+    rows = math.ceil(len(curves) / _MOST_COLUMNS)
+    columns = math.ceil(len(curves) / rows)
+    figure.set_figheight(0.4 + rows * (1.7 if columns > 2 else 2.6))
     for panel, curve in zip(strokes.panel_grid(figure, result, len(curves), columns), curves, strict=True):
         cluster, title = result.clusters[curve.cluster - 1], f"cluster {curve.cluster}"
         strokes.draw_band(panel, cluster, result.axes, _SINGLE_POINTS // 2)
@@ -71,7 +76,7 @@ def draw_singles(figure: Figure, result: Result, curves: Sequence[Curve], with_r
             panel.lines[-1].set_linestyle("--")
             title += f", near {rival.number}"
         panel.set_ylim(shown.widened(_MARGIN))
-        panel.set_title(f"{ticks.one_line(curve.id, _LONGEST_ID)}\n{title}", fontsize=8)
+        panel.set_title(f"id {ticks.one_line(curve.id, _LONGEST_ID)}\n{title}", fontsize=8)
 
 
 def _nearest_other(curve: Curve, clusters: Sequence[Cluster]) -> Cluster:
@@ -84,38 +89,44 @@ def _means_height(figure: Figure, result: Result) -> float:
 
 
 def _fill_means(figure: FigureBase, result: Result) -> None:
-    (panel,), drawn = strokes.panel_grid(figure, result, 1, 1), result.clusters[:MOST_DRAWN]
+    """One panel, and a close-up beside it if some clusters dwarf the rest."""
+    drawn = result.clusters[:MOST_DRAWN]
     near, few = scales.near_the_bulk(drawn), len(drawn) <= len(COLOURS)
-    for cluster in near:
-        most = _MEAN_POINTS // len(near)
-        strokes.draw_mean(panel, cluster, result.axes, most, colour(cluster.number), 2 if few else 1.1)
-        panel.lines[-1].set_label(f"{cluster.number}: {counted(cluster.size, 'curve')}")
-    panel.set_ylim(scales.range_of(cluster.mean for cluster in near).widened(_MARGIN))
-    _label_means(panel, near, result.axes)
+    cut = f" of the {len(drawn)} largest clusters" * (len(drawn) < len(result.clusters))
+    views = {f"Mean curves{cut}": drawn}
+    if 1 < len(near) < len(drawn):
+        views[f"Close-up of {len(near)} of them"] = near
+    panels = strokes.panel_grid(figure, result, len(views), len(views))
+    for panel, (title, clusters) in zip(panels, views.items(), strict=True):
+        for cluster in clusters:
+            most = _MEAN_POINTS // len(clusters)
+            strokes.draw_mean(panel, cluster, result.axes, most, colour(cluster.number), 2 if few else 1.1)
+        panel.set(title=title, ylim=scales.range_of(each.mean for each in clusters).widened(_MARGIN))
+        _label_means(panel, clusters, result.axes)
     if few:
-        panel.legend(title="Cluster", loc="upper left", bbox_to_anchor=(1, 1), alignment="left")
-    title = "Mean curves" + f" of the {MOST_DRAWN} largest clusters" * (len(result.clusters) > MOST_DRAWN)
-    if far := sorted({cluster.number for cluster in drawn} - {cluster.number for cluster in near}):
-        title += f" (off the scale: cluster {ticks.one_line(', '.join(map(str, far)), 40)})"
-    panel.set_title(title)
+        names = [_name(cluster) for cluster in drawn]
+        panels[-1].legend(panels[0].lines, names, loc="upper left", bbox_to_anchor=(1, 1), handlelength=1.2)
 
 
 def _label_means(panel: Panel, clusters: Sequence[Cluster], axes: Axes) -> None:
-    """Put each number on its line, where the other lines and numbers are farthest away."""
-    across = np.linspace(0.03, 0.97, _LABEL_PLACES)
-    x = clusters[0].x.min() + across * np.ptp(clusters[0].x)
+    """Put each number on its line, where the other lines are farthest away and no number is yet."""
+    x = np.linspace(_MARGIN, 1 - _MARGIN, _LABEL_PLACES) * np.ptp(clusters[0].x) + clusters[0].x.min()
     y = np.array([np.interp(x, cluster.x, cluster.mean) for cluster in clusters])
-    up = y / np.ptp(panel.get_ylim())
-    # The panel is about twice as wide as high, and a label takes up a twentieth of its height.
-    aspect, label_height = 2, 0.05
-    crowding = np.zeros_like(up)
+    x = ticks.positions(x, axes)
+    inches = panel.transData.transform(np.column_stack([np.tile(x, len(y)), y.ravel()])) / panel.figure.dpi
+    lines = inches.reshape(*y.shape, 2)
+    crowding = np.zeros(y.shape)
     for row, cluster in enumerate(clusters):
-        clearance = np.abs(np.delete(up, row, axis=0) - up[row]).min(axis=0, initial=1)
-        place = int((clearance - crowding[row]).argmax())
-        crowding += np.hypot(aspect * (across - across[place]), up - up[row, place]) < label_height * 1.2
+        clearance = KDTree(np.delete(lines, row, axis=0).reshape(-1, 2)).query(lines[row])[0]
+        place = int((np.minimum(clearance, 1) - crowding[row]).argmax())
+        crowding += np.linalg.norm(lines - lines[row, place], axis=2) < _LABEL_INCHES
         box = {"boxstyle": "round,pad=0.2", "facecolor": "white", "edgecolor": colour(cluster.number)}
-        at = ticks.positions(x, axes)[place], y[row, place]
-        panel.text(*at, str(cluster.number), ha="center", va="center", fontsize=7.5, bbox=box, zorder=5)
+        number = str(cluster.number)
+        panel.text(x[place], y[row, place], number, ha="center", va="center", size=7.5, bbox=box, zorder=5)
+
+
+def _name(cluster: Cluster) -> str:
+    return f"Cluster {cluster.number}, n = {cluster.size:,}"
 
 
 def _columns(count: int) -> int:
@@ -125,7 +136,10 @@ def _columns(count: int) -> int:
 def _clusters_height(figure: Figure, result: Result) -> float:
     count = min(len(result.clusters), MOST_DRAWN)
     columns = _columns(count)
-    return 0.5 + math.ceil(count / columns) * figure.get_figwidth() * min(0.75 / columns, 0.45 / columns**0.7)
+    # A panel across the whole figure is flatter than one of several, or it would fill the screen.
+    return 0.5 + math.ceil(count / columns) * figure.get_figwidth() * (
+        0.45 if columns == 1 else 0.7 / columns
+    )
 
 
 def _fill_clusters(figure: FigureBase, result: Result) -> None:
@@ -135,15 +149,14 @@ def _fill_clusters(figure: FigureBase, result: Result) -> None:
     per_mean = _MEAN_POINTS // len(clusters)
     panels = strokes.panel_grid(figure, result, len(clusters), columns)
     for index, (panel, cluster, shown) in enumerate(zip(panels, clusters, ranges, strict=True)):
-        strokes.draw_band(panel, cluster, result.axes, per_mean)
+        strokes.draw_band(panel, cluster, result.axes, per_mean, edged=columns < 4)
         strokes.draw_sample(panel, cluster.members, result.axes, colour(cluster.number), per_curve)
         strokes.draw_mean(panel, cluster, result.axes, per_mean, INK, 1.5 if columns < 4 else 1)
         panel.set_ylim(limits := shown.widened(_MARGIN))
         panel.tick_params(labelleft=index % columns == 0 or set(ranges) != {common})
-        title = f"{'Cluster ' * (columns < 4)}{cluster.number}: {counted(cluster.size, 'curve')}"
-        panel.set_title(title, fontsize=9 if columns < 4 else 8)
+        panel.set_title(_name(cluster), fontsize=9 if columns < 4 else 7.5)
         cut = sum(not limits.holds(scales.range_of([curve.y])) for curve in cluster.members)
-        remarks = ["own scale"] * (shown != common) + [f"{cut} off the scale"] * bool(cut)
+        remarks = ["own scale"] * (shown != common) + [f"{counted(cut, 'curve')} off the scale"] * bool(cut)
         if remarks:
             box = {"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 1}
             text = "\n".join(remarks)

@@ -41,9 +41,9 @@ def load_result(folder: Path) -> Result:
     variances, means, sample, trace, selection = (
         _Table(folder / f"{name}.{ending}") for name in ("variances", "means", "sample", "trace", "selection")
     )
-    for table in (variances, means):
-        found = np.unique(table.numbers("cluster"))
-        if len(found) != count or (found != np.arange(len(found)) + 1).any():
+    for table, gather in ((variances, list), (means, set)):
+        found = sorted(gather(table.counts("cluster")))
+        if len(found) != count or found != list(range(1, count + 1)):
             raise table.damaged(f"it does not hold the clusters 1 to {count}, as {SUMMARY} says it should")
     curves = _curves(sample, axes, count)
     return Result(
@@ -69,7 +69,8 @@ def _summary(document: dict[str, Any]) -> Summary:
 
 
 def _axes(document: dict[str, Any]) -> Axes:
-    axes = Axes(*(_entry(document, key, str) for key in ("x_name", "y_name", "x_kind")), document["timezone"])
+    x_name, y_name, kind = (_entry(document, key, str) for key in ("x_name", "y_name", "x_kind"))
+    axes = Axes(x_name, y_name, kind, document["timezone"])
     if axes.x_kind not in get_args(XKind):
         raise ValueError("the kind of x is unknown")
     time_zone(axes)
@@ -77,13 +78,14 @@ def _axes(document: dict[str, Any]) -> Axes:
 
 
 class _Table:
-    """A table whose faults are blamed on its file. Read as text, so that CSV and Parquet take one path."""
+    """A table whose faults are blamed on its file."""
 
     def __init__(self, path: Path) -> None:
         self._path = path
         if not path.exists():
             raise RobustemError(f"{path} is missing, and the report needs it. {_REMEDY}")
-        self._table = read_table(path, all_text=True)
+        # The types of CSV columns are known here, and a guess could be wrong.
+        self._table = read_table(path, all_text=path.suffix == ".csv")
         if not len(self._table):
             raise self.damaged("it has no rows")
 
@@ -92,29 +94,26 @@ class _Table:
 
     def texts(self, name: str) -> list[str]:
         with self._column(name) as column:
-            return list(column.to_pylist())
+            return list(column.cast(pa.string()).to_pylist())
 
-    def numbers(self, name: str) -> Array:
+    def numbers(self, name: str, least: float = -np.inf) -> Array:
         with self._column(name) as column:
             values = np.array(column.cast(pa.float64()).to_pylist())
-            if not np.isfinite(values).all():
-                raise ValueError(f"row {np.isfinite(values).argmin() + 1} is not finite")
-            return values
+            if not (valid := np.isfinite(values) & (values >= least)).all():
+                raise ValueError(f"{values[valid.argmin()]:g} in row {valid.argmin() + 1}")
+            return np.asarray(values)
 
     def counts(self, name: str, least: int = 0) -> list[int]:
-        with self._column(name) as column:
-            values = list(column.cast(pa.int64()).to_pylist())
-            if min(values) < least:
-                raise ValueError(f"{min(values)} is less than {least}")
-            return values
+        return [int(value) for value in self.numbers(name, least)]
 
     def x(self, axes: Axes) -> Array:
         if axes.x_kind == "number":
             return self.numbers("x")
         with self._column("x") as column:
             if axes.x_kind == "clock":
-                return np.array([_seconds(text) for text in column.to_pylist()])
-            return np.array(column.cast(pa.timestamp("us", axes.timezone)).cast(pa.int64()).to_pylist()) / 1e6
+                return np.array([_seconds(text) for text in column.cast(pa.string()).to_pylist()])
+            microseconds = column.cast(pa.timestamp("us", axes.timezone)).cast(pa.int64())
+            return np.array([count / 1e6 for count in microseconds.to_pylist()])
 
     def records(self, record: type[Record]) -> list[Record]:
         def values(name: str, kind: object) -> list[Any]:
@@ -133,7 +132,7 @@ class _Table:
             raise self.damaged(f"the column {name!r} has empty cells")
         try:
             yield self._table[name]
-        except ValueError as error:
+        except (ValueError, pa.ArrowException) as error:
             raise self.damaged(f"the column {name!r} has a bad value ({error})") from None
 
 
@@ -168,19 +167,22 @@ def _curves(sample: _Table, axes: Axes, n_clusters: int) -> dict[str, list[Curve
 
 def _clusters(variances: _Table, means: _Table, members: list[Curve], axes: Axes) -> list[Cluster]:
     owners, x = means.numbers("cluster"), means.x(axes)
-    mean, lower, upper = (means.numbers(name) for name in ("mean", "lower", "upper"))
+    lines = {name: means.numbers(name) for name in ("mean", "lower", "upper")}
+    columns = {
+        name: variances.numbers(name, least=0) for name in ("proportion", "variance", "mean_probability")
+    }
+    sizes, outliers = variances.counts("size"), variances.counts("outliers")
     clusters = []
-    for facts in sorted(
-        zip(
-            variances.counts("cluster"),
-            variances.counts("size"),
-            variances.numbers("proportion").tolist(),
-            variances.numbers("variance").tolist(),
-            variances.numbers("mean_probability").tolist(),
-            variances.counts("outliers"),
-            strict=True,
+    for row, number in enumerate(variances.counts("cluster")):
+        own = owners == number
+        cluster = Cluster(
+            number=number,
+            size=sizes[row],
+            outliers=outliers[row],
+            x=x[own],
+            members=[curve for curve in members if curve.cluster == number],
+            **{name: values[row] for name, values in columns.items()},
+            **{name: values[own] for name, values in lines.items()},
         )
-    ):
-        rows, own = owners == facts[0], [curve for curve in members if curve.cluster == facts[0]]
-        clusters.append(Cluster(*facts, x[rows], mean[rows], lower[rows], upper[rows], own))
-    return clusters
+        clusters.append(cluster)
+    return sorted(clusters, key=lambda cluster: cluster.number)

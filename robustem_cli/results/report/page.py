@@ -13,7 +13,7 @@ _CERTAIN = 0.99
 # A lead in log-likelihood below this is short of "strong" on the scale of Kass and Raftery (1995).
 _CLEAR_LEAD = 3
 # A longer table of clusters would push the rest of the page out of sight.
-_UNFOLDED_ROWS = 12
+_UNFOLDED_ROWS = 20
 _SCORES = {
     "auto": "The score is ICL, less a charge per cluster: it rewards a close fit and clear labels.",
     "em": "The score is BIC on the scale of the log-likelihood.",
@@ -35,7 +35,7 @@ def render_page(result: Result) -> bytes:
 
 def _opening(result: Result) -> Iterator[Html]:
     summary = result.summary
-    facts = [f"From {summary.input}.", f"{counted(summary.n_outliers, 'outlier')}."]
+    facts = [f"From {summary.input}, with {_outliers(result)}."]
     if summary.n_unused:
         facts.append(f"{counted(summary.n_unused, 'curve')} could not be used.")
     if summary.normalize != "none":
@@ -78,22 +78,25 @@ def _clusters(result: Result) -> Iterator[Html]:
         for each in clusters
     ]
     listing = table(("Cluster", "Curves", "Share", "Spread", "Certainty", "Outliers"), rows)
-    yield listing if len(rows) <= _UNFOLDED_ROWS else folded(f"Table of the {len(rows):,} clusters", listing)
-    yield text(
+    key = text(
         "p",
-        "Share is the cluster's weight in the model. Spread is the standard deviation of a point around the "
+        "Share is the cluster's weight in the model. Spread is how far a point typically lies from the "
         "mean. Certainty is the average probability that a curve of the cluster belongs to it.",
     )
+    both = markup.group("div", [listing, key])
+    yield both if len(rows) <= _UNFOLDED_ROWS else folded(f"Table of the {len(rows):,} clusters", both)
 
 
 def _evidence(result: Result) -> Iterator[Html]:
     trials, method = result.trials, result.summary.method
     yield text("h2", f"Why {counted(len(result.clusters), 'cluster')}?")
-    sentences = ["-k set the numbers of clusters that were allowed."] * result.k_was_bounded
+    sentences = ["The option -k limited the number of clusters, K."] * result.k_was_bounded
     if len(trials) == 1:
         yield text("p", " ".join([*sentences, f"Only K = {trials[0].n_clusters} was scored."]))
         return
-    sentences += [_SCORES.get(method, ""), "Higher is better.", _verdict(result)]
+    sentences += [_SCORES.get(method, ""), "Higher is better."]
+    if method != "paper":
+        sentences.append(_verdict(result))
     if (seen := trials[0].n_curves) < result.summary.n_curves - result.summary.n_unused:
         sentences.append(f"The scores are from {seen:,} of the curves.")
     yield text("p", " ".join(sentences))
@@ -114,8 +117,9 @@ def _verdict(result: Result) -> str:
     lead = own - scores[rival]
     if lead < 0:
         return f"K = {rival} scores {-lead:,.1f} more than this result's K = {count}."
-    close = ", which is a close call" * bool(lead < _CLEAR_LEAD)
-    return f"K = {count} leads the runner-up, K = {rival}, by {lead:,.1f}{close}."
+    close = " or ".join(str(other) for other, score in scores.items() if own - score < _CLEAR_LEAD)
+    doubt = f" That is a close call: K = {close} would do about as well." if close else ""
+    return f"K = {count} leads the runner-up, K = {rival}, by {lead:,.1f}.{doubt}"
 
 
 def _uncertain(result: Result) -> Iterator[Html]:
@@ -128,8 +132,8 @@ def _uncertain(result: Result) -> Iterator[Html]:
         return
     yield text(
         "p",
-        "These curves (black) could most easily belong elsewhere. Each is drawn over its cluster's mean and "
-        "band, with the nearest other mean dashed.",
+        "A curve with a low probability could belong to another cluster. Each is drawn in black over its "
+        "cluster's mean and band, with the nearest other mean dashed.",
     )
     yield from _singles(result, curves, with_rivals=True)
 
@@ -137,12 +141,11 @@ def _uncertain(result: Result) -> Iterator[Html]:
 def _outlying(result: Result) -> Iterator[Html]:
     if not result.outlying:
         return
-    count = result.summary.n_outliers
     yield text("h2", "The most outlying curves")
     yield text(
         "p",
-        "These curves (black) fit their own cluster worst. An outlier score above 1 makes a curve an outlier, "
-        f"which holds for {counted(count, 'curve') if count else 'no curve here'}.",
+        "The curves that fit their own cluster worst, in black. A curve can be unusual in shape and still "
+        f"lie inside the band. An outlier has a score above 1, and this result has {_outliers(result)}.",
     )
     yield from _singles(result, result.outlying, with_rivals=False)
 
@@ -150,7 +153,7 @@ def _outlying(result: Result) -> Iterator[Html]:
 def _singles(result: Result, curves: Sequence[Curve], with_rivals: bool) -> Iterator[Html]:
     draw = partial(cluster_figures.draw_singles, result=result, curves=curves, with_rivals=with_rivals)
     yield figure(draw, "The curves of the next table, each beside its cluster")
-    rows = [(c.id, str(c.cluster), f"{c.probability:.3f}", f"{c.outlier_score:,.2f}") for c in curves]
+    rows = [(c.id, str(c.cluster), f"{c.probability:.3f}", f"{c.outlier_score:,.3f}") for c in curves]
     yield table(("Curve", "Cluster", "Probability", "Outlier score"), rows)
 
 
@@ -180,6 +183,10 @@ def _run(result: Result) -> Iterator[Html]:
     if len(result.clusters) > 1:
         facts.append(f"relative entropy {summary.relative_entropy:.3f} (1 means that every label is certain)")
     yield markup.bullets(facts)
+
+
+def _outliers(result: Result) -> str:
+    return counted(result.summary.n_outliers, "outlier") if result.summary.n_outliers else "no outliers"
 
 
 def _rounded(value: float) -> str:

@@ -8,9 +8,9 @@ import numpy as np
 from robustem_cli.results.report.result import Cluster
 
 # The largest clusters, up to this share of the curves, set the common scale.
-_BULK = 0.75
+_BULK = 0.5
 # To take in another cluster, the scale grows by up to this many times its height on either side.
-_REACH = 4
+_REACH = 10
 # A cluster that fills less of the common scale than this would be drawn as a flat line.
 _FLAT = 0.05
 
@@ -46,7 +46,7 @@ def cluster_range(cluster: Cluster) -> Range:
 
 
 def near_the_bulk(clusters: Sequence[Cluster]) -> list[Cluster]:
-    """All but the small clusters that would squeeze the rest into a line."""
+    """All but the clusters that would squeeze the rest into a line."""
     ranges, shares = [cluster_range(each) for each in clusters], np.cumsum([each.size for each in clusters])
     fence = range_of(ranges[: np.searchsorted(shares, _BULK * shares[-1]) + 1]).widened(_REACH)
     return [cluster for cluster, own in zip(clusters, ranges, strict=True) if fence.holds(own)]

@@ -38,7 +38,7 @@ def draw_trace(figure: Figure, result: Result) -> None:
     above.set(ylabel="clusters, K", yscale=_k_scale(counts.tolist()))
     _k_ticks(above.yaxis)
     below.set(xlabel="iteration", ylabel="log-likelihood\nper curve")
-    below.xaxis.set_major_locator(ticker.MaxNLocator(integer=True, min_n_ticks=1))
+    below.xaxis.set_major_locator(ticker.MaxNLocator(steps=[1, 2, 5, 10], integer=True, min_n_ticks=1))
     below.ticklabel_format(axis="y", useOffset=False)
     figure.align_ylabels()
 
@@ -52,11 +52,13 @@ def draw_scores(figure: Figure, result: Result) -> None:
     chosen = len(result.clusters)
     panel.axvline(chosen, color=COLOURS[1], linewidth=1, linestyle="--", label=f"this result, K = {chosen}")
     panel.legend(loc="lower left", bbox_to_anchor=(0, 1), borderaxespad=0)
-    panel.set(xlabel="clusters, K", ylabel="score less the best", xscale=_k_scale(counts))
+    panel.set(xlabel="clusters, K", ylabel="score, relative to the best", xscale=_k_scale(counts))
     _k_ticks(panel.xaxis)
     if scores.min() < -10 * _CLOSE_SCORE:
         panel.set_yscale("symlog", linthresh=_CLOSE_SCORE)
-        panel.set(ylim=(1.5 * scores.min(), _CLOSE_SCORE / 5), ylabel="score less the best\n(log scale)")
+        panel.set(
+            ylim=(1.5 * scores.min(), _CLOSE_SCORE / 5), ylabel="score, relative to the best\n(log scale)"
+        )
         panel.yaxis.set_major_formatter(lambda score, _: f"{score:,.7g}".replace("-", "−"))
     panel.grid(axis="y", linewidth=0.4, alpha=0.6)
 

@@ -9,11 +9,13 @@ from matplotlib.figure import FigureBase
 from robustem_cli.basis import Array
 from robustem_cli.curves import Axes
 from robustem_cli.results.report import ticks
-from robustem_cli.results.report.canvas import colour
+from robustem_cli.results.report.canvas import INK, colour
 from robustem_cli.results.report.result import Cluster, Curve, Result
 
 # The room that a tick's label needs, in inches.
-_TICK_ROOM = 0.6
+_TICK_ROOM = 0.45
+# With fewer, round steps can leave an axis a single tick; more are clutter.
+_TICKS = (3, 9)
 # Up to this many points, a reader wants to see where a curve was measured.
 _FEW_POINTS = 30
 
@@ -27,14 +29,15 @@ def panel_grid(figure: FigureBase, result: Result, count: int, columns: int) -> 
         panel = figure.add_subplot(grid[divmod(index, columns)])
         margin = 0.02 * np.ptp(x) or 1
         panel.set_xlim(x.min() - margin, x.max() + margin)
-        inches = figure.bbox.width / figure.dpi / columns
-        ticks.set_x_ticks(panel, result.axes, int(np.clip(inches / _TICK_ROOM, 3, 9)))
-        panel.locator_params(axis="y", nbins=4 if columns > 2 else 6, steps=[1, 2, 5, 10])
+        inches = panel.bbox.width / panel.figure.dpi
+        ticks.set_x_ticks(panel, result.axes, int(np.clip(inches / _TICK_ROOM, *_TICKS)))
+        panel.locator_params(axis="y", nbins=5 if columns > 3 else 8, steps=[1, 2, 5, 10])
         if index + columns < count:
             panel.tick_params(labelbottom=False)
             panel.xaxis.get_offset_text().set_visible(False)
         panels.append(panel)
-    x_title, y_title = ticks.x_title(result.axes), ticks.y_title(result.axes, result.summary.normalize)
+    x_title = ticks.x_title(result.clusters[0].x, result.axes)
+    y_title = ticks.y_title(result.axes, result.summary.normalize)
     if count == 1:
         panels[0].set(xlabel=x_title, ylabel=y_title)
     else:
@@ -55,15 +58,23 @@ def outline(x: Array, y: Array, most: int) -> tuple[Array, Array]:
 
 def draw_sample(panel: Panel, curves: Sequence[Curve], axes: Axes, ink: str, most: int) -> None:
     # The more lines cross, the fainter each must be for the mean to stand out.
-    alpha = float(np.clip(2 / np.sqrt(len(curves) or 1), 0.3, 0.8))
+    alpha = float(np.clip(2.5 / np.sqrt(len(curves) or 1), 0.4, 0.9))
     for curve in curves:
         x, y = outline(ticks.positions(curve.x, axes), curve.y, most)
-        panel.plot(x, y, color=ink, alpha=alpha, linewidth=0.5, marker=_marker(x, 1), markersize=4)
+        panel.plot(x, y, color=ink, alpha=alpha, linewidth=0.6, marker=_marker(x, 1), markersize=6)
 
 
 def draw_curve(panel: Panel, curve: Curve, axes: Axes, ink: str, most: int) -> None:
     x, y = outline(ticks.positions(curve.x, axes), curve.y, most)
-    panel.plot(x, y, color=ink, linewidth=0.8, marker=_marker(x, _FEW_POINTS), markersize=3.5, zorder=4)
+    panel.plot(
+        x,
+        y,
+        color=ink,
+        linewidth=0.8,
+        marker=_marker(x, _FEW_POINTS),
+        markersize=7 if len(x) == 1 else 3.5,
+        zorder=4,
+    )
 
 
 def draw_mean(panel: Panel, cluster: Cluster, axes: Axes, most: int, ink: str, width: float) -> None:
@@ -71,13 +82,16 @@ def draw_mean(panel: Panel, cluster: Cluster, axes: Axes, most: int, ink: str, w
     panel.plot(x, y, color=ink, linewidth=width, marker=_marker(x, 1), zorder=3)
 
 
-def draw_band(panel: Panel, cluster: Cluster, axes: Axes, most: int) -> None:
+def draw_band(panel: Panel, cluster: Cluster, axes: Axes, most: int, edged: bool = False) -> None:
+    """Edges keep a band visible under many curves of its own colour."""
     rows = np.unique(np.linspace(0, len(cluster.x) - 1, most).round().astype(int))
     x, lower, upper = ticks.positions(cluster.x, axes)[rows], cluster.lower[rows], cluster.upper[rows]
     if np.ptp(x):
         panel.fill_between(x, lower, upper, color=colour(cluster.number), alpha=0.18, linewidth=0)
     else:
         panel.vlines(x, lower, upper, color=colour(cluster.number), alpha=0.18, linewidth=20)
+    if edged:
+        panel.plot(x, lower, x, upper, color=INK, linewidth=0.6, linestyle=":", zorder=3)
 
 
 def _marker(x: Array, few: int) -> str:

@@ -1,7 +1,7 @@
 """Axes in the user's terms: their names, and ticks for numbers, dates and clock times."""
 
 import re
-from datetime import UTC, datetime, tzinfo
+from datetime import UTC, datetime, timedelta, tzinfo
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -14,6 +14,11 @@ from robustem_cli.x_values import DAY
 
 # The round steps of a clock, in seconds.
 _CLOCK_STEPS = (1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10800, 21600, 43200, DAY)
+_DATED = ("date", "datetime")
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+# For ticks a year, a month, a day, an hour, a minute and a second apart. By default a day is a bare number.
+_DATE_TICKS = ["%Y", "%b", "%b %d", "%H:%M", "%H:%M", "%H:%M:%S"]
+_DATE_TICKS_AT_ZERO = ["", "%Y", "%b %d", "%b %d", "%H:%M", "%H:%M:%S"]
 _NORMALISED = {"center": "centred per curve", "zscore": "z-score per curve"}
 # What fits along the shortest axis that carries a name.
 _LONGEST_NAME = 40
@@ -37,8 +42,14 @@ def one_line(text: str, longest: int) -> str:
     return text if len(text) <= longest else f"{text[: (longest - 1) // 2]}…{text[-(longest // 2) :]}"
 
 
-def x_title(axes: Axes) -> str:
-    return one_line(axes.x_name, _LONGEST_NAME) + (f" ({axes.timezone})" if axes.timezone else "")
+def x_title(x: Array, axes: Axes) -> str:
+    """With dates, it has the period and the zone, for which the ticks have no room."""
+    name = one_line(axes.x_name, _LONGEST_NAME)
+    if axes.x_kind not in _DATED:
+        return name
+    ends = ((_EPOCH + timedelta(seconds=end)).astimezone(time_zone(axes)) for end in (x.min(), x.max()))
+    period = " to ".join(dict.fromkeys(end.date().isoformat() for end in ends))
+    return f"{name} ({', '.join(filter(None, (period, axes.timezone)))})"
 
 
 def y_title(axes: Axes, normalize: str) -> str:
@@ -48,8 +59,8 @@ def y_title(axes: Axes, normalize: str) -> str:
 
 def positions(x: Array, axes: Axes) -> Array:
     """Where matplotlib wants these x: it counts dates in days from an epoch of its own."""
-    if axes.x_kind in ("date", "datetime"):
-        return x / DAY + float(dates.date2num(np.datetime64(0, "s")))  # type: ignore[no-untyped-call]
+    if axes.x_kind in _DATED:
+        return np.asarray(x / DAY + dates.date2num(_EPOCH))  # type: ignore[no-untyped-call]
     return x
 
 
@@ -66,10 +77,23 @@ def set_x_ticks(panel: Panel, axes: Axes, most: int) -> None:
         )
         panel.xaxis.set_major_formatter(lambda seconds, _: _clock(seconds))
     else:
-        zone = time_zone(axes)
-        locator = dates.AutoDateLocator(zone, minticks=2, maxticks=most + 1)  # type: ignore[no-untyped-call]
-        panel.xaxis.set_major_locator(locator)
-        panel.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, zone))  # type: ignore[no-untyped-call]
+        _set_date_ticks(panel, axes, most)
+
+
+def _set_date_ticks(panel: Panel, axes: Axes, most: int) -> None:
+    zone = time_zone(axes)
+    locator = dates.AutoDateLocator(zone, minticks=most // 3 + 1, maxticks=most)  # type: ignore[no-untyped-call]
+    # Its own steps suit only axes with room for a dozen ticks.
+    locator.intervald[dates.DAILY] += [31]
+    locator.intervald[dates.MONTHLY] += [12]
+    locator.intervald[dates.HOURLY] += [24]
+    locator.intervald[dates.MINUTELY] += [60]
+    locator.intervald[dates.SECONDLY] += [60]
+    formatter = dates.ConciseDateFormatter(  # type: ignore[no-untyped-call]
+        locator, zone, formats=_DATE_TICKS, zero_formats=_DATE_TICKS_AT_ZERO, show_offset=False
+    )
+    panel.xaxis.set_major_locator(locator)
+    panel.xaxis.set_major_formatter(formatter)
 
 
 def _clock(seconds: float) -> str:
