@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 .PHONY: test lint clean
 
 test: $(VENV)/.dev
-	$(BIN)/pytest -q -n auto
+	$(BIN)/pytest -q -n auto --dist loadgroup
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

@@ -6,7 +6,6 @@ only decides in which terms the coefficients are reported.
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -48,7 +47,10 @@ class Basis:
         if self.kind == "bspline":
             return [f"B{j + 1}" for j in range(self.size)]
         powers = [f"{self._formula(self.x_min)}^{j}" for j in range(1, self.degree + 1)]
-        return ["1", *powers, *(f"max({self._formula(knot)},0)^{self.degree}" for knot in self.knots)]
+        pieces = [
+            f"max({self._formula(k)},0)^{self.degree}" if self.degree else f"(x>={k})" for k in self.knots
+        ]
+        return ["1", *powers, *pieces]
 
     def reported(self, coefficients: Array) -> Array:
         """(K, size) B-spline coefficients, rewritten for terms()."""
@@ -61,7 +63,7 @@ class Basis:
         highest = curves((edges[:-1] + edges[1:]) / 2, nu=self.degree) / math.factorial(self.degree)
         return np.vstack([*taylor, np.diff(highest, axis=0)]).T
 
-    @cached_property
+    @property
     def _knot_vector(self) -> Array:
         ends = np.ones(self.degree + 1)
         return np.concatenate([0 * ends, self.unit(np.array(self.knots)), ends])

@@ -76,12 +76,13 @@ class RobustEM:
 
     def fit(self, X: Any, y: object = None, *, x: Any = None) -> Self:
         """`x` holds the m x values of the columns: 1 to m for an array, or else a DataFrame's header."""
-        values = self.get_params() | {"clusters": self.n_clusters, "seed": self.random_state or 0}
+        values = self.get_params()
+        values.update(clusters=self.n_clusters, seed=self.random_state or 0)
         options = FitOptions(**{field.name: values[field.name] for field in fields(FitOptions)})
         source, messages = source_from_memory(X, x, ReadOptions(**self._reading())), Messages()
         with threads(self.threads) as workers:
             data = fitting.survey_input(source, workers.share(source.parts), options, messages)
-            result = fitting.fit(data, options, messages)
+            result = fitting.fit(data, options, workers, messages)
             parts = list(result.shards.map(result.model.label))
         _pass_on(messages)
         self.model_, self._x = replace(result.model, reading=self._reading()), x

@@ -17,6 +17,7 @@ from robustem_cli.engine.mixture import Array, Indices, Mixture
 from robustem_cli.engine.population import Sample
 from robustem_cli.errors import RobustemError
 from robustem_cli.execution.base import Collection
+from robustem_cli.execution.threads import Threads
 from robustem_cli.messages import Messages, counted
 from robustem_cli.model import Model
 from robustem_cli.options import FitOptions
@@ -75,7 +76,13 @@ def relay_reading(source: Source, messages: Messages) -> None:
         messages.warn(warning)
 
 
-def fit(data: Input, options: FitOptions, messages: Messages, checkpoint_folder: Path | None = None) -> Fit:
+def fit(
+    data: Input,
+    options: FitOptions,
+    workers: Threads,
+    messages: Messages,
+    checkpoint_folder: Path | None = None,
+) -> Fit:
     survey, axes = data.survey, data.source.axes
     n = survey.n_curves - survey.n_empty
     checkpoint = Checkpoint(checkpoint_folder, survey.digest, options) if checkpoint_folder else None
@@ -93,7 +100,7 @@ def fit(data: Input, options: FitOptions, messages: Messages, checkpoint_folder:
     if saved:
         messages.on_note(f"resuming from {checkpoint_folder}, after iteration {len(saved.state.steps) - 1}")
     shards = data.parts.hold(partial(reduce_part, projection=projection, normalize=options.normalize))
-    sample = Sample.of(block for _, block in projection.reduce(curves))
+    sample = Sample.of((block for _, block in projection.reduce(curves)), workers.pool.map)
     x = _tabulation_points(survey, projection, axes)
 
     def as_model(mixture: Mixture, noise: str) -> Model:
@@ -105,7 +112,7 @@ def fit(data: Input, options: FitOptions, messages: Messages, checkpoint_folder:
 
     try:
         with _blaming(data.source.name):
-            settings, resumed = _settings(options, projection), saved.state if saved else None
+            settings, resumed = _settings(options, projection, n), saved.state if saved else None
             outcome = fit_mixture(
                 ShardedCurves(shards, n), sample, settings, messages.on_step, record, resumed
             )
@@ -158,7 +165,7 @@ def _announce(projection: Projection, options: FitOptions, n: int, messages: Mes
         messages.note(f"{start} a sample of {SAMPLE_SIZE:,} curves; EM then finishes on all {n:,}")
 
 
-def _settings(options: FitOptions, projection: Projection) -> Settings:
+def _settings(options: FitOptions, projection: Projection, n: int) -> Settings:
     chosen = options.noise != "auto"
     return Settings(
         options.method,
@@ -167,7 +174,7 @@ def _settings(options: FitOptions, projection: Projection) -> Settings:
         *options.cluster_range,
         min_size=options.min_cluster_size,
         # The engine measures a move as a norm over the reference curve's points, not per point.
-        tol=options.tolerance * math.sqrt(projection.reference_points),
+        tol=options.tolerance(n) * math.sqrt(projection.reference_points),
         max_iter=options.max_iter,
         seed=options.seed,
     )
@@ -195,9 +202,10 @@ def _report_doubts(outcome: Outcome, options: FitOptions, messages: Messages) ->
         messages.warn(
             f"EM did not converge in {counted(options.max_iter, 'iteration')}. Raise --max-iter or --tol"
         )
+        return
     least = options.min_cluster_size or 1
     if small := int((outcome.census.sizes < least).sum()):
         messages.warn(
-            f"{counted(small, 'cluster')} ended up the likeliest for fewer than {counted(least, 'curve')}: the "
-            "data support fewer clusters"
+            f"{counted(small, 'cluster')} ended up with fewer than {counted(least, 'curve')}: "
+            "the data support fewer clusters"
         )

@@ -103,7 +103,7 @@ def decode_model(document: dict[str, Any]) -> Model:
     _require(len(white) in (1, len(proportions)) and (white > 0).all(), "the white variances are invalid")
     effects = None if noise["effects"] is None else _array(noise, "effects", len(white), p, p)
     covariance = Covariance(
-        p, effects, white, float(noise["shared_parameters"]), float(noise["own_parameters"])
+        p, effects, white, float(_array(noise, "shared_parameters")), float(_array(noise, "own_parameters"))
     )
     np.linalg.cholesky(covariance.matrices)
     freedoms = [
@@ -113,11 +113,14 @@ def decode_model(document: dict[str, Any]) -> Model:
     mixture = Mixture(
         proportions, _array(document, "means", len(proportions), p), covariance, Tails(*freedoms)
     )
-    axes = Axes(**document["axes"])
-    _require(axes.x_kind in get_args(XKind), "the kind of x is unknown")
+    axes = Axes(*(document["axes"][key] for key in ("x_name", "y_name", "x_kind", "timezone")))
+    texts = (axes.x_name, axes.y_name, axes.timezone or "")
+    _require(
+        axes.x_kind in get_args(XKind) and all(isinstance(t, str) for t in texts), "the axes are invalid"
+    )
     _require(noise["covariance"] in NOISE_MODELS, "the noise model is unknown")
     _require(document["normalize"] in NORMALIZATIONS, "the normalisation is unknown")
-    reading = {
+    reading: dict[str, Any] = {
         key: tuple(value) if isinstance(value, list) else value for key, value in document["reading"].items()
     }
     ReadOptions(**reading)

@@ -18,9 +18,10 @@ MAX_DEGREE = 20
 # Memory and time grow with the square of the basis; real use stays below 50.
 MAX_BASIS_SIZE = 200
 MAX_CLUSTERS = 1000
-# The paper's tolerance, and the default method's: its partition is settled when its last EM starts.
 _PAPER_TOL = 1e-6
-_AUTO_TOL = 1e-4
+# The default method stops at a hundredth of a mean's standard error, or where no eye could tell.
+_SHARE_OF_ERROR = 0.01
+_FINEST_TOL = 1e-4
 
 Clusters = int | str | tuple[int | None, int | None] | None
 
@@ -42,9 +43,8 @@ class FitOptions:
 
     def __post_init__(self) -> None:
         self._settle("basis", "polynomial" if self.basis == "poly" else self.basis)
-        for name, allowed in dict(
-            basis=BASES, method=METHODS, noise=NOISES, normalize=NORMALIZATIONS
-        ).items():
+        choices = {"basis": BASES, "method": METHODS, "noise": NOISES, "normalize": NORMALIZATIONS}
+        for name, allowed in choices.items():
             if getattr(self, name) not in allowed:
                 raise OptionError(
                     f"--{name} must be one of {', '.join(allowed)}, not {getattr(self, name)!r}"
@@ -54,17 +54,18 @@ class FitOptions:
         self._settle("seed", whole("--seed", self.seed, 0, 2**63 - 1))
         if self.min_cluster_size is not None:
             self._settle("min_cluster_size", whole("--min-cluster-size", self.min_cluster_size, 1))
-        default_tol = _AUTO_TOL if self.method == "auto" else _PAPER_TOL
-        self._settle("tol", default_tol if self.tol is None else float(self.tol))
-        if not 0 <= self.tolerance < math.inf:
+        if self.tol is not None and not 0 <= self.tol < math.inf:
             raise OptionError(f"--tol must be 0 or a positive number, not {self.tol}")
         self._settle("clusters", _cluster_range(self.clusters))
         self._check_knots()
         self._check_method()
 
-    @property
-    def tolerance(self) -> float:
-        return self.tol or 0.0
+    def tolerance(self, n_curves: int) -> float:
+        if self.tol is not None:
+            return float(self.tol)
+        return (
+            max(_SHARE_OF_ERROR / math.sqrt(n_curves), _FINEST_TOL) if self.method == "auto" else _PAPER_TOL
+        )
 
     @property
     def cluster_range(self) -> tuple[int, int | None]:

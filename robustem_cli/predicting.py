@@ -18,7 +18,8 @@ def predict(model: Model, source: Source, workers: Threads, messages: Messages) 
     fitted, given = _KINDS[model.axes.x_kind], _KINDS[source.axes.x_kind]
     if fitted != given:
         raise RobustemError(
-            f"{source.name}: its x values are {given}, but the model was fitted on {fitted}. Give x as in the fit."
+            f"{source.name}: its x values are {given}, but the model was fitted on {fitted}. "
+            "Give x as in the fit."
         )
     relay_reading(source, messages)
     n = outside = unlabelled = 0

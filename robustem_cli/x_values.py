@@ -21,11 +21,18 @@ def x_column(x: Array, axes: Axes) -> pa.Array:
     if axes.x_kind == "date" and not (x % DAY).any():
         kind, values = pa.date32(), (x // DAY).astype(np.int32)
     elif axes.x_kind in ("date", "datetime"):
-        kind, values = pa.timestamp(unit, axes.timezone), np.rint(ticks).astype(np.int64)
+        kind, values = pa.timestamp(unit, _named(axes.timezone)), np.rint(ticks).astype(np.int64)
     elif axes.x_kind == "clock" and ((x >= 0) & (x < DAY)).all():
         kind = pa.time32(unit) if unit == "s" else pa.time64(unit)
         values = np.rint(ticks).astype(np.int32 if unit == "s" else np.int64)
     return pa.Array.from_buffers(kind, len(x), [None, pa.py_buffer(np.ascontiguousarray(values))])
+
+
+def _named(zone: str | None) -> str | None:
+    """Older Arrow cannot write a zone that is an offset. Whole hours have names, with the sign reversed."""
+    if zone and zone[0] in "+-":
+        return f"Etc/GMT{-int(zone[:3]):+}" if zone[3:] in ("", "00", ":00") else "UTC"
+    return zone
 
 
 def show_x(x: float, axes: Axes) -> str:
@@ -48,5 +55,6 @@ def _parse_knot(text: str, axes: Axes) -> float:
         return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
     except ValueError:
         raise RobustemError(
-            f"--knot-positions: {text!r} is not a value of {axes.x_name}. Write it like {_EXAMPLES[axes.x_kind]}."
+            f"--knot-positions: {text!r} is not a value of {axes.x_name}. "
+            f"Write it like {_EXAMPLES[axes.x_kind]}."
         ) from None

@@ -86,8 +86,8 @@ _PATH = click.Path(readable=False, allow_dash=True, path_type=Path)
 @click.option(
     "--tol",
     type=float,
-    help="Stop when the means move less than this share of the data's spread.  [default: 1e-4 with --method "
-    "auto, else 1e-6]",
+    help="Stop when the means move less than this share of the data's spread.  [default: 1e-6; with --method "
+    "auto, 0.01/sqrt(curves) and at least 1e-4]",
 )
 @click.option(
     "--max-iter", type=int, metavar="N", default=FitOptions.max_iter, help="Iterations of one EM run."

@@ -7,12 +7,13 @@ import time
 from contextlib import ExitStack
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 from robustem_cli.cli.progress import progress, show_clusters
+from robustem_cli.cli.report import plot_format
 from robustem_cli.errors import OptionError
 from robustem_cli.execution.cluster import connect
-from robustem_cli.execution.threads import threads
+from robustem_cli.execution.threads import thread_count, threads
 from robustem_cli.fitting import Fit, Input, fit, survey_input
 from robustem_cli.messages import Messages
 from robustem_cli.model_file import to_json
@@ -81,9 +82,7 @@ def run(job: Job) -> None:
             write_result(result, data, folder, job.output, Messages() if to_stdout else messages)
         summary = summarise(result, data) | {
             "seconds": {**seconds, "write": time.perf_counter() - started},
-            "options": asdict(job.options)
-            | asdict(reading)
-            | {"format": job.table_format, "raw_ids": job.raw_ids},
+            "options": _options_in_force(job, reading, sum(result.outcome.census.sizes)),
             "command": shlex.join(job.command),
             "notes": messages.notes,
             "warnings": messages.warnings,
@@ -92,7 +91,7 @@ def run(job: Job) -> None:
         if folder:
             (folder / SUMMARY).write_bytes(to_json(summary))
             if job.report or plot:
-                pass  # DRAW
+                _draw(job, folder, plot)
     if job.as_json:
         sys.stdout.buffer.write(to_json(summary))
     if not job.quiet:
@@ -112,12 +111,34 @@ def _read_and_fit(
     parts = cluster.share(source) if cluster else workers.share(source.parts)
     data = survey_input(source, parts, job.options, messages, with_digest=job.checkpoint is not None)
     read = time.perf_counter()
-    result = fit(data, job.options, messages, job.checkpoint)
+    result = fit(data, job.options, workers, messages, job.checkpoint)
     result = replace(result, model=replace(result.model, reading=job.reading))
     return result, data, {"read": read - started, "fit": time.perf_counter() - read}
 
 
+def _options_in_force(job: Job, reading: ReadOptions, n_curves: int) -> dict[str, Any]:
+    running = {
+        "format": job.table_format,
+        "raw_ids": job.raw_ids,
+        "strict": job.strict,
+        "threads": thread_count(job.threads),
+    }
+    return asdict(job.options) | {"tol": job.options.tolerance(n_curves)} | asdict(reading) | running
+
+
+def _draw(job: Job, folder: Path, plot: BinaryIO | None) -> None:
+    from robustem_cli.results.report import load_result, render_page, render_plot
+
+    result = load_result(folder)
+    if job.report:
+        (folder / REPORT).write_bytes(render_page(result))
+    if plot and job.plot:
+        plot.write(render_plot(result, plot_format(job.plot)))
+
+
 def _check_outputs(job: Job) -> None:
+    if job.plot:
+        plot_format(job.plot)
     if job.destination == _STDOUT and job.report:
         raise OptionError("--report needs a result folder; give one with -o DIR")
     if job.destination == _STDOUT and job.as_json:

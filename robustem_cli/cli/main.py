@@ -12,6 +12,7 @@ import click
 from robustem_cli.cli import interrupts
 from robustem_cli.cli.fit import fit
 from robustem_cli.cli.predict import predict
+from robustem_cli.cli.report import report
 from robustem_cli.cli.score import score
 from robustem_cli.cli.simulate import simulate
 from robustem_cli.errors import OptionError, RobustemError
@@ -88,6 +89,7 @@ def cli() -> None:
 
 cli.add_command(fit)
 cli.add_command(predict)
+cli.add_command(report)
 cli.add_command(score)
 cli.add_command(simulate)
 

@@ -55,7 +55,9 @@ reading_options = stacked(
         default="auto",
         help="A curve per row, a point per row, or a curve per column.  [default: detected]",
     ),
-    click.option("--id-col", metavar="NAME", help="The column that names the curves."),
+    click.option(
+        "--id-col", metavar="NAME", help="The column that names the curves; A,B joins two, none numbers them."
+    ),
     click.option("--x-col", metavar="NAME", help="The column of x values."),
     click.option("--y-col", metavar="NAME", help="The column of y values."),
     click.option(

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, fields
-from typing import Any, Literal, Self
+from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 
@@ -57,6 +57,8 @@ class Block(ABC):
     rough_dims: Array  # (n,) or (1,) its degrees of freedom
     smooth_dims: Array  # (n,) or (1,) the rank of the curve's design
     log_scale: float  # log of the unit that y was divided by, so likelihoods are in the user's units
+
+    slice_rows: ClassVar[int]  # curves to compare at once with thousands of clusters
 
     def __len__(self) -> int:
         return len(self.rough)

@@ -13,6 +13,9 @@ from robustem_cli.engine.mixture import Array, Indices, Mixture
 from robustem_cli.engine.noise import NoiseModel
 from robustem_cli.engine.population import Population, Sample, total_sums
 
+# The effective number of curves below which a mean rests on one of them alone.
+_LEAST_EFFECTIVE = 1.5
+
 
 @dataclass(frozen=True)
 class Candidate:
@@ -77,7 +80,16 @@ def viable_sums(
 def improve(sample: Sample, mixture: Mixture, noise: NoiseModel, steps: int, min_size: float) -> Candidate:
     for _ in range(steps):
         mixture = maximise(*viable_sums(sample, mixture, noise, min_size), noise)
-    return assess(sample, mixture)
+    candidate = assess(sample, mixture)
+    if min_size > 1 and steps:
+        # Under heavy tails, a few scattered wild curves can pass for a cluster by centring it on one.
+        total, squares = (
+            np.bincount(candidate.labels, candidate.weights**e, mixture.n_clusters) for e in (1, 2)
+        )
+        real = np.flatnonzero(total**2 >= _LEAST_EFFECTIVE * squares)
+        if 0 < len(real) < mixture.n_clusters:
+            return improve(sample, mixture.take(real), noise, 1, min_size)
+    return candidate
 
 
 def regroup(sample: Sample, candidate: Candidate, partition: Partition, noise: NoiseModel) -> Mixture:

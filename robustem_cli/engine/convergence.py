@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from robustem_cli.engine.candidate import viable_sums
 from robustem_cli.engine.control import Settings, Trace
@@ -11,6 +11,10 @@ from robustem_cli.engine.mixture import Mixture
 from robustem_cli.engine.noise import NOISE_MODELS
 from robustem_cli.engine.noise_choice import penalized
 from robustem_cli.engine.population import Population
+
+# On incomplete curves, the covariance step of a small cluster can overshoot and cycle. After this
+# many iterations it is halved, which has the same fixed points.
+_UNDAMPED = 10
 
 
 @dataclass(frozen=True)
@@ -38,6 +42,8 @@ def converge(
         dropped = old.n_clusters < run.mixture.n_clusters
         trace.add("drop" if dropped else phase, old, run.noise, sums.n_curves, fit)
         new = maximise(old, sums, noise)
+        if run.iterations >= _UNDAMPED and sums.smooth.hidden.ndim:
+            new = replace(new, covariance=old.covariance.halfway_to(new.covariance))
         run = Run(new, run.noise, run.iterations + 1, largest_move(new.means - old.means))
         on_iteration(run)
     return run

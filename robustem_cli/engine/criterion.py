@@ -11,6 +11,7 @@ import math
 from collections.abc import Iterable
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.sparse.csgraph import connected_components
 
 from robustem_cli.engine.candidate import Candidate
@@ -19,14 +20,17 @@ from robustem_cli.engine.mixture import Mixture
 from robustem_cli.engine.moves import whitener
 
 # λ as a share of the best gain per unit of log K. At 1, K would jump between equally good values.
-RATE_SHARE = 0.8
+RATE_SHARE = 0.9
 # Under an approximate model, more curves than this add precision but no reason for more clusters.
 _CONVINCING = 600
-# Gaps, as the distance of two means over the sum of their standard deviations along that line.
-# Cutting a flat continuum gives √3, so clusters do not touch from about 2.5. A few stray curves in a
-# heavy tail reach 4 to 6, so a single gap is clear only beyond that.
+# Two clusters do not touch if their means are this many times the sum of their standard deviations
+# apart. Cutting a flat continuum gives √3.
 _DISTINCT = 2.5
-CLEAR_GAP = 8.0
+# A gap is clear if each mean strays from the other cluster this many times as far as its members
+# do. At 3 a curve is an outlier.
+CLEAR_GAP = 3.0
+# A parameter shrunk by the share s gains s(2 − s)/2 by chance and counts as s. Here s is near 1/2.
+_CHANCE_GAIN = 0.75
 # Shapes differ if the test statistic exceeds this many standard errors, and this share of its mean.
 _SIGNIFICANT = 5.0
 _NOTICEABLE = 0.05
@@ -45,25 +49,28 @@ def icl(candidate: Candidate) -> float:
 def cluster_price(candidate: Candidate) -> float:
     """What BIC charges for one more mean and proportion."""
     n, p = candidate.coefficients.shape
-    return (p + 1) * parameter_price(n)
+    return float((p + 1) * parameter_price(n))
 
 
 def beats_honestly(flexible: Candidate, plain: Candidate) -> bool:
-    """Whether covariances per cluster still win without what they gain only on these curves, as in AIC."""
-    optimism = flexible.mixture.covariance.own_parameters
-    # AIC is right on average; the price of a cluster is the margin against chance.
-    return flexible.n_clusters > 1 and icl(flexible) - optimism > icl(plain) + cluster_price(plain)
+    """Whether covariances per cluster favour another K, beyond what they gain by chance."""
+    chance = _CHANCE_GAIN * flexible.mixture.covariance.own_parameters + cluster_price(plain) / 2
+    return flexible.n_clusters not in (1, plain.n_clusters) and icl(flexible) - chance > icl(plain)
 
 
-def cuts(mixture: Mixture) -> int:
-    """K, less the clear gaps between clusters."""
-    return mixture.n_clusters - islands(mixture, CLEAR_GAP) + 1
+def clear_gaps(mixture: Mixture) -> int:
+    """The number of gaps across which no cluster could be taken for another's tail."""
+    apart = mixture.means[:, None] - mixture.means
+    distances = (apart @ mixture.covariance.precisions * apart).sum(2) / mixture.covariance.p
+    return _islands(np.minimum(distances, distances.T) <= CLEAR_GAP**2) - 1
 
 
 def surcharge(candidate: Candidate) -> float:
     """Per curve, what keeps a cluster as dear as BIC makes it at _CONVINCING curves."""
     n, p = candidate.coefficients.shape
-    return (p + 1) * (parameter_price(_CONVINCING) / _CONVINCING - parameter_price(n) / n) * (n > _CONVINCING)
+    if n <= _CONVINCING:
+        return 0.0
+    return float((p + 1) * (parameter_price(_CONVINCING) / _CONVINCING - parameter_price(n) / n))
 
 
 def tempered_icl(candidate: Candidate, n_cuts: int, cut_price: float) -> float:
@@ -73,14 +80,14 @@ def tempered_icl(candidate: Candidate, n_cuts: int, cut_price: float) -> float:
 
 def distinct_share(candidate: Candidate) -> float:
     """Groups that do not touch, per cluster: 1 if no cluster is a piece cut from a larger whole."""
-    return islands(candidate.mixture, _DISTINCT) / candidate.n_clusters
-
-
-def islands(mixture: Mixture, gap: float) -> int:
-    """The number of groups of clusters that lie at least `gap` apart."""
+    mixture = candidate.mixture
     apart = mixture.means[:, None] - mixture.means
-    spreads = np.sqrt((apart @ mixture.covariance.matrices * apart).sum(2))
-    return int(connected_components((apart**2).sum(2) <= gap * (spreads + spreads.T), directed=False)[0])
+    spreads = np.sqrt(np.maximum((apart @ mixture.covariance.matrices * apart).sum(2), 0))
+    return _islands((apart**2).sum(2) <= _DISTINCT * (spreads + spreads.T)) / mixture.n_clusters
+
+
+def _islands(touching: NDArray[np.bool_]) -> int:
+    return int(connected_components(touching, directed=False)[0])
 
 
 def cut_price(candidates: Iterable[Candidate]) -> float:
@@ -110,7 +117,11 @@ def shapes_differ(candidate: Candidate) -> bool:
     np.fill_diagonal(same, False)
     # Deviations from an estimated mean are correlated by −1/(size − 1).
     bias = 1 / (candidate.sizes[labels] - 1) ** 2
-    within = (cosines - bias[:, None])[same]
+    cosines -= bias[:, None]
+    # Two clusters merged by mistake would pass for a difference in shape, so the worst fifth is left out.
+    excess = np.bincount(labels, ((cosines - across.mean()) * same).sum(1), candidate.n_clusters)
+    same[np.isin(labels, np.argsort(-excess)[: candidate.n_clusters // 5])] = False
+    within = cosines[same]
     if not within.size:
         return False
     error = across.std() * math.sqrt(2 / within.size + 2 / across.size)

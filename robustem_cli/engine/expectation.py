@@ -11,8 +11,6 @@ from robustem_cli.engine import student
 from robustem_cli.engine.blocks import Additive, Block, Detail, SmoothSums
 from robustem_cli.engine.mixture import Array, Indices, Mixture
 
-# Curves × clusters handled at once, so that K = n never builds an n × n matrix.
-_CELLS = 2**19
 # Posteriors stop at e⁻²⁰⁰: smaller ones change no sum, and subnormal numbers are slow.
 _LOG_NEGLIGIBLE = -200.0
 
@@ -43,29 +41,32 @@ class Expectation:
         if mixture.tails.coupling:
             self._widening = mixture.tails.widening(block.rough, block.rough_dims)
             self.distances = self.distances / self._widening
-        self.rough_distances = block.rough / mixture.covariance.white_levels
-        joint = self.log_densities()
-        joint += np.log(mixture.proportions)[:, None]
+        self.rough_distances = block.rough * (1 / mixture.covariance.white_levels)
+        joint = self.log_densities(np.log(mixture.proportions)[:, None])
         self.peaks = joint.max(0)
         joint -= self.peaks
         np.exp(np.maximum(joint, _LOG_NEGLIGIBLE, out=joint), out=joint)
         totals = joint.sum(0)
-        joint /= totals
+        joint *= 1 / totals
         self.posteriors = joint
         self.log_likelihoods = self.peaks + np.log(totals)
 
-    def log_densities(self) -> Array:
-        """log f(y | cluster), in the user's units."""
+    def log_densities(self, log_weights: Array | float = 0.0) -> Array:
+        """log f(y | cluster) in the user's units, plus a term per cluster."""
         block, tails = self.block, self.mixture.tails
         log_white = np.log(self.mixture.covariance.white_levels)
-        rough = student.log_density(self.rough_distances, block.rough_dims, tails.rough)
-        rough -= block.rough_dims / 2 * log_white + (block.smooth_dims + block.rough_dims) * block.log_scale
-        if self._widening is not None:
-            rough -= block.smooth_dims / 2 * np.log(self._widening)
-        densities = student.log_density(self.distances, block.smooth_dims, tails.smooth)
-        densities -= self.comparison.log_determinants / 2
-        densities += rough
-        return densities
+        # Small arrays are added up first: each operation on a (K, n) one counts.
+        constants = log_weights - self.comparison.log_determinants / 2 - block.rough_dims / 2 * log_white
+        constants = constants - (block.smooth_dims + block.rough_dims) * block.log_scale
+        if tails.n_parameters:
+            densities = student.log_density(self.distances, block.smooth_dims, tails.smooth, constants)
+            rough = student.log_density(self.rough_distances, block.rough_dims, tails.rough)
+            if self._widening is not None:
+                rough -= block.smooth_dims / 2 * np.log(self._widening)
+            densities += rough
+            return densities
+        dims = block.smooth_dims + block.rough_dims
+        return student.log_density(self.distances + self.rough_distances, dims, tails.smooth, constants)
 
     def own_distances(self, labels: Indices) -> tuple[Array, Array]:
         """Smooth and rough squared distances of each curve from the given cluster."""
@@ -105,14 +106,7 @@ def _count_dims(weights: Array, totals: Array, dims: Array) -> Array:
 
 
 def expectations(blocks: Sequence[Block], mixture: Mixture) -> Iterator[Expectation]:
-    """The curves of these blocks in order, a few at a time."""
-    step = max(_CELLS // mixture.n_clusters, 1)
-    for block in blocks:
-        if len(block) <= step:
-            yield Expectation(block, mixture)
-        else:
-            for start in range(0, len(block), step):
-                yield Expectation(block.take(slice(start, start + step)), mixture)
+    return (Expectation(block, mixture) for block in blocks)
 
 
 def collect_sums(blocks: Sequence[Block], mixture: Mixture, detail: Detail) -> Sums:

@@ -23,6 +23,7 @@ class GridBlock(Block):
     smooth_dims: Array
     log_scale: float
     memo: dict[str, Array] | None = field(default=None, repr=False)
+    slice_rows = 96  # keeps the arrays in the processor's cache
 
     def compare(self, mixture: Mixture) -> Comparison:
         return _GridComparison(self, mixture)
@@ -54,21 +55,24 @@ class _GridComparison(Comparison):
     def __init__(self, block: GridBlock, mixture: Mixture) -> None:
         self._block, self._means = block, mixture.means
         c, covariance = block.coefficients, mixture.covariance
+        means = mixture.means
         if covariance.effects is None:
-            scaled = mixture.means / covariance.white[:, None]
-            quadratic = self._squares / covariance.white[:, None]
+            terms = np.column_stack([-2 * means, np.ones(len(means)), np.einsum("kj,kj->k", means, means)])
+            distances = (terms / covariance.white[:, None]) @ np.vstack(
+                [c, self._squares, np.ones(len(block))]
+            )
         else:
             precisions = covariance.precisions
-            scaled = (precisions @ mixture.means[:, :, None])[:, :, 0]
+            scaled = (precisions @ means[:, :, None])[:, :, 0]
+            distances = (-2 * scaled) @ c
             if covariance.is_common:
-                quadratic = np.einsum("jn,jn->n", precisions[0] @ c, c)
+                distances += np.einsum("jn,jn->n", precisions[0] @ c, c)
             else:
                 rows, columns = _upper(len(c))
-                quadratic = (precisions[:, rows, columns] * (2 - (rows == columns))) @ self._products
-        distances = (-2 * scaled) @ c
-        distances += quadratic
-        distances += (scaled * mixture.means).sum(1, keepdims=True)
-        self.distances = np.maximum(distances, 0, out=distances)
+                distances += (precisions[:, rows, columns] * (2 - (rows == columns))) @ self._products
+            distances += (scaled * means).sum(1, keepdims=True)
+        # Rounding can leave a distance of 0 slightly negative.
+        self.distances = np.abs(distances, out=distances)
         self.log_determinants = covariance.log_determinants[:, None]
 
     @cached_property

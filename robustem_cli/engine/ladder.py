@@ -24,6 +24,8 @@ MOST_CLUSTERS = 200
 _STRIDE = 0.22
 # Rival moves of one kind that are tried around the best K.
 _RIVALS = 3
+# From this many clusters on, a move is local, and the estimate of its gain is good enough to try one.
+FEW = 8
 # The worst-explained curves among which a new cluster is sought.
 _FOUNDERS = 200
 # Smaller gains in log-likelihood are not evidence, and would only prolong the search.
@@ -50,16 +52,24 @@ class Ladder:
     tempered: bool = False  # whether λ applies
     rungs: dict[int, Candidate] = field(default_factory=dict)
     cut_price: float = 0.0
-    _cuts: dict[int, tuple[Candidate, int]] = field(default_factory=dict)
+    _anchor: Candidate | None = None  # the best candidate if λ charged for every cluster
+    _gaps: dict[int, tuple[Candidate, int]] = field(default_factory=dict)
     _explored: dict[tuple[str, int], Candidate] = field(default_factory=dict)
 
     def score(self, candidate: Candidate) -> float:
         if not self.cut_price:
             return criterion.icl(candidate)
-        known = self._cuts.get(candidate.n_clusters)
+        charged = candidate.n_clusters
+        if self._anchor and charged > self._anchor.n_clusters:
+            found = self._clear_gaps(candidate) - self._clear_gaps(self._anchor)
+            charged = max(charged - max(found, 0), self._anchor.n_clusters)
+        return criterion.tempered_icl(candidate, charged, self.cut_price)
+
+    def _clear_gaps(self, candidate: Candidate) -> int:
+        known = self._gaps.get(candidate.n_clusters)
         if known is None or known[0] is not candidate:
-            known = self._cuts[candidate.n_clusters] = candidate, criterion.cuts(candidate.mixture)
-        return criterion.tempered_icl(candidate, known[1], self.cut_price)
+            known = self._gaps[candidate.n_clusters] = candidate, criterion.clear_gaps(candidate.mixture)
+        return known[1]
 
     def best(self, bounded: bool = True) -> Candidate:
         """The best candidate with an allowed K or, while there is none, with the nearest K."""
@@ -101,6 +111,10 @@ class Ladder:
         if self.tempered and 1 in self.rungs:
             continuum = criterion.distinct_share(max(self.rungs.values(), key=criterion.icl)) < 1
             self.cut_price = criterion.cut_price(self.rungs.values()) if continuum else 0.0
+            self._anchor = max(
+                self.rungs.values(),
+                key=lambda rung: criterion.tempered_icl(rung, rung.n_clusters, self.cut_price),
+            )
 
     def move(self, source: Candidate, partition: Partition, phase: str) -> Candidate:
         return self.enter(regroup(self.search.sample, source, partition, self.noise), phase, _PASSING_STEPS)
@@ -132,9 +146,11 @@ class Ladder:
                 break
         return candidate
 
-    def descend(self, candidate: Candidate) -> None:
-        """Merge down to one cluster."""
+    def descend(self, candidate: Candidate, to_one: bool = True) -> None:
+        """Merge down to one cluster or, unless `to_one`, until far below a large best K."""
         while candidate.n_clusters > 1:
+            if not to_one and candidate.n_clusters <= FEW <= self.best().n_clusters / 3:
+                return
             ranked = moves.merges(candidate)
             count = max(1, int(candidate.n_clusters * _STRIDE))
             candidate = self.move(candidate, moves.after_merges(candidate, ranked, count), "merge")
@@ -148,7 +164,9 @@ class Ladder:
         """Explore around the best candidate, and back from its neighbours, until nothing is left to try."""
         while True:
             count = self.best().n_clusters
-            plan = [(phase, count, _RIVALS) for phase in ("em", "split", "found", "merge")]
+            plan = [
+                (phase, count, _RIVALS if count < FEW else 1) for phase in ("em", "split", "found", "merge")
+            ]
             if not any(
                 self._explore(*step) for step in [*plan, ("merge", count + 1, 1), ("split", count - 1, 1)]
             ):
@@ -188,7 +206,7 @@ class Ladder:
         if count >= self._ceiling:
             return []
         if phase == "split":
-            ranked = moves.splits(source, min_size, per_cluster=max(1, rivals + 1 - count))
+            ranked = moves.splits(source, min_size, max(1, rivals + 1 - count), FEW)
             return [moves.after_splits(source, [split]) for split in ranked[:rivals]]
         n = len(source.labels)
         worst = np.argsort(-source.distances[0] / np.maximum(source.dims[0], 1), kind="stable")

@@ -11,6 +11,7 @@ from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.linalg.lapack import dtrtri
 
 Array = NDArray[np.float64]
 Indices = NDArray[np.intp]
@@ -48,15 +49,20 @@ class Covariance:
         spherical = self.white[:, None, None] * np.eye(self.p)
         return spherical if self.effects is None else self.effects + spherical
 
-    @cached_property
+    @property
     def precisions(self) -> Array:
-        return np.asarray(np.linalg.inv(self.matrices))
+        return self._inverted[0]
+
+    @property
+    def log_determinants(self) -> Array:
+        return self.p * np.log(self.white) if self.effects is None else self._inverted[1]
 
     @cached_property
-    def log_determinants(self) -> Array:
-        if self.effects is None:
-            return self.p * np.log(self.white)
-        return np.asarray(np.linalg.slogdet(self.matrices)[1])
+    def _inverted(self) -> tuple[Array, Array]:
+        """Through Cholesky factors, which is twice as fast as NumPy's inv and slogdet."""
+        factors = np.linalg.cholesky(self.matrices)
+        inverses = np.array([dtrtri(factor.T)[0] for factor in factors])
+        return inverses @ inverses.mT, 2 * np.log(np.einsum("kjj->kj", factors)).sum(1)
 
     @cached_property
     def loadings(self) -> list[Array]:
@@ -66,6 +72,13 @@ class Covariance:
         values, axes = np.linalg.eigh(self.effects)
         used = values > _NO_EFFECT * self.white[:, None]
         return [axes[j][:, own] * np.sqrt(values[j, own]) for j, own in enumerate(used)]
+
+    def halfway_to(self, other: "Covariance") -> "Covariance":
+        if self.effects is None or other.effects is None:
+            return other
+        return replace(
+            other, effects=(self.effects + other.effects) / 2, white=(self.white + other.white) / 2
+        )
 
     def take(self, clusters: Indices) -> "Covariance":
         if self.is_common:

@@ -43,19 +43,32 @@ def whitener(mixture: Mixture) -> Array:
     return np.asarray(np.linalg.inv(np.linalg.cholesky(pooled_covariance(mixture))).T)
 
 
-def splits(candidate: Candidate, min_size: int, per_cluster: int = 1) -> list[Split]:
-    """Each cluster's best cuts along its leading directions, best first."""
+def splits(candidate: Candidate, min_size: int, per_cluster: int = 1, most: int | None = None) -> list[Split]:
+    """The best cuts along each cluster's leading directions, best first; only of the `most` widest clusters."""
     white, all_weights, found = whitener(candidate.mixture), candidate.weights, []
-    for cluster in np.flatnonzero(candidate.sizes >= 2 * min_size):
+    clusters = np.flatnonzero(candidate.sizes >= 2 * min_size)
+    if most and len(clusters) > most:
+        squares = ((candidate.coefficients - candidate.mixture.means[candidate.labels]) ** 2).sum(1)
+        spreads = np.bincount(candidate.labels, squares * np.sqrt(all_weights))[clusters]
+        clusters = clusters[np.argsort(-spreads / np.sqrt(candidate.sizes[clusters]), kind="stable")[:most]]
+    for cluster in clusters:
         members = np.flatnonzero(candidate.labels == cluster)
         weights, deviations = all_weights[members], candidate.coefficients[members]
         deviations = deviations - weights @ deviations / weights.sum()
-        scatter = (deviations.T * weights) @ deviations
-        raw, relative = np.linalg.eigh(np.array([scatter, white.T @ scatter @ white]))[1]
-        directions = np.hstack([raw[:, -_RAW_DIRECTIONS:], white @ relative[:, -_WHITENED_DIRECTIONS:]])
-        cuts = _best_cuts(directions.T @ deviations.T, weights, min_size)[:per_cluster]
+        scores = [_principal_scores(deviations, weights)[-_RAW_DIRECTIONS:]]
+        scores += [_principal_scores(deviations @ white, weights)[-_WHITENED_DIRECTIONS:]]
+        cuts = _best_cuts(np.vstack(scores), weights, min_size)[:per_cluster]
         found += [Split(gain, int(cluster), members[leaving]) for gain, leaving in cuts]
     return sorted(found, key=lambda split: -split.gain)
+
+
+def _principal_scores(deviations: Array, weights: Array) -> Array:
+    """(directions, curves) by rising variance, from whichever Gram matrix is smaller."""
+    weighted = deviations * np.sqrt(weights)[:, None]
+    if len(deviations) >= deviations.shape[1]:
+        return np.asarray(np.linalg.eigh(weighted.T @ weighted)[1].T @ deviations.T)
+    values, vectors = np.linalg.eigh(weighted @ weighted.T)
+    return np.asarray((vectors / np.sqrt(np.maximum(values, _LEAST_LEFT))).T @ weighted @ deviations.T)
 
 
 def _best_cuts(scores: Array, weights: Array, min_size: int) -> list[tuple[float, Indices]]:

@@ -4,7 +4,7 @@ import operator
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial, reduce
-from typing import Protocol, TypeVar
+from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from robustem_cli.engine.expectation import Sums, collect_sums
 from robustem_cli.engine.mixture import Array, Mixture
 
 T = TypeVar("T")
+Mapper = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
 
 
 class Population(Protocol):
@@ -32,10 +33,11 @@ class Sample:
     """Few enough curves to search on, in an order that does not depend on the input's."""
 
     blocks: tuple[Block, ...]
+    parallel: Mapper = map  # for the work that grows with n²
 
     @classmethod
-    def of(cls, blocks: Iterable[Block]) -> "Sample":
-        return cls(tuple(block.cached() for block in blocks if len(block)))
+    def of(cls, blocks: Iterable[Block], parallel: Mapper = map) -> "Sample":
+        return cls(tuple(block.cached() for block in blocks if len(block)), parallel)
 
     @cached_property
     def n_curves(self) -> int:
@@ -62,7 +64,7 @@ class Sample:
         return [task(self.blocks)]
 
     def thinned(self, most: int) -> "Sample":
-        return self if self.n_curves <= most else Sample.of(spaced(self.blocks, most))
+        return self if self.n_curves <= most else Sample.of(spaced(self.blocks, most), self.parallel)
 
 
 def spaced(blocks: Sequence[Block], most: int) -> tuple[Block, ...]:

@@ -42,6 +42,7 @@ class RaggedBlock(Block):
     smooth_dims: Array
     log_scale: float
     memo: Array | None = field(default=None, repr=False)
+    slice_rows = 512  # each slice also costs a matrix per cluster
 
     def compare(self, mixture: Mixture) -> Comparison:
         return _RaggedComparison(self, mixture)
@@ -129,7 +130,8 @@ class _RaggedComparison(Comparison):
         scores = self._scores()
         noise = self.distances - white * np.einsum("knp,knp->kn", scores, scores)
         unseen = np.empty_like(noise)
-        for own, group in self._groups or [(slice(k, k + 1), None) for k in range(len(means))]:
+        plain: list[tuple[slice, _Effects | None]] = [(slice(k, k + 1), None) for k in range(len(means))]
+        for own, group in [*self._groups] or plain:
             variance = np.broadcast_to(covariance.white, len(means))[own][0]
             each = group.informations() if group else block.grams() / variance
             information[own] = np.tensordot(posteriors[own], each, 1)

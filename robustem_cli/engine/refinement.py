@@ -3,9 +3,10 @@
 from dataclasses import dataclass, replace
 
 from robustem_cli.engine import criterion, student
-from robustem_cli.engine.candidate import Candidate, assess
+from robustem_cli.engine.candidate import Candidate, assess, improve
 from robustem_cli.engine.control import Evidence, Settings, Trace
-from robustem_cli.engine.ladder import Ladder, Search
+from robustem_cli.engine.grid import GridBlock
+from robustem_cli.engine.ladder import FEW, Ladder, Search
 from robustem_cli.engine.mixture import Mixture, Tails
 from robustem_cli.engine.noise import NOISE_MODELS, PerCluster, Shared, White
 from robustem_cli.engine.noise_choice import choose_noise, coupled_tails
@@ -20,6 +21,9 @@ _PATIENCE = 3
 _FLEXIBLE_START = 10
 # It also goes up from one cluster to this many, where λ is mostly decided.
 _ASCENT = 6
+# Level, slope and bend: the random effects that most curves have.
+_IMPOSED_RANK = 3
+_WARM_UP_STEPS = 10
 
 
 @dataclass(frozen=True)
@@ -45,23 +49,32 @@ def refine(
     best = ladder.best()
     if best.n_clusters < settings.fewest:
         return None
-    forced = settings.noise or (PerCluster.name if ladder.tempered and best.n_clusters > 1 else None)
+    forced = settings.noise or (PerCluster.name if ladder.cut_price and best.n_clusters > 1 else None)
     models = [NOISE_MODELS[forced]] if forced else list(NOISE_MODELS.values())
     mixture, noise = choose_noise(sample, best.mixture, models, settings.heavy_tails, trace)
     return Choice(mixture, noise.name, ladder.evidence())
 
 
+def _warmed_up(ladder: Ladder, first: Candidate) -> Candidate:
+    """On incomplete curves, one EM step sees too little of a random effect to admit it, so try imposing some."""
+    start, sample = ladder.adopt(first), ladder.search.sample
+    if ladder.noise.name == White.name or all(isinstance(block, GridBlock) for block in sample.blocks):
+        return start
+    imposed = Shared.of_rank(_IMPOSED_RANK, start.mixture.covariance.p)
+    warm = improve(sample, start.mixture, imposed, _WARM_UP_STEPS, ladder.search.min_size)
+    return max(start, ladder.enter(warm.mixture, "noise", steps=2), key=criterion.icl)
+
+
 def _best_ladder(search: Search, first: Candidate, forced: str | None) -> Ladder:
     plain = Ladder(search, White() if forced == White.name else Shared())
-    top = plain.grow(plain.adopt(first))
+    top = plain.grow(_warmed_up(plain, first))
     # Only now are the clusters small enough for the deviations from them to be noise alone.
     if (tails := coupled_tails(search.sample, top)).coupling:
         plain = Ladder(search, plain.noise)
         top = plain.enter(replace(top.mixture, tails=tails), "noise", steps=2)
-    plain.descend(top)
-    # Two clusters merged by mistake would pass for a difference in shape. Where most clusters touch,
-    # shapes differ anyway, and the climb would be time lost.
-    if criterion.distinct_share(plain.best(bounded=False)) >= 0.5:
+    plain.descend(top, to_one=forced is not None or search.most is not None)
+    # With few clusters, one mistaken merge decides the test of their shapes, and the climb is cheap.
+    if (best := plain.best(bounded=False)).n_clusters < FEW and criterion.distinct_share(best) >= 0.5:
         plain.climb()
     best = plain.best(bounded=False)
     misfit = criterion.shapes_differ(best)

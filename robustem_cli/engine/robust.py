@@ -1,21 +1,24 @@
 """Chamroukhi's robust EM: start with a cluster per curve, and let an entropy penalty remove most."""
 
 import math
+import operator
+from functools import partial, reduce
 
 import numpy as np
 
 from robustem_cli.engine.control import Evidence, Settings, Trace, parameter_price
-from robustem_cli.engine.expectation import Sums
+from robustem_cli.engine.expectation import Sums, collect_sums
 from robustem_cli.engine.maximisation import largest_move, mean_shifts, spread_around
 from robustem_cli.engine.mixture import Array, Covariance, Mixture
 from robustem_cli.engine.noise import White
 from robustem_cli.engine.noise.base import VARIANCE_FLOOR
-from robustem_cli.engine.population import Sample, total_sums
+from robustem_cli.engine.population import Sample
 
 # The competition ends once K has stood for this many iterations (Yang, Lai and Lin, 2012).
 _STANDING = 60
 # Seeds whose distances to all curves are held at once.
-_SEEDS_AT_ONCE = 128
+_SEEDS_AT_ONCE = 96
+_MANY_CLUSTERS = 256
 # A cluster of exactly one curve must not be lost to rounding.
 _ROUNDING = 1e-9
 
@@ -26,14 +29,32 @@ def initial_mixture(sample: Sample) -> Mixture:
     rank = math.ceil(math.sqrt(n)) - 1
     unit = Covariance.spherical(np.ones(1), means.shape[1])
     lengths = sample.points.mean() / sample.points
-    variances = []
-    for start in range(0, n, _SEEDS_AT_ONCE):
+
+    def variances(start: int) -> Array:
         seeds = means[start : start + _SEEDS_AT_ONCE]
         trial = Mixture(np.ones(len(seeds)), seeds, unit)
-        squares = np.hstack([block.compare(trial).distances + block.rough for block in sample.blocks])
-        variances.append(np.partition(squares * lengths, rank, axis=1)[:, rank])
-    floored = np.maximum(np.concatenate(variances), VARIANCE_FLOOR)
+        squares = np.hstack([block.compare(trial).distances for block in sample.blocks])
+        squares += sample.rough
+        squares *= lengths
+        squares.partition(rank, axis=1)
+        return squares[:, rank].copy()
+
+    floored = np.maximum(
+        np.hstack([*sample.parallel(variances, range(0, n, _SEEDS_AT_ONCE))]), VARIANCE_FLOOR
+    )
     return Mixture(np.full(n, 1 / n), means, Covariance.spherical(floored, means.shape[1]))
+
+
+def expected_sums(sample: Sample, mixture: Mixture) -> Sums:
+    """The E-step. While the clusters are many, it takes the curves in slices: no n × n matrix arises."""
+    task = partial(collect_sums, mixture=mixture, detail=White.detail)
+    if mixture.n_clusters <= _MANY_CLUSTERS:
+        return task(sample.blocks)
+    slices = (
+        [b.take(slice(i, i + b.slice_rows))] for b in sample.blocks for i in range(0, len(b), b.slice_rows)
+    )
+    total: Sums = reduce(operator.add, sample.parallel(task, slices))
+    return total
 
 
 def entropy(proportions: Array) -> float:
@@ -65,7 +86,7 @@ def iterate(sample: Sample, mixture: Mixture, sums: Sums, weight: float) -> tupl
     if len(kept) < mixture.n_clusters:
         # Renormalises τ in log space, so a curve whose clusters were all dropped goes to the nearest.
         mixture, shifts = mixture.take(kept), shifts[kept]
-        sums = total_sums(sample, mixture, White.detail)
+        sums = expected_sums(sample, mixture)
     covariance = White().estimate(spread_around(sums, shifts))
     new = Mixture(proportions[kept] / proportions[kept].sum(), mixture.means + shifts, covariance)
     return new, weight if len(kept) > 1 else 0.0, largest_move(shifts)
@@ -78,7 +99,7 @@ def robust_em(
     n, seen = sample.n_curves, {}
     mixture, weight, move, standing, competing = initial_mixture(sample), float(n > 1), math.inf, 0, True
     for iteration in range(settings.max_iter + 1):
-        sums = total_sums(sample, mixture, White.detail)
+        sums = expected_sums(sample, mixture)
         penalized = sums.log_likelihood - weight * n * entropy(mixture.proportions)
         trace.add("robust", mixture, White.name, n, (sums.log_likelihood, penalized), weight)
         score = sums.log_likelihood - mixture.n_parameters * parameter_price(n)

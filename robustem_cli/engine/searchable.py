@@ -26,4 +26,4 @@ def searchable(sample: Sample) -> Sample:
     levels = rough / np.maximum(dims, 1)
     levels[dims < 1] = np.median(levels)
     p = np.array([fits.shape[1]], float)
-    return Sample.of([GridBlock(fits.T, levels * typical, typical, p, blocks[0].log_scale)])
+    return Sample.of([GridBlock(fits.T, levels * typical, typical, p, blocks[0].log_scale)], sample.parallel)

@@ -13,16 +13,19 @@ ROBUST_FREEDOM = 4.0
 _LADDER = (1.0, 2.0, 3.0, 4.0, 6.0, 10.0, 20.0, 50.0, 150.0)
 
 
-def log_density(distances: Array, dims: Array, freedom: float) -> Array:
-    """Log-density at a unit scale matrix, as a new array."""
+def log_density(distances: Array, dims: Array, freedom: float, plus: Array | float = 0.0) -> Array:
+    """Log-density at a unit scale matrix, as a new array. Adding `plus` here saves a pass over it."""
     if math.isinf(freedom):
-        return -0.5 * distances - dims / 2 * math.log(2 * math.pi)
+        kernel = -0.5 * distances
+        kernel += plus - dims / 2 * math.log(2 * math.pi)
+        return kernel
     half = (freedom + dims) / 2
-    kernel = np.log(distances + freedom)
+    kernel = distances + freedom
+    np.log(kernel, out=kernel)
     kernel *= -half
-    kernel += gammaln(half) - gammaln(freedom / 2) + freedom / 2 * math.log(freedom)
-    kernel -= dims / 2 * math.log(math.pi)
-    return np.asarray(kernel)
+    constant = freedom / 2 * math.log(freedom) - math.lgamma(freedom / 2)
+    kernel += plus + (gammaln(half) - dims / 2 * math.log(math.pi) + constant)
+    return kernel
 
 
 def downweighted(posteriors: Array, distances: Array, dims: Array, freedom: float) -> Array:
@@ -31,7 +34,7 @@ def downweighted(posteriors: Array, distances: Array, dims: Array, freedom: floa
 
 
 def profile(distances: Array, dims: Array, freedom: float) -> float:
-    """Log-likelihood at the best common scale. Without that, whatever the distances were fitted under wins."""
+    """Log-likelihood at the best common scale. Without that, the fit behind the distances would win."""
     scale = typical = float(np.median(distances / dims)) or 1.0
     for _ in range(3):
         weights = downweighted(np.ones_like(distances), distances / scale, dims, freedom)

@@ -33,6 +33,7 @@ class Cluster:
 def connect(address: str, note: Callable[[str], None]) -> Iterator[Cluster]:
     try:
         import distributed
+        from distributed.comm.core import CommClosedError
     except ImportError:
         raise RobustemError("--scheduler needs Dask. Install robustem with its [dask] extra.") from None
     with ExitStack() as stack:
@@ -51,7 +52,7 @@ def connect(address: str, note: Callable[[str], None]) -> Iterator[Cluster]:
                 client.wait_for_workers(1)
             _check_workers(client)
             yield Cluster(client)
-        except (distributed.KilledWorker, CancelledError, distributed.comm.CommClosedError) as error:
+        except (distributed.KilledWorker, CancelledError, CommClosedError) as error:
             raise RobustemError(
                 f"the Dask cluster at {address} failed ({error}). Check the workers' memory and the logs, "
                 "then run again; with --checkpoint the fit resumes."

@@ -32,7 +32,7 @@ def choose_knots(basis: Basis, sample: RaggedCurves, grid: Array) -> Basis:
     """
     rows = points.on_grid(sample, grid)[0] if len(grid) else np.arange(len(sample.ids))
     curves = _typical(points.select(sample, rows[:: math.ceil(len(rows) / _CONSULTED)]))
-    x, place = np.unique(curves.x, return_inverse=True)
+    x, place = points.distinct_x(curves)
     dense = len(grid) or np.quantile(points.lengths(curves), 0.25) >= 2 * _COUNTS[-1]
     # A quarter of the x values stays free, to measure the noise.
     most = min(_COUNTS[-1] if dense else _SPARSE_COUNT, 0.75 * len(x) - basis.size)
@@ -41,20 +41,29 @@ def choose_knots(basis: Basis, sample: RaggedCurves, grid: Array) -> Basis:
         return bases[0]
 
     y = (curves.y - np.median(curves.y)) / (np.ptp(curves.y) or 1)
-    total, floor = len(y), _EXACT * (y @ y or 1)
+    total, floor = len(y), _EXACT * (float(y @ y) or 1)
     repeats = np.bincount(place)
     mean = np.bincount(place, y) / repeats
     scatter = float(((y - mean[place]) ** 2).sum())
     single, pooled = [], []
     for each in bases:
         squares, used = _own_residuals(each, curves, y, grid)
-        # With hardly any freedom left, the residual says nothing.
-        single.append(max(squares, floor) / (total - used) ** 2 if used < 0.9 * total else math.inf)
+        single.append(_cost(max(squares, floor), total - used, total, bool(dense)))
         span = np.linalg.qr(each.evaluate(x).toarray() * np.sqrt(repeats)[:, None])[0]
         target = mean * np.sqrt(repeats)
         misfit = float(((target - span @ (span.T @ target)) ** 2).sum())
         pooled.append(total * math.log(max(scatter + misfit, floor)) + each.size * math.log(total))
     return bases[max(int(np.argmin(single)), int(np.argmin(pooled)))]
+
+
+def _cost(squares: float, freedom: float, total: int, dense: bool) -> float:
+    if freedom <= 0.05 * total:
+        return math.inf  # the residual says nothing
+    if dense:
+        return math.log(squares / freedom**2)
+    # Cross-validation would keep the basis as small as one sparse curve can bear, though the means
+    # pool many. This is the noise variance plus two standard errors.
+    return math.log(squares / freedom) + 2 * math.sqrt(2 / freedom)
 
 
 def _with_quantile_knots(basis: Basis, x: Array, count: int) -> Basis:

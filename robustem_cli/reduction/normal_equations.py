@@ -6,7 +6,7 @@ import numpy as np
 
 from robustem_cli.basis import Array, Basis
 from robustem_cli.curves import RaggedCurves
-from robustem_cli.reduction.points import owners
+from robustem_cli.reduction.points import Indices, owners
 
 
 def normal_equations(basis: Basis, curves: RaggedCurves, y: Array) -> tuple[Array, Array]:
@@ -33,6 +33,6 @@ def band_lift(basis: Basis, rotation: Array) -> Array:
 
 
 @cache
-def _band_cells(size: int, degree: int) -> tuple[Array, Array]:
+def _band_cells(size: int, degree: int) -> tuple[Indices, Indices]:
     cells = np.array([(j, j + lag) for lag in range(degree + 1) for j in range(size - lag)])
     return cells[:, 0], cells[:, 1]

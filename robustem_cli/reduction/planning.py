@@ -34,8 +34,8 @@ def plan(
     if basis.size > len(x):
         remedy = "fewer --knots or a lower --degree" if basis.knots else f"--degree {len(x) - 1}"
         raise RobustemError(
-            f"the basis has {basis.size} functions, but there {'is' if len(x) == 1 else 'are'} only {len(x)} "
-            f"distinct x value{'s' * (len(x) > 1)}. Use {remedy}."
+            f"the basis has {basis.size} functions, more than the number of distinct x values ({len(x)}). "
+            f"Use {remedy}."
         )
     if options.basis != "polynomial" and options.knots == "auto" and positions is None:
         basis = choose_knots(basis, sample, grid)

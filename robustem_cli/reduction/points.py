@@ -32,7 +32,18 @@ def owners(curves: RaggedCurves) -> Indices:
 
 
 def curve_sums(curves: RaggedCurves, values: Array) -> Array:
-    return np.bincount(owners(curves), values, len(curves.ids)).astype(float, copy=False)
+    sums, filled = np.zeros(len(curves.ids)), lengths(curves) > 0
+    sums[filled] = np.add.reduceat(values, curves.offsets[:-1][filled])
+    return sums
+
+
+def distinct_x(curves: RaggedCurves) -> tuple[Array, Indices]:
+    """The distinct x values, and which of them each point has."""
+    first, n = curves.x[: curves.offsets[1]], len(curves.ids)
+    # Spares sorting all points where the curves share their x.
+    shared = len(curves.x) == n * len(first) and (curves.x.reshape(n, -1) == first).all()
+    x, place = np.unique(first if shared else curves.x, return_inverse=True)
+    return x, np.tile(place, n) if shared else place
 
 
 def take_ids(ids: pa.Array, rows: Indices) -> pa.Array:
@@ -48,6 +59,9 @@ def select(curves: Curves, rows: Indices) -> RaggedCurves:
         seen = ~np.isnan(y)
         return RaggedCurves(ids, _offsets(seen.sum(1)), np.broadcast_to(curves.x, y.shape)[seen], y[seen])
     counts = lengths(curves)[rows]
+    if len(rows) and (lengths(curves) == counts[0]).all():
+        x, y = (values.reshape(len(curves.ids), counts[0])[rows].ravel() for values in (curves.x, curves.y))
+        return RaggedCurves(ids, _offsets(counts), x, y)
     offsets = _offsets(counts)
     points = np.arange(offsets[-1]) + np.repeat(curves.offsets[rows] - offsets[:-1], counts)
     return RaggedCurves(ids, offsets, curves.x[points], curves.y[points])

@@ -97,7 +97,7 @@ class Projection:
 def plan_projection(basis: Basis, sample: RaggedCurves, grid: Array) -> Projection:
     """Coordinates in which the sample's curves are centred and have a spread near 1."""
     n = len(sample.ids)
-    x, place = np.unique(sample.x, return_inverse=True)
+    x, place = points.distinct_x(sample)
     design = basis.evaluate(x)
     repeats = np.bincount(place)
     pooled = _orthonormalizer(design.toarray() * np.sqrt(repeats / n)[:, None])

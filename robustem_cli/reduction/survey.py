@@ -127,9 +127,10 @@ def _distinct(x: Array) -> Array:
 
 def canonical(sample: RaggedCurves) -> RaggedCurves:
     """The curves sorted by their values alone, in a way that y → a·y + b and rescaling x preserve."""
-    unit = (sample.x - sample.x.min()) / (np.ptp(sample.x) or 1)
+    x, place = points.distinct_x(sample)
+    unit = (x - x[0]) / (np.ptp(x) or 1)
     # Uneven weights, so that curves with equal means (all of them, after --normalize) still differ.
-    weights = 2 + np.sin(1 + 40 * unit**2)
+    weights = (2 + np.sin(1 + 40 * unit**2))[place]
     levels = points.curve_sums(sample, weights * (sample.y - sample.y[0])) / points.curve_sums(
         sample, weights
     )

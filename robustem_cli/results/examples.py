@@ -1,4 +1,4 @@
-"""The curves that a result keeps for its report: some of each cluster, the least certain, the most outlying."""
+"""The curves that a result keeps for its report: some of each cluster, and the most doubtful."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace

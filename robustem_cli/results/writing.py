@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, TypeAlias
 
 import pyarrow as pa
 
@@ -17,7 +17,7 @@ from robustem_cli.results import examples, tables
 from robustem_cli.results.ownership import SUMMARY, TABLES
 from robustem_cli.results.table_files import EncodedRows, TableFormat, TableWriter, encode_csv
 
-Rows = pa.Table | EncodedRows
+Rows: TypeAlias = pa.Table | EncodedRows
 
 
 @dataclass(frozen=True)

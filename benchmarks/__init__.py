@@ -1,0 +1,1 @@
+"""Measurements against peers. `make bench` and `make quality` run them; docs/benchmarks.md has the results."""

@@ -1,0 +1,157 @@
+"""Speed and memory, each as a ratio to a peer measured in the same run. Exits 1 if a target is missed."""
+
+import argparse
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from sklearn.metrics import adjusted_rand_score
+from threadpoolctl import threadpool_info, threadpool_limits
+
+from benchmarks import peers
+from robustem_cli.execution.threads import thread_count
+from robustem_cli.simulate import Simulation, simulate_arrays
+
+ROBUSTEM = [sys.executable, "-m", "robustem_cli"]
+REPEATS = 3
+# A forked child inherits its parent's peak memory, so a small process stands between us and the command.
+_MEASURE = """
+import os, sys, time
+start = time.perf_counter()
+_, status, usage = os.wait4(os.posix_spawn(sys.argv[1], sys.argv[1:], os.environ), 0)
+print(time.perf_counter() - start, usage.ru_maxrss)
+sys.exit(os.waitstatus_to_exitcode(status))
+"""
+_RSS_UNIT = 1 if sys.platform == "darwin" else 1024
+
+
+def measure(command):
+    """Wall seconds and peak megabytes of one process."""
+    seconds, peak = subprocess.check_output(
+        [sys.executable, "-S", "-c", _MEASURE, *map(str, command)]
+    ).split()[-2:]
+    return float(seconds), int(peak) * _RSS_UNIT / 1e6
+
+
+def fit(source, work, *flags, repeats=REPEATS):
+    """The fastest run's seconds, the highest peak, and the summary with the shortest fit."""
+    runs = []
+    for _ in range(repeats):
+        out = Path(tempfile.mkdtemp(dir=work), "out")
+        seconds, peak = measure([*ROBUSTEM, "fit", source, "-o", out, "-q", *flags])
+        runs.append((seconds, peak, json.loads((out / "summary.json").read_text()) | {"folder": out}))
+        (out / "posteriors.csv").unlink()
+    times, peaks, summaries = zip(*runs, strict=True)
+    return min(times), max(peaks), min(summaries, key=lambda summary: summary["seconds"]["fit"])
+
+
+def simulated(work, n, suffix):
+    path = work / f"{n}.{suffix}"
+    if not path.exists():
+        subprocess.run(
+            [*ROBUSTEM, "simulate", "groups", "-n", str(n), "-o", path], check=True, stderr=subprocess.DEVNULL
+        )
+    return path
+
+
+def irregular(work, n):
+    """A long table of the same groups, each curve at 5 to 30 times of its own."""
+    rng = np.random.default_rng(0)
+    grid, y, classes = simulate_arrays(Simulation("groups", curves=20_000, points=400))
+    means = np.array([y[classes == k].mean(0) for k in np.unique(classes)])
+    owners = np.repeat(np.arange(n), rng.integers(5, 31, n))
+    x, groups = rng.random(len(owners)), rng.integers(len(means), size=n)[owners]
+    values = np.choose(groups, [np.interp(x, grid, mean) for mean in means]) + 0.2 * rng.standard_normal(
+        len(x)
+    )
+    path = work / "irregular.csv"
+    pd.DataFrame({"id": owners, "x": x, "y": values}).to_csv(path, index=False, float_format="%.6f")
+    return path
+
+
+def large_files(work, huge):
+    million = simulated(work, 10**6, "csv")
+    reading = [sys.executable, "-c", "import sys, pyarrow.csv; pyarrow.csv.read_csv(sys.argv[1])", million]
+    read = min(measure(reading)[0] for _ in range(REPEATS))
+    seconds, peak, summary = fit(million, work)
+    yield "1M × 50 CSV against read_csv", f"{seconds:.2f} s / {read:.2f} s", seconds / read, "≤", 4
+    yield "  peak memory, MB", "", peak, "≤", 700
+    yield "  clusters", "", summary["n_clusters"], "=", 8
+    small = fit(simulated(work, 10**5, "csv"), work)[0]
+    yield "1M against 100,000 curves", f"{seconds:.2f} s / {small:.2f} s", seconds / small, "≤", 11
+    seconds, _, summary = fit(irregular(work, 10**5), work)
+    yield "100,000 irregular against regular", f"{seconds:.2f} s / {small:.2f} s", seconds / small, "≤", 10
+    yield "  clusters", "", summary["n_clusters"], "=", 8
+    if huge:
+        small = fit(simulated(work, 10**6, "parquet"), work)[0]
+        seconds, peak, summary = fit(simulated(work, 10**7, "parquet"), work, repeats=1)
+        yield "10M against 1M, Parquet", f"{seconds:.2f} s / {small:.2f} s", seconds / small, "≤", 11
+        yield "  peak memory, MB", "", peak, "≤", 3000
+        yield "  clusters", "", summary["n_clusters"], "=", 8
+
+
+def sweep(path):
+    """The peer's labels and its best time, on one thread or on all, whichever is faster."""
+    c, times = peers.coefficients(*peers.read_curves(path)), []
+    for limit in [1, None, 1]:
+        with threadpool_limits(limit):
+            start = time.perf_counter()
+            labels = peers.gaussian_mixture_sweep(c)
+            times.append(time.perf_counter() - start)
+    return labels, min(times)
+
+
+def real_files(work, folder):
+    for path in sorted(folder.glob("*.csv")):
+        if path.name.endswith(".truth.csv") or path.stem == "peers":
+            continue
+        labels, theirs = sweep(path)
+        runs = [(path.stem, [], 2 if path.stem == "phoneme" else 1)]
+        runs += [("phoneme, --method paper --knots 10", ["--method", "paper", "--knots", 10], 10)] * (
+            path.stem == "phoneme"
+        )
+        for name, flags, target in runs:
+            summary = fit(path, work, *flags)[2]
+            ours = summary["seconds"]["fit"]
+            yield f"sweep against {name}", f"{theirs:.2f} s / {ours:.2f} s", theirs / ours, "≥", target
+            if name == "phoneme":
+                found = pd.read_csv(summary["folder"] / "labels.csv")["cluster"]
+                ari, their_ari = (
+                    adjusted_rand_score(peers.read_classes(path), each) for each in (found, labels)
+                )
+                yield "  ARI, ours over theirs", f"{ari:.3f} / {their_ari:.3f}", ari / their_ari, "≥", 1
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--data", type=Path, default=Path(__file__).resolve().parents[2] / "shared" / "data")
+    parser.add_argument("--huge", action="store_true", help="also ten million curves (5 GB of disk)")
+    parser.add_argument("--only", choices=["large", "real"])
+    args = parser.parse_args()
+    kernels = {pool.get("architecture") for pool in threadpool_info() if pool["user_api"] == "blas"}
+    print(f"{thread_count()} threads, BLAS kernel {kernels}, load {os.getloadavg()[0]:.1f}\n")
+    missed = 0
+    with tempfile.TemporaryDirectory() as work:
+        suites = {"large": large_files(Path(work), args.huge), "real": real_files(Path(work), args.data)}
+        if not args.data.is_dir():
+            print(f"Skipping the public data sets: {args.data} is absent.\n")
+        for name, detail, value, relation, target in (
+            row for key in suites if args.only in (None, key) for row in suites[key]
+        ):
+            met = {"≤": value <= target, "≥": value >= target, "=": value == target}[relation]
+            missed += not met
+            print(
+                f"{name:50} {detail:18} {value:7.4g} {relation} {target:<5} {'ok' if met else 'MISSED'}",
+                flush=True,
+            )
+    sys.exit(bool(missed))
+
+
+if __name__ == "__main__":
+    main()
