@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from robustem_cli.engine import criterion, moves
+from robustem_cli.engine import criterion, geometry, moves
 from robustem_cli.engine.candidate import Candidate, Partition, assess, improve, regroup
 from robustem_cli.engine.control import Evidence, Trace, noise_label
 from robustem_cli.engine.mixture import Mixture
@@ -19,7 +19,7 @@ _FULL_STEPS = 4
 # split gains. So the search grows past this many before it trusts a fall in the score.
 _OVERSHOOT = 18
 # The search is quadratic in K, and more clusters than this are no summary. -k may ask for more.
-MOST_CLUSTERS = 200
+_MOST_CLUSTERS = 200
 # Far from the best K, each step down removes this share of the clusters.
 _STRIDE = 0.22
 # Rival moves of one kind that are tried around the best K.
@@ -53,7 +53,7 @@ class Ladder:
     rungs: dict[int, Candidate] = field(default_factory=dict)
     cut_price: float = 0.0
     _anchor: Candidate | None = None  # the best candidate if λ charged for every cluster
-    _gaps: dict[int, tuple[Candidate, int]] = field(default_factory=dict)
+    _groups: dict[int, tuple[Candidate, geometry.Groups]] = field(default_factory=dict)
     _explored: dict[tuple[str, int], Candidate] = field(default_factory=dict)
 
     def score(self, candidate: Candidate) -> float:
@@ -61,14 +61,14 @@ class Ladder:
             return criterion.icl(candidate)
         charged = candidate.n_clusters
         if self._anchor and charged > self._anchor.n_clusters:
-            found = self._clear_gaps(candidate) - self._clear_gaps(self._anchor)
-            charged = max(charged - max(found, 0), self._anchor.n_clusters)
+            found = self.groups(candidate).more_than(self.groups(self._anchor))
+            charged = max(charged - found, self._anchor.n_clusters)
         return criterion.tempered_icl(candidate, charged, self.cut_price)
 
-    def _clear_gaps(self, candidate: Candidate) -> int:
-        known = self._gaps.get(candidate.n_clusters)
+    def groups(self, candidate: Candidate) -> geometry.Groups:
+        known = self._groups.get(candidate.n_clusters)
         if known is None or known[0] is not candidate:
-            known = self._gaps[candidate.n_clusters] = candidate, criterion.clear_gaps(candidate.mixture)
+            known = self._groups[candidate.n_clusters] = candidate, geometry.groups(candidate)
         return known[1]
 
     def best(self, bounded: bool = True) -> Candidate:
@@ -107,10 +107,8 @@ class Ladder:
         return candidate
 
     def calibrate(self) -> None:
-        """Set λ. It is 0 if ICL by itself stops at clusters that do not touch."""
         if self.tempered and 1 in self.rungs:
-            continuum = criterion.distinct_share(max(self.rungs.values(), key=criterion.icl)) < 1
-            self.cut_price = criterion.cut_price(self.rungs.values()) if continuum else 0.0
+            self.cut_price = criterion.cut_price(self.rungs.values())
             self._anchor = max(
                 self.rungs.values(),
                 key=lambda rung: criterion.tempered_icl(rung, rung.n_clusters, self.cut_price),
@@ -133,15 +131,10 @@ class Ladder:
             chosen = moves.splits(candidate, self.search.min_size)[:room]
             if not chosen:
                 break
-            before, candidate = (
-                candidate,
-                self.move(candidate, moves.after_splits(candidate, chosen), "split"),
-            )
             # A round that gains little ends the growth as well: the climb can still go up.
-            slowing = (
-                criterion.icl(candidate)
-                < criterion.icl(before) + criterion.cluster_price(before) * len(chosen) / 2
-            )
+            worthwhile = criterion.icl(candidate) + criterion.cluster_price(candidate) * len(chosen) / 2
+            candidate = self.move(candidate, moves.after_splits(candidate, chosen), "split")
+            slowing = criterion.icl(candidate) < worthwhile
             if candidate.n_clusters <= count or (slowing and candidate.n_clusters >= enough):
                 break
         return candidate
@@ -164,17 +157,15 @@ class Ladder:
         """Explore around the best candidate, and back from its neighbours, until nothing is left to try."""
         while True:
             count = self.best().n_clusters
-            plan = [
-                (phase, count, _RIVALS if count < FEW else 1) for phase in ("em", "split", "found", "merge")
-            ]
-            if not any(
-                self._explore(*step) for step in [*plan, ("merge", count + 1, 1), ("split", count - 1, 1)]
-            ):
+            rivals = _RIVALS if count < FEW else 1
+            plan = [(phase, count, rivals) for phase in ("em", "split", "found", "merge")]
+            plan += [("merge", count + 1, 1), ("split", count - 1, 1)]
+            if not any(self._explore(*step) for step in plan):
                 return
 
     @property
     def _ceiling(self) -> int:
-        return max(MOST_CLUSTERS, self.search.fewest + 1)
+        return max(_MOST_CLUSTERS, self.search.fewest + 1)
 
     def _explore(self, phase: str, count: int, rivals: int) -> bool:
         """Try one kind of move from the candidate with `count` clusters, unless that has been done."""
@@ -186,12 +177,9 @@ class Ladder:
             self.enter(source.mixture, phase, _FULL_STEPS)
         elif partitions := self._proposals(phase, source, rivals):
             sample = self.search.sample
-            starts = [regroup(sample, source, partition, self.noise) for partition in partitions]
-            start = (
-                starts[0]
-                if len(starts) == 1
-                else max(starts, key=lambda each: criterion.icl(assess(sample, each)))
-            )
+            start, *others = (regroup(sample, source, partition, self.noise) for partition in partitions)
+            if others:
+                start = max(start, *others, key=lambda each: criterion.icl(assess(sample, each)))
             self.enter(start, phase, _TRIAL_STEPS)
             if start.n_clusters not in self.rungs:
                 # EM emptied a cluster at once. The table of evidence should still show this K.

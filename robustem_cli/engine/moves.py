@@ -44,7 +44,7 @@ def whitener(mixture: Mixture) -> Array:
 
 
 def splits(candidate: Candidate, min_size: int, per_cluster: int = 1, most: int | None = None) -> list[Split]:
-    """The best cuts along each cluster's leading directions, best first; only of the `most` widest clusters."""
+    """Cuts along the leading directions of the `most` widest clusters, best first."""
     white, all_weights, found = whitener(candidate.mixture), candidate.weights, []
     clusters = np.flatnonzero(candidate.sizes >= 2 * min_size)
     if most and len(clusters) > most:

@@ -16,6 +16,8 @@ from robustem_cli.engine.population import Sample
 
 # EM steps before and after the tails are chosen. The partition is settled, so few are needed.
 _STEPS = 2
+# Means fitted under heavy tails make Gaussian data look mildly heavy-tailed, so these get a rematch.
+_NEARLY_GAUSSIAN = 10.0
 # From none to nearly all: at 1, a curve without any roughness could not stray at all.
 _COUPLINGS = (0.0, 0.1, 0.3, 0.9)
 
@@ -57,14 +59,16 @@ def choose_noise(
     source = replace(source, mixture=replace(mixture, tails=replace(mixture.tails, coupling=0.0)))
     partition = Partition(source.labels, np.arange(source.n_clusters))
     tried: list[tuple[float, Mixture, NoiseModel]] = []
-    # One cluster has no covariance of its own to tell from the shared one.
-    for noise in models[: 2 if source.n_clusters == 1 else None]:
+    for noise in models:
         rough = improve(sample, regroup(sample, source, partition, noise), noise, _STEPS, min_size=0)
-        start = replace(rough.mixture, tails=fitted_tails(rough, heavy))
-        fitted = improve(sample, start, noise, _STEPS, min_size=0)
-        score = penalized(fitted.mixture, fitted.log_likelihood, n)
-        trace.add("noise", fitted.mixture, noise.name, n, (fitted.log_likelihood, score))
-        # Without effects, a random-effects model is white noise under another name.
-        if fitted.mixture.covariance.effects is not None or not tried:
-            tried.append((score, fitted.mixture, noise))
+        variants = [fitted_tails(rough, heavy)]
+        if heavy is None and _NEARLY_GAUSSIAN <= min(variants[0].smooth, variants[0].rough) < math.inf:
+            variants.append(Tails())
+        for tails in variants:
+            fitted = improve(sample, replace(rough.mixture, tails=tails), noise, _STEPS, min_size=0)
+            score = penalized(fitted.mixture, fitted.log_likelihood, n)
+            trace.add("noise", fitted.mixture, noise.name, n, (fitted.log_likelihood, score))
+            # Without effects, a random-effects model is white noise under another name.
+            if fitted.mixture.covariance.effects is not None or noise is models[0]:
+                tried.append((score, fitted.mixture, noise))
     return max(tried, key=lambda each: each[0])[1:]

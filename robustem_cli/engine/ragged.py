@@ -17,6 +17,8 @@ _RIDGE = 1e-10
 _SHRINKAGE = 0.05
 # A curve's own fit is loose when its variance is this many times that of evenly spread points.
 _LOOSE = 100
+# Up to this p, a whole sample's XᵀX take at most 40 MB.
+_LARGEST_CACHED = 32
 
 
 def split_squares(grams: Array, moments: Array) -> tuple[Array, Array]:
@@ -52,7 +54,7 @@ class RaggedBlock(Block):
         return replace(self, memo=None, **{name: getattr(self, name)[rows] for name in names})
 
     def cached(self) -> "RaggedBlock":
-        return replace(self, memo=self.grams())
+        return replace(self, memo=self.grams()) if self.moments.shape[1] <= _LARGEST_CACHED else self
 
     def grams(self) -> Array:
         """(n, p, p) XᵀX."""

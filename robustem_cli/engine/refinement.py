@@ -2,13 +2,13 @@
 
 from dataclasses import dataclass, replace
 
-from robustem_cli.engine import criterion, student
+from robustem_cli.engine import criterion, geometry, student
 from robustem_cli.engine.candidate import Candidate, assess, improve
 from robustem_cli.engine.control import Evidence, Settings, Trace
 from robustem_cli.engine.grid import GridBlock
 from robustem_cli.engine.ladder import FEW, Ladder, Search
 from robustem_cli.engine.mixture import Mixture, Tails
-from robustem_cli.engine.noise import NOISE_MODELS, PerCluster, Shared, White
+from robustem_cli.engine.noise import NOISE_MODELS, NoiseModel, PerCluster, Shared, White
 from robustem_cli.engine.noise_choice import choose_noise, coupled_tails
 from robustem_cli.engine.population import Sample
 from robustem_cli.engine.robust import robust_em
@@ -21,6 +21,8 @@ _PATIENCE = 3
 _FLEXIBLE_START = 10
 # It also goes up from one cluster to this many, where λ is mostly decided.
 _ASCENT = 6
+# With more basis functions, a covariance per cluster takes gigabytes, and more curves than the sample has.
+_LARGEST_FLEXIBLE = 64
 # Level, slope and bend: the random effects that most curves have.
 _IMPOSED_RANK = 3
 _WARM_UP_STEPS = 10
@@ -49,14 +51,13 @@ def refine(
     best = ladder.best()
     if best.n_clusters < settings.fewest:
         return None
-    forced = settings.noise or (PerCluster.name if ladder.cut_price and best.n_clusters > 1 else None)
-    models = [NOISE_MODELS[forced]] if forced else list(NOISE_MODELS.values())
+    models = _noise_models(ladder, settings.noise)
     mixture, noise = choose_noise(sample, best.mixture, models, settings.heavy_tails, trace)
     return Choice(mixture, noise.name, ladder.evidence())
 
 
 def _warmed_up(ladder: Ladder, first: Candidate) -> Candidate:
-    """On incomplete curves, one EM step sees too little of a random effect to admit it, so try imposing some."""
+    """On incomplete curves, one EM step sees too little of a random effect to admit it, so impose some."""
     start, sample = ladder.adopt(first), ladder.search.sample
     if ladder.noise.name == White.name or all(isinstance(block, GridBlock) for block in sample.blocks):
         return start
@@ -66,26 +67,15 @@ def _warmed_up(ladder: Ladder, first: Candidate) -> Candidate:
 
 
 def _best_ladder(search: Search, first: Candidate, forced: str | None) -> Ladder:
-    plain = Ladder(search, White() if forced == White.name else Shared())
-    top = plain.grow(_warmed_up(plain, first))
-    # Only now are the clusters small enough for the deviations from them to be noise alone.
-    if (tails := coupled_tails(search.sample, top)).coupling:
-        plain = Ladder(search, plain.noise)
-        top = plain.enter(replace(top.mixture, tails=tails), "noise", steps=2)
-    plain.descend(top, to_one=forced is not None or search.most is not None)
-    # With few clusters, one mistaken merge decides the test of their shapes, and the climb is cheap.
-    if (best := plain.best(bounded=False)).n_clusters < FEW and criterion.distinct_share(best) >= 0.5:
-        plain.climb()
+    plain = _plain_ladder(search, first, forced)
     best = plain.best(bounded=False)
-    misfit = criterion.shapes_differ(best)
-    if forced in (White.name, Shared.name):
-        strays = (
-            forced == White.name
-            and Ladder(search, Shared()).adopt(best).mixture.covariance.effects is not None
-        )
-        plain.tempered = misfit or strays
+    misfit = geometry.shapes_differ(best)
+    if forced == White.name:
+        misfit = misfit or Ladder(search, Shared()).adopt(best).mixture.covariance.effects is not None
+    if forced in (White.name, Shared.name) or best.mixture.covariance.p > _LARGEST_FLEXIBLE:
+        plain.tempered = misfit
         plain.calibrate()
-    elif misfit or best.n_clusters == 1 or criterion.distinct_share(best) < 1:
+    elif misfit or best.n_clusters == 1 or not plain.groups(best).all_distinct:
         flexible = Ladder(search, PerCluster(searching=True), tempered=True)
         wanted = max(_FLEXIBLE_START, best.n_clusters, search.fewest)
         flexible.descend(flexible.adopt(plain.rungs[min(plain.rungs, key=lambda count: abs(count - wanted))]))
@@ -97,3 +87,31 @@ def _best_ladder(search: Search, first: Candidate, forced: str | None) -> Ladder
             return flexible
     plain.climb()
     return plain
+
+
+def _plain_ladder(search: Search, first: Candidate, forced: str | None) -> Ladder:
+    """Up past the best K and down again, with one shape for all clusters."""
+    ladder = Ladder(search, White() if forced == White.name else Shared())
+    top = ladder.grow(_warmed_up(ladder, first))
+    # Only now are the clusters small enough for the deviations from them to be noise alone.
+    if (tails := coupled_tails(search.sample, top)).coupling:
+        ladder = Ladder(search, ladder.noise)
+        top = ladder.enter(replace(top.mixture, tails=tails), "noise", steps=2)
+    ladder.descend(top, to_one=bool(forced or search.most) or top.mixture.covariance.p > _LARGEST_FLEXIBLE)
+    best = ladder.best(bounded=False)
+    # With few clusters, one mistaken merge would decide the test of their shapes, and the climb is cheap.
+    if best.n_clusters < FEW and ladder.groups(best).distinct >= best.n_clusters / 2:
+        ladder.climb()
+    return ladder
+
+
+def _noise_models(ladder: Ladder, forced: str | None) -> list[NoiseModel]:
+    """Those to choose from for the ladder's best partition, simplest first."""
+    best = ladder.best()
+    if forced:
+        return [NOISE_MODELS[forced]]
+    if ladder.noise.name == PerCluster.name and not ladder.groups(best).all_distinct:
+        # Borders between touching clusters would not keep under a simpler model.
+        return [PerCluster()]
+    affordable = best.n_clusters > 1 and best.mixture.covariance.p <= _LARGEST_FLEXIBLE
+    return [model for model in NOISE_MODELS.values() if affordable or model.detail != "each"]

@@ -56,7 +56,12 @@ def best_freedom(distances: Array, dims: Array, price: float) -> float:
 
 def distance_quantile(tail: float, dims: Array, freedom: float) -> Array:
     """The squared distance that is exceeded with probability `tail`."""
-    distinct, index = np.unique(np.maximum(dims, 1), return_inverse=True)
-    if math.isinf(freedom):
-        return np.asarray(chdtri(distinct, tail)[index])
-    return np.asarray((distinct * fdtri(distinct, freedom, 1 - tail))[index])
+    if len(dims) > 1:
+        distinct, index = np.unique(dims, return_inverse=True)
+        return _quantile(tail, distinct, freedom)[index]
+    return _quantile(tail, dims, freedom)
+
+
+def _quantile(tail: float, dims: Array, freedom: float) -> Array:
+    dims = np.maximum(dims, 1)
+    return np.asarray(chdtri(dims, tail) if math.isinf(freedom) else dims * fdtri(dims, freedom, 1 - tail))

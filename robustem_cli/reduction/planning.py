@@ -52,8 +52,8 @@ def _checked(knots: Array, basis: Basis, show: Callable[[float], str]) -> tuple[
     for knot, before in zip(knots, [np.nan, *knots], strict=False):
         if not basis.x_min < knot < basis.x_max:
             raise RobustemError(
-                f"the knot {show(knot)} is not strictly between the first and the last x, {show(basis.x_min)} "
-                f"and {show(basis.x_max)}. Give interior knots only."
+                f"the knot {show(knot)} is not strictly between the first and the last x, "
+                f"{show(basis.x_min)} and {show(basis.x_max)}. Give interior knots only."
             )
         if knot == before:
             raise RobustemError(f"the knot {show(knot)} is given twice. Give each once.")

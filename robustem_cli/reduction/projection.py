@@ -17,7 +17,7 @@ from robustem_cli.reduction.points import Indices
 
 # Curves per block, so that a block's working arrays stay in the processor's cache.
 _GRID_ROWS = 4096
-_RAGGED_ROWS = 1024
+_RAGGED_CELLS = 2**18  # of their p × p matrices
 # Directions with a smaller singular value, relative to the largest, are not determined by the x values.
 _UNDETERMINED = 1e-7
 # Identical curves have no spread, so theirs is taken as this share of their range.
@@ -53,8 +53,9 @@ class Projection:
             blocks.append((complete[rows], self._reduce_complete(y[rows])))
         if len(complete) < len(curves.ids):
             others = np.setdiff1d(np.flatnonzero(points.lengths(curves)), complete)
-            for start in range(0, len(others), _RAGGED_ROWS):
-                chosen = others[start : start + _RAGGED_ROWS]
+            step = min(_GRID_ROWS, _RAGGED_CELLS // self.rotation.shape[1] ** 2)
+            for start in range(0, len(others), step):
+                chosen = others[start : start + step]
                 blocks.append((chosen, self._reduce_ragged(points.select(curves, chosen))))
         return blocks
 
@@ -106,9 +107,9 @@ def plan_projection(basis: Basis, sample: RaggedCurves, grid: Array) -> Projecti
     if not len(grid) or rotation.shape[1] < pooled.shape[1]:
         grid, rotation = np.zeros(0), pooled
         # A reference somewhat denser than the average curve keeps EM's covariance step from overshooting.
-        grams = normal_equations(basis, sample, sample.y)[0] @ band_lift(basis, pooled)
-        stacked = grams.reshape(-1, pooled.shape[1])
-        excess = math.sqrt(np.linalg.eigvalsh(stacked.T @ stacked / n)[-1])
+        excess = math.sqrt(
+            _largest_mean_square(normal_equations(basis, sample, sample.y)[0], band_lift(basis, pooled))
+        )
         rotation, reference_points = pooled / math.sqrt(excess), excess * len(sample.x) / n
 
     offset = float(np.median(sample.y))
@@ -123,6 +124,13 @@ def plan_projection(basis: Basis, sample: RaggedCurves, grid: Array) -> Projecti
     spreads = np.sqrt(points.curve_sums(sample, (y - (design @ centre)[place]) ** 2) / counts)
     spread = max(float(np.median(spreads)), _LEAST_SPREAD * typical)
     return Projection(basis, grid, offset, unit * spread, centre / spread, rotation, reference_points)
+
+
+def _largest_mean_square(bands: Array, lift: Array) -> float:
+    """The largest eigenvalue of the mean of (XᵀX)², without forming a matrix per curve."""
+    p = math.isqrt(lift.shape[1])
+    stacked = (np.linalg.qr(bands, mode="r") @ lift).reshape(-1, p)
+    return float(np.linalg.eigvalsh(stacked.T @ stacked)[-1]) / len(bands)
 
 
 def _orthonormalizer(design: Array) -> Array:

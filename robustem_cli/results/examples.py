@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 import pyarrow as pa
 
-from robustem_cli.curves import Part, RaggedCurves, hash_ids
+from robustem_cli.curves import Part, RaggedCurves, scramble
 from robustem_cli.execution.base import Collection
 from robustem_cli.model import Labelled, Model
 from robustem_cli.reduction import points
@@ -41,7 +41,10 @@ def members_per_cluster(n_clusters: int) -> int:
 def nominate(labelled: Labelled) -> list[Example]:
     """One part's best examples."""
     clusters, count = labelled.clusters, len(labelled.posteriors)
-    usable, keys = np.flatnonzero(clusters >= 0), hash_ids(labelled.ids).astype(float)
+    usable, keys = (
+        np.flatnonzero(clusters >= 0),
+        scramble(np.arange(1, len(clusters) + 1, dtype=np.uint64)).astype(float),
+    )
     contests = [
         ("member", np.flatnonzero(clusters == k), keys, members_per_cluster(count)) for k in range(count)
     ]
