@@ -2,22 +2,48 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: test lint clean
+.PHONY: demo test lint bench bench-huge quality sample-data docs clean
+
+demo: $(VENV)/.installed
+	$(BIN)/robustem fit sample_data/curves.csv --report
+	$(BIN)/robustem score curves_robustem sample_data/curves.truth.csv
 
 test: $(VENV)/.dev
-	$(BIN)/pytest -q -n auto --dist loadgroup
+	$(BIN)/pytest -q -n auto --maxprocesses 8 --dist loadgroup
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
+# Where a machine pins an old OpenBLAS kernel, both sides would be measured on the wrong one.
+bench: $(VENV)/.dev
+	env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE $(BIN)/python -m benchmarks.speed $(BENCH)
+
+bench-huge:
+	$(MAKE) bench BENCH=--huge
+
+quality: $(VENV)/.dev
+	$(BIN)/python -m benchmarks.quality
+
+sample-data: $(VENV)/.installed
+	sample_data/regenerate.sh $(BIN)/robustem
+
+docs: $(VENV)/.installed
+	$(BIN)/python -m docs.cli_reference > docs/cli.md
+	$(BIN)/robustem fit sample_data/groups.parquet -q -o - --plot docs/clusters.png > /dev/null
+
 clean:
-	rm -rf $(VENV) .mypy_cache .ruff_cache .pytest_cache .hypothesis
+	rm -rf $(VENV) curves_robustem .mypy_cache .ruff_cache .pytest_cache .hypothesis
 
 $(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "robustem needs Python 3.11 or later: make PYTHON=python3.11")'
 	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.installed: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
 
 $(VENV)/.dev: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable '.[dev]'
-	touch $@
+	touch $@ $(VENV)/.installed

@@ -1,1 +1,1 @@
-"""Measurements against peers. `make bench` and `make quality` run them; docs/benchmarks.md has the results."""
+"""Measurements against peers, for `make bench` and `make quality`. The results are in docs/benchmarks.md."""

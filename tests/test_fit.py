@@ -38,6 +38,10 @@ COLUMNS = {
 }
 
 
+def _names(folder):
+    return sorted(path.name for path in folder.iterdir())
+
+
 @pytest.fixture
 def source(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -58,7 +62,7 @@ def test_the_result_folder(source):
         assert expected in result.stderr
     assert "\x1b" not in result.stderr
     assert {name: ",".join(read(out, name)) for name in COLUMNS} == COLUMNS
-    assert sorted(os.listdir(out)) == sorted(summary(out)["files"])
+    assert _names(out) == sorted(summary(out)["files"])
 
     labels, variances, means = read(out, "labels"), read(out, "variances"), read(out, "means")
     assert labels["id"].tolist() == [f"c{i}" for i in range(100)]
@@ -103,7 +107,7 @@ def test_parquet_tables_hold_the_same_and_replace_the_csv(source):
 
 def test_stdin_to_stdout_writes_no_file(source):
     result = run("fit", "-", "-q", stdin=source.read_bytes())
-    assert (result.stderr, os.listdir()) == ("", ["curves.csv"])
+    assert (result.stderr, _names(source.parent)) == ("", ["curves.csv"])
     assert result.stdout_bytes == (fit_folder(source) / "labels.csv").read_bytes()
 
 
@@ -186,7 +190,7 @@ def test_refusals_come_before_the_fit(source, flags, status, message):
     result = run("fit", source, *flags, status=status)
     assert message in result.stderr
     assert "iteration" not in result.stderr
-    assert os.listdir() == ["curves.csv"]
+    assert _names(source.parent) == ["curves.csv"]
 
 
 def test_report_and_plot(source):

@@ -6,6 +6,7 @@ import shutil
 import signal
 import socket
 import subprocess
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -67,7 +68,7 @@ def test_the_sample_is_the_same_however_unequal_the_parts():
     [batch] = source_from_memory(y).parts[0].batches()
     whole = source_from_memory(y).parts[0]
     cuts = [0, *range(29_000, 30_001, 25)]
-    pieces = [type(whole)(batch.ids[a:b], batch.x, y[a:b]) for a, b in zip(cuts, cuts[1:], strict=False)]
+    pieces = [type(whole)(batch.ids[a:b], batch.x, y[a:b]) for a, b in pairwise(cuts)]
     with threads(1) as workers:
         one, many = (survey_parts(workers.share(each), 0, "none", True) for each in ([whole], pieces))
     assert len(one.keys) == SAMPLE_SIZE

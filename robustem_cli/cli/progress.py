@@ -61,7 +61,7 @@ def progress(quiet: bool, strict: bool, live: bool = True) -> Iterator[Messages]
     console = _console()
 
     def say(text: str, style: str | None = None) -> None:
-        console.print(_printable(text), style=style, soft_wrap=True)
+        console.print(_printable(text), style=style, soft_wrap=not console.is_terminal)
 
     messages = Messages(on_warning=lambda text: say(f"Warning: {text}", "yellow"), strict=strict)
     if not quiet:

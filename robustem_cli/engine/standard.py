@@ -15,7 +15,7 @@ from robustem_cli.engine.population import Sample
 from robustem_cli.engine.refinement import Choice
 from robustem_cli.engine.student import ROBUST_FREEDOM
 
-# Each start gets a short run, and only the best one goes on (Biernacki, Celeux and Govaert, 2003).
+# Each start gets a short run, and only the best one goes on.
 _RESTARTS = 10
 _SHORT_RUN = 15
 

@@ -22,6 +22,8 @@ _CONSULTED = 500
 _WILD = 10.0
 # Sums of squares below this share of the total are rounding error.
 _EXACT = 1e-9
+# A stretch without data that is this many times the mean spacing is a hole; chance gives about 7.
+_HOLE = 10.0
 
 
 def choose_knots(basis: Basis, sample: RaggedCurves, grid: Array) -> Basis:
@@ -37,6 +39,8 @@ def choose_knots(basis: Basis, sample: RaggedCurves, grid: Array) -> Basis:
     # A quarter of the x values stays free, to measure the noise.
     most = min(_COUNTS[-1] if dense else _SPARSE_COUNT, 0.75 * len(x) - basis.size)
     bases = [_with_quantile_knots(basis, x, count) for count in _COUNTS if count <= max(most, 0)]
+    if not len(grid):
+        bases = [_without_loose_knots(each, x) for each in bases]
     if len(bases) == 1:
         return bases[0]
 
@@ -68,6 +72,21 @@ def _cost(squares: float, freedom: float, total: int, dense: bool) -> float:
 
 def _with_quantile_knots(basis: Basis, x: Array, count: int) -> Basis:
     return replace(basis, knots=tuple(np.quantile(x, np.linspace(0, 1, count + 2)[1:-1]).tolist()))
+
+
+def _without_loose_knots(basis: Basis, x: Array) -> Basis:
+    """Drop knots beside holes in x, until a fit is no looser in a hole than at some observed x."""
+    spacings = np.diff(x)
+    probes = (x[:-1] + spacings / 2)[spacings * len(spacings) > _HOLE * spacings.sum()]
+    while basis.knots and len(probes):
+        design = basis.evaluate(x).toarray()
+        inverse = np.linalg.pinv(design.T @ design, hermitian=True)
+        seen, between = ((rows @ inverse * rows).sum(1) for rows in (design, basis.evaluate(probes).toarray()))
+        if between.max() <= seen.max():
+            break
+        nearest = np.abs(np.array(basis.knots) - probes[between.argmax()]).argmin()
+        basis = replace(basis, knots=basis.knots[:nearest] + basis.knots[nearest + 1 :])
+    return basis
 
 
 def _typical(curves: RaggedCurves) -> RaggedCurves:

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from robustem_cli.engine.blocks import Detail
-from robustem_cli.engine.mixture import Covariance
-from robustem_cli.engine.noise.base import Spread
+from robustem_cli.engine.mixture import Array, Covariance
+from robustem_cli.engine.noise.base import VARIANCE_FLOOR, Spread
 from robustem_cli.engine.noise.shared import Shared
 
 # While searching, no cluster is wider than this many times the shared variance. A wider one would
@@ -35,13 +35,25 @@ class PerCluster:
             widths = (own * shared.precisions).sum((1, 2)) / p
             own /= np.maximum(widths / _WIDEST, 1)[:, None, None]
         share = spread.counts / (spread.counts * (1 + self.searching) + p)
-        effects = shared.matrices + share[:, None, None] * (own - shared.matrices) - shared.white * np.eye(p)
-        if not self.searching:
-            # The search skips this costly step: with half of it shared, D + white · I is positive.
-            values, axes = np.linalg.eigh(effects)
-            effects = axes * np.maximum(values, 0)[:, None] @ axes.mT
+        matrices = shared.matrices + share[:, None, None] * (own - shared.matrices)
         freedom = float(share.sum() * (1 - 1 / len(share)) * p * (p + 1) / 2)
-        return Covariance(p, effects, np.repeat(shared.white, len(share)), shared.shared_parameters, freedom)
+        if self.searching:
+            # Half shared, the matrices are positive definite without the costly step below.
+            white = np.repeat(shared.white, len(share))
+            return Covariance(p, matrices - shared.white * np.eye(p), white, shared.shared_parameters, freedom)
+        values, axes = np.linalg.eigh(matrices)
+        white = _white_variances(spread, values, float(shared.white[0]))
+        effects = axes * np.maximum(values - white[:, None], 0)[:, None] @ axes.mT
+        return Covariance(p, effects, white, shared.shared_parameters, freedom + len(white) - 1)
 
     def settled(self, covariance: Covariance) -> "PerCluster":
         return replace(self, searching=False, target=self.target.settled(covariance))
+
+
+def _white_variances(spread: Spread, values: Array, shared: float) -> Array:
+    """From the rough part, and from those of the ascending (K, p) `values` that hold no more than that."""
+    # The shared variance counts as p points, so that a cluster of noise-free curves stays finite.
+    squares = np.maximum(spread.rough, 0) + spread.p * shared
+    pooled = np.cumsum(np.column_stack([squares, values * spread.weights[:, None]]), axis=1)
+    dims = (spread.rough_dims + spread.p)[:, None] + np.arange(spread.p + 1) * spread.weights[:, None]
+    return np.asarray(np.maximum((pooled / dims).min(1), VARIANCE_FLOOR))
