@@ -1,6 +1,9 @@
 """The bases, through what a user sees of them: coefficients.csv and means.csv."""
 
+from dataclasses import replace
+
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.interpolate import BSpline
 
@@ -98,3 +101,15 @@ def test_knots_without_data_between_them_are_a_warning():
 def test_impossible_bases_are_refused(tmp_path, flags, status, message):
     assert message in run("fit", _source(tmp_path), "-o", tmp_path / "out", *flags, status=status).stderr
     assert not (tmp_path / "out").exists()
+
+
+def test_automatic_knots_keep_the_mean_calm_across_a_hole_in_x():
+    rng = np.random.default_rng(0)
+    x = np.array([0, 0.25, 0.5, 1, 2, 3.5, 5, 7, 9, 12, 24]) * rng.uniform(0.98, 1.02, (12, 11))
+    y = 10 * (np.exp(-0.1 * x) - np.exp(-2 * x)) + 0.3 * rng.standard_normal(x.shape)
+    model = (
+        RobustEM(1).fit(pd.DataFrame({"id": np.repeat(range(12), 11), "x": x.ravel(), "y": y.ravel()})).model_
+    )
+    hole = np.linspace(13, 23, 11)
+    [mean] = replace(model, x=hole).means()
+    np.testing.assert_allclose(mean, 10 * np.exp(-0.1 * hole), atol=0.6)

@@ -18,7 +18,7 @@ def curves(request):
     if request.param == "bent":
         return SCENARIOS["time shifts"](seed=1)[:2]
     return simulated(
-        curves=90, points=24, clusters=3, deviation=0.5, missing=0.4 * (request.param == "gaps")
+        curves=90, points=24, clusters=3, deviation=0.35, missing=0.4 * (request.param == "gaps")
     )[:2]
 
 

@@ -15,6 +15,8 @@ from robustem_cli.engine.control import parameter_price
 
 # λ as a share of the best gain per unit of log K. At 1, K would jump between equally good values.
 RATE_SHARE = 0.9
+# BIC holds for many curves. With fewer than this, its price would let chance groupings pass.
+_ASYMPTOTIC = 100
 # Under an approximate model, more curves than this add precision but no reason for more clusters.
 _CONVINCING = 600
 # A parameter shrunk by the share s gains s(2 − s)/2 by chance and counts as s. Here s is near 1/2.
@@ -23,15 +25,16 @@ _CHANCE_GAIN = 0.75
 
 def icl(candidate: Candidate) -> float:
     """ICL as a log-likelihood. Covariances that are half shared are not charged per cluster."""
-    mixture = candidate.mixture
-    uncharged = mixture.covariance.own_parameters if mixture.covariance.effects is not None else 0
-    return candidate.classified - (mixture.n_parameters - uncharged) * parameter_price(len(candidate.labels))
+    mixture, covariance = candidate.mixture, candidate.mixture.covariance
+    noise = covariance.shared_parameters + covariance.own_parameters * (covariance.effects is None)
+    charge = mixture.n_clusters * cluster_price(candidate) + noise * parameter_price(len(candidate.labels))
+    return candidate.classified - charge
 
 
 def cluster_price(candidate: Candidate) -> float:
     """What BIC charges for one more mean and proportion."""
     n, p = candidate.coefficients.shape
-    return float((p + 1) * parameter_price(n))
+    return float((p + 1) * parameter_price(max(n, _ASYMPTOTIC)))
 
 
 def beats_honestly(flexible: Candidate, plain: Candidate) -> bool:

@@ -28,6 +28,8 @@ _RIVALS = 3
 FEW = 8
 # The worst-explained curves among which a new cluster is sought.
 _FOUNDERS = 200
+# A cluster below this share of the median size is tried without.
+_TINY = 0.25
 # Smaller gains in log-likelihood are not evidence, and would only prolong the search.
 _MARGIN = 0.5
 # Partitions that differ in no more than this share of the curves offer the same moves.
@@ -158,7 +160,7 @@ class Ladder:
         while True:
             count = self.best().n_clusters
             rivals = _RIVALS if count < FEW else 1
-            plan = [(phase, count, rivals) for phase in ("em", "split", "found", "merge")]
+            plan = [(phase, count, rivals) for phase in ("em", "drop", "split", "found", "merge")]
             plan += [("merge", count + 1, 1), ("split", count - 1, 1)]
             if not any(self._explore(*step) for step in plan):
                 return
@@ -175,6 +177,11 @@ class Ladder:
             return False
         if phase == "em":
             self.enter(source.mixture, phase, _FULL_STEPS)
+        elif phase == "drop":
+            # A mean that rests on few curves can lie far from the cluster they belong to: no merge finds it.
+            if source.sizes.min() < _TINY * np.median(source.sizes):
+                kept = np.delete(np.arange(count), source.sizes.argmin())
+                self.enter(source.mixture.take(kept), phase, _TRIAL_STEPS)
         elif partitions := self._proposals(phase, source, rivals):
             sample = self.search.sample
             start, *others = (regroup(sample, source, partition, self.noise) for partition in partitions)

@@ -26,6 +26,7 @@ _LARGEST_FLEXIBLE = 64
 # Level, slope and bend: the random effects that most curves have.
 _IMPOSED_RANK = 3
 _WARM_UP_STEPS = 10
+_FREE_STEPS = 6
 
 
 @dataclass(frozen=True)
@@ -79,14 +80,25 @@ def _best_ladder(search: Search, first: Candidate, forced: str | None) -> Ladder
         flexible = Ladder(search, PerCluster(searching=True), tempered=True)
         wanted = max(_FLEXIBLE_START, best.n_clusters, search.fewest)
         flexible.descend(flexible.adopt(plain.rungs[min(plain.rungs, key=lambda count: abs(count - wanted))]))
-        if not misfit:
-            flexible.adopt(best)
-        if misfit or any(criterion.beats_honestly(rung, best) for rung in flexible.rungs.values()):
+        if misfit or _favours_another_k(flexible, best):
             flexible.ascend(_ASCENT)
             flexible.climb()
             return flexible
     plain.climb()
     return plain
+
+
+def _favours_another_k(flexible: Ladder, plain_best: Candidate) -> bool:
+    flexible.adopt(plain_best)
+    if any(criterion.beats_honestly(rung, plain_best) for rung in flexible.rungs.values()):
+        return True
+    # Many small clusters of one shape can imitate a few of very different shapes, which half-shared
+    # covariances do not show at their best.
+    search = flexible.search
+    free = improve(
+        search.sample, flexible.best(bounded=False).mixture, PerCluster(), _FREE_STEPS, search.min_size
+    )
+    return free.n_clusters < plain_best.n_clusters and criterion.beats_honestly(free, plain_best)
 
 
 def _plain_ladder(search: Search, first: Candidate, forced: str | None) -> Ladder:

@@ -81,7 +81,9 @@ def _without_loose_knots(basis: Basis, x: Array) -> Basis:
     while basis.knots and len(probes):
         design = basis.evaluate(x).toarray()
         inverse = np.linalg.pinv(design.T @ design, hermitian=True)
-        seen, between = ((rows @ inverse * rows).sum(1) for rows in (design, basis.evaluate(probes).toarray()))
+        seen, between = (
+            (rows @ inverse * rows).sum(1) for rows in (design, basis.evaluate(probes).toarray())
+        )
         if between.max() <= seen.max():
             break
         nearest = np.abs(np.array(basis.knots) - probes[between.argmax()]).argmin()

@@ -128,3 +128,16 @@ def test_wild_curves_are_flagged_and_drag_no_mean():
     model = RobustEM().fit(y, x=X)
     assert np.flatnonzero(model.outlier_scores_ > 1).tolist() == [0, 1, 2, 3]
     np.testing.assert_allclose(model.means_[model.labels_[[50, 150]]], means, atol=0.05)
+
+
+def test_a_rough_cluster_is_not_all_outliers():
+    rng = np.random.default_rng(4)
+    classes, means = np.repeat([0, 1], [200, 100]), mean_curves(rng, 2, gap=1.5)
+    y = (
+        means[classes]
+        + 0.2 * smooth_noise(rng, 300, 0.3)
+        + (0.05 + 0.25 * classes[:, None]) * rng.standard_normal((300, 50))
+    )
+    model = RobustEM(2, noise="per-cluster", knots=6).fit(y)
+    np.testing.assert_allclose(model.model_.variances()[1][:, 0], [0.05**2, 0.3**2], rtol=0.1)
+    assert (model.outlier_scores_ > 1).sum() <= 1

@@ -6,6 +6,11 @@ import pytest
 from sklearn.metrics import adjusted_rand_score, homogeneity_score
 
 from robustem_cli import RobustEM, RobustemError
+from robustem_cli.engine.candidate import Partition, assess
+from robustem_cli.engine.control import Trace
+from robustem_cli.engine.ladder import Ladder, Search
+from robustem_cli.engine.mixture import Covariance, Mixture
+from robustem_cli.engine.noise import Shared
 from robustem_cli.options import NOISES
 from tests.helpers import fit_folder, read, run, simulated, write_wide
 from tests.scenarios import SCENARIOS
@@ -102,3 +107,16 @@ def test_selection_shows_the_neighbours_and_the_trace_the_moves(tmp_path, count)
     assert [(words[2], int(words[5])) for words in shown] == list(
         zip(trace["phase"], trace["n_clusters"], strict=True)
     )
+
+
+def test_a_few_sparse_curves_keep_no_cluster_of_their_own(project):
+    x, y, classes = simulated(curves=150, clusters=3, missing=0.85, deviation=0.1)
+    _, sample, rows = project(x, y, knots=(0.2, 0.4, 0.6, 0.8))
+    labels = classes[rows] - 1
+    single = Mixture(np.ones(1), np.zeros((1, 8)), Covariance.spherical(np.ones(1), 8))
+    labels[np.flatnonzero(labels == 0)[:3]] = 3
+    ladder = Ladder(Search(sample, Trace(), min_size=1, fewest=1, most=None), Shared())
+    assert ladder.move(assess(sample, single), Partition(labels, np.zeros(4, int)), "split").n_clusters == 4
+    ladder.climb()
+    assert ladder.best().n_clusters == 3
+    assert "drop" in [step.phase for step in ladder.search.trace.steps]

@@ -40,7 +40,9 @@ class PerCluster:
         if self.searching:
             # Half shared, the matrices are positive definite without the costly step below.
             white = np.repeat(shared.white, len(share))
-            return Covariance(p, matrices - shared.white * np.eye(p), white, shared.shared_parameters, freedom)
+            return Covariance(
+                p, matrices - shared.white * np.eye(p), white, shared.shared_parameters, freedom
+            )
         values, axes = np.linalg.eigh(matrices)
         white = _white_variances(spread, values, float(shared.white[0]))
         effects = axes * np.maximum(values - white[:, None], 0)[:, None] @ axes.mT
