@@ -13,7 +13,7 @@ from robustem_cli.errors import RobustemError
 from robustem_cli.model import Model
 from robustem_cli.model_file import decode_model, encode_model, stored_document, to_json
 from robustem_cli.options import FitOptions
-from robustem_cli.results.folder import staged_file
+from robustem_cli.publishing.folder import staged_file
 
 FORMAT_VERSION = 1
 CHECKPOINT_FILE = "checkpoint.json"

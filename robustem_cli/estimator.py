@@ -19,9 +19,9 @@ from robustem_cli.messages import Messages
 from robustem_cli.model import Labelled, Model
 from robustem_cli.model_file import encode_model, load_model, to_json
 from robustem_cli.options import Clusters, FitOptions
+from robustem_cli.publishing.folder import staged_file
 from robustem_cli.reading.memory import source_from_memory
 from robustem_cli.reading.options import Layout, ReadOptions
-from robustem_cli.results.folder import staged_file
 from robustem_cli.results.summary import summarise
 from robustem_cli.x_values import x_column
 

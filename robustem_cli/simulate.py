@@ -9,8 +9,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from robustem_cli.arrays import number_column
 from robustem_cli.errors import OptionError
-from robustem_cli.results.table_files import ID_COLUMN, number_column
+from robustem_cli.results.table_files import ID_COLUMN
 
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]

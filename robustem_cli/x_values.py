@@ -6,6 +6,7 @@ from datetime import UTC, datetime, time
 import numpy as np
 import pyarrow as pa
 
+from robustem_cli.arrays import number_column
 from robustem_cli.basis import Array
 from robustem_cli.curves import Axes
 from robustem_cli.errors import RobustemError
@@ -15,7 +16,7 @@ _EXAMPLES = {"number": "0.5", "date": "2024-03-31", "datetime": "2024-03-31T12:0
 
 
 def x_column(x: Array, axes: Axes) -> pa.Array:
-    """An Arrow column of the coarsest type that holds these x. Built from a buffer to spare pandas."""
+    """An Arrow column of the coarsest type that holds these x."""
     unit, ticks = ("s", x) if (x == np.rint(x)).all() else ("us", x * 1e6)
     kind, values = pa.float64(), x
     if axes.x_kind == "date" and not (x % DAY).any():
@@ -25,7 +26,7 @@ def x_column(x: Array, axes: Axes) -> pa.Array:
     elif axes.x_kind == "clock" and ((x >= 0) & (x < DAY)).all():
         kind = pa.time32(unit) if unit == "s" else pa.time64(unit)
         values = np.rint(ticks).astype(np.int32 if unit == "s" else np.int64)
-    return pa.Array.from_buffers(kind, len(x), [None, pa.py_buffer(np.ascontiguousarray(values))])
+    return number_column(values).view(kind)
 
 
 def _named(zone: str | None) -> str | None:

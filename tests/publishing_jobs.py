@@ -11,8 +11,8 @@ from itertools import count
 from pathlib import Path
 
 from robustem_cli.errors import RobustemError
-from robustem_cli.results.folder import staged_folder
-from robustem_cli.results.switch import TURN
+from robustem_cli.publishing.folder import staged_folder
+from robustem_cli.publishing.switch import TURN
 
 CHANGES = {"os.mkdir", "os.rename", "os.link", "os.symlink", "os.remove", "os.rmdir"}
 NEVER_REACHED = 3

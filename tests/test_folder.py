@@ -11,9 +11,9 @@ from pathlib import Path
 import pytest
 
 from robustem_cli.errors import RobustemError
-from robustem_cli.results import switch
-from robustem_cli.results.folder import staged_file, staged_folder
-from robustem_cli.results.ownership import REPORT_MARK
+from robustem_cli.publishing import switch
+from robustem_cli.publishing.folder import staged_file, staged_folder
+from robustem_cli.publishing.ownership import REPORT_MARK
 from tests import publishing_jobs
 from tests.publishing_jobs import fill, publish, result
 

@@ -22,7 +22,7 @@ from robustem_cli.cli.main import cli
 from robustem_cli.cli.report import plot_format, report
 from robustem_cli.curves import Axes
 from robustem_cli.errors import OptionError, RobustemError
-from robustem_cli.results.ownership import REPORT_MARK
+from robustem_cli.publishing.ownership import REPORT_MARK
 from robustem_cli.results.report import (
     cluster_figures,
     load_result,

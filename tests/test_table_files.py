@@ -10,8 +10,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from robustem_cli.arrays import number_column
 from robustem_cli.errors import RobustemError
-from robustem_cli.results.table_files import TableWriter, encode_csv, number_column, read_table
+from robustem_cli.results.table_files import TableWriter, encode_csv, read_table
 
 LABELS = pa.table({"id": ["007", "NA", "=é"], "cluster": [1, None, 2], "probability": [0.1, None, 1 / 3]})
 

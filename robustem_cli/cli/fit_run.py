@@ -18,9 +18,9 @@ from robustem_cli.fitting import Fit, Input, fit, survey_input
 from robustem_cli.messages import Messages
 from robustem_cli.model_file import to_json
 from robustem_cli.options import FitOptions
+from robustem_cli.publishing.folder import staged_file, staged_folder
+from robustem_cli.publishing.ownership import REPORT, SUMMARY
 from robustem_cli.reading import ReadOptions, open_source
-from robustem_cli.results.folder import staged_file, staged_folder
-from robustem_cli.results.ownership import REPORT, SUMMARY
 from robustem_cli.results.summary import summarise
 from robustem_cli.results.table_files import TableFormat
 from robustem_cli.results.tables import variances_table

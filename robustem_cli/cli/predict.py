@@ -51,7 +51,7 @@ def predict(model_path: Path, inputs: tuple[str, ...], out: Path, **values: Any)
     from robustem_cli.cli.progress import progress
     from robustem_cli.execution.threads import threads
     from robustem_cli.model_file import MODEL_FILE, load_model
-    from robustem_cli.results.folder import staged_file
+    from robustem_cli.publishing.folder import staged_file
     from robustem_cli.results.writing import Output, write_labels
 
     model = load_model(model_path)

@@ -46,8 +46,8 @@ def report(folder: Path, out: Path | None, plot: Path | None, quiet: bool) -> No
     RESULT is a folder that fit wrote. The page has the clusters, the evidence for their number, the least
     certain and most outlying curves, and the command that reproduces the run.
     """
-    from robustem_cli.results.folder import is_stream, staged_file
-    from robustem_cli.results.ownership import REPORT, RESULT_NAMES, own_files
+    from robustem_cli.publishing.folder import is_stream, staged_file
+    from robustem_cli.publishing.ownership import REPORT, RESULT_NAMES, own_files
     from robustem_cli.results.report import load_result, render_page, render_plot
 
     out, figure_format = out or folder / REPORT, plot and plot_format(plot)

@@ -88,7 +88,7 @@ def simulate(
       groups           1000 curves around 8 random smooth means, the closest
                        two 1 apart (root mean square), with noise of 0.2
     """
-    from robustem_cli.results.folder import is_stream, staged_file
+    from robustem_cli.publishing.folder import is_stream, staged_file
     from robustem_cli.results.table_files import TableWriter
     from robustem_cli.simulate import Simulation, batches
 

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
+from robustem_cli.arrays import Floats, Mask, from_strings, single, to_floats, to_integers
 from robustem_cli.curves import XKind
 from robustem_cli.errors import RobustemError
 from robustem_cli.reading import moments
-from robustem_cli.reading.arrays import Floats, Mask, from_strings, single, to_floats, to_integers
 from robustem_cli.reading.numbers import OTHER_MARK, NumberStyle, is_missing, is_number
 from robustem_cli.reading.sequences import is_monotonic
 from robustem_cli.reading.table import show

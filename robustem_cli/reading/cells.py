@@ -8,8 +8,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from robustem_cli.arrays import Integers, Mask, blank, from_integers, from_strings, offsets_of
 from robustem_cli.errors import RobustemError
-from robustem_cli.reading.arrays import Integers, Mask, blank, from_integers, from_strings, offsets_of
 from robustem_cli.reading.limits import MAX_COLUMNS, MAX_MAGNITUDE
 from robustem_cli.reading.numbers import NumberStyle, guess_style
 from robustem_cli.reading.table import Places, Rows, Sample, Table, Wanted, bad_number, sample_rows, show

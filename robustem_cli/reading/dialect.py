@@ -8,8 +8,8 @@ from collections import Counter
 import numpy as np
 import pyarrow.compute as pc
 
+from robustem_cli.arrays import from_strings, to_integers
 from robustem_cli.errors import RobustemError
-from robustem_cli.reading.arrays import from_strings, to_integers
 from robustem_cli.reading.cells import Cells
 from robustem_cli.reading.limits import MAX_LINE_BYTES
 from robustem_cli.reading.moments import is_clock, is_date

@@ -6,8 +6,8 @@ from statistics import mean, median_high
 
 import numpy as np
 
+from robustem_cli.arrays import Floats
 from robustem_cli.errors import RobustemError
-from robustem_cli.reading.arrays import Floats
 from robustem_cli.reading.axis import family_of
 from robustem_cli.reading.cells import Cells
 from robustem_cli.reading.limits import MAX_MAGNITUDE

@@ -8,9 +8,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from robustem_cli.arrays import Mask, blank, from_strings, to_integers
 from robustem_cli.curves import hash_ids
 from robustem_cli.errors import RobustemError
-from robustem_cli.reading.arrays import Mask, blank, from_strings, to_integers
 from robustem_cli.reading.plan import Plan
 from robustem_cli.reading.spool import Kept, Spool
 from robustem_cli.reading.table import Places, Rows, Table, show

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from robustem_cli.arrays import Floats, counting
 from robustem_cli.curves import Axes, Curves, Source
 from robustem_cli.errors import OptionError, RobustemError
-from robustem_cli.reading.arrays import Floats, counting
 from robustem_cli.reading.assemble import LAYOUTS, assemble
 from robustem_cli.reading.axis import Family, XReader, family_of, main_family
 from robustem_cli.reading.ids import Register

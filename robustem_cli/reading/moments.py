@@ -9,7 +9,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pyarrow as pa
 
-from robustem_cli.reading.arrays import Floats, to_floats
+from robustem_cli.arrays import Floats, to_floats
 
 DAY = 86_400
 MONTH_NAMES = (

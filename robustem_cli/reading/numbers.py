@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from robustem_cli.reading.arrays import Floats, Mask, from_strings, keep_only, matches, to_floats, to_mask
+from robustem_cli.arrays import Floats, Mask, from_strings, keep_only, matches, to_floats, to_mask
 
 # What Excel, R, pandas, SQL, SAS and Stata write for a missing value; any letter case will do.
 MISSING = ("", ".", "NA", "N/A", "#N/A", "#NA", "<NA>", "NaN", "-NaN", "NaT", "NULL", "None", "\\N")

@@ -13,8 +13,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from robustem_cli.arrays import from_integers, from_strings, single
 from robustem_cli.errors import RobustemError
-from robustem_cli.reading.arrays import from_integers, from_strings, single
 from robustem_cli.reading.limits import BATCH_POINTS, PART_CURVES
 from robustem_cli.reading.numbers import NumberStyle
 from robustem_cli.reading.options import ReadOptions

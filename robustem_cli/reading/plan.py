@@ -6,8 +6,8 @@ from typing import Literal
 
 import numpy as np
 
+from robustem_cli.arrays import Floats
 from robustem_cli.curves import Axes
-from robustem_cli.reading.arrays import Floats
 from robustem_cli.reading.axis import Family, XReader, family_of, main_family
 from robustem_cli.reading.numbers import NumberStyle
 from robustem_cli.reading.options import ReadOptions

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
+from robustem_cli.arrays import Floats, Integers, Mask, from_mask, offsets_of, stable_order
 from robustem_cli.curves import RaggedCurves
 from robustem_cli.errors import RobustemError
-from robustem_cli.reading.arrays import Floats, Integers, Mask, from_mask, offsets_of, stable_order
 from robustem_cli.reading.axis import XReader
 from robustem_cli.reading.ids import read_ids, require_ids
 from robustem_cli.reading.limits import BATCH_POINTS, MAX_CURVE_POINTS, MAX_MAGNITUDE, PART_CURVES

@@ -9,8 +9,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pyarrow as pa
 
+from robustem_cli.arrays import from_integers, offsets_of, run_starts
 from robustem_cli.curves import Curves, Part
-from robustem_cli.reading.arrays import from_integers, offsets_of, run_starts
 from robustem_cli.reading.ids import Register, read_ids
 from robustem_cli.reading.limits import BATCH_POINTS, MAX_CURVE_POINTS
 from robustem_cli.reading.numbers import NumberStyle

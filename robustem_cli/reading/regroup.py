@@ -9,8 +9,8 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 import pyarrow as pa
 
+from robustem_cli.arrays import from_integers, from_strings, run_starts, stable_order, to_integers
 from robustem_cli.curves import RaggedCurves
-from robustem_cli.reading.arrays import from_integers, from_strings, run_starts, stable_order, to_integers
 from robustem_cli.reading.ids import warn_of_lookalikes, warn_of_summary
 from robustem_cli.reading.limits import BATCH_POINTS
 from robustem_cli.reading.plan import Plan

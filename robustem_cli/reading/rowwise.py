@@ -7,9 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from robustem_cli.curves import Curves, GridCurves, RaggedCurves
-from robustem_cli.errors import RobustemError
-from robustem_cli.reading.arrays import (
+from robustem_cli.arrays import (
     Floats,
     Integers,
     counting,
@@ -19,6 +17,8 @@ from robustem_cli.reading.arrays import (
     to_integers,
     to_mask,
 )
+from robustem_cli.curves import Curves, GridCurves, RaggedCurves
+from robustem_cli.errors import RobustemError
 from robustem_cli.reading.ids import Register, read_ids, require_ids, warn_of_summary
 from robustem_cli.reading.limits import BATCH_POINTS, PART_CURVES
 from robustem_cli.reading.numbers import NumberStyle

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from robustem_cli.reading.arrays import Floats
+from robustem_cli.arrays import Floats
 
 # Neighbours on a curve are closer than points three apart, while neighbouring curves are not. The
 # ratio of the two distances is near 1 across curves, and up to 3 along them.

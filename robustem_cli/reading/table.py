@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
+from robustem_cli.arrays import Floats, Integers, Mask, matches, to_integers
 from robustem_cli.errors import RobustemError
-from robustem_cli.reading.arrays import Floats, Integers, Mask, matches, to_integers
 from robustem_cli.reading.limits import MAX_COLUMNS, MAX_MAGNITUDE
 from robustem_cli.reading.numbers import ANY_NUMBER, OTHER_MARK, NumberStyle, is_number, missing
 

@@ -14,8 +14,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import csv
 
+from robustem_cli.arrays import Integers, single
 from robustem_cli.errors import RobustemError
-from robustem_cli.reading.arrays import Integers, single
 from robustem_cli.reading.cells import Cells, convert, inspect, name_columns
 from robustem_cli.reading.decoding import Block, Decoder
 from robustem_cli.reading.dialect import Dialect, detect_separator

@@ -6,8 +6,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from robustem_cli.arrays import Floats, Mask, from_strings, keep_only, single, to_floats, to_mask
 from robustem_cli.errors import RobustemError
-from robustem_cli.reading.arrays import Floats, Mask, from_strings, keep_only, single, to_floats, to_mask
 from robustem_cli.reading.limits import MAX_MAGNITUDE
 from robustem_cli.reading.numbers import NumberStyle
 from robustem_cli.reading.options import ReadOptions

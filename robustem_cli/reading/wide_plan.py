@@ -4,8 +4,8 @@ from collections import Counter
 
 import numpy as np
 
+from robustem_cli.arrays import Floats, from_strings, matches
 from robustem_cli.reading import vocabulary as words
-from robustem_cli.reading.arrays import Floats, from_strings, matches
 from robustem_cli.reading.axis import XReader, header_numbers
 from robustem_cli.reading.limits import MAX_MAGNITUDE
 from robustem_cli.reading.plan import Draft, Plan

@@ -6,7 +6,7 @@ import zipfile
 from collections.abc import Iterator
 from typing import Any
 
-from robustem_cli.reading.arrays import from_strings
+from robustem_cli.arrays import from_strings
 from robustem_cli.reading.cells import Cells, convert, inspect, name_columns
 from robustem_cli.reading.heading import find_heading
 from robustem_cli.reading.limits import BATCH_POINTS

@@ -8,6 +8,7 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
+from robustem_cli.arrays import from_integers, offsets_of
 from robustem_cli.basis import Array
 from robustem_cli.curves import Curves, GridCurves, RaggedCurves
 
@@ -46,23 +47,17 @@ def distinct_x(curves: RaggedCurves) -> tuple[Array, Indices]:
     return x, np.tile(place, n) if shared else place
 
 
-def take_ids(ids: pa.Array, rows: Indices) -> pa.Array:
-    # Given a NumPy array, Arrow would import pandas.
-    buffer = pa.py_buffer(np.ascontiguousarray(rows, np.int64))
-    return ids.take(pa.Array.from_buffers(pa.int64(), len(rows), [None, buffer]))
-
-
 def select(curves: Curves, rows: Indices) -> RaggedCurves:
-    ids = take_ids(curves.ids, rows)
+    ids = curves.ids.take(from_integers(rows))
     if isinstance(curves, GridCurves):
         y = curves.y[rows]
         seen = ~np.isnan(y)
-        return RaggedCurves(ids, _offsets(seen.sum(1)), np.broadcast_to(curves.x, y.shape)[seen], y[seen])
+        return RaggedCurves(ids, offsets_of(seen.sum(1)), np.broadcast_to(curves.x, y.shape)[seen], y[seen])
     counts = lengths(curves)[rows]
     if len(rows) and (lengths(curves) == counts[0]).all():
         x, y = (values.reshape(len(curves.ids), counts[0])[rows].ravel() for values in (curves.x, curves.y))
-        return RaggedCurves(ids, _offsets(counts), x, y)
-    offsets = _offsets(counts)
+        return RaggedCurves(ids, offsets_of(counts), x, y)
+    offsets = offsets_of(counts)
     points = np.arange(offsets[-1]) + np.repeat(curves.offsets[rows] - offsets[:-1], counts)
     return RaggedCurves(ids, offsets, curves.x[points], curves.y[points])
 
@@ -70,7 +65,7 @@ def select(curves: Curves, rows: Indices) -> RaggedCurves:
 def join(batches: Sequence[RaggedCurves]) -> RaggedCurves:
     return RaggedCurves(
         pa.concat_arrays([batch.ids.cast(pa.large_string()) for batch in batches]),
-        _offsets(np.concatenate([lengths(batch) for batch in batches])),
+        offsets_of(np.concatenate([lengths(batch) for batch in batches])),
         np.concatenate([batch.x for batch in batches]),
         np.concatenate([batch.y for batch in batches]),
     )
@@ -83,7 +78,7 @@ def within(curves: Curves, low: float, high: float) -> Curves:
         return curves
     if isinstance(curves, GridCurves):
         return replace(curves, x=curves.x[inside], y=curves.y[:, inside])
-    return RaggedCurves(curves.ids, _offsets(inside)[curves.offsets], curves.x[inside], curves.y[inside])
+    return RaggedCurves(curves.ids, offsets_of(inside)[curves.offsets], curves.x[inside], curves.y[inside])
 
 
 def on_grid(curves: Curves, grid: Array) -> tuple[Indices, Array]:
@@ -113,7 +108,3 @@ def normalized(curves: Batch, how: str) -> Batch:
         spread = np.sqrt(mean_of(y**2))
         y /= np.where(spread > _FLAT * np.abs(level), spread, np.inf)
     return replace(curves, y=y)
-
-
-def _offsets(counts: NDArray[np.intp] | NDArray[np.bool_]) -> NDArray[np.int64]:
-    return np.concatenate([[0], np.cumsum(counts)]).astype(np.int64)

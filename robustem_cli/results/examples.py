@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 import pyarrow as pa
 
+from robustem_cli.arrays import from_integers
 from robustem_cli.curves import Part, RaggedCurves, scramble
 from robustem_cli.execution.base import Collection
 from robustem_cli.model import Labelled, Model
@@ -92,7 +93,7 @@ def sample_table(examples: Sequence[Example], parts: Collection[Part], model: Mo
     kept = (np.arange(len(owners)) - curves.offsets[owners]) % strides[owners] == 0
     owners = owners[kept]
     return table(
-        id=points.take_ids(curves.ids, owners),
+        id=curves.ids.take(from_integers(owners)),
         role=[examples[owner].role for owner in owners],
         cluster=np.array([each.cluster + 1 for each in examples])[owners],
         probability=np.round([each.probability for each in examples], 6)[owners],

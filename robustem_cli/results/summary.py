@@ -6,7 +6,7 @@ from typing import Any
 
 from robustem_cli.engine.control import parameter_price
 from robustem_cli.fitting import Fit, Input
-from robustem_cli.results.ownership import TOOL
+from robustem_cli.publishing.ownership import TOOL
 from robustem_cli.version import __version__
 
 FORMAT_VERSION = 1

@@ -1,8 +1,4 @@
-"""Arrow tables to CSV or Parquet bytes, batch by batch, and back.
-
-`pa.array`, `pa.scalar` and Python values passed to compute functions all import pandas, which takes longer
-than most runs spend writing. So this module builds its arrays from buffers.
-"""
+"""Arrow tables to CSV or Parquet bytes, batch by batch, and back."""
 
 import csv
 import io
@@ -10,15 +6,14 @@ import sys
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, BinaryIO, Literal, Self
+from typing import BinaryIO, Literal, Self
 
-import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv as pa_csv
 import pyarrow.parquet as pq
-from numpy.typing import NDArray
 
+from robustem_cli.arrays import from_strings
 from robustem_cli.errors import RobustemError
 
 TableFormat = Literal["csv", "parquet"]
@@ -116,13 +111,6 @@ def escape_formulas(ids: pa.ChunkedArray) -> tuple[pa.ChunkedArray, int]:
     return pc.if_else(formulas, pc.utf8_replace_slice(ids, 0, 0, "'"), ids), _count(formulas)
 
 
-def number_column(values: NDArray[Any], missing: NDArray[np.bool_] | None = None) -> pa.Array:
-    """`pa.array(values, mask=missing)` for a vector of integers or floats, without importing pandas."""
-    valid = None if missing is None else pa.py_buffer(np.packbits(~missing, bitorder="little"))
-    data = pa.py_buffer(np.ascontiguousarray(values))
-    return pa.Array.from_buffers(pa.from_numpy_dtype(values.dtype), len(values), [valid, data])
-
-
 def read_table(path: Path, all_text: bool = False) -> pa.Table:
     """Read a CSV or Parquet table, or stdin for `-`.
 
@@ -201,9 +189,7 @@ def _quote(column: pa.ChunkedArray) -> pa.ChunkedArray:
 
 
 def _text_scalar(text: str) -> pa.Scalar:
-    data = text.encode()
-    offsets = np.array([0, len(data)], dtype=np.int32)
-    return pa.Array.from_buffers(pa.string(), 1, [None, pa.py_buffer(offsets), pa.py_buffer(data)])[0]
+    return from_strings([text])[0]
 
 
 def _is_text(kind: pa.DataType) -> bool:

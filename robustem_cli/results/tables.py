@@ -6,10 +6,9 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from robustem_cli.arrays import from_mask, from_strings, number_column
 from robustem_cli.engine.driver import Outcome
 from robustem_cli.model import NO_CLUSTER, Labelled, Model
-from robustem_cli.reading.arrays import from_strings
-from robustem_cli.results.table_files import number_column
 from robustem_cli.x_values import x_column
 
 # More decimals than these would be noise, and would make large tables twice as slow to write.
@@ -28,9 +27,7 @@ def _column(values: pa.Array | Sequence[Any] | np.ndarray[Any, Any]) -> pa.Array
     if isinstance(values, list) and values and isinstance(values[0], str):
         return from_strings(values)
     array = np.ravel(values)
-    return (
-        number_column(array.astype(np.int8)).cast(pa.bool_()) if array.dtype == bool else number_column(array)
-    )
+    return from_mask(array) if array.dtype == bool else number_column(array)
 
 
 def labels_table(labelled: Labelled) -> pa.Table:

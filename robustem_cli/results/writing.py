@@ -12,9 +12,9 @@ from robustem_cli.fitting import Fit, Input
 from robustem_cli.messages import Messages, counted
 from robustem_cli.model import Labelled, Model
 from robustem_cli.model_file import MODEL_FILE, encode_model, to_json
+from robustem_cli.publishing.ownership import SUMMARY, TABLES
 from robustem_cli.reduction.shards import Shard
 from robustem_cli.results import examples, tables
-from robustem_cli.results.ownership import SUMMARY, TABLES
 from robustem_cli.results.table_files import EncodedRows, TableFormat, TableWriter, encode_csv
 
 Rows: TypeAlias = pa.Table | EncodedRows

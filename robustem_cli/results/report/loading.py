@@ -15,7 +15,7 @@ from robustem_cli.basis import Array
 from robustem_cli.curves import Axes, XKind
 from robustem_cli.errors import RobustemError
 from robustem_cli.model_file import stored_document
-from robustem_cli.results.ownership import SUMMARY
+from robustem_cli.publishing.ownership import SUMMARY
 from robustem_cli.results.report.result import Cluster, Curve, Iteration, Result, Summary, Trial
 from robustem_cli.results.report.ticks import time_zone
 from robustem_cli.results.summary import FORMAT_VERSION

@@ -7,7 +7,7 @@ from typing import NewType
 
 from matplotlib.figure import Figure
 
-from robustem_cli.results.ownership import REPORT_MARK
+from robustem_cli.publishing.ownership import REPORT_MARK
 from robustem_cli.results.report.canvas import render
 
 Html = NewType("Html", str)

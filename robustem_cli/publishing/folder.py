@@ -10,9 +10,9 @@ from pathlib import Path
 from typing import BinaryIO
 
 from robustem_cli.errors import RobustemError
-from robustem_cli.results.ownership import RESULT_NAMES, SUMMARY, refuse_input, replaceable_files
-from robustem_cli.results.switch import NEW, rename_if_free, switch, turn
-from robustem_cli.results.workspace import sweep, workspace
+from robustem_cli.publishing.ownership import RESULT_NAMES, SUMMARY, refuse_input, replaceable_files
+from robustem_cli.publishing.switch import NEW, rename_if_free, switch, turn
+from robustem_cli.publishing.workspace import sweep, workspace
 
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 _STDOUT = (Path("-"), Path("/dev/stdout"))

@@ -24,8 +24,8 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from robustem_cli.errors import RobustemError
-from robustem_cli.results.ownership import SUMMARY
-from robustem_cli.results.workspace import Claim, claim, unused_name
+from robustem_cli.publishing.ownership import SUMMARY
+from robustem_cli.publishing.workspace import Claim, claim, unused_name
 
 TURN = ".robustem-publishing"
 NEW = "new"

@@ -44,8 +44,13 @@ def from_mask(mask: Mask) -> pa.Array:
 
 
 def from_integers(values: NDArray[Any], valid: Mask | None = None) -> pa.Array:
-    buffers = [None if valid is None else _bits(valid), pa.py_buffer(np.ascontiguousarray(values, np.int64))]
-    return pa.Array.from_buffers(pa.int64(), len(values), buffers)
+    return number_column(np.asarray(values, np.int64), None if valid is None else ~valid)
+
+
+def number_column(values: NDArray[Any], missing: Mask | None = None) -> pa.Array:
+    """`pa.array(values, mask=missing)` for a vector of integers or floats."""
+    buffers = [None if missing is None else _bits(~missing), pa.py_buffer(np.ascontiguousarray(values))]
+    return pa.Array.from_buffers(pa.from_numpy_dtype(values.dtype), len(values), buffers)
 
 
 def _bits(mask: Mask) -> pa.Buffer:
@@ -58,7 +63,7 @@ def from_strings(texts: Sequence[str]) -> pa.Array:
     return pa.StringArray.from_buffers(len(encoded), pa.py_buffer(offsets), pa.py_buffer(b"".join(encoded)))
 
 
-def offsets_of(lengths: Integers) -> Integers:
+def offsets_of(lengths: Integers | Mask) -> Integers:
     """Where runs of these lengths start, and where the last one ends."""
     return np.concatenate([np.zeros(1, np.int64), np.cumsum(lengths)])
 
