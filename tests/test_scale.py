@@ -150,6 +150,15 @@ def test_an_unreachable_scheduler_is_a_clear_error(parts):
     assert f"cannot reach a Dask scheduler at {address}" in result.stderr
 
 
+@pytest.mark.parametrize("address", ["tcp://127.0.0.1:port", "nonsense://127.0.0.1:1", "127.0.0.1"])
+def test_a_malformed_scheduler_address_is_one_clear_error(parts, address):
+    done = subprocess.run(
+        [*ROBUSTEM, "fit", parts, "-o", "-", "--scheduler", address], capture_output=True, text=True
+    )
+    assert (done.returncode, len(done.stderr.splitlines())) == (1, 1), done.stderr
+    assert "tcp://HOST:8786" in done.stderr
+
+
 @pytest.mark.parametrize(("kill", "status"), [(signal.SIGTERM, 143), (signal.SIGKILL, -9)])
 def test_an_interrupted_fit_resumes_to_the_same_result(parts, unbroken, tmp_path, kill, status):
     words = [parts, *SLOW, "-o", tmp_path / "out", "--checkpoint", tmp_path / "saved"]

@@ -33,12 +33,15 @@ class Cluster:
 def connect(address: str, note: Callable[[str], None]) -> Iterator[Cluster]:
     try:
         import distributed
+        from distributed.comm.addressing import get_address_host_port
         from distributed.comm.core import CommClosedError
     except ImportError:
         raise RobustemError("--scheduler needs Dask. Install robustem with its [dask] extra.") from None
     with ExitStack() as stack:
         stack.enter_context(_quiet())
         try:
+            # A client that is given a malformed address fails again when it is collected.
+            get_address_host_port(address)
             client: Any = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError, RuntimeError) as error:
             raise RobustemError(
@@ -62,15 +65,13 @@ def connect(address: str, note: Callable[[str], None]) -> Iterator[Cluster]:
 @contextmanager
 def _quiet() -> Iterator[None]:
     """Dask logs tracebacks for failures that it recovers from, or that we report ourselves."""
-    logger = logging.getLogger("distributed")
-    level = logger.level
-    logger.setLevel(logging.CRITICAL)
+    logging.disable(logging.CRITICAL)
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")
             yield
     finally:
-        logger.setLevel(level)
+        logging.disable(logging.NOTSET)
 
 
 def _check_workers(client: Any) -> None:
