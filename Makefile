@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint bench bench-huge quality sample-data docs clean
+.PHONY: demo test test-lowest lint bench bench-huge quality sample-data docs clean
 
 demo: $(VENV)/.installed
 	$(BIN)/robustem fit sample_data/curves.csv --report
@@ -10,6 +10,13 @@ demo: $(VENV)/.installed
 
 test: $(VENV)/.dev
 	$(BIN)/pytest -q -n auto --maxprocesses 8 --dist loadgroup
+
+# The tests on the lowest versions that pyproject.toml allows. Those have wheels for Python 3.11.
+test-lowest:
+	$(PYTHON) -m venv .venv-lowest
+	sed -nE 's/^ +"(.*)>=(.*)",$$/\1==\2/p' pyproject.toml > .venv-lowest/lowest.txt
+	.venv-lowest/bin/python -m pip install --quiet --editable . --requirement .venv-lowest/lowest.txt
+	$(MAKE) test VENV=.venv-lowest --old-file .venv-lowest/.dev
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
@@ -34,7 +41,7 @@ docs: $(VENV)/.installed
 	$(BIN)/robustem fit sample_data/groups.parquet -q -o - --plot docs/clusters.png > /dev/null
 
 clean:
-	rm -rf $(VENV) curves_robustem .mypy_cache .ruff_cache .pytest_cache .hypothesis
+	rm -rf $(VENV) .venv-lowest curves_robustem .mypy_cache .ruff_cache .pytest_cache .hypothesis
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "robustem needs Python 3.11 or later: make PYTHON=python3.11")'

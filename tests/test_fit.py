@@ -205,7 +205,9 @@ def test_report_and_plot(source):
 @pytest.mark.parametrize("colour", [True, False])
 def test_a_terminal_gets_a_live_display(source, colour):
     ours, theirs = pty.openpty()
-    environment = os.environ | {"TERM": "xterm", "NO_COLOR": "" if colour else "1", "COLUMNS": "80"}
+    environment = os.environ | {"TERM": "xterm", "NO_COLOR": "1", "COLUMNS": "80"}
+    if colour:
+        del environment["NO_COLOR"]
     flags = ["--method", "paper", "--max-iter", "3"]
     with subprocess.Popen([*ROBUSTEM, "fit", source, *flags], stderr=theirs, env=environment) as process:
         os.close(theirs)

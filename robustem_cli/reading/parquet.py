@@ -23,7 +23,8 @@ from robustem_cli.reading.table import Columns, Places, Rows, Wanted, listing, s
 from robustem_cli.reading.typed import TypedTable, is_list, typed_rows
 
 # Columns are read through a buffer of this size each, and not a whole row group at once.
-_BUFFER_BYTES = 64 << 10
+# Older Arrow can write past the end of that buffer (its GH-48311) and report a sound file as damaged.
+_BUFFER_BYTES = 64 << 10 if int(pa.__version__.split(".")[0]) >= 24 else 0
 # Rows enough to estimate the length of lists, and few enough if they are very long.
 _PROBE_ROWS = 16
 _UNNAMED_INDEX = re.compile(r"__index_level_\d+__|__null_dask_index__")
