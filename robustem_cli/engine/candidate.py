@@ -7,7 +7,7 @@ from functools import reduce
 import numpy as np
 
 from robustem_cli.engine import student
-from robustem_cli.engine.expectation import Sums, expectations
+from robustem_cli.engine.expectation import Expectation, Sums, expectations
 from robustem_cli.engine.maximisation import maximise
 from robustem_cli.engine.mixture import Array, Indices, Mixture
 from robustem_cli.engine.noise import NoiseModel
@@ -98,8 +98,8 @@ def regroup(sample: Sample, candidate: Candidate, partition: Partition, noise: N
     members = (labels == np.arange(len(used))[:, None]) * candidate.weights
     means = members @ candidate.coefficients / members.sum(1, keepdims=True)
     provisional = replace(candidate.mixture.take(partition.parents[used]), means=means)
-    sums, start = [], 0
-    for each in expectations(sample.blocks, provisional):
-        sums.append(each.sums(noise.detail, labels[start : start + len(each.block)]))
-        start += len(each.block)
+    shares = zip(
+        sample.blocks, np.split(labels, np.cumsum([len(b) for b in sample.blocks])[:-1]), strict=True
+    )
+    sums = (Expectation(block, provisional, own).sums(noise.detail) for block, own in shares)
     return maximise(provisional, reduce(operator.add, sums), noise)

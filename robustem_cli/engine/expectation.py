@@ -34,7 +34,8 @@ class Sums(Additive):
 class Expectation:
     """One block under one mixture. Arrays are (K, n) or (n,)."""
 
-    def __init__(self, block: Block, mixture: Mixture) -> None:
+    def __init__(self, block: Block, mixture: Mixture, labels: Indices | None = None) -> None:
+        """With `labels`, the curves' clusters are given, and there is no likelihood."""
         self.block, self.mixture = block, mixture
         self.comparison = block.compare(mixture)
         self.distances, self._widening = self.comparison.distances, None
@@ -42,6 +43,10 @@ class Expectation:
             self._widening = mixture.tails.widening(block.rough, block.rough_dims)
             self.distances = self.distances / self._widening
         self.rough_distances = block.rough * (1 / mixture.covariance.white_levels)
+        if labels is not None:
+            self.posteriors = (labels == np.arange(mixture.n_clusters)[:, None]).astype(float)
+            self.peaks = self.log_likelihoods = np.full(1, np.nan)
+            return
         joint = self.log_densities(np.log(mixture.proportions)[:, None])
         self.peaks = joint.max(0)
         joint -= self.peaks
@@ -74,12 +79,8 @@ class Expectation:
         rough = np.broadcast_to(self.rough_distances, self.posteriors.shape)
         return self.distances[cells], rough[cells]
 
-    def sums(self, detail: Detail, labels: Indices | None = None) -> Sums:
-        """Sums under the posteriors, or under `labels` if given."""
-        block, tails = self.block, self.mixture.tails
-        tau = self.posteriors
-        if labels is not None:
-            tau = (labels == np.arange(len(tau))[:, None]).astype(float)
+    def sums(self, detail: Detail) -> Sums:
+        block, tails, tau = self.block, self.mixture.tails, self.posteriors
         weights = student.downweighted(tau, self.distances, block.smooth_dims, tails.smooth)
         rough = student.downweighted(tau, self.rough_distances, block.rough_dims, tails.rough)
         counts = tau.sum(1)

@@ -10,9 +10,12 @@ from robustem_cli.engine.mixture import Array, Indices, Mixture
 
 
 @cache
-def _upper(p: int) -> tuple[Indices, Indices]:
+def _packing(p: int) -> tuple[Indices, Array, Indices]:
+    """For flattened symmetric matrices: the upper cells, how often each occurs, and each cell's upper one."""
     rows, columns = np.triu_indices(p)
-    return rows, columns
+    unpack = np.empty((p, p), np.intp)
+    unpack[rows, columns] = unpack[columns, rows] = np.arange(len(rows))
+    return rows * p + columns, 2.0 - (rows == columns), unpack
 
 
 @dataclass(frozen=True)
@@ -68,8 +71,8 @@ class _GridComparison(Comparison):
             if covariance.is_common:
                 distances += np.einsum("jn,jn->n", precisions[0] @ c, c)
             else:
-                rows, columns = _upper(len(c))
-                distances += (precisions[:, rows, columns] * (2 - (rows == columns))) @ self._products
+                upper, repeats, _ = _packing(len(c))
+                distances += (precisions.reshape(len(means), -1).take(upper, 1) * repeats) @ self._products
             distances += (scaled * means).sum(1, keepdims=True)
         # Rounding can leave a distance of 0 slightly negative.
         self.distances = np.abs(distances, out=distances)
@@ -93,10 +96,8 @@ class _GridComparison(Comparison):
         elif detail == "pooled":
             second = ((c * weights.sum(0)) @ c.T - first.T @ means - means.T @ pull)[None]
         else:
-            rows, columns = _upper(len(c))
-            second = np.empty((len(means), len(c), len(c)))
-            second[:, rows, columns] = second[:, columns, rows] = weights @ self._products.T
-            second -= first[:, :, None] * means[:, None] + means[:, :, None] * pull[:, None]
+            second = (weights @ self._products.T).take(_packing(len(c))[2], 1)
+            second -= np.stack([first, means], axis=2) @ np.stack([means, pull], axis=1)
         return SmoothSums(pull, total, NOTHING, second)
 
     def coefficients(self, labels: Indices) -> Array:

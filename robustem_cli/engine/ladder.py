@@ -176,7 +176,7 @@ class Ladder:
         if source is None or (explored is not None and (source.labels != explored.labels).mean() <= _SAME):
             return False
         if phase == "em":
-            self.enter(source.mixture, phase, _FULL_STEPS)
+            self.enter(source.mixture, phase, _FULL_STEPS if count < FEW else _TRIAL_STEPS)
         elif phase == "drop":
             # A mean that rests on few curves can lie far from the cluster they belong to: no merge finds it.
             if source.sizes.min() < _TINY * np.median(source.sizes):
@@ -209,10 +209,7 @@ class Ladder:
         groups = moves.foundings(
             source.mixture, source.coefficients[worst], source.labels[worst], n, min_size
         )
-        # The estimate of the gain is cautious, so half the price is enough for a trial.
-        worthy = [
-            replace(group, leaving=worst[group.leaving])
-            for group in groups
-            if group.gain > criterion.cluster_price(source) / 2
-        ]
+        # The estimate of the gain is cautious, so while trials are cheap, half the price earns one.
+        price = criterion.cluster_price(source) / (2 if count < FEW else 1)
+        worthy = [replace(group, leaving=worst[group.leaving]) for group in groups if group.gain > price]
         return [moves.after_splits(source, [group]) for group in worthy[:rivals]]

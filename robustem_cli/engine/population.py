@@ -64,7 +64,7 @@ class Sample:
         return [task(self.blocks)]
 
     def thinned(self, most: int) -> "Sample":
-        return self if self.n_curves <= most else Sample.of(spaced(self.blocks, most), self.parallel)
+        return self if self.n_curves <= most else Sample.of(spaced(self.blocks, most))
 
 
 def spaced(blocks: Sequence[Block], most: int) -> tuple[Block, ...]:

@@ -81,7 +81,9 @@ def _best_ladder(search: Search, first: Candidate, forced: str | None) -> Ladder
         wanted = max(_FLEXIBLE_START, best.n_clusters, search.fewest)
         flexible.descend(flexible.adopt(plain.rungs[min(plain.rungs, key=lambda count: abs(count - wanted))]))
         if misfit or _favours_another_k(flexible, best):
-            flexible.ascend(_ASCENT)
+            leader = flexible.best()
+            if leader.n_clusters < FEW or not flexible.groups(leader).mostly_distinct:
+                flexible.ascend(_ASCENT)
             flexible.climb()
             return flexible
     plain.climb()

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import pyarrow as pa
@@ -43,7 +43,7 @@ class Threads:
     count: int
 
     def share(self, items: Sequence[T]) -> Collection[T]:
-        return _Local(self, items)
+        return _Local(self, [partial(items.__getitem__, index) for index in range(len(items))])
 
 
 @contextmanager
@@ -60,17 +60,18 @@ def threads(asked: int | None) -> Iterator[Threads]:
 
 
 class _Local(Collection[T]):
-    def __init__(self, workers: Threads, items: Sequence[T]) -> None:
+    def __init__(self, workers: Threads, items: Sequence[Callable[[], T]]) -> None:
         self._workers, self._items = workers, items
 
     def __len__(self) -> int:
         return len(self._items)
 
     def hold(self, task: Callable[[T], R]) -> Collection[R]:
-        return _Local(self._workers, list(self.map(task)))
+        # Returns at once, so the caller's own work overlaps. Later tasks queue behind these.
+        return _Local(self._workers, [self._submit(task, index).result for index in range(len(self))])
 
     def _submit(self, task: Callable[[T], Any], index: int) -> Pending:
-        return self._workers.pool.submit(task, self._items[index])
+        return self._workers.pool.submit(lambda: task(self._items[index]()))
 
     @property
     def _window(self) -> int:

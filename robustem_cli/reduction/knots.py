@@ -51,9 +51,17 @@ def choose_knots(basis: Basis, sample: RaggedCurves, grid: Array) -> Basis:
     scatter = float(((y - mean[place]) ** 2).sum())
     single, pooled = [], []
     for each in bases:
-        squares, used = _own_residuals(each, curves, y, grid)
-        single.append(_cost(max(squares, floor), total - used, total, bool(dense)))
         span = np.linalg.qr(each.evaluate(x).toarray() * np.sqrt(repeats)[:, None])[0]
+        if len(grid):
+            # The same span, orthonormal over one curve's points.
+            own = (span * np.sqrt(len(curves.ids) / repeats)[:, None])[place[: len(grid)]]
+            explained, used = (
+                float(((y.reshape(-1, len(grid)) @ own) ** 2).sum()),
+                len(curves.ids) * each.size,
+            )
+        else:
+            explained, used = _own_fits(each, curves, y)
+        single.append(_cost(max(float(y @ y) - explained, floor), total - used, total, bool(dense)))
         target = mean * np.sqrt(repeats)
         misfit = float(((target - span @ (span.T @ target)) ** 2).sum())
         pooled.append(total * math.log(max(scatter + misfit, floor)) + each.size * math.log(total))
@@ -96,12 +104,9 @@ def _typical(curves: RaggedCurves) -> RaggedCurves:
     return points.select(curves, np.flatnonzero(distances <= (_WILD * np.median(distances) or np.inf)))
 
 
-def _own_residuals(basis: Basis, curves: RaggedCurves, y: Array, grid: Array) -> tuple[float, float]:
-    """The residual sum of squares when each curve is fitted alone, and the parameters that takes."""
-    if len(grid):
-        span = np.linalg.qr(basis.evaluate(grid).toarray())[0]
-        return float(y @ y - ((y.reshape(-1, len(grid)) @ span) ** 2).sum()), len(curves.ids) * basis.size
+def _own_fits(basis: Basis, curves: RaggedCurves, y: Array) -> tuple[float, int]:
+    """The sum of squares explained when each curve is fitted alone, and the parameters that takes."""
     bands, moments = normal_equations(basis, curves, y)
     grams = (bands @ band_lift(basis, np.eye(basis.size))).reshape(-1, basis.size, basis.size)
     squares, ranks = split_squares(grams, moments)
-    return float(y @ y - squares.sum()), float(ranks.sum())
+    return float(squares.sum()), int(ranks.sum())

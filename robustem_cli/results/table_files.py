@@ -89,7 +89,7 @@ class TableWriter:
 def encode_csv(table: pa.Table, raw_ids: bool = False) -> EncodedRows:
     """The rows of `table` as CSV. Pure, and mostly outside the GIL, so worker threads can share the job."""
     names = tuple(table.column_names)
-    columns = [_as_text(column) if _is_text(column.type) else column for column in table.columns]
+    columns = [_as_text(column) if _is_text(column.type) else _narrowed(column) for column in table.columns]
     escaped = 0
     for index, column in enumerate(columns):
         if names[index] == ID_COLUMN and _is_text(column.type) and not raw_ids:
@@ -172,6 +172,14 @@ def _header(names: tuple[str, ...]) -> bytes:
     # With its default line ending, the csv module quotes both CR and LF.
     csv.writer(line).writerow(names)
     return (line.getvalue().removesuffix("\r\n") + "\n").encode()
+
+
+def _narrowed(column: pa.ChunkedArray) -> pa.ChunkedArray:
+    """Posteriors are often all 0 or 1. As integers they give the same text several times faster."""
+    if column.type == pa.float64():
+        with suppress(pa.ArrowInvalid):
+            return column.cast(pa.uint8())
+    return column
 
 
 def _quoted_rows(columns: list[pa.ChunkedArray]) -> bytes:
