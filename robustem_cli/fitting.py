@@ -116,6 +116,8 @@ def fit(
             outcome = fit_mixture(
                 ShardedCurves(shards, n), sample, settings, messages.on_step, record, resumed
             )
+            if not math.isfinite(outcome.census.log_likelihood):
+                raise FloatingPointError("the likelihood is not finite")
     finally:
         if checkpoint:
             checkpoint.flush()

@@ -92,7 +92,7 @@ def test_degenerate_curves_give_a_finite_result(name, options):
         figures,
     ):
         assert np.isfinite(values).all()
-    assert count in (None, len(set(model.labels_)))
+    assert count in (None, model.n_clusters_)
 
 
 @pytest.mark.parametrize(("name", "count"), [("two constants", 2), ("noise-free lines", 3)])

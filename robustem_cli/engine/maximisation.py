@@ -35,7 +35,16 @@ def spread_around(sums: Sums, shifts: Array) -> Spread:
     else:
         second = second - pull[:, :, None] * (pull / sums.inertia[:, None])[:, None]
     rough, rough_dims = sums.rough + sums.smooth.hidden, sums.rough_dims + sums.smooth.hidden_dims
-    return Spread(pull.shape[1], sums.counts, sums.weights, second, sums.smooth_dims, rough, rough_dims)
+    return Spread(
+        pull.shape[1],
+        sums.counts,
+        sums.weights,
+        second,
+        sums.smooth_dims,
+        rough,
+        rough_dims,
+        bool(sums.smooth.hidden.ndim),
+    )
 
 
 def maximise(mixture: Mixture, sums: Sums, noise: NoiseModel) -> Mixture:

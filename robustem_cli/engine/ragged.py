@@ -126,7 +126,7 @@ class _RaggedComparison(Comparison):
         # With Σ the covariance of a reference curve, Σa is the expected deviation of its
         # coefficients and Σ − ΣPΣ their remaining covariance: EM's usual completion.
         covariance = self._mixture.covariance
-        sigma, white = self._sigma(), covariance.white[:, None]
+        sigma, white = covariance.matrices, covariance.white[:, None]
         p = means.shape[1]
         information, weighted = np.empty((2, len(means), p, p))
         scores = self._scores()
@@ -154,14 +154,8 @@ class _RaggedComparison(Comparison):
         )
 
     def coefficients(self, labels: Indices) -> Array:
-        deviations = self._scores() @ self._sigma()
+        deviations = self._scores() @ self._mixture.covariance.matrices
         return np.asarray(self._mixture.means[labels] + deviations[labels, np.arange(len(labels))])
-
-    def _sigma(self) -> Array:
-        """From the loadings, which leave out any negative part of D, as the likelihood does."""
-        covariance = self._mixture.covariance
-        effects = np.array([loadings @ loadings.T for loadings in covariance.loadings])
-        return np.asarray(effects + covariance.white[:, None, None] * np.eye(covariance.p))
 
     def _scores(self) -> Array:
         if self._groups:

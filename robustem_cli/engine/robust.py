@@ -2,6 +2,7 @@
 
 import math
 import operator
+from dataclasses import replace
 from functools import partial, reduce
 
 import numpy as np
@@ -21,6 +22,8 @@ _SEEDS_AT_ONCE = 96
 _MANY_CLUSTERS = 256
 # A cluster of exactly one curve must not be lost to rounding.
 _ROUNDING = 1e-9
+# Means this close, in standard deviations, give densities that no sample could tell apart.
+_TWINS = 1e-3
 
 
 def initial_mixture(sample: Sample) -> Mixture:
@@ -92,6 +95,18 @@ def iterate(sample: Sample, mixture: Mixture, sums: Sums, weight: float) -> tupl
     return new, weight if len(kept) > 1 else 0.0, largest_move(shifts)
 
 
+def without_twins(mixture: Mixture) -> Mixture:
+    """Join clusters that have become one. Equal proportions keep the penalty from doing so."""
+    variances = mixture.covariance.white
+    spots = np.column_stack([mixture.means / np.sqrt(variances)[:, None], np.log(variances)])
+    first = np.arange(mixture.n_clusters)
+    for k in range(mixture.n_clusters):
+        if first[k] == k:
+            first[k:][np.abs(spots[k:] - spots[k]).max(1) < _TWINS] = k
+    kept, owners = np.unique(first, return_inverse=True)
+    return replace(mixture.take(kept), proportions=np.bincount(owners, mixture.proportions).astype(float))
+
+
 def robust_em(
     sample: Sample, settings: Settings, trace: Trace, patience: float = math.inf
 ) -> tuple[Mixture, float, tuple[Evidence, ...]]:
@@ -102,8 +117,7 @@ def robust_em(
         sums = expected_sums(sample, mixture)
         penalized = sums.log_likelihood - weight * n * entropy(mixture.proportions)
         trace.add("robust", mixture, White.name, n, (sums.log_likelihood, penalized), weight)
-        score = sums.log_likelihood - mixture.n_parameters * parameter_price(n)
-        seen[mixture.n_clusters] = Evidence(mixture.n_clusters, score, sums.log_likelihood, White.name, n)
+        seen[mixture.n_clusters] = sums.log_likelihood, mixture.n_parameters
         if move < settings.tol or standing >= patience or iteration == settings.max_iter:
             break
         before = mixture.n_clusters
@@ -111,4 +125,11 @@ def robust_em(
         standing = standing + 1 if mixture.n_clusters == before else 0
         competing = competing and standing < _STANDING
         weight *= competing
-    return mixture, move, tuple(reversed(seen.values()))
+    if move < settings.tol and (joined := without_twins(mixture)).n_clusters < mixture.n_clusters:
+        mixture, seen[joined.n_clusters] = joined, (sums.log_likelihood, joined.n_parameters)
+        trace.add("merge", mixture, White.name, n, (sums.log_likelihood, sums.log_likelihood))
+    evidence = (
+        Evidence(k, fit - size * parameter_price(n), fit, White.name, n)
+        for k, (fit, size) in sorted(seen.items())
+    )
+    return mixture, move, tuple(evidence)

@@ -9,6 +9,8 @@ from scipy import linalg, stats
 from robustem_cli import RobustEM
 from robustem_cli.engine.expectation import expectations
 from robustem_cli.engine.mixture import Covariance, Mixture, Tails
+from robustem_cli.engine.noise import PerCluster
+from robustem_cli.engine.noise.base import Spread
 from tests.helpers import long_frame
 from tests.scenarios import X, mean_curves, smooth_noise
 
@@ -141,3 +143,11 @@ def test_a_rough_cluster_is_not_all_outliers():
     model = RobustEM(2, noise="per-cluster", knots=6).fit(y)
     np.testing.assert_allclose(model.model_.variances()[1][:, 0], [0.05**2, 0.3**2], rtol=0.1)
     assert (model.outlier_scores_ > 1).sum() <= 1
+
+
+@pytest.mark.parametrize("searching", [True, False])
+def test_an_overshooting_step_on_incomplete_curves_leaves_a_covariance(searching):
+    counts = np.array([40.0, 200.0])
+    scatter = np.array([np.diag([-5.0, 1]), np.diag([2.0, 1])]) * counts[:, None, None]
+    spread = Spread(2, counts, counts, scatter, 2 * counts, 0.1 * counts, counts, completed=True)
+    assert np.linalg.eigvalsh(PerCluster(searching=searching).estimate(spread).matrices).min() > 0

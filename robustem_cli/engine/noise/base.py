@@ -21,6 +21,7 @@ class Spread:
     smooth_dims: Array  # (K,)
     rough: Array  # (K,) sums of squares that only white noise explains
     rough_dims: Array  # (K,)
+    completed: bool  # part of the scatter is inferred for incomplete curves, and may be indefinite
 
 
 class NoiseModel(Protocol):

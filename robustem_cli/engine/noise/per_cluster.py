@@ -37,16 +37,18 @@ class PerCluster:
         share = spread.counts / (spread.counts * (1 + self.searching) + p)
         matrices = shared.matrices + share[:, None, None] * (own - shared.matrices)
         freedom = float(share.sum() * (1 - 1 / len(share)) * p * (p + 1) / 2)
-        if self.searching:
+        white = np.repeat(shared.white, len(share))
+        if self.searching and not spread.completed:
             # Half shared, the matrices are positive definite without the costly step below.
-            white = np.repeat(shared.white, len(share))
             return Covariance(
                 p, matrices - shared.white * np.eye(p), white, shared.shared_parameters, freedom
             )
         values, axes = np.linalg.eigh(matrices)
-        white = _white_variances(spread, values, float(shared.white[0]))
+        if not self.searching:
+            white = _white_variances(spread, np.maximum(values, 0), float(shared.white[0]))
+            freedom += len(white) - 1
         effects = axes * np.maximum(values - white[:, None], 0)[:, None] @ axes.mT
-        return Covariance(p, effects, white, shared.shared_parameters, freedom + len(white) - 1)
+        return Covariance(p, effects, white, shared.shared_parameters, freedom)
 
     def settled(self, covariance: Covariance) -> "PerCluster":
         return replace(self, searching=False, target=self.target.settled(covariance))
