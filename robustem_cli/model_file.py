@@ -46,6 +46,7 @@ def encode_model(model: Model) -> dict[str, Any]:
             "rough_freedom": mixture.tails.rough if math.isfinite(mixture.tails.rough) else None,
             "shared_parameters": covariance.shared_parameters,
             "own_parameters": covariance.own_parameters,
+            "misfit": list(mixture.misfit),
             "white": covariance.white.tolist(),
             "effects": None if covariance.effects is None else covariance.effects.tolist(),
         },

@@ -2,16 +2,17 @@
 
 import operator
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
 
 import numpy as np
 
 from robustem_cli.engine import student
 from robustem_cli.engine.blocks import Additive, Block
+from robustem_cli.engine.candidate import assess
 from robustem_cli.engine.expectation import Expectation, expectations
 from robustem_cli.engine.mixture import Array, Indices, Mixture
-from robustem_cli.engine.population import spaced
+from robustem_cli.engine.population import Sample, spaced
 
 # One curve in 10,000 is an outlier by chance...
 _RARE = 1e-4
@@ -34,12 +35,23 @@ class Assignment:
 def assign(each: Expectation) -> Assignment:
     labels = each.posteriors.argmax(0)
     block, tails = each.block, each.mixture.tails
-    smooth, rough = each.own_distances(labels)
+    smooth, rough = np.array(each.own_distances(labels)) / np.array(each.mixture.misfit)[:, None]
     squares = np.maximum(
         smooth / _outlier_limit(block.smooth_dims, tails.smooth),
         rough / _outlier_limit(block.rough_dims, tails.rough),
     )
     return Assignment(each.posteriors, labels, each.posteriors.max(0), np.sqrt(squares), each.log_likelihoods)
+
+
+def with_misfit(sample: Sample, mixture: Mixture) -> Mixture:
+    """Under white noise most real curves stray too far. An outlier should stand out from those."""
+    seen, factors = assess(sample, mixture), []
+    for distances, dims, freedom in zip(
+        seen.distances, seen.dims, (mixture.tails.smooth, mixture.tails.rough), strict=True
+    ):
+        ratios = (distances / student.distance_quantile(0.5, dims, freedom))[dims > 0]
+        factors.append(max(1.0, float(np.median(ratios))) if len(ratios) else 1.0)
+    return replace(mixture, misfit=(factors[0], factors[1]))
 
 
 def _outlier_limit(dims: Array, freedom: float) -> Array:
@@ -77,4 +89,4 @@ def take_census(blocks: Sequence[Block], mixture: Mixture, n_curves: int) -> Cen
         )
     quota = max(_KEPT_PER_SHARE, KEPT_OUTLIERS * sum(map(len, blocks)) // n_curves)
     total = reduce(operator.add, parts)
-    return Census(**{**vars(total), "outliers": spaced(flagged, quota)})
+    return replace(total, outliers=spaced(flagged, quota))

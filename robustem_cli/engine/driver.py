@@ -8,7 +8,7 @@ from functools import partial, reduce
 import numpy as np
 
 from robustem_cli.engine import moves
-from robustem_cli.engine.assignment import KEPT_OUTLIERS, Census, take_census
+from robustem_cli.engine.assignment import KEPT_OUTLIERS, Census, take_census, with_misfit
 from robustem_cli.engine.blocks import Block
 from robustem_cli.engine.candidate import assess
 from robustem_cli.engine.control import Evidence, Settings, Step, Trace, parameter_price
@@ -78,6 +78,7 @@ def fit_mixture(
     while True:
         advance(state.run)
         run = converge(curves, state.run, final, trace, "finish", advance)
+        run = replace(run, mixture=with_misfit(sample, run.mixture))
         census = reduce(operator.add, curves.map(partial(take_census, mixture=run.mixture, n_curves=n)))
         if state.may_found and (recruits := _recruits(census, run.mixture, n, final.min_size or 1)):
             enlarged = Sample.of([*sample.blocks, *recruits])

@@ -121,6 +121,10 @@ class Mixture:
     means: Array  # (K, p)
     covariance: Covariance
     tails: Tails = Tails()
+    misfit: tuple[float, float] = (
+        1.0,
+        1.0,
+    )  # typical smooth and rough distance, over what the noise predicts
 
     @property
     def n_clusters(self) -> int:

@@ -151,3 +151,12 @@ def test_an_overshooting_step_on_incomplete_curves_leaves_a_covariance(searching
     scatter = np.array([np.diag([-5.0, 1]), np.diag([2.0, 1])]) * counts[:, None, None]
     spread = Spread(2, counts, counts, scatter, 2 * counts, 0.1 * counts, counts, completed=True)
     assert np.linalg.eigvalsh(PerCluster(searching=searching).estimate(spread).matrices).min() > 0
+
+
+def test_a_noise_model_that_misfits_does_not_make_every_curve_an_outlier():
+    rng = np.random.default_rng(5)
+    y = smooth_noise(rng, 300, 0.1) + 0.05 * rng.standard_normal((300, len(X)))
+    y[0] *= 5
+    scores = RobustEM(1, method="em").fit(y).outlier_scores_
+    assert scores[0] > 1
+    assert (scores > 1).mean() < 0.05
