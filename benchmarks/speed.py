@@ -96,28 +96,31 @@ def large_files(work, huge):
         yield "  clusters", "", summary["n_clusters"], "=", 8
 
 
-def sweep(path):
-    """The peer's labels and its best time, on one thread or on all, whichever is faster."""
-    c, times = peers.coefficients(*peers.read_curves(path)), []
-    for limit in [1, None, 1]:
-        with threadpool_limits(limit):
-            start = time.perf_counter()
-            labels = peers.gaussian_mixture_sweep(c)
-            times.append(time.perf_counter() - start)
-    return labels, min(times)
+def sweep(c, threads):
+    """The peer's labels and seconds."""
+    with threadpool_limits(threads):
+        start = time.perf_counter()
+        return peers.gaussian_mixture_sweep(c), time.perf_counter() - start
+
+
+def duel(path, work, flags):
+    """Turn about, so that both meet the same load. The peer gets one thread or all, whichever is best."""
+    c = peers.coefficients(*peers.read_curves(path))
+    turns = [(sweep(c, threads), fit(path, work, *flags, repeats=1)[2]) for threads in (1, None, 1, 1, 1)]
+    labels, theirs = min((turn[0] for turn in turns), key=lambda each: each[1])
+    return labels, theirs, min((turn[1] for turn in turns), key=lambda each: each["seconds"]["fit"])
 
 
 def real_files(work, folder):
     for path in sorted(folder.glob("*.csv")):
         if path.name.endswith(".truth.csv") or path.stem == "peers":
             continue
-        labels, theirs = sweep(path)
         runs = [(path.stem, [], 2 if path.stem == "phoneme" else 1)]
         runs += [("phoneme, --method paper --knots 10", ["--method", "paper", "--knots", 10], 10)] * (
             path.stem == "phoneme"
         )
         for name, flags, target in runs:
-            summary = fit(path, work, *flags)[2]
+            labels, theirs, summary = duel(path, work, flags)
             ours = summary["seconds"]["fit"]
             yield f"sweep against {name}", f"{theirs:.2f} s / {ours:.2f} s", theirs / ours, "≥", target
             if name == "phoneme":

@@ -111,9 +111,10 @@ def decode_model(document: dict[str, Any]) -> Model:
         math.inf if noise[key] is None else float(noise[key]) for key in ("smooth_freedom", "rough_freedom")
     ]
     _require(all(freedom > 0 for freedom in freedoms), "the degrees of freedom are not positive")
-    mixture = Mixture(
-        proportions, _array(document, "means", len(proportions), p), covariance, Tails(*freedoms)
-    )
+    smooth, rough = _array(noise, "misfit", 2).tolist()
+    _require(min(smooth, rough) >= 1, "the misfit is below 1")
+    means = _array(document, "means", len(proportions), p)
+    mixture = Mixture(proportions, means, covariance, Tails(*freedoms), (smooth, rough))
     axes = Axes(*(document["axes"][key] for key in ("x_name", "y_name", "x_kind", "timezone")))
     texts = (axes.x_name, axes.y_name, axes.timezone or "")
     _require(

@@ -87,7 +87,7 @@ def show_clusters(summary: dict[str, Any], rows: list[dict[str, Any]], destinati
         table.add_row(
             str(row["cluster"]),
             f"{row['size']:,}",
-            f"{row['proportion']:.1%}",
+            f"{row['size'] / sum(summary['sizes']):.1%}",
             spread,
             certainty,
             f"{row['outliers']:,}",

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
 from robustem_cli.engine.candidate import Candidate
@@ -62,7 +63,7 @@ def groups(candidate: Candidate) -> Groups:
 
 
 def _islands(linked: NDArray[np.bool_]) -> int:
-    return int(connected_components(linked, directed=False)[0])
+    return int(connected_components(csr_array(linked, dtype=float), connection="weak")[0])
 
 
 def shapes_differ(candidate: Candidate) -> bool:

@@ -160,8 +160,10 @@ class Ladder:
         while True:
             count = self.best().n_clusters
             rivals = _RIVALS if count < FEW else 1
-            plan = [(phase, count, rivals) for phase in ("em", "drop", "split", "found", "merge")]
-            plan += [("merge", count + 1, 1), ("split", count - 1, 1)]
+            plan = [(phase, count, rivals) for phase in ("drop", "split", "found", "merge")]
+            # Many covariances make a step dear, and with many clusters these further moves gain least.
+            if count < FEW or self.noise.detail != "each":
+                plan = [("em", count, 1), *plan, ("merge", count + 1, 1), ("split", count - 1, 1)]
             if not any(self._explore(*step) for step in plan):
                 return
 

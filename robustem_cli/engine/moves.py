@@ -57,7 +57,7 @@ def splits(candidate: Candidate, min_size: int, per_cluster: int = 1, most: int 
         deviations = deviations - weights @ deviations / weights.sum()
         scores = [_principal_scores(deviations, weights)[-_RAW_DIRECTIONS:]]
         scores += [_principal_scores(deviations @ white, weights)[-_WHITENED_DIRECTIONS:]]
-        cuts = _best_cuts(np.vstack(scores), weights, min_size)[:per_cluster]
+        cuts = _best_cuts(np.vstack(scores), weights, min_size, per_cluster)
         found += [Split(gain, int(cluster), members[leaving]) for gain, leaving in cuts]
     return sorted(found, key=lambda split: -split.gain)
 
@@ -71,26 +71,27 @@ def _principal_scores(deviations: Array, weights: Array) -> Array:
     return np.asarray((vectors / np.sqrt(np.maximum(values, _LEAST_LEFT))).T @ weighted @ deviations.T)
 
 
-def _best_cuts(scores: Array, weights: Array, min_size: int) -> list[tuple[float, Indices]]:
+def _best_cuts(scores: Array, weights: Array, min_size: int, most: int) -> list[tuple[float, Indices]]:
     """For each row of centred scores, the threshold that explains most variance. Distinct cuts only."""
     n = len(weights)
     order = np.argsort(scores, axis=1)
     allowed = slice(min_size - 1, n - min_size)
-    left = np.cumsum(weights[order], axis=1)[:, allowed]
-    right = np.cumsum(weights[order[:, ::-1]], axis=1)[:, allowed][:, ::-1]
-    moments = np.cumsum(np.take_along_axis(scores * weights, order, 1), axis=1)[:, allowed]
-    between = moments**2 * (1 / left + 1 / right)
-    totals = scores**2 @ weights
+    ranked = weights[order]
+    left, right = ranked.cumsum(1)[:, allowed], ranked[:, ::-1].cumsum(1)[:, allowed][:, ::-1]
+    between = (np.sort(scores, axis=1) * ranked).cumsum(1)[:, allowed] ** 2 * (1 / left + 1 / right)
+    totals, sizes = scores**2 @ weights, min_size + between.argmax(1)
+    least = _LEAST_LEFT * max(totals.max(), _LEAST_LEFT)
+    shares, left_over = sizes / n, np.maximum(1 - between.max(1) / np.maximum(totals, least), _LEAST_LEFT)
+    # Half a nat per curve is about what a cut also gains in the other directions.
+    gains = n * (0.5 - np.log(left_over) / 2 + xlogy(shares, shares) + xlogy(1 - shares, 1 - shares))
     cuts: dict[bytes, tuple[float, Indices]] = {}
-    for row in np.flatnonzero(totals > _LEAST_LEFT * max(totals.max(), _LEAST_LEFT)):
-        size = min_size + int(between[row].argmax())
-        share, left_over = size / n, max(1 - between[row].max() / totals[row], _LEAST_LEFT)
-        # Half a nat per curve is about what a cut also gains in the other directions.
-        gain = n * (0.5 - np.log(left_over) / 2 + xlogy(share, share) + xlogy(1 - share, 1 - share))
-        # An eigenvector's sign is arbitrary, so the side without the first curve leaves.
-        leaving = np.sort(order[row, size:] if 0 in order[row, :size] else order[row, :size])
-        cuts.setdefault(leaving.tobytes(), (float(gain), leaving))
-    return sorted(cuts.values(), key=lambda cut: -cut[0])
+    for row in np.argsort(-gains, kind="stable"):
+        if totals[row] > least and len(cuts) < most:
+            # An eigenvector's sign is arbitrary, so the side without the first curve leaves.
+            low, high = np.split(order[row], [sizes[row]])
+            leaving = np.sort(high if 0 in low else low)
+            cuts.setdefault(leaving.tobytes(), (float(gains[row]), leaving))
+    return list(cuts.values())
 
 
 def merges(candidate: Candidate) -> list[Merge]:
