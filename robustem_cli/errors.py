@@ -15,3 +15,7 @@ class NotFittedError(RobustemError, AttributeError):
 
 class RobustemWarning(UserWarning):
     """From the Python API: what the command would print as a warning."""
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"

@@ -15,17 +15,18 @@ from robustem_cli.engine.control import Settings
 from robustem_cli.engine.driver import Outcome, State, fit_mixture
 from robustem_cli.engine.mixture import Array, Indices, Mixture
 from robustem_cli.engine.population import Sample
-from robustem_cli.errors import RobustemError
+from robustem_cli.errors import RobustemError, counted
 from robustem_cli.execution.base import Collection
 from robustem_cli.execution.threads import Threads
-from robustem_cli.messages import Messages, counted
+from robustem_cli.messages import Messages
 from robustem_cli.model import Model
 from robustem_cli.options import FitOptions
+from robustem_cli.reading.moments import DAY
 from robustem_cli.reduction.planning import plan
 from robustem_cli.reduction.projection import Projection
 from robustem_cli.reduction.shards import Shard, ShardedCurves, reduce_part
 from robustem_cli.reduction.survey import DISTINCT_LIMIT, SAMPLE_SIZE, Survey, canonical, survey_parts
-from robustem_cli.x_values import DAY, parse_knots, show_x
+from robustem_cli.x_values import parse_knots, show_x
 
 # Where the curves have x values of their own, the means are tabulated at this many.
 _TABULATED = 200

@@ -29,7 +29,3 @@ class Messages:
             raise RobustemError(f"{text} (stopped because of --strict)")
         self.warnings.append(text)
         self.on_warning(text)
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"

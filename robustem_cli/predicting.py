@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 
 from robustem_cli.curves import Source
-from robustem_cli.errors import RobustemError
+from robustem_cli.errors import RobustemError, counted
 from robustem_cli.execution.threads import Threads
 from robustem_cli.fitting import relay_reading
-from robustem_cli.messages import Messages, counted
+from robustem_cli.messages import Messages
 from robustem_cli.model import NO_CLUSTER, Labelled, Model
 from robustem_cli.x_values import show_x
 

@@ -10,8 +10,8 @@ from robustem_cli.arrays import number_column
 from robustem_cli.basis import Array
 from robustem_cli.curves import Axes
 from robustem_cli.errors import RobustemError
+from robustem_cli.reading.moments import DAY
 
-DAY = 86_400
 _EXAMPLES = {"number": "0.5", "date": "2024-03-31", "datetime": "2024-03-31T12:00", "clock": "12:30"}
 
 

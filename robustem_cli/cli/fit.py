@@ -1,11 +1,11 @@
 """`robustem fit`: its options. The work is in fit_run, which loads the numerical libraries."""
 
-from pathlib import Path
 from typing import Any
 
 import click
 
 from robustem_cli.cli.options import (
+    PATH_OR_DASH,
     comma_separated,
     given_reading,
     inputs_argument,
@@ -21,8 +21,6 @@ Examples:
   robustem fit chicks.csv --id-col Chick --x-col Time --y-col weight -k 2:6
   robustem simulate nonlinear | robustem fit - > labels.csv
 """
-
-_PATH = click.Path(readable=False, allow_dash=True, path_type=Path)
 
 
 @click.command(epilog=EPILOG, context_settings={"show_default": True})
@@ -73,7 +71,7 @@ _PATH = click.Path(readable=False, allow_dash=True, path_type=Path)
 @click.option(
     "-o",
     "--out",
-    type=_PATH,
+    type=PATH_OR_DASH,
     metavar="DIR",
     help="The result folder, or - for labels on stdout and no file.  [default: NAME_robustem; - for stdin]",
 )
@@ -81,7 +79,9 @@ _PATH = click.Path(readable=False, allow_dash=True, path_type=Path)
     "--format", "table_format", type=click.Choice(["csv", "parquet"]), default="csv", help="Of the tables."
 )
 @click.option("--report", is_flag=True, help="Add report.html to the result.")
-@click.option("--plot", type=_PATH, metavar="FILE", help="Draw the clusters to a .png, .svg or .pdf file.")
+@click.option(
+    "--plot", type=PATH_OR_DASH, metavar="FILE", help="Draw the clusters to a .png, .svg or .pdf file."
+)
 @click.option("--json", "as_json", is_flag=True, help="Print the summary on stdout.")
 @click.option(
     "--tol",
@@ -94,7 +94,9 @@ _PATH = click.Path(readable=False, allow_dash=True, path_type=Path)
 )
 @click.option("--seed", type=int, metavar="N", default=FitOptions.seed, help="For sampling and restarts.")
 @click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
-@click.option("--checkpoint", type=_PATH, metavar="DIR", help="Save progress here, and resume from it.")
+@click.option(
+    "--checkpoint", type=PATH_OR_DASH, metavar="DIR", help="Save progress here, and resume from it."
+)
 @running_options
 def fit(**values: Any) -> None:
     """Cluster curves, and find the number of clusters.

@@ -1,11 +1,16 @@
 """Options that several commands share."""
 
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeVar
 
 import click
 
 Command = TypeVar("Command", bound=Callable[..., Any])
+
+# Paths are checked where they are opened, so that a bad one is exit status 1 with a remedy.
+PATH = click.Path(readable=False, path_type=Path)
+PATH_OR_DASH = click.Path(readable=False, allow_dash=True, path_type=Path)
 
 # The keywords that reading_options adds, which are also the fields of ReadOptions.
 READING = (

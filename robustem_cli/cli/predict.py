@@ -6,7 +6,14 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from robustem_cli.cli.options import given_reading, inputs_argument, reading_options, running_options
+from robustem_cli.cli.options import (
+    PATH,
+    PATH_OR_DASH,
+    given_reading,
+    inputs_argument,
+    reading_options,
+    running_options,
+)
 from robustem_cli.errors import RobustemError
 
 if TYPE_CHECKING:
@@ -23,12 +30,12 @@ Examples:
 
 
 @click.command(epilog=EPILOG)
-@click.argument("model_path", metavar="MODEL", type=click.Path(readable=False, path_type=Path))
+@click.argument("model_path", metavar="MODEL", type=PATH)
 @inputs_argument
 @click.option(
     "-o",
     "--out",
-    type=click.Path(readable=False, allow_dash=True, path_type=Path),
+    type=PATH_OR_DASH,
     default="-",
     metavar="FILE",
     help="Where the labels go.  [default: stdout]",

@@ -14,7 +14,8 @@ from rich.table import Table
 from rich.text import Text
 
 from robustem_cli.engine.control import Step
-from robustem_cli.messages import Messages, counted
+from robustem_cli.errors import counted
+from robustem_cli.messages import Messages
 
 # Steps that stay in view on a terminal, below the path that K has taken.
 _RECENT_STEPS = 5

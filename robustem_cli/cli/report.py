@@ -6,6 +6,7 @@ from pathlib import Path
 
 import click
 
+from robustem_cli.cli.options import PATH, PATH_OR_DASH
 from robustem_cli.errors import OptionError, RobustemError
 
 _PLOT_FORMATS = ("png", "svg", "pdf")
@@ -25,17 +26,17 @@ def plot_format(path: Path) -> str:
 
 
 @click.command(epilog=EPILOG)
-@click.argument("folder", metavar="RESULT", type=click.Path(readable=False, path_type=Path))
+@click.argument("folder", metavar="RESULT", type=PATH)
 @click.option(
     "-o",
     "--out",
-    type=click.Path(readable=False, allow_dash=True, path_type=Path),
+    type=PATH_OR_DASH,
     metavar="FILE",
     help="Where the page goes, or - for stdout.  [default: RESULT/report.html]",
 )
 @click.option(
     "--plot",
-    type=click.Path(readable=False, path_type=Path),
+    type=PATH,
     metavar="FILE",
     help="Also draw the clusters to a .png, .svg or .pdf file.",
 )

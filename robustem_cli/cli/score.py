@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING
 
 import click
 
+from robustem_cli.cli.options import PATH_OR_DASH
 from robustem_cli.errors import OptionError
 
 if TYPE_CHECKING:
     from robustem_cli.scoring import Confusion, Score
 
-_INPUT = click.Path(readable=False, allow_dash=True, path_type=Path)
 _REASONS = {
     "only_in_labels": "in the labels but not in the truth",
     "only_in_truth": "in the truth but not in the labels",
@@ -29,8 +29,8 @@ Examples:
 
 
 @click.command(epilog=EPILOG)
-@click.argument("labels", type=_INPUT)
-@click.argument("truth", type=_INPUT)
+@click.argument("labels", type=PATH_OR_DASH)
+@click.argument("truth", type=PATH_OR_DASH)
 @click.option(
     "--truth-col",
     metavar="NAME",

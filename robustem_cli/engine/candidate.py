@@ -98,8 +98,5 @@ def regroup(sample: Sample, candidate: Candidate, partition: Partition, noise: N
     members = (labels == np.arange(len(used))[:, None]) * candidate.weights
     means = members @ candidate.coefficients / members.sum(1, keepdims=True)
     provisional = replace(candidate.mixture.take(partition.parents[used]), means=means)
-    shares = zip(
-        sample.blocks, np.split(labels, np.cumsum([len(b) for b in sample.blocks])[:-1]), strict=True
-    )
-    sums = (Expectation(block, provisional, own).sums(noise.detail) for block, own in shares)
+    sums = (Expectation(block, provisional, own).sums(noise.detail) for block, own in sample.by_block(labels))
     return maximise(provisional, reduce(operator.add, sums), noise)

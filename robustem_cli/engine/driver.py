@@ -159,9 +159,4 @@ def _recruits(census: Census, mixture: Mixture, n: int, min_size: int) -> list[B
     chosen = np.zeros(outliers.n_curves, bool)
     for group in groups:
         chosen[group.leaving[:_RECRUITS]] = group.gain > price
-    masks = np.split(chosen, np.cumsum([len(block) for block in outliers.blocks])[:-1])
-    return [
-        block.take(np.flatnonzero(mask))
-        for block, mask in zip(outliers.blocks, masks, strict=True)
-        if mask.any()
-    ]
+    return [block.take(np.flatnonzero(mask)) for block, mask in outliers.by_block(chosen) if mask.any()]

@@ -21,7 +21,6 @@ class Sums(Additive):
 
     n_curves: int
     log_likelihood: float
-    classified: float  # log-likelihood with each curve given to its likeliest cluster
     counts: Array  # (K,) Σ τ
     weights: Array  # (K,) Σ τ·u
     inertia: Array  # (K,) the same, with widened curves counting less
@@ -45,7 +44,7 @@ class Expectation:
         self.rough_distances = block.rough * (1 / mixture.covariance.white_levels)
         if labels is not None:
             self.posteriors = (labels == np.arange(mixture.n_clusters)[:, None]).astype(float)
-            self.peaks = self.log_likelihoods = np.full(1, np.nan)
+            self.log_likelihoods = np.full(1, np.nan)
             return
         joint = self.log_densities(np.log(mixture.proportions)[:, None])
         self.peaks = joint.max(0)
@@ -91,7 +90,6 @@ class Expectation:
         return Sums(
             n_curves=len(block),
             log_likelihood=float(self.log_likelihoods.sum()),
-            classified=float(self.peaks.sum()),
             counts=counts,
             weights=totals,
             inertia=totals if self._widening is None else weights.sum(1),

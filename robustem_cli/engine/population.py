@@ -7,6 +7,7 @@ from functools import cached_property, partial, reduce
 from typing import Any, Protocol, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from robustem_cli.engine.blocks import Block, Detail
 from robustem_cli.engine.expectation import Sums, collect_sums
@@ -62,6 +63,11 @@ class Sample:
 
     def map(self, task: Callable[[Sequence[Block]], T]) -> Iterable[T]:
         return [task(self.blocks)]
+
+    def by_block(self, values: NDArray[Any]) -> Iterable[tuple[Block, NDArray[Any]]]:
+        """Each block, with its curves' share of one value per curve."""
+        ends = np.cumsum([len(block) for block in self.blocks])
+        return zip(self.blocks, np.split(values, ends[:-1]), strict=True)
 
     def thinned(self, most: int) -> "Sample":
         return self if self.n_curves <= most else Sample.of(spaced(self.blocks, most))

@@ -7,18 +7,20 @@ from functools import partial, reduce
 
 import numpy as np
 
-from robustem_cli.engine.control import Evidence, Settings, Trace, parameter_price
+from robustem_cli.engine.control import Evidence, Settings, Trace
 from robustem_cli.engine.expectation import Sums, collect_sums
 from robustem_cli.engine.maximisation import largest_move, mean_shifts, spread_around
 from robustem_cli.engine.mixture import Array, Covariance, Mixture
 from robustem_cli.engine.noise import White
 from robustem_cli.engine.noise.base import VARIANCE_FLOOR
+from robustem_cli.engine.noise_choice import penalized
 from robustem_cli.engine.population import Sample
 
 # The competition ends once K has stood for this many iterations (Yang, Lai and Lin, 2012).
 _STANDING = 60
 # Seeds whose distances to all curves are held at once.
 _SEEDS_AT_ONCE = 96
+# Up to this many clusters, a whole block's posteriors take at most 8 MB.
 _MANY_CLUSTERS = 256
 # A cluster of exactly one curve must not be lost to rounding.
 _ROUNDING = 1e-9
@@ -115,9 +117,9 @@ def robust_em(
     mixture, weight, move, standing, competing = initial_mixture(sample), float(n > 1), math.inf, 0, True
     for iteration in range(settings.max_iter + 1):
         sums = expected_sums(sample, mixture)
-        penalized = sums.log_likelihood - weight * n * entropy(mixture.proportions)
-        trace.add("robust", mixture, White.name, n, (sums.log_likelihood, penalized), weight)
-        seen[mixture.n_clusters] = sums.log_likelihood, mixture.n_parameters
+        objective = sums.log_likelihood - weight * n * entropy(mixture.proportions)
+        trace.add("robust", mixture, White.name, n, (sums.log_likelihood, objective), weight)
+        seen[mixture.n_clusters] = _evidence(mixture, sums)
         if move < settings.tol or standing >= patience or iteration == settings.max_iter:
             break
         before = mixture.n_clusters
@@ -126,10 +128,11 @@ def robust_em(
         competing = competing and standing < _STANDING
         weight *= competing
     if move < settings.tol and (joined := without_twins(mixture)).n_clusters < mixture.n_clusters:
-        mixture, seen[joined.n_clusters] = joined, (sums.log_likelihood, joined.n_parameters)
+        mixture, seen[joined.n_clusters] = joined, _evidence(joined, sums)
         trace.add("merge", mixture, White.name, n, (sums.log_likelihood, sums.log_likelihood))
-    evidence = (
-        Evidence(k, fit - size * parameter_price(n), fit, White.name, n)
-        for k, (fit, size) in sorted(seen.items())
-    )
-    return mixture, move, tuple(evidence)
+    return mixture, move, tuple(seen[count] for count in sorted(seen))
+
+
+def _evidence(mixture: Mixture, sums: Sums) -> Evidence:
+    fit, n = sums.log_likelihood, sums.n_curves
+    return Evidence(mixture.n_clusters, penalized(mixture, fit, n), fit, White.name, n)

@@ -7,13 +7,13 @@ from statistics import mean, median_high
 import numpy as np
 
 from robustem_cli.arrays import Floats
-from robustem_cli.errors import RobustemError
+from robustem_cli.errors import RobustemError, counted
 from robustem_cli.reading.axis import family_of
 from robustem_cli.reading.cells import Cells
 from robustem_cli.reading.limits import MAX_MAGNITUDE
 from robustem_cli.reading.numbers import is_missing, is_number
 from robustem_cli.reading.sequences import is_counter, is_even, is_monotonic, is_stepped
-from robustem_cli.reading.table import Table, plural, show
+from robustem_cli.reading.table import Table, show
 from robustem_cli.reading.vocabulary import SURE, id_rank, is_known, x_rank
 
 # Rows enough to get past an instrument's preamble, and to show what a data row looks like.
@@ -43,7 +43,7 @@ def find_heading(table: Table, cells: Cells, header: bool | None, comment: Row |
     lines = [cells.places.numbers[row] for row in filled]
     start = _table_start(rows, widths, (np.diff(lines, append=0) > 1).tolist(), header)
     if start:
-        table.notes.append(f"skipped {plural(start, 'line')} above the table, from {show(rows[0][0])}")
+        table.notes.append(f"skipped {counted(start, 'line')} above the table, from {show(rows[0][0])}")
     row, body, place = rows[start], rows[start + 1 :][:_BODY_ROWS], cells.places[filled[start]]
     names, below = cells.row(filled[start]), cells.lengths[filled[start + 1 :]]
 

@@ -8,12 +8,12 @@ import pyarrow as pa
 
 from robustem_cli.arrays import Floats, Integers, Mask, from_mask, offsets_of, stable_order
 from robustem_cli.curves import RaggedCurves
-from robustem_cli.errors import RobustemError
+from robustem_cli.errors import RobustemError, counted
 from robustem_cli.reading.axis import XReader
 from robustem_cli.reading.ids import read_ids, require_ids
 from robustem_cli.reading.limits import BATCH_POINTS, MAX_CURVE_POINTS, MAX_MAGNITUDE, PART_CURVES
 from robustem_cli.reading.plan import Plan
-from robustem_cli.reading.table import Places, Rows, Table, plural
+from robustem_cli.reading.table import Places, Rows, Table
 
 # How many rows wait in memory for a date that shows whether the day or the month comes first.
 _MOST_WAITING = 4 * BATCH_POINTS
@@ -85,7 +85,7 @@ def read_points(batches: Iterable[Rows], plan: Plan) -> Iterator[Points]:
 def report_unplaced(table: Table, unplaced: list[Places]) -> None:
     if count := sum(len(places.numbers) for places in unplaced):
         first = next(places[0] for places in unplaced if len(places.numbers))
-        table.warnings.append(f"left out {plural(count, 'row')} with y but no x, first {first}")
+        table.warnings.append(f"left out {counted(count, 'row')} with y but no x, first {first}")
 
 
 def placed(x: Floats, y: Floats) -> Mask:

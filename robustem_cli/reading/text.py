@@ -15,7 +15,7 @@ import pyarrow.compute as pc
 from pyarrow import csv
 
 from robustem_cli.arrays import Integers, single
-from robustem_cli.errors import RobustemError
+from robustem_cli.errors import RobustemError, counted
 from robustem_cli.reading.cells import Cells, convert, inspect, name_columns
 from robustem_cli.reading.decoding import Block, Decoder
 from robustem_cli.reading.dialect import Dialect, detect_separator
@@ -24,7 +24,7 @@ from robustem_cli.reading.limits import BATCH_POINTS
 from robustem_cli.reading.numbers import MISSING, is_number
 from robustem_cli.reading.options import ReadOptions
 from robustem_cli.reading.streams import Stream
-from robustem_cli.reading.table import Columns, Places, Rows, Table, Wanted, out_of_range, plural, show
+from robustem_cli.reading.table import Columns, Places, Rows, Table, Wanted, out_of_range, show
 
 # Beyond this, a block has so few rows that pyarrow's cost per column outweighs its speed per cell.
 _MOST_FAST_COLUMNS = 2000
@@ -201,11 +201,11 @@ class TextTable(Table):
             )
         if seen["short"] and self.has_header:
             self.warnings.append(
-                f"{plural(seen['short'], 'row')} with fewer cells than the header: "
+                f"{counted(seen['short'], 'row')} with fewer cells than the header: "
                 "the last ones count as missing"
             )
         if seen["commented row"]:
-            self.warnings.append(f"skipped {plural(seen['commented row'], 'row')} commented out with #")
+            self.warnings.append(f"skipped {counted(seen['commented row'], 'row')} commented out with #")
         for kind, what in (
             ("comment", "comment line"),
             ("header", "repeated header"),
@@ -213,7 +213,7 @@ class TextTable(Table):
             ("empty", "closing empty row"),
         ):
             if seen[kind]:
-                self.notes.append(f"skipped {plural(seen[kind], what)}")
+                self.notes.append(f"skipped {counted(seen[kind], what)}")
 
 
 def _line_numbers(block: Block, rows: int) -> range | Integers:

@@ -4,7 +4,7 @@ import math
 from dataclasses import asdict
 from typing import Any
 
-from robustem_cli.engine.control import parameter_price
+from robustem_cli.engine.noise_choice import penalized
 from robustem_cli.fitting import Fit, Input
 from robustem_cli.publishing.ownership import TOOL
 from robustem_cli.version import __version__
@@ -16,7 +16,7 @@ def summarise(fit: Fit, data: Input) -> dict[str, Any]:
     """All but what only the caller knows: the options, the times, the messages and the files."""
     outcome, census, mixture = fit.outcome, fit.outcome.census, fit.model.mixture
     n, count = int(census.sizes.sum()), mixture.n_clusters
-    bic = 2 * (mixture.n_parameters * parameter_price(n) - census.log_likelihood)
+    bic = -2 * penalized(mixture, census.log_likelihood, n)
     return {
         "tool": TOOL,
         "version": __version__,

@@ -8,8 +8,9 @@ from typing import BinaryIO, TypeAlias
 
 import pyarrow as pa
 
+from robustem_cli.errors import counted
 from robustem_cli.fitting import Fit, Input
-from robustem_cli.messages import Messages, counted
+from robustem_cli.messages import Messages
 from robustem_cli.model import Labelled, Model
 from robustem_cli.model_file import MODEL_FILE, encode_model, to_json
 from robustem_cli.publishing.ownership import SUMMARY, TABLES

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure, FigureBase
 from scipy.spatial import KDTree
 
 from robustem_cli.curves import Axes
-from robustem_cli.messages import counted
+from robustem_cli.errors import counted
 from robustem_cli.results.report import scales, strokes, ticks
 from robustem_cli.results.report.canvas import COLOURS, GREY, INK, colour, render
 from robustem_cli.results.report.result import Cluster, Curve, Result

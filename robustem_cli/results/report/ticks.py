@@ -10,7 +10,7 @@ from matplotlib.axes import Axes as Panel
 
 from robustem_cli.basis import Array
 from robustem_cli.curves import Axes
-from robustem_cli.x_values import DAY
+from robustem_cli.reading.moments import DAY
 
 # The round steps of a clock, in seconds.
 _CLOCK_STEPS = (1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10800, 21600, 43200, DAY)
