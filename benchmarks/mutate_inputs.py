@@ -25,9 +25,10 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from robustem_cli.curves import GridCurves, Source
-from robustem_cli.errors import RobustemError
-from robustem_cli.reading import ReadOptions, open_source
+from robustem_cli.core.curves import GridCurves, Source
+from robustem_cli.core.errors import RobustemError
+from robustem_cli.reading.inputs import open_source
+from robustem_cli.reading.read_options import ReadOptions
 
 # Every seed file is read in milliseconds, so this long is a hang.
 HANG_SECONDS = 30

@@ -8,8 +8,9 @@ from sklearn.cluster import KMeans
 from sklearn.metrics import silhouette_score
 from sklearn.mixture import GaussianMixture
 
-from robustem_cli.basis import Basis
-from robustem_cli.reading import ReadOptions, open_source
+from robustem_cli.bases.splines import Basis
+from robustem_cli.reading.inputs import open_source
+from robustem_cli.reading.read_options import ReadOptions
 from robustem_cli.reduction import points
 
 

@@ -15,8 +15,8 @@ from sklearn.metrics import adjusted_rand_score
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from benchmarks import peers
+from robustem_cli.evaluation.simulate import Simulation, simulate_arrays
 from robustem_cli.execution.threads import thread_count
-from robustem_cli.simulate import Simulation, simulate_arrays
 
 ROBUSTEM = [sys.executable, "-m", "robustem_cli"]
 REPEATS = 3

@@ -2,8 +2,8 @@
 
 from typing import TYPE_CHECKING, Any
 
-from robustem_cli.errors import RobustemError, RobustemWarning
-from robustem_cli.version import __version__
+from robustem_cli.core.errors import RobustemError, RobustemWarning
+from robustem_cli.core.version import __version__
 
 if TYPE_CHECKING:
     from robustem_cli.estimator import RobustEM

@@ -10,20 +10,20 @@ from typing import Any, Self
 
 import numpy as np
 
-from robustem_cli import fitting, predicting
-from robustem_cli.curves import Source
-from robustem_cli.engine.mixture import Array, Indices
-from robustem_cli.errors import NotFittedError, OptionError, RobustemWarning
+from robustem_cli.core.array_types import Floats, Integers
+from robustem_cli.core.curves import Source
+from robustem_cli.core.errors import NotFittedError, OptionError, RobustemWarning
+from robustem_cli.core.fit_options import Clusters, FitOptions
+from robustem_cli.core.x_values import x_column
 from robustem_cli.execution.threads import threads
-from robustem_cli.messages import Messages
-from robustem_cli.model import Labelled, Model
-from robustem_cli.model_file import encode_model, load_model, to_json
-from robustem_cli.options import Clusters, FitOptions
-from robustem_cli.publishing.folder import staged_file
+from robustem_cli.fitted.model import Labelled, Model
 from robustem_cli.reading.memory import source_from_memory
-from robustem_cli.reading.options import Layout, ReadOptions
+from robustem_cli.reading.read_options import Layout, ReadOptions, overrides
 from robustem_cli.results.summary import summarise
-from robustem_cli.x_values import x_column
+from robustem_cli.storage.model_file import encode_model, load_model, to_json
+from robustem_cli.storage.publishing.folder import staged_file
+from robustem_cli.workflow import fitting, predicting
+from robustem_cli.workflow.messages import Messages
 
 _READING = ("layout", "id_col", "x_col", "y_col", "ignore_cols", "date_format")
 
@@ -37,9 +37,9 @@ class RobustEM:
     cluster numbers less 1; a curve without points gets -1.
     """
 
-    labels_: Indices
-    probabilities_: Array
-    outlier_scores_: Array
+    labels_: Integers
+    probabilities_: Floats
+    outlier_scores_: Floats
     ids_: list[str]
     summary_: dict[str, Any]
 
@@ -95,14 +95,14 @@ class RobustEM:
         self.summary_ = summarise(result, data) | {"notes": messages.notes, "warnings": messages.warnings}
         return self
 
-    def fit_predict(self, X: Any, y: object = None, *, x: Any = None) -> Indices:
+    def fit_predict(self, X: Any, y: object = None, *, x: Any = None) -> Integers:
         return self.fit(X, x=x).labels_
 
-    def predict(self, X: Any, *, x: Any = None) -> Indices:
+    def predict(self, X: Any, *, x: Any = None) -> Integers:
         """An array's columns have the x values of the fit, unless `x` gives others."""
         return np.asarray(_joined(self._label(X, x), "clusters"))
 
-    def predict_proba(self, X: Any, *, x: Any = None) -> Array:
+    def predict_proba(self, X: Any, *, x: Any = None) -> Floats:
         """(n, n_clusters_) posterior probabilities."""
         return np.asarray(_joined(self._label(X, x), "posteriors").T)
 
@@ -115,16 +115,16 @@ class RobustEM:
         return self._fitted.mixture.n_clusters
 
     @property
-    def weights_(self) -> Array:
+    def weights_(self) -> Floats:
         return self._fitted.mixture.proportions
 
     @property
-    def x_(self) -> Array:
+    def x_(self) -> Floats:
         """Where `means_` is tabulated. Dates are seconds since 1970."""
         return self._fitted.x
 
     @property
-    def means_(self) -> Array:
+    def means_(self) -> Floats:
         """(n_clusters_, len(x_)) mean curves."""
         return self._fitted.means()
 
@@ -175,7 +175,7 @@ class RobustEM:
 
     def _reading(self) -> dict[str, Any]:
         values = {name: getattr(self, name) for name in _READING} | {"ignore_cols": tuple(self.ignore_cols)}
-        return {name: value for name, value in values.items() if value not in (None, (), "auto")}
+        return overrides(values)
 
     def _source(self, X: Any, x: Any) -> Source:
         model, is_frame = self._fitted, hasattr(X, "columns")
@@ -206,7 +206,7 @@ def _point_count(X: Any, layout: Layout) -> int:
     return int(shape[0 if layout == "columns" else -1])
 
 
-def _columns_of(model: Model, count: int) -> Array:
+def _columns_of(model: Model, count: int) -> Floats:
     """The x values that the columns of a bare array must have had."""
     for x in (model.projection.grid, model.x):
         if len(x) == count:

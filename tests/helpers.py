@@ -8,7 +8,7 @@ import pandas as pd
 from click.testing import CliRunner
 
 from robustem_cli.cli.main import cli
-from robustem_cli.simulate import Simulation, simulate_arrays
+from robustem_cli.evaluation.simulate import Simulation, simulate_arrays
 
 ROBUSTEM = [sys.executable, "-m", "robustem_cli"]
 # Only ever reached when a test has failed by hanging.

@@ -4,7 +4,7 @@ from typing import Any
 
 import click
 
-from robustem_cli.cli.options import (
+from robustem_cli.cli.shared_flags import (
     PATH_OR_DASH,
     comma_separated,
     given_reading,
@@ -12,7 +12,7 @@ from robustem_cli.cli.options import (
     reading_options,
     running_options,
 )
-from robustem_cli.options import BASES, METHODS, NOISES, NORMALIZATIONS, FitOptions
+from robustem_cli.core.fit_options import BASES, METHODS, NOISES, NORMALIZATIONS, FitOptions
 
 EPILOG = """\b
 Examples:

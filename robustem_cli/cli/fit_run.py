@@ -11,20 +11,21 @@ from typing import Any, BinaryIO
 
 from robustem_cli.cli.progress import progress, show_clusters
 from robustem_cli.cli.report import plot_format
-from robustem_cli.errors import OptionError
+from robustem_cli.core.errors import OptionError
+from robustem_cli.core.fit_options import FitOptions
 from robustem_cli.execution.cluster import connect
 from robustem_cli.execution.threads import thread_count, threads
-from robustem_cli.fitting import Fit, Input, fit, survey_input
-from robustem_cli.messages import Messages
-from robustem_cli.model_file import to_json
-from robustem_cli.options import FitOptions
-from robustem_cli.publishing.folder import staged_file, staged_folder
-from robustem_cli.publishing.ownership import REPORT, SUMMARY
-from robustem_cli.reading import ReadOptions, open_source
+from robustem_cli.reading.inputs import open_source
+from robustem_cli.reading.read_options import ReadOptions
 from robustem_cli.results.summary import summarise
 from robustem_cli.results.table_files import TableFormat
 from robustem_cli.results.tables import variances_table
 from robustem_cli.results.writing import Output, write_labels, write_result
+from robustem_cli.storage.model_file import to_json
+from robustem_cli.storage.publishing.folder import staged_file, staged_folder
+from robustem_cli.storage.publishing.ownership import REPORT, SUMMARY
+from robustem_cli.workflow.fitting import Fit, Input, fit, survey_input
+from robustem_cli.workflow.messages import Messages
 
 _STDOUT = Path("-")
 _COMPRESSED = (".gz", ".zst", ".zstd", ".bz2", ".xz")

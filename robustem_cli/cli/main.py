@@ -15,8 +15,8 @@ from robustem_cli.cli.predict import predict
 from robustem_cli.cli.report import report
 from robustem_cli.cli.score import score
 from robustem_cli.cli.simulate import simulate
-from robustem_cli.errors import OptionError, RobustemError
-from robustem_cli.version import __version__
+from robustem_cli.core.errors import OptionError, RobustemError
+from robustem_cli.core.version import __version__
 
 # What a shell reports for any tool whose reader went away (SIGPIPE, which Windows does not define).
 CLOSED_PIPE_STATUS = 141

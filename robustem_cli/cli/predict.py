@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from robustem_cli.cli.options import (
+from robustem_cli.cli.shared_flags import (
     PATH,
     PATH_OR_DASH,
     given_reading,
@@ -14,13 +14,13 @@ from robustem_cli.cli.options import (
     reading_options,
     running_options,
 )
-from robustem_cli.errors import RobustemError
+from robustem_cli.core.errors import RobustemError
 
 if TYPE_CHECKING:
     from collections.abc import Mapping
 
-    from robustem_cli.curves import Source
-    from robustem_cli.messages import Messages
+    from robustem_cli.core.curves import Source
+    from robustem_cli.workflow.messages import Messages
 
 EPILOG = """\b
 Examples:
@@ -54,12 +54,12 @@ def predict(model_path: Path, inputs: tuple[str, ...], out: Path, **values: Any)
     MODEL is a result folder or its model.json. INPUT is anything that fit takes, on any grid. Points outside
     the fitted range of x are left out, with a warning.
     """
-    from robustem_cli import predicting
     from robustem_cli.cli.progress import progress
     from robustem_cli.execution.threads import threads
-    from robustem_cli.model_file import MODEL_FILE, load_model
-    from robustem_cli.publishing.folder import staged_file
     from robustem_cli.results.writing import Output, write_labels
+    from robustem_cli.storage.model_file import MODEL_FILE, load_model
+    from robustem_cli.storage.publishing.folder import staged_file
+    from robustem_cli.workflow import predicting
 
     model = load_model(model_path)
     output = Output(
@@ -83,7 +83,8 @@ def _open(
     stack: ExitStack,
 ) -> "Source":
     """Without reading options, use those of the fit, unless the input does not suit them."""
-    from robustem_cli.reading import ReadOptions, open_source
+    from robustem_cli.reading.inputs import open_source
+    from robustem_cli.reading.read_options import ReadOptions
 
     if fitted and not given:
         flags = ", ".join(f"--{name.replace('_', '-')}" for name in fitted)

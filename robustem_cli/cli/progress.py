@@ -13,9 +13,9 @@ from rich.spinner import Spinner
 from rich.table import Table
 from rich.text import Text
 
-from robustem_cli.engine.control import Step
-from robustem_cli.errors import counted
-from robustem_cli.messages import Messages
+from robustem_cli.core.errors import counted
+from robustem_cli.engine.em.control import Step
+from robustem_cli.workflow.messages import Messages
 
 # Steps that stay in view on a terminal, below the path that K has taken.
 _RECENT_STEPS = 5

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import click
 
-from robustem_cli.cli.options import PATH, PATH_OR_DASH
-from robustem_cli.errors import OptionError, RobustemError
+from robustem_cli.cli.shared_flags import PATH, PATH_OR_DASH
+from robustem_cli.core.errors import OptionError, RobustemError
 
 _PLOT_FORMATS = ("png", "svg", "pdf")
 
@@ -47,9 +47,9 @@ def report(folder: Path, out: Path | None, plot: Path | None, quiet: bool) -> No
     RESULT is a folder that fit wrote. The page has the clusters, the evidence for their number, the least
     certain and most outlying curves, and the command that reproduces the run.
     """
-    from robustem_cli.publishing.folder import is_stream, staged_file
-    from robustem_cli.publishing.ownership import REPORT, RESULT_NAMES, own_files
     from robustem_cli.results.report import load_result, render_page, render_plot
+    from robustem_cli.storage.publishing.folder import is_stream, staged_file
+    from robustem_cli.storage.publishing.ownership import REPORT, RESULT_NAMES, own_files
 
     out, figure_format = out or folder / REPORT, plot and plot_format(plot)
     if plot and os.path.realpath(plot) == os.path.realpath(out):

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING
 
 import click
 
-from robustem_cli.cli.options import PATH_OR_DASH
-from robustem_cli.errors import OptionError
+from robustem_cli.cli.shared_flags import PATH_OR_DASH
+from robustem_cli.core.errors import OptionError
 
 if TYPE_CHECKING:
-    from robustem_cli.scoring import Confusion, Score
+    from robustem_cli.evaluation.scoring import Confusion, Score
 
 _REASONS = {
     "only_in_labels": "in the labels but not in the truth",
@@ -47,7 +47,7 @@ def score(labels: Path, truth: Path, truth_col: str | None, id_col: str | None, 
     LABELS is a result folder, a labels file or - for stdin. TRUTH is a CSV or Parquet table of ids and
     classes. Curves are matched by id; those that lack a cluster or a class are reported and left out.
     """
-    from robustem_cli.scoring import score_files
+    from robustem_cli.evaluation.scoring import score_files
 
     if str(labels) == str(truth) == "-":
         raise OptionError("LABELS and TRUTH cannot both come from stdin. Give a file for one of them.")

@@ -7,7 +7,7 @@ from typing import Any, Literal
 
 import click
 
-from robustem_cli.errors import OptionError
+from robustem_cli.core.errors import OptionError
 
 # Far above real use; they keep the table of means under a gigabyte.
 MAX_POINTS = 100_000
@@ -88,9 +88,9 @@ def simulate(
       groups           1000 curves around 8 random smooth means, the closest
                        two 1 apart (root mean square), with noise of 0.2
     """
-    from robustem_cli.publishing.folder import is_stream, staged_file
+    from robustem_cli.evaluation.simulate import Simulation, batches
     from robustem_cli.results.table_files import TableWriter
-    from robustem_cli.simulate import Simulation, batches
+    from robustem_cli.storage.publishing.folder import is_stream, staged_file
 
     simulation = Simulation(**settings)
     if truth is None and not is_stream(out):

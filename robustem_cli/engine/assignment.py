@@ -7,12 +7,13 @@ from functools import reduce
 
 import numpy as np
 
-from robustem_cli.engine import student
-from robustem_cli.engine.blocks import Additive, Block
-from robustem_cli.engine.candidate import assess
-from robustem_cli.engine.expectation import Expectation, expectations
-from robustem_cli.engine.mixture import Array, Indices, Mixture
-from robustem_cli.engine.population import Sample, spaced
+from robustem_cli.core.array_types import Floats, Integers
+from robustem_cli.engine.em.candidate import assess
+from robustem_cli.engine.em.expectation import Expectation, expectations
+from robustem_cli.engine.em.population import Sample, spaced
+from robustem_cli.engine.model import student
+from robustem_cli.engine.model.blocks import Additive, Block
+from robustem_cli.engine.model.mixture import Mixture
 
 # One curve in 10,000 is an outlier by chance...
 _RARE = 1e-4
@@ -25,11 +26,11 @@ KEPT_OUTLIERS = 2000
 
 @dataclass(frozen=True)
 class Assignment:
-    posteriors: Array  # (K, n)
-    labels: Indices
-    probabilities: Array  # of the labels
-    outlier_scores: Array  # above 1 for an outlier
-    log_likelihoods: Array
+    posteriors: Floats  # (K, n)
+    labels: Integers
+    probabilities: Floats  # of the labels
+    outlier_scores: Floats  # above 1 for an outlier
+    log_likelihoods: Floats
 
 
 def assign(each: Expectation) -> Assignment:
@@ -54,7 +55,7 @@ def with_misfit(sample: Sample, mixture: Mixture) -> Mixture:
     return replace(mixture, misfit=(factors[0], factors[1]))
 
 
-def _outlier_limit(dims: Array, freedom: float) -> Array:
+def _outlier_limit(dims: Floats, freedom: float) -> Floats:
     gaussian, fitted = (student.distance_quantile(_RARE, dims, each) for each in (np.inf, freedom))
     return np.maximum(gaussian, np.minimum(fitted, _TIMES_TYPICAL**2 * dims))
 
@@ -64,9 +65,9 @@ class Census(Additive):
     log_likelihood: float
     log_certainty: float  # Σ log of each curve's highest posterior
     entropy: float  # of the posteriors
-    sizes: Indices  # (K,)
-    certainty: Array  # (K,) Σ of the members' posteriors
-    n_outliers: Indices  # (K,)
+    sizes: Integers  # (K,)
+    certainty: Floats  # (K,) Σ of the members' posteriors
+    n_outliers: Integers  # (K,)
     outliers: tuple[Block, ...]  # some of them, evenly spaced
 
 

@@ -7,21 +7,22 @@ from functools import partial, reduce
 
 import numpy as np
 
-from robustem_cli.engine import moves
+from robustem_cli.core.array_types import Integers
+from robustem_cli.core.errors import RobustemError
 from robustem_cli.engine.assignment import KEPT_OUTLIERS, Census, take_census, with_misfit
-from robustem_cli.engine.blocks import Block
-from robustem_cli.engine.candidate import assess
-from robustem_cli.engine.control import Evidence, Settings, Step, Trace, parameter_price
-from robustem_cli.engine.convergence import Run, converge
-from robustem_cli.engine.mixture import Indices, Mixture
-from robustem_cli.engine.noise import White
-from robustem_cli.engine.noise_choice import penalized
-from robustem_cli.engine.population import Population, Sample, spaced
-from robustem_cli.engine.refinement import Choice, refine
-from robustem_cli.engine.robust import robust_em
-from robustem_cli.engine.searchable import searchable
-from robustem_cli.engine.standard import standard_em
-from robustem_cli.errors import RobustemError
+from robustem_cli.engine.em.candidate import assess
+from robustem_cli.engine.em.control import Evidence, Settings, Step, Trace, parameter_price
+from robustem_cli.engine.em.convergence import Run, converge
+from robustem_cli.engine.em.population import Population, Sample, spaced
+from robustem_cli.engine.em.robust import robust_em
+from robustem_cli.engine.em.standard import standard_em
+from robustem_cli.engine.model.blocks import Block
+from robustem_cli.engine.model.mixture import Mixture
+from robustem_cli.engine.model.noise import White
+from robustem_cli.engine.search import moves
+from robustem_cli.engine.search.noise_choice import penalized
+from robustem_cli.engine.search.refinement import Choice, refine
+from robustem_cli.engine.search.searchable import searchable
 
 # Two curves that agree may be chance or a duplicate; three are the least that make a cluster.
 _SMALLEST_CLUSTER = 3
@@ -48,7 +49,7 @@ class Outcome:
     evidence: tuple[Evidence, ...]
     steps: tuple[Step, ...]
 
-    def reordered(self, order: Indices) -> "Outcome":
+    def reordered(self, order: Integers) -> "Outcome":
         census = self.census
         per_cluster = {name: getattr(census, name)[order] for name in ("sizes", "certainty", "n_outliers")}
         return replace(self, mixture=self.mixture.take(order), census=replace(census, **per_cluster))

@@ -9,11 +9,11 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-from robustem_cli.curves import Curves, Part, Source
-from robustem_cli.errors import RobustemError
+from robustem_cli.core.curves import Curves, Part, Source
+from robustem_cli.core.errors import RobustemError
+from robustem_cli.core.version import __version__
 from robustem_cli.execution.base import Collection, Pending, R, T
 from robustem_cli.execution.threads import blas
-from robustem_cli.version import __version__
 
 # A scheduler that is up answers at once; a batch job should not hang on one that is not.
 _CONNECT_SECONDS = 5
@@ -78,7 +78,7 @@ def _check_workers(client: Any) -> None:
     # Nested, so that it is pickled by value and runs where robustem is not installed.
     def installed() -> str:
         try:
-            from robustem_cli.version import __version__ as version
+            from robustem_cli.core.version import __version__ as version
         except ImportError:
             return "none"
         return version

@@ -11,8 +11,8 @@ from typing import Any
 import pyarrow as pa
 from threadpoolctl import ThreadpoolController
 
+from robustem_cli.core.fit_options import whole
 from robustem_cli.execution.base import Collection, Pending, R, T
-from robustem_cli.options import whole
 
 # Far more threads than any machine has cores would only exhaust the memory.
 _MAX_THREADS = 1024

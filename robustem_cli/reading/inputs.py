@@ -6,15 +6,15 @@ from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
-from robustem_cli.curves import Source
-from robustem_cli.errors import OptionError
-from robustem_cli.reading.assemble import assemble
-from robustem_cli.reading.options import ReadOptions
-from robustem_cli.reading.spool import Spool, no_space
-from robustem_cli.reading.streams import open_stream, unreadable
-from robustem_cli.reading.table import Table
-from robustem_cli.reading.text import TextTable
-from robustem_cli.reading.workbook import WorkbookTable
+from robustem_cli.core.curves import Source
+from robustem_cli.core.errors import OptionError
+from robustem_cli.reading.assembly.assemble import assemble
+from robustem_cli.reading.assembly.spool import Spool, no_space
+from robustem_cli.reading.formats.streams import open_stream, unreadable
+from robustem_cli.reading.formats.table import Table
+from robustem_cli.reading.formats.text.delimited import TextTable
+from robustem_cli.reading.formats.workbook import WorkbookTable
+from robustem_cli.reading.read_options import ReadOptions
 
 
 @contextmanager
@@ -51,7 +51,7 @@ def _open_table(name: str, options: ReadOptions, stack: ExitStack) -> Table:
     if stream is not None and stream.format != "parquet":
         return WorkbookTable(stream, options) if stream.format == "workbook" else TextTable(stream, options)
     # Imported here because pyarrow.parquet slows down the start for everyone else.
-    from robustem_cli.reading.parquet import ParquetTable
+    from robustem_cli.reading.formats.parquet import ParquetTable
 
     if stream is None or (is_file and not stream.compressed):
         return ParquetTable(name, path, options)

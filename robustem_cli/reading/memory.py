@@ -8,21 +8,22 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from robustem_cli.arrays import Floats, counting
-from robustem_cli.curves import Axes, Curves, Source
-from robustem_cli.errors import OptionError, RobustemError
-from robustem_cli.reading.assemble import LAYOUTS, assemble
-from robustem_cli.reading.axis import Family, XReader, family_of, main_family
-from robustem_cli.reading.ids import Register
-from robustem_cli.reading.layout import make_plan
+from robustem_cli.core.array_types import AnyArray, Floats
+from robustem_cli.core.arrow import counting
+from robustem_cli.core.curves import Axes, Curves, Source
+from robustem_cli.core.errors import OptionError, RobustemError
+from robustem_cli.reading.assembly.assemble import LAYOUTS, assemble
+from robustem_cli.reading.assembly.ids import Register
+from robustem_cli.reading.assembly.pointwise import check_length
+from robustem_cli.reading.assembly.rowwise import grid_batches, read_by_row
+from robustem_cli.reading.assembly.spool import Spool, spool_parts
+from robustem_cli.reading.formats.table import Places, Rows, Wanted, bad_number, out_of_range, sample_rows
+from robustem_cli.reading.formats.typed import TypedTable, as_text, typed_rows
+from robustem_cli.reading.layouts.detection import make_plan
 from robustem_cli.reading.limits import BATCH_POINTS, MAX_MAGNITUDE, PART_CURVES
-from robustem_cli.reading.numbers import NumberStyle
-from robustem_cli.reading.options import ReadOptions
-from robustem_cli.reading.points import check_length
-from robustem_cli.reading.rowwise import grid_batches, read_by_row
-from robustem_cli.reading.spool import Spool, spool_parts
-from robustem_cli.reading.table import Places, Rows, Wanted, bad_number, out_of_range, sample_rows
-from robustem_cli.reading.typed import TypedTable, as_text, typed_rows
+from robustem_cli.reading.read_options import ReadOptions
+from robustem_cli.reading.values.axis import Family, XReader, family_of, main_family
+from robustem_cli.reading.values.numbers import NumberStyle
 
 _DEFAULTS = ReadOptions()
 
@@ -61,7 +62,7 @@ class _ArrayPart:
 
     ids: pa.Array
     x: Floats
-    y: np.ndarray[Any, Any]
+    y: AnyArray
 
     def batches(self) -> Iterator[Curves]:
         return grid_batches(self.ids, self.x, np.asarray(self.y, np.float64))
@@ -80,7 +81,7 @@ def _from_array(data: Any, x: Any, options: ReadOptions) -> Source:
     return Source("the array", axes, parts, "array", "numbered by row")
 
 
-def _matrix(data: Any) -> np.ndarray[Any, Any]:
+def _matrix(data: Any) -> AnyArray:
     try:
         y = np.ma.filled(data.astype(np.float64), np.nan) if np.ma.isMaskedArray(data) else np.asarray(data)
         if y.dtype.kind not in "fiubOUS":

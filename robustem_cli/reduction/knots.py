@@ -5,9 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from robustem_cli.basis import Array, Basis
-from robustem_cli.curves import RaggedCurves
-from robustem_cli.engine.ragged import split_squares
+from robustem_cli.bases.splines import Basis
+from robustem_cli.core.array_types import Floats
+from robustem_cli.core.curves import RaggedCurves
+from robustem_cli.engine.model.ragged import split_squares
 from robustem_cli.reduction import points
 from robustem_cli.reduction.normal_equations import band_lift, normal_equations
 
@@ -26,7 +27,7 @@ _EXACT = 1e-9
 _HOLE = 10.0
 
 
-def choose_knots(basis: Basis, sample: RaggedCurves, grid: Array) -> Basis:
+def choose_knots(basis: Basis, sample: RaggedCurves, grid: Floats) -> Basis:
     """`basis` with knots at quantiles of x: enough for the single curves, and for their mean.
 
     The single curves are judged by pooled generalised cross-validation. Their mean, which shows
@@ -78,11 +79,11 @@ def _cost(squares: float, freedom: float, total: int, dense: bool) -> float:
     return math.log(squares / freedom) + 2 * math.sqrt(2 / freedom)
 
 
-def _with_quantile_knots(basis: Basis, x: Array, count: int) -> Basis:
+def _with_quantile_knots(basis: Basis, x: Floats, count: int) -> Basis:
     return replace(basis, knots=tuple(np.quantile(x, np.linspace(0, 1, count + 2)[1:-1]).tolist()))
 
 
-def _without_loose_knots(basis: Basis, x: Array) -> Basis:
+def _without_loose_knots(basis: Basis, x: Floats) -> Basis:
     """Drop knots beside holes in x, until a fit is no looser in a hole than at some observed x."""
     spacings = np.diff(x)
     probes = (x[:-1] + spacings / 2)[spacings * len(spacings) > _HOLE * spacings.sum()]
@@ -104,7 +105,7 @@ def _typical(curves: RaggedCurves) -> RaggedCurves:
     return points.select(curves, np.flatnonzero(distances <= (_WILD * np.median(distances) or np.inf)))
 
 
-def _own_fits(basis: Basis, curves: RaggedCurves, y: Array) -> tuple[float, int]:
+def _own_fits(basis: Basis, curves: RaggedCurves, y: Floats) -> tuple[float, int]:
     """The sum of squares explained when each curve is fitted alone, and the parameters that takes."""
     bands, moments = normal_equations(basis, curves, y)
     grams = (bands @ band_lift(basis, np.eye(basis.size))).reshape(-1, basis.size, basis.size)

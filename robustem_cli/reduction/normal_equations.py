@@ -4,19 +4,20 @@ from functools import cache
 
 import numpy as np
 
-from robustem_cli.basis import Array, Basis
-from robustem_cli.curves import RaggedCurves
-from robustem_cli.reduction.points import Indices, owners
+from robustem_cli.bases.splines import Basis
+from robustem_cli.core.array_types import Floats, Integers
+from robustem_cli.core.curves import RaggedCurves
+from robustem_cli.reduction.points import owners
 
 
-def normal_equations(basis: Basis, curves: RaggedCurves, y: Array) -> tuple[Array, Array]:
+def normal_equations(basis: Basis, curves: RaggedCurves, y: Floats) -> tuple[Floats, Floats]:
     """(n, b) the band of each curve's XᵀX, one diagonal after another, and (n, size) Xᵀy."""
     n, size, order = len(curves.ids), basis.size, basis.degree + 1
     design = basis.evaluate(curves.x)
     values = np.ascontiguousarray(design.data.reshape(-1, order).T)
     cells = owners(curves) * size + design.indices[::order]
 
-    def per_function(products: Array) -> Array:
+    def per_function(products: Floats) -> Floats:
         totals = sum(np.bincount(cells + j, row, n * size) for j, row in enumerate(products))
         return np.reshape(totals, (n, size))
 
@@ -24,7 +25,7 @@ def normal_equations(basis: Basis, curves: RaggedCurves, y: Array) -> tuple[Arra
     return np.hstack(diagonals), per_function(values * y)
 
 
-def band_lift(basis: Basis, rotation: Array) -> Array:
+def band_lift(basis: Basis, rotation: Floats) -> Floats:
     """(b, p²): takes a band of XᵀX to the flattened (XT)ᵀXT, for T = `rotation`."""
     rows, columns = _band_cells(basis.size, basis.degree)
     products = rotation[rows, :, None] * rotation[columns, None]
@@ -33,6 +34,6 @@ def band_lift(basis: Basis, rotation: Array) -> Array:
 
 
 @cache
-def _band_cells(size: int, degree: int) -> tuple[Indices, Indices]:
+def _band_cells(size: int, degree: int) -> tuple[Integers, Integers]:
     cells = np.array([(j, j + lag) for lag in range(degree + 1) for j in range(size - lag)])
     return cells[:, 0], cells[:, 1]

@@ -5,10 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from robustem_cli.basis import Array, Basis
-from robustem_cli.curves import RaggedCurves
-from robustem_cli.errors import RobustemError
-from robustem_cli.options import FitOptions
+from robustem_cli.bases.splines import Basis
+from robustem_cli.core.array_types import Floats
+from robustem_cli.core.curves import RaggedCurves
+from robustem_cli.core.errors import RobustemError
+from robustem_cli.core.fit_options import FitOptions
 from robustem_cli.reduction.knots import choose_knots
 from robustem_cli.reduction.projection import Projection, plan_projection
 from robustem_cli.reduction.survey import Survey, shared_grid
@@ -21,7 +22,7 @@ def plan(
     survey: Survey,
     sample: RaggedCurves,
     options: FitOptions,
-    positions: Array | None,
+    positions: Floats | None,
     show: Callable[[float], str],
 ) -> Projection:
     """`positions` are the user's knots, and `show` writes an x as the user would."""
@@ -48,7 +49,7 @@ def plan(
     return projection
 
 
-def _checked(knots: Array, basis: Basis, show: Callable[[float], str]) -> tuple[float, ...]:
+def _checked(knots: Floats, basis: Basis, show: Callable[[float], str]) -> tuple[float, ...]:
     for knot, before in zip(knots, [np.nan, *knots], strict=False):
         if not basis.x_min < knot < basis.x_max:
             raise RobustemError(

@@ -6,20 +6,18 @@ from typing import TypeVar
 
 import numpy as np
 import pyarrow as pa
-from numpy.typing import NDArray
 
-from robustem_cli.arrays import from_integers, offsets_of
-from robustem_cli.basis import Array
-from robustem_cli.curves import Curves, GridCurves, RaggedCurves
+from robustem_cli.core.array_types import Floats, Integers
+from robustem_cli.core.arrow import from_integers, offsets_of
+from robustem_cli.core.curves import Curves, GridCurves, RaggedCurves
 
-Indices = NDArray[np.intp]
 Batch = TypeVar("Batch", bound=Curves)
 
 # A curve that varies by less than this share of its level is constant but for rounding.
 _FLAT = 1e-12
 
 
-def lengths(curves: Curves) -> Indices:
+def lengths(curves: Curves) -> Integers:
     """Points per curve."""
     if isinstance(curves, RaggedCurves):
         return np.diff(curves.offsets)
@@ -27,18 +25,18 @@ def lengths(curves: Curves) -> Indices:
     return len(curves.x) - (gaps.sum(1) if gaps.any() else np.zeros(len(gaps), np.intp))
 
 
-def owners(curves: RaggedCurves) -> Indices:
+def owners(curves: RaggedCurves) -> Integers:
     """The curve of each point."""
     return np.repeat(np.arange(len(curves.ids)), lengths(curves))
 
 
-def curve_sums(curves: RaggedCurves, values: Array) -> Array:
+def curve_sums(curves: RaggedCurves, values: Floats) -> Floats:
     sums, filled = np.zeros(len(curves.ids)), lengths(curves) > 0
     sums[filled] = np.add.reduceat(values, curves.offsets[:-1][filled])
     return sums
 
 
-def distinct_x(curves: RaggedCurves) -> tuple[Array, Indices]:
+def distinct_x(curves: RaggedCurves) -> tuple[Floats, Integers]:
     """The distinct x values, and which of them each point has."""
     first, n = curves.x[: curves.offsets[1]], len(curves.ids)
     # Spares sorting all points where the curves share their x.
@@ -47,7 +45,7 @@ def distinct_x(curves: RaggedCurves) -> tuple[Array, Indices]:
     return x, np.tile(place, n) if shared else place
 
 
-def select(curves: Curves, rows: Indices) -> RaggedCurves:
+def select(curves: Curves, rows: Integers) -> RaggedCurves:
     ids = curves.ids.take(from_integers(rows))
     if isinstance(curves, GridCurves):
         y = curves.y[rows]
@@ -81,7 +79,7 @@ def within(curves: Curves, low: float, high: float) -> Curves:
     return RaggedCurves(curves.ids, offsets_of(inside)[curves.offsets], curves.x[inside], curves.y[inside])
 
 
-def on_grid(curves: Curves, grid: Array) -> tuple[Indices, Array]:
+def on_grid(curves: Curves, grid: Floats) -> tuple[Integers, Floats]:
     """The curves that have exactly the grid's points, and their (n, m) values."""
     rows = np.flatnonzero(lengths(curves) == len(grid)) if len(grid) else np.zeros(0, np.intp)
     if isinstance(curves, GridCurves) and np.array_equal(curves.x, grid):
@@ -97,7 +95,7 @@ def normalized(curves: Batch, how: str) -> Batch:
         return curves
     counts = np.maximum(lengths(curves), 1)
 
-    def mean_of(values: Array) -> Array:
+    def mean_of(values: Floats) -> Floats:
         if isinstance(curves, GridCurves):
             return np.asarray(np.nansum(values, axis=1, keepdims=True) / counts[:, None])
         return np.asarray((curve_sums(curves, values) / counts)[owners(curves)])

@@ -6,14 +6,14 @@ from functools import cached_property
 
 import numpy as np
 
-from robustem_cli.basis import Array, Basis
-from robustem_cli.curves import Curves, RaggedCurves
-from robustem_cli.engine.blocks import Block
-from robustem_cli.engine.grid import GridBlock
-from robustem_cli.engine.ragged import RaggedBlock, split_squares
+from robustem_cli.bases.splines import Basis
+from robustem_cli.core.array_types import Floats, Integers
+from robustem_cli.core.curves import Curves, RaggedCurves
+from robustem_cli.engine.model.blocks import Block
+from robustem_cli.engine.model.grid import GridBlock
+from robustem_cli.engine.model.ragged import RaggedBlock, split_squares
 from robustem_cli.reduction import points
 from robustem_cli.reduction.normal_equations import band_lift, normal_equations
-from robustem_cli.reduction.points import Indices
 
 # Curves per block, so that a block's working arrays stay in the processor's cache.
 _GRID_ROWS = 4096
@@ -29,25 +29,25 @@ class Projection:
     """y = offset + scale · B(x) · (centre + rotation · c), for a curve with the coordinates c."""
 
     basis: Basis
-    grid: Array  # the x values of a complete curve; empty if the curves share none
+    grid: Floats  # the x values of a complete curve; empty if the curves share none
     offset: float
     scale: float
-    centre: Array  # (size,)
-    rotation: Array  # (size, p)
+    centre: Floats  # (size,)
+    rotation: Floats  # (size, p)
     reference_points: float  # points of the curve whose design is orthonormal
 
-    def design(self, x: Array) -> Array:
+    def design(self, x: Floats) -> Floats:
         """(len(x), p), in the engine's coordinates."""
         return np.asarray(self.basis.evaluate(x) @ self.rotation)
 
-    def coefficients(self, coordinates: Array) -> Array:
+    def coefficients(self, coordinates: Floats) -> Floats:
         """(K, size) B-spline coefficients in the user's units. B-splines add up to 1."""
         return self.offset + self.scale * (self.centre + coordinates @ self.rotation.T)
 
-    def reduce(self, curves: Curves) -> list[tuple[Indices, Block]]:
+    def reduce(self, curves: Curves) -> list[tuple[Integers, Block]]:
         """Blocks, each with the rows of its curves. A curve without points is in none."""
         complete, y = points.on_grid(curves, self.grid)
-        blocks: list[tuple[Indices, Block]] = []
+        blocks: list[tuple[Integers, Block]] = []
         for start in range(0, len(complete), _GRID_ROWS):
             rows = slice(start, start + _GRID_ROWS)
             blocks.append((complete[rows], self._reduce_complete(y[rows])))
@@ -59,7 +59,7 @@ class Projection:
                 blocks.append((chosen, self._reduce_ragged(points.select(curves, chosen))))
         return blocks
 
-    def _reduce_complete(self, y: Array) -> GridBlock:
+    def _reduce_complete(self, y: Floats) -> GridBlock:
         design, centre = self._on_grid
         # One memory order, so that the same values give the same bits whatever file they came from.
         deviations = np.subtract(y.T, self.offset, order="C")
@@ -87,15 +87,15 @@ class Projection:
         )
 
     @cached_property
-    def _on_grid(self) -> tuple[Array, Array]:
+    def _on_grid(self) -> tuple[Floats, Floats]:
         return self.design(self.grid), self.basis.evaluate(self.grid) @ self.centre
 
     @cached_property
-    def _lift(self) -> Array:
+    def _lift(self) -> Floats:
         return band_lift(self.basis, self.rotation)
 
 
-def plan_projection(basis: Basis, sample: RaggedCurves, grid: Array) -> Projection:
+def plan_projection(basis: Basis, sample: RaggedCurves, grid: Floats) -> Projection:
     """Coordinates in which the sample's curves are centred and have a spread near 1."""
     n = len(sample.ids)
     x, place = points.distinct_x(sample)
@@ -126,14 +126,14 @@ def plan_projection(basis: Basis, sample: RaggedCurves, grid: Array) -> Projecti
     return Projection(basis, grid, offset, unit * spread, centre / spread, rotation, reference_points)
 
 
-def _largest_mean_square(bands: Array, lift: Array) -> float:
+def _largest_mean_square(bands: Floats, lift: Floats) -> float:
     """The largest eigenvalue of the mean of (XᵀX)², without forming a matrix per curve."""
     p = math.isqrt(lift.shape[1])
     stacked = (np.linalg.qr(bands, mode="r") @ lift).reshape(-1, p)
     return float(np.linalg.eigvalsh(stacked.T @ stacked)[-1]) / len(bands)
 
 
-def _orthonormalizer(design: Array) -> Array:
+def _orthonormalizer(design: Floats) -> Floats:
     """T for which design · T has orthonormal columns. Triangular if possible, as that is unique."""
     triangle = np.linalg.qr(design, mode="r")
     _, values, axes = np.linalg.svd(triangle, full_matrices=False)

@@ -7,11 +7,11 @@ from typing import TypeVar
 
 import pyarrow as pa
 
-from robustem_cli.curves import Part
-from robustem_cli.engine.blocks import Block
+from robustem_cli.core.array_types import Integers
+from robustem_cli.core.curves import Part
+from robustem_cli.engine.model.blocks import Block
 from robustem_cli.execution.base import Collection
 from robustem_cli.reduction import points
-from robustem_cli.reduction.points import Indices
 from robustem_cli.reduction.projection import Projection
 
 T = TypeVar("T")
@@ -21,7 +21,7 @@ T = TypeVar("T")
 class Shard:
     ids: pa.Array
     blocks: tuple[Block, ...]
-    rows: tuple[Indices, ...]  # of each block's curves, among the ids
+    rows: tuple[Integers, ...]  # of each block's curves, among the ids
     n_outside: int  # points left out because they lie outside the basis
 
 

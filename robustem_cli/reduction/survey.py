@@ -5,10 +5,9 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
-from numpy.typing import NDArray
 
-from robustem_cli.basis import Array
-from robustem_cli.curves import Curves, GridCurves, Part, RaggedCurves, hash_ids, scramble
+from robustem_cli.core.array_types import Floats, Hashes
+from robustem_cli.core.curves import Curves, GridCurves, Part, RaggedCurves, hash_ids, scramble
 from robustem_cli.execution.base import Collection
 from robustem_cli.reduction import points
 
@@ -26,10 +25,10 @@ class Survey:
     n_empty: int  # curves without a point
     shortest: int  # points, among the other curves
     longest: int
-    x_values: Array  # distinct and ascending; beyond DISTINCT_LIMIT only some, with both ends
+    x_values: Floats  # distinct and ascending; beyond DISTINCT_LIMIT only some, with both ends
     y_largest: float  # in magnitude
     sample: RaggedCurves  # the curves with the lowest keys, normalised
-    keys: NDArray[np.uint64]  # theirs, ascending
+    keys: Hashes  # theirs, ascending
     exact_below: int  # no curve with a lower key than this was left out of the sample
     digest: int  # of all ids and points in their order, however they are batched; 0 if not asked for
 
@@ -104,7 +103,7 @@ def _survey_batch(batch: Curves, seed: int, normalize: str, quota: int, with_dig
     )
 
 
-def _digest(batch: Curves, id_hashes: NDArray[np.uint64]) -> int:
+def _digest(batch: Curves, id_hashes: Hashes) -> int:
     """Σ hash(curve i) · _RADIX^i, modulo 2⁶⁴."""
     curves = points.select(batch, np.arange(len(id_hashes)))
     running = np.zeros(len(curves.y) + 1, np.uint64)
@@ -120,7 +119,7 @@ def _chained(surveys: Sequence[Survey]) -> int:
     return total
 
 
-def _distinct(x: Array) -> Array:
+def _distinct(x: Floats) -> Floats:
     values = np.unique(x)
     return values if len(values) <= DISTINCT_LIMIT else np.append(values[:DISTINCT_LIMIT], values[-1])
 
@@ -137,7 +136,7 @@ def canonical(sample: RaggedCurves) -> RaggedCurves:
     return points.select(sample, np.argsort(levels, kind="stable"))
 
 
-def shared_grid(sample: RaggedCurves) -> Array:
+def shared_grid(sample: RaggedCurves) -> Floats:
     """The x values of the longest curves, if at least a tenth of all have just these. Else none."""
     counts = points.lengths(sample)
     longest = int(counts.argmax())

@@ -7,13 +7,13 @@ from functools import partial
 import numpy as np
 import pyarrow as pa
 
-from robustem_cli.arrays import from_integers
-from robustem_cli.curves import Part, RaggedCurves, scramble
+from robustem_cli.core.arrow import from_integers
+from robustem_cli.core.curves import Part, RaggedCurves, scramble
+from robustem_cli.core.x_values import x_column
 from robustem_cli.execution.base import Collection
-from robustem_cli.model import Labelled, Model
+from robustem_cli.fitted.model import Labelled, Model
 from robustem_cli.reduction import points
 from robustem_cli.results.tables import table
-from robustem_cli.x_values import x_column
 
 # Enough lines to show a cluster's spread. With many clusters each gets fewer, to keep the file small.
 _MEMBERS = 40

@@ -4,10 +4,10 @@ import math
 from dataclasses import asdict
 from typing import Any
 
-from robustem_cli.engine.noise_choice import penalized
-from robustem_cli.fitting import Fit, Input
-from robustem_cli.publishing.ownership import TOOL
-from robustem_cli.version import __version__
+from robustem_cli.core.version import __version__
+from robustem_cli.engine.search.noise_choice import penalized
+from robustem_cli.storage.publishing.ownership import TOOL
+from robustem_cli.workflow.fitting import Fit, Input
 
 FORMAT_VERSION = 1
 

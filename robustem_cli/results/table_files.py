@@ -13,8 +13,8 @@ import pyarrow.compute as pc
 import pyarrow.csv as pa_csv
 import pyarrow.parquet as pq
 
-from robustem_cli.arrays import from_strings
-from robustem_cli.errors import RobustemError
+from robustem_cli.core.arrow import from_strings
+from robustem_cli.core.errors import RobustemError
 
 TableFormat = Literal["csv", "parquet"]
 

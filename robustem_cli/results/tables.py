@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from robustem_cli.arrays import from_mask, from_strings, number_column
+from robustem_cli.core.array_types import AnyArray
+from robustem_cli.core.arrow import from_mask, from_strings, number_column
+from robustem_cli.core.x_values import x_column
 from robustem_cli.engine.driver import Outcome
-from robustem_cli.model import NO_CLUSTER, Labelled, Model
-from robustem_cli.x_values import x_column
+from robustem_cli.fitted.model import NO_CLUSTER, Labelled, Model
 
 # More decimals than these would be noise, and would make large tables twice as slow to write.
 _PROBABILITY_DECIMALS = 9
@@ -21,7 +22,7 @@ def table(**columns: Any) -> pa.Table:
     return pa.Table.from_arrays([_column(values) for values in columns.values()], names=list(columns))
 
 
-def _column(values: pa.Array | Sequence[Any] | np.ndarray[Any, Any]) -> pa.Array:
+def _column(values: pa.Array | Sequence[Any] | AnyArray) -> pa.Array:
     if isinstance(values, pa.Array):
         return values
     if isinstance(values, list) and values and isinstance(values[0], str):
@@ -92,5 +93,5 @@ def selection_table(outcome: Outcome) -> pa.Table:
     return table(**{name: [getattr(row, name) for row in outcome.evidence] for name in names}, chosen=chosen)
 
 
-def _numbers(count: int, rows_each: int) -> np.ndarray[Any, Any]:
+def _numbers(count: int, rows_each: int) -> AnyArray:
     return np.repeat(np.arange(1, count + 1), rows_each)

@@ -8,15 +8,15 @@ from typing import BinaryIO, TypeAlias
 
 import pyarrow as pa
 
-from robustem_cli.errors import counted
-from robustem_cli.fitting import Fit, Input
-from robustem_cli.messages import Messages
-from robustem_cli.model import Labelled, Model
-from robustem_cli.model_file import MODEL_FILE, encode_model, to_json
-from robustem_cli.publishing.ownership import SUMMARY, TABLES
+from robustem_cli.core.errors import counted
+from robustem_cli.fitted.model import Labelled, Model
 from robustem_cli.reduction.shards import Shard
 from robustem_cli.results import examples, tables
 from robustem_cli.results.table_files import EncodedRows, TableFormat, TableWriter, encode_csv
+from robustem_cli.storage.model_file import MODEL_FILE, encode_model, to_json
+from robustem_cli.storage.publishing.ownership import SUMMARY, TABLES
+from robustem_cli.workflow.fitting import Fit, Input
+from robustem_cli.workflow.messages import Messages
 
 Rows: TypeAlias = pa.Table | EncodedRows
 

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from robustem_cli.basis import Basis
-from robustem_cli.engine.population import Sample
+from robustem_cli.bases.splines import Basis
+from robustem_cli.engine.em.population import Sample
 from robustem_cli.reading.memory import source_from_memory
 from robustem_cli.reduction import points
 from robustem_cli.reduction.projection import plan_projection

@@ -3,9 +3,12 @@ from dataclasses import dataclass
 import numpy as np
 import pytest
 
-from robustem_cli.curves import GridCurves, Source
-from robustem_cli.errors import RobustemError
-from robustem_cli.reading import ReadOptions, decoding, open_source, spool
+from robustem_cli.core.curves import GridCurves, Source
+from robustem_cli.core.errors import RobustemError
+from robustem_cli.reading.assembly import pointwise, spool
+from robustem_cli.reading.formats.text import decoding
+from robustem_cli.reading.inputs import open_source
+from robustem_cli.reading.read_options import ReadOptions
 
 
 @dataclass
@@ -68,11 +71,12 @@ def refusal(read, tmp_path):
 @pytest.fixture
 def small_pieces(monkeypatch):
     """Makes a few kilobytes take the paths of gigabytes: many blocks, batches and parts, on disk."""
-    from robustem_cli.reading import parquet, points, portable, regroup, rowwise
+    from robustem_cli.reading.assembly import portable, regroup, rowwise
+    from robustem_cli.reading.formats import parquet
 
     monkeypatch.setattr(decoding, "BLOCK_BYTES", 1024)
     monkeypatch.setattr(spool, "MEMORY_BYTES", 512)
-    for module in (parquet, points, portable, regroup, rowwise, spool):
+    for module in (parquet, pointwise, portable, regroup, rowwise, spool):
         for name, size in (("BATCH_POINTS", 100), ("PART_CURVES", 16)):
             if hasattr(module, name):
                 monkeypatch.setattr(module, name, size)

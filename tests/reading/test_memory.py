@@ -2,9 +2,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from robustem_cli.errors import RobustemError
-from robustem_cli.reading import ReadOptions
+from robustem_cli.core.errors import RobustemError
 from robustem_cli.reading.memory import source_from_memory
+from robustem_cli.reading.read_options import ReadOptions
 from tests.reading.conftest import collect
 
 Y = [[1.5, np.nan, 0.5], [2.5, 4.5, 3.5]]

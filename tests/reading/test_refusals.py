@@ -4,8 +4,11 @@ import tempfile
 import numpy as np
 import pytest
 
-from robustem_cli.errors import OptionError, RobustemError
-from robustem_cli.reading import ReadOptions, decoding, points, table
+from robustem_cli.core.errors import OptionError, RobustemError
+from robustem_cli.reading.assembly import pointwise
+from robustem_cli.reading.formats import table
+from robustem_cli.reading.formats.text import decoding
+from robustem_cli.reading.read_options import ReadOptions
 from tests.reading.conftest import read_paths
 
 WIDE = "id,1,2,3\na,1.5,0.5,3\n"
@@ -91,7 +94,7 @@ def test_a_missing_column_or_file(refusal, tmp_path):
 def test_limits(refusal, monkeypatch, small_pieces):
     monkeypatch.setattr(decoding, "MAX_LINE_BYTES", 2000)
     monkeypatch.setattr(table, "MAX_COLUMNS", 10)
-    monkeypatch.setattr(points, "MAX_CURVE_POINTS", 10)
+    monkeypatch.setattr(pointwise, "MAX_CURVE_POINTS", 10)
     assert "line 3: the line is longer than the limit" in refusal(WIDE + "1," * 5000)
     assert "11 columns are more than the limit of 10" in refusal("1.5," * 10 + "1\n")
     assert "id 'a': the curve has more than the limit of 10 points" in refusal("id,x,y\n" + "a,1,2\n" * 11)

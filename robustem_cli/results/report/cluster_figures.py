@@ -8,8 +8,8 @@ from matplotlib.axes import Axes as Panel
 from matplotlib.figure import Figure, FigureBase
 from scipy.spatial import KDTree
 
-from robustem_cli.curves import Axes
-from robustem_cli.errors import counted
+from robustem_cli.core.curves import Axes
+from robustem_cli.core.errors import counted
 from robustem_cli.results.report import scales, strokes, ticks
 from robustem_cli.results.report.canvas import COLOURS, GREY, INK, colour, render
 from robustem_cli.results.report.result import Cluster, Curve, Result

@@ -11,15 +11,15 @@ from typing import Any, TypeVar, get_args, get_origin, get_type_hints
 import numpy as np
 import pyarrow as pa
 
-from robustem_cli.basis import Array
-from robustem_cli.curves import Axes, XKind
-from robustem_cli.errors import RobustemError
-from robustem_cli.model_file import stored_document
-from robustem_cli.publishing.ownership import SUMMARY
+from robustem_cli.core.array_types import Floats
+from robustem_cli.core.curves import Axes, XKind
+from robustem_cli.core.errors import RobustemError
 from robustem_cli.results.report.result import Cluster, Curve, Iteration, Result, Summary, Trial
 from robustem_cli.results.report.ticks import time_zone
 from robustem_cli.results.summary import FORMAT_VERSION
 from robustem_cli.results.table_files import TableFormat, read_table
+from robustem_cli.storage.model_file import stored_document
+from robustem_cli.storage.publishing.ownership import SUMMARY
 
 Record = TypeVar("Record", Iteration, Trial)
 
@@ -96,7 +96,7 @@ class _Table:
         with self._column(name) as column:
             return list(column.cast(pa.string()).to_pylist())
 
-    def numbers(self, name: str, least: float = -np.inf) -> Array:
+    def numbers(self, name: str, least: float = -np.inf) -> Floats:
         with self._column(name) as column:
             values = np.array(column.cast(pa.float64()).to_pylist())
             if not (valid := np.isfinite(values) & (values >= least)).all():
@@ -106,7 +106,7 @@ class _Table:
     def counts(self, name: str, least: int = 0) -> list[int]:
         return [int(value) for value in self.numbers(name, least)]
 
-    def x(self, axes: Axes) -> Array:
+    def x(self, axes: Axes) -> Floats:
         if axes.x_kind == "number":
             return self.numbers("x")
         with self._column("x") as column:

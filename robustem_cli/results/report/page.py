@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from functools import partial
 
-from robustem_cli.errors import counted
+from robustem_cli.core.errors import counted
 from robustem_cli.results.report import cluster_figures, markup, search_figures
 from robustem_cli.results.report.markup import Html, figure, folded, table, text
 from robustem_cli.results.report.result import Curve, Result

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from robustem_cli.basis import Array
-from robustem_cli.curves import Axes
+from robustem_cli.core.array_types import Floats
+from robustem_cli.core.curves import Axes
 
 
 @dataclass(frozen=True)
@@ -35,8 +35,8 @@ class Curve:
     cluster: int
     probability: float
     outlier_score: float
-    x: Array
-    y: Array
+    x: Floats
+    y: Floats
 
 
 @dataclass(frozen=True)
@@ -47,10 +47,10 @@ class Cluster:
     variance: float
     mean_probability: float
     outliers: int
-    x: Array
-    mean: Array
-    lower: Array
-    upper: Array
+    x: Floats
+    mean: Floats
+    lower: Floats
+    upper: Floats
     members: list[Curve]  # a sample of them
 
 

@@ -6,8 +6,8 @@ import numpy as np
 from matplotlib.axes import Axes as Panel
 from matplotlib.figure import FigureBase
 
-from robustem_cli.basis import Array
-from robustem_cli.curves import Axes
+from robustem_cli.core.array_types import Floats
+from robustem_cli.core.curves import Axes
 from robustem_cli.results.report import ticks
 from robustem_cli.results.report.canvas import INK, colour
 from robustem_cli.results.report.result import Cluster, Curve, Result
@@ -46,7 +46,7 @@ def panel_grid(figure: FigureBase, result: Result, count: int, columns: int) -> 
     return panels
 
 
-def outline(x: Array, y: Array, most: int) -> tuple[Array, Array]:
+def outline(x: Floats, y: Floats, most: int) -> tuple[Floats, Floats]:
     """About `most` points: the ends, and the lowest and highest of each stretch, so that spikes stay."""
     if len(x) <= most:
         return x, y
@@ -94,6 +94,6 @@ def draw_band(panel: Panel, cluster: Cluster, axes: Axes, most: int, edged: bool
         panel.plot(x, lower, x, upper, color=INK, linewidth=0.6, linestyle=":", zorder=3)
 
 
-def _marker(x: Array, few: int) -> str:
+def _marker(x: Floats, few: int) -> str:
     """A line through one point is invisible."""
     return "." if len(x) <= few or not np.ptp(x) else ""

@@ -8,9 +8,8 @@ import numpy as np
 from matplotlib import dates, ticker
 from matplotlib.axes import Axes as Panel
 
-from robustem_cli.basis import Array
-from robustem_cli.curves import Axes
-from robustem_cli.reading.moments import DAY
+from robustem_cli.core.array_types import Floats
+from robustem_cli.core.curves import DAY, Axes
 
 # The round steps of a clock, in seconds.
 _CLOCK_STEPS = (1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10800, 21600, 43200, DAY)
@@ -42,7 +41,7 @@ def one_line(text: str, longest: int) -> str:
     return text if len(text) <= longest else f"{text[: (longest - 1) // 2]}…{text[-(longest // 2) :]}"
 
 
-def x_title(x: Array, axes: Axes) -> str:
+def x_title(x: Floats, axes: Axes) -> str:
     """With dates, it has the period and the zone, for which the ticks have no room."""
     name = one_line(axes.x_name, _LONGEST_NAME)
     if axes.x_kind not in _DATED:
@@ -57,7 +56,7 @@ def y_title(axes: Axes, normalize: str) -> str:
     return one_line(axes.y_name, _LONGEST_NAME) + (f"\n({how})" if how else "")
 
 
-def positions(x: Array, axes: Axes) -> Array:
+def positions(x: Floats, axes: Axes) -> Floats:
     """Where matplotlib wants these x: it counts dates in days from an epoch of its own."""
     if axes.x_kind in _DATED:
         return np.asarray(x / DAY + dates.date2num(_EPOCH))  # type: ignore[no-untyped-call]

@@ -1,0 +1,79 @@
+"""Options that several commands share."""
+
+from collections.abc import Callable
+from dataclasses import fields
+from pathlib import Path
+from typing import Any, TypeVar
+
+import click
+
+from robustem_cli.reading.read_options import ReadOptions, overrides
+
+Command = TypeVar("Command", bound=Callable[..., Any])
+
+# Paths are checked where they are opened, so that a bad one is exit status 1 with a remedy.
+PATH = click.Path(readable=False, path_type=Path)
+PATH_OR_DASH = click.Path(readable=False, allow_dash=True, path_type=Path)
+
+
+def comma_separated(
+    _context: click.Context, _option: click.Parameter, values: tuple[str, ...]
+) -> tuple[str, ...]:
+    return tuple(item.strip() for value in values for item in value.split(",") if item.strip())
+
+
+def stacked(*options: Callable[[Any], Any]) -> Callable[[Command], Command]:
+    def decorate(command: Command) -> Command:
+        for option in reversed(options):
+            command = option(command)
+        return command
+
+    return decorate
+
+
+def given_reading(values: dict[str, Any]) -> dict[str, Any]:
+    """Remove the reading options from a command's keywords, and return those that the user set."""
+    return overrides({field.name: values.pop(field.name) for field in fields(ReadOptions)})
+
+
+inputs_argument = click.argument(
+    "inputs", metavar="INPUT...", nargs=-1, required=True, type=click.Path(readable=False, allow_dash=True)
+)
+
+reading_options = stacked(
+    click.option(
+        "--layout",
+        type=click.Choice(["auto", "wide", "long", "columns"]),
+        default="auto",
+        help="A curve per row, a point per row, or a curve per column.  [default: detected]",
+    ),
+    click.option(
+        "--id-col", metavar="NAME", help="The column that names the curves; A,B joins two, none numbers them."
+    ),
+    click.option("--x-col", metavar="NAME", help="The column of x values."),
+    click.option("--y-col", metavar="NAME", help="The column of y values."),
+    click.option(
+        "--ignore-cols",
+        metavar="A,B,...",
+        multiple=True,
+        callback=comma_separated,
+        help="Columns to leave out.",
+    ),
+    click.option("--header/--no-header", default=None, help="Whether the first row names the columns."),
+    click.option("--sep", metavar="CHAR", help="The separator: a character, tab or space."),
+    click.option("--decimal", metavar="CHAR", help="The decimal mark: . or ,"),
+    click.option("--encoding", metavar="NAME", help="The text encoding, such as utf-8 or cp1252."),
+    click.option("--date-format", metavar="FORMAT", help="How dates are written, such as %d/%m/%Y."),
+    click.option("--sheet", metavar="NAME", help="The sheet of a workbook."),
+)
+
+running_options = stacked(
+    click.option(
+        "--raw-ids", is_flag=True, help="In CSV, leave ids that look like spreadsheet formulas as they are."
+    ),
+    click.option(
+        "--threads", type=int, metavar="N", help="Threads to use.  [default: the cores that the job may use]"
+    ),
+    click.option("--strict", is_flag=True, help="Fail on any warning about the data or convergence."),
+    click.option("-q", "--quiet", is_flag=True, help="Print warnings and errors only."),
+)

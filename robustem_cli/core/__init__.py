@@ -1,0 +1,1 @@
+"""What every layer shares: curves, errors, options and array types."""

@@ -1,0 +1,91 @@
+"""Batches of curves, and the source that yields them: what reading hands to fitting."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Literal, Protocol
+
+import numpy as np
+import pyarrow as pa
+
+from robustem_cli.core.array_types import Floats, Hashes, Integers
+
+DAY = 86_400  # seconds
+
+XKind = Literal["number", "date", "datetime", "clock"]
+
+
+@dataclass(frozen=True)
+class Axes:
+    """What x and y are called, and how to show x again.
+
+    Dates and datetimes are held as seconds since 1970-01-01 (UTC if `timezone` is set), clock
+    times as seconds since midnight.
+    """
+
+    x_name: str = "x"
+    y_name: str = "y"
+    x_kind: XKind = "number"
+    timezone: str | None = None
+
+
+@dataclass(frozen=True)
+class GridCurves:
+    """Curves that share their x values."""
+
+    ids: pa.Array  # (n,) strings, as typed
+    x: Floats  # (m,) finite and ascending; repeats are replicates
+    y: Floats  # (n, m) in either memory order; NaN marks a gap
+
+
+@dataclass(frozen=True)
+class RaggedCurves:
+    """Curves with x values of their own: curve i owns the points offsets[i]:offsets[i + 1]."""
+
+    ids: pa.Array  # (n,) strings, as typed
+    offsets: Integers  # (n + 1,) from 0; a curve may own no point
+    x: Floats  # (points,) finite, ascending within a curve
+    y: Floats  # (points,) finite
+
+
+Curves = GridCurves | RaggedCurves
+
+
+class Part(Protocol):
+    """A run of whole curves that can be read any number of times, from any thread."""
+
+    def batches(self) -> Iterator[Curves]: ...
+
+
+@dataclass(frozen=True)
+class Source:
+    """An opened input. Its parts hold every curve once, in input order."""
+
+    name: str  # for messages
+    axes: Axes
+    parts: Sequence[Part]
+    layout: str  # "long table"
+    columns: str = ""  # "by Chick, x = Time, y = weight"
+    portable: bool = False  # the parts only point into the input files, so other machines can read them
+    notes: tuple[str, ...] = ()  # what was decided or left out, and is in order
+    warnings: tuple[str, ...] = ()  # what may be wrong; --strict fails on these
+
+
+def scramble(values: Hashes) -> Hashes:
+    """A bijection of 64-bit integers that looks random (the SplitMix64 finaliser)."""
+    values = (values ^ (values >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    values = (values ^ (values >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return values ^ (values >> np.uint64(31))
+
+
+def hash_ids(ids: pa.Array) -> Hashes:
+    """One 64-bit hash per id, the same on every machine, without making Python strings."""
+    _, offset_buffer, text_buffer = (ids := ids.cast(pa.large_string())).buffers()
+    if len(ids) == 0 or text_buffer is None:
+        return np.zeros(len(ids), np.uint64)
+    offsets = np.frombuffer(offset_buffer, np.int64)[ids.offset : ids.offset + len(ids) + 1]
+    text = np.frombuffer(text_buffer, np.uint8)[offsets[0] : offsets[-1]]
+    offsets = offsets - offsets[0]
+    places = np.arange(len(text)) - np.repeat(offsets[:-1], np.diff(offsets))
+    running = np.zeros(len(text) + 1, np.uint64)
+    np.cumsum(scramble((places * 256 + text + 1).astype(np.uint64)), out=running[1:])
+    return scramble(np.diff(running[offsets]))

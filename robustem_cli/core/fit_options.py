@@ -1,0 +1,123 @@
+"""The options of a fit, checked before any data is read. Imports no numerical library."""
+
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from numbers import Integral
+
+from robustem_cli.core.errors import OptionError
+
+BASES = ("polynomial", "spline", "bspline")
+METHODS = ("auto", "paper", "em")
+NOISES = ("auto", "white", "shared", "per-cluster", "white-t", "shared-t", "per-cluster-t")
+NORMALIZATIONS = ("none", "center", "zscore")
+
+# Beyond this degree, double precision cannot tell the highest powers apart.
+MAX_DEGREE = 20
+# Memory and time grow with the square of the basis; real use stays below 50.
+MAX_BASIS_SIZE = 200
+MAX_CLUSTERS = 1000
+_PAPER_TOL = 1e-6
+# The default method stops at a hundredth of a mean's standard error, or where no eye could tell.
+_SHARE_OF_ERROR = 0.01
+_FINEST_TOL = 1e-4
+
+Clusters = int | str | tuple[int | None, int | None] | None
+
+
+@dataclass(frozen=True)
+class FitOptions:
+    basis: str = "bspline"
+    degree: int = 3
+    knots: int | str = "auto"
+    knot_positions: Sequence[float | str] | None = None  # text for dates and clock times
+    method: str = "auto"
+    noise: str = "auto"
+    clusters: Clusters = None
+    min_cluster_size: int | None = None
+    normalize: str = "none"
+    tol: float | None = None
+    max_iter: int = 1000
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        self._settle("basis", "polynomial" if self.basis == "poly" else self.basis)
+        choices = {"basis": BASES, "method": METHODS, "noise": NOISES, "normalize": NORMALIZATIONS}
+        for name, allowed in choices.items():
+            if getattr(self, name) not in allowed:
+                raise OptionError(
+                    f"--{name} must be one of {', '.join(allowed)}, not {getattr(self, name)!r}"
+                )
+        self._settle("degree", whole("--degree", self.degree, 0, MAX_DEGREE))
+        self._settle("max_iter", whole("--max-iter", self.max_iter, 1))
+        self._settle("seed", whole("--seed", self.seed, 0, 2**63 - 1))
+        if self.min_cluster_size is not None:
+            self._settle("min_cluster_size", whole("--min-cluster-size", self.min_cluster_size, 1))
+        if self.tol is not None and not 0 <= self.tol < math.inf:
+            raise OptionError(f"--tol must be 0 or a positive number, not {self.tol}")
+        self._settle("clusters", _cluster_range(self.clusters))
+        self._check_knots()
+        self._check_method()
+
+    def tolerance(self, n_curves: int) -> float:
+        if self.tol is not None:
+            return float(self.tol)
+        return (
+            max(_SHARE_OF_ERROR / math.sqrt(n_curves), _FINEST_TOL) if self.method == "auto" else _PAPER_TOL
+        )
+
+    @property
+    def cluster_range(self) -> tuple[int, int | None]:
+        return _cluster_range(self.clusters) or (1, None)
+
+    def _settle(self, name: str, value: object) -> None:
+        object.__setattr__(self, name, value)
+
+    def _check_knots(self) -> None:
+        most = MAX_BASIS_SIZE - self.degree - 1
+        if self.knots != "auto":
+            self._settle("knots", whole("--knots", self.knots, 0, most, other="auto or "))
+        if self.knot_positions is not None:
+            self._settle("knot_positions", tuple(map(str, self.knot_positions)))
+            if self.knots != "auto":
+                raise OptionError("give either --knots or --knot-positions, not both")
+            whole("the number of --knot-positions", len(self.knot_positions), 0, most)
+        if self.basis == "polynomial" and (self.knots not in ("auto", 0) or self.knot_positions):
+            raise OptionError("a polynomial has no knots; drop them, or use --basis spline or bspline")
+
+    def _check_method(self) -> None:
+        if self.method == "paper" and self.clusters is not None:
+            raise OptionError(
+                "--method paper finds the number of clusters itself; drop -k, or use --method em"
+            )
+        if self.method == "paper" and self.noise not in ("auto", "white"):
+            raise OptionError(
+                f"the paper's noise is white; use --noise {self.noise} with --method auto or em"
+            )
+        if self.method == "em" and self.cluster_range[1] is None:
+            raise OptionError("--method em needs the number of clusters; give -k K or -k MIN:MAX")
+
+
+def whole(name: str, value: object, least: int, most: float = math.inf, other: str = "") -> int:
+    """`value` as an integer within bounds, or an error that names the option."""
+    if isinstance(value, str) and re.fullmatch(r"\s*[0-9]{1,20}\s*", value):
+        value = int(value)
+    if isinstance(value, Integral) and not isinstance(value, bool) and least <= int(value) <= most:
+        return int(value)
+    bounds = f"from {least} to {most}" if most < math.inf else f"of at least {least}"
+    raise OptionError(f"{name} must be {other}a whole number {bounds}, not {value!r}")
+
+
+def _cluster_range(clusters: Clusters) -> tuple[int, int | None] | None:
+    if clusters is None or clusters == "auto":
+        return None
+    ends: Sequence[object] = clusters if isinstance(clusters, tuple | list) else [clusters] * 2
+    if isinstance(clusters, str) and ":" in clusters:
+        ends = [end or None for end in clusters.split(":")]
+    if len(ends) != 2:
+        raise OptionError(f"-k must be K or MIN:MAX, such as 4 or 2:8, not {clusters!r}")
+    fewest, most = (None if end is None else whole("-k", end, 1, MAX_CLUSTERS, "MIN:MAX or ") for end in ends)
+    if fewest and most and fewest > most:
+        raise OptionError(f"-k {fewest}:{most} has its larger end first; use {most}:{fewest}")
+    return fewest or 1, most

@@ -1,0 +1,60 @@
+"""x as the user wrote it: numbers, dates or clock times."""
+
+from collections.abc import Sequence
+from datetime import UTC, datetime, time
+
+import numpy as np
+import pyarrow as pa
+
+from robustem_cli.core.array_types import Floats
+from robustem_cli.core.arrow import number_column
+from robustem_cli.core.curves import DAY, Axes
+from robustem_cli.core.errors import RobustemError
+
+_EXAMPLES = {"number": "0.5", "date": "2024-03-31", "datetime": "2024-03-31T12:00", "clock": "12:30"}
+
+
+def x_column(x: Floats, axes: Axes) -> pa.Array:
+    """An Arrow column of the coarsest type that holds these x."""
+    unit, ticks = ("s", x) if (x == np.rint(x)).all() else ("us", x * 1e6)
+    kind, values = pa.float64(), x
+    if axes.x_kind == "date" and not (x % DAY).any():
+        kind, values = pa.date32(), (x // DAY).astype(np.int32)
+    elif axes.x_kind in ("date", "datetime"):
+        kind, values = pa.timestamp(unit, _named(axes.timezone)), np.rint(ticks).astype(np.int64)
+    elif axes.x_kind == "clock" and ((x >= 0) & (x < DAY)).all():
+        kind = pa.time32(unit) if unit == "s" else pa.time64(unit)
+        values = np.rint(ticks).astype(np.int32 if unit == "s" else np.int64)
+    return number_column(values).view(kind)
+
+
+def _named(zone: str | None) -> str | None:
+    """Older Arrow cannot write a zone that is an offset. Whole hours have names, with the sign reversed."""
+    if zone and zone[0] in "+-":
+        return f"Etc/GMT{-int(zone[:3]):+}" if zone[3:] in ("", "00", ":00") else "UTC"
+    return zone
+
+
+def show_x(x: float, axes: Axes) -> str:
+    return f"{x:.10g}" if axes.x_kind == "number" else str(x_column(np.array([x]), axes).cast(pa.string())[0])
+
+
+def parse_knots(texts: Sequence[float | str], axes: Axes) -> Floats:
+    """Knot positions, written like x. A time without a zone is UTC."""
+    return np.array([_parse_knot(str(text).strip(), axes) for text in texts], float)
+
+
+def _parse_knot(text: str, axes: Axes) -> float:
+    try:
+        if axes.x_kind == "number":
+            return float(text)
+        if axes.x_kind == "clock":
+            clock = time.fromisoformat(text.zfill(5))
+            return clock.hour * 3600 + clock.minute * 60 + clock.second + clock.microsecond / 1e6
+        moment = datetime.fromisoformat(text)
+        return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
+    except ValueError:
+        raise RobustemError(
+            f"--knot-positions: {text!r} is not a value of {axes.x_name}. "
+            f"Write it like {_EXAMPLES[axes.x_kind]}."
+        ) from None

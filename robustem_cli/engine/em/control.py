@@ -1,0 +1,71 @@
+"""Settings of a fit, and the steps that it reports."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+from robustem_cli.engine.model.mixture import Mixture
+
+
+@dataclass(frozen=True)
+class Settings:
+    method: str = "auto"
+    noise: str | None = None  # a key of NOISE_MODELS; None lets the data choose
+    heavy_tails: bool | None = None  # None lets the data choose
+    fewest: int = 1  # clusters
+    most: int | None = None
+    min_size: int | None = None  # curves per cluster
+    tol: float = 1e-6  # largest move of a mean curve, relative to the spread of the data
+    max_iter: int = 1000
+    seed: int = 0
+
+
+@dataclass(frozen=True)
+class Step:
+    """One row of the trace."""
+
+    iteration: int
+    phase: str
+    n_clusters: int
+    log_likelihood: float
+    penalized: float
+    penalty_weight: float
+    noise: str
+    n_curves: int
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """The best mixture seen with one number of clusters."""
+
+    n_clusters: int
+    score: float
+    log_likelihood: float
+    noise: str
+    n_curves: int
+
+
+@dataclass
+class Trace:
+    """Numbers the steps, keeps them, and passes each to a listener."""
+
+    listener: Callable[[Step], None] = lambda step: None
+    steps: list[Step] = field(default_factory=list)
+
+    def add(
+        self, phase: str, mixture: Mixture, noise: str, n: int, fit: tuple[float, float], weight: float = 0.0
+    ) -> None:
+        """`fit` is the log-likelihood and its penalised value; `weight` is λ."""
+        label = noise_label(noise, mixture)
+        self.steps.append(Step(len(self.steps), phase, mixture.n_clusters, *fit, weight, label, n))
+        self.listener(self.steps[-1])
+
+
+def noise_label(noise: str, mixture: Mixture) -> str:
+    """The --noise value that stands for this model."""
+    return f"{noise}-t" if mixture.tails.n_parameters else noise
+
+
+def parameter_price(n_curves: int) -> float:
+    """What BIC charges for one parameter, in log-likelihood."""
+    return math.log(n_curves) / 2

@@ -1,0 +1,83 @@
+"""What the engine needs from a block of projected curves, and the sums that a block returns."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, fields
+from typing import Any, ClassVar, Literal, Self
+
+import numpy as np
+
+from robustem_cli.core.array_types import Floats, Integers
+from robustem_cli.engine.model.mixture import Mixture
+
+# Which second moments a noise model needs: each step up costs more.
+Detail = Literal["squares", "pooled", "each"]
+
+# Stands for a sum without terms, of any shape.
+NOTHING: Any = np.float64(0)
+
+
+class Additive:
+    """A dataclass whose values for two blocks add up, field by field."""
+
+    def __add__(self, other: Self) -> Self:
+        names = [field.name for field in fields(self)]  # type: ignore[arg-type]
+        return type(self)(*(getattr(self, name) + getattr(other, name) for name in names))
+
+
+@dataclass(frozen=True)
+class SmoothSums(Additive):
+    """Sums over the curves' smooth deviations e from the current means, with weights τ·u."""
+
+    pull: Floats  # (K, p) Σ e
+    complete: Floats  # (K,) weight of the complete curves
+    reach: Floats  # (K, p, p) how far the other curves let the mean move; NOTHING if there are none
+    second: Floats  # by Detail: (K,) Σ |e|², or (1, p, p) or (K, p, p) Σ e eᵀ
+    hidden: Floats = NOTHING  # (K,) white noise that incomplete curves hide in their smooth part
+    hidden_dims: Floats = NOTHING
+
+
+class Comparison(ABC):
+    """A block's curves, compared with each cluster of one mixture."""
+
+    distances: Floats  # (K, n) squared Mahalanobis distances of the smooth parts
+    log_determinants: Floats  # broadcasts to (K, n)
+
+    @abstractmethod
+    def sums(self, posteriors: Floats, weights: Floats, detail: Detail) -> SmoothSums:
+        """`posteriors` is τ and `weights` is τ·u, both (K, n)."""
+
+    @abstractmethod
+    def coefficients(self, labels: Integers) -> Floats:
+        """(n, p) expected coefficients, given each curve's points and its cluster."""
+
+
+class Block(ABC):
+    """Curves reduced to statistics. Arrays of one value stand for all the curves of the block."""
+
+    rough: Floats  # (n,) sum of squares that the basis cannot express
+    rough_dims: Floats  # (n,) or (1,) its degrees of freedom
+    smooth_dims: Floats  # (n,) or (1,) the rank of the curve's design
+    log_scale: float  # log of the unit that y was divided by, so likelihoods are in the user's units
+
+    slice_rows: ClassVar[int]  # curves to compare at once with thousands of clusters
+
+    def __len__(self) -> int:
+        return len(self.rough)
+
+    @abstractmethod
+    def compare(self, mixture: Mixture) -> Comparison: ...
+
+    @abstractmethod
+    def take(self, rows: Integers | slice) -> "Block": ...
+
+    @abstractmethod
+    def own_fits(self) -> Floats:
+        """(n, p) coefficients of each curve alone."""
+
+    @abstractmethod
+    def inflation(self) -> Floats:
+        """(n,) variance of each curve's own fit, relative to a reference curve's."""
+
+    @abstractmethod
+    def cached(self) -> "Block":
+        """The same curves, trading memory for speed over many passes."""

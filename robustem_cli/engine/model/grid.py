@@ -1,0 +1,105 @@
+"""Complete curves on the shared grid: p coefficients and one sum of squares each."""
+
+from dataclasses import dataclass, field, replace
+from functools import cache, cached_property
+
+import numpy as np
+
+from robustem_cli.core.array_types import Floats, Integers
+from robustem_cli.engine.model.blocks import NOTHING, Block, Comparison, Detail, SmoothSums
+from robustem_cli.engine.model.mixture import Mixture
+
+
+@cache
+def _packing(p: int) -> tuple[Integers, Floats, Integers]:
+    """For flattened symmetric matrices: the upper cells, how often each occurs, and each cell's upper one."""
+    rows, columns = np.triu_indices(p)
+    unpack = np.empty((p, p), np.intp)
+    unpack[rows, columns] = unpack[columns, rows] = np.arange(len(rows))
+    return rows * p + columns, 2.0 - (rows == columns), unpack
+
+
+@dataclass(frozen=True)
+class GridBlock(Block):
+    coefficients: Floats  # (p, n) Qᵀy
+    rough: Floats
+    rough_dims: Floats
+    smooth_dims: Floats
+    log_scale: float
+    memo: dict[str, Floats] | None = field(default=None, repr=False)
+    slice_rows = 96  # keeps the arrays in the processor's cache
+
+    def compare(self, mixture: Mixture) -> Comparison:
+        return _GridComparison(self, mixture)
+
+    def take(self, rows: Integers | slice) -> "GridBlock":
+        return replace(self, coefficients=self.coefficients[:, rows], rough=self.rough[rows], memo=None)
+
+    def own_fits(self) -> Floats:
+        return self.coefficients.T
+
+    def inflation(self) -> Floats:
+        return np.ones(len(self))
+
+    def cached(self) -> "GridBlock":
+        return replace(self, coefficients=np.ascontiguousarray(self.coefficients), memo={})
+
+    def products(self) -> Floats:
+        """Products of pairs of coefficients. In these, K quadratic forms are one matrix product."""
+        memo = {} if self.memo is None else self.memo
+        if "products" not in memo:
+            c, p = self.coefficients, len(self.coefficients)
+            memo["products"] = products = np.empty((p * (p + 1) // 2, len(self)))
+            for j, end in enumerate(np.cumsum(np.arange(p, 0, -1))):
+                np.multiply(c[j], c[j:], out=products[end - (p - j) : end])
+        return memo["products"]
+
+
+class _GridComparison(Comparison):
+    def __init__(self, block: GridBlock, mixture: Mixture) -> None:
+        self._block, self._means = block, mixture.means
+        c, covariance = block.coefficients, mixture.covariance
+        means = mixture.means
+        if covariance.effects is None:
+            terms = np.column_stack([-2 * means, np.ones(len(means)), np.einsum("kj,kj->k", means, means)])
+            distances = (terms / covariance.white[:, None]) @ np.vstack(
+                [c, self._squares, np.ones(len(block))]
+            )
+        else:
+            precisions = covariance.precisions
+            scaled = (precisions @ means[:, :, None])[:, :, 0]
+            distances = (-2 * scaled) @ c
+            if covariance.is_common:
+                distances += np.einsum("jn,jn->n", precisions[0] @ c, c)
+            else:
+                upper, repeats, _ = _packing(len(c))
+                distances += (precisions.reshape(len(means), -1).take(upper, 1) * repeats) @ self._products
+            distances += (scaled * means).sum(1, keepdims=True)
+        # Rounding can leave a distance of 0 slightly negative.
+        self.distances = np.abs(distances, out=distances)
+        self.log_determinants = covariance.log_determinants[:, None]
+
+    @cached_property
+    def _squares(self) -> Floats:
+        return np.asarray(np.einsum("jn,jn->n", self._block.coefficients, self._block.coefficients))
+
+    @cached_property
+    def _products(self) -> Floats:
+        return self._block.products()
+
+    def sums(self, posteriors: Floats, weights: Floats, detail: Detail) -> SmoothSums:
+        c, means = self._block.coefficients, self._means
+        total = weights.sum(1)
+        first = weights @ c.T
+        pull = first - total[:, None] * means
+        if detail == "squares":
+            second = weights @ self._squares - ((first + pull) * means).sum(1)
+        elif detail == "pooled":
+            second = ((c * weights.sum(0)) @ c.T - first.T @ means - means.T @ pull)[None]
+        else:
+            second = (weights @ self._products.T).take(_packing(len(c))[2], 1)
+            second -= np.stack([first, means], axis=2) @ np.stack([means, pull], axis=1)
+        return SmoothSums(pull, total, NOTHING, second)
+
+    def coefficients(self, labels: Integers) -> Floats:
+        return self._block.own_fits()

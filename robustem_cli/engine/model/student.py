@@ -1,0 +1,67 @@
+"""The multivariate Student t, as a function of squared Mahalanobis distance. ν = ∞ is Gaussian."""
+
+import math
+
+import numpy as np
+from scipy.special import chdtri, fdtri, gammaln
+
+from robustem_cli.core.array_types import Floats
+
+# The usual choice where ν is not estimated: it costs little on Gaussian data.
+ROBUST_FREEDOM = 4.0
+# The likelihood is flat in log ν, so a coarse ladder loses nothing that matters.
+_LADDER = (1.0, 2.0, 3.0, 4.0, 6.0, 10.0, 20.0, 50.0, 150.0)
+
+
+def log_density(distances: Floats, dims: Floats, freedom: float, plus: Floats | float = 0.0) -> Floats:
+    """Log-density at a unit scale matrix, as a new array. Adding `plus` here saves a pass over it."""
+    if math.isinf(freedom):
+        kernel = -0.5 * distances
+        kernel += plus - dims / 2 * math.log(2 * math.pi)
+        return kernel
+    half = (freedom + dims) / 2
+    kernel = distances + freedom
+    np.log(kernel, out=kernel)
+    kernel *= -half
+    constant = freedom / 2 * math.log(freedom) - math.lgamma(freedom / 2)
+    kernel += plus + (gammaln(half) - dims / 2 * math.log(math.pi) + constant)
+    return kernel
+
+
+def downweighted(posteriors: Floats, distances: Floats, dims: Floats, freedom: float) -> Floats:
+    """τ·u, where u is the expected precision of a curve: small for a wild one."""
+    return posteriors if math.isinf(freedom) else posteriors * ((freedom + dims) / (freedom + distances))
+
+
+def profile(distances: Floats, dims: Floats, freedom: float) -> float:
+    """Log-likelihood at the best common scale. Without that, the fit behind the distances would win."""
+    scale = typical = float(np.median(distances / dims)) or 1.0
+    for _ in range(3):
+        weights = downweighted(np.ones_like(distances), distances / scale, dims, freedom)
+        scale = max(float(weights @ distances / (weights * dims).sum()), typical * 1e-6)
+    return float((log_density(distances / scale, dims, freedom) - dims / 2 * math.log(scale)).sum())
+
+
+def best_freedom(distances: Floats, dims: Floats, price: float) -> float:
+    """The likeliest ν. It is finite only if that gains more than `price` in log-likelihood."""
+    seen = dims > 0
+    if not seen.any():
+        return math.inf
+    distances, dims = distances[seen], dims[seen]
+    if (dims == dims[0]).all():
+        dims = dims[:1]
+    fit, best = max((profile(distances, dims, freedom), freedom) for freedom in _LADDER)
+    return best if fit - profile(distances, dims, math.inf) > price else math.inf
+
+
+def distance_quantile(tail: float, dims: Floats, freedom: float) -> Floats:
+    """The squared distance that is exceeded with probability `tail`."""
+    if len(dims) > 1:
+        distinct, index = np.unique(dims, return_inverse=True)
+        return _quantile(tail, distinct, freedom)[index]
+    return _quantile(tail, dims, freedom)
+
+
+def _quantile(tail: float, dims: Floats, freedom: float) -> Floats:
+    dims = np.maximum(dims, 1)
+    return np.asarray(chdtri(dims, tail) if math.isinf(freedom) else dims * fdtri(dims, freedom, 1 - tail))

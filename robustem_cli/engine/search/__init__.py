@@ -1,0 +1,1 @@
+"""The default method's search over the number of clusters."""

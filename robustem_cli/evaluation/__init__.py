@@ -1,0 +1,1 @@
+"""Simulated curves, and scores against known classes."""

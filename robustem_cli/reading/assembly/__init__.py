@@ -1,0 +1,1 @@
+"""A `Table` and its `Plan` to `Curves`."""

@@ -1,0 +1,97 @@
+"""Curve ids as text, and the search for duplicates among millions of them."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from robustem_cli.core.array_types import Hashes, Mask
+from robustem_cli.core.arrow import blank, from_strings, to_integers
+from robustem_cli.core.curves import hash_ids
+from robustem_cli.core.errors import RobustemError, show
+from robustem_cli.reading.assembly.spool import Kept, Spool
+from robustem_cli.reading.formats.table import Places, Rows, Table
+from robustem_cli.reading.formats.typed import as_text
+from robustem_cli.reading.layouts.plan import Plan
+
+# More ids than this were made by a program, which spells each in one way.
+_MOST_TYPED_IDS = 10_000
+
+
+def read_ids(rows: Rows, plan: Plan) -> tuple[pa.Array, Mask]:
+    """The ids, and which rows have none."""
+    parts = [as_text(labels) for labels in rows.labels[: len(plan.ids)]]
+    absent = np.logical_and.reduce([blank(part) for part in parts])
+    if len(parts) == 1:
+        return parts[0], absent
+    return pc.binary_join_element_wise(*parts, from_strings(["/"])[0], null_handling="replace"), absent
+
+
+def require_ids(absent: Mask, rows: Rows, plan: Plan) -> None:
+    if absent.any():
+        raise RobustemError(
+            f"{rows.places[int(absent.argmax())]}, {plan.columns.describe(plan.ids[0])}: the id is empty; "
+            "write it on every row, or choose another column with --id-col"
+        )
+
+
+def warn_of_summary(table: Table, ids: pa.Array) -> None:
+    last = ids[-1].as_py() if len(ids) else ""
+    if last.lower().rstrip(":") in ("total", "totals", "grand total", "sum", "mean", "average"):
+        table.warnings.append(
+            f"the last id, {last!r}, is read as a curve; delete it if it sums up the others"
+        )
+
+
+def warn_of_lookalikes(table: Table, ids: pa.Array) -> None:
+    """In a long table, one id typed in two ways splits its curve."""
+    if len(ids) > _MOST_TYPED_IDS:
+        return
+    coded = pc.utf8_lower(pc.utf8_normalize(ids, "NFKD")).dictionary_encode()
+    if len(coded.dictionary) < len(ids):
+        codes = to_integers(coded.indices)
+        first, second = np.flatnonzero(codes == np.bincount(codes).argmax())[:2].tolist()
+        table.warnings.append(
+            f"the ids {show(ids[first])} and {show(ids[second])} differ only in letter case or encoding, "
+            "and are read as two curves"
+        )
+
+
+@dataclass
+class Register:
+    """The ids seen so far, at eight bytes each, with what a message about a duplicate needs."""
+
+    spool: Spool
+    count: int = 0
+    _batches: list[tuple[Hashes, Kept, Places]] = field(default_factory=list)
+
+    def add(self, ids: pa.Array, places: Places) -> None:
+        self.count += len(ids)
+        packed = pa.record_batch([ids], names=["id"]).serialize()
+        self._batches.append((hash_ids(ids), self.spool.keep(np.frombuffer(packed, np.uint8)), places))
+
+    def duplicate(self) -> tuple[str, str, str] | None:
+        """The first id that comes again, with its first and its second place."""
+        hashes = np.concatenate([np.empty(0, np.uint64), *(batch[0] for batch in self._batches)])
+        hashes.sort()
+        seen: dict[str, str] = {}
+        # The texts decide, since different ids can share a hash.
+        for text, place in self._with_hashes(hashes[1:][hashes[1:] == hashes[:-1]]):
+            if text in seen:
+                return text, seen[text], place
+            seen[text] = place
+        return None
+
+    def _with_hashes(self, wanted: Hashes) -> Iterator[tuple[str, str]]:
+        for hashes, packed, places in self._batches if len(wanted) else ():
+            hits = wanted[np.searchsorted(wanted, hashes) % len(wanted)] == hashes
+            ids = pa.ipc.read_record_batch(pa.py_buffer(packed[:]), pa.schema({"id": pa.string()}))[0]
+            for row in np.flatnonzero(hits).tolist():
+                yield ids[row].as_py(), places[row]
+
+    def check(self, remedy: str) -> None:
+        if found := self.duplicate():
+            text, first, second = found
+            raise RobustemError(f"{second}: duplicate id {show(text)}, first seen in {first}; {remedy}")

@@ -1,0 +1,121 @@
+"""Rows to points where a column holds x."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+
+from robustem_cli.core.array_types import Floats, Integers, Mask
+from robustem_cli.core.arrow import from_mask, offsets_of, stable_order
+from robustem_cli.core.curves import RaggedCurves
+from robustem_cli.core.errors import RobustemError, counted
+from robustem_cli.reading.assembly.ids import read_ids, require_ids
+from robustem_cli.reading.formats.table import Places, Rows, Table
+from robustem_cli.reading.layouts.plan import Plan
+from robustem_cli.reading.limits import BATCH_POINTS, MAX_CURVE_POINTS, MAX_MAGNITUDE, PART_CURVES
+from robustem_cli.reading.values.axis import XReader
+
+# How many rows wait in memory for a date that shows whether the day or the month comes first.
+_MOST_WAITING = 4 * BATCH_POINTS
+
+
+@dataclass(frozen=True)
+class Points:
+    """Rows of a long table. One whose x or y is NaN still declares its curve."""
+
+    ids: pa.Array
+    x: Floats
+    y: Floats
+    places: Places
+
+    def unplaced(self) -> Places:
+        return self.places.only(np.isnan(self.x) & ~np.isnan(self.y))
+
+
+def with_x(batches: Iterable[Rows], plan: Plan) -> Iterator[tuple[Rows, Floats, Floats]]:
+    """Each batch with its x and its y columns."""
+    count = 0
+    batches = (rows for rows in batches if len(rows.values))
+    if plan.x is None:
+        for rows in batches:
+            yield rows, np.arange(count + 1.0, (count := count + len(rows.values)) + 1), rows.values
+    elif plan.reader is None:
+        yield from ((rows, rows.values[:, 0], rows.values[:, 1:]) for rows in batches)
+    else:
+        yield from _with_labels_read(batches, plan.reader, plan.columns.describe(plan.x))
+
+
+def _with_labels_read(
+    batches: Iterable[Rows], reader: XReader, column: str
+) -> Iterator[tuple[Rows, Floats, Floats]]:
+    def read(rows: Rows) -> Floats:
+        x, bad = reader.read(rows.labels[-1])
+        if (bad := bad | (np.abs(x) > MAX_MAGNITUDE)).any():
+            row = int(bad.argmax())
+            raise reader.bad_label(f"{rows.places[row]}, {column}", rows.labels[-1][row])
+        return x
+
+    waiting: list[Rows] = []
+    for rows in batches:
+        x = read(rows)
+        if reader.dates.doubt is None:
+            yield from ((earlier, read(earlier), earlier.values) for earlier in waiting)
+            waiting = []
+            yield rows, x, rows.values
+        else:
+            waiting.append(rows)
+            if sum(len(each.values) for each in waiting) > _MOST_WAITING:
+                break
+    if waiting:
+        row = waiting[0].labels[-1].cast(pa.string()).to_pylist().index(reader.dates.doubt)
+        reader.check_settled(f"{waiting[0].places[row]}, {column}")
+
+
+def read_points(batches: Iterable[Rows], plan: Plan) -> Iterator[Points]:
+    for rows, x, values in with_x(batches, plan):
+        y = values[:, 0]
+        ids, absent = read_ids(rows, plan)
+        if absent.any():
+            require_ids(absent & ~np.isnan(y), rows, plan)
+            yield Points(ids.filter(from_mask(~absent)), x[~absent], y[~absent], rows.places.only(~absent))
+        else:
+            yield Points(ids, x, y, rows.places)
+
+
+def report_unplaced(table: Table, unplaced: list[Places]) -> None:
+    if count := sum(len(places.numbers) for places in unplaced):
+        first = next(places[0] for places in unplaced if len(places.numbers))
+        table.warnings.append(f"left out {counted(count, 'row')} with y but no x, first {first}")
+
+
+def placed(x: Floats, y: Floats) -> Mask:
+    return ~(np.isnan(x) | np.isnan(y))
+
+
+def check_length(points: int, place: str) -> None:
+    if points > MAX_CURVE_POINTS:
+        raise RobustemError(
+            f"{place}: the curve has more than the limit of {MAX_CURVE_POINTS:,} points; "
+            "check --id-col and --layout, or thin the curve out"
+        )
+
+
+def sort_points(ids: pa.Array, owners: Integers, x: Floats, y: Floats) -> RaggedCurves:
+    """Curves from complete points, where `owners` index `ids`. Replicates keep their order."""
+    steps = np.diff(owners)
+    if (steps < 0).any() or ((steps == 0) & (np.diff(x) < 0)).any():
+        order = np.argsort(x, kind="stable")
+        order = order[stable_order(owners[order])]
+        x, y = x[order], y[order]
+    return RaggedCurves(ids, offsets_of(np.bincount(owners, minlength=len(ids))), x, y)
+
+
+def batch_bounds(counts: Integers) -> Iterator[tuple[int, int]]:
+    """Runs of curves with these numbers of points that each make a batch."""
+    offsets, start = offsets_of(counts), 0
+    while start < len(counts):
+        fitting = int(np.searchsorted(offsets, offsets[start] + BATCH_POINTS, side="right")) - 1
+        stop = max(start + 1, min(fitting, start + PART_CURVES))
+        yield start, stop
+        start = stop

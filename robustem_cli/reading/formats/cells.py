@@ -1,0 +1,117 @@
+"""Rows of text cells, of any lengths, and their conversion: the careful way to read a table."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import chain
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from robustem_cli.core.array_types import Integers, Mask
+from robustem_cli.core.arrow import blank, from_integers, from_strings, offsets_of
+from robustem_cli.core.errors import RobustemError, show
+from robustem_cli.reading.formats.table import Places, Rows, Sample, Table, Wanted, bad_number, sample_rows
+from robustem_cli.reading.limits import MAX_COLUMNS, MAX_MAGNITUDE
+from robustem_cli.reading.values.numbers import NumberStyle, guess_style
+from robustem_cli.reading.values.vocabulary import id_rank
+
+
+@dataclass(frozen=True)
+class Cells:
+    flat: pa.Array  # trimmed strings
+    starts: Integers  # where each row begins in `flat`
+    lengths: Integers
+    places: Places
+
+    @classmethod
+    def of(cls, flat: pa.Array, lengths: Integers, places: Places) -> "Cells":
+        return cls(pc.utf8_trim_whitespace(flat), offsets_of(lengths)[:-1], lengths, places)
+
+    @classmethod
+    def from_lists(cls, rows: Sequence[Sequence[str]], places: Places) -> "Cells":
+        lengths = np.fromiter(map(len, rows), np.int64, len(rows))
+        return cls.of(from_strings(list(chain.from_iterable(rows))), lengths, places)
+
+    def __len__(self) -> int:
+        return len(self.lengths)
+
+    def only(self, keep: Mask) -> "Cells":
+        return Cells(self.flat, self.starts[keep], self.lengths[keep], self.places.only(keep))
+
+    def between(self, start: int, stop: int) -> "Cells":
+        places = Places(self.places.origin, self.places.numbers[start:stop])
+        return Cells(self.flat, self.starts[start:stop], self.lengths[start:stop], places)
+
+    def row(self, row: int, most: int = MAX_COLUMNS) -> list[str]:
+        cells: list[str] = self.flat.slice(self.starts[row], min(self.lengths[row], most)).to_pylist()
+        return cells
+
+    def widths(self) -> Integers:
+        """The length of each row without the empty cells at its end."""
+        filled = np.concatenate([[-1], np.flatnonzero(~blank(self.flat))])
+        last = filled[np.searchsorted(filled, self.starts + self.lengths) - 1]
+        widths: Integers = np.maximum(last + 1 - self.starts, 0)
+        return widths
+
+    def take(self, columns: Sequence[int]) -> pa.Array:
+        """These columns one after the other, null where a row is too short."""
+        wanted = np.array(columns, np.int64)[:, None]
+        return self.flat.take(from_integers((self.starts + wanted).ravel(), (wanted < self.lengths).ravel()))
+
+
+def name_columns(header: list[str] | None, cells: Cells) -> list[str]:
+    """A name for every column, but none for what a separator at the end of each line adds."""
+    widest = int(cells.widths().max(initial=0))
+    if header is None:
+        return [""] * widest
+    named = max((i + 1 for i, name in enumerate(header) if name), default=0)
+    return header[: max(named, widest)]
+
+
+def inspect(table: Table, cells: Cells, decimal: str | None, sep: str | None) -> None:
+    """Set the table's number style and its sample from its first rows."""
+    width = len(table.columns.names)
+    cells = cells.only(cells.widths() > 0).between(0, sample_rows(width))
+    if not len(cells):
+        raise table.error("there is a header but no data; check that the file is complete")
+    table.style = NumberStyle(decimal, grouped=True) if decimal else _detect_style(table, cells, sep)
+    table.sample = Sample(cells.take(range(width)), width, table.style)
+
+
+def _detect_style(table: Table, cells: Cells, sep: str | None) -> NumberStyle:
+    names = table.columns.names
+    columns = [i for i, name in enumerate(names) if i > 1 or not id_rank(name)] or [0]  # 1.10 may be an id
+    flat = cells.take(columns)
+    guess = guess_style(flat, len(columns), sep)
+    if guess.doubt is not None:
+        column, row = divmod(guess.doubt, len(cells))
+        cell = show(flat[guess.doubt].as_py())
+        if not guess.harmless:
+            raise RobustemError(
+                f"{cells.places[row]}, {table.columns.describe(columns[column])}: {cell} could be a fraction "
+                "or thousands; give the decimal mark with --decimal . or --decimal ,"
+            )
+        table.warnings.append(f"{cell} is read as a fraction; if it means thousands, give --decimal")
+    return guess.style
+
+
+def convert(table: Table, cells: Cells, wanted: Wanted) -> Rows:
+    width, widths, numbers = len(table.columns.names), cells.widths(), wanted.numbers
+    if (widest := int(widths.max(initial=0))) > width:
+        if not wanted.open_ended:
+            row = int((widths > width).argmax())
+            raise RobustemError(
+                f"{cells.places[row]}: {widths[row]} cells, but the table has {width} columns; "
+                "put quotes around cells that contain the separator, or check --sep"
+            )
+        table.check_width(widest)
+        numbers = (*numbers, *range(width, widest))
+    flat = cells.take(numbers)
+    values, bad = table.style.parse(flat)
+    shape = len(numbers), len(cells)
+    if (bad := bad | (np.abs(values) > MAX_MAGNITUDE)).any():
+        row, column = map(int, np.argwhere(bad.reshape(shape).T)[0])
+        place = f"{cells.places[row]}, {table.columns.describe(numbers[column])}"
+        raise bad_number(place, flat[column * len(cells) + row].as_py(), table.style)
+    return Rows([cells.take([column]) for column in wanted.labels], values.reshape(shape).T, cells.places)

@@ -1,0 +1,258 @@
+"""Finds where a table starts among title lines, and whether its first row is a header."""
+
+import re
+from dataclasses import dataclass
+from statistics import mean, median_high
+
+import numpy as np
+
+from robustem_cli.core.array_types import Floats
+from robustem_cli.core.errors import RobustemError, counted, show
+from robustem_cli.reading.formats.cells import Cells
+from robustem_cli.reading.formats.table import Table
+from robustem_cli.reading.limits import MAX_MAGNITUDE
+from robustem_cli.reading.values.axis import family_of
+from robustem_cli.reading.values.numbers import is_missing, is_number
+from robustem_cli.reading.values.sequences import is_counter, is_even, is_monotonic, is_stepped
+from robustem_cli.reading.values.vocabulary import SURE, id_rank, is_known, x_rank
+
+# Rows enough to get past an instrument's preamble, and to show what a data row looks like.
+_TOP_ROWS, _BODY_ROWS = 400, 40
+# A header shows in its first cells; more would only cost time.
+_TOP_COLUMNS = 200
+# Six values in random order rise or fall throughout once in 360 times, and fewer do so too often.
+_TELLING_RUN = 6
+
+Row = list[str]
+
+
+@dataclass(frozen=True)
+class Heading:
+    names: Row | None
+    first_data: int  # the index of the first row below the heading
+
+
+def find_heading(table: Table, cells: Cells, header: bool | None, comment: Row | None = None) -> Heading:
+    """`comment` is the comment line just above the first row: numpy.savetxt writes its header so."""
+    filled = np.flatnonzero(cells.widths())[:_TOP_ROWS]
+    if not len(filled):
+        raise table.error("the file is empty, or holds only comments; check the step that made it")
+    widths = cells.widths()[filled].tolist()
+    table.check_width(max(widths))
+    rows = [cells.row(row, _TOP_COLUMNS) for row in filled]
+    lines = [cells.places.numbers[row] for row in filled]
+    start = _table_start(rows, widths, (np.diff(lines, append=0) > 1).tolist(), header)
+    if start:
+        table.notes.append(f"skipped {counted(start, 'line')} above the table, from {show(rows[0][0])}")
+    row, body, place = rows[start], rows[start + 1 :][:_BODY_ROWS], cells.places[filled[start]]
+    names, below = cells.row(filled[start]), cells.lengths[filled[start + 1 :]]
+
+    # R's write.table has no name above its row names.
+    shifted = len(below) > 0 and (below == len(names) + 1).all() and max(widths[start:]) > len(names)
+    if shifted and header is not False and _has_row_names(row, body):
+        return Heading(["", *names], filled[start] + 1)
+    if header is None:
+        if comment and len(comment) == len(names) and not start and _names_columns(comment, rows):
+            return Heading(comment, filled[0])
+        header = _is_header(table, row, body, place)
+    if not header:
+        return Heading(None, filled[start])
+    if len(body) > 1 and _is_units(body[0], body[1:]):
+        table.notes.append(f"skipped a row of units below the header ({show(' '.join(body[0]).strip())})")
+        start += 1
+    return Heading(names, filled[start] + 1)
+
+
+def _is_word(cell: str) -> bool:
+    return not is_number(cell) and not is_missing(cell)
+
+
+def _numbers(row: Row) -> Floats:
+    """Good enough to compare rows before the decimal mark is known."""
+    texts = (
+        re.sub(r"[.,](?=.*[.,])|[^-0-9.,eE]", "", cell.replace("\u2212", "-"))
+        for cell in row
+        if is_number(cell)
+    )
+    values: Floats = np.array(
+        [float(text.replace(",", ".")) if text.strip("-") else np.nan for text in texts]
+    )
+    return values.clip(-MAX_MAGNITUDE, MAX_MAGNITUDE)  # differences stay finite
+
+
+def _numeric_columns(body: list[Row], width: int) -> list[int]:
+    columns = ([row[i] for row in body if i < len(row)] for i in range(width))
+    votes = ((sum(map(is_number, cells)), sum(map(_is_word, cells))) for cells in columns)
+    return [i for i, (numbers, words) in enumerate(votes) if numbers and numbers >= words]
+
+
+def _table_start(rows: list[Row], widths: list[int], set_off: list[bool], header: bool | None) -> int:
+    """The header if there is a plain one, or else the first row that could be data.
+
+    `set_off` tells which rows have an empty line below them, as titles do.
+    """
+    with_numbers = [i for i, row in enumerate(rows) if any(map(is_number, row))]
+    if not with_numbers:
+        return widths.index(max(widths))
+    typical = median_high(widths[i] for i in with_numbers[len(with_numbers) // 2 :])
+    full = next(i for i in with_numbers if widths[i] >= typical)
+    # A title may have a number and as many commas as the table, but it has more words than a data row.
+    most_words = sum(map(_is_word, rows[with_numbers[-1]])) + 1
+    data = (i for i in with_numbers if i >= full and sum(map(_is_word, rows[i])) <= most_words)
+
+    def is_plain_header(i: int) -> bool:
+        # One name fewer is R's way, unless an empty line follows.
+        if widths[i] < max(2, typical - (not set_off[i])):
+            return False
+        if i not in with_numbers:
+            return i <= full and sum(map(_is_word, rows[i])) > 1
+        return _heads_with_numbers(rows[i], on_top=all(set_off[j] or widths[j] < widths[i] for j in range(i)))
+
+    def merit(i: int) -> tuple[bool, int, bool, bool]:
+        names = sum(is_known(cell) or family_of(cell) is not None for cell in rows[i] if " " not in cell)
+        return widths[i] >= typical, min(names, 3), not set_off[i], i > 0 and widths[i - 1] < widths[i]
+
+    if header is not False and (headers := list(filter(is_plain_header, range(next(data, full) + 1)))):
+        return max(headers, key=merit)
+    first = with_numbers[0]
+    # Above the first number there may be curves with no points.
+    while first and len(rows[first - 1]) > 1 and any(cell and is_missing(cell) for cell in rows[first - 1]):
+        first -= 1
+    # A number beside a caption belongs to the title.
+    while first < full and (rows[first][0].endswith((":", "=")) or _is_prose(rows[first])):
+        first += 1
+    return first
+
+
+def _heads_with_numbers(row: Row, on_top: bool) -> bool:
+    """Whether a row with numbers is a header. `on_top`: only lines that look like titles are above it."""
+    if on_top and SURE in (id_rank(row[0]), x_rank(row[0])):
+        return True
+    x = _numbers(row[1:])
+    if len(x) < 2 or not is_monotonic(x):
+        return False
+    return (id_rank(row[0]) > 0 and (on_top or row[0].isalpha())) or (on_top and not row[0])
+
+
+def _is_prose(row: Row) -> bool:
+    values = sum(not _is_word(cell) for cell in row if cell)
+    return not values or sum(map(_is_word, row)) > values
+
+
+def _has_row_names(row: Row, body: list[Row]) -> bool:
+    labels = [each[0] for each in body]
+    if len(set(labels)) < len(labels):
+        return False
+    if all(label.isdigit() for label in labels):
+        return _is_word(row[0]) or (is_counter(_numbers(labels)) and is_monotonic(_numbers(row)))
+    if not all(map(_is_word, labels)) or id_rank(row[0]):
+        return False
+    return is_number(row[0]) or all(map(_is_word, row))
+
+
+def _names_columns(comment: Row, rows: list[Row]) -> bool:
+    """Whether a comment is a header and not a remark that happens to have as many words."""
+    if any(_is_word(rows[0][i]) for i in _numeric_columns(rows[1:_BODY_ROWS], len(rows[0]))) or id_rank(
+        rows[0][0]
+    ):
+        return False
+    families = {family_of(cell) for cell in comment[1:]}
+    if all(map(is_number, comment[1:])):
+        return is_monotonic(_numbers(comment[1:])) and (not is_number(comment[0]) or _is_grid(comment, rows))
+    return (len(families) == 1 and None not in families) or is_known(comment[0]) or is_known(comment[-1])
+
+
+def _is_grid(comment: Row, rows: list[Row]) -> bool:
+    x = _numbers(comment)
+    return is_even(x) or not any(is_monotonic(_numbers(row)) for row in rows[:_BODY_ROWS])
+
+
+def _is_units(row: Row, body: list[Row]) -> bool:
+    numeric = _numeric_columns(body, len(row))
+    if any(map(is_number, row)) or not any(_is_word(row[i]) for i in numeric):
+        return False
+    # With an id beside it, or a gap among its words, it is a data row with stray text.
+    plain = all(not cell or cell[0] in "([-" for i, cell in enumerate(row) if i not in numeric)
+    return plain and not any(cell and is_missing(cell) for cell in row)
+
+
+def _is_header(table: Table, row: Row, body: list[Row], place: str) -> bool:
+    numeric = _numeric_columns(body, len(row))
+    if not numeric:
+        return is_known(row[0]) or not any(map(is_number, row))
+    words = [i for i in numeric if _is_word(row[i])]
+    x = _numbers([row[i] for i in numeric])
+    if 2 * len(words) >= len(numeric) or any(is_known(row[i]) for i in words):
+        return True
+    named_corner = is_known(row[0]) and 2 * sum(is_known(each[0]) for each in body) < len(body)
+    named_corner = named_corner and (is_monotonic(x) or id_rank(row[0]) == SURE or x_rank(row[0]) > 0)
+    if named_corner or (not row[0] and _labels_rows(body)):
+        return True
+    if words:  # "plot,1,2,3" above numeric ids, or a stray word in the first curve
+        return is_monotonic(x) and (words == [0] or is_even(x) or not _resembles(row, body, numeric)[0])
+    return _numbers_are_x(table, row, body, numeric, place)
+
+
+def _labels_rows(body: list[Row]) -> bool:
+    """Whether the first column holds row labels, which makes an empty cell above it a header's."""
+    labels = [row[0] for row in body]
+    return all(map(_is_word, labels)) or (len(labels) > 1 and is_counter(_numbers(labels)))
+
+
+def _resembles(row: Row, body: list[Row], numeric: list[int]) -> tuple[bool, bool]:
+    """Whether the row's numbers are of the size of those below, and whether they are spelled like them."""
+    inside, own, usual = [], [], []
+    for i in numeric:
+        if is_number(row[i]):
+            below = [each[i] for each in body if i < len(each) and is_number(each[i])]
+            values = _numbers(below)
+            reach = np.ptp(values) if len(values) > 2 else np.inf
+            inside.append(values.min() - reach <= _numbers([row[i]])[0] <= values.max() + reach)
+            own.append(_decimals(row[i]))
+            usual.append(mean(map(_decimals, below)))
+    return not inside or mean(map(float, inside)) > 0.5, not own or mean(own) >= mean(usual) / 2
+
+
+def _decimals(cell: str) -> int:
+    match = re.search(r"[.,](\d*?)0*(?:[eE].*)?$", cell)
+    return len(match[1]) if match else 0
+
+
+def _numbers_are_x(table: Table, row: Row, body: list[Row], numeric: list[int], place: str) -> bool:
+    """Whether a first row of numbers holds x, or is the first curve."""
+    if any(is_missing(row[i]) for i in numeric if i):
+        return False
+    x = _numbers([row[i] for i in numeric])
+    repeats = len(x) // max(1, len(np.unique(x)))
+    if repeats > 1 and len(x) >= 3 * repeats and np.array_equal(x, np.repeat(x[::repeats], repeats)):
+        x = x[::repeats]  # 0, 0, 1, 1, 2, 2: replicates
+    if len(x) < 2 or not is_monotonic(x):
+        return False
+    others = [_numbers([each[i] for i in numeric if i < len(each)]) for each in body]
+    others = [values for values in others if len(values) > 2]
+    sized, spelled = _resembles(row, body, numeric)
+    # "plot" above p1, p2, p3
+    captioned = 0 not in numeric and row[0].isalpha() and all(re.search(r"\d", each[0]) for each in body)
+    only_one_rising = not any(map(is_monotonic, others))
+    foreign = not spelled or (captioned and (only_one_rising or not sized))
+    planned = any(test(x) and not any(map(test, others)) for test in (is_even, is_stepped))
+    if is_counter(x) and len(x) > 2:
+        verdict: bool | None = True
+    elif len(x) < 4:
+        verdict = (is_counter(x) or (len(x) == 3 and is_even(x))) and foreign
+    elif foreign or (not sized and only_one_rising) or planned:
+        # Four or five small counts are evenly spaced by chance.
+        verdict = True if foreign or not sized or len(x) >= _TELLING_RUN else None
+    elif sized and not captioned and (not only_one_rising or len(x) < _TELLING_RUN):
+        verdict = False
+    else:
+        verdict = None
+    start = show(", ".join(row[:4]) + ", …" * (len(row) > 4))
+    if verdict is None:
+        raise RobustemError(
+            f"{place}: the first row ({start}) could be x values or a curve; give --header or --no-header"
+        )
+    if verdict:
+        remarks = table.notes if foreign or not sized or len(x) >= _TELLING_RUN else table.warnings
+        remarks.append(f"the first row ({start}) is read as a header; if it is a curve, give --no-header")
+    return verdict

@@ -1,0 +1,239 @@
+"""Parquet files and folders as tables, and slices of them that another process can read."""
+
+import json
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import IO, Any
+from urllib.parse import unquote
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from robustem_cli.core.arrow import from_integers, from_strings, single
+from robustem_cli.core.errors import RobustemError, listing
+from robustem_cli.reading.formats.streams import unreadable
+from robustem_cli.reading.formats.table import Columns, Places, Rows, Wanted, sample_rows
+from robustem_cli.reading.formats.typed import TypedTable, is_list, typed_rows
+from robustem_cli.reading.limits import BATCH_POINTS, PART_CURVES
+from robustem_cli.reading.read_options import ReadOptions
+from robustem_cli.reading.values.numbers import NumberStyle
+
+# Columns are read through a buffer of this size each, and not a whole row group at once.
+# Older Arrow can write past the end of that buffer (its GH-48311) and report a sound file as damaged.
+_BUFFER_BYTES = 64 << 10 if int(pa.__version__.split(".")[0]) >= 24 else 0
+# Rows enough to estimate the length of lists, and few enough if they are very long.
+_PROBE_ROWS = 16
+_UNNAMED_INDEX = re.compile(r"__index_level_\d+__|__null_dask_index__")
+
+# A column is stored under a name, or is a folder's key=value, or a pandas RangeIndex.
+Origin = str | tuple[str] | range
+
+
+@contextmanager
+def _opened(source: str | IO[bytes], name: str) -> Iterator[pq.ParquetFile]:
+    try:
+        with pq.ParquetFile(source, buffer_size=_BUFFER_BYTES, pre_buffer=False) as file:
+            yield file
+    except (FileNotFoundError, PermissionError) as error:
+        raise unreadable(name, error) from None
+    except RobustemError:
+        raise
+    except (pa.ArrowException, OSError, ValueError, OverflowError) as error:
+        cause = " ".join(str(error).split())[:150]
+        raise RobustemError(
+            f"{name}: the Parquet file is truncated or damaged ({cause}); write it again"
+        ) from None
+
+
+@dataclass(frozen=True)
+class Slice:
+    """Adjacent row groups of one file."""
+
+    source: str | IO[bytes]  # an absolute path, or the temporary copy of a pipe
+    name: str
+    origins: tuple[Origin, ...]
+    groups: tuple[int, ...]
+    first_row: int
+    rows: int
+    values: int  # cells, with an estimate of the items in lists
+
+    def then(self, other: "Slice") -> "Slice":
+        return replace(
+            self,
+            groups=self.groups + other.groups,
+            rows=self.rows + other.rows,
+            values=self.values + other.values,
+        )
+
+    def arrays(self, columns: list[int], batch_rows: int) -> Iterator[tuple[dict[int, pa.Array], Places]]:
+        stored = [origin for column in columns if isinstance(origin := self.origins[column], str)]
+        row = self.first_row
+        # A huge row group is a single task, so its columns are decoded in parallel instead.
+        with _opened(self.source, self.name) as file:
+            for batch in file.iter_batches(
+                batch_rows,
+                self.groups,
+                stored or file.schema_arrow.names[:1],
+                use_threads=self.rows > 4 * PART_CURVES,
+            ):
+                batch.validate(full=True)
+                rows = range(row, row + batch.num_rows)
+                yield (
+                    {c: _column(batch, self.origins[c], rows) for c in columns},
+                    Places(f"{self.name}, row", range(rows.start + 1, rows.stop + 1)),
+                )
+                row = rows.stop
+            if row != self.first_row + self.rows:
+                raise ValueError("it has changed, or holds another number of rows than it says")
+
+    def read(self, wanted: Wanted, columns: Columns, style: NumberStyle) -> Iterator[Rows]:
+        per_row = max(1, self.values // self.rows)
+        batch_rows = max(1, min(BATCH_POINTS // per_row, 2 * PART_CURVES))
+        for arrays, places in self.arrays([*wanted.labels, *wanted.numbers], batch_rows):
+            yield typed_rows(arrays, wanted, places, columns, style)
+
+
+def _column(batch: pa.RecordBatch, origin: Origin, rows: range) -> pa.Array:
+    if isinstance(origin, str):
+        if (index := batch.schema.get_field_index(origin)) < 0:
+            raise ValueError(f"it has no column {origin!r}")
+        return single(batch.column(index))
+    if isinstance(origin, range):
+        return from_integers(origin.start + origin.step * np.arange(rows.start, rows.stop))
+    return pa.repeat(from_strings(origin)[0], len(rows))
+
+
+class ParquetTable(TypedTable):
+    def __init__(self, name: str, source: Path | IO[bytes], options: ReadOptions) -> None:
+        super().__init__(name)
+        self.portable = isinstance(source, Path)
+        self.slices: list[Slice] = []  # a row group each
+        self._names: list[str] = []
+        if isinstance(source, Path) and source.is_dir():
+            for path in self._files(source):
+                keys = dict(part.split("=", 1) for part in path.relative_to(source).parts[:-1] if "=" in part)
+                self._add(
+                    str(path.resolve()), str(path), {key: (unquote(value),) for key, value in keys.items()}
+                )
+        else:
+            self._add(str(source.resolve()) if isinstance(source, Path) else source, name, {})
+        names = ["" if _UNNAMED_INDEX.fullmatch(name) else name for name in self._names]
+        self.inspect(names, self._head(), options)
+        if self.index == (0,) and not names[0] and self._index_restarts():
+            self.slices = [replace(piece, origins=piece.origins[1:]) for piece in self.slices]
+            self._names, self.index = self._names[1:], ()
+            self.inspect(names[1:], self._head(), options)
+
+    def _index_restarts(self) -> bool:
+        """Dask numbers the rows of every file from 0, which identifies nothing."""
+        files = [piece for piece in self.slices if piece.first_row == 0][:2]
+        return [next(piece.arrays([0], 1))[0][0].to_pylist() for piece in files] == [[0], [0]]
+
+    def _files(self, folder: Path) -> list[Path]:
+        """In natural order, without the markers and checksums that Spark and Dask add."""
+        found = [
+            path
+            for path in folder.rglob("*")
+            if path.is_file() and not any(part[0] in "._" for part in path.relative_to(folder).parts)
+        ]
+        files = [path for path in found if path.suffix.lower() in (".parquet", ".parq", ".pq", "")]
+        if not files:
+            raise self.error(
+                "the folder holds no Parquet files; for other formats, name the files themselves"
+            )
+        if others := sorted(path.name for path in set(found) - set(files)):
+            self.warnings.append(f"left out files that are not Parquet: {listing(others)}")
+        return sorted(files, key=lambda path: re.sub(r"\d+", lambda digits: digits[0].zfill(20), str(path)))
+
+    def _add(self, source: str | IO[bytes], name: str, keys: dict[str, Origin]) -> None:
+        with _opened(source, name) as file:
+            stored, metadata = file.schema_arrow.names, file.metadata
+            index = _pandas_index(file.schema_arrow.metadata)
+            sizes = [metadata.row_group(i).num_rows for i in range(metadata.num_row_groups)]
+            items = _items_per_row(file)
+        if len(set(stored)) < len(stored):
+            twice = next(column for column in stored if stored.count(column) > 1)
+            raise RobustemError(f"{name}: two columns are called {twice!r}; rename one")
+        index = {key: origin for key, origin in index.items() if isinstance(origin, range) != (key in stored)}
+        # The parts of a folder each number their rows for themselves, if at all.
+        if name != self.name:
+            index = {
+                key: origin
+                for key, origin in index.items()
+                if not (isinstance(origin, range) and _UNNAMED_INDEX.fullmatch(key))
+            }
+        origins: dict[str, Origin] = index | keys | {column: column for column in stored}
+        if not any(sizes):
+            return
+        if not self._names:
+            self._names, self.index = list(origins), tuple(range(len(index)))
+        if differ := sorted(set(origins) ^ set(self._names)):
+            raise RobustemError(
+                f"{name}: its columns differ from those of {self.slices[0].name} in {listing(differ)}; "
+                "give files with different columns as separate inputs"
+            )
+        ordered, row = tuple(origins[column] for column in self._names), 0
+        for group, rows in enumerate(sizes):
+            if rows > 0:
+                self.slices.append(
+                    Slice(source, name, ordered, (group,), row, rows, rows * (items + len(ordered)))
+                )
+                row += rows
+
+    def _head(self) -> list[pa.Array]:
+        columns, wanted = list(range(len(self._names))), sample_rows(max(1, len(self._names)))
+        batches: list[dict[int, pa.Array]] = []
+        for piece in self.slices:
+            wanted = min(wanted, max(1, BATCH_POINTS * piece.rows // max(1, piece.values)))
+            arrays, places = next(piece.arrays(columns, wanted))
+            # Parts may differ in type, as float32 and float64; such a part is left to be read later.
+            if not batches or all(arrays[c].type == batches[0][c].type for c in columns):
+                batches.append(arrays)
+            if (wanted := wanted - len(places.numbers)) <= 0:
+                break
+        return [pa.concat_arrays([batch[column] for batch in batches]) for column in columns]
+
+    def rows(self, wanted: Wanted) -> Iterator[Rows]:
+        for piece in joined(self.slices):
+            yield from piece.read(wanted, self.columns, self.style)
+
+
+def joined(slices: list[Slice]) -> list[Slice]:
+    """One slice per file, which is then opened once."""
+    result: list[Slice] = []
+    for piece in slices:
+        last = result[-1] if result else None
+        if last and last.source == piece.source and last.first_row + last.rows == piece.first_row:
+            result[-1] = last.then(piece)
+        else:
+            result.append(piece)
+    return result
+
+
+def _items_per_row(file: pq.ParquetFile) -> int:
+    """From the first rows. The footer has exact counts, but pyarrow aborts the process on damaged ones."""
+    lists = [field.name for field in file.schema_arrow if is_list(field.type)]
+    head = (
+        next(file.iter_batches(_PROBE_ROWS, columns=lists), None) if lists and file.num_row_groups else None
+    )
+    return sum(len(column.flatten()) for column in head.columns) // len(head) if head else 0
+
+
+def _pandas_index(metadata: dict[bytes, bytes] | None) -> dict[str, Origin]:
+    """The index that pandas stored, unless it is the default 0, 1, 2, …"""
+    index: dict[str, Origin] = {}
+    try:
+        levels: list[Any] = json.loads((metadata or {})[b"pandas"])["index_columns"]
+        for level in levels:
+            if isinstance(level, str):
+                index[level] = level
+            elif level["name"] is not None or (level["start"], level["step"]) != (0, 1):
+                name = "__index_level_0__" if level["name"] is None else str(level["name"])
+                index[name] = range(level["start"], level["stop"], level["step"])
+    except (KeyError, ValueError, TypeError):
+        return {}  # not written by pandas
+    return index

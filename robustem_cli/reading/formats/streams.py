@@ -1,0 +1,102 @@
+"""Opens an input, undoes its compression, and tells its format from its first bytes."""
+
+import bz2
+import gzip
+import io
+import lzma
+import re
+import sys
+import zlib
+from collections.abc import Callable
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any, Literal
+
+import pyarrow as pa
+
+from robustem_cli.core.errors import RobustemError
+
+_DECOMPRESSORS: dict[bytes, Callable[[Any], Any]] = {
+    rb"\x1f\x8b": lambda stream: gzip.GzipFile(fileobj=stream),
+    # The second form is the skippable frame that pzstd starts with.
+    rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18": lambda stream: pa.CompressedInputStream(stream, "zstd"),
+    rb"BZh[1-9]1AY": bz2.BZ2File,
+    rb"\xfd7zXZ": lzma.LZMAFile,
+}
+_FOREIGN = {
+    rb"\x93NUMPY": "a NumPy .npy file; save it with numpy.savetxt",
+    rb"MATLAB \d\.\d MAT": "a MATLAB .mat file; save it with writematrix",
+    rb"RD[XA]\d\n|X\n\0\0": "an R data file; save it with write.csv",
+    rb"\x89HDF": "an HDF5 file; save the curves as CSV or Parquet",
+    rb"ARROW1": "an Arrow (Feather) file; save it as Parquet",
+    rb"%PDF-": "a PDF document; save the curves as CSV",
+    rb"\s*<(?i:\?xml|!doctype|html)": "HTML or XML; save the curves as CSV",
+    rb'\s*(\{\s*"|\[\s*[\[{])': "JSON; save the curves as CSV or Parquet",
+}
+# Enough for every signature above, and for the pattern of zero bytes in UTF-16.
+_HEAD_BYTES = 4096
+# A download may compress a compressed file once more; anything deeper is no accident.
+_MOST_LAYERS = 3
+
+
+class Stream(io.RawIOBase):
+    """Bytes whose start can be inspected, from a pipe too, and whose failures name the input."""
+
+    def __init__(self, raw: Any, name: str, compressed: bool = False) -> None:
+        self.name = name
+        self.compressed = compressed
+        self._raw = raw
+        self._unread = b""
+        self.head = self._unread = self.read(_HEAD_BYTES)
+
+    def readable(self) -> bool:
+        return True
+
+    def read(self, size: int = -1) -> bytes:
+        """`size` bytes unless the input ends, so that batches do not depend on a pipe's timing."""
+        size = size if size >= 0 else sys.maxsize
+        pieces, self._unread = [self._unread[:size]], self._unread[size:]
+        size -= len(pieces[0])
+        try:
+            while size and (piece := self._raw.read(min(size, 1 << 24))):
+                pieces.append(piece)
+                size -= len(piece)
+        except (OSError, EOFError, zlib.error, lzma.LZMAError, pa.ArrowException) as error:
+            if self.compressed:
+                raise RobustemError(
+                    f"{self.name}: the compressed data is truncated or damaged ({error}); copy it again"
+                ) from None
+            raise unreadable(self.name, error) from None
+        return b"".join(filter(None, pieces))
+
+    @property
+    def format(self) -> Literal["parquet", "workbook", "text"]:
+        if re.match(rb"PAR1[\x00-\x1f]", self.head):
+            return "parquet"
+        return "workbook" if self.head.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")) else "text"
+
+
+def unreadable(name: str, error: Exception) -> RobustemError:
+    if isinstance(error, FileNotFoundError):
+        return RobustemError(f"{name}: no such file or folder; check the path")
+    return RobustemError(f"{name}: cannot be read ({getattr(error, 'strerror', None) or error})")
+
+
+def open_stream(path: str, stack: ExitStack) -> Stream:
+    name = "stdin" if path == "-" else path
+    if path == "-" and (sys.stdin is None or sys.stdin.isatty()):
+        raise RobustemError("stdin: nothing is piped in; give a file, or pipe one into the command")
+    try:
+        raw = sys.stdin.buffer if path == "-" else stack.enter_context(Path(path).open("rb"))  # noqa: SIM115
+        stream = Stream(raw, name)
+    except OSError as error:
+        raise unreadable(name, error) from None
+    for _ in range(_MOST_LAYERS):
+        for signature, decompressor in _DECOMPRESSORS.items():
+            if re.match(signature, stream.head):
+                stream = Stream(stack.enter_context(decompressor(stream)), name, compressed=True)
+                break
+    for signature, what in _FOREIGN.items():
+        if re.match(signature, stream.head):
+            raise RobustemError(f"{name}: this is {what}")
+    return stream

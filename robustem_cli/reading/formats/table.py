@@ -1,0 +1,184 @@
+"""What every format is turned into: named columns, a sample to inspect, and rows in batches."""
+
+import difflib
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+
+from robustem_cli.core.array_types import Floats, Integers, Mask
+from robustem_cli.core.arrow import matches, to_integers
+from robustem_cli.core.errors import RobustemError, listing, show
+from robustem_cli.reading.limits import MAX_COLUMNS, MAX_MAGNITUDE
+from robustem_cli.reading.values.numbers import ANY_NUMBER, OTHER_MARK, NumberStyle, is_number, missing
+
+
+def sample_rows(width: int) -> int:
+    """How many rows detection looks at: many curves of a long table, and milliseconds of a wide one."""
+    return 20_000 if width <= 16 else max(32, 50_000 // width)
+
+
+@dataclass(frozen=True)
+class Places:
+    """Where rows stand in their input."""
+
+    origin: str  # "data.csv, line"
+    numbers: range | Integers
+
+    def __getitem__(self, row: int) -> str:
+        return f"{self.origin} {self.numbers[row]}"
+
+    def only(self, keep: Mask) -> "Places":
+        if isinstance(self.numbers, range):
+            return Places(self.origin, self.numbers.start + np.flatnonzero(keep))
+        return Places(self.origin, self.numbers[keep])
+
+
+@dataclass(frozen=True)
+class Wanted:
+    """The columns to read, by position."""
+
+    labels: tuple[int, ...] = ()  # as trimmed text, or in their own type if they have one
+    numbers: tuple[int, ...] = ()
+    open_ended: bool = False  # cells beyond the sample's widest row are numbers too
+
+
+@dataclass(frozen=True)
+class Rows:
+    labels: list[pa.Array]
+    values: Floats  # (rows, numbers), finite or NaN
+    places: Places
+
+
+class Sample:
+    """The first rows as text. `cells` holds the columns one after the other."""
+
+    def __init__(self, cells: pa.Array, width: int, style: NumberStyle) -> None:
+        self._cells = cells
+        self.rows = len(cells) // width
+        self.present = ~missing(cells).reshape(width, -1)
+        self.values = style.parse(cells)[0].reshape(width, -1)
+        numbers = matches(cells, ANY_NUMBER).reshape(width, -1).sum(axis=1)
+        filled = self.present.sum(axis=1)
+        self.empty: Mask = filled == 0
+        # By majority, so that a stray word is refused and does not turn its column into text.
+        self.numeric: Mask = 2 * numbers >= filled
+        self.whole: Mask = (np.floor(self.values) < self.values).sum(axis=1) == 0
+
+    def column(self, column: int) -> pa.Array:
+        return self._cells.slice(column * self.rows, self.rows)
+
+    def texts(self, column: int) -> list[str]:
+        """The distinct cells that are not missing, in order of appearance."""
+        cells = self.column(column).unique()
+        return [cell for cell, gap in zip(cells.to_pylist(), missing(cells), strict=True) if not gap]
+
+    def codes(self, *columns: int) -> Integers:
+        """Equal numbers, from 0, for the rows that agree in all these columns."""
+        codes = np.zeros(self.rows, np.int64)
+        for column in columns:
+            own = to_integers(self.column(column).dictionary_encode(null_encoding="encode").indices)
+            codes = np.unique(codes * self.rows + own, return_inverse=True)[1]
+        return codes
+
+    def distinct(self, *columns: int) -> int:
+        return int(self.codes(*columns).max(initial=-1)) + 1
+
+
+@dataclass(frozen=True)
+class Columns:
+    """A table's columns, as the user knows them."""
+
+    names: list[str]  # "" where there is none
+    describe_position: Callable[[int], str] | None = None  # None where columns go by name alone
+
+    def describe(self, column: int) -> str:
+        name = self.names[column] if column < len(self.names) else ""
+        if self.describe_position is None:
+            return f"column {show(name)}" if name else f"column {column + 1}"
+        return f"column {self.describe_position(column)}" + (f" ({show(name)})" if name else "")
+
+    def title(self, column: int) -> str:
+        name = " ".join(self.names[column].split())
+        return name or f"column {column + 1}"
+
+    def titles(self, columns: Sequence[int]) -> str:
+        return listing([self.title(column) for column in columns])
+
+
+class Table(ABC):
+    """One input. Subclasses set `columns`, `has_header`, `style` and `sample` when they open it."""
+
+    columns: Columns
+    sample: Sample
+    has_header = True
+    portable = False  # other machines can read it
+    style = NumberStyle()
+    lists: tuple[int, ...] = ()  # the columns whose cells are lists
+    temporal: tuple[int, ...] = ()  # the columns of a date or time type
+    index: tuple[int, ...] = ()  # the columns that pandas kept as its index
+
+    def __init__(self, name: str) -> None:
+        self.name = name
+        self.notes: list[str] = []
+        self.warnings: list[str] = []
+
+    @abstractmethod
+    def rows(self, wanted: Wanted) -> Iterator[Rows]:
+        """Every row, in order. A stream can do this only once."""
+
+    def error(self, message: str) -> RobustemError:
+        return RobustemError(f"{self.name}: {message}")
+
+    def check_width(self, width: int) -> None:
+        if width > MAX_COLUMNS:
+            raise self.error(
+                f"{width:,} columns are more than the limit of {MAX_COLUMNS:,}; use a long table (id, x, y)"
+            )
+
+    def find(self, reference: str, flag: str) -> list[int]:
+        """The columns that a flag names: one, or several with commas between them."""
+        names = self.columns.names
+        for fold in (str, str.casefold):
+            found = [i for i, name in enumerate(names) if fold(name) == fold(reference.strip())]
+            if len(found) > 1 and flag != "--ignore-cols":
+                raise self.error(f"{len(found)} columns are called {show(reference)}; give {flag} a number")
+            if found:
+                return found
+        if reference.isascii() and reference.isdigit() and 1 <= float(reference) <= len(names):
+            return [int(reference) - 1]
+        if "," in reference and flag in ("--id-col", "--ignore-cols"):
+            return [column for each in reference.split(",") for column in self.find(each, flag)]
+        close = difflib.get_close_matches(reference, names[:1000], n=1)
+        known = (
+            f"the columns are {self.columns.titles(range(len(names)))}"
+            if self.has_header
+            else f"there is no header, so give a number from 1 to {len(names)}"
+        )
+        hint = f" (did you mean {show(close[0])}?)" if close else ""
+        raise self.error(f"there is no column {show(reference)} for {flag}{hint}; {known}")
+
+
+def out_of_range(values: Floats) -> bool:
+    """Whether any value is infinite or too large, without an array of flags."""
+    largest = np.fmax.reduce(values, axis=None, initial=0.0)
+    return bool(float(max(largest, -np.fmin.reduce(values, axis=None, initial=0.0))) > MAX_MAGNITUDE)
+
+
+def bad_number(place: str, cell: object, style: NumberStyle) -> RobustemError:
+    """The error for a cell that should hold a number."""
+    text = str(cell)
+    remedy = "correct it, or write NA for a missing point"
+    if is_number(text) and "inf" in text.lower():
+        cause = "is infinite"
+    elif is_number(text) and OTHER_MARK[style.decimal] in text:
+        cause = f"does not fit the decimal mark {style.decimal!r}"
+        remedy = "correct it, or say which mark is the decimal one with --decimal"
+    elif is_number(text):
+        cause = f"is beyond the limit of {MAX_MAGNITUDE:g}"
+    else:
+        cause = "is not a number"
+        remedy = "correct it, write NA for a missing point, or leave the column out with --ignore-cols"
+    return RobustemError(f"{place}: {show(text)} {cause}; {remedy}")

@@ -1,0 +1,240 @@
+"""Delimited text as a table. pyarrow parses the regular blocks, in parallel; `cells` takes the rest."""
+
+import re
+from collections import Counter, deque
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import replace
+from functools import partial
+from itertools import chain
+from typing import TypeVar
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from pyarrow import csv
+
+from robustem_cli.core.array_types import Integers
+from robustem_cli.core.arrow import single
+from robustem_cli.core.errors import RobustemError, counted, show
+from robustem_cli.reading.formats.cells import Cells, convert, inspect, name_columns
+from robustem_cli.reading.formats.heading import find_heading
+from robustem_cli.reading.formats.streams import Stream
+from robustem_cli.reading.formats.table import Columns, Places, Rows, Table, Wanted, out_of_range
+from robustem_cli.reading.formats.text.decoding import Block, Decoder
+from robustem_cli.reading.formats.text.dialect import Dialect, detect_separator
+from robustem_cli.reading.limits import BATCH_POINTS
+from robustem_cli.reading.read_options import ReadOptions
+from robustem_cli.reading.values.numbers import MISSING, is_number
+
+# Beyond this, a block has so few rows that pyarrow's cost per column outweighs its speed per cell.
+_MOST_FAST_COLUMNS = 2000
+# Each thread holds about 20 MB, and one thread reads the file for all of them.
+_MOST_THREADS = 8
+# Text enough for the sample of a long table; more would slow down the start.
+_HEAD_BYTES = 512 << 10
+_HEAD_LINES = 64
+
+T = TypeVar("T")
+
+
+class TextTable(Table):
+    def __init__(self, stream: Stream, options: ReadOptions) -> None:
+        super().__init__(stream.name)
+        self._blocks = Decoder(stream, options.encoding, self.warnings).blocks()
+        self._oddities: Counter[str] = Counter()
+        block = self._first_block()
+        # Excel's own way to declare the separator
+        if declared := re.match(rb'"?sep=([\t -/:-@|])"?[,;\t]*(?=\r?\n)', block.text):
+            block = replace(block, text=block.text[declared.end() :])
+        sep = options.sep or (declared[1].decode() if declared else detect_separator(block.text))
+        self._dialect = Dialect(self.name, sep)
+
+        top = self._head(block, 0)
+        if len(top) and b"#" in block.text:  # the table's width tells the id #4 from a comment
+            top = self._head(block, int(np.median(top.widths())))
+        heading = find_heading(self, top, options.header, self._comment_above(block, top))
+        self.has_header = heading.names is not None
+        numbers = [*top.places.numbers[heading.first_data :][:1], block.first_line + block.lines]
+        *above, body = block.text.split(b"\n", numbers[0] - block.first_line)
+        self._first = replace(block, text=body, first_line=int(numbers[0]), lines=block.lines - len(above))
+        self._header_line = self._line_to_skip(above, heading.names)
+
+        cells = self._head(self._first, len(heading.names or top.row(heading.first_data)))
+        self.columns = Columns(name_columns(heading.names, cells), lambda column: str(column + 1))
+        if len(self.columns.names) < 2 and options.layout == "auto":
+            raise self.error(
+                f"found only one column, starting with {show(top.row(0, 1)[0])}; "
+                "give the separator with --sep, or --layout columns for a single curve"
+            )
+        self._fields = int(np.median(cells.lengths)) if len(cells) else 0
+        inspect(self, cells, options.decimal, sep)
+
+    def _first_block(self) -> Block:
+        """Several blocks in one, if lines are so long that one shows too few of them."""
+        block = next(self._blocks, Block(b"", 1, 0, last=True))
+        while not block.last and block.lines < _HEAD_LINES // 8 and (more := next(self._blocks, None)):
+            block = replace(more, text=block.text + more.text, first_line=1, lines=block.lines + more.lines)
+        return block
+
+    def _head(self, block: Block, width: int) -> Cells:
+        lines = max(_HEAD_LINES, block.text.count(b"\n", 0, _HEAD_BYTES))
+        if lines < block.lines:
+            text = block.text[: -len(block.text.split(b"\n", lines)[-1]) or None]
+            try:
+                return self._dialect.split(self._dialect.tidy(text, width, Counter()), block.first_line)
+            except RobustemError:
+                pass  # cut inside a quoted cell, or else the whole block gives the same error
+        return self._dialect.split(self._dialect.tidy(block.text, width, Counter()), block.first_line)
+
+    def _comment_above(self, block: Block, top: Cells) -> list[str] | None:
+        count = top.places.numbers[0] - block.first_line if len(top) else 0
+        line = block.text.split(b"\n", count)[count - 1].strip() if count else b""
+        return self._dialect.split_line(line.lstrip(b"# ")) if line.startswith(b"#") else None
+
+    def _line_to_skip(self, above: list[bytes], names: list[str] | None) -> bytes | None:
+        """The header, which files joined with `cat` repeat. One of only numbers could equal a curve."""
+        if names is None or all(map(is_number, names)):
+            return None
+        return next((line.rstrip(b"\r") for line in above if self._dialect.split_line(line) == names), None)
+
+    def rows(self, wanted: Wanted) -> Iterator[Rows]:
+        for batches, oddities in _map_ahead(
+            partial(self._parse, wanted=wanted), chain([self._first], self._blocks)
+        ):
+            self._oddities += oddities
+            yield from batches
+        self._report()
+
+    def _parse(self, block: Block, wanted: Wanted) -> tuple[list[Rows], Counter[str]]:
+        oddities: Counter[str] = Counter()
+        text = self._dialect.tidy(block.text, len(self.columns.names), oddities)
+        if self._header_line and self._header_line in text:
+            text, oddities["header"] = re.subn(rb"(?m)^%b\r?$" % re.escape(self._header_line), b"", text)
+        if block.last:
+            text = self._without_footer(text, oddities)
+        if rows := self._parse_regular(replace(block, text=text), wanted):
+            return [rows], oddities
+        cells = self._dialect.split(text, block.first_line)
+        short = (cells.lengths < len(self.columns.names)) & (cells.widths() > 0)
+        oddities["short"] = int(short.sum())
+        if (
+            block.unterminated
+            and short[-1:].any()
+            and cells.places.numbers[-1] == block.first_line + block.lines - 1
+        ):
+            oddities["cut at"] = int(cells.places.numbers[-1])
+        step = max(1, BATCH_POINTS // max(len(self.columns.names), int(cells.lengths.max(initial=0))))
+        return [
+            convert(self, cells.between(i, i + step), wanted) for i in range(0, len(cells), step)
+        ], oddities
+
+    def _without_footer(self, text: bytes, oddities: Counter[str]) -> bytes:
+        """Drop the empty rows that a spreadsheet leaves at the end, and remarks set off by one."""
+        filler = self._dialect.sep.encode() + b' \t\r"'
+        lines = text.rsplit(b"\n", _HEAD_LINES)
+        end = len(lines)
+        for i in range(len(lines) - 1, 0, -1):
+            if lines[i].count(b'"') % 2:
+                break
+            if not lines[i].strip(filler + b"`"):  # with the fence of a pasted code block
+                end = i
+            elif not self._is_remark(lines[i]):
+                break
+        oddities["footer"] = sum(bool(line.strip(filler)) for line in lines[end:])
+        oddities["empty"] = sum(bool(line.strip()) for line in lines[end:]) - oddities["footer"]
+        return b"\n".join(lines[:end] + [b""] * (len(lines) - end))
+
+    def _is_remark(self, line: bytes) -> bool:
+        cells = [cell for cell in self._dialect.split_line(line) if cell]
+        prose = len(" ".join(cells).split()) > 1
+        return (
+            prose
+            and (len(cells) == 1 or len(cells) < len(self.columns.names))
+            and not any(map(is_number, cells))
+        )
+
+    def _parse_regular(self, block: Block, wanted: Wanted) -> Rows | None:
+        """None unless every row is complete and every number plain."""
+        width = len(self.columns.names)
+        if not width <= self._fields <= _MOST_FAST_COLUMNS or not wanted.numbers:
+            return None
+        types = {
+            **{str(column): pa.string() for column in wanted.labels},
+            **{str(column): pa.float64() for column in wanted.numbers},
+            **{str(column): pa.null() for column in range(width, self._fields)},
+        }
+        try:
+            parsed = csv.read_csv(
+                pa.BufferReader(block.text),
+                csv.ReadOptions(
+                    column_names=list(map(str, range(self._fields))),
+                    use_threads=False,
+                    block_size=len(block.text) + 1,
+                ),
+                csv.ParseOptions(delimiter=self._dialect.sep),
+                csv.ConvertOptions(
+                    column_types=types,
+                    include_columns=list(types),
+                    null_values=MISSING,
+                    decimal_point=self.style.decimal,
+                    check_utf8=False,
+                ),
+            )
+        except pa.ArrowInvalid:
+            return None
+        numbers = _line_numbers(block, parsed.num_rows)
+        if len(numbers) != parsed.num_rows or not parsed.num_rows:
+            return None  # a quote joined lines, perhaps by mistake
+        batch = parsed.select(list(map(str, wanted.numbers))).combine_chunks().to_batches()[0]
+        values = batch.to_tensor(null_to_nan=True, row_major=False).to_numpy()
+        if out_of_range(values):
+            return None
+        labels = [pc.utf8_trim_whitespace(single(parsed[str(column)])) for column in wanted.labels]
+        return Rows(labels, values, Places(self._dialect.origin, numbers))
+
+    def _report(self) -> None:
+        seen = self._oddities
+        if seen["cut at"] and seen["short"] == 1:
+            raise RobustemError(
+                f"{self._dialect.origin} {seen['cut at']}: the file ends in the middle of a row, so it looks "
+                "truncated; copy it again, or end the row with a line break if it is complete"
+            )
+        if seen["short"] and self.has_header:
+            self.warnings.append(
+                f"{counted(seen['short'], 'row')} with fewer cells than the header: "
+                "the last ones count as missing"
+            )
+        if seen["commented row"]:
+            self.warnings.append(f"skipped {counted(seen['commented row'], 'row')} commented out with #")
+        for kind, what in (
+            ("comment", "comment line"),
+            ("header", "repeated header"),
+            ("footer", "closing remark"),
+            ("empty", "closing empty row"),
+        ):
+            if seen[kind]:
+                self.notes.append(f"skipped {counted(seen[kind], what)}")
+
+
+def _line_numbers(block: Block, rows: int) -> range | Integers:
+    """The numbers of the lines that are not empty."""
+    if rows == block.lines:
+        return range(block.first_line, block.first_line + rows)
+    text = np.frombuffer(block.text, np.uint8)
+    ends = np.flatnonzero(text == ord("\n"))
+    lengths = np.diff(ends, prepend=-1) - 1 - (text[ends - 1] == ord("\r"))
+    return block.first_line + np.flatnonzero(lengths > 0)
+
+
+def _map_ahead(work: Callable[[Block], T], blocks: Iterator[Block]) -> Iterator[T]:
+    """Like `Executor.map`, which would read the whole input before it gave the first result."""
+    threads = min(pa.cpu_count(), _MOST_THREADS)
+    pending: deque[Future[T]] = deque()
+    with ThreadPoolExecutor(threads) as pool:
+        for block in blocks:
+            pending.append(pool.submit(work, block))
+            if len(pending) > threads:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()

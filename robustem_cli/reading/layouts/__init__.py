@@ -1,0 +1,1 @@
+"""A `Table` to a `Plan`: the role of each column."""

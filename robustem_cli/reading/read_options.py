@@ -1,0 +1,97 @@
+"""The user's overrides for what is otherwise detected."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from typing import Any, Literal, get_args
+
+from robustem_cli.core.errors import OptionError
+
+Layout = Literal["auto", "wide", "long", "columns"]
+
+# A tab is hard to type in a shell, and a semicolon or a pipe needs quotes.
+SEPARATOR_NAMES = {
+    "tab": "\t",
+    "\\t": "\t",
+    "space": " ",
+    "whitespace": " ",
+    "\\s+": " ",
+    "comma": ",",
+    "semicolon": ";",
+    "pipe": "|",
+}
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """None means "detect it". A column is given by its name, or by its number from 1."""
+
+    layout: Layout = "auto"
+    id_col: str | None = None  # "a,b" joins two columns; "none" numbers the curves
+    x_col: str | None = None
+    y_col: str | None = None
+    ignore_cols: tuple[str, ...] = ()
+    header: bool | None = None
+    sep: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    date_format: str | None = None
+    sheet: str | None = None
+
+    def __post_init__(self) -> None:
+        self._check_columns()
+        if self.sep is not None:
+            sep = SEPARATOR_NAMES.get(self.sep.lower(), self.sep)
+            if len(sep) != 1 or not sep.isascii() or sep.isalnum() or sep in '"\r\n\0':
+                raise OptionError(
+                    f"--sep {self.sep!r} is not a separator; give one punctuation mark, tab or space"
+                )
+            object.__setattr__(self, "sep", sep)
+        if self.decimal not in (None, ".", ","):
+            raise OptionError(f"--decimal must be '.' or ',', not {self.decimal!r}")
+        if self.encoding is not None:
+            try:
+                "".encode(self.encoding)
+            except (LookupError, ValueError):
+                raise OptionError(
+                    f"--encoding {self.encoding!r} is unknown; try utf-8, utf-16 or cp1252"
+                ) from None
+        if self.date_format is not None and not _is_date_format(self.date_format):
+            raise OptionError(
+                f"--date-format {self.date_format!r} is not a strptime format such as '%d/%m/%Y %H:%M'"
+            )
+
+    def _check_columns(self) -> None:
+        if self.layout not in get_args(Layout):
+            raise OptionError(f"--layout must be one of {', '.join(get_args(Layout))}, not {self.layout!r}")
+        named = [name for name in (self.id_col, self.x_col, self.y_col) if name is not None]
+        for name in named:
+            if named.count(name) > 1 or name in self.ignore_cols:
+                raise OptionError(
+                    f"column {name!r} is given to two of --id-col, --x-col, --y-col and --ignore-cols"
+                )
+        if self.layout == "columns" and (self.id_col is not None or self.y_col is not None):
+            raise OptionError(
+                "--layout columns takes its ids from the header and y from every column; "
+                "drop --id-col and --y-col, or use --layout long"
+            )
+        if self.layout == "wide" and (self.x_col is not None or self.y_col is not None):
+            raise OptionError(
+                "--layout wide takes x from the header and y from every column; "
+                "drop --x-col and --y-col, or use --layout long"
+            )
+
+
+def overrides(values: Mapping[str, Any]) -> dict[str, Any]:
+    """Those reading options that are not left to detection."""
+    defaults = ReadOptions()
+    return {name: value for name, value in values.items() if value not in (None, getattr(defaults, name))}
+
+
+def _is_date_format(text: str) -> bool:
+    try:
+        datetime.strptime(datetime(2000, 1, 2, tzinfo=UTC).strftime(text), text)
+    except (ValueError, re.error):
+        return False
+    return "%" in text

@@ -1,0 +1,175 @@
+"""Labels to x values: numbers, dates, clock times, months, and names such as week_12 or 400nm."""
+
+import re
+from collections import Counter
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from robustem_cli.core.array_types import Floats, Mask
+from robustem_cli.core.arrow import from_strings, single, to_floats, to_integers
+from robustem_cli.core.curves import DAY, XKind
+from robustem_cli.core.errors import RobustemError, show
+from robustem_cli.reading.values import dates
+from robustem_cli.reading.values.numbers import OTHER_MARK, NumberStyle, is_missing, is_number
+from robustem_cli.reading.values.sequences import is_monotonic
+
+_NAMED = re.compile(r"(.*?)(-?)(\d+(?:[.,p]\d+)?(?:e[-+]\d+)?)(\D*)", re.ASCII | re.DOTALL)
+# Longer names are prose, and the pattern above is quadratic in their length.
+_LONGEST_NAME = 100
+_UNIT_SECONDS = {
+    **dict.fromkeys(("s", "sec"), 1),
+    **dict.fromkeys(("min", "mins", "minute", "minutes"), 60),
+    **dict.fromkeys(("h", "hr", "hrs", "hour", "hours"), 3600),
+    **dict.fromkeys(("d", "day", "days"), DAY),
+    **dict.fromkeys(("wk", "week", "weeks"), 7 * DAY),
+}
+_MONTHS = {form: n for n, name in enumerate(dates.MONTH_NAMES, 1) for form in (name, name[:3])}
+_TICKS_PER_SECOND = {"s": 1, "ms": 1e3, "us": 1e6, "ns": 1e9}
+
+
+class Family(NamedTuple):
+    """Labels of one family lie on one axis."""
+
+    kind: str  # number, date, clock, month or named
+    stem: str = ""
+    unit: str = ""
+
+
+def family_of(label: str, date_format: str | None = None) -> Family | None:
+    if date_format and dates.fits(label, date_format):
+        return Family("date")
+    if is_number(label):
+        return Family("number")
+    if dates.is_clock(label):
+        return Family("clock")
+    if dates.is_date(label):
+        return Family("date")
+    if label.lower() in _MONTHS:
+        return Family("month")
+    if len(label) > _LONGEST_NAME or (match := _NAMED.fullmatch(label)) is None:
+        return None
+    stem, unit = match[1].lower().rstrip(" _.=("), match[4].lower().strip(" _.)")
+    start = len(label.rstrip("0123456789:"))
+    if dates.is_clock(label[start:]):
+        return Family("clock", label[:start])
+    return Family("named", stem, "time" if unit in _UNIT_SECONDS else unit)
+
+
+def main_family(families: list[Family | None]) -> Family | None:
+    counts = Counter(family for family in families if family)
+    return counts.most_common(1)[0][0] if counts else None
+
+
+class XReader:
+    """Reads the x labels of one input in the way that its first ones, `examples`, suggest."""
+
+    def __init__(
+        self, family: Family, examples: list[str], style: NumberStyle, date_format: str | None
+    ) -> None:
+        if family.kind == "number" and all(map(dates.is_compact_date, examples)) and examples:
+            family = Family("date")
+        self._mended = dates.are_mended_clocks(examples)
+        self.family = family = Family("clock", "X") if self._mended else family
+        self.dates = dates.DateReader(date_format)
+        self.kind: XKind = (
+            "date" if family.kind == "date" else "clock" if family.kind == "clock" else "number"
+        )
+        self.timezone: str | None = None
+        self._style = style
+        if family.kind == "named":
+            own = [label for label in examples if family_of(label) == family]
+            self._learn_names([match for label in own if (match := _NAMED.fullmatch(label))])
+
+    def _learn_names(self, names: list[re.Match[str]]) -> None:
+        # week-1, week-2 count up, while t-2, t-1 and t-1, t0, t1 are negative.
+        sizes = [_magnitude(name) for name in names]
+        self._dash_is_minus = (
+            not self.family.stem or not all(name[2] for name in names) or sizes[0] > sizes[-1]
+        )
+        # R turns the names -1, 0, 1 into X.1, X0, X1.
+        self._dot_is_minus = {"X", "X."} <= {name[1] for name in names}
+        self._unit_seconds = min(map(_unit_seconds, names))
+
+    def read(self, labels: pa.Array) -> tuple[Floats, Mask]:
+        """x for each label, NaN where it is missing, and which labels cannot be read."""
+        if pa.types.is_temporal(labels.type):
+            x, bad = self._read_temporal(labels), np.zeros(len(labels), bool)
+        elif self.family.kind == "number":
+            x, bad = self._style.parse(labels)
+        elif self.family.kind == "date" and (iso := self.dates.read_iso(labels)) is not None:
+            x, bad = iso, np.zeros(len(labels), bool)
+        else:
+            coded = single(labels).cast(pa.string()).dictionary_encode(null_encoding="encode")
+            distinct = coded.dictionary.to_pylist()
+            present = np.array([label is not None and not is_missing(label) for label in distinct], bool)
+            values = np.full(len(distinct), np.nan)
+            values[present] = self._read_distinct([distinct[i] for i in np.flatnonzero(present)])
+            codes = to_integers(coded.indices)
+            x, bad = values[codes], (present & np.isnan(values))[codes]
+        self.timezone = "UTC" if self.dates.zoned else self.timezone
+        if self.kind == "date" and (self.timezone or (x % DAY > 0).any()):
+            self.kind = "datetime"
+        return x, bad
+
+    def bad_label(self, place: str, label: object) -> RobustemError:
+        if self.family.kind != "date":
+            return RobustemError(f"{place}: {show(label)} is not an x value like the others; correct it")
+        return RobustemError(
+            f"{place}: {show(label)} is not a date, or differs from the others in its order or in having a "
+            "time zone; correct it, or give the format with --date-format, such as '%d/%m/%Y %H:%M'"
+        )
+
+    def check_settled(self, place: str) -> None:
+        if (date := self.dates.doubt) is not None:
+            day_first, month_first = (dates.format_of(date, order) for order in ("day", "month"))
+            raise RobustemError(
+                f"{place}: {show(date)} could be day first or month first, and no other date settles it; "
+                f"give --date-format {day_first!r} or {month_first!r}"
+            )
+
+    def _read_distinct(self, labels: list[str]) -> Floats:
+        if self.family.kind == "date":
+            return self.dates.read(labels)
+        return np.array([self._read_one(label) for label in labels], np.float64)
+
+    def _read_one(self, label: str) -> float:
+        label = label.replace(".", ":") if self._mended else label
+        if family_of(label) != self.family:
+            return np.nan
+        if self.family.kind == "clock":
+            return dates.clock_seconds(label.removeprefix(self.family.stem))
+        if self.family.kind == "month":
+            return _MONTHS[label.lower()]
+        name = _NAMED.fullmatch(label)
+        assert name is not None  # it is of this family
+        negative = (name[2] and self._dash_is_minus) or (name[1] == "X." and self._dot_is_minus)
+        return (-1 if negative else 1) * _magnitude(name) * (_unit_seconds(name) / self._unit_seconds)
+
+    def _read_temporal(self, labels: pa.Array) -> Floats:
+        if pa.types.is_date(labels.type):
+            labels = labels.cast(pa.timestamp("ms"))
+        if pa.types.is_timestamp(labels.type):
+            self.timezone = dates.zone_of(labels.type)
+            self.kind = "datetime" if self.kind == "datetime" else "date"
+        else:
+            self.kind = "clock" if pa.types.is_time(labels.type) else "number"
+        ticks = labels.view(pa.int32() if labels.type.bit_width == 32 else pa.int64())
+        return to_floats(ticks) / _TICKS_PER_SECOND[labels.type.unit]
+
+
+def _magnitude(name: re.Match[str]) -> float:
+    return float(re.sub("[,p]", ".", name[3]))
+
+
+def _unit_seconds(name: re.Match[str]) -> int:
+    return _UNIT_SECONDS.get(name[4].lower().strip(" _.)"), 1)
+
+
+def header_numbers(labels: list[str], style: NumberStyle) -> Floats:
+    """Numbers that are names may keep their points in a file of decimal commas: pandas writes them so."""
+    cells = from_strings(labels)
+    styles = (style, NumberStyle(OTHER_MARK[style.decimal]), NumberStyle(style.decimal, grouped=True))
+    readings = [each.parse(cells)[0] for each in styles]
+    return max(readings, key=lambda x: (int(np.isfinite(x).sum()), is_monotonic(x)))

@@ -1,0 +1,175 @@
+"""Dates and clock times as seconds."""
+
+import re
+from contextlib import suppress
+from datetime import datetime
+from itertools import product
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import pyarrow as pa
+
+from robustem_cli.core.array_types import Floats
+from robustem_cli.core.arrow import to_floats
+from robustem_cli.core.curves import DAY
+
+MONTH_NAMES = (
+    "january february march april may june july august september october november december".split()  # noqa: SIM905
+)
+_MONTH = rf"(?:{'|'.join(name[:3] for name in MONTH_NAMES)})[a-z]*"
+_CLOCK = r"(?:(\d+) days?,? )?(\d{1,4}):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))?\s?([ap]m)?"
+# X is what R puts before a column name that starts with a digit.
+_DATE = (
+    rf"X?(?:\d{{4}}[-/._]\d\d?[-/._]\d\d?|\d\d?[-/.]\d\d?[-/.](?:\d{{4}}|\d\d)|\d{{4}}[-/]\d\d|\d\d?/\d{{4}}"
+    rf"|\d\d?[- ]?{_MONTH}[- ]?\d{{2,4}}|{_MONTH}[- ](?:\d\d?,? )?\d{{2,4}}|\d{{8}}(?=T)"
+    r"|\d{4}[- _]?(?:Q[1-4]|W\d\d)|Q[1-4][- _]?\d{4})"
+    r"(?:(?:T|,? |\.)\d\d?[:.]?\d\d.{0,30})?"
+)
+_clock = re.compile(_CLOCK, re.IGNORECASE | re.ASCII).fullmatch
+_date = re.compile(_DATE, re.IGNORECASE | re.ASCII).fullmatch
+
+_PLAIN_DATES = [
+    *(f"%Y{mark}%m{mark}%d" for mark in ("-", "/", ".", "_", "")),
+    *(
+        f"%d{mark}{month}{mark}{year}"
+        for mark in ("-", " ", "")
+        for month in ("%b", "%B")
+        for year in ("%Y", "%y")
+    ),
+    *(f"{month}{rest}" for month in ("%b", "%B") for rest in (" %d, %Y", " %d %Y", " %Y", "-%Y", "-%y")),
+    *("%Y-%m", "%Y/%m", "%m/%Y"),
+]
+# Nobody writes the month first with dots, except R when it mends a name: `_tidy` undoes that.
+_DATES = {
+    "day": [f"%d{mark}%m{mark}{year}" for mark in "/-." for year in ("%Y", "%y")],
+    "month": [f"%m{mark}%d{mark}{year}" for mark in "/-" for year in ("%Y", "%y")],
+}
+_TIMES = ("%H:%M:%S", "%H:%M", "%H:%M:%S.%f", "%H:%M:%S,%f", "%I:%M %p", "%I:%M:%S %p", "%H.%M.%S", "%H%M%S")
+_ENDINGS = ["", *map("".join, product((" ", "T", ", ", "."), _TIMES, ("", "%z", " %z")))]
+
+
+def is_clock(cell: str) -> bool:
+    return _clock(cell) is not None
+
+
+def is_date(cell: str) -> bool:
+    return _date(cell) is not None
+
+
+def is_compact_date(cell: str) -> bool:
+    """20240131: as a number it would put 70 days between January and February."""
+    return re.fullmatch(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])", cell) is not None
+
+
+def are_mended_clocks(labels: list[str]) -> bool:
+    """R turns the names 09:30 and 00:00:10 into X09.30 and X00.00.10, which pass for a number and a date."""
+    alike = all(re.fullmatch(r"X[0-2]\d(\.[0-5]\d){1,2}", label) for label in labels)
+    return alike and any(re.fullmatch(r"X0\d\.\d\d|X00\..*|X\d\d\.00\.\d\d", label) for label in labels)
+
+
+def clock_seconds(cell: str) -> float:
+    if (match := _clock(cell)) is None:
+        return np.nan
+    days, hours, minutes, seconds, half = match.groups("0")
+    hour = int(hours) if half == "0" else int(hours) % 12 + 12 * (half.lower() == "pm")
+    return float(days) * DAY + hour * 3600 + int(minutes) * 60 + float(seconds.replace(",", "."))
+
+
+def zone_of(kind: pa.TimestampType) -> str | None:
+    """The type's time zone, or UTC if this machine does not know it: the instants are the same."""
+    try:
+        zone: str | None = kind.tz
+        if zone is not None and not re.fullmatch(r"[-+]([01]\d|2[0-3]):[0-5]\d", zone):
+            ZoneInfo(zone)
+    except (ValueError, KeyError, OSError):
+        return "UTC"
+    return zone
+
+
+class DateReader:
+    """Reads one input's dates, and learns from them whether the day or the month comes first."""
+
+    def __init__(self, date_format: str | None) -> None:
+        self._format = date_format
+        self._orders = ["day"] if date_format else ["day", "month"]
+        self.doubt: str | None = None  # a date that both orders read, differently
+        self.zoned: bool | None = None
+
+    def read(self, labels: list[str]) -> Floats:
+        """NaN for what is no date, or has a time zone when the first date had none, or the reverse."""
+        readings = {order: self._read(labels, order) for order in self._orders}
+        failures = {order: int(np.isnan(seconds).sum()) for order, seconds in readings.items()}
+        self._orders = [order for order in self._orders if failures[order] == min(failures.values())]
+        first, last = readings[self._orders[0]], readings[self._orders[-1]]
+        differ = np.abs(first - last) > 0
+        if len(self._orders) == 1:
+            self.doubt = None
+        elif differ.any():
+            self.doubt = self.doubt or labels[int(differ.argmax())]
+        if np.isnan(first).any() and len(self._orders) > 1:
+            self.doubt = None  # the unreadable date is the error to report
+        return first
+
+    def read_iso(self, labels: pa.Array) -> Floats | None:
+        """The same for a column that is all ISO 8601, which pyarrow reads at the speed of numbers."""
+        if self._format is None and pa.types.is_string(labels.type):
+            for zoned in (False, True) if self.zoned is None else (self.zoned,):
+                with suppress(pa.ArrowInvalid):
+                    stamps = labels.cast(pa.timestamp("us", "UTC" if zoned else None))
+                    self.zoned = zoned
+                    return to_floats(stamps.view(pa.int64())) / 1e6
+        return None
+
+    def _read(self, labels: list[str], order: str) -> Floats:
+        import pandas as pd
+
+        texts = np.array(labels if self._format else [_tidy(label) for label in labels], object)
+        seconds = np.full(len(texts), np.nan)
+        todo = np.arange(len(texts))
+        # One column may mix formats: Excel leaves out midnight, and Python a fraction that is zero.
+        while len(todo) and (form := self._format or format_of(labels[todo[0]], order)):
+            zoned = "%z" in form or "%Z" in form
+            self.zoned = zoned if self.zoned is None else self.zoned
+            stamps = pd.to_datetime(texts[todo], format=form, errors="coerce", utc=True)
+            if zoned != self.zoned or stamps.isna()[0]:
+                break
+            done = ~stamps.isna() & ~np.isin(texts[todo], ("now", "today"))  # pandas reads these too
+            micros = stamps[done].tz_localize(None).to_numpy().astype("datetime64[us]").astype(np.int64)
+            seconds[todo[done]] = micros / 1e6
+            todo = todo[~done]
+            if not done[0]:
+                break
+        return seconds
+
+
+def _tidy(label: str) -> str:
+    if label.startswith("X"):
+        label = re.sub(r"^(\d\d?)\.(\d\d?)\.", r"\1/\2/", label[1:])
+    if quarter := re.fullmatch(r"(\d{4})?[- _]?Q([1-4])[- _]?(\d{4})?", label):
+        return f"{quarter[1] or quarter[3]}-{3 * int(quarter[2]) - 2:02}-01"
+    if week := re.fullmatch(r"(\d{4})[- _]?W(\d\d)", label):
+        with suppress(ValueError):
+            return datetime.fromisocalendar(int(week[1]), int(week[2]), 1).date().isoformat()
+    if len(label) > len("2000-01-01 00:00"):
+        label = re.sub(r" ?(UTC|GMT)$", "Z", label)
+        label = re.sub(r"(:\d\d(?:\.\d+)?[-+]\d\d)$", r"\1:00", label)  # PostgreSQL's +01
+    return label
+
+
+def format_of(label: str, order: str) -> str | None:
+    label = re.sub(r"(:\d\d[.,]\d{6})\d+", r"\1", _tidy(label))  # pandas reads nanoseconds, strptime does not
+    for date in _PLAIN_DATES + _DATES[order]:
+        # Trying the date alone first spares a hundred endings for each one that cannot fit.
+        if any(fits(label[:length], date) for length in range(6, min(len(label), 20) + 1)):
+            for ending in _ENDINGS:
+                if fits(label, date + ending):
+                    return date + ending
+    return None
+
+
+def fits(label: str, form: str) -> bool:
+    try:
+        datetime.strptime(label, form)
+    except ValueError:
+        return False
+    return True

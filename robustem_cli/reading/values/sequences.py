@@ -1,0 +1,55 @@
+"""What a run of numbers looks like: a counter, a grid or a curve."""
+
+import numpy as np
+
+from robustem_cli.core.array_types import Floats
+
+# Neighbours on a curve are closer than points three apart, while neighbouring curves are not. The
+# ratio of the two distances is near 1 across curves, and up to 3 along them.
+_LAG, _NOISY_CURVES, _ACROSS_CURVES, _ALONG_CURVES = 3, 1.1, 1.15, 1.35
+# With fewer pairs of values, chance alone moves that ratio across these bounds.
+_FEWEST_PAIRS = 60
+
+
+def is_monotonic(values: Floats) -> bool:
+    """Strictly rising or strictly falling."""
+    return bool((values[1:] > values[:-1]).all() or (values[1:] < values[:-1]).all())
+
+
+def is_even(values: Floats) -> bool:
+    """Equally spaced, up to the rounding of a printed grid such as 0, 0.33, 0.67, 1."""
+    if len(values) < 2 or not np.isfinite(values).all() or not is_monotonic(values):
+        return False
+    steps = np.diff(values / np.abs(values).max())
+    return bool(np.ptp(steps) <= 0.05 * abs(steps.mean()))
+
+
+def is_counter(values: Floats) -> bool:
+    """0, 1, 2, … or 1, 2, 3, …"""
+    return (
+        len(values) > 0 and values[0] in (0, 1) and bool((values == values[0] + np.arange(len(values))).all())
+    )
+
+
+def is_stepped(values: Floats) -> bool:
+    """Mostly equal steps, as in 1, 1.25, 1.5, 2, 3, 4: a schedule that someone planned."""
+    steps = np.diff(values)
+    equal = np.isclose(steps[1:], steps[:-1], rtol=1e-6, atol=0) & (steps[1:] != 0)
+    return bool(equal.sum() >= max(3, len(equal) / 2))
+
+
+def runs_down(table: Floats) -> tuple[bool, bool]:
+    """Whether a table's columns look more like curves than its rows do, and whether only they do."""
+    down, along = _continuity(table), _continuity(table.T)
+    return down > max(along, _NOISY_CURVES), down > _ALONG_CURVES and along < _ACROSS_CURVES
+
+
+def _continuity(table: Floats) -> float:
+    """How much farther apart distant rows are than adjacent ones; NaN if there are too few."""
+    near, far = (np.abs(table[lag:] - table[:-lag])[: max(0, len(table) - _LAG)] for lag in (1, _LAG))
+    known = np.isfinite(near + far)
+    # Square roots, so that a few jumps between groups or one wild curve do not decide.
+    total = np.sqrt(near[known]).sum()
+    return (
+        float((np.sqrt(far[known]).sum() / total) ** 2) if known.sum() >= _FEWEST_PAIRS and total else np.nan
+    )

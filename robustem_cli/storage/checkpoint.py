@@ -1,0 +1,89 @@
+"""Saving a fit's state as it goes, and finding it again."""
+
+import json
+import math
+import time
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+
+from robustem_cli.core.errors import RobustemError
+from robustem_cli.core.fit_options import FitOptions
+from robustem_cli.engine.driver import State
+from robustem_cli.engine.em.control import Evidence, Step
+from robustem_cli.engine.em.convergence import Run
+from robustem_cli.fitted.model import Model
+from robustem_cli.storage.model_file import decode_model, encode_model, stored_document, to_json
+from robustem_cli.storage.publishing.folder import staged_file
+
+FORMAT_VERSION = 1
+CHECKPOINT_FILE = "checkpoint.json"
+# A save takes milliseconds, so little is gained by losing more work than this.
+_INTERVAL_SECONDS = 1.0
+
+
+@dataclass(frozen=True)
+class Saved:
+    model: Model
+    state: State
+
+
+class Checkpoint:
+    """One fit's checkpoint. Opening it claims the folder for these data and options."""
+
+    def __init__(self, folder: Path, digest: int, options: FitOptions) -> None:
+        self._path = folder / CHECKPOINT_FILE
+        self._identity = {"data": f"{digest:016x}", "options": json.loads(json.dumps(asdict(options)))}
+        self._written = -math.inf
+        self._unsaved = False
+        self.saved = self._load() if self._path.exists() else None
+        self._write()
+
+    def record(self, model: Model, state: State) -> None:
+        self.saved = Saved(replace(model, mixture=state.run.mixture, noise=state.run.noise), state)
+        self._unsaved = True
+        if time.monotonic() - self._written >= _INTERVAL_SECONDS:
+            self.flush()
+
+    def flush(self) -> None:
+        if self._unsaved:
+            self._write()
+            self._written, self._unsaved = time.monotonic(), False
+
+    def _write(self) -> None:
+        progress = None
+        if self.saved:
+            state = self.saved.state
+            progress = {
+                "model": encode_model(self.saved.model),
+                "iterations": state.run.iterations,
+                "move": state.run.move if math.isfinite(state.run.move) else None,
+                "may_found": state.may_found,
+                "evidence": [asdict(row) for row in state.evidence],
+                "steps": [asdict(step) for step in state.steps],
+            }
+        with staged_file(self._path, []) as stream:
+            stream.write(to_json({"format_version": FORMAT_VERSION, **self._identity, "progress": progress}))
+
+    def _load(self) -> Saved | None:
+        remedy = "Delete it to start again, or give --checkpoint another folder."
+        with stored_document(self._path, "checkpoint", FORMAT_VERSION, remedy) as document:
+            # Options that a later release adds are absent from an older checkpoint, and are not compared.
+            now = self._identity["options"]
+            changed = [
+                f"--{key.replace('_', '-')}" for key, old in document["options"].items() if now[key] != old
+            ]
+            if not changed and document["data"] == self._identity["data"]:
+                if (progress := document["progress"]) is None:
+                    return None
+                model, move = decode_model(progress["model"]), progress["move"]
+                run = Run(
+                    model.mixture,
+                    model.noise,
+                    int(progress["iterations"]),
+                    math.inf if move is None else float(move),
+                )
+                evidence = tuple(Evidence(**row) for row in progress["evidence"])
+                steps = tuple(Step(**step) for step in progress["steps"])
+                return Saved(model, State(run, evidence, steps, bool(progress["may_found"])))
+        difference = f"other options ({', '.join(changed)})" if changed else "other data"
+        raise RobustemError(f"{self._path} is the checkpoint of a fit with {difference}. {remedy}")

@@ -1,0 +1,108 @@
+"""`robustem predict`, and the model file."""
+
+import io
+import json
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from tests.helpers import fit_folder, long_frame, read, run, simulated, write_wide
+
+FIXTURES = Path(__file__).parents[1] / "fixtures"
+X, Y, _ = simulated(curves=120, clusters=3, deviation=0.3)
+
+
+def _labels(*words):
+    return pd.read_csv(io.StringIO(run("predict", *words).stdout))
+
+
+@pytest.fixture
+def fitted(tmp_path):
+    return fit_folder(write_wide(tmp_path / "in.csv", X, Y))
+
+
+@pytest.mark.parametrize("missing", [0, 0.02, 0.6])
+@pytest.mark.parametrize(
+    "flags", [[], ["--normalize", "zscore"], ["--method", "paper"], ["--noise", "per-cluster-t"]], ids=str
+)
+def test_the_training_file_gives_labels_csv_again(tmp_path, missing, flags):
+    x, y, _ = simulated(curves=90, points=25, clusters=3, deviation=0.5, missing=missing)
+    y[4] = np.nan
+    source = write_wide(tmp_path / "in.csv", x, y)
+    out = fit_folder(source, *flags)
+    assert run("predict", out, source).stdout_bytes == (out / "labels.csv").read_bytes()
+
+
+def test_another_grid_and_layout(fitted, tmp_path):
+    middles = long_frame((X[1::3] + X[:-1:3]) / 2, (Y[:, 1::3] + Y[:, :-1:3]) / 2)
+    middles.to_parquet(tmp_path / "new.parquet")
+    run("predict", fitted / "model.json", tmp_path / "new.parquet", "-o", tmp_path / "labels.parquet")
+    assert pd.read_parquet(tmp_path / "labels.parquet")["cluster"].equals(read(fitted, "labels")["cluster"])
+
+
+def test_the_reading_options_of_the_fit_apply_where_they_suit(tmp_path):
+    frame = long_frame(X, Y).set_axis(["a", "b", "c"], axis=1).assign(d=lambda f: -f["c"])
+    frame.to_csv(tmp_path / "in.csv", index=False)
+    out = fit_folder(tmp_path / "in.csv", "--id-col", "a", "--x-col", "b", "--y-col", "c")
+    assert _labels(out, tmp_path / "in.csv").equals(read(out, "labels"))
+    assert _labels(out, write_wide(tmp_path / "wide.csv", X, Y)).equals(read(out, "labels"))
+
+
+def test_points_outside_the_fitted_range_are_reported_and_left_out(fitted, tmp_path):
+    longer = write_wide(tmp_path / "new.csv", [*X, 1.5], np.c_[Y, np.full(120, 99)])
+    result = run("predict", fitted, longer)
+    assert "left out 120 points outside the fitted range of x, 0 to 1" in result.stderr
+    assert result.stdout_bytes == (fitted / "labels.csv").read_bytes()
+    run("predict", fitted, longer, "--strict", "-o", tmp_path / "labels.csv", status=1)
+    assert not (tmp_path / "labels.csv").exists()
+    elsewhere = write_wide(tmp_path / "far.csv", X + 5, Y)
+    assert "every point lies outside" in run("predict", fitted, elsewhere, status=1).stderr
+
+
+def test_dates_do_not_pass_for_numbers(fitted, tmp_path):
+    dated = write_wide(tmp_path / "new.csv", pd.date_range("2024-01-01", periods=50).date, Y)
+    assert "are dates, but the model was fitted on numbers" in run("predict", fitted, dated, status=1).stderr
+
+
+def _leaves(document, path=()):
+    for key, value in document.items():
+        yield from _leaves(value, (*path, key)) if isinstance(value, dict) else [(*path, key)]
+
+
+def test_damage_to_any_field_is_a_clear_error(fitted):
+    text = (fitted / "model.json").read_text()
+    informative = {("version",), ("n_clusters",), ("noise", "name")}
+    for *parents, key in set(_leaves(json.loads(text))) - informative:
+        for damage in ("remove", {"a": 1}, [[np.nan]], [np.nan]):
+            field = document = json.loads(text)
+            for parent in parents:
+                field = field[parent]
+            field.pop(key) if damage == "remove" else field.update({key: damage})
+            (fitted / "model.json").write_text(json.dumps(document))
+            error = run("predict", fitted, fitted.parent / "in.csv", status=1).stderr
+            assert "model.json is damaged" in error, (key, damage)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ('{"format_version": 1, "means": [[0.', "is damaged"),
+        ("[]", "is damaged"),
+        ('{"format_version": 2}', "newer than this robustem reads (1). Upgrade"),
+        (None, "cannot read the model"),
+    ],
+)
+def test_unusable_model_files(tmp_path, text, message):
+    if text:
+        (tmp_path / "model.json").write_text(text)
+    assert message in run("predict", tmp_path, "-", status=1).stderr
+
+
+def test_a_result_of_format_version_1_still_opens(tmp_path):
+    stored = FIXTURES / "v1"
+    found, expected = _labels(stored / "result", stored / "curves.csv"), read(stored / "result", "labels")
+    pd.testing.assert_frame_equal(found, expected, atol=2e-4)
+    run("report", stored / "result", "-o", tmp_path / "report.html")
+    assert "3 clusters" in (tmp_path / "report.html").read_text()
