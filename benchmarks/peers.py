@@ -8,7 +8,7 @@ from sklearn.cluster import KMeans
 from sklearn.metrics import silhouette_score
 from sklearn.mixture import GaussianMixture
 
-from robustem_cli.bases.splines import Basis
+from robustem_cli.bases.bspline import BSplines
 from robustem_cli.reading.inputs import open_source
 from robustem_cli.reading.read_options import ReadOptions
 from robustem_cli.reduction import points
@@ -33,7 +33,7 @@ def read_classes(path):
 def coefficients(x, y):
     """Cubic B-splines with min(10, m/4) equally spaced knots."""
     knots = np.linspace(x[0], x[-1], min(10, len(x) // 4) + 2)[1:-1]
-    design = Basis("bspline", 3, tuple(knots), x[0], x[-1]).evaluate(x).toarray()
+    design = BSplines("bspline", 3, tuple(knots), x[0], x[-1]).evaluate(x).toarray()
     return np.linalg.lstsq(design, y.T)[0].T
 
 

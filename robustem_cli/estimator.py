@@ -139,7 +139,7 @@ class RobustEM:
         """From a model file or a result folder. It predicts and scores, but has no `labels_`."""
         model = load_model(Path(path))
         basis, reading = model.projection.basis, {k: v for k, v in model.reading.items() if k in _READING}
-        loaded = cls(basis=basis.kind, degree=basis.degree, normalize=model.normalize, **reading)
+        loaded = cls(basis=basis.kind, degree=vars(basis)["degree"], normalize=model.normalize, **reading)
         loaded.model_, loaded._x, loaded._x_is_given = model, None, False
         return loaded
 

@@ -83,7 +83,7 @@ def run(job: Job) -> None:
             write_result(result, data, folder, job.output, Messages() if to_stdout else messages)
         summary = summarise(result, data) | {
             "seconds": {**seconds, "write": time.perf_counter() - started},
-            "options": _options_in_force(job, reading, sum(result.outcome.census.sizes)),
+            "options": _options_in_force(job, reading, sum(result.outcome.tally.sizes)),
             "command": shlex.join(job.command),
             "notes": messages.notes,
             "warnings": messages.warnings,

@@ -1,5 +1,6 @@
 """A whole fit: search on the sample, finish on all curves, and let unexplained curves found clusters."""
 
+import math
 import operator
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -9,25 +10,23 @@ import numpy as np
 
 from robustem_cli.core.array_types import Integers
 from robustem_cli.core.errors import RobustemError
-from robustem_cli.engine.assignment import KEPT_OUTLIERS, Census, take_census, with_misfit
+from robustem_cli.engine.assignment import KEPT_OUTLIERS, Tally, tally_blocks, with_outlier_limits
 from robustem_cli.engine.em.candidate import assess
-from robustem_cli.engine.em.control import Evidence, Settings, Step, Trace, parameter_price
+from robustem_cli.engine.em.control import Choice, Evidence, Settings, Step, Trace, parameter_price, penalized
 from robustem_cli.engine.em.convergence import Run, converge
 from robustem_cli.engine.em.population import Population, Sample, spaced
 from robustem_cli.engine.em.robust import robust_em
 from robustem_cli.engine.em.standard import standard_em
 from robustem_cli.engine.model.blocks import Block
 from robustem_cli.engine.model.mixture import Mixture
-from robustem_cli.engine.model.noise import White
 from robustem_cli.engine.search import moves
-from robustem_cli.engine.search.noise_choice import penalized
-from robustem_cli.engine.search.refinement import Choice, refine
+from robustem_cli.engine.search.refinement import refine
 from robustem_cli.engine.search.searchable import searchable
 
 # Two curves that agree may be chance or a duplicate; three are the least that make a cluster.
 _SMALLEST_CLUSTER = 3
 # Curves of a newly found group that join the sample: plenty for its mean, few beside the sample.
-_RECRUITS = 100
+_ADDED_PER_GROUP = 100
 
 
 @dataclass(frozen=True)
@@ -38,21 +37,21 @@ class State:
     evidence: tuple[Evidence, ...]
     steps: tuple[Step, ...]
     may_found: bool  # whether the outliers still get their chance to found clusters
+    final: bool = False  # whether the mixture stands as it is, without EM on all curves
 
 
 @dataclass(frozen=True)
 class Outcome:
     mixture: Mixture
-    noise: str
     converged: bool
-    census: Census
+    tally: Tally
     evidence: tuple[Evidence, ...]
     steps: tuple[Step, ...]
 
     def reordered(self, order: Integers) -> "Outcome":
-        census = self.census
-        per_cluster = {name: getattr(census, name)[order] for name in ("sizes", "certainty", "n_outliers")}
-        return replace(self, mixture=self.mixture.take(order), census=replace(census, **per_cluster))
+        tally = self.tally
+        per_cluster = {name: getattr(tally, name)[order] for name in ("sizes", "certainty", "n_outliers")}
+        return replace(self, mixture=self.mixture.take(order), tally=replace(tally, **per_cluster))
 
 
 def fit_mixture(
@@ -69,7 +68,7 @@ def fit_mixture(
     curves = sample if sample.n_curves == n else curves
     trace = Trace(on_step, list(resumed.steps if resumed else ()))
     state = resumed or _first_state(sample, settings, n, trace)
-    final = replace(settings, min_size=_min_size(settings, n))
+    finishing = replace(settings, min_size=_min_size(settings, n))
 
     def advance(run: Run) -> None:
         nonlocal state
@@ -78,23 +77,21 @@ def fit_mixture(
 
     while True:
         advance(state.run)
-        run = converge(curves, state.run, final, trace, "finish", advance)
-        run = replace(run, mixture=with_misfit(sample, run.mixture))
-        census = reduce(operator.add, curves.map(partial(take_census, mixture=run.mixture, n_curves=n)))
-        if state.may_found and (recruits := _recruits(census, run.mixture, n, final.min_size or 1)):
-            enlarged = Sample.of([*sample.blocks, *recruits])
+        run = state.run if state.final else converge(curves, state.run, finishing, trace, "finish", advance)
+        run = replace(run, mixture=with_outlier_limits(sample, run.mixture))
+        tally = reduce(operator.add, curves.map(partial(tally_blocks, mixture=run.mixture, n_curves=n)))
+        if state.may_found and (grouped := _outlier_groups(tally, run.mixture, n, finishing.min_size or 1)):
+            enlarged = Sample.of([*sample.blocks, *grouped])
             state = _start(_search(enlarged, settings, n, trace, run.mixture), may_found=False)
-        elif census.sizes.min() < (final.min_size or 0) and run.mixture.n_clusters > settings.fewest:
-            kept = np.delete(np.arange(run.mixture.n_clusters), census.sizes.argmin())
-            state = replace(state, run=Run(run.mixture.take(kept), run.noise))
+        elif tally.sizes.min() < (finishing.min_size or 0) and run.mixture.n_clusters > settings.fewest:
+            kept = np.delete(np.arange(run.mixture.n_clusters), tally.sizes.argmin())
+            state = replace(state, run=Run(run.mixture.take(kept)), final=False)
         else:
             break
     if trace.steps[-1].phase != "robust":
-        fit = census.log_likelihood, penalized(run.mixture, census.log_likelihood, n)
-        trace.add("finish", run.mixture, run.noise, n, fit)
-    return Outcome(
-        run.mixture, run.noise, run.move < settings.tol, census, state.evidence, tuple(trace.steps)
-    )
+        fit = tally.log_likelihood, penalized(run.mixture, tally.log_likelihood, n)
+        trace.add("finish", run.mixture, n, fit)
+    return Outcome(run.mixture, run.move < settings.tol, tally, state.evidence, tuple(trace.steps))
 
 
 def _first_state(sample: Sample, settings: Settings, n: int, trace: Trace) -> State:
@@ -104,16 +101,12 @@ def _first_state(sample: Sample, settings: Settings, n: int, trace: Trace) -> St
         return _start(_search(sample, settings, n, trace, searched=searched), may_found)
     mixture, move, evidence = robust_em(sample, settings, trace)
     # With every curve in the sample, the paper's result is final.
-    run = (
-        Run(mixture, White.name, settings.max_iter, move)
-        if sample.n_curves == n
-        else Run(mixture, White.name)
-    )
-    return State(run, evidence, (), may_found=False)
+    final = sample.n_curves == n
+    return State(Run(mixture, move=move if final else math.inf), evidence, (), False, final)
 
 
 def _start(choice: Choice, may_found: bool) -> State:
-    return State(Run(choice.mixture, choice.noise), choice.evidence, (), may_found)
+    return State(Run(choice.mixture), choice.evidence, (), may_found)
 
 
 def _search(
@@ -149,9 +142,9 @@ def _min_size(settings: Settings, n: int) -> int | None:
     return max(1 + (settings.fewest == 1), min(_SMALLEST_CLUSTER, n // (2 * settings.fewest)))
 
 
-def _recruits(census: Census, mixture: Mixture, n: int, min_size: int) -> list[Block]:
+def _outlier_groups(tally: Tally, mixture: Mixture, n: int, min_size: int) -> list[Block]:
     """Outliers that form tight groups, each worth the parameters of a cluster."""
-    outliers = Sample.of(spaced(census.outliers, KEPT_OUTLIERS))
+    outliers = Sample.of(spaced(tally.outliers, KEPT_OUTLIERS))
     if not outliers.blocks:
         return []
     seen = assess(outliers, mixture)
@@ -159,5 +152,5 @@ def _recruits(census: Census, mixture: Mixture, n: int, min_size: int) -> list[B
     price = (mixture.means.shape[1] + 1) * parameter_price(n)
     chosen = np.zeros(outliers.n_curves, bool)
     for group in groups:
-        chosen[group.leaving[:_RECRUITS]] = group.gain > price
+        chosen[group.leaving[:_ADDED_PER_GROUP]] = group.gain > price
     return [block.take(np.flatnonzero(mask)) for block, mask in outliers.by_block(chosen) if mask.any()]

@@ -10,9 +10,9 @@ import pyarrow as pa
 from robustem_cli.core.array_types import Floats, Integers
 from robustem_cli.core.curves import Axes, Part
 from robustem_cli.engine.assignment import assign
-from robustem_cli.engine.em.control import noise_label
-from robustem_cli.engine.em.expectation import expectations
+from robustem_cli.engine.em.steps import expectations
 from robustem_cli.engine.model import student
+from robustem_cli.engine.model.families.gaussian import Gaussian
 from robustem_cli.engine.model.mixture import Mixture
 from robustem_cli.reduction.projection import Projection
 from robustem_cli.reduction.shards import Shard, reduce_part
@@ -39,7 +39,6 @@ class Labelled:
 class Model:
     projection: Projection
     mixture: Mixture
-    noise: str  # a key of NOISE_MODELS
     normalize: str
     axes: Axes
     x: Floats  # where the mean curves are tabulated
@@ -47,7 +46,7 @@ class Model:
 
     @property
     def noise_label(self) -> str:
-        return noise_label(self.noise, self.mixture)
+        return self.mixture.family.label
 
     def coefficients(self) -> Floats:
         """(K, terms), for the basis's terms()."""
@@ -69,7 +68,7 @@ class Model:
 
     def half_widths(self) -> Floats:
         """(K, len(x)) from a mean to the edge of its band."""
-        tails, (effects, white) = self.mixture.tails, self.variances()
+        tails, (effects, white) = Gaussian.of(self.mixture).tails, self.variances()
         smooth, rough = (
             student.distance_quantile(_OUTSIDE_BAND, np.ones(1), f) for f in (tails.smooth, tails.rough)
         )

@@ -1,11 +1,10 @@
 """Choosing the knots from the data."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
-from robustem_cli.bases.splines import Basis
+from robustem_cli.bases.base import Basis
 from robustem_cli.core.array_types import Floats
 from robustem_cli.core.curves import RaggedCurves
 from robustem_cli.engine.model.ragged import split_squares
@@ -23,8 +22,6 @@ _CONSULTED = 500
 _WILD = 10.0
 # Sums of squares below this share of the total are rounding error.
 _EXACT = 1e-9
-# A stretch without data that is this many times the mean spacing is a hole; chance gives about 7.
-_HOLE = 10.0
 
 
 def choose_knots(basis: Basis, sample: RaggedCurves, grid: Floats) -> Basis:
@@ -39,9 +36,7 @@ def choose_knots(basis: Basis, sample: RaggedCurves, grid: Floats) -> Basis:
     dense = len(grid) or np.quantile(points.lengths(curves), 0.25) >= 2 * _COUNTS[-1]
     # A quarter of the x values stays free, to measure the noise.
     most = min(_COUNTS[-1] if dense else _SPARSE_COUNT, 0.75 * len(x) - basis.size)
-    bases = [_with_quantile_knots(basis, x, count) for count in _COUNTS if count <= max(most, 0)]
-    if not len(grid):
-        bases = [_without_loose_knots(each, x) for each in bases]
+    bases = basis.refinements(x, [count for count in _COUNTS if count <= max(most, 0)], not len(grid))
     if len(bases) == 1:
         return bases[0]
 
@@ -77,27 +72,6 @@ def _cost(squares: float, freedom: float, total: int, dense: bool) -> float:
     # Cross-validation would keep the basis as small as one sparse curve can bear, though the means
     # pool many. This is the noise variance plus two standard errors.
     return math.log(squares / freedom) + 2 * math.sqrt(2 / freedom)
-
-
-def _with_quantile_knots(basis: Basis, x: Floats, count: int) -> Basis:
-    return replace(basis, knots=tuple(np.quantile(x, np.linspace(0, 1, count + 2)[1:-1]).tolist()))
-
-
-def _without_loose_knots(basis: Basis, x: Floats) -> Basis:
-    """Drop knots beside holes in x, until a fit is no looser in a hole than at some observed x."""
-    spacings = np.diff(x)
-    probes = (x[:-1] + spacings / 2)[spacings * len(spacings) > _HOLE * spacings.sum()]
-    while basis.knots and len(probes):
-        design = basis.evaluate(x).toarray()
-        inverse = np.linalg.pinv(design.T @ design, hermitian=True)
-        seen, between = (
-            (rows @ inverse * rows).sum(1) for rows in (design, basis.evaluate(probes).toarray())
-        )
-        if between.max() <= seen.max():
-            break
-        nearest = np.abs(np.array(basis.knots) - probes[between.argmax()]).argmin()
-        basis = replace(basis, knots=basis.knots[:nearest] + basis.knots[nearest + 1 :])
-    return basis
 
 
 def _typical(curves: RaggedCurves) -> RaggedCurves:

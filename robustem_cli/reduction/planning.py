@@ -1,11 +1,10 @@
 """From the options and a survey of the input to the basis and the projection."""
 
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 
-from robustem_cli.bases.splines import Basis
+from robustem_cli.bases import KINDS
 from robustem_cli.core.array_types import Floats
 from robustem_cli.core.curves import RaggedCurves
 from robustem_cli.core.errors import RobustemError
@@ -27,18 +26,19 @@ def plan(
 ) -> Projection:
     """`positions` are the user's knots, and `show` writes an x as the user would."""
     x, grid = survey.x_values, shared_grid(sample)
-    basis = Basis(options.basis, options.degree, (), float(x[0]), float(x[-1]))
+    low, high, knots = float(x[0]), float(x[-1]), tuple[float, ...]()
     if positions is not None:
-        basis = replace(basis, knots=_checked(np.sort(positions), basis, show))
+        knots = _checked(np.sort(positions), low, high, show)
     elif isinstance(options.knots, int):
-        basis = replace(basis, knots=tuple(np.linspace(x[0], x[-1], options.knots + 2)[1:-1].tolist()))
+        knots = tuple(np.linspace(low, high, options.knots + 2)[1:-1].tolist())
+    basis = KINDS[options.basis](options.basis, options.degree, knots, low, high)
     if basis.size > len(x):
-        remedy = "fewer --knots or a lower --degree" if basis.knots else f"--degree {len(x) - 1}"
+        remedy = "fewer --knots or a lower --degree" if knots else f"--degree {len(x) - 1}"
         raise RobustemError(
             f"the basis has {basis.size} functions, more than the number of distinct x values ({len(x)}). "
             f"Use {remedy}."
         )
-    if options.basis != "polynomial" and options.knots == "auto" and positions is None:
+    if options.knots == "auto" and positions is None:
         basis = choose_knots(basis, sample, grid)
     projection = plan_projection(basis, sample, grid)
     if options.normalize != "zscore" and survey.y_largest > _LARGEST_RATIO * projection.scale:
@@ -49,12 +49,12 @@ def plan(
     return projection
 
 
-def _checked(knots: Floats, basis: Basis, show: Callable[[float], str]) -> tuple[float, ...]:
+def _checked(knots: Floats, low: float, high: float, show: Callable[[float], str]) -> tuple[float, ...]:
     for knot, before in zip(knots, [np.nan, *knots], strict=False):
-        if not basis.x_min < knot < basis.x_max:
+        if not low < knot < high:
             raise RobustemError(
                 f"the knot {show(knot)} is not strictly between the first and the last x, "
-                f"{show(basis.x_min)} and {show(basis.x_max)}. Give interior knots only."
+                f"{show(low)} and {show(high)}. Give interior knots only."
             )
         if knot == before:
             raise RobustemError(f"the knot {show(knot)} is given twice. Give each once.")

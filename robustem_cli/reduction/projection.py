@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from robustem_cli.bases.splines import Basis
+from robustem_cli.bases.base import Basis
 from robustem_cli.core.array_types import Floats, Integers
 from robustem_cli.core.curves import Curves, RaggedCurves
 from robustem_cli.engine.model.blocks import Block
@@ -41,8 +41,8 @@ class Projection:
         return np.asarray(self.basis.evaluate(x) @ self.rotation)
 
     def coefficients(self, coordinates: Floats) -> Floats:
-        """(K, size) B-spline coefficients in the user's units. B-splines add up to 1."""
-        return self.offset + self.scale * (self.centre + coordinates @ self.rotation.T)
+        """(K, size) coefficients of the basis, in the user's units."""
+        return self.offset * self.basis.constant + self.scale * (self.centre + coordinates @ self.rotation.T)
 
     def reduce(self, curves: Curves) -> list[tuple[Integers, Block]]:
         """Blocks, each with the rows of its curves. A curve without points is in none."""

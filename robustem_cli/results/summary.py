@@ -5,7 +5,7 @@ from dataclasses import asdict
 from typing import Any
 
 from robustem_cli.core.version import __version__
-from robustem_cli.engine.search.noise_choice import penalized
+from robustem_cli.engine.em.control import penalized
 from robustem_cli.storage.publishing.ownership import TOOL
 from robustem_cli.workflow.fitting import Fit, Input
 
@@ -14,9 +14,9 @@ FORMAT_VERSION = 1
 
 def summarise(fit: Fit, data: Input) -> dict[str, Any]:
     """All but what only the caller knows: the options, the times, the messages and the files."""
-    outcome, census, mixture = fit.outcome, fit.outcome.census, fit.model.mixture
-    n, count = int(census.sizes.sum()), mixture.n_clusters
-    bic = -2 * penalized(mixture, census.log_likelihood, n)
+    outcome, tally, mixture = fit.outcome, fit.outcome.tally, fit.model.mixture
+    n, count = int(tally.sizes.sum()), mixture.n_clusters
+    bic = -2 * penalized(mixture, tally.log_likelihood, n)
     return {
         "tool": TOOL,
         "version": __version__,
@@ -25,16 +25,16 @@ def summarise(fit: Fit, data: Input) -> dict[str, Any]:
         "n_curves": data.survey.n_curves,
         "n_unused": data.survey.n_empty,
         "n_clusters": count,
-        "sizes": census.sizes.tolist(),
-        "n_outliers": int(census.n_outliers.sum()),
+        "sizes": tally.sizes.tolist(),
+        "n_outliers": int(tally.n_outliers.sum()),
         "noise": fit.model.noise_label,
         "converged": bool(outcome.converged),
         "iterations": len(outcome.steps) - 1,
-        "log_likelihood": census.log_likelihood,
+        "log_likelihood": tally.log_likelihood,
         "n_parameters": float(mixture.n_parameters),
         "bic": bic,
-        "icl": bic - 2 * census.log_certainty,
-        "relative_entropy": 1 - census.entropy / (n * math.log(count)) if count > 1 else 1.0,
-        "basis": asdict(fit.model.projection.basis),
+        "icl": bic - 2 * tally.log_certainty,
+        "relative_entropy": 1 - tally.entropy / (n * math.log(count)) if count > 1 else 1.0,
+        "basis": dict(vars(fit.model.projection.basis)),
         "axes": asdict(fit.model.axes),
     }

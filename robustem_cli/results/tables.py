@@ -62,17 +62,17 @@ def means_table(model: Model) -> pa.Table:
 
 
 def variances_table(model: Model, outcome: Outcome) -> pa.Table:
-    census = outcome.census
+    tally = outcome.tally
     effects, white = (variances.mean(1) for variances in model.variances())
     return table(
         cluster=_numbers(len(white), 1),
-        size=census.sizes,
+        size=tally.sizes,
         proportion=model.mixture.proportions,
         variance=effects + white,
         effects_variance=effects,
         white_variance=white,
-        mean_probability=census.certainty / np.maximum(census.sizes, 1),
-        outliers=census.n_outliers,
+        mean_probability=tally.certainty / np.maximum(tally.sizes, 1),
+        outliers=tally.n_outliers,
     )
 
 

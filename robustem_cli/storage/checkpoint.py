@@ -5,6 +5,7 @@ import math
 import time
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
+from typing import Any
 
 from robustem_cli.core.errors import RobustemError
 from robustem_cli.core.fit_options import FitOptions
@@ -27,19 +28,23 @@ class Saved:
     state: State
 
 
+def _recorded(options: FitOptions) -> dict[str, Any]:
+    return dict(json.loads(json.dumps(asdict(options))))
+
+
 class Checkpoint:
     """One fit's checkpoint. Opening it claims the folder for these data and options."""
 
     def __init__(self, folder: Path, digest: int, options: FitOptions) -> None:
         self._path = folder / CHECKPOINT_FILE
-        self._identity = {"data": f"{digest:016x}", "options": json.loads(json.dumps(asdict(options)))}
+        self._identity: dict[str, Any] = {"data": f"{digest:016x}", "options": _recorded(options)}
         self._written = -math.inf
         self._unsaved = False
         self.saved = self._load() if self._path.exists() else None
         self._write()
 
     def record(self, model: Model, state: State) -> None:
-        self.saved = Saved(replace(model, mixture=state.run.mixture, noise=state.run.noise), state)
+        self.saved = Saved(replace(model, mixture=state.run.mixture), state)
         self._unsaved = True
         if time.monotonic() - self._written >= _INTERVAL_SECONDS:
             self.flush()
@@ -58,6 +63,7 @@ class Checkpoint:
                 "iterations": state.run.iterations,
                 "move": state.run.move if math.isfinite(state.run.move) else None,
                 "may_found": state.may_found,
+                "final": state.final,
                 "evidence": [asdict(row) for row in state.evidence],
                 "steps": [asdict(step) for step in state.steps],
             }
@@ -67,23 +73,23 @@ class Checkpoint:
     def _load(self) -> Saved | None:
         remedy = "Delete it to start again, or give --checkpoint another folder."
         with stored_document(self._path, "checkpoint", FORMAT_VERSION, remedy) as document:
-            # Options that a later release adds are absent from an older checkpoint, and are not compared.
+            # An option that was added after the checkpoint was written had its default.
+            then = _recorded(FitOptions()) | document["options"]
             now = self._identity["options"]
-            changed = [
-                f"--{key.replace('_', '-')}" for key, old in document["options"].items() if now[key] != old
-            ]
+            changed = [f"--{key.replace('_', '-')}" for key, old in then.items() if now[key] != old]
             if not changed and document["data"] == self._identity["data"]:
                 if (progress := document["progress"]) is None:
                     return None
                 model, move = decode_model(progress["model"]), progress["move"]
                 run = Run(
                     model.mixture,
-                    model.noise,
                     int(progress["iterations"]),
                     math.inf if move is None else float(move),
                 )
                 evidence = tuple(Evidence(**row) for row in progress["evidence"])
                 steps = tuple(Step(**step) for step in progress["steps"])
-                return Saved(model, State(run, evidence, steps, bool(progress["may_found"])))
+                # Without "final", such a run is marked as out of iterations, which also skips EM.
+                flags = bool(progress["may_found"]), bool(progress.get("final"))
+                return Saved(model, State(run, evidence, steps, *flags))
         difference = f"other options ({', '.join(changed)})" if changed else "other data"
         raise RobustemError(f"{self._path} is the checkpoint of a fit with {difference}. {remedy}")

@@ -10,14 +10,18 @@ from typing import Any, get_args
 
 import numpy as np
 
-from robustem_cli.bases.splines import Basis
+from robustem_cli.bases import KINDS
+from robustem_cli.bases.base import Basis
 from robustem_cli.core.array_types import Floats
 from robustem_cli.core.curves import Axes, XKind
 from robustem_cli.core.errors import RobustemError
-from robustem_cli.core.fit_options import BASES, MAX_DEGREE, NORMALIZATIONS
+from robustem_cli.core.fit_options import MAX_DEGREE, NORMALIZATIONS
 from robustem_cli.core.version import __version__
-from robustem_cli.engine.model.mixture import Covariance, Mixture, Tails
+from robustem_cli.engine.model.covariance import Covariance
+from robustem_cli.engine.model.families.gaussian import Gaussian
+from robustem_cli.engine.model.mixture import Mixture
 from robustem_cli.engine.model.noise import NOISE_MODELS
+from robustem_cli.engine.model.student import Tails
 from robustem_cli.fitted.model import Model
 from robustem_cli.reading.read_options import ReadOptions
 from robustem_cli.reduction.projection import Projection
@@ -32,6 +36,7 @@ def to_json(document: dict[str, Any]) -> bytes:
 
 def encode_model(model: Model) -> dict[str, Any]:
     projection, mixture, covariance = model.projection, model.mixture, model.mixture.covariance
+    family = Gaussian.of(mixture)
     return {
         "format_version": FORMAT_VERSION,
         "version": __version__,
@@ -39,15 +44,15 @@ def encode_model(model: Model) -> dict[str, Any]:
         "axes": asdict(model.axes),
         "normalize": model.normalize,
         "reading": dict(model.reading),
-        "basis": asdict(projection.basis),
+        "basis": vars(projection.basis),
         "noise": {
             "name": model.noise_label,
-            "covariance": model.noise,
-            "smooth_freedom": mixture.tails.smooth if math.isfinite(mixture.tails.smooth) else None,
-            "rough_freedom": mixture.tails.rough if math.isfinite(mixture.tails.rough) else None,
+            "covariance": family.noise.name,
+            "smooth_freedom": family.tails.smooth if math.isfinite(family.tails.smooth) else None,
+            "rough_freedom": family.tails.rough if math.isfinite(family.tails.rough) else None,
             "shared_parameters": covariance.shared_parameters,
             "own_parameters": covariance.own_parameters,
-            "misfit": list(mixture.misfit),
+            "misfit": list(family.misfit),
             "white": covariance.white.tolist(),
             "effects": None if covariance.effects is None else covariance.effects.tolist(),
         },
@@ -115,7 +120,6 @@ def decode_model(document: dict[str, Any]) -> Model:
     smooth, rough = _array(noise, "misfit", 2).tolist()
     _require(min(smooth, rough) >= 1, "the misfit is below 1")
     means = _array(document, "means", len(proportions), p)
-    mixture = Mixture(proportions, means, covariance, Tails(*freedoms), (smooth, rough))
     axes = Axes(*(document["axes"][key] for key in ("x_name", "y_name", "x_kind", "timezone")))
     texts = (axes.x_name, axes.y_name, axes.timezone or "")
     _require(
@@ -129,8 +133,10 @@ def decode_model(document: dict[str, Any]) -> Model:
     ReadOptions(**reading)
     return Model(
         projection,
-        mixture,
-        noise["covariance"],
+        Mixture(
+            proportions,
+            Gaussian(means, covariance, NOISE_MODELS[noise["covariance"]], Tails(*freedoms), (smooth, rough)),
+        ),
         document["normalize"],
         axes,
         _array(document, "x", None),
@@ -144,9 +150,9 @@ def _decode_basis(fields: dict[str, Any]) -> Basis:
         float(_array(fields, "x_min")),
         float(_array(fields, "x_max")),
     )
-    _require(fields["kind"] in BASES and fields["degree"] in range(MAX_DEGREE + 1), "the basis is unknown")
+    _require(fields["kind"] in KINDS and fields["degree"] in range(MAX_DEGREE + 1), "the basis is unknown")
     _require((np.diff([low, *knots, high]) >= 0).all(), "the knots are out of order")
-    return Basis(fields["kind"], int(fields["degree"]), tuple(knots.tolist()), low, high)
+    return KINDS[fields["kind"]](fields["kind"], int(fields["degree"]), tuple(knots.tolist()), low, high)
 
 
 def _decode_projection(fields: dict[str, Any], basis: Basis) -> Projection:

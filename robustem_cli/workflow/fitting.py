@@ -104,12 +104,12 @@ def fit(
     sample = Sample.of((block for _, block in projection.reduce(curves)), workers.pool.map)
     x = _tabulation_points(survey, projection, axes)
 
-    def as_model(mixture: Mixture, noise: str) -> Model:
-        return Model(projection, mixture, noise, options.normalize, axes, x)
+    def as_model(mixture: Mixture) -> Model:
+        return Model(projection, mixture, options.normalize, axes, x)
 
     def record(state: State) -> None:
         if checkpoint:
-            checkpoint.record(as_model(state.run.mixture, state.run.noise), state)
+            checkpoint.record(as_model(state.run.mixture), state)
 
     try:
         with _blaming(data.source.name):
@@ -117,14 +117,14 @@ def fit(
             outcome = fit_mixture(
                 ShardedCurves(shards, n), sample, settings, messages.on_step, record, resumed
             )
-            if not math.isfinite(outcome.census.log_likelihood):
+            if not math.isfinite(outcome.tally.log_likelihood):
                 raise FloatingPointError("the likelihood is not finite")
     finally:
         if checkpoint:
             checkpoint.flush()
     outcome = outcome.reordered(_by_size(outcome, projection))
     _report_doubts(outcome, options, messages)
-    return Fit(as_model(outcome.mixture, outcome.noise), outcome, shards)
+    return Fit(as_model(outcome.mixture), outcome, shards)
 
 
 @contextmanager
@@ -154,8 +154,7 @@ def _check_counts(options: FitOptions, n: int) -> None:
 
 def _announce(projection: Projection, options: FitOptions, n: int, messages: Messages) -> None:
     basis, determined = projection.basis, projection.rotation.shape[1]
-    knots = f", {counted(len(basis.knots), 'interior knot')}" * (basis.kind != "polynomial")
-    messages.note(f"basis: {basis.kind} of degree {basis.degree}{knots}")
+    messages.note(f"basis: {basis.describe()}")
     if determined < basis.size:
         messages.warn(
             f"the x values determine only {determined} of the {basis.size} basis functions, so the means are "
@@ -197,7 +196,7 @@ def _tabulation_points(survey: Survey, projection: Projection, axes: Axes) -> Fl
 def _by_size(outcome: Outcome, projection: Projection) -> Integers:
     """Falling size; among equals, the mean curve that starts lower. Rounded, as equal starts do occur."""
     coefficients = np.round(outcome.mixture.means @ projection.rotation.T, 6)
-    return np.lexsort([*coefficients.T[::-1], -outcome.census.sizes])
+    return np.lexsort([*coefficients.T[::-1], -outcome.tally.sizes])
 
 
 def _report_doubts(outcome: Outcome, options: FitOptions, messages: Messages) -> None:
@@ -207,7 +206,7 @@ def _report_doubts(outcome: Outcome, options: FitOptions, messages: Messages) ->
         )
         return
     least = options.min_cluster_size or 1
-    if small := int((outcome.census.sizes < least).sum()):
+    if small := int((outcome.tally.sizes < least).sum()):
         messages.warn(
             f"{counted(small, 'cluster')} ended up with fewer than {counted(least, 'curve')}: "
             "the data support fewer clusters"

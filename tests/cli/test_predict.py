@@ -2,7 +2,6 @@
 
 import io
 import json
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -10,7 +9,6 @@ import pytest
 
 from tests.helpers import fit_folder, long_frame, read, run, simulated, write_wide
 
-FIXTURES = Path(__file__).parents[1] / "fixtures"
 X, Y, _ = simulated(curves=120, clusters=3, deviation=0.3)
 
 
@@ -98,11 +96,3 @@ def test_unusable_model_files(tmp_path, text, message):
     if text:
         (tmp_path / "model.json").write_text(text)
     assert message in run("predict", tmp_path, "-", status=1).stderr
-
-
-def test_a_result_of_format_version_1_still_opens(tmp_path):
-    stored = FIXTURES / "v1"
-    found, expected = _labels(stored / "result", stored / "curves.csv"), read(stored / "result", "labels")
-    pd.testing.assert_frame_equal(found, expected, atol=2e-4)
-    run("report", stored / "result", "-o", tmp_path / "report.html")
-    assert "3 clusters" in (tmp_path / "report.html").read_text()

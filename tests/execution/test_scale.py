@@ -2,12 +2,10 @@
 
 import json
 import os
-import shutil
 import signal
 import socket
 import subprocess
 from itertools import pairwise
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -185,13 +183,3 @@ def test_a_checkpoint_of_other_data_or_options_is_refused(tmp_path):
     assert "other data" in run("fit", write_wide(source, x, y), "-o", "-", *saved, status=1).stderr
     (tmp_path / "saved" / "checkpoint.json").write_text('{"format_version": 1, "da')
     assert "checkpoint.json is damaged" in run("fit", source, "-o", "-", *saved, status=1).stderr
-
-
-def test_a_checkpoint_of_format_version_1_still_resumes(tmp_path):
-    stored = Path(__file__).parents[1] / "fixtures" / "v1"
-    shutil.copytree(stored / "checkpoint", tmp_path / "saved")
-    flags = ["--noise", "per-cluster-t", "--checkpoint", tmp_path / "saved", "-o", tmp_path / "out"]
-    assert "resuming from" in run("fit", stored / "curves.csv", *flags).stderr
-    pd.testing.assert_frame_equal(
-        read(tmp_path / "out", "labels"), read(stored / "result", "labels"), atol=2e-4
-    )

@@ -1,18 +1,15 @@
 """A mixture tried on the sample, and the few EM steps that turn a partition into one."""
 
 import operator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import reduce
 
 import numpy as np
 
 from robustem_cli.core.array_types import Floats, Integers
-from robustem_cli.engine.em.expectation import Expectation, Sums, expectations
-from robustem_cli.engine.em.maximisation import maximise
 from robustem_cli.engine.em.population import Population, Sample, total_sums
-from robustem_cli.engine.model import student
+from robustem_cli.engine.em.steps import Sums, expectations, maximise
 from robustem_cli.engine.model.mixture import Mixture
-from robustem_cli.engine.model.noise import NoiseModel
 
 # The effective number of curves below which a mean rests on one of them alone.
 _LEAST_EFFECTIVE = 1.5
@@ -48,27 +45,32 @@ class Partition:
 
 def assess(sample: Sample, mixture: Mixture) -> Candidate:
     log_likelihood = classified = 0.0
-    labels, coefficients, own_distances = [], [], []
+    labels, places = [], []
     for each in expectations(sample.blocks, mixture):
         log_likelihood += float(each.log_likelihoods.sum())
         classified += float(each.peaks.sum())
         labels.append(own := each.posteriors.argmax(0))
-        coefficients.append(each.comparison.coefficients(own))
-        own_distances.append(each.own_distances(own))
-    distances, dims, tails = np.hstack(own_distances), sample.dims, mixture.tails
-    weights = student.downweighted(
-        1 / tails.widening(sample.rough, dims[1]), distances[0], dims[0], tails.smooth
+        places.append(each.evaluation.placement(own))
+    return Candidate(
+        mixture,
+        log_likelihood,
+        classified,
+        np.hstack(labels),
+        places[0].coefficients
+        if len(places) == 1
+        else np.concatenate([each.coefficients for each in places]),
+        np.hstack([each.distances for each in places]),
+        sample.dims,
+        np.hstack([each.weights for each in places]),
     )
-    joined = coefficients[0] if len(coefficients) == 1 else np.concatenate(coefficients)
-    return Candidate(mixture, log_likelihood, classified, np.hstack(labels), joined, distances, dims, weights)
 
 
 def viable_sums(
-    curves: Population, mixture: Mixture, noise: NoiseModel, min_size: float, fewest: int = 1
+    curves: Population, mixture: Mixture, min_size: float, fewest: int = 1
 ) -> tuple[Mixture, Sums]:
     """An E-step, after dropping clusters of fewer than `min_size` curves, as long as `fewest` remain."""
     while True:
-        sums = total_sums(curves, mixture, noise.detail)
+        sums = total_sums(curves, mixture)
         # Counts are sums of posteriors, so they are rounded to whole curves.
         small = int((sums.counts < min_size - 0.5).sum())
         # The smaller half first: its curves may be enough to save the others.
@@ -78,9 +80,9 @@ def viable_sums(
         mixture = mixture.take(np.sort(np.argsort(sums.counts, kind="stable")[dropped:]))
 
 
-def improve(sample: Sample, mixture: Mixture, noise: NoiseModel, steps: int, min_size: float) -> Candidate:
+def improve(sample: Sample, mixture: Mixture, steps: int, min_size: float) -> Candidate:
     for _ in range(steps):
-        mixture = maximise(*viable_sums(sample, mixture, noise, min_size), noise)
+        mixture = maximise(*viable_sums(sample, mixture, min_size))
     candidate = assess(sample, mixture)
     if min_size > 1 and steps:
         # Under heavy tails, a few scattered wild curves can pass for a cluster by centring it on one.
@@ -89,15 +91,17 @@ def improve(sample: Sample, mixture: Mixture, noise: NoiseModel, steps: int, min
         )
         real = np.flatnonzero(total**2 >= _LEAST_EFFECTIVE * squares)
         if 0 < len(real) < mixture.n_clusters:
-            return improve(sample, mixture.take(real), noise, 1, min_size)
+            return improve(sample, mixture.take(real), 1, min_size)
     return candidate
 
 
-def regroup(sample: Sample, candidate: Candidate, partition: Partition, noise: NoiseModel) -> Mixture:
+def regroup(sample: Sample, candidate: Candidate, partition: Partition) -> Mixture:
     """The M-step for a partition."""
     used, labels = np.unique(partition.labels, return_inverse=True)
     members = (labels == np.arange(len(used))[:, None]) * candidate.weights
     means = members @ candidate.coefficients / members.sum(1, keepdims=True)
-    provisional = replace(candidate.mixture.take(partition.parents[used]), means=means)
-    sums = (Expectation(block, provisional, own).sums(noise.detail) for block, own in sample.by_block(labels))
-    return maximise(provisional, reduce(operator.add, sums), noise)
+    provisional, parts = candidate.mixture.take(partition.parents[used], means), []
+    for block, own in sample.by_block(labels):
+        tau = (own == np.arange(len(used))[:, None]).astype(float)
+        parts.append(Sums(len(block), np.nan, tau.sum(1), provisional.family.evaluate(block).sums(tau)))
+    return maximise(provisional, reduce(operator.add, parts))

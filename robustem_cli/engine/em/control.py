@@ -45,6 +45,14 @@ class Evidence:
     n_curves: int
 
 
+@dataclass(frozen=True)
+class Choice:
+    """What a search on the sample hands to the final EM."""
+
+    mixture: Mixture
+    evidence: tuple[Evidence, ...]
+
+
 @dataclass
 class Trace:
     """Numbers the steps, keeps them, and passes each to a listener."""
@@ -53,19 +61,20 @@ class Trace:
     steps: list[Step] = field(default_factory=list)
 
     def add(
-        self, phase: str, mixture: Mixture, noise: str, n: int, fit: tuple[float, float], weight: float = 0.0
+        self, phase: str, mixture: Mixture, n: int, fit: tuple[float, float], weight: float = 0.0
     ) -> None:
         """`fit` is the log-likelihood and its penalised value; `weight` is λ."""
-        label = noise_label(noise, mixture)
-        self.steps.append(Step(len(self.steps), phase, mixture.n_clusters, *fit, weight, label, n))
+        self.steps.append(
+            Step(len(self.steps), phase, mixture.n_clusters, *fit, weight, mixture.family.label, n)
+        )
         self.listener(self.steps[-1])
-
-
-def noise_label(noise: str, mixture: Mixture) -> str:
-    """The --noise value that stands for this model."""
-    return f"{noise}-t" if mixture.tails.n_parameters else noise
 
 
 def parameter_price(n_curves: int) -> float:
     """What BIC charges for one parameter, in log-likelihood."""
     return math.log(n_curves) / 2
+
+
+def penalized(mixture: Mixture, log_likelihood: float, n_curves: int) -> float:
+    """BIC, on the scale of a log-likelihood."""
+    return log_likelihood - mixture.n_parameters * parameter_price(n_curves)

@@ -5,15 +5,12 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from robustem_cli.engine.em.candidate import viable_sums
-from robustem_cli.engine.em.control import Settings, Trace
-from robustem_cli.engine.em.maximisation import largest_move, maximise
+from robustem_cli.engine.em.control import Settings, Trace, penalized
 from robustem_cli.engine.em.population import Population
+from robustem_cli.engine.em.steps import largest_move, maximise
 from robustem_cli.engine.model.mixture import Mixture
-from robustem_cli.engine.model.noise import NOISE_MODELS
-from robustem_cli.engine.search.noise_choice import penalized
 
-# On incomplete curves, the covariance step of a small cluster can overshoot and cycle. After this
-# many iterations it is halved, which has the same fixed points.
+# EM that has not settled after this many iterations may be cycling, and takes damped steps.
 _UNDAMPED = 10
 
 
@@ -22,7 +19,6 @@ class Run:
     """EM between two iterations."""
 
     mixture: Mixture
-    noise: str
     iterations: int = 0
     move: float = math.inf  # of the means, in the last iteration
 
@@ -36,14 +32,11 @@ def converge(
     on_iteration: Callable[[Run], None] = lambda run: None,
 ) -> Run:
     while run.move >= settings.tol and run.iterations < settings.max_iter:
-        noise = NOISE_MODELS[run.noise].settled(run.mixture.covariance)
-        old, sums = viable_sums(curves, run.mixture, noise, settings.min_size or 0, settings.fewest)
+        settled = replace(run.mixture, family=run.mixture.family.settled())
+        old, sums = viable_sums(curves, settled, settings.min_size or 0, settings.fewest)
         fit = sums.log_likelihood, penalized(old, sums.log_likelihood, sums.n_curves)
-        dropped = old.n_clusters < run.mixture.n_clusters
-        trace.add("drop" if dropped else phase, old, run.noise, sums.n_curves, fit)
-        new = maximise(old, sums, noise)
-        if run.iterations >= _UNDAMPED and sums.smooth.hidden.ndim:
-            new = replace(new, covariance=old.covariance.halfway_to(new.covariance))
-        run = Run(new, run.noise, run.iterations + 1, largest_move(new.means - old.means))
+        trace.add("drop" if old.n_clusters < settled.n_clusters else phase, old, sums.n_curves, fit)
+        new = maximise(old, sums, damped=run.iterations >= _UNDAMPED)
+        run = Run(new, run.iterations + 1, largest_move(new.means - old.means))
         on_iteration(run)
     return run

@@ -9,8 +9,8 @@ from typing import Any, Protocol, TypeVar
 import numpy as np
 
 from robustem_cli.core.array_types import AnyArray, Floats
-from robustem_cli.engine.em.expectation import Sums, collect_sums
-from robustem_cli.engine.model.blocks import Block, Detail
+from robustem_cli.engine.em.steps import Sums, collect_sums
+from robustem_cli.engine.model.blocks import Block
 from robustem_cli.engine.model.mixture import Mixture
 
 T = TypeVar("T")
@@ -25,8 +25,8 @@ class Population(Protocol):
         """Run a picklable task on each share of the blocks. The shares and their order are fixed."""
 
 
-def total_sums(curves: Population, mixture: Mixture, detail: Detail) -> Sums:
-    return reduce(operator.add, curves.map(partial(collect_sums, mixture=mixture, detail=detail)))
+def total_sums(curves: Population, mixture: Mixture) -> Sums:
+    return reduce(operator.add, curves.map(partial(collect_sums, mixture=mixture)))
 
 
 @dataclass(frozen=True)

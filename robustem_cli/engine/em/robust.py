@@ -8,14 +8,14 @@ from functools import partial, reduce
 import numpy as np
 
 from robustem_cli.core.array_types import Floats
-from robustem_cli.engine.em.control import Evidence, Settings, Trace
-from robustem_cli.engine.em.expectation import Sums, collect_sums
-from robustem_cli.engine.em.maximisation import largest_move, mean_shifts, spread_around
+from robustem_cli.engine.em.control import Evidence, Settings, Trace, penalized
 from robustem_cli.engine.em.population import Sample
-from robustem_cli.engine.model.mixture import Covariance, Mixture
+from robustem_cli.engine.em.steps import Sums, collect_sums, largest_move
+from robustem_cli.engine.model.covariance import Covariance
+from robustem_cli.engine.model.families.gaussian import Gaussian
+from robustem_cli.engine.model.mixture import Mixture
 from robustem_cli.engine.model.noise import White
 from robustem_cli.engine.model.noise.base import VARIANCE_FLOOR
-from robustem_cli.engine.search.noise_choice import penalized
 
 # The competition ends once K has stood for this many iterations (Yang, Lai and Lin, 2012).
 _STANDING = 60
@@ -38,8 +38,7 @@ def initial_mixture(sample: Sample) -> Mixture:
 
     def variances(start: int) -> Floats:
         seeds = means[start : start + _SEEDS_AT_ONCE]
-        trial = Mixture(np.ones(len(seeds)), seeds, unit)
-        squares = np.hstack([block.compare(trial).distances for block in sample.blocks])
+        squares = np.hstack([block.compare(seeds, unit).distances for block in sample.blocks])
         squares += sample.rough
         squares *= lengths
         squares.partition(rank, axis=1)
@@ -48,12 +47,12 @@ def initial_mixture(sample: Sample) -> Mixture:
     floored = np.maximum(
         np.hstack([*sample.parallel(variances, range(0, n, _SEEDS_AT_ONCE))]), VARIANCE_FLOOR
     )
-    return Mixture(np.full(n, 1 / n), means, Covariance.spherical(floored, means.shape[1]))
+    return Mixture(np.full(n, 1 / n), Gaussian(means, Covariance.spherical(floored, means.shape[1])))
 
 
 def expected_sums(sample: Sample, mixture: Mixture) -> Sums:
     """The E-step. While the clusters are many, it takes the curves in slices: no n × n matrix arises."""
-    task = partial(collect_sums, mixture=mixture, detail=White.detail)
+    task = partial(collect_sums, mixture=mixture)
     if mixture.n_clusters <= _MANY_CLUSTERS:
         return task(sample.blocks)
     slices = (
@@ -84,7 +83,7 @@ def penalty_weight(plain: Floats, old: Floats, new: Floats, n: int, m: float) ->
 def iterate(sample: Sample, mixture: Mixture, sums: Sums, weight: float) -> tuple[Mixture, float, float]:
     """One iteration, from the sums under `mixture`. Returns the new mixture, λ, and the means' move."""
     n = sample.n_curves
-    shifts = mean_shifts(sums)
+    shifts = sums.family.mean_shifts()
     plain = sums.counts / n
     proportions = penalized_proportions(plain, mixture.proportions, weight)
     weight = penalty_weight(plain, mixture.proportions, proportions, n, round(sample.points.mean(), 6))
@@ -93,8 +92,8 @@ def iterate(sample: Sample, mixture: Mixture, sums: Sums, weight: float) -> tupl
         # Renormalises τ in log space, so a curve whose clusters were all dropped goes to the nearest.
         mixture, shifts = mixture.take(kept), shifts[kept]
         sums = expected_sums(sample, mixture)
-    covariance = White().estimate(spread_around(sums, shifts))
-    new = Mixture(proportions[kept] / proportions[kept].sum(), mixture.means + shifts, covariance)
+    covariance = White().estimate(sums.family.spread_around(shifts))
+    new = Mixture(proportions[kept] / proportions[kept].sum(), Gaussian(mixture.means + shifts, covariance))
     return new, weight if len(kept) > 1 else 0.0, largest_move(shifts)
 
 
@@ -119,7 +118,7 @@ def robust_em(
     for iteration in range(settings.max_iter + 1):
         sums = expected_sums(sample, mixture)
         objective = sums.log_likelihood - weight * n * entropy(mixture.proportions)
-        trace.add("robust", mixture, White.name, n, (sums.log_likelihood, objective), weight)
+        trace.add("robust", mixture, n, (sums.log_likelihood, objective), weight)
         seen[mixture.n_clusters] = _evidence(mixture, sums)
         if move < settings.tol or standing >= patience or iteration == settings.max_iter:
             break
@@ -130,10 +129,10 @@ def robust_em(
         weight *= competing
     if move < settings.tol and (joined := without_twins(mixture)).n_clusters < mixture.n_clusters:
         mixture, seen[joined.n_clusters] = joined, _evidence(joined, sums)
-        trace.add("merge", mixture, White.name, n, (sums.log_likelihood, sums.log_likelihood))
+        trace.add("merge", mixture, n, (sums.log_likelihood, sums.log_likelihood))
     return mixture, move, tuple(seen[count] for count in sorted(seen))
 
 
 def _evidence(mixture: Mixture, sums: Sums) -> Evidence:
     fit, n = sums.log_likelihood, sums.n_curves
-    return Evidence(mixture.n_clusters, penalized(mixture, fit, n), fit, White.name, n)
+    return Evidence(mixture.n_clusters, penalized(mixture, fit, n), fit, mixture.family.label, n)

@@ -7,14 +7,14 @@ import numpy as np
 
 from robustem_cli.core.array_types import Floats, Integers
 from robustem_cli.engine.em.candidate import Candidate, Partition, assess, improve, regroup
-from robustem_cli.engine.em.control import Evidence, Settings, Trace, noise_label
+from robustem_cli.engine.em.control import Choice, Evidence, Settings, Trace, penalized
 from robustem_cli.engine.em.convergence import Run, converge
 from robustem_cli.engine.em.population import Sample
-from robustem_cli.engine.model.mixture import Covariance, Mixture, Tails
-from robustem_cli.engine.model.noise import NOISE_MODELS, NoiseModel, White
-from robustem_cli.engine.model.student import ROBUST_FREEDOM
-from robustem_cli.engine.search.noise_choice import penalized
-from robustem_cli.engine.search.refinement import Choice
+from robustem_cli.engine.model.covariance import Covariance
+from robustem_cli.engine.model.families.gaussian import Gaussian
+from robustem_cli.engine.model.mixture import Mixture
+from robustem_cli.engine.model.noise import NOISE_MODELS, White
+from robustem_cli.engine.model.student import ROBUST_FREEDOM, Tails
 
 # Each start gets a short run, and only the best one goes on.
 _RESTARTS = 10
@@ -41,30 +41,30 @@ def standard_em(sample: Sample, settings: Settings, trace: Trace) -> Choice | No
     """The mixture with the best BIC, or None if no start gives an allowed number of clusters."""
     noise, n, p = NOISE_MODELS[settings.noise or White.name], *sample.own_fits.shape
     tails = Tails(ROBUST_FREEDOM, ROBUST_FREEDOM) if settings.heavy_tails else Tails()
-    single = Mixture(np.ones(1), np.zeros((1, p)), Covariance.spherical(np.ones(1), p), tails)
+    single = Mixture(
+        np.ones(1), Gaussian(np.zeros((1, p)), Covariance.spherical(np.ones(1), p), noise, tails)
+    )
     source = replace(assess(sample, single), coefficients=sample.own_fits)
     found = []
     for count in range(settings.fewest, min(settings.most or settings.fewest, n) + 1):
-        if start := _best_start(sample, source, count, noise, settings):
-            run = converge(sample, Run(start, noise.name), replace(settings, min_size=None), trace, "em")
+        if start := _best_start(sample, source, count, settings):
+            run = converge(sample, Run(start), replace(settings, min_size=None), trace, "em")
             fit = assess(sample, run.mixture).log_likelihood
-            label = noise_label(noise.name, run.mixture)
+            label = run.mixture.family.label
             found.append((Evidence(count, penalized(run.mixture, fit, n), fit, label, n), run.mixture))
     if not found:
         return None
     best = max(found, key=lambda each: each[0].score)[1]
-    return Choice(best, noise.name, tuple(evidence for evidence, _ in found))
+    return Choice(best, tuple(evidence for evidence, _ in found))
 
 
-def _best_start(
-    sample: Sample, source: Candidate, count: int, noise: NoiseModel, settings: Settings
-) -> Mixture | None:
+def _best_start(sample: Sample, source: Candidate, count: int, settings: Settings) -> Mixture | None:
     rng = np.random.default_rng([settings.seed, count])
     best, best_fit = None, -math.inf
     for _ in range(_RESTARTS if count > 1 else 1):
         labels = plus_plus_labels(source.coefficients, count, rng)
-        start = regroup(sample, source, Partition(labels, np.zeros(count, np.intp)), noise)
-        trial = improve(sample, start, noise, _SHORT_RUN, min_size=0)
+        start = regroup(sample, source, Partition(labels, np.zeros(count, np.intp)))
+        trial = improve(sample, start, _SHORT_RUN, min_size=0)
         allowed = trial.n_clusters == count and trial.sizes.min() >= (settings.min_size or 1)
         # The margin keeps rounding from choosing between starts that reach the same optimum.
         if allowed and trial.log_likelihood > best_fit + 1e-3:

@@ -7,7 +7,7 @@ from typing import Any, ClassVar, Literal, Self
 import numpy as np
 
 from robustem_cli.core.array_types import Floats, Integers
-from robustem_cli.engine.model.mixture import Mixture
+from robustem_cli.engine.model.covariance import Covariance
 
 # Which second moments a noise model needs: each step up costs more.
 Detail = Literal["squares", "pooled", "each"]
@@ -37,7 +37,7 @@ class SmoothSums(Additive):
 
 
 class Comparison(ABC):
-    """A block's curves, compared with each cluster of one mixture."""
+    """A block's curves, compared with each of K means."""
 
     distances: Floats  # (K, n) squared Mahalanobis distances of the smooth parts
     log_determinants: Floats  # broadcasts to (K, n)
@@ -65,7 +65,7 @@ class Block(ABC):
         return len(self.rough)
 
     @abstractmethod
-    def compare(self, mixture: Mixture) -> Comparison: ...
+    def compare(self, means: Floats, covariance: Covariance) -> Comparison: ...
 
     @abstractmethod
     def take(self, rows: Integers | slice) -> "Block": ...

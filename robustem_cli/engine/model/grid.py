@@ -7,7 +7,7 @@ import numpy as np
 
 from robustem_cli.core.array_types import Floats, Integers
 from robustem_cli.engine.model.blocks import NOTHING, Block, Comparison, Detail, SmoothSums
-from robustem_cli.engine.model.mixture import Mixture
+from robustem_cli.engine.model.covariance import Covariance
 
 
 @cache
@@ -29,8 +29,8 @@ class GridBlock(Block):
     memo: dict[str, Floats] | None = field(default=None, repr=False)
     slice_rows = 96  # keeps the arrays in the processor's cache
 
-    def compare(self, mixture: Mixture) -> Comparison:
-        return _GridComparison(self, mixture)
+    def compare(self, means: Floats, covariance: Covariance) -> Comparison:
+        return _GridComparison(self, means, covariance)
 
     def take(self, rows: Integers | slice) -> "GridBlock":
         return replace(self, coefficients=self.coefficients[:, rows], rough=self.rough[rows], memo=None)
@@ -56,10 +56,9 @@ class GridBlock(Block):
 
 
 class _GridComparison(Comparison):
-    def __init__(self, block: GridBlock, mixture: Mixture) -> None:
-        self._block, self._means = block, mixture.means
-        c, covariance = block.coefficients, mixture.covariance
-        means = mixture.means
+    def __init__(self, block: GridBlock, means: Floats, covariance: Covariance) -> None:
+        self._block, self._means = block, means
+        c = block.coefficients
         if covariance.effects is None:
             terms = np.column_stack([-2 * means, np.ones(len(means)), np.einsum("kj,kj->k", means, means)])
             distances = (terms / covariance.white[:, None]) @ np.vstack(

@@ -10,7 +10,7 @@ import numpy as np
 
 from robustem_cli.core.array_types import Floats, Integers
 from robustem_cli.engine.model.blocks import Block, Comparison, Detail, SmoothSums
-from robustem_cli.engine.model.mixture import Mixture
+from robustem_cli.engine.model.covariance import Covariance
 
 # Makes XᵀX invertible: far above rounding error, far below any direction that points determine.
 _RIDGE = 1e-10
@@ -36,7 +36,7 @@ def split_squares(grams: Floats, moments: Floats) -> tuple[Floats, Floats]:
 
 @dataclass(frozen=True)
 class RaggedBlock(Block):
-    bands: Floats  # (n, b) the entries of XᵀX that B-splines can make non-zero
+    bands: Floats  # (n, b) the entries of XᵀX that the basis can make non-zero
     lift: Floats  # (b, p²) from those to XᵀX in the engine's coordinates
     moments: Floats  # (n, p) Xᵀy
     squares: Floats  # (n,) yᵀy less the rough part
@@ -47,8 +47,8 @@ class RaggedBlock(Block):
     memo: Floats | None = field(default=None, repr=False)
     slice_rows = 512  # each slice also costs a matrix per cluster
 
-    def compare(self, mixture: Mixture) -> Comparison:
-        return _RaggedComparison(self, mixture)
+    def compare(self, means: Floats, covariance: Covariance) -> Comparison:
+        return _RaggedComparison(self, means, covariance)
 
     def take(self, rows: Integers | slice) -> "RaggedBlock":
         names = ("bands", "moments", "squares", "rough", "rough_dims", "smooth_dims")
@@ -100,9 +100,8 @@ class _Effects:
 
 
 class _RaggedComparison(Comparison):
-    def __init__(self, block: RaggedBlock, mixture: Mixture) -> None:
-        self._block, self._mixture = block, mixture
-        means, covariance = mixture.means, mixture.covariance
+    def __init__(self, block: RaggedBlock, means: Floats, covariance: Covariance) -> None:
+        self._block, self._means, self._covariance = block, means, covariance
         outer = (means[:, :, None] * means[:, None]).reshape(len(means), -1)
         squares = block.squares - 2 * means @ block.moments.T + (outer @ block.lift.T) @ block.bands.T
         self._squares = np.maximum(squares, 0)
@@ -119,7 +118,7 @@ class _RaggedComparison(Comparison):
         self.distances = np.maximum(squares, 0) / covariance.white[:, None]
 
     def sums(self, posteriors: Floats, weights: Floats, detail: Detail) -> SmoothSums:
-        block, means = self._block, self._mixture.means
+        block, means = self._block, self._means
         none = np.zeros(len(means))
         if detail == "squares":
             reach = block.unpack(weights @ block.bands)
@@ -128,7 +127,7 @@ class _RaggedComparison(Comparison):
 
         # With Σ the covariance of a reference curve, Σa is the expected deviation of its
         # coefficients and Σ − ΣPΣ their remaining covariance: EM's usual completion.
-        covariance = self._mixture.covariance
+        covariance = self._covariance
         sigma, white = covariance.matrices, covariance.white[:, None]
         p = means.shape[1]
         information, weighted = np.empty((2, len(means), p, p))
@@ -157,11 +156,11 @@ class _RaggedComparison(Comparison):
         )
 
     def coefficients(self, labels: Integers) -> Floats:
-        deviations = self._scores() @ self._mixture.covariance.matrices
-        return np.asarray(self._mixture.means[labels] + deviations[labels, np.arange(len(labels))])
+        deviations = self._scores() @ self._covariance.matrices
+        return np.asarray(self._means[labels] + deviations[labels, np.arange(len(labels))])
 
     def _scores(self) -> Floats:
         if self._groups:
             return np.concatenate([group.scores for _, group in self._groups])
-        fitted = (self._block.grams() @ self._mixture.means.T).transpose(2, 0, 1)
-        return np.asarray((self._block.moments - fitted) / self._mixture.covariance.white[:, None, None])
+        fitted = (self._block.grams() @ self._means.T).transpose(2, 0, 1)
+        return np.asarray((self._block.moments - fitted) / self._covariance.white[:, None, None])

@@ -1,6 +1,7 @@
 """The multivariate Student t, as a function of squared Mahalanobis distance. ν = ∞ is Gaussian."""
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import chdtri, fdtri, gammaln
@@ -9,8 +10,32 @@ from robustem_cli.core.array_types import Floats
 
 # The usual choice where ν is not estimated: it costs little on Gaussian data.
 ROBUST_FREEDOM = 4.0
-# The likelihood is flat in log ν, so a coarse ladder loses nothing that matters.
-_LADDER = (1.0, 2.0, 3.0, 4.0, 6.0, 10.0, 20.0, 50.0, 150.0)
+# The likelihood is flat in log ν, so a coarse grid loses nothing that matters.
+_FREEDOMS = (1.0, 2.0, 3.0, 4.0, 6.0, 10.0, 20.0, 50.0, 150.0)
+
+
+@dataclass(frozen=True)
+class Tails:
+    """Student-t degrees of freedom; infinity is Gaussian.
+
+    The smooth part of a deviation is what the basis can express, the rough part is the rest. Each
+    has its own tails, as the two may have nothing to do with each other. A spike, though, shows in
+    both, so the search can let rough curves stray farther (`coupling`); final mixtures do not.
+    """
+
+    smooth: float = math.inf
+    rough: float = math.inf
+    coupling: float = 0.0  # share of the smooth variance that follows the curve's own roughness
+    level: float = 1.0  # the rough variance of a typical curve
+
+    def widening(self, rough: Floats, dims: Floats) -> Floats:
+        """Per curve, the factor on the smooth covariance."""
+        # One more degree of freedom at the typical level covers curves that have no rough part.
+        return 1 + self.coupling * ((1 + rough / self.level) / (1 + dims) - 1)
+
+    @property
+    def n_parameters(self) -> int:
+        return math.isfinite(self.smooth) + math.isfinite(self.rough)
 
 
 def log_density(distances: Floats, dims: Floats, freedom: float, plus: Floats | float = 0.0) -> Floats:
@@ -50,7 +75,7 @@ def best_freedom(distances: Floats, dims: Floats, price: float) -> float:
     distances, dims = distances[seen], dims[seen]
     if (dims == dims[0]).all():
         dims = dims[:1]
-    fit, best = max((profile(distances, dims, freedom), freedom) for freedom in _LADDER)
+    fit, best = max((profile(distances, dims, freedom), freedom) for freedom in _FREEDOMS)
     return best if fit - profile(distances, dims, math.inf) > price else math.inf
 
 

@@ -37,7 +37,7 @@ def cluster_price(candidate: Candidate) -> float:
     return float((p + 1) * parameter_price(max(n, _ASYMPTOTIC)))
 
 
-def beats_honestly(flexible: Candidate, plain: Candidate) -> bool:
+def beats_by_more_than_chance(flexible: Candidate, plain: Candidate) -> bool:
     """Whether covariances per cluster favour another K, beyond what they gain by chance."""
     chance = _CHANCE_GAIN * flexible.mixture.covariance.own_parameters + cluster_price(plain) / 2
     return flexible.n_clusters not in (1, plain.n_clusters) and icl(flexible) - chance > icl(plain)
@@ -51,7 +51,7 @@ def surcharge(candidate: Candidate) -> float:
     return float((p + 1) * (parameter_price(_CONVINCING) / _CONVINCING - parameter_price(n) / n))
 
 
-def tempered_icl(candidate: Candidate, counted: int, cut_price: float) -> float:
+def penalized_icl(candidate: Candidate, counted: int, cut_price: float) -> float:
     """The score, with `counted` for K in the two charges."""
     charge = cut_price * math.log(counted) + surcharge(candidate) * (counted - 1)
     return icl(candidate) - len(candidate.labels) * charge
@@ -60,7 +60,7 @@ def tempered_icl(candidate: Candidate, counted: int, cut_price: float) -> float:
 def cut_price(candidates: Iterable[Candidate]) -> float:
     """λ, from candidates that include one with a single cluster."""
     gains = {
-        each.n_clusters: tempered_icl(each, each.n_clusters, 0) / len(each.labels) for each in candidates
+        each.n_clusters: penalized_icl(each, each.n_clusters, 0) / len(each.labels) for each in candidates
     }
     rates = [(gain - gains[1]) / math.log(count) for count, gain in gains.items() if count > 1]
     return RATE_SHARE * max([0.0, *rates])

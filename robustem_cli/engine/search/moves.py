@@ -9,6 +9,7 @@ from scipy.special import xlogy
 from robustem_cli.core.array_types import Floats, Integers
 from robustem_cli.engine.em.candidate import Candidate, Partition
 from robustem_cli.engine.model import student
+from robustem_cli.engine.model.families.gaussian import Gaussian
 from robustem_cli.engine.model.mixture import Mixture
 
 # Groups differ along a direction of large variance: raw, or relative to the noise.
@@ -125,11 +126,17 @@ def foundings(
     white, dims = whitener(mixture), np.array([float(coefficients.shape[1])])
     points = coefficients @ white
     own = ((points - (mixture.means @ white)[labels]) ** 2).sum(1)
-    now = student.log_density(own, dims, mixture.tails.smooth) + np.log(mixture.proportions[labels])
+    now = student.log_density(own, dims, Gaussian.of(mixture).tails.smooth) + np.log(
+        mixture.proportions[labels]
+    )
     squares = (points**2).sum(1)
     # Halved, because the curve that seeds a group is as noisy as those that join it.
     apart = np.maximum(squares + squares[:, None] - 2 * points @ points.T, 0) / 2
-    gains = student.log_density(apart, dims, mixture.tails.smooth) + np.log(min_size / n_curves) - now
+    gains = (
+        student.log_density(apart, dims, Gaussian.of(mixture).tails.smooth)
+        + np.log(min_size / n_curves)
+        - now
+    )
     np.fill_diagonal(gains, 0)
     np.maximum(gains, 0, out=gains)
     found = []

@@ -7,12 +7,14 @@ from dataclasses import replace
 import numpy as np
 
 from robustem_cli.engine.em.candidate import Candidate, Partition, assess, improve, regroup
-from robustem_cli.engine.em.control import Trace, parameter_price
+from robustem_cli.engine.em.control import Trace, parameter_price, penalized
 from robustem_cli.engine.em.population import Sample
 from robustem_cli.engine.model import student
-from robustem_cli.engine.model.mixture import Mixture, Tails
+from robustem_cli.engine.model.families.gaussian import Gaussian, with_noise
+from robustem_cli.engine.model.mixture import Mixture
 from robustem_cli.engine.model.noise import NoiseModel
 from robustem_cli.engine.model.noise.base import VARIANCE_FLOOR
+from robustem_cli.engine.model.student import Tails
 
 # EM steps before and after the tails are chosen. The partition is settled, so few are needed.
 _STEPS = 2
@@ -32,7 +34,7 @@ def fitted_tails(candidate: Candidate, heavy: bool | None) -> Tails:
 
 def coupled_tails(sample: Sample, candidate: Candidate) -> Tails:
     """The candidate's tails, with the likeliest coupling of smooth deviations to roughness."""
-    tails, (smooth_dims, rough_dims) = candidate.mixture.tails, sample.dims
+    tails, (smooth_dims, rough_dims) = Gaussian.of(candidate.mixture).tails, sample.dims
     if not rough_dims.any() or math.isinf(tails.rough):
         return tails
     level = max(float(np.median((sample.rough / np.maximum(rough_dims, 1))[rough_dims > 0])), VARIANCE_FLOOR)
@@ -47,28 +49,24 @@ def coupled_tails(sample: Sample, candidate: Candidate) -> Tails:
     return max((replace(tails, coupling=share, level=level) for share in _COUPLINGS), key=fit)
 
 
-def penalized(mixture: Mixture, log_likelihood: float, n_curves: int) -> float:
-    """BIC, on the scale of a log-likelihood."""
-    return log_likelihood - mixture.n_parameters * parameter_price(n_curves)
-
-
 def choose_noise(
     sample: Sample, mixture: Mixture, models: Sequence[NoiseModel], heavy: bool | None, trace: Trace
-) -> tuple[Mixture, NoiseModel]:
+) -> Mixture:
     source, n = assess(sample, mixture), sample.n_curves
-    source = replace(source, mixture=replace(mixture, tails=replace(mixture.tails, coupling=0.0)))
+    uncoupled = replace(Gaussian.of(mixture).tails, coupling=0.0)
     partition = Partition(source.labels, np.arange(source.n_clusters))
-    tried: list[tuple[float, Mixture, NoiseModel]] = []
+    tried: list[tuple[float, Mixture]] = []
     for noise in models:
-        rough = improve(sample, regroup(sample, source, partition, noise), noise, _STEPS, min_size=0)
+        start = replace(source, mixture=with_noise(mixture, noise=noise, tails=uncoupled))
+        rough = improve(sample, regroup(sample, start, partition), _STEPS, min_size=0)
         variants = [fitted_tails(rough, heavy)]
         if heavy is None and _NEARLY_GAUSSIAN <= min(variants[0].smooth, variants[0].rough) < math.inf:
             variants.append(Tails())
         for tails in variants:
-            fitted = improve(sample, replace(rough.mixture, tails=tails), noise, _STEPS, min_size=0)
+            fitted = improve(sample, with_noise(rough.mixture, tails=tails), _STEPS, min_size=0)
             score = penalized(fitted.mixture, fitted.log_likelihood, n)
-            trace.add("noise", fitted.mixture, noise.name, n, (fitted.log_likelihood, score))
+            trace.add("noise", fitted.mixture, n, (fitted.log_likelihood, score))
             # Without effects, a random-effects model is white noise under another name.
             if fitted.mixture.covariance.effects is not None or noise is models[0]:
-                tried.append((score, fitted.mixture, noise))
-    return max(tried, key=lambda each: each[0])[1:]
+                tried.append((score, fitted.mixture))
+    return max(tried, key=lambda each: each[0])[1]

@@ -5,8 +5,9 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from robustem_cli.engine.em.candidate import Candidate, Partition, assess, improve, regroup
-from robustem_cli.engine.em.control import Evidence, Trace, noise_label
+from robustem_cli.engine.em.control import Evidence, Trace
 from robustem_cli.engine.em.population import Sample
+from robustem_cli.engine.model.families.gaussian import with_noise
 from robustem_cli.engine.model.mixture import Mixture
 from robustem_cli.engine.model.noise import NoiseModel
 from robustem_cli.engine.search import criterion, geometry, moves
@@ -38,7 +39,7 @@ _SAME = 0.02
 
 @dataclass(frozen=True)
 class Search:
-    """What all ladders of one refinement share."""
+    """What all paths of one refinement share."""
 
     sample: Sample
     trace: Trace
@@ -48,11 +49,11 @@ class Search:
 
 
 @dataclass
-class Ladder:
+class SearchPath:
     search: Search
     noise: NoiseModel
-    tempered: bool = False  # whether λ applies
-    rungs: dict[int, Candidate] = field(default_factory=dict)
+    approximate: bool = False  # whether λ applies
+    candidates: dict[int, Candidate] = field(default_factory=dict)
     cut_price: float = 0.0
     _anchor: Candidate | None = None  # the best candidate if λ charged for every cluster
     _groups: dict[int, tuple[Candidate, geometry.Groups]] = field(default_factory=dict)
@@ -65,7 +66,7 @@ class Ladder:
         if self._anchor and charged > self._anchor.n_clusters:
             found = self.groups(candidate).more_than(self.groups(self._anchor))
             charged = max(charged - found, self._anchor.n_clusters)
-        return criterion.tempered_icl(candidate, charged, self.cut_price)
+        return criterion.penalized_icl(candidate, charged, self.cut_price)
 
     def groups(self, candidate: Candidate) -> geometry.Groups:
         known = self._groups.get(candidate.n_clusters)
@@ -76,53 +77,49 @@ class Ladder:
     def best(self, bounded: bool = True) -> Candidate:
         """The best candidate with an allowed K or, while there is none, with the nearest K."""
         if not bounded:
-            return max(self.rungs.values(), key=self.score)
-        fewest, most = self.search.fewest, self.search.most or max(self.rungs)
+            return max(self.candidates.values(), key=self.score)
+        fewest, most = self.search.fewest, self.search.most or max(self.candidates)
         return max(
-            self.rungs.values(),
-            key=lambda rung: (-max(fewest - rung.n_clusters, rung.n_clusters - most, 0), self.score(rung)),
+            self.candidates.values(),
+            key=lambda each: (-max(fewest - each.n_clusters, each.n_clusters - most, 0), self.score(each)),
         )
 
     def evidence(self) -> tuple[Evidence, ...]:
         n = self.search.sample.n_curves
         return tuple(
-            Evidence(
-                count, self.score(rung), rung.log_likelihood, noise_label(self.noise.name, rung.mixture), n
-            )
-            for count, rung in sorted(self.rungs.items())
+            Evidence(count, self.score(each), each.log_likelihood, each.mixture.family.label, n)
+            for count, each in sorted(self.candidates.items())
         )
 
     def enter(self, mixture: Mixture, phase: str, steps: int) -> Candidate:
         """Improve a mixture by EM, and keep it if it is the best of its K."""
         search = self.search
-        candidate = improve(search.sample, mixture, self.noise, steps, search.min_size)
-        rival = self.rungs.get(candidate.n_clusters)
+        candidate = improve(search.sample, with_noise(mixture, noise=self.noise), steps, search.min_size)
+        rival = self.candidates.get(candidate.n_clusters)
         if rival is None or criterion.icl(candidate) > criterion.icl(rival) + _MARGIN:
-            self.rungs[candidate.n_clusters] = candidate
+            self.candidates[candidate.n_clusters] = candidate
             self.calibrate()
         if candidate.n_clusters < mixture.n_clusters:
             phase = "drop"
         fit = candidate.log_likelihood, self.score(candidate)
-        search.trace.add(
-            phase, candidate.mixture, self.noise.name, search.sample.n_curves, fit, self.cut_price
-        )
+        search.trace.add(phase, candidate.mixture, search.sample.n_curves, fit, self.cut_price)
         return candidate
 
     def calibrate(self) -> None:
-        if self.tempered and 1 in self.rungs:
-            self.cut_price = criterion.cut_price(self.rungs.values())
+        if self.approximate and 1 in self.candidates:
+            self.cut_price = criterion.cut_price(self.candidates.values())
             self._anchor = max(
-                self.rungs.values(),
-                key=lambda rung: criterion.tempered_icl(rung, rung.n_clusters, self.cut_price),
+                self.candidates.values(),
+                key=lambda each: criterion.penalized_icl(each, each.n_clusters, self.cut_price),
             )
 
     def move(self, source: Candidate, partition: Partition, phase: str) -> Candidate:
-        return self.enter(regroup(self.search.sample, source, partition, self.noise), phase, _PASSING_STEPS)
+        return self.enter(self._regroup(source, partition), phase, _PASSING_STEPS)
 
     def adopt(self, source: Candidate) -> Candidate:
         """Start from the partition that another noise model found."""
         partition = Partition(source.labels, np.arange(source.n_clusters))
-        return self.enter(regroup(self.search.sample, source, partition, self.noise), "noise", _TRIAL_STEPS)
+        return self.enter(self._regroup(source, partition), "noise", _TRIAL_STEPS)
 
     def grow(self, candidate: Candidate) -> Candidate:
         """Split all clusters, again and again, until well past the best K."""
@@ -171,9 +168,13 @@ class Ladder:
     def _ceiling(self) -> int:
         return max(_MOST_CLUSTERS, self.search.fewest + 1)
 
+    def _regroup(self, source: Candidate, partition: Partition) -> Mixture:
+        source = replace(source, mixture=with_noise(source.mixture, noise=self.noise))
+        return regroup(self.search.sample, source, partition)
+
     def _explore(self, phase: str, count: int, rivals: int) -> bool:
         """Try one kind of move from the candidate with `count` clusters, unless that has been done."""
-        source = self.rungs.get(count)
+        source = self.candidates.get(count)
         explored = self._explored.get((phase, count))
         if source is None or (explored is not None and (source.labels != explored.labels).mean() <= _SAME):
             return False
@@ -186,14 +187,14 @@ class Ladder:
                 self.enter(source.mixture.take(kept), phase, _TRIAL_STEPS)
         elif partitions := self._proposals(phase, source, rivals):
             sample = self.search.sample
-            start, *others = (regroup(sample, source, partition, self.noise) for partition in partitions)
+            start, *others = (self._regroup(source, partition) for partition in partitions)
             if others:
                 start = max(start, *others, key=lambda each: criterion.icl(assess(sample, each)))
             self.enter(start, phase, _TRIAL_STEPS)
-            if start.n_clusters not in self.rungs:
+            if start.n_clusters not in self.candidates:
                 # EM emptied a cluster at once. The table of evidence should still show this K.
                 self.enter(start, phase, steps=0)
-        self._explored[phase, count] = self.rungs[count] if phase == "em" else source
+        self._explored[phase, count] = self.candidates[count] if phase == "em" else source
         return True
 
     def _proposals(self, phase: str, source: Candidate, rivals: int) -> list[Partition]:

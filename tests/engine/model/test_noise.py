@@ -7,10 +7,11 @@ import pytest
 from scipy import linalg, stats
 
 from robustem_cli import RobustEM
-from robustem_cli.engine.em.expectation import expectations
-from robustem_cli.engine.model.mixture import Covariance, Mixture, Tails
+from robustem_cli.engine.model.covariance import Covariance
+from robustem_cli.engine.model.families.gaussian import Gaussian
 from robustem_cli.engine.model.noise import PerCluster
 from robustem_cli.engine.model.noise.base import Spread
+from robustem_cli.engine.model.student import Tails
 from tests.helpers import long_frame
 from tests.scenarios import X, mean_curves, smooth_noise
 
@@ -37,10 +38,10 @@ def test_log_density_equals_scipy_on_the_whole_curve(project, name, tails):
     x, y = np.linspace(0, 1, 12), 7 + 3 * rng.standard_normal((9, 12))
     y[5, [2, 7]] = y[6, 1::2] = y[7, 3:] = y[8, np.arange(12) != 4] = np.nan
     projection, sample, rows = project(x, y)
-    mixture = Mixture(np.array([0.5, 0.5]), rng.standard_normal((2, P)), _covariance(name, rng), tails)
-    found = np.hstack([each.log_densities() for each in expectations(sample.blocks, mixture)])
+    family = Gaussian(rng.standard_normal((2, P)), _covariance(name, rng), tails=tails)
+    found = np.hstack([family.evaluate(block).log_densities() for block in sample.blocks])
 
-    covariance, means = mixture.covariance, projection.coefficients(mixture.means)
+    covariance, means = family.covariance, projection.coefficients(family.means)
     for column, curve in enumerate(y[rows]):
         seen = ~np.isnan(curve)
         design = projection.design(x[seen])
@@ -107,7 +108,7 @@ def test_random_effects_per_cluster_are_recovered(draw):
     shapes = np.array([0.4 + 0 * X, 0.8 * X - 0.4])
     y = means[classes] + rng.standard_normal((700, 1)) * shapes[classes]
     model, order = _fit(hide(y + 0.1 * rng.standard_normal(y.shape)), classes)
-    assert model.noise == "per-cluster"
+    assert model.mixture.family.noise.name == "per-cluster"
     np.testing.assert_allclose(model.variances()[0][order], shapes**2, atol=0.04)
     np.testing.assert_allclose(model.variances()[1], 0.01, rtol=0.15)
 
@@ -117,7 +118,7 @@ def test_heavy_tails_are_recovered():
     classes, means = np.repeat([0, 1], 500), mean_curves(rng, 2, gap=1.5)
     noise = 0.2 * rng.standard_normal((1000, len(X))) / np.sqrt(rng.chisquare(4, (1000, 1)) / 4)
     model, order = _fit(means[classes] + noise, classes)
-    assert (model.noise_label, model.mixture.tails) == ("white-t", Tails(4, 4))
+    assert (model.noise_label, model.mixture.family.tails) == ("white-t", Tails(4, 4))
     np.testing.assert_allclose(model.means()[order], means, atol=0.05)
     np.testing.assert_allclose(model.variances()[1], 0.04, rtol=0.1)
 

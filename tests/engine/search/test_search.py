@@ -9,9 +9,11 @@ from robustem_cli import RobustEM, RobustemError
 from robustem_cli.core.fit_options import NOISES
 from robustem_cli.engine.em.candidate import Partition, assess
 from robustem_cli.engine.em.control import Trace
-from robustem_cli.engine.model.mixture import Covariance, Mixture
+from robustem_cli.engine.model.covariance import Covariance
+from robustem_cli.engine.model.families.gaussian import Gaussian
+from robustem_cli.engine.model.mixture import Mixture
 from robustem_cli.engine.model.noise import Shared
-from robustem_cli.engine.search.path import Ladder, Search
+from robustem_cli.engine.search.path import Search, SearchPath
 from tests.helpers import fit_folder, read, run, simulated, write_wide
 from tests.scenarios import SCENARIOS
 
@@ -113,10 +115,10 @@ def test_a_few_sparse_curves_keep_no_cluster_of_their_own(project):
     x, y, classes = simulated(curves=150, clusters=3, missing=0.85, deviation=0.1)
     _, sample, rows = project(x, y, knots=(0.2, 0.4, 0.6, 0.8))
     labels = classes[rows] - 1
-    single = Mixture(np.ones(1), np.zeros((1, 8)), Covariance.spherical(np.ones(1), 8))
+    single = Mixture(np.ones(1), Gaussian(np.zeros((1, 8)), Covariance.spherical(np.ones(1), 8)))
     labels[np.flatnonzero(labels == 0)[:3]] = 3
-    ladder = Ladder(Search(sample, Trace(), min_size=1, fewest=1, most=None), Shared())
-    assert ladder.move(assess(sample, single), Partition(labels, np.zeros(4, int)), "split").n_clusters == 4
-    ladder.climb()
-    assert ladder.best().n_clusters == 3
-    assert "drop" in [step.phase for step in ladder.search.trace.steps]
+    path = SearchPath(Search(sample, Trace(), min_size=1, fewest=1, most=None), Shared())
+    assert path.move(assess(sample, single), Partition(labels, np.zeros(4, int)), "split").n_clusters == 4
+    path.climb()
+    assert path.best().n_clusters == 3
+    assert "drop" in [step.phase for step in path.search.trace.steps]

@@ -5,7 +5,7 @@ from typing import Protocol
 
 from robustem_cli.core.array_types import Floats
 from robustem_cli.engine.model.blocks import Detail
-from robustem_cli.engine.model.mixture import Covariance
+from robustem_cli.engine.model.covariance import Covariance
 
 # y is scaled to a spread of 1, so noise-free curves get a standard deviation of 0.01% of that.
 VARIANCE_FLOOR = 1e-8
@@ -31,6 +31,10 @@ class NoiseModel(Protocol):
 
     @property
     def detail(self) -> Detail: ...
+
+    @property
+    def has_effects(self) -> bool:
+        """Whether a curve may stray smoothly from its mean."""
 
     def estimate(self, spread: Spread) -> Covariance: ...
 

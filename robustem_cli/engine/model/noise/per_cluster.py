@@ -6,7 +6,7 @@ import numpy as np
 
 from robustem_cli.core.array_types import Floats
 from robustem_cli.engine.model.blocks import Detail
-from robustem_cli.engine.model.mixture import Covariance
+from robustem_cli.engine.model.covariance import Covariance
 from robustem_cli.engine.model.noise.base import VARIANCE_FLOOR, Spread
 from robustem_cli.engine.model.noise.shared import Shared
 
@@ -26,6 +26,7 @@ class PerCluster:
 
     name: str = "per-cluster"
     detail: Detail = "each"
+    has_effects: bool = True
     searching: bool = False
     target: Shared = field(default_factory=Shared)
 

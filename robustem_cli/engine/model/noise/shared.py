@@ -7,7 +7,7 @@ import numpy as np
 
 from robustem_cli.core.array_types import Floats
 from robustem_cli.engine.model.blocks import Detail
-from robustem_cli.engine.model.mixture import Covariance
+from robustem_cli.engine.model.covariance import Covariance
 from robustem_cli.engine.model.noise.base import VARIANCE_FLOOR, Spread
 
 # The largest ratio of two variances at which a covariance can still be inverted accurately.
@@ -30,6 +30,7 @@ class Shared:
 
     name: str = "shared"
     detail: Detail = "pooled"
+    has_effects: bool = True
     n_parameters: float | None = None  # fixes the form
 
     @classmethod

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from robustem_cli.engine.model.blocks import Detail
-from robustem_cli.engine.model.mixture import Covariance
+from robustem_cli.engine.model.covariance import Covariance
 from robustem_cli.engine.model.noise.base import VARIANCE_FLOOR, Spread
 
 
@@ -13,6 +13,7 @@ from robustem_cli.engine.model.noise.base import VARIANCE_FLOOR, Spread
 class White:
     name: str = "white"
     detail: Detail = "squares"
+    has_effects: bool = False
 
     def estimate(self, spread: Spread) -> Covariance:
         variances = (spread.smooth + spread.rough) / (spread.smooth_dims + spread.rough_dims)

@@ -1,0 +1,66 @@
+"""What EM and the search may ask of the components of a mixture."""
+
+from dataclasses import dataclass
+from typing import Any, Protocol, Self
+
+from robustem_cli.core.array_types import Floats, Integers
+from robustem_cli.engine.model.blocks import Block
+from robustem_cli.engine.model.covariance import Covariance
+
+
+@dataclass(frozen=True)
+class Placement:
+    """Where curves lie, each seen from its own cluster."""
+
+    coefficients: Floats  # (n, p) expected, in the coordinates of the means
+    distances: Floats  # (2, n) squared and standardised: within the basis, and outside it
+    weights: Floats  # (n,) near 1 for a typical curve, near 0 for a wild one
+
+
+class Evaluation(Protocol):
+    """One block of n curves under K components."""
+
+    def log_densities(self, log_weights: Floats | float = 0.0) -> Floats:
+        """A new (K, n) array of log f(y | cluster) in the user's units, plus a term per cluster."""
+
+    def sums(self, posteriors: Floats) -> Any:
+        """What the M-step needs. Those of two blocks must add up with +."""
+
+    def placement(self, labels: Integers) -> Placement: ...
+
+    def outlier_scores(self, labels: Integers) -> Floats:
+        """(n,) above 1 for an outlier."""
+
+
+class Family(Protocol):
+    """K components of one kind, with their parameters. Immutable and picklable."""
+
+    @property
+    def means(self) -> Floats:
+        """(K, p) coordinates of the mean curves."""
+
+    @property
+    def covariance(self) -> Covariance:
+        """Of a curve's coordinates about its mean. The search proposes moves with it."""
+
+    @property
+    def label(self) -> str:
+        """For the trace and the summary."""
+
+    @property
+    def n_parameters(self) -> float:
+        """Beyond the means."""
+
+    def evaluate(self, block: Block) -> Evaluation: ...
+
+    def maximised(self, sums: Any, damped: bool = False) -> Self:
+        """The M-step. `damped` asks for a shorter one wherever a full step could overshoot."""
+
+    def take(self, clusters: Integers, means: Floats | None = None) -> Self:
+        """These components, which may repeat, and with other `means` if given."""
+
+    def settled(self) -> Self:
+        """With the M-step's discrete choices fixed as they are, so that EM converges."""
+
+    def calibrated(self, distances: Floats, dims: Floats) -> Self:
+        """With limits for outliers that suit the `distances` of a sample."""

@@ -1,0 +1,187 @@
+"""Gaussian components, with a noise model and optionally Student-t tails."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
+
+import numpy as np
+
+from robustem_cli.core.array_types import Floats, Integers
+from robustem_cli.engine.model import student
+from robustem_cli.engine.model.blocks import Additive, Block, SmoothSums
+from robustem_cli.engine.model.covariance import Covariance
+from robustem_cli.engine.model.families.base import Placement
+from robustem_cli.engine.model.mixture import Mixture
+from robustem_cli.engine.model.noise import NoiseModel, White
+from robustem_cli.engine.model.noise.base import Spread
+from robustem_cli.engine.model.student import Tails
+
+# Where no curve of a cluster has a point, this keeps the mean in place.
+_DAMPING = 1e-10
+# One curve in 10,000 is an outlier by chance...
+_RARE = 1e-4
+# ...but under heavy tails that limit is far off, so three times the typical deviation is enough.
+_TIMES_TYPICAL = 3.0
+
+
+@dataclass(frozen=True)
+class GaussianSums(Additive):
+    counts: Floats  # (K,) Σ τ
+    weights: Floats  # (K,) Σ τ·u
+    inertia: Floats  # (K,) the same, with widened curves counting less
+    smooth: SmoothSums
+    smooth_dims: Floats  # (K,)
+    rough: Floats  # (K,)
+    rough_dims: Floats  # (K,)
+
+    def mean_shifts(self) -> Floats:
+        """(K, p) from the current means to the weighted least-squares ones."""
+        smooth = self.smooth
+        if smooth.reach.ndim == 0:
+            return smooth.pull / smooth.complete[:, None]
+        diagonal = (smooth.complete + _DAMPING * self.weights)[:, None, None] * np.eye(smooth.pull.shape[1])
+        return np.asarray(np.linalg.solve(smooth.reach + diagonal, smooth.pull[:, :, None])[:, :, 0])
+
+    def spread_around(self, shifts: Floats) -> Spread:
+        """The deviations, moved from the current means to the shifted ones."""
+        smooth, pull, second = self.smooth, self.smooth.pull, self.smooth.second
+        if second.ndim == 1:
+            moved = smooth.complete[:, None] * shifts
+            if smooth.reach.ndim:
+                moved += (smooth.reach @ shifts[:, :, None])[:, :, 0]
+            second = second + (shifts * (moved - 2 * pull)).sum(1)
+        elif len(second) == 1:
+            second = second - (pull.T / self.inertia) @ pull
+        else:
+            second = second - pull[:, :, None] * (pull / self.inertia[:, None])[:, None]
+        rough = self.rough + smooth.hidden, self.rough_dims + smooth.hidden_dims
+        completed = bool(smooth.hidden.ndim)
+        return Spread(pull.shape[1], self.counts, self.weights, second, self.smooth_dims, *rough, completed)
+
+
+@dataclass(frozen=True)
+class Gaussian:
+    means: Floats  # (K, p)
+    covariance: Covariance
+    noise: NoiseModel = field(default_factory=White)  # estimates the covariance
+    tails: Tails = field(default_factory=Tails)
+    misfit: tuple[float, float] = (1.0, 1.0)  # typical smooth and rough distance, over the predicted one
+
+    @classmethod
+    def of(cls, mixture: Mixture) -> Self:
+        if not isinstance(mixture.family, cls):
+            raise TypeError(f"{mixture.family.label} components have no Gaussian noise")
+        return mixture.family
+
+    @property
+    def label(self) -> str:
+        """The --noise value that stands for this model."""
+        return f"{self.noise.name}-t" if self.tails.n_parameters else self.noise.name
+
+    @property
+    def n_parameters(self) -> float:
+        return self.covariance.shared_parameters + self.covariance.own_parameters + self.tails.n_parameters
+
+    def evaluate(self, block: Block) -> "_Evaluation":
+        return _Evaluation(block, self)
+
+    def maximised(self, sums: GaussianSums, damped: bool = False) -> Self:
+        shifts = sums.mean_shifts()
+        spread = sums.spread_around(shifts)
+        covariance = self.noise.estimate(spread)
+        if damped and spread.completed:
+            # On incomplete curves, a small cluster can cycle. Half the step has the same fixed points.
+            covariance = self.covariance.halfway_to(covariance)
+        return replace(self, means=self.means + shifts, covariance=covariance)
+
+    def take(self, clusters: Integers, means: Floats | None = None) -> Self:
+        means = self.means[clusters] if means is None else means
+        return replace(self, means=means, covariance=self.covariance.take(clusters))
+
+    def settled(self) -> Self:
+        return replace(self, noise=self.noise.settled(self.covariance))
+
+    def calibrated(self, distances: Floats, dims: Floats) -> Self:
+        """Under white noise most real curves stray too far. An outlier should stand out from those."""
+        factors = []
+        for own, counts, freedom in zip(distances, dims, (self.tails.smooth, self.tails.rough), strict=True):
+            ratios = (own / student.distance_quantile(0.5, counts, freedom))[counts > 0]
+            factors.append(max(1.0, float(np.median(ratios))) if len(ratios) else 1.0)
+        return replace(self, misfit=(factors[0], factors[1]))
+
+
+def with_noise(mixture: Mixture, **changes: Any) -> Mixture:
+    """The same Gaussian mixture with another `noise` model or other `tails`."""
+    return replace(mixture, family=replace(Gaussian.of(mixture), **changes))
+
+
+class _Evaluation:
+    def __init__(self, block: Block, family: Gaussian) -> None:
+        self._block, self._family, self._tails = block, family, family.tails
+        self._comparison = block.compare(family.means, family.covariance)
+        self._smooth, self._widening = self._comparison.distances, None
+        if family.tails.coupling:
+            self._widening = family.tails.widening(block.rough, block.rough_dims)
+            self._smooth = self._smooth / self._widening
+        self._rough = block.rough * (1 / family.covariance.white_levels)
+
+    def log_densities(self, log_weights: Floats | float = 0.0) -> Floats:
+        block, tails = self._block, self._tails
+        log_white = np.log(self._family.covariance.white_levels)
+        # Small arrays are added up first: each operation on a (K, n) one counts.
+        constants = log_weights - self._comparison.log_determinants / 2 - block.rough_dims / 2 * log_white
+        constants = constants - (block.smooth_dims + block.rough_dims) * block.log_scale
+        if tails.n_parameters:
+            densities = student.log_density(self._smooth, block.smooth_dims, tails.smooth, constants)
+            rough = student.log_density(self._rough, block.rough_dims, tails.rough)
+            if self._widening is not None:
+                rough -= block.smooth_dims / 2 * np.log(self._widening)
+            densities += rough
+            return densities
+        dims = block.smooth_dims + block.rough_dims
+        return student.log_density(self._smooth + self._rough, dims, tails.smooth, constants)
+
+    def sums(self, posteriors: Floats) -> GaussianSums:
+        block, tails = self._block, self._tails
+        weights = student.downweighted(posteriors, self._smooth, block.smooth_dims, tails.smooth)
+        rough = student.downweighted(posteriors, self._rough, block.rough_dims, tails.rough)
+        counts = posteriors.sum(1)
+        totals = counts if weights is posteriors else weights.sum(1)
+        dims = _count_dims(weights, totals, block.smooth_dims)
+        if self._widening is not None:
+            weights = weights / self._widening
+        return GaussianSums(
+            counts=counts,
+            weights=totals,
+            inertia=totals if self._widening is None else weights.sum(1),
+            smooth=self._comparison.sums(posteriors, weights, self._family.noise.detail),
+            smooth_dims=dims,
+            rough=rough @ block.rough,
+            rough_dims=_count_dims(rough, counts if rough is posteriors else rough.sum(1), block.rough_dims),
+        )
+
+    def placement(self, labels: Integers) -> Placement:
+        block, distances = self._block, self._own_distances(labels)
+        narrowing = 1 / self._tails.widening(block.rough, block.rough_dims)
+        weights = student.downweighted(narrowing, distances[0], block.smooth_dims, self._tails.smooth)
+        return Placement(self._comparison.coefficients(labels), distances, weights)
+
+    def outlier_scores(self, labels: Integers) -> Floats:
+        smooth, rough = self._own_distances(labels) / np.array(self._family.misfit)[:, None]
+        squares = np.maximum(
+            smooth / _outlier_limit(self._block.smooth_dims, self._tails.smooth),
+            rough / _outlier_limit(self._block.rough_dims, self._tails.rough),
+        )
+        return np.asarray(np.sqrt(squares))
+
+    def _own_distances(self, labels: Integers) -> Floats:
+        cells = labels, np.arange(len(labels))
+        return np.array([self._smooth[cells], np.broadcast_to(self._rough, self._smooth.shape)[cells]])
+
+
+def _count_dims(weights: Floats, totals: Floats, dims: Floats) -> Floats:
+    return totals * dims if len(dims) == 1 else weights @ dims
+
+
+def _outlier_limit(dims: Floats, freedom: float) -> Floats:
+    gaussian, fitted = (student.distance_quantile(_RARE, dims, each) for each in (np.inf, freedom))
+    return np.maximum(gaussian, np.minimum(fitted, _TIMES_TYPICAL**2 * dims))

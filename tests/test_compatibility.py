@@ -1,0 +1,96 @@
+"""Whatever a release offered still exists, and whatever it stored still opens.
+
+The fixtures were written by the release that each folder is named for, and are never regenerated.
+"""
+
+import inspect
+import io
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import robustem_cli
+from robustem_cli import RobustEM
+from robustem_cli.cli.main import cli
+from tests.helpers import read, run, summary
+
+FIXTURES = Path(__file__).parent / "fixtures"
+V1 = FIXTURES / "v1"
+RELEASED = json.loads((V1 / "interface.json").read_text())
+# The options that each version's result and checkpoint were made with.
+FLAGS = {"v1": ["--noise", "per-cluster-t"]}
+each_version = pytest.mark.parametrize("version", FLAGS)
+
+
+def _keys(document):
+    return {(key,) for key in document} | {
+        (key, *path) for key, value in document.items() if isinstance(value, dict) for path in _keys(value)
+    }
+
+
+@pytest.mark.parametrize("command", RELEASED["flags"])
+def test_every_flag_and_choice_still_exists(command):
+    now = {flag: each for each in cli.commands[command].params for flag in each.opts + each.secondary_opts}
+    for flag, choices in RELEASED["flags"][command].items():
+        assert set(choices) <= set(getattr(now[flag].type, "choices", ())), flag
+
+
+def test_every_python_name_and_argument_still_exists():
+    assert set(RELEASED["names"]) <= {name for name in robustem_cli.__all__ if hasattr(robustem_cli, name)}
+    model = RobustEM().fit(pd.read_csv(V1 / "curves.csv"))
+    assert [name for name in RELEASED["attributes"] if not hasattr(model, name)] == []
+    np.testing.assert_allclose(model.weights_, np.bincount(model.labels_) / 36, atol=0.01)
+    for method, arguments in RELEASED["arguments"].items():
+        now = inspect.signature(getattr(RobustEM, method)).parameters
+        assert [name for name in now if name in arguments] == arguments, method
+
+
+@each_version
+def test_every_column_and_summary_key_still_exists(tmp_path, version):
+    stored = FIXTURES / version / "result"
+    run("fit", stored.parent / "curves.csv", "-o", tmp_path, "-q")
+    for name in summary(stored)["files"]:
+        assert (tmp_path / name).exists()
+        if name.endswith(".csv"):
+            old, new = (list(pd.read_csv(folder / name)) for folder in (stored, tmp_path))
+            assert new[: len(old)] == old, name
+    assert _keys(summary(stored)) <= _keys(summary(tmp_path))
+
+
+@each_version
+def test_a_stored_result_loads_predicts_and_reports(tmp_path, version):
+    stored, curves = FIXTURES / version / "result", FIXTURES / version / "curves.csv"
+    found = pd.read_csv(io.StringIO(run("predict", stored, curves).stdout))
+    pd.testing.assert_frame_equal(found, read(stored, "labels"), atol=2e-4)
+    model = RobustEM.load(stored)
+    np.testing.assert_array_equal(model.predict(pd.read_csv(curves)) + 1, found["cluster"])
+    np.testing.assert_allclose(model.means_.ravel(), read(stored, "means")["mean"])
+    run("report", stored, "-o", tmp_path / "report.html")
+    assert "3 clusters" in (tmp_path / "report.html").read_text()
+
+
+def _resume(stored, folder, *flags, status=0):
+    saved = ["--checkpoint", folder / "saved", "-o", folder / "out"]
+    return run("fit", stored / "curves.csv", *flags, *saved, status=status).stderr
+
+
+@each_version
+def test_a_stored_checkpoint_resumes(tmp_path, version):
+    stored = FIXTURES / version
+    shutil.copytree(stored / "checkpoint", tmp_path / "saved")
+    assert "resuming from" in _resume(stored, tmp_path, *FLAGS[version])
+    found, expected = read(tmp_path / "out", "labels"), read(stored / "result", "labels")
+    pd.testing.assert_frame_equal(found, expected, atol=2e-4)
+
+
+def test_an_option_that_a_checkpoint_does_not_know_had_its_default(tmp_path):
+    document = json.loads((V1 / "checkpoint" / "checkpoint.json").read_text())
+    del document["options"]["max_iter"]
+    (tmp_path / "saved").mkdir()
+    (tmp_path / "saved" / "checkpoint.json").write_text(json.dumps(document))
+    assert "other options (--max-iter)" in _resume(V1, tmp_path, *FLAGS["v1"], "--max-iter", 5, status=1)
+    assert "resuming from" in _resume(V1, tmp_path, *FLAGS["v1"])
