@@ -1,13 +1,14 @@
 """x as the user wrote it: numbers, dates or clock times."""
 
 from collections.abc import Sequence
-from datetime import UTC, datetime, time
+from datetime import UTC, datetime
 
 import numpy as np
 import pyarrow as pa
 
 from robustem_cli.core.array_types import Floats
 from robustem_cli.core.arrow import number_column
+from robustem_cli.core.clock import clock_seconds, clock_text, is_clock
 from robustem_cli.core.curves import DAY, Axes
 from robustem_cli.core.errors import RobustemError
 
@@ -15,7 +16,7 @@ _EXAMPLES = {"number": "0.5", "date": "2024-03-31", "datetime": "2024-03-31T12:0
 
 
 def x_column(x: Floats, axes: Axes) -> pa.Array:
-    """An Arrow column of the coarsest type that holds these x."""
+    """An Arrow column of the coarsest type that holds these x. Times beyond one day are seconds."""
     unit, ticks = ("s", x) if (x == np.rint(x)).all() else ("us", x * 1e6)
     kind, values = pa.float64(), x
     if axes.x_kind == "date" and not (x % DAY).any():
@@ -36,6 +37,8 @@ def _named(zone: str | None) -> str | None:
 
 
 def show_x(x: float, axes: Axes) -> str:
+    if axes.x_kind == "clock" and not 0 <= x < DAY:
+        return clock_text(x)
     return f"{x:.10g}" if axes.x_kind == "number" else str(x_column(np.array([x]), axes).cast(pa.string())[0])
 
 
@@ -49,8 +52,9 @@ def _parse_knot(text: str, axes: Axes) -> float:
         if axes.x_kind == "number":
             return float(text)
         if axes.x_kind == "clock":
-            clock = time.fromisoformat(text.zfill(5))
-            return clock.hour * 3600 + clock.minute * 60 + clock.second + clock.microsecond / 1e6
+            if not is_clock(text):
+                raise ValueError(text)
+            return clock_seconds(text)
         moment = datetime.fromisoformat(text)
         return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
     except ValueError:

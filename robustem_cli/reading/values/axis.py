@@ -9,6 +9,7 @@ import pyarrow as pa
 
 from robustem_cli.core.array_types import Floats, Mask
 from robustem_cli.core.arrow import from_strings, single, to_floats, to_integers
+from robustem_cli.core.clock import clock_seconds, is_clock
 from robustem_cli.core.curves import DAY, XKind
 from robustem_cli.core.errors import RobustemError, show
 from robustem_cli.reading.values import dates
@@ -42,7 +43,7 @@ def family_of(label: str, date_format: str | None = None) -> Family | None:
         return Family("date")
     if is_number(label):
         return Family("number")
-    if dates.is_clock(label):
+    if is_clock(label):
         return Family("clock")
     if dates.is_date(label):
         return Family("date")
@@ -52,7 +53,7 @@ def family_of(label: str, date_format: str | None = None) -> Family | None:
         return None
     stem, unit = match[1].lower().rstrip(" _.=("), match[4].lower().strip(" _.)")
     start = len(label.rstrip("0123456789:"))
-    if dates.is_clock(label[start:]):
+    if is_clock(label[start:]):
         return Family("clock", label[:start])
     return Family("named", stem, "time" if unit in _UNIT_SECONDS else unit)
 
@@ -139,7 +140,7 @@ class XReader:
         if family_of(label) != self.family:
             return np.nan
         if self.family.kind == "clock":
-            return dates.clock_seconds(label.removeprefix(self.family.stem))
+            return clock_seconds(label.removeprefix(self.family.stem))
         if self.family.kind == "month":
             return _MONTHS[label.lower()]
         name = _NAMED.fullmatch(label)

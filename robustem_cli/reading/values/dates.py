@@ -1,4 +1,4 @@
-"""Dates and clock times as seconds."""
+"""Dates as seconds."""
 
 import re
 from contextlib import suppress
@@ -11,13 +11,11 @@ import pyarrow as pa
 
 from robustem_cli.core.array_types import Floats
 from robustem_cli.core.arrow import to_floats
-from robustem_cli.core.curves import DAY
 
 MONTH_NAMES = (
     "january february march april may june july august september october november december".split()  # noqa: SIM905
 )
 _MONTH = rf"(?:{'|'.join(name[:3] for name in MONTH_NAMES)})[a-z]*"
-_CLOCK = r"(?:(\d+) days?,? )?(\d{1,4}):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))?\s?([ap]m)?"
 # X is what R puts before a column name that starts with a digit.
 _DATE = (
     rf"X?(?:\d{{4}}[-/._]\d\d?[-/._]\d\d?|\d\d?[-/.]\d\d?[-/.](?:\d{{4}}|\d\d)|\d{{4}}[-/]\d\d|\d\d?/\d{{4}}"
@@ -25,7 +23,6 @@ _DATE = (
     r"|\d{4}[- _]?(?:Q[1-4]|W\d\d)|Q[1-4][- _]?\d{4})"
     r"(?:(?:T|,? |\.)\d\d?[:.]?\d\d.{0,30})?"
 )
-_clock = re.compile(_CLOCK, re.IGNORECASE | re.ASCII).fullmatch
 _date = re.compile(_DATE, re.IGNORECASE | re.ASCII).fullmatch
 
 _PLAIN_DATES = [
@@ -48,10 +45,6 @@ _TIMES = ("%H:%M:%S", "%H:%M", "%H:%M:%S.%f", "%H:%M:%S,%f", "%I:%M %p", "%I:%M:
 _ENDINGS = ["", *map("".join, product((" ", "T", ", ", "."), _TIMES, ("", "%z", " %z")))]
 
 
-def is_clock(cell: str) -> bool:
-    return _clock(cell) is not None
-
-
 def is_date(cell: str) -> bool:
     return _date(cell) is not None
 
@@ -65,14 +58,6 @@ def are_mended_clocks(labels: list[str]) -> bool:
     """R turns the names 09:30 and 00:00:10 into X09.30 and X00.00.10, which pass for a number and a date."""
     alike = all(re.fullmatch(r"X[0-2]\d(\.[0-5]\d){1,2}", label) for label in labels)
     return alike and any(re.fullmatch(r"X0\d\.\d\d|X00\..*|X\d\d\.00\.\d\d", label) for label in labels)
-
-
-def clock_seconds(cell: str) -> float:
-    if (match := _clock(cell)) is None:
-        return np.nan
-    days, hours, minutes, seconds, half = match.groups("0")
-    hour = int(hours) if half == "0" else int(hours) % 12 + 12 * (half.lower() == "pm")
-    return float(days) * DAY + hour * 3600 + int(minutes) * 60 + float(seconds.replace(",", "."))
 
 
 def zone_of(kind: pa.TimestampType) -> str | None:

@@ -9,6 +9,7 @@ from matplotlib import dates, ticker
 from matplotlib.axes import Axes as Panel
 
 from robustem_cli.core.array_types import Floats
+from robustem_cli.core.clock import clock_text
 from robustem_cli.core.curves import DAY, Axes
 
 # The round steps of a clock, in seconds.
@@ -74,7 +75,10 @@ def set_x_ticks(panel: Panel, axes: Axes, most: int) -> None:
         panel.xaxis.set_major_locator(
             ticker.MultipleLocator(step) if step and on_the_clock else ticker.MaxNLocator(most - 1)
         )
-        panel.xaxis.set_major_formatter(lambda seconds, _: _clock(seconds))
+        overnight = 0 < low < DAY < high < low + DAY
+        panel.xaxis.set_major_formatter(
+            lambda seconds, _: clock_text(seconds % DAY if overnight else seconds)
+        )
     else:
         _set_date_ticks(panel, axes, most)
 
@@ -93,9 +97,3 @@ def _set_date_ticks(panel: Panel, axes: Axes, most: int) -> None:
     )
     panel.xaxis.set_major_locator(locator)
     panel.xaxis.set_major_formatter(formatter)
-
-
-def _clock(seconds: float) -> str:
-    minutes, rest = divmod(round(abs(seconds), 6), 60)
-    text = f"{'−' * bool(seconds < 0)}{minutes // 60:02.0f}:{minutes % 60:02.0f}"
-    return f"{text}:{rest:09.6f}".rstrip("0").rstrip(".") if rest else text

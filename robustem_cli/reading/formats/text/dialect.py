@@ -9,11 +9,12 @@ import numpy as np
 import pyarrow.compute as pc
 
 from robustem_cli.core.arrow import from_strings, to_integers
+from robustem_cli.core.clock import is_clock
 from robustem_cli.core.errors import RobustemError
 from robustem_cli.reading.formats.cells import Cells
 from robustem_cli.reading.formats.table import Places
 from robustem_cli.reading.limits import MAX_LINE_BYTES
-from robustem_cli.reading.values.dates import is_clock, is_date
+from robustem_cli.reading.values.dates import is_date
 from robustem_cli.reading.values.numbers import is_missing, is_number
 
 # In order of precedence: a comma may be a decimal mark, and a space may be anything.
