@@ -15,11 +15,13 @@ from robustem_cli.cli.predict import predict
 from robustem_cli.cli.report import report
 from robustem_cli.cli.score import score
 from robustem_cli.cli.simulate import simulate
+from robustem_cli.cli.terminal import printable
 from robustem_cli.core.errors import OptionError, RobustemError
 from robustem_cli.core.version import __version__
 
 # What a shell reports for any tool whose reader went away (SIGPIPE, which Windows does not define).
 CLOSED_PIPE_STATUS = 141
+_STDERR = 2
 
 EPILOG = """\b
 Examples:
@@ -55,12 +57,12 @@ def _plain_failures() -> Iterator[None]:
     except BrokenPipeError:
         raise click.exceptions.Exit(CLOSED_PIPE_STATUS) from None
     except OptionError as error:
-        raise _WrongOptions(str(error)) from error
+        raise _WrongOptions(printable(str(error))) from error
     except RobustemError as error:
-        raise click.ClickException(str(error)) from error
+        raise click.ClickException(printable(str(error))) from error
     except OSError as error:
         place = f"{error.filename}: " if error.filename else ""
-        raise click.ClickException(f"{place}{error.strerror or error}") from error
+        raise click.ClickException(printable(f"{place}{error.strerror or error}")) from error
     except MemoryError as error:
         raise click.ClickException(
             "out of memory. Give the job more memory, or use fewer curves or a smaller basis."
@@ -97,11 +99,19 @@ cli.add_command(simulate)
 def main() -> None:
     """Run the command line as the whole process."""
     try:
+        _replace_closed_stderr()
         interrupts.install()
         cli(prog_name="robustem")
     finally:
         interrupts.finish()
         _drop_unwritable_output()
+
+
+def _replace_closed_stderr() -> None:
+    """Without a stderr, `print` and Click fall back on stdout, and the next file opened takes its place."""
+    if sys.stderr is None:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), _STDERR)
+        sys.stderr = os.fdopen(_STDERR, "w", errors="backslashreplace")
 
 
 def _drop_unwritable_output() -> None:

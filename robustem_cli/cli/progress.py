@@ -13,6 +13,7 @@ from rich.spinner import Spinner
 from rich.table import Table
 from rich.text import Text
 
+from robustem_cli.cli.terminal import printable
 from robustem_cli.core.errors import counted
 from robustem_cli.engine.em.control import Step
 from robustem_cli.workflow.messages import Messages
@@ -24,10 +25,6 @@ _RECENT_STEPS = 5
 def _console() -> Console:
     # Ids and column names pass through here, and must never be read as markup.
     return Console(stderr=True, markup=False, highlight=False, emoji=False)
-
-
-def _printable(text: str) -> str:
-    return "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in text)
 
 
 def _step_line(step: Step) -> str:
@@ -62,7 +59,7 @@ def progress(quiet: bool, strict: bool, live: bool = True) -> Iterator[Messages]
     console = _console()
 
     def say(text: str, style: str | None = None) -> None:
-        console.print(_printable(text), style=style, soft_wrap=not console.is_terminal)
+        console.print(printable(text), style=style, soft_wrap=not console.is_terminal)
 
     messages = Messages(on_warning=lambda text: say(f"Warning: {text}", "yellow"), strict=strict)
     if not quiet:
@@ -99,4 +96,4 @@ def show_clusters(summary: dict[str, Any], rows: list[dict[str, Any]], destinati
     )
     console.print(table)
     for line in destinations:
-        console.print(_printable(line), soft_wrap=True)
+        console.print(printable(line), soft_wrap=True)

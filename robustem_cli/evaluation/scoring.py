@@ -163,13 +163,13 @@ def _refuse_disagreement(ids: pa.Array, values: Integers, path: Path, fault: str
     return np.flatnonzero(first == np.arange(len(ids)))
 
 
-def _matching_keys(*sides: pa.Array) -> tuple[pa.Array, ...]:
-    """Ids as CSV output spells them, unless that would make two ids of one file equal."""
-    escaped = tuple(escape_formulas(ids)[0] for ids in sides)
-    merged = any(
-        new is not ids and len(new.unique()) < len(ids) for new, ids in zip(escaped, sides, strict=True)
-    )
-    return sides if merged else escaped
+def _matching_keys(ids: pa.Array, true_ids: pa.Array) -> tuple[pa.Array, pa.Array]:
+    """Either file may spell its ids as CSV output does. The reading that matches the most ids is taken."""
+    (escaped, count), (true_escaped, true_count) = escape_formulas(ids), escape_formulas(true_ids)
+    if not count and not true_count:
+        return ids, true_ids
+    readings = (ids, true_escaped), (ids, true_ids), (escaped, true_ids)
+    return max(readings, key=lambda keys: pc.is_in(keys[0], value_set=keys[1]).true_count)
 
 
 def _has_value(column: pa.Array) -> pa.Array:

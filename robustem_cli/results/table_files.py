@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 import sys
 from contextlib import suppress
 from dataclasses import dataclass
@@ -19,9 +20,13 @@ from robustem_cli.core.errors import RobustemError
 TableFormat = Literal["csv", "parquet"]
 
 ID_COLUMN = "id"
-_FORMULA_START = r"^[=+\-@\t\r]"
-_NUMBER = r"^[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?$"
-_NEEDS_QUOTES = r'[",\r\n]'
+# With apostrophes before it, a formula gets one more, or else =1 and '=1 would come out the same.
+_FORMULA_START = r"^'*[=+\-@\t\r]"
+_NUMBER = r"^'*[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?$"
+# Spreadsheets split at semicolons and tabs too, and would run what follows: x;=3+3.
+_NEEDS_QUOTES = r'[",;\t\r\n]'
+# In UTF-8, all the control codes but the tab and the line feed.
+_CONTROL_CODE = re.compile(rb"[\x00-\x08\x0b-\x1f\x7f]|\xc2[\x80-\x9f]")
 _PARQUET_MAGIC = b"PAR1"
 
 
@@ -75,7 +80,7 @@ class TableWriter:
             self._stream.write(_header(rows.column_names))
         if rows.column_names != self._column_names:
             raise ValueError(f"a batch has the columns {rows.column_names}, not {self._column_names}")
-        self._stream.write(rows.data)
+        self._stream.write(_spelled_out(rows.data) if self._stream.isatty() else rows.data)
         self.escaped += rows.escaped
 
     def _write_parquet(self, table: pa.Table) -> None:
@@ -172,6 +177,11 @@ def _header(names: tuple[str, ...]) -> bytes:
     # With its default line ending, the csv module quotes both CR and LF.
     csv.writer(line).writerow(names)
     return (line.getvalue().removesuffix("\r\n") + "\n").encode()
+
+
+def _spelled_out(data: bytes) -> bytes:
+    """A terminal would obey the control codes in an id."""
+    return _CONTROL_CODE.sub(lambda code: code[0].decode().encode("unicode_escape"), data)
 
 
 def _narrowed(column: pa.ChunkedArray) -> pa.ChunkedArray:

@@ -110,6 +110,8 @@ def test_version_and_completion():
         (OptionError("bad option"), 2, "Error: bad option\n"),
         (PermissionError(errno.EACCES, "Permission denied", "a.csv"), 1, "Error: a.csv: Permission denied\n"),
         (OSError("from Arrow"), 1, "Error: from Arrow\n"),
+        (RobustemError("column \x1b]0;a\x07\nb"), 1, "Error: column \\x1b]0;a\\x07\\nb\n"),
+        (OSError(errno.EIO, "I/O error", "\x9b2J"), 1, "Error: \\x9b2J: I/O error\n"),
         (MemoryError(), 1, "Error: out of memory"),
     ],
 )
@@ -169,6 +171,17 @@ def test_closed_pipe_ends_quietly(words):
     run = subprocess.run([*ROBUSTEM, *words.split()], stdout=writer, stderr=subprocess.PIPE)
     os.close(writer)
     assert (run.returncode, run.stderr) == (141, b"")
+
+
+def test_with_stderr_closed_only_data_reaches_stdout(tmp_path):
+    def stdout_of(*words):
+        run = subprocess.run([*ROBUSTEM, *words], cwd=tmp_path, preexec_fn=lambda: os.close(2), **PIPES)
+        return run.returncode, [line.split(",")[0] for line in run.stdout.splitlines()]
+
+    rows = "".join(f"c{i},{i % 2},{i / 50},{i % 3 / 9},{i % 2},{i % 5 / 9}\n" for i in range(12))
+    (tmp_path / "in.csv").write_text("id,1,2,3,4,5\n" + rows)
+    assert stdout_of("fit", "in.csv", "-o", "-") == (0, ["id", *(f"c{i}" for i in range(12))])
+    assert stdout_of("fit", "--no-such-flag") == (2, [])
 
 
 @pytest.mark.skipif(not Path("/dev/full").exists(), reason="this system has no /dev/full")

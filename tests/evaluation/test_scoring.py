@@ -83,7 +83,13 @@ def test_other_shapes_of_truth(score, truth, options):
 
 @pytest.mark.parametrize(
     ("ids", "true_ids"),
-    [("'=a 007 7", "=a 007 7"), ("=a -b NA", "'=a '-b NA"), ("=a '=a b", "=a '=a b")],
+    [
+        ("'=a 007 7", "=a 007 7"),
+        ("=a -b NA", "'=a '-b NA"),
+        ("=a '=a b", "=a '=a b"),
+        ("'=a ''=a b", "=a '=a b"),
+        ("'=a ''=a b", "'=a ''=a b"),
+    ],
 )
 def test_ids_match_escaped_or_not(score, ids, true_ids):
     def rows(names):

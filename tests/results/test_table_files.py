@@ -39,12 +39,28 @@ def test_only_cells_that_need_quotes_get_them(kind):
 
 
 def test_formulas_are_escaped_and_numbers_are_not():
-    formulas = ["=1", "+a", "-", "@x", "\tx", "\rx", "-1+2", "-1\n", "-inf"]
-    others = ["-1", "+.5", "-1e-5", "-2.", "a=b", "'=x"]
-    data, escaped = written([pa.table({"id": formulas + others, "term": ["=x"] * 15})])
+    formulas = ["=1", "+a", "-", "@x", "\tx", "\rx", "-1+2", "-1\n", "-inf", "'=1", "''@x"]
+    others = ["-1", "+.5", "-1e-5", "-2.", "a=b", "'x", "'-1"]
+    data, escaped = written([pa.table({"id": formulas + others, "term": ["=x"] * 18})])
     rows = list(csv.reader(io.StringIO(data.decode(), newline="")))[1:]
     assert rows == [[text, "=x"] for text in [f"'{text}" for text in formulas] + others]
     assert escaped == len(formulas)
+
+
+def test_cells_that_another_separator_would_split_are_quoted():
+    assert written([pa.table({"id": ["x;=3+3", "y\t=1", "z"]})])[0] == b'id\n"x;=3+3"\n"y\t=1"\nz\n'
+
+
+def test_a_terminal_gets_control_codes_spelled_out():
+    class Terminal(io.BytesIO):
+        def isatty(self):
+            return True
+
+    table = pa.table({"id": ["\x1b[2Jé\x9b"]})
+    with TableWriter(terminal := Terminal(), "csv") as writer:
+        writer.write(table)
+    assert terminal.getvalue().decode() == "id\n\\x1b[2Jé\\x9b\n"
+    assert written([table])[0].decode() == "id\n\x1b[2Jé\x9b\n"
 
 
 @settings(max_examples=50)
