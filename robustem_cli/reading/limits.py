@@ -4,6 +4,11 @@
 MAX_LINE_BYTES = 32 << 20
 MAX_COLUMNS = 1_000_000
 MAX_CURVE_POINTS = 1_000_000
+# The most that a spreadsheet's cell holds. Ids are hashed, sorted and written several times over.
+MAX_ID_LENGTH = 32_767
+# Several times what a spreadsheet leaves below a table, and skipped in a few seconds.
+MAX_EMPTY_LINES = 10_000_000
+MAX_EMPTY_BYTES = 256 << 20
 # Sums of squares of larger numbers could overflow a float64.
 MAX_MAGNITUDE = 1e100
 

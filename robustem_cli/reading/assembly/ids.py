@@ -15,6 +15,7 @@ from robustem_cli.reading.assembly.spool import Kept, Spool
 from robustem_cli.reading.formats.table import Places, Rows, Table
 from robustem_cli.reading.formats.typed import as_text
 from robustem_cli.reading.layouts.plan import Plan
+from robustem_cli.reading.limits import MAX_ID_LENGTH
 
 # More ids than this were made by a program, which spells each in one way.
 _MOST_TYPED_IDS = 10_000
@@ -24,9 +25,23 @@ def read_ids(rows: Rows, plan: Plan) -> tuple[pa.Array, Mask]:
     """The ids, and which rows have none."""
     parts = [as_text(labels) for labels in rows.labels[: len(plan.ids)]]
     absent = np.logical_and.reduce([blank(part) for part in parts])
-    if len(parts) == 1:
-        return parts[0], absent
-    return pc.binary_join_element_wise(*parts, from_strings(["/"])[0], null_handling="replace"), absent
+    ids = parts[0]
+    if len(parts) > 1:
+        ids = pc.binary_join_element_wise(*parts, from_strings(["/"])[0], null_handling="replace")
+    _check_lengths(ids, rows.places)
+    return ids, absent
+
+
+def _check_lengths(ids: pa.Array, places: Places) -> None:
+    # Bytes are counted much faster than characters, and are never fewer.
+    if (pc.max(pc.binary_length(ids)).as_py() or 0) <= MAX_ID_LENGTH:
+        return
+    lengths = np.where(blank(ids), 0, to_integers(pc.utf8_length(ids)))
+    if lengths[row := int(lengths.argmax())] > MAX_ID_LENGTH:
+        raise RobustemError(
+            f"{places[row]}: the id {show(ids[row])} has {lengths[row]:,} characters, more than the limit "
+            f"of {MAX_ID_LENGTH:,}; shorten it, or choose another column with --id-col"
+        )
 
 
 def require_ids(absent: Mask, rows: Rows, plan: Plan) -> None:
@@ -68,6 +83,7 @@ class Register:
     _batches: list[tuple[Hashes, Kept, Places]] = field(default_factory=list)
 
     def add(self, ids: pa.Array, places: Places) -> None:
+        _check_lengths(ids, places)  # those from a header have not been through `read_ids`
         self.count += len(ids)
         packed = pa.record_batch([ids], names=["id"]).serialize()
         self._batches.append((hash_ids(ids), self.spool.keep(np.frombuffer(packed, np.uint8)), places))

@@ -193,7 +193,7 @@ def test_stdin_without_the_slow_imports():
         "from robustem_cli.reading.read_options import ReadOptions\n"
         "with open_source(['-'], ReadOptions()) as source:\n"
         "    print(numpy.nansum(next(source.parts[0].batches()).y), source.name,\n"
-        "          *{'pandas', 'charset_normalizer', 'python_calamine'} & set(sys.modules))"
+        "          *{'pandas', 'chardetng_py', 'python_calamine'} & set(sys.modules))"
     )
     for text in ("id,1,2\na,1,\nb,2,3\n", "id,x,y\na,1,1\nb,1,2\na,0,3\n"):
         done = subprocess.run(

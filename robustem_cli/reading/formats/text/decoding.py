@@ -9,7 +9,8 @@ import numpy as np
 
 from robustem_cli.core.errors import RobustemError
 from robustem_cli.reading.formats.streams import Stream
-from robustem_cli.reading.limits import MAX_LINE_BYTES
+from robustem_cli.reading.formats.text.code_pages import foreign_words, guess_encoding
+from robustem_cli.reading.limits import MAX_EMPTY_BYTES, MAX_EMPTY_LINES, MAX_LINE_BYTES
 
 # A block is one task for a parsing thread. At two bytes a cell it holds one batch of points.
 BLOCK_BYTES = 4 << 20
@@ -19,11 +20,14 @@ _BOMS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_CODE_PAGES = [f"cp{page}" for page in (1252, 1250, 1251, 1253, 1254, 1255, 1256, 1257, 932, 936, 949, 950)]
 # Text has next to no control characters, and random bytes have one in ten.
 _CONTROL = re.compile(rb"[\x00-\x08\x0e-\x19]")
 # How far back from a block's end to look for the start of a quoted cell with line breaks.
 _MOST_LINES_IN_CELL = 1000
+# What a line without content is made of.
+_FILLER = b' \t\r\n,;|"'
+# A glance at a block sees every such byte. A prime, so that it does not keep to one place in equal lines.
+_GLANCE_STEP = 997
 
 
 @dataclass(frozen=True)
@@ -51,6 +55,7 @@ class Decoder:
         # UTF-16 and its kind must be decoded before a line break can be seen.
         self._wide = self._encoding is not None and "\n".encode(self._encoding) != b"\n"
         self._line = 1
+        self._empty_lines = self._empty_bytes = 0
         if not self._wide and len(_CONTROL.findall(stream.head)) > len(stream.head) / 50:
             raise RobustemError(
                 f"{stream.name}: this is a binary file, not a table; give CSV text, Parquet or a workbook"
@@ -99,15 +104,31 @@ class Decoder:
         if not text.isascii():
             text = (text if self._wide else self._to_utf8(text)).replace(codecs.BOM_UTF8, b"")
         block = Block(text, self._line, count_byte(text, b"\n"), last, unterminated)
+        self._check_content(block)
         self._line += block.lines
         return block
+
+    def _check_content(self, block: Block) -> None:
+        """Gigabytes of empty lines fit in a small compressed file, and would take minutes to skip."""
+        if 2 * _GLANCE_STEP * len(block.text[::_GLANCE_STEP].translate(None, _FILLER)) > block.lines:
+            return
+        # Each line with content has one of the other bytes at least.
+        if (empty := block.lines - len(block.text.translate(None, _FILLER))) > 0:
+            self._empty_lines += empty
+            self._empty_bytes += len(block.text)
+        if self._empty_lines > MAX_EMPTY_LINES or self._empty_bytes > MAX_EMPTY_BYTES:
+            raise self._error(
+                b"",
+                f"the empty lines up to here exceed the limit of {MAX_EMPTY_LINES:,} lines or "
+                f"{MAX_EMPTY_BYTES >> 20} MB; remove them, and check the step that made the file",
+            )
 
     def _to_utf8(self, text: bytes) -> bytes:
         # Decided at the first byte beyond ASCII, however late it comes.
         if self._encoding is None:
-            self._encoding = _guess_encoding(text)
+            self._encoding = guess_encoding(text)
             if self._encoding != "utf-8":
-                example = _foreign_words(text)[0].decode(self._encoding, "replace")[:40]
+                example = foreign_words(text)[0].decode(self._encoding, "replace")[:40]
                 self._warnings.append(
                     f"not UTF-8, so read as {self._encoding}; if {example!r} looks wrong, give --encoding"
                 )
@@ -144,31 +165,3 @@ def _unmarked_utf16(head: bytes) -> str | None:
     if max(even, odd) > len(head) / 4 and min(even, odd) < len(head) / 100:
         return "utf-16-le" if odd > even else "utf-16-be"
     return None
-
-
-def _foreign_words(text: bytes) -> list[bytes]:
-    cells = re.findall(rb'[^,;\t\r\n"]+', text)
-    return list(dict.fromkeys(cell for cell in cells if not cell.isascii()))
-
-
-def _guess_encoding(text: bytes) -> str:
-    decoded = text.decode(errors="replace")
-    broken = decoded.count("\ufffd")
-    # Mostly sound UTF-8 is damaged UTF-8: a code page would garble its good names too.
-    if not broken or len(re.findall(r"[^\x00-\x7f]", decoded)) > 3 * broken:
-        return "utf-8"
-    # Only the words are shown to the detector, which the digits would drown.
-    words = b" ".join(_foreign_words(text)[:1000])
-    if _reads_as_western(words):
-        return "cp1252"
-    from charset_normalizer import from_bytes
-
-    best = from_bytes(words, cp_isolation=_CODE_PAGES).best()
-    return best.encoding if best else "cp1252"
-
-
-def _reads_as_western(words: bytes) -> bool:
-    """The detector is unreliable on a few accents, where the commonest code page is the better bet."""
-    text = words.decode("cp1252", "replace")
-    # Other scripts give runs of accents, and Central European letters give symbols inside words.
-    return not re.search(r"\ufffd|[^\x00-\x7f]{3}|[A-Za-z][³¹¿¾¥£¯¼][A-Za-z]", text)
