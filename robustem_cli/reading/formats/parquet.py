@@ -7,16 +7,18 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import IO, Any
-from urllib.parse import unquote
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from robustem_cli.core.arrow import from_integers, from_strings, single
+from robustem_cli.core.arrow import from_integers, from_strings
 from robustem_cli.core.errors import RobustemError, listing
+from robustem_cli.reading.formats.arrow_types import check_flat, plain
+from robustem_cli.reading.formats.parquet_folder import list_parts
 from robustem_cli.reading.formats.streams import unreadable
 from robustem_cli.reading.formats.table import Columns, Places, Rows, Wanted, sample_rows
+from robustem_cli.reading.formats.table_logs import enclosing_table
 from robustem_cli.reading.formats.typed import TypedTable, is_list, typed_rows
 from robustem_cli.reading.limits import BATCH_POINTS, PART_CURVES
 from robustem_cli.reading.read_options import ReadOptions
@@ -30,20 +32,22 @@ _PROBE_ROWS = 16
 _UNNAMED_INDEX = re.compile(r"__index_level_\d+__|__null_dask_index__")
 
 # A column is stored under a name, or is a folder's key=value, or a pandas RangeIndex.
-Origin = str | tuple[str] | range
+Origin = str | tuple[str | None] | range
 
 
 @contextmanager
 def _opened(source: str | IO[bytes], name: str) -> Iterator[pq.ParquetFile]:
     try:
-        with pq.ParquetFile(source, buffer_size=_BUFFER_BYTES, pre_buffer=False) as file:
+        with pq.ParquetFile(
+            source, buffer_size=_BUFFER_BYTES, pre_buffer=False, page_checksum_verification=True
+        ) as file:
             yield file
     except (FileNotFoundError, PermissionError) as error:
         raise unreadable(name, error) from None
     except RobustemError:
         raise
-    except (pa.ArrowException, OSError, ValueError, OverflowError) as error:
-        cause = " ".join(str(error).split())[:150]
+    except (pa.ArrowException, OSError, ValueError, KeyError, OverflowError) as error:
+        cause = "a page fails its checksum" if "CRC" in str(error) else " ".join(str(error).split())[:150]
         raise RobustemError(
             f"{name}: the Parquet file is truncated or damaged ({cause}); write it again"
         ) from None
@@ -69,11 +73,17 @@ class Slice:
             values=self.values + other.values,
         )
 
-    def arrays(self, columns: list[int], batch_rows: int) -> Iterator[tuple[dict[int, pa.Array], Places]]:
+    def arrays(
+        self, columns: list[int], batch_rows: int, used: bool = False
+    ) -> Iterator[tuple[dict[int, pa.Array], Places]]:
+        """`used`: the columns have a role, and are not only looked at."""
         stored = [origin for column in columns if isinstance(origin := self.origins[column], str)]
         row = self.first_row
         # A huge row group is a single task, so its columns are decoded in parallel instead.
         with _opened(self.source, self.name) as file:
+            for field in file.schema_arrow if used else ():
+                if isinstance(field.type, pa.FixedShapeTensorType) and field.name in stored:
+                    check_flat(field.type, f"{self.name}, column {field.name!r}")
             for batch in file.iter_batches(
                 batch_rows,
                 self.groups,
@@ -93,7 +103,7 @@ class Slice:
     def read(self, wanted: Wanted, columns: Columns, style: NumberStyle) -> Iterator[Rows]:
         per_row = max(1, self.values // self.rows)
         batch_rows = max(1, min(BATCH_POINTS // per_row, 2 * PART_CURVES))
-        for arrays, places in self.arrays([*wanted.labels, *wanted.numbers], batch_rows):
+        for arrays, places in self.arrays([*wanted.labels, *wanted.numbers], batch_rows, used=True):
             yield typed_rows(arrays, wanted, places, columns, style)
 
 
@@ -101,10 +111,11 @@ def _column(batch: pa.RecordBatch, origin: Origin, rows: range) -> pa.Array:
     if isinstance(origin, str):
         if (index := batch.schema.get_field_index(origin)) < 0:
             raise ValueError(f"it has no column {origin!r}")
-        return single(batch.column(index))
+        return plain(batch.column(index), batch.schema.field(index).metadata)
     if isinstance(origin, range):
         return from_integers(origin.start + origin.step * np.arange(rows.start, rows.stop))
-    return pa.repeat(from_strings(origin)[0], len(rows))
+    key = pa.nulls(1, pa.string()) if origin[0] is None else from_strings([origin[0]])
+    return pa.repeat(key[0], len(rows))
 
 
 class ParquetTable(TypedTable):
@@ -114,13 +125,14 @@ class ParquetTable(TypedTable):
         self.slices: list[Slice] = []  # a row group each
         self._names: list[str] = []
         if isinstance(source, Path) and source.is_dir():
-            for path in self._files(source):
-                keys = dict(part.split("=", 1) for part in path.relative_to(source).parts[:-1] if "=" in part)
-                self._add(
-                    str(path.resolve()), str(path), {key: (unquote(value),) for key, value in keys.items()}
-                )
+            for path, keys in list_parts(source, self.warnings).items():
+                self._add(str(path.resolve()), str(path), {key: (value,) for key, value in keys.items()})
         else:
             self._add(str(source.resolve()) if isinstance(source, Path) else source, name, {})
+            if isinstance(source, Path) and (table := enclosing_table(source.parent)):
+                self.warnings.append(
+                    f"this file is part of the {table[0]} table {table[1]}, and may hold deleted rows"
+                )
         names = ["" if _UNNAMED_INDEX.fullmatch(name) else name for name in self._names]
         self.inspect(names, self._head(), options)
         if self.index == (0,) and not names[0] and self._index_restarts():
@@ -132,22 +144,6 @@ class ParquetTable(TypedTable):
         """Dask numbers the rows of every file from 0, which identifies nothing."""
         files = [piece for piece in self.slices if piece.first_row == 0][:2]
         return [next(piece.arrays([0], 1))[0][0].to_pylist() for piece in files] == [[0], [0]]
-
-    def _files(self, folder: Path) -> list[Path]:
-        """In natural order, without the markers and checksums that Spark and Dask add."""
-        found = [
-            path
-            for path in folder.rglob("*")
-            if path.is_file() and not any(part[0] in "._" for part in path.relative_to(folder).parts)
-        ]
-        files = [path for path in found if path.suffix.lower() in (".parquet", ".parq", ".pq", "")]
-        if not files:
-            raise self.error(
-                "the folder holds no Parquet files; for other formats, name the files themselves"
-            )
-        if others := sorted(path.name for path in set(found) - set(files)):
-            self.warnings.append(f"left out files that are not Parquet: {listing(others)}")
-        return sorted(files, key=lambda path: re.sub(r"\d+", lambda digits: digits[0].zfill(20), str(path)))
 
     def _add(self, source: str | IO[bytes], name: str, keys: dict[str, Origin]) -> None:
         with _opened(source, name) as file:
@@ -216,11 +212,15 @@ def joined(slices: list[Slice]) -> list[Slice]:
 
 def _items_per_row(file: pq.ParquetFile) -> int:
     """From the first rows. The footer has exact counts, but pyarrow aborts the process on damaged ones."""
-    lists = [field.name for field in file.schema_arrow if is_list(field.type)]
+    nested = [f.name for f in file.schema_arrow if getattr(f.type, "storage_type", f.type).num_fields]
     head = (
-        next(file.iter_batches(_PROBE_ROWS, columns=lists), None) if lists and file.num_row_groups else None
+        next(file.iter_batches(_PROBE_ROWS, columns=nested), None) if nested and file.num_row_groups else None
     )
-    return sum(len(column.flatten()) for column in head.columns) // len(head) if head else 0
+    if not head:
+        return 0
+    return sum(len(column.flatten()) for column in map(plain, head.columns) if is_list(column.type)) // len(
+        head
+    )
 
 
 def _pandas_index(metadata: dict[bytes, bytes] | None) -> dict[str, Origin]:

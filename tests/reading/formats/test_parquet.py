@@ -11,6 +11,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from robustem_cli.core.errors import RobustemError
+from robustem_cli.reading.formats.arrow_types import plain
 from tests.reading.conftest import collect, read_paths
 
 CURVES = {"a": [(0, 1), (5, 3)], "b": [(0, 2)]}
@@ -203,3 +204,70 @@ def test_parquet_that_cannot_be_read_in_place(write, read):
 def test_bad_parquet(write, columns, message):
     with pytest.raises(RobustemError, match=message):
         read_paths(write(columns))
+
+
+def test_a_page_that_fails_its_checksum(write):
+    columns = {"id": ["a", "b"], "0": [1.0, 2.0], "5": [3.0, None]}
+    path = write(columns, write_page_checksum=True, compression=None, write_statistics=False)
+    assert read_paths(path).curves == CURVES
+    path.write_bytes(path.read_bytes().replace(np.float64(3).tobytes(), np.float64(4).tobytes()))
+    with pytest.raises(RobustemError, match=r"data\.parquet: .*a page fails its checksum"):
+        read_paths(path)
+
+
+@pytest.mark.parametrize(
+    ("frequency", "starts"),
+    [
+        ("M", ["2024-01-01", "2024-02-01", "2024-03-01"]),
+        ("Q", ["2024-01-01", "2024-04-01", "2024-07-01"]),
+        ("W", ["2024-01-01", "2024-01-08", "2024-01-15"]),
+        ("h", ["2024-01-01 00:00", "2024-01-01 01:00", "2024-01-01 02:00"]),
+    ],
+)
+def test_pandas_periods_are_dates(write, frequency, starts):
+    periods = pd.period_range("2024-01-01", periods=3, freq=frequency, name="time")
+    expected = [(pd.Timestamp(start).timestamp(), y) for y, start in enumerate(starts)]
+    long = write(pd.DataFrame({"id": "a", "time": periods, "value": [0, 1, 2]}))
+    indexed = write(pd.DataFrame({"a": [0, 1, 2], "b": 0.5}, periods), "indexed.parquet")
+    assert read_paths(long).curves["a"] == read_paths(indexed).curves["a"] == expected
+
+
+@pytest.mark.parametrize(
+    ("frequency", "texts"),
+    [("A-DEC", ["1970", None, "1972"]), ("T", ["1970-01-01 00:00", None, "1970-01-01 00:02"])],
+)
+def test_periods_of_an_older_pandas_that_is_not_imported(frequency, texts):
+    metadata = {
+        b"ARROW:extension:name": b"pandas.period",
+        b"ARROW:extension:metadata": b'{"freq": "%b"}' % frequency.encode(),
+    }
+    assert plain(pa.array([0, None, 2]), metadata).to_pylist() == texts
+
+
+def tensors(*shape):
+    values = np.arange(2.0 * np.prod(shape)).reshape(2, *shape)
+    return pa.FixedShapeTensorArray.from_numpy_ndarray(values)
+
+
+@pytest.mark.parametrize("shape", [(2,), (1, 2), (2, 1)])
+def test_tensor_columns(write, shape):
+    path = write({"id": ["a", "b"], "y": tensors(*shape)})
+    assert read_paths(path).curves == {"a": [(1, 0), (2, 1)], "b": [(1, 2), (2, 3)]}
+
+
+def test_a_matrix_is_no_curve(write):
+    path = write({"id": ["a", "b"], "0": [1, 2], "5": [3, None], "image": tensors(2, 3)})
+    with pytest.raises(RobustemError, match=r"column 'image': .* shape \(2, 3\).* --ignore-cols"):
+        read_paths(path)
+    assert read_paths(path, ignore_cols=("image",)).curves == CURVES
+
+
+@pytest.mark.parametrize("view", [pa.ListViewArray, pa.LargeListViewArray])
+def test_list_views_in_any_order(write, view):
+    lists = view.from_arrays([2, 0, 0], [1, 2, 2], [1.0, 3.0, 2.0], mask=pa.array([False, True, False]))
+    assert plain(lists).to_pylist() == [[2], [], [1, 3]]
+    try:
+        path = write({"y": lists})
+    except pa.ArrowNotImplementedError:
+        pytest.skip("this pyarrow cannot write list views")
+    assert read_paths(path).curves == {"1": [(1, 2)], "2": [], "3": [(1, 1), (2, 3)]}
