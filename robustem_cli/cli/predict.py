@@ -17,7 +17,7 @@ from robustem_cli.cli.shared_flags import (
 from robustem_cli.core.errors import RobustemError
 
 if TYPE_CHECKING:
-    from collections.abc import Mapping
+    from collections.abc import Iterable, Mapping
 
     from robustem_cli.core.curves import Source
     from robustem_cli.workflow.messages import Messages
@@ -82,20 +82,35 @@ def _open(
     messages: "Messages",
     stack: ExitStack,
 ) -> "Source":
-    """Without reading options, use those of the fit, unless the input does not suit them."""
+    """Read as the fit did, as far as that suits the input and the user does not say otherwise."""
     from robustem_cli.reading.inputs import open_source
-    from robustem_cli.reading.read_options import ReadOptions
+    from robustem_cli.reading.read_options import MEANING, ReadOptions, UnsuitedError
 
-    if fitted and not given:
-        flags = ", ".join(f"--{name.replace('_', '-')}" for name in fitted)
+    # Any option about the form of a file says that its form is not that of the fit.
+    same_form = not given.keys() - MEANING
+    taken = {
+        name: value for name, value in fitted.items() if name not in given and (same_form or name in MEANING)
+    }
+    while True:
         try:
-            source = stack.enter_context(open_source(inputs, ReadOptions(**fitted)))
+            source = stack.enter_context(open_source(inputs, ReadOptions(**taken, **given)))
         except RobustemError as error:
+            unsuited = {error.option} & taken.keys() if isinstance(error, UnsuitedError) else set()
+            if not (dropped := unsuited or taken.keys() - MEANING):
+                raise
             if not all(Path(name).is_file() or Path(name).is_dir() for name in inputs):
+                way = "save the input as a file" if dropped == unsuited else "give --layout"
                 raise RobustemError(
-                    f"{error} (the fit's {flags} applied; give --layout to set them aside)"
+                    f"{error} (the fit's {_flags(sorted(dropped))} applied; {way} to set them aside)"
                 ) from None
+            if dropped == unsuited:
+                messages.note(f"the fit's {_flags(dropped)} does not apply to this input")
+            taken = {name: value for name, value in taken.items() if name not in dropped}
         else:
-            messages.note(f"read with the fit's {flags}")
+            if taken:
+                messages.note(f"read with the fit's {_flags(taken)}")
             return source
-    return stack.enter_context(open_source(inputs, ReadOptions(**given)))
+
+
+def _flags(names: "Iterable[str]") -> str:
+    return ", ".join(f"--{name.replace('_', '-')}" for name in names)

@@ -3,11 +3,11 @@
 from collections.abc import Callable
 from dataclasses import fields
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeVar, get_args
 
 import click
 
-from robustem_cli.reading.read_options import ReadOptions, overrides
+from robustem_cli.reading.read_options import Period, ReadOptions, overrides
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 
@@ -57,7 +57,28 @@ reading_options = stacked(
         metavar="A,B,...",
         multiple=True,
         callback=comma_separated,
-        help="Columns to leave out.",
+        help="Columns to leave out: names, numbers, patterns (math*) or ranges (3-10).",
+    ),
+    click.option(
+        "--where",
+        metavar="COLUMN=VALUE",
+        multiple=True,
+        help="Keep only these rows; with != drop them. May be repeated.",
+    ),
+    click.option(
+        "--na",
+        metavar="A,B,...",
+        multiple=True,
+        callback=comma_separated,
+        help="Further codes for a missing point, text or numbers.",
+    ),
+    click.option(
+        "--replicates", is_flag=True, help="Rows or files with the same id are replicates of one curve."
+    ),
+    click.option(
+        "--cut",
+        type=click.Choice(get_args(Period)),
+        help="Cut series with dates into a curve per period.",
     ),
     click.option("--header/--no-header", default=None, help="Whether the first row names the columns."),
     click.option("--sep", metavar="CHAR", help="The separator: a character, tab or space."),

@@ -8,7 +8,7 @@ from robustem_cli.core.curves import DAY
 # Days come as "2 days, " from Python and pandas, and as "2." from .NET and so from many instruments.
 _clock = re.compile(
     r"(?:([-+]?\d{1,6}) days?,? )?([-+\u2212]?)(?:(\d{1,4})\.(?=\d\d:\d\d:))?"
-    r"(\d{1,6}):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))?\s?([ap]m)?",
+    r"(\d{1,6}(?=:)|(?:0?\d|1[0-2])(?=\s?[ap]m))(?::([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))?)?\s?([ap]m)?",
     re.IGNORECASE | re.ASCII,
 ).fullmatch
 

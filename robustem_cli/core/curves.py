@@ -68,6 +68,7 @@ class Source:
     portable: bool = False  # the parts only point into the input files, so other machines can read them
     notes: tuple[str, ...] = ()  # what was decided or left out, and is in order
     warnings: tuple[str, ...] = ()  # what may be wrong; --strict fails on these
+    period: float | None = None  # of times of day, months or weekdays: x + period means the same as x
 
 
 def scramble(values: Hashes) -> Hashes:

@@ -10,19 +10,32 @@ import pyarrow as pa
 
 from robustem_cli.core.array_types import AnyArray, Floats
 from robustem_cli.core.arrow import counting
-from robustem_cli.core.curves import Axes, Curves, Source
+from robustem_cli.core.curves import Curves, Source
 from robustem_cli.core.errors import OptionError, RobustemError
-from robustem_cli.reading.assembly.assemble import LAYOUTS, assemble
-from robustem_cli.reading.assembly.ids import Register
+from robustem_cli.reading.assembly.assemble import assemble
 from robustem_cli.reading.assembly.pointwise import check_length
-from robustem_cli.reading.assembly.rowwise import grid_batches, read_by_row
-from robustem_cli.reading.assembly.spool import Spool, spool_parts
-from robustem_cli.reading.formats.table import Places, Rows, Wanted, bad_number, out_of_range, sample_rows
+from robustem_cli.reading.assembly.rowwise import grid_batches
+from robustem_cli.reading.assembly.sentinels import Sentinels
+from robustem_cli.reading.assembly.spool import Spool
+from robustem_cli.reading.formats.arrow_types import plain
+from robustem_cli.reading.formats.table import (
+    Columns,
+    Places,
+    Rows,
+    Table,
+    Wanted,
+    bad_number,
+    out_of_range,
+    sample_rows,
+)
 from robustem_cli.reading.formats.typed import TypedTable, as_text, typed_rows
 from robustem_cli.reading.layouts.detection import make_plan
+from robustem_cli.reading.layouts.plan import Plan
 from robustem_cli.reading.limits import BATCH_POINTS, MAX_MAGNITUDE, PART_CURVES
 from robustem_cli.reading.read_options import ReadOptions
 from robustem_cli.reading.values.axis import Family, XReader, family_of, main_family
+from robustem_cli.reading.values.codes import Codes
+from robustem_cli.reading.values.cycles import wrapping_of
 from robustem_cli.reading.values.numbers import NumberStyle
 
 _DEFAULTS = ReadOptions()
@@ -38,22 +51,19 @@ def source_from_memory(data: Any, x: Any = None, options: ReadOptions = _DEFAULT
         return _from_array(data, x, options)
     if x is not None and options.layout in ("long", "columns"):
         raise OptionError(f"x is for wide data; with layout {options.layout!r}, name the x column instead")
-    if x is not None:
-        return _from_frame_with_x(data, x, replace(options, layout="wide"))
-    return assemble([_FrameTable(data, options)], options, Spool(spills=False))
+    return _from_frame(data, x, options)
 
 
-def _from_frame_with_x(frame: Any, x: Any, options: ReadOptions) -> Source:
-    table = _FrameTable(frame, options)
-    plan = make_plan(table, options)
-    if plan.shape != "wide":
-        raise OptionError("x is for wide data; with list columns, put x in a list column too")
-    grid, axes = _grid(x, len(plan.y))
-    plan, spool = replace(plan, grid=grid), Spool(spills=False)
-    register = Register(spool)
-    parts = spool_parts(read_by_row(table, plan, register), spool)
-    register.check("make the ids unique")
-    return Source(table.name, axes, parts, LAYOUTS["wide"], "with the given x", notes=tuple(table.notes))
+def _from_frame(frame: Any, x: Any, options: ReadOptions) -> Source:
+    def plan_with_x(table: Table, options: ReadOptions) -> Plan:
+        plan = make_plan(table, replace(options, layout="wide"))
+        if plan.shape != "wide":
+            raise OptionError("x is for wide data; with list columns, put x in a list column too")
+        table.warnings.clear()  # they are about a header that is not used
+        return _with_x(plan, x, options)
+
+    planner = make_plan if x is None else plan_with_x
+    return assemble([_FrameTable(frame, options)], options, Spool(spills=False), planner)
 
 
 @dataclass(frozen=True)
@@ -63,29 +73,50 @@ class _ArrayPart:
     ids: pa.Array
     x: Floats
     y: AnyArray
+    codes: Codes
 
     def batches(self) -> Iterator[Curves]:
-        return grid_batches(self.ids, self.x, np.asarray(self.y, np.float64))
+        return grid_batches(self.ids, self.x, self.codes.mask_y(np.asarray(self.y, np.float64)))
 
 
 def _from_array(data: Any, x: Any, options: ReadOptions) -> Source:
-    if options.layout == "long" or options.id_col or options.x_col or options.y_col or options.ignore_cols:
-        raise OptionError("an array holds only y values; pass a DataFrame to choose columns or a long layout")
-    y = _matrix(data)
+    by_name = options.id_col or options.x_col or options.y_col or options.ignore_cols or options.where
+    if options.layout == "long" or by_name or options.replicates:
+        raise OptionError(
+            "an array holds only y values; pass a DataFrame to choose columns, rows, replicates "
+            "or a long layout"
+        )
+    codes = Codes.of(options.na)
+    y = _matrix(data, codes)
     y = y.T if options.layout == "columns" else y
+    if options.cut:
+        import pandas as pd
+
+        numbered = replace(options, layout="wide", id_col="none")
+        return _from_frame(pd.DataFrame(y), np.arange(y.shape[1]) if x is None else x, numbered)
     check_length(y.shape[1], "the array")
-    grid, axes = _grid(x, y.shape[1])
+    plan = Plan("wide", Columns([]), (), tuple(range(y.shape[1])), grid=np.arange(1.0, y.shape[1] + 1))
+    plan = plan if x is None else _with_x(plan, x, options)
     step = max(1, min(PART_CURVES, 2 * BATCH_POINTS // y.shape[1]))
     blocks = [(start, y[start : start + step]) for start in range(0, len(y), step)]
-    parts = [_ArrayPart(counting(start + 1, len(block)), grid, block) for start, block in blocks]
-    return Source("the array", axes, parts, "array", "numbered by row")
+    parts = [_ArrayPart(counting(start + 1, len(block)), plan.grid, block, codes) for start, block in blocks]
+    sentinels, notes, warnings = Sentinels(), list[str](), list[str]()
+    for curves in (curves for part in parts for curves in part.batches()):
+        sentinels.see(curves)
+    if plan.wrapping:
+        plan.wrapping.report(notes, warnings)
+    source = Source("the array", plan.axes(), parts, "array", "numbered by row", notes=tuple(notes))
+    return replace(source, warnings=(*warnings, *sentinels.warnings()), period=plan.period)
 
 
-def _matrix(data: Any) -> AnyArray:
+def _matrix(data: Any, codes: Codes) -> AnyArray:
     try:
         y = np.ma.filled(data.astype(np.float64), np.nan) if np.ma.isMaskedArray(data) else np.asarray(data)
         if y.dtype.kind not in "fiubOUS":
             raise TypeError(f"its type is {y.dtype}")
+        if codes.words:
+            coded = np.isin(np.char.lower(y.astype(str)), [word.lower() for word in codes.words])
+            y = np.where(coded, np.nan, y.astype(object))
         y = y if y.dtype.kind in "fiu" else y.astype(np.float64)
     except (TypeError, ValueError) as error:
         raise RobustemError(
@@ -102,31 +133,32 @@ def _matrix(data: Any) -> AnyArray:
     return y
 
 
-def _grid(x: Any, points: int) -> tuple[Floats, Axes]:
-    if x is None:
-        return np.arange(1.0, points + 1), Axes()
-    if np.shape(x) != (points,):
+def _with_x(plan: Plan, x: Any, options: ReadOptions) -> Plan:
+    if np.shape(x) != (points := len(plan.y),):
         raise RobustemError(
             f"x has shape {np.shape(x)}, but the curves have {points} points; give one x for each"
         )
     labels = _to_arrow(x)
     texts = as_text(labels)
     examples = texts.drop_null().to_pylist()
-    family = main_family([family_of(text) for text in examples]) or Family("number")
-    reader = XReader(family, examples, NumberStyle(), None)
+    family = main_family([family_of(text, options.date_format) for text in examples]) or Family("number")
+    reader = XReader(family, examples, NumberStyle(), options)
     grid = reader.read(labels if pa.types.is_temporal(labels.type) else texts)[0]
     if (bad := ~(np.abs(grid) <= MAX_MAGNITUDE)).any():
         raise reader.bad_label(f"x[{bad.argmax()}]", labels[int(bad.argmax())])
     reader.check_settled("x")
-    return grid, Axes(str(getattr(x, "name", None) or "x"), "y", reader.kind, reader.timezone)
+    if wrapping := wrapping_of(reader.family.kind, examples, grid, None, options.replicates):
+        grid = wrapping.along(grid)
+    name = str(getattr(x, "name", None) or "x")
+    return replace(plan, grid=grid, reader=reader, wrapping=wrapping, x_name=name, summary="with the given x")
 
 
 def _to_arrow(values: Any) -> pa.Array:
     try:
-        array = pa.array(values, from_pandas=True)
+        array = plain(pa.array(values, from_pandas=True))
     except (pa.ArrowException, OverflowError, TypeError):
         array = None
-    # Mixed objects, periods and intervals are read from their text, as if they came from a file.
+    # Mixed objects and intervals are read from their text, as if they came from a file.
     if array is None or isinstance(array.type, pa.ExtensionType):
         array = pa.array([str(value) for value in values])
     return array

@@ -1,14 +1,18 @@
 """The user's overrides for what is otherwise detected."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from datetime import UTC, datetime
-from typing import Any, Literal, get_args
+from typing import Any, Literal, NamedTuple, get_args
 
-from robustem_cli.core.errors import OptionError
+from robustem_cli.core.errors import OptionError, RobustemError
 
 Layout = Literal["auto", "wide", "long", "columns"]
+Period = Literal["day", "week", "year"]
+
+# These options say what the curves are, and the others how a file is laid out.
+MEANING = frozenset({"na", "where", "replicates", "cut"})
 
 # A tab is hard to type in a shell, and a semicolon or a pipe needs quotes.
 SEPARATOR_NAMES = {
@@ -23,6 +27,27 @@ SEPARATOR_NAMES = {
 }
 
 
+class UnsuitedError(RobustemError):
+    """An input lacks what a reading option works on, so `predict` may do without that option of the fit."""
+
+    def __init__(self, message: str, option: str) -> None:
+        super().__init__(message)
+        self.option = option
+
+
+class Condition(NamedTuple):
+    column: str
+    value: str
+    negated: bool
+
+    @classmethod
+    def of(cls, text: str) -> "Condition":
+        column, equals, value = text.partition("=")
+        if not equals or not column.removesuffix("!").strip():
+            raise OptionError(f"--where {text!r} is not of the form COLUMN=VALUE or COLUMN!=VALUE")
+        return cls(column.removesuffix("!").strip(), value.strip(), column.endswith("!"))
+
+
 @dataclass(frozen=True)
 class ReadOptions:
     """None means "detect it". A column is given by its name, or by its number from 1."""
@@ -31,16 +56,28 @@ class ReadOptions:
     id_col: str | None = None  # "a,b" joins two columns; "none" numbers the curves
     x_col: str | None = None
     y_col: str | None = None
-    ignore_cols: tuple[str, ...] = ()
+    ignore_cols: tuple[str, ...] = ()  # also patterns and ranges
     header: bool | None = None
     sep: str | None = None
     decimal: str | None = None
     encoding: str | None = None
     date_format: str | None = None
     sheet: str | None = None
+    na: tuple[str, ...] = ()  # further codes for a missing point
+    where: tuple[str, ...] = ()  # each COLUMN=VALUE or COLUMN!=VALUE
+    replicates: bool = False
+    cut: str | None = None  # a Period
 
     def __post_init__(self) -> None:
         self._check_columns()
+        object.__setattr__(self, "na", as_texts(self.na))
+        object.__setattr__(self, "where", as_texts(self.where))
+        for condition in self.where:
+            Condition.of(condition)
+        if self.cut not in (None, *get_args(Period)):
+            raise OptionError(f"--cut must be one of {', '.join(get_args(Period))}, not {self.cut!r}")
+        if self.replicates not in (True, False):
+            raise OptionError(f"replicates must be True or False, not {self.replicates!r}")
         if self.sep is not None:
             sep = SEPARATOR_NAMES.get(self.sep.lower(), self.sep)
             if len(sep) != 1 or not sep.isascii() or sep.isalnum() or sep in '"\r\n\0':
@@ -81,6 +118,16 @@ class ReadOptions:
                 "--layout wide takes x from the header and y from every column; "
                 "drop --x-col and --y-col, or use --layout long"
             )
+
+
+def as_texts(values: object) -> tuple[str, ...]:
+    """What Python callers give for --na and --where: one item, several, or a mapping of column to value."""
+    if isinstance(values, Mapping):
+        return tuple(
+            f"{column}={value}" for column, each in values.items() for value in as_texts(each) or [""]
+        )
+    items = values if isinstance(values, Iterable) and not isinstance(values, str) else [values]
+    return tuple(text for item in items if item is not None and (text := str(item).strip()))
 
 
 def overrides(values: Mapping[str, Any]) -> dict[str, Any]:

@@ -1,35 +1,67 @@
 """Labelling new curves with a fitted model, a part at a time."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 
-from robustem_cli.core.curves import Source
+import numpy as np
+
+from robustem_cli.core.curves import DAY, Curves, GridCurves, Part, Source
 from robustem_cli.core.errors import RobustemError, counted
 from robustem_cli.core.x_values import show_x
 from robustem_cli.execution.threads import Threads
 from robustem_cli.fitted.model import NO_CLUSTER, Labelled, Model
+from robustem_cli.reading.assembly.pointwise import sort_points
+from robustem_cli.reading.assembly.rowwise import grid_batches
 from robustem_cli.workflow.fitting import relay_reading
 from robustem_cli.workflow.messages import Messages
 
 _KINDS = {"number": "numbers", "date": "dates", "datetime": "dates", "clock": "clock times"}
 
 
+@dataclass(frozen=True)
+class _Turned:
+    """Times of day, months or weekdays, moved into the fitted range: 02:00 is 26:00 of a night."""
+
+    part: Part
+    low: float
+    high: float
+    period: float
+
+    def batches(self) -> Iterator[Curves]:
+        for curves in self.part.batches():
+            turned = curves.x - self.period * np.floor((curves.x - self.low) / self.period)
+            x = np.where((curves.x > self.high) | (curves.x < self.low), turned, curves.x)
+            if isinstance(curves, GridCurves):
+                yield from grid_batches(curves.ids, x, curves.y)
+            else:
+                owners = np.repeat(np.arange(len(curves.ids)), np.diff(curves.offsets))
+                yield sort_points(curves.ids, owners, x, curves.y)
+
+
 def predict(model: Model, source: Source, workers: Threads, messages: Messages) -> Iterator[Labelled]:
     """Points outside the fitted range are left out, with a warning at the end."""
     fitted, given = _KINDS[model.axes.x_kind], _KINDS[source.axes.x_kind]
-    if fitted != given:
+    basis = model.projection.basis
+    # The tables of a fit give times beyond one day in seconds.
+    in_seconds = (
+        model.axes.x_kind == "clock" and given == "numbers" and not 0 <= basis.x_min <= basis.x_max < DAY
+    )
+    if fitted != given and not in_seconds:
         raise RobustemError(
             f"{source.name}: its x values are {given}, but the model was fitted on {fitted}. "
             "Give x as in the fit."
         )
     relay_reading(source, messages)
     n = outside = unlabelled = 0
-    for labelled in workers.share(source.parts).map(model.label_part):
+    parts = source.parts
+    if source.period and basis.x_max - basis.x_min <= source.period:
+        parts = [_Turned(part, basis.x_min, basis.x_max, source.period) for part in parts]
+    for labelled in workers.share(parts).map(model.label_part):
         n += len(labelled.ids)
         outside += labelled.n_outside
         unlabelled += int((labelled.clusters == NO_CLUSTER).sum())
         yield labelled
     messages.note(f"{source.layout}: {counted(n, 'curve')} {source.columns}".rstrip())
-    basis = model.projection.basis
     span = f"the fitted range of x, {show_x(basis.x_min, model.axes)} to {show_x(basis.x_max, model.axes)}"
     if outside and unlabelled == n:
         raise RobustemError(

@@ -1,49 +1,82 @@
 """Tables to one Source."""
 
-from collections.abc import Iterable
-from itertools import chain
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+from itertools import chain, islice
 
-from robustem_cli.core.curves import Axes, Part, Source
+import numpy as np
+
+from robustem_cli.core.curves import Axes, Curves, Part, Source
 from robustem_cli.core.errors import RobustemError, listing
+from robustem_cli.reading.assembly.columnwise import column_ids, read_by_column, stretches, warn_of_restart
+from robustem_cli.reading.assembly.cutting import Cutter
 from robustem_cli.reading.assembly.ids import Register
-from robustem_cli.reading.assembly.regroup import Regrouper
-from robustem_cli.reading.assembly.rowwise import read_by_column, read_by_row
+from robustem_cli.reading.assembly.regroup import Regrouper, Runs, long_runs
+from robustem_cli.reading.assembly.rowwise import read_by_row
+from robustem_cli.reading.assembly.sentinels import Sentinels
 from robustem_cli.reading.assembly.spool import Spool, spool_parts
 from robustem_cli.reading.formats.table import Table
 from robustem_cli.reading.layouts.detection import make_plan
 from robustem_cli.reading.layouts.plan import Plan
-from robustem_cli.reading.read_options import ReadOptions
+from robustem_cli.reading.layouts.selection import select
+from robustem_cli.reading.read_options import ReadOptions, UnsuitedError
 
 LAYOUTS = {"wide": "wide table", "long": "long table", "columns": "curves in columns", "lists": "list table"}
-_REMEDIES = {
-    "columns": "give each column a name of its own",
-    "wide": "make the ids unique, choose another column with --id-col (none numbers the curves), "
-    "or give --layout long if a row is one point",
-}
 _X_KINDS = {"number": "numbers", "date": "dates", "datetime": "dates", "clock": "clock times"}
 
 
 class _Assembly:
     """Takes tables one at a time, so that a thousand inputs need not be open at once."""
 
-    def __init__(self, spool: Spool, scratch: Spool) -> None:
+    def __init__(self, spool: Spool, scratch: Spool, options: ReadOptions) -> None:
         self.parts: list[Part] = []
         self.portable = True
-        self._spool, self._scratch = spool, scratch
+        self.sentinels, self.regrouper = Sentinels(), Regrouper(scratch)
+        self.cutter = Cutter(options.cut) if options.cut else None
+        self._spool, self._scratch, self._replicates = spool, scratch, options.replicates
         self._register = Register(scratch)
-        self._regrouper = Regrouper(scratch)
-        self._cut: list[tuple[Table, Plan]] = []  # long Parquet tables, as long as they need no regrouping
+        self._in_place: list[tuple[Table, Plan]] = []  # long Parquet tables, while they need no regrouping
 
     def add(self, table: Table, plan: Plan) -> None:
+        in_header = len(np.unique(plan.grid)) < len(plan.grid)
+        if self._replicates and not (plan.ids or plan.shape == "columns" or in_header):
+            raise UnsuitedError(
+                f"{table.name}: --replicates joins the rows with one id, but the rows are numbered; "
+                "name their ids with --id-col",
+                "replicates",
+            )
+        if self.cutter:
+            self.cutter.admit(table, plan)
+        regroups = self.cutter is not None or (self._replicates and plan.shape != "long") or plan.wraps
         parts = table.portable and plan.shape != "columns" and (self.portable or plan.shape != "long")
-        if parts and (found := self._portable_parts(table, plan)) is not None:
+        if parts and not regroups and (found := self._portable_parts(table, plan)) is not None:
             self.parts += found
-        elif plan.shape == "long":
+        elif regroups or plan.shape == "long":
             self._regroup((table, plan))
         else:
             self.portable = False
-            read = read_by_column if plan.shape == "columns" else read_by_row
-            self.parts += spool_parts(read(table, plan, self._register), self._spool)
+            self.parts += spool_parts(self.sentinels.watch(self._curves(table, plan)), self._spool)
+
+    def _curves(self, table: Table, plan: Plan) -> Iterator[Curves]:
+        if plan.shape != "columns":
+            return read_by_row(table, plan, self._register)
+        ids = column_ids(table, plan, self._register, self._replicates)
+        return read_by_column(table, plan, ids, self._replicates)
+
+    def _runs(self, table: Table, plan: Plan) -> Iterator[Runs]:
+        if plan.shape == "long":
+            yield from long_runs(table, plan)
+        elif plan.shape == "columns" and self.cutter:
+            # A series may go on in the next input, so its name need be unique only in this one.
+            ids = column_ids(table, plan, own := Register(self._scratch), self._replicates)
+            if not self._replicates:
+                own.check(plan.remedy)
+            for x, y, places in stretches(table, plan):
+                if not self._replicates:
+                    warn_of_restart(table, x, places)
+                yield Runs.of_grid(ids, x, y.T)
+        else:
+            yield from map(Runs.of, self._curves(table, plan))
 
     def _portable_parts(self, table: Table, plan: Plan) -> list[Part] | None:
         # Imported here because pyarrow.parquet slows down the start for everyone else.
@@ -54,28 +87,45 @@ class _Assembly:
         if plan.shape != "long":
             return parts_by_row(table, plan, self._register)
         if (parts := parts_by_point(table, plan, self._register)) is not None:
-            self._cut.append((table, plan))
+            self._in_place.append((table, plan))
         return parts
 
     def _regroup(self, *more: tuple[Table, Plan]) -> None:
-        for table, plan in (*self._cut, *more):
-            self._regrouper.add(table, plan)
-        self._cut, self.parts, self.portable = [], [], False
+        for table, plan in (*self._in_place, *more):
+            batches = self._runs(table, plan)
+            if cutter := self.cutter:
+                batches = (cutter.cut(runs, table, plan) for runs in batches)
+            self.regrouper.add(table, plan, batches, self._replicates)
+        self._in_place, self.parts, self.portable = [], [], False
 
-    def finish(self, shape: str) -> None:
-        if shape != "long":
-            self._register.check(_REMEDIES.get(shape, _REMEDIES["wide"]))
-        elif not self.portable or self._register.duplicate():
+    def finish(self, plan: Plan) -> None:
+        """`plan` is that of the first input."""
+        long = plan.shape == "long"
+        if not long and not self._replicates:
+            self._register.check(plan.remedy)
+        if len(self.regrouper.counts) or (long and self._register.duplicate()):
             self._regroup()
-            self.parts = [*spool_parts(self._regrouper.curves(), self._spool)]
+            batches: Iterable[Curves] = self.regrouper.curves(plan.wrapping if long else None)
+            if cutter := self.cutter:
+                batches = (replace(curves, ids=cutter.ids(curves.ids)) for curves in batches)
+            self.parts = [*spool_parts(self.sentinels.watch(batches), self._spool)]
+        elif self.portable:
+            # These are read later, and perhaps elsewhere, so their start stands for them all.
+            for curves in islice(chain.from_iterable(part.batches() for part in self.parts), 1):
+                self.sentinels.see(curves)
 
 
-def assemble(tables: Iterable[Table], options: ReadOptions, spool: Spool) -> Source:
+def assemble(
+    tables: Iterable[Table],
+    options: ReadOptions,
+    spool: Spool,
+    planner: Callable[[Table, ReadOptions], Plan] = make_plan,
+) -> Source:
     read: list[tuple[str, Plan, list[str], list[str]]] = []
     with Spool() as scratch:
-        assembly = _Assembly(spool, scratch)
-        for table in tables:
-            plan = make_plan(table, options)
+        assembly = _Assembly(spool, scratch, options)
+        for table in (select(table, options) for table in tables):
+            plan = planner(table, options)
             if read and (plan.shape == "long") != (read[0][1].shape == "long"):
                 raise table.error(
                     f"this is a {LAYOUTS[plan.shape]}, but {read[0][0]} is a {LAYOUTS[read[0][1].shape]}; "
@@ -83,16 +133,19 @@ def assemble(tables: Iterable[Table], options: ReadOptions, spool: Spool) -> Sou
                 )
             assembly.add(table, plan)
             read.append((table.name, plan, table.notes, table.warnings))
-        assembly.finish(read[0][1].shape)
+        assembly.finish(read[0][1])
     names, plans, notes, warnings = zip(*read, strict=True)
     if not assembly.parts:
         raise RobustemError(f"{listing(names)}: there are no curves; check that the input is complete")
+    for _, plan, own_notes, own_warnings in read:
+        if plan.wrapping:
+            plan.wrapping.report(own_notes, own_warnings)
 
     def remarks(lists: Iterable[list[str]]) -> tuple[str, ...]:
         named = ([f"{name}: {text}" for text in texts] for name, texts in zip(names, lists, strict=True))
         return tuple(chain.from_iterable(named if len(names) > 1 else lists))
 
-    return Source(
+    source = Source(
         name=listing(names, most=3),
         axes=_common_axes(names, plans),
         parts=assembly.parts,
@@ -100,8 +153,13 @@ def assemble(tables: Iterable[Table], options: ReadOptions, spool: Spool) -> Sou
         columns=plans[0].summary,
         portable=assembly.portable,
         notes=remarks(notes),
-        warnings=remarks(warnings) + _disagreements(names, plans),
+        warnings=remarks(warnings) + _disagreements(names, plans) + assembly.sentinels.warnings(),
+        period=plans[0].period,
     )
+    if assembly.cutter:
+        zone = plans[0].reader and plans[0].reader.local_zone
+        return assembly.cutter.describe(source, assembly.regrouper.counts, zone)
+    return source
 
 
 def _common_axes(names: tuple[str, ...], plans: tuple[Plan, ...]) -> Axes:

@@ -11,7 +11,7 @@ from robustem_cli.core.arrow import from_mask, offsets_of, stable_order
 from robustem_cli.core.curves import RaggedCurves
 from robustem_cli.core.errors import RobustemError, counted
 from robustem_cli.reading.assembly.ids import read_ids, require_ids
-from robustem_cli.reading.formats.table import Places, Rows, Table
+from robustem_cli.reading.formats.table import Places, Rows, Table, is_code, quoted
 from robustem_cli.reading.layouts.plan import Plan
 from robustem_cli.reading.limits import BATCH_POINTS, MAX_CURVE_POINTS, MAX_MAGNITUDE, PART_CURVES
 from robustem_cli.reading.values.axis import XReader
@@ -36,14 +36,20 @@ class Points:
 def with_x(batches: Iterable[Rows], plan: Plan) -> Iterator[tuple[Rows, Floats, Floats]]:
     """Each batch with its x and its y columns."""
     count = 0
-    batches = (rows for rows in batches if len(rows.values))
+    batches, codes = (rows for rows in batches if len(rows.values)), plan.codes
     if plan.x is None:
         for rows in batches:
-            yield rows, np.arange(count + 1.0, (count := count + len(rows.values)) + 1), rows.values
+            yield (
+                rows,
+                np.arange(count + 1.0, (count := count + len(rows.values)) + 1),
+                codes.mask_y(rows.values),
+            )
     elif plan.reader is None:
-        yield from ((rows, rows.values[:, 0], rows.values[:, 1:]) for rows in batches)
+        for rows in batches:
+            yield rows, codes.mask_x(rows.values[:, 0]), codes.mask_y(rows.values[:, 1:])
     else:
-        yield from _with_labels_read(batches, plan.reader, plan.columns.describe(plan.x))
+        for rows, x, y in _with_labels_read(batches, plan.reader, plan.columns.describe(plan.x)):
+            yield rows, x, codes.mask_y(y)
 
 
 def _with_labels_read(
@@ -53,7 +59,9 @@ def _with_labels_read(
         x, bad = reader.read(rows.labels[-1])
         if (bad := bad | (np.abs(x) > MAX_MAGNITUDE)).any():
             row = int(bad.argmax())
-            raise reader.bad_label(f"{rows.places[row]}, {column}", rows.labels[-1][row])
+            label = rows.labels[-1][row]
+            remedy = f", or leave out its rows with --na {quoted(str(label))}" * is_code(str(label))
+            raise reader.bad_label(f"{rows.places[row]}, {column}", label, remedy)
         return x
 
     waiting: list[Rows] = []

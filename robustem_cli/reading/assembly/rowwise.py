@@ -1,4 +1,4 @@
-"""Rows to curves where a row or a column is a whole curve."""
+"""Rows to curves where a row is a whole curve."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from robustem_cli.core.array_types import Floats, Integers
+from robustem_cli.core.array_types import Floats, Integers, Mask
 from robustem_cli.core.arrow import counting, from_mask, from_strings, offsets_of, to_integers, to_mask
 from robustem_cli.core.curves import Curves, GridCurves, RaggedCurves
 from robustem_cli.core.errors import RobustemError
@@ -16,9 +16,7 @@ from robustem_cli.reading.assembly.pointwise import (
     batch_bounds,
     check_length,
     placed,
-    report_unplaced,
     sort_points,
-    with_x,
 )
 from robustem_cli.reading.formats.table import Places, Rows, Table, bad_number
 from robustem_cli.reading.formats.typed import as_numbers
@@ -45,20 +43,30 @@ def identify(rows: Rows, plan: Plan, first_id: int) -> tuple[pa.Array, Rows]:
     if not plan.ids:
         return counting(first_id, len(rows.values)), rows
     ids, absent = read_ids(rows, plan)
+    if plan.stray_ids:
+        keep = ~to_mask(pc.is_in(ids, value_set=from_strings(plan.stray_ids)))
+        ids, absent, rows = ids.filter(from_mask(keep)), absent[keep], _only(rows, keep)
     if absent.any():
         # Without its values at hand, as in a scan of the ids, a row counts as filled.
         holds_data = ~np.isnan(rows.values).all(axis=1) | (rows.values.shape[1] == 0)
         require_ids(absent & holds_data, rows, plan)
-        rows = replace(rows, values=rows.values[~absent], places=rows.places.only(~absent))
-        ids = ids.filter(from_mask(~absent))
+        ids, rows = ids.filter(from_mask(~absent)), _only(rows, ~absent)
     return ids, rows
+
+
+def _only(rows: Rows, keep: Mask) -> Rows:
+    return replace(rows, values=rows.values[keep], places=rows.places.only(keep))
 
 
 def row_curves(ids: pa.Array, rows: Rows, plan: Plan) -> Iterator[Curves]:
     if plan.shape == "lists":
         return _list_batches(ids, rows, plan)
     width = rows.values.shape[1]
-    return grid_batches(ids, plan.grid if width == len(plan.grid) else np.arange(1.0, width + 1), rows.values)
+    return grid_batches(
+        ids,
+        plan.grid if width == len(plan.grid) else np.arange(1.0, width + 1),
+        plan.codes.mask_y(rows.values),
+    )
 
 
 def _list_batches(ids: pa.Array, rows: Rows, plan: Plan) -> Iterator[RaggedCurves]:
@@ -74,13 +82,13 @@ def _list_curves(ids: pa.Array, rows: Rows, plan: Plan) -> RaggedCurves:
     owners = np.repeat(np.arange(len(ids)), lengths)
 
     def numbers(lists: pa.Array, column: int) -> Floats:
-        values, bad = as_numbers(flat := lists.flatten(), NumberStyle())
+        values, bad = as_numbers(flat := lists.flatten(), NumberStyle(codes=plan.codes))
         if bad.any():
             place = f"{rows.places[owners[bad.argmax()]]}, {plan.columns.describe(column)}"
             raise bad_number(place, flat[int(bad.argmax())], NumberStyle())
         return values
 
-    y = numbers(rows.labels[-1], plan.y[0])
+    y = plan.codes.mask_y(numbers(rows.labels[-1], plan.y[0]))
     if plan.x is None:
         x = np.arange(1.0, len(y) + 1) - offsets_of(lengths)[owners]
     else:
@@ -113,21 +121,3 @@ def read_by_row(table: Table, plan: Plan, register: Register) -> Iterator[Curves
             register.add(last := ids, rows.places)
             yield from row_curves(ids, rows, plan)
     warn_of_summary(table, last)
-
-
-def read_by_column(table: Table, plan: Plan, register: Register) -> Iterator[Curves]:
-    """Every row adds to every curve, so this layout alone is held in memory."""
-    xs, ys, unplaced, count = [], [], [], 0
-    for rows, x, y in with_x(table.rows(plan.wanted), plan):
-        check_length(count := count + len(x), rows.places[-1])
-        unplaced.append(rows.places.only(np.isnan(x) & ~np.isnan(y).all(axis=1)))
-        xs.append(x[~np.isnan(x)])
-        ys.append(y[~np.isnan(x)])
-    if not sum(map(len, xs)):
-        raise table.error("no row has an x value; choose the x column with --x-col")
-    report_unplaced(table, unplaced)
-    names = [plan.columns.names[column] for column in plan.y]
-    ids = from_strings([name or str(register.count + i) for i, name in enumerate(names, 1)])
-    register.add(ids, Places(f"{table.name}, column", np.array(plan.y) + 1))
-    warn_of_summary(table, ids)
-    yield from grid_batches(ids, np.concatenate(xs), np.concatenate(ys).T)

@@ -2,17 +2,22 @@
 
 import re
 from dataclasses import dataclass
+from itertools import islice
 from statistics import mean, median_high
 
 import numpy as np
 
 from robustem_cli.core.array_types import Floats
+from robustem_cli.core.arrow import from_strings
 from robustem_cli.core.errors import RobustemError, counted, show
 from robustem_cli.reading.formats.cells import Cells
 from robustem_cli.reading.formats.table import Table
 from robustem_cli.reading.limits import MAX_MAGNITUDE
 from robustem_cli.reading.values.axis import family_of
+from robustem_cli.reading.values.codes import Codes
+from robustem_cli.reading.values.cycles import wrapping_of
 from robustem_cli.reading.values.numbers import is_missing, is_number
+from robustem_cli.reading.values.replicates import without_marks
 from robustem_cli.reading.values.sequences import is_counter, is_even, is_monotonic, is_stepped
 from robustem_cli.reading.values.vocabulary import SURE, id_rank, is_known, x_rank
 
@@ -32,14 +37,16 @@ class Heading:
     first_data: int  # the index of the first row below the heading
 
 
-def find_heading(table: Table, cells: Cells, header: bool | None, comment: Row | None = None) -> Heading:
+def find_heading(
+    table: Table, cells: Cells, header: bool | None, comment: Row | None = None, na: tuple[str, ...] = ()
+) -> Heading:
     """`comment` is the comment line just above the first row: numpy.savetxt writes its header so."""
     filled = np.flatnonzero(cells.widths())[:_TOP_ROWS]
     if not len(filled):
         raise table.error("the file is empty, or holds only comments; check the step that made it")
     widths = cells.widths()[filled].tolist()
     table.check_width(max(widths))
-    rows = [cells.row(row, _TOP_COLUMNS) for row in filled]
+    rows = _without_codes([cells.row(row, _TOP_COLUMNS) for row in filled], na)
     lines = [cells.places.numbers[row] for row in filled]
     start = _table_start(rows, widths, (np.diff(lines, append=0) > 1).tolist(), header)
     if start:
@@ -61,6 +68,15 @@ def find_heading(table: Table, cells: Cells, header: bool | None, comment: Row |
         table.notes.append(f"skipped a row of units below the header ({show(' '.join(body[0]).strip())})")
         start += 1
     return Heading(names, filled[start] + 1)
+
+
+def _without_codes(rows: list[Row], na: tuple[str, ...]) -> list[Row]:
+    """Or else a row that is full of them would pass for a header."""
+    cells = from_strings([cell for row in rows for cell in row])
+    if not (codes := Codes.of(na, cells)).words:
+        return rows
+    clean = iter(codes.clean(cells).to_pylist())
+    return [["NA" if cell is None else cell for cell in islice(clean, len(row))] for row in rows]
 
 
 def _is_word(cell: str) -> bool:
@@ -185,12 +201,26 @@ def _is_header(table: Table, row: Row, body: list[Row], place: str) -> bool:
     if 2 * len(words) >= len(numeric) or any(is_known(row[i]) for i in words):
         return True
     named_corner = is_known(row[0]) and 2 * sum(is_known(each[0]) for each in body) < len(body)
-    named_corner = named_corner and (is_monotonic(x) or id_rank(row[0]) == SURE or x_rank(row[0]) > 0)
+    planned = is_monotonic(x) or is_monotonic(_schedule([row[i] for i in numeric]))
+    named_corner = named_corner and (planned or id_rank(row[0]) == SURE or x_rank(row[0]) > 0)
     if named_corner or (not row[0] and _labels_rows(body)):
         return True
     if words:  # "plot,1,2,3" above numeric ids, or a stray word in the first curve
         return is_monotonic(x) and (words == [0] or is_even(x) or not _resembles(row, body, numeric)[0])
     return _numbers_are_x(table, row, body, numeric, place)
+
+
+def _schedule(row: Row) -> Floats:
+    """A row's numbers as x: replicates once each, and months or hours that wrap around in their order."""
+    unmarked = without_marks(row, asked=False)
+    x = _numbers(unmarked.names if unmarked else row)
+    distinct, firsts, counts = np.unique(x, return_index=True, return_counts=True)
+    return _unwrapped(x[np.sort(firsts)] if len(distinct) > 2 and counts.min() > 1 else x)
+
+
+def _unwrapped(x: Floats) -> Floats:
+    wrapping = wrapping_of("number", [], x, "", repeats=False)
+    return wrapping.along(x) if wrapping else x
 
 
 def _labels_rows(body: list[Row]) -> bool:
@@ -222,7 +252,7 @@ def _numbers_are_x(table: Table, row: Row, body: list[Row], numeric: list[int], 
     """Whether a first row of numbers holds x, or is the first curve."""
     if any(is_missing(row[i]) for i in numeric if i):
         return False
-    x = _numbers([row[i] for i in numeric])
+    x = _unwrapped(_numbers([row[i] for i in numeric]))
     repeats = len(x) // max(1, len(np.unique(x)))
     if repeats > 1 and len(x) >= 3 * repeats and np.array_equal(x, np.repeat(x[::repeats], repeats)):
         x = x[::repeats]  # 0, 0, 1, 1, 2, 2: replicates

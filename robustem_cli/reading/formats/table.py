@@ -1,9 +1,12 @@
 """What every format is turned into: named columns, a sample to inspect, and rows in batches."""
 
 import difflib
+import re
+import shlex
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from fnmatch import fnmatchcase
 
 import numpy as np
 import pyarrow as pa
@@ -56,11 +59,11 @@ class Sample:
     """The first rows as text. `cells` holds the columns one after the other."""
 
     def __init__(self, cells: pa.Array, width: int, style: NumberStyle) -> None:
-        self._cells = cells
+        self.cells, self._codes = cells, style.codes
         self.rows = len(cells) // width
-        self.present = ~missing(cells).reshape(width, -1)
+        self.present = ~missing(clean := style.codes.clean(cells)).reshape(width, -1)
         self.values = style.parse(cells)[0].reshape(width, -1)
-        numbers = matches(cells, ANY_NUMBER).reshape(width, -1).sum(axis=1)
+        numbers = matches(clean, ANY_NUMBER).reshape(width, -1).sum(axis=1)
         filled = self.present.sum(axis=1)
         self.empty: Mask = filled == 0
         # By majority, so that a stray word is refused and does not turn its column into text.
@@ -68,11 +71,11 @@ class Sample:
         self.whole: Mask = (np.floor(self.values) < self.values).sum(axis=1) == 0
 
     def column(self, column: int) -> pa.Array:
-        return self._cells.slice(column * self.rows, self.rows)
+        return self.cells.slice(column * self.rows, self.rows)
 
     def texts(self, column: int) -> list[str]:
         """The distinct cells that are not missing, in order of appearance."""
-        cells = self.column(column).unique()
+        cells = self._codes.without_words(self.column(column).unique())
         return [cell for cell, gap in zip(cells.to_pylist(), missing(cells), strict=True) if not gap]
 
     def codes(self, *columns: int) -> Integers:
@@ -107,6 +110,20 @@ class Columns:
     def titles(self, columns: Sequence[int]) -> str:
         return listing([self.title(column) for column in columns])
 
+    def reference(self, column: int) -> str:
+        """What a flag must say to mean this column and no other."""
+        name = self.names[column]
+        plain = name and name.isprintable() and not set(name) & set(",=") and self.names.count(name) == 1
+        return name if plain else str(column + 1)
+
+    def references(self, columns: Sequence[int]) -> str:
+        return quoted(",".join(map(self.reference, columns)))
+
+
+def quoted(argument: str) -> str:
+    """For a remedy that can be pasted into a shell."""
+    return shlex.quote(argument) if "'" in argument else f"'{argument}'"
+
 
 class Table(ABC):
     """One input. Subclasses set `columns`, `has_header`, `style` and `sample` when they open it."""
@@ -119,6 +136,7 @@ class Table(ABC):
     lists: tuple[int, ...] = ()  # the columns whose cells are lists
     temporal: tuple[int, ...] = ()  # the columns of a date or time type
     index: tuple[int, ...] = ()  # the columns that pandas kept as its index
+    spent: tuple[int, ...] = ()  # the columns that an option has used up
 
     def __init__(self, name: str) -> None:
         self.name = name
@@ -151,6 +169,8 @@ class Table(ABC):
             return [int(reference) - 1]
         if "," in reference and flag in ("--id-col", "--ignore-cols"):
             return [column for each in reference.split(",") for column in self.find(each, flag)]
+        if flag == "--ignore-cols" and (found := self._range(reference) or self.matching(reference)):
+            return found
         close = difflib.get_close_matches(reference, names[:1000], n=1)
         known = (
             f"the columns are {self.columns.titles(range(len(names)))}"
@@ -160,6 +180,31 @@ class Table(ABC):
         hint = f" (did you mean {show(close[0])}?)" if close else ""
         raise self.error(f"there is no column {show(reference)} for {flag}{hint}; {known}")
 
+    def _range(self, reference: str) -> list[int]:
+        """3-10 by number; or else from one name to another, as in 1960-1989."""
+        names = self.columns.names
+        if ends := re.fullmatch(r"(\d{1,9})-(\d{0,9})", reference, re.ASCII):
+            first, last = int(ends[1]), int(ends[2] or len(names))
+            if 1 <= first <= last <= len(names):
+                columns = list(range(first - 1, last))
+                if ends[1] in names and ends[2] in names:
+                    self.notes.append(f"{reference} counts columns from 1: {self.columns.titles(columns)}")
+                return columns
+        for dash in re.finditer("-", reference):
+            start, end = reference[: dash.start()], reference[dash.end() :]
+            if start and end and start in names and end in names:
+                return list(range(names.index(start), names.index(end) + 1))
+        return []
+
+    def matching(self, pattern: str) -> list[int]:
+        """As in a shell, in any letter case. Brackets are tried as text first, since units stand in them."""
+        names, pattern = [name.casefold() for name in self.columns.names], pattern.casefold()
+        found = (
+            [i for i, name in enumerate(names) if fnmatchcase(name, each)]
+            for each in (pattern.replace("[", "[[]"), pattern)
+        )
+        return next(filter(None, found), [])
+
 
 def out_of_range(values: Floats) -> bool:
     """Whether any value is infinite or too large, without an array of flags."""
@@ -167,10 +212,15 @@ def out_of_range(values: Floats) -> bool:
     return bool(float(max(largest, -np.fmin.reduce(values, axis=None, initial=0.0))) > MAX_MAGNITUDE)
 
 
+def is_code(text: str) -> bool:
+    """Whether --na is a remedy for this text. "2 kg" is a value, which it would throw away."""
+    return re.fullmatch(r"(?![-+]?\d)[^,]{1,40}", text) is not None and text.isprintable()
+
+
 def bad_number(place: str, cell: object, style: NumberStyle) -> RobustemError:
     """The error for a cell that should hold a number."""
     text = str(cell)
-    remedy = "correct it, or write NA for a missing point"
+    remedy = f"correct it, or give --na {quoted(text[:40])} if it marks a missing point"
     if is_number(text) and "inf" in text.lower():
         cause = "is infinite"
     elif is_number(text) and OTHER_MARK[style.decimal] in text:
@@ -180,5 +230,6 @@ def bad_number(place: str, cell: object, style: NumberStyle) -> RobustemError:
         cause = f"is beyond the limit of {MAX_MAGNITUDE:g}"
     else:
         cause = "is not a number"
-        remedy = "correct it, write NA for a missing point, or leave the column out with --ignore-cols"
+        gap = f"give --na {quoted(text)} if it marks" if is_code(text) else "write NA for"
+        remedy = f"correct it, {gap} a missing point, or leave the column out with --ignore-cols"
     return RobustemError(f"{place}: {show(text)} {cause}; {remedy}")

@@ -56,6 +56,8 @@ def as_numbers(column: pa.Array, style: NumberStyle) -> tuple[Floats, Mask]:
     """The values, NaN where there is none, and which cells are text, infinite or too large."""
     if _is_numeric((column := single(column)).type):
         values, bad = to_floats(column), np.zeros(len(column), bool)
+        if style.codes.words and out_of_range(values):  # --na inf
+            values = np.where(to_mask(style.codes.without_words(as_text(column)).is_valid()), values, np.nan)
     else:
         # Decimals too: through their digits they round as the same number in a CSV file does.
         own_style = NumberStyle() if pa.types.is_decimal(column.type) else style
@@ -87,11 +89,17 @@ class TypedTable(Table):
         self.lists = tuple(i for i, column in enumerate(head) if is_list(column.type))
         kinds = [column.type.value_type if is_list(column.type) else column.type for column in head]
         self.temporal = tuple(i for i, kind in enumerate(kinds) if pa.types.is_temporal(kind))
-        texts = [self._sample_text(column) for column in head]
-        self.sample = Sample(pc.utf8_trim_whitespace(pa.concat_arrays(texts)), len(names), self.style)
+        self.sample = sample_of([head], self.style)
 
-    def _sample_text(self, column: pa.Array) -> pa.Array:
+
+def sample_of(batches: Sequence[Sequence[pa.Array]], style: NumberStyle) -> Sample:
+    """From batches of rows, each a list of columns."""
+
+    def text(column: pa.Array) -> pa.Array:
         if is_list(column.type):
             return from_strings(["list"] * len(column))
-        text = as_text(column)
-        return pc.replace_substring(text, ".", self.style.decimal) if _is_numeric(column.type) else text
+        cells = as_text(column)
+        return pc.replace_substring(cells, ".", style.decimal) if _is_numeric(column.type) else cells
+
+    texts = [text(piece) for pieces in zip(*batches, strict=True) for piece in pieces]
+    return Sample(pc.utf8_trim_whitespace(pa.concat_arrays(texts)), len(batches[0]), style)

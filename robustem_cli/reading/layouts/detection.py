@@ -1,187 +1,46 @@
 """Decides how a table holds its curves: by row, by column, a point per row, or in lists."""
 
-import numpy as np
+from dataclasses import replace
 
 from robustem_cli.reading.formats.table import Table
-from robustem_cli.reading.layouts.long import find_key, plan_long
-from robustem_cli.reading.layouts.plan import Draft, Plan, is_axis
-from robustem_cli.reading.layouts.wide import find_ids, plan_wide
-from robustem_cli.reading.limits import MAX_MAGNITUDE
+from robustem_cli.reading.layouts.columns import given_x, leading_x, plan_columns
+from robustem_cli.reading.layouts.long import Key, find_key, plan_long, times_are_covariates
+from robustem_cli.reading.layouts.plan import Draft, Plan
+from robustem_cli.reading.layouts.row_ids import identify_rows
+from robustem_cli.reading.layouts.wide import plan_wide
 from robustem_cli.reading.read_options import ReadOptions
 from robustem_cli.reading.values import vocabulary as words
-from robustem_cli.reading.values.sequences import is_even, is_monotonic, runs_down
-
-# With fewer rows, the first points of curves are in order by chance too often.
-_TELLING_ROWS = 8
-# Three values say nothing, even if they are evenly spaced.
-_FEWEST_ROWS = 4
-# Months in a year; hours, half hours and quarter hours in a day; days in a month; weeks and days in a year.
-_CALENDAR_COUNTS = (12, 24, 48, 96, 31, 52, 53, 365, 366)
 
 
 def make_plan(table: Table, options: ReadOptions) -> Plan:
-    draft = Draft(table, options)
-    if any(column in table.lists for column in (draft.free if draft.y is None else [draft.y])):
+    return replace(_detect(Draft(table, options)), codes=table.style.codes)
+
+
+def _detect(draft: Draft) -> Plan:
+    layout = draft.options.layout
+    if any(column in draft.table.lists for column in (draft.free if draft.y is None else [draft.y])):
         return _plan_lists(draft)
-    if options.layout == "wide":
+    if layout == "wide":
         return plan_wide(draft)
-    if options.layout == "columns":
-        return _plan_columns(draft, _given_x(draft))
-    if options.layout == "long" or draft.y is not None or (draft.x is not None and draft.ids is not None):
-        return plan_long(draft, find_key(draft))
-    if (draft.x is not None or not _header_is_x(draft)) and (key := find_key(draft)):
-        return plan_long(draft, key)
-    x = _leading_x(draft) if draft.x is None else draft.x
-    return plan_wide(draft) if x is None else _plan_columns(draft, x)
+    if layout == "columns":
+        return plan_columns(draft, given_x(draft))
+    if layout == "long" or draft.y is not None or (draft.x is not None and draft.ids is not None):
+        return _plan_points(draft, find_key(draft))
+    if not draft.header_is_x and times_are_covariates(draft):
+        return plan_wide(draft)
+    if (draft.x is not None or not draft.header_is_x) and (key := find_key(draft)):
+        return _plan_points(draft, key)
+    x = leading_x(draft) if draft.x is None else draft.x
+    return plan_wide(draft) if x is None else plan_columns(draft, x)
 
 
-def _header_is_x(draft: Draft) -> bool:
-    return draft.family is not None and bool(draft.series) and is_axis(draft.family)
-
-
-def _given_x(draft: Draft) -> int | None:
-    """The x column when the user says that the curves are columns; there need not be one."""
-    if draft.x is not None or not draft.free:
-        return draft.x
-    if named := [column for column in draft.others[:2] if words.x_rank(draft.names[column])]:
-        return named[0]
-    first = draft.free[0]
-    if len(draft.free) == 1 or first in draft.series or draft.column_family(first) is None:
-        return None
-    if draft.is_text(first) or _is_sorted(draft, first) or draft.is_row_number(first):
-        return first
-    draft.table.warnings.append(
-        f"{draft.columns.describe(first)} is not in order, so it is read as a curve; if it is x, give --x-col"
-    )
-    return None
-
-
-def _is_sorted(draft: Draft, column: int) -> bool:
-    x = draft.x_values(column)
-    steps = np.diff(x[np.isfinite(x)])
-    return bool(steps.any() and ((steps >= 0).all() or (steps <= 0).all()))
-
-
-def _leading_x(draft: Draft) -> int | None:
-    """The x column of a table with a curve per column, or None if the curves are rows."""
-    if draft.ids is not None or len(draft.free) < 2:
-        return None
-    named = [column for column in draft.others if words.x_rank(draft.names[column])]
-    lead = [column for column in draft.others[:2] if not draft.is_row_number(column)][:1]
-    if lead and words.id_rank(draft.names[lead[0]]):
-        return None
-    sure = [column for column in named if words.x_rank(draft.names[column]) == words.SURE]
-    x = next(iter(sure or [column for column in lead if column in named] or draft.free[:1]))
-    family = draft.column_family(x)
-    if family is None or x in draft.series:
-        return None
-    if x in named:
-        return x if _named_x_leads(draft, x) else None
-    if _header_is_x(draft) and (draft.family is None or draft.family.kind != "number"):
-        return None
-    if family.kind in ("date", "clock"):
-        return x if _is_sorted(draft, x) and _named_x_leads(draft, x) else None
-    return x if family.kind == "number" and _unnamed_x_leads(draft, x) else None
-
-
-def _named_x_leads(draft: Draft, x: int) -> bool:
-    name, family = draft.names[x], draft.family
-    if _header_is_x(draft) and family is not None:
-        if family.kind != "number" or not _is_sorted(draft, x):
-            return False  # a day per row with its hours across, or a covariate before the points
-        header = np.array([float(draft.names[c]) for c in draft.series if draft.names[c].isdecimal()])
-        periodic = len(header) in _CALENDAR_COUNTS and header[0] <= 1 and is_even(header)
-        if periodic and (words.is_calendar(name) or not name):
-            raise draft.table.error(
-                f"both {draft.columns.describe(x)} and the header could be x; "
-                "give --layout wide for a curve per row, or --layout columns for a curve per column"
-            )
-    if _is_sorted(draft, x):
-        return True
-    if draft.is_unique(x):
-        return words.x_rank(name) == words.SURE or draft.is_text(x)
-    if draft.series and words.x_rank(name) != words.SURE:
-        return False
-    raise draft.table.error(
-        f"{draft.columns.describe(x)} repeats as in a long table, but no column tells the curves apart; "
-        "name it with --id-col, or give --layout columns if each other column is a curve"
-    )
-
-
-def _unnamed_x_leads(draft: Draft, x: int) -> bool:
-    """A first column of numbers in order is x, unless it numbers the rows."""
-    values, headed = draft.sample.values[x], draft.table.has_header
-    if len(values) < _FEWEST_ROWS or not is_monotonic(values):
-        return False
-    if draft.series and draft.family and words.id_rank(draft.family.stem):
-        return True  # sample_1, sample_2, …
-    even, telling = is_even(values), len(values) >= _TELLING_ROWS
-    if not draft.sample.whole[x] and (even or (headed and (telling or words.is_index(draft.names[x])))):
-        return True
-    if _looks_transposed(draft, x):
-        return True
-    if draft.sample.whole[x] and _numbers_rows(draft, x):
-        return False
-    if not even and not telling:
-        return False
-    raise draft.table.error(
-        f"{draft.columns.describe(x)} is in order, so it could be x, or ids; "
-        "give --layout columns for a curve per column, or --layout wide for a curve per row"
-    )
-
-
-def _looks_transposed(draft: Draft, x: int) -> bool:
-    """Under 1, 2, 3 in the first column may stand ids or times; the shape of the data tells which."""
-    curves = [column for column in draft.free if column != x and not draft.is_text(column)]
-    likely, surely = runs_down(draft.sample.values[curves].T.clip(-MAX_MAGNITUDE, MAX_MAGNITUDE))
-    if surely and not _header_is_x(draft):
-        draft.table.warnings.append(
-            "read a curve per column, since the values run smoothly downwards; "
-            "confirm with --layout columns, or give --layout wide"
-        )
-        return True
-    if surely or (likely and not _header_is_x(draft)):
-        draft.table.warnings.append(
-            "the columns look more like curves than the rows do; "
-            "if they are, give --layout columns, and if not, --layout wide"
-        )
-    return False
-
-
-def _numbers_rows(draft: Draft, column: int) -> bool:
-    """Whether whole numbers in order are ids rather than x."""
-    values = draft.sample.values[column]
-    if _header_is_x(draft):
-        return True
-    if draft.series or draft.is_row_number(column):
-        # A filter leaves uneven gaps in row numbers, while 0, 10, 20 looks like x.
-        return (
-            not is_even(values)
-            or draft.is_counter(column)
-            or bool(draft.series and values[1] - values[0] == 1)
-        )
-    return draft.is_counter(column) and not draft.table.has_header
-
-
-def _plan_columns(draft: Draft, x: int | None) -> Plan:
-    candidates = [column for column in draft.free if column != x and not draft.is_row_number(column)]
-    series = set(draft.series)
-    curves = [c for c in candidates if c in series or not draft.is_text(c)]
-    curves = [c for c in curves if draft.names[c] or not (draft.sample.empty[c] and draft.table.has_header)]
-    if not curves:
-        raise draft.table.error("no column of numbers is left for the curves; check --sep and --ignore-cols")
-    again = [column for column in curves if words.x_rank(draft.names[column]) == words.SURE]
-    if again and x is not None:
-        raise draft.table.error(
-            f"there is more than one x column ({draft.columns.titles([x, *again])}); leave the others "
-            "out with --ignore-cols, or use a long table (id, x, y) if each curve has its own x"
-        )
-    draft.leave_out({x, *curves})
-    if x is None:
-        return Plan("columns", draft.columns, (), tuple(curves), summary="with x = 1, 2, …")
-    summary = f"with x = {draft.columns.title(x)}"
-    reader, name = draft.x_reader(x), draft.names[x] or "x"
-    return Plan("columns", draft.columns, (), tuple(curves), x, reader, x_name=name, summary=summary)
+def _plan_points(draft: Draft, key: Key | None) -> Plan:
+    """A long table without ids holds a single series, which is a curve in a column."""
+    if not draft.ids and not (key and key.ids):
+        x = key.x if key else given_x(draft)
+        if x is not None and (draft.ids == () or (draft.y is not None and draft.is_sorted(x))):
+            return plan_columns(draft, x)
+    return plan_long(draft, key)
 
 
 def _plan_lists(draft: Draft) -> Plan:
@@ -196,9 +55,11 @@ def _plan_lists(draft: Draft) -> Plan:
             f"cannot tell x and y among the list columns ({draft.columns.titles(draft.table.lists)}); "
             "name one each with --x-col and --y-col, or drop some with --ignore-cols"
         )
-    ids = find_ids(draft, [column for column in draft.free if column not in lists])
+    ids, remedy = identify_rows(draft, [column for column in draft.free if column not in lists])
     draft.leave_out({x, *rest, *ids})
     x_name = "x" if x is None else draft.names[x]
     summary = f"{draft.by(ids)}, x = {'1, 2, …' if x is None else x_name}, y = {draft.names[rest[0]]}"
     reader = draft.x_reader(x) if x is not None and x in draft.table.temporal else None
-    return Plan("lists", draft.columns, ids, tuple(rest), x, reader, x_name=x_name, summary=summary)
+    return Plan(
+        "lists", draft.columns, ids, tuple(rest), x, reader, x_name=x_name, summary=summary, remedy=remedy
+    )

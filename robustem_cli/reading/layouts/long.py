@@ -1,11 +1,14 @@
 """The id, x and y columns of a table with a point per row: by their names, then by their contents."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from robustem_cli.reading.layouts.plan import Draft, Plan, is_axis
+from robustem_cli.core.array_types import Floats
+from robustem_cli.reading.layouts.plan import Draft, Plan
 from robustem_cli.reading.values import vocabulary as words
+from robustem_cli.reading.values.axis import Family, is_axis
+from robustem_cli.reading.values.cycles import Unwrapper
 from robustem_cli.reading.values.sequences import is_monotonic
 
 # Without a telling name every pair of columns is tried, which only a narrow table is worth.
@@ -13,6 +16,8 @@ _MOST_UNNAMED_COLUMNS = 12
 _MOST_HEADERLESS_COLUMNS = 4
 # Fewer rows fall into the pattern of a long table by chance.
 _TELLING_ROWS = 6
+# Up to three numbered columns are as often the channels of a long table.
+_TELLING_SERIES = 4
 
 
 @dataclass(frozen=True)
@@ -38,6 +43,7 @@ def find_key(draft: Draft) -> Key | None:
         named_ids = any(words.id_rank(draft.names[column]) for column in key.ids)
         shared = 2 * draft.sample.distinct(key.x) <= draft.sample.rows
         return (
+            draft.column_family(key.x) != Family("weekday"),  # beside hours, weekdays are the curves
             words.x_rank(draft.names[key.x]),
             named_ids,
             not _clashes(draft, key),
@@ -51,6 +57,31 @@ def find_key(draft: Draft) -> Key | None:
             f"x could be {draft.columns.titles([key.x for key in best])}; choose one with --x-col"
         )
     return best[0]
+
+
+def times_are_covariates(draft: Draft) -> bool:
+    """Whether columns that sound like x only describe named rows, whose points the header's series holds."""
+    sample = draft.sample
+    if len(draft.series) < _TELLING_SERIES or draft.x is not None or not (xs := _named_xs(draft)):
+        return False
+    if any(words.y_rank(draft.names[column]) == words.SURE for column in draft.others):
+        return False
+    best = max(xs, key=lambda x: words.x_rank(draft.names[x]))
+    if draft.is_sorted(best) and 2 * sample.distinct(best) > sample.rows:
+        return False  # it leads curves in columns
+
+    def is_long(key: Key) -> bool:
+        if 2 * sample.distinct(*key.ids) > sample.rows or not _varies(draft, key.ids, key.x):
+            return False
+        x, shared = draft.x_values(key.x), 2 * sample.distinct(key.x) <= sample.rows
+        return shared or _is_ordered(draft, key, x) or _is_ordered(draft, key, -x)
+
+    labels = [column for column in _id_candidates(draft, best) if column not in xs]
+    groupings = [draft.ids] if draft.ids else [(column,) for column in labels]
+    named = draft.ids is not None or any(
+        draft.is_text(c) and 2 * sample.distinct(c) > sample.rows for c in labels
+    )
+    return named and not any(is_long(Key(ids, best)) for ids in groupings)
 
 
 def _named_xs(draft: Draft) -> list[int]:
@@ -77,11 +108,11 @@ def _clashes(draft: Draft, key: Key, *more: int) -> int:
     return int(placed.sum()) - len(np.unique(draft.sample.codes(*key.ids, key.x, *more)[placed]))
 
 
-def _is_ordered(draft: Draft, key: Key) -> bool:
+def _is_ordered(draft: Draft, key: Key, x: Floats | None = None) -> bool:
     """Whether x never falls within a curve."""
     codes = draft.sample.codes(*key.ids)
     order = np.argsort(codes, kind="stable")
-    x = draft.sample.values[key.x][order]
+    x = (draft.sample.values[key.x] if x is None else x)[order]
     return not ((x[1:] < x[:-1]) & (np.diff(codes[order]) == 0)).any()
 
 
@@ -111,7 +142,7 @@ def _id_candidates(draft: Draft, x: int) -> list[int]:
 def _best_ids(draft: Draft, x: int) -> tuple[int, ...] | None:
     if draft.ids is not None:
         return draft.ids if _repeats(draft, draft.ids) or _y_is_plain(draft, x, draft.ids) else None
-    in_order = is_monotonic(draft.x_values(x))
+    in_order = is_monotonic(draft.x_values(x)) or draft.is_series_to_cut(x)
 
     def plausible(column: int) -> bool:
         named = words.id_rank(draft.names[column])
@@ -154,6 +185,17 @@ def _best_ids(draft: Draft, x: int) -> tuple[int, ...] | None:
         raise draft.table.error(
             f"the curves could be told apart by {draft.columns.titles(best)}; choose with --id-col "
             f"(several: --id-col a,b), or give --layout columns if each column is a curve"
+        )
+    if (
+        best
+        and draft.is_series_to_cut(x)
+        and not _is_adjacent(draft, best[0])
+        and not words.id_rank(draft.names[best[0]])
+    ):
+        column = draft.columns.references(best[:1])
+        raise draft.table.error(
+            f"{draft.columns.describe(best[0])} could name several series, or be a remark on one; "
+            f"give --id-col {column} or --ignore-cols {column}"
         )
     return (best[0],) if best else None
 
@@ -236,15 +278,13 @@ def _y_candidates(draft: Draft, key: Key) -> list[int]:
 
 def plan_long(draft: Draft, key: Key | None) -> Plan:
     table, columns = draft.table, draft.columns
-    if key is None and draft.ids is not None and draft.x is not None:
+    if key is None and draft.ids and draft.x is not None:
         key = Key(draft.ids, draft.x)
-    if key is None:
+    if key is None or not key.ids:
         raise table.error(
             f"cannot tell the id and x columns of a long table among "
             f"{columns.titles(range(len(draft.names)))}; name them with --id-col and --x-col"
         )
-    if not key.ids:
-        raise table.error("a long table needs an id column; for a single curve give --layout columns")
     ys = _y_candidates(draft, key)
     if not ys:
         raise table.error(
@@ -254,7 +294,8 @@ def plan_long(draft: Draft, key: Key | None) -> Plan:
     if len(ys) > 1:
         raise table.error(
             f"y could be {columns.titles(ys)}; choose one with --y-col, "
-            "or give --layout if this is not a long table"
+            f"give --layout columns {draft.where_flag(key.ids[0])} if each is a curve, "
+            "or --layout wide if each row is one"
         )
     summary = f"{draft.by(key.ids)}, x = {columns.title(key.x)}, y = {columns.title(ys[0])}"
     if key.guessed:
@@ -262,15 +303,41 @@ def plan_long(draft: Draft, key: Key | None) -> Plan:
             f"guessed a long table {summary} from its contents; confirm with --id-col, --x-col and --y-col, "
             "or give --layout wide"
         )
-    _check_key(draft, key, ys[0])
+    if not draft.options.replicates:
+        _check_key(draft, key, ys[0])
     draft.leave_out({*key.ids, key.x, ys[0]})
     reader, name = draft.x_reader(key.x), draft.names[key.x] or "x"
-    return Plan("long", columns, key.ids, (ys[0],), key.x, reader, x_name=name, summary=summary)
+    plan = Plan("long", columns, key.ids, (ys[0],), key.x, reader, x_name=name, summary=summary)
+    if wrapping := _wrapping(draft, key, ys[0]):
+        x, owners = draft.x_values(key.x), draft.sample.codes(*key.ids)
+        order = np.argsort(owners, kind="stable")
+        return replace(
+            plan, wrapping=wrapping, wraps=wrapping.cycle.start(x[order], owners[order]) is not None
+        )
+    return plan
+
+
+def _splits(draft: Draft, key: Key, column: int) -> bool:
+    """Whether a column tells apart the rows that repeat an x of their curve."""
+    few = 2 * draft.sample.distinct(*key.ids, column) <= draft.sample.rows
+    return few and 2 * _clashes(draft, key, column) < _clashes(draft, key)
+
+
+def _wrapping(draft: Draft, key: Key, y: int) -> Unwrapper | None:
+    """x that comes round again is a replicate if some column, even an ignored one, says which round it is."""
+    if draft.wrapping(key.x, repeats=False) is None:
+        return None
+    others = [c for c in range(min(len(draft.names), _MOST_UNNAMED_COLUMNS)) if c not in (*key.ids, key.x, y)]
+    rounds = [column for column in others if _splits(draft, key, column)] if _clashes(draft, key) else []
+    # Days and years that are pooled begin where the calendar begins them.
+    if any(words.is_calendar(draft.names[c]) or draft.column_family(c) == Family("date") for c in rounds):
+        return None
+    return draft.wrapping(key.x, bool(rounds) or draft.options.replicates)
 
 
 def _check_key(draft: Draft, key: Key, y: int) -> None:
     """Repeated x are replicates, unless another column shows that one id covers several curves."""
-    clashes, x_family = _clashes(draft, key), draft.column_family(key.x)
+    x_family = draft.column_family(key.x)
     for column in draft.others[:_MOST_UNNAMED_COLUMNS]:
         if column in (*key.ids, key.x, y) or words.is_replicate(draft.names[column]):
             continue
@@ -278,13 +345,14 @@ def _check_key(draft: Draft, key: Key, y: int) -> None:
             continue
         family = draft.column_family(column)
         dated = x_family and family and (x_family.kind, family.kind) == ("clock", "date")
-        splits = 2 * draft.sample.distinct(*key.ids, column) <= draft.sample.rows
-        if dated or (splits and clashes and 2 * _clashes(draft, key, column) < clashes):
-            both = ",".join(draft.names[c] or str(c + 1) for c in (*key.ids, column))
+        if dated or _splits(draft, key, column):
+            joined = f"--x-col {draft.columns.references([column, key.x])} for one series over all days"
             problem = (
                 f"each {draft.columns.title(key.ids[0])} has several series, told apart by "
-                f"{draft.columns.describe(column)}; give --id-col {both!r} for a curve each, "
-                "or that column to --ignore-cols to pool them as replicates"
+                f"{draft.columns.describe(column)}; "
+                f"give --id-col {draft.columns.references([*key.ids, column])} "
+                f"for a curve each, {joined if dated else draft.where_flag(column) + ' to keep one'}, "
+                "or --replicates to pool them"
             )
             if draft.ids is None:
                 raise draft.table.error(problem)

@@ -8,9 +8,11 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from robustem_cli.core.array_types import Floats
-from robustem_cli.core.arrow import to_floats
+from robustem_cli.core.arrow import from_integers, matches, to_floats
+from robustem_cli.core.curves import DAY
 
 MONTH_NAMES = (
     "january february march april may june july august september october november december".split()  # noqa: SIM905
@@ -20,10 +22,13 @@ _MONTH = rf"(?:{'|'.join(name[:3] for name in MONTH_NAMES)})[a-z]*"
 _DATE = (
     rf"X?(?:\d{{4}}[-/._]\d\d?[-/._]\d\d?|\d\d?[-/.]\d\d?[-/.](?:\d{{4}}|\d\d)|\d{{4}}[-/]\d\d|\d\d?/\d{{4}}"
     rf"|\d\d?[- ]?{_MONTH}[- ]?\d{{2,4}}|{_MONTH}[- ](?:\d\d?,? )?\d{{2,4}}|\d{{8}}(?=T)"
-    r"|\d{4}[- _]?(?:Q[1-4]|W\d\d)|Q[1-4][- _]?\d{4})"
+    r"|\d{4}[- _]?(?:Q[1-4]|W\d\d|M[01]\d)|Q[1-4][- _]?\d{4})"
     r"(?:(?:T|,? |\.)\d\d?[:.]?\d\d.{0,30})?"
 )
 _date = re.compile(_DATE, re.IGNORECASE | re.ASCII).fullmatch
+
+_ZONED = r"(\d:\d\d(?:[.,]\d+)?(?: ?[AaPp][Mm])?) ?(?:Z|[A-Z]{3,4}|(?:UTC|GMT)?[-+]\d\d(?::?\d\d)?)$"
+TICKS_PER_SECOND = {"s": 1, "ms": 1e3, "us": 1e6, "ns": 1e9}
 
 _PLAIN_DATES = [
     *(f"%Y{mark}%m{mark}%d" for mark in ("-", "/", ".", "_", "")),
@@ -71,6 +76,22 @@ def zone_of(kind: pa.TimestampType) -> str | None:
     return zone
 
 
+def wall_clock(labels: pa.Array) -> tuple[pa.Array, str | None]:
+    """Timestamps as the clock of their own zone shows them, and that zone if they name one."""
+    if pa.types.is_timestamp(labels.type) and (zone := zone_of(labels.type)):
+        unit = labels.type.unit
+        if zone[0] not in "+-" and zone != "UTC":
+            return pc.local_timestamp(labels), zone
+        # Older Arrow knows no zone that is an offset.
+        seconds = 0 if zone == "UTC" else int(zone[:3]) * 3600 + int(zone[0] + zone[4:]) * 60
+        shift = from_integers(np.array([seconds * int(TICKS_PER_SECOND[unit])]))[0]
+        return pc.add(labels.view(pa.int64()), shift).view(pa.timestamp(unit)), zone
+    if not pa.types.is_string(labels.type):
+        return labels, None
+    in_utc = matches(labels[:1], r".*\d ?(?:Z|UTC|GMT)").any()
+    return pc.replace_substring_regex(labels, _ZONED, r"\1"), "UTC" if in_utc else None
+
+
 class DateReader:
     """Reads one input's dates, and learns from them whether the day or the month comes first."""
 
@@ -108,6 +129,10 @@ class DateReader:
     def _read(self, labels: list[str], order: str) -> Floats:
         import pandas as pd
 
+        # Meters end their days at 24:00, which strptime does not know.
+        late = np.array([" 24:00" in label or "T24:00" in label for label in labels], bool)
+        if late.any():
+            labels = [re.sub("(?<=[ T])24:00", "00:00", label) for label in labels]
         texts = np.array(labels if self._format else [_tidy(label) for label in labels], object)
         seconds = np.full(len(texts), np.nan)
         todo = np.arange(len(texts))
@@ -124,7 +149,7 @@ class DateReader:
             todo = todo[~done]
             if not done[0]:
                 break
-        return seconds
+        return np.where(late, seconds + DAY, seconds)
 
 
 def _tidy(label: str) -> str:
@@ -132,6 +157,8 @@ def _tidy(label: str) -> str:
         label = re.sub(r"^(\d\d?)\.(\d\d?)\.", r"\1/\2/", label[1:])
     if quarter := re.fullmatch(r"(\d{4})?[- _]?Q([1-4])[- _]?(\d{4})?", label):
         return f"{quarter[1] or quarter[3]}-{3 * int(quarter[2]) - 2:02}-01"
+    if month := re.fullmatch(r"(\d{4})[- _]?M(\d\d)", label):
+        return f"{month[1]}-{month[2]}"
     if week := re.fullmatch(r"(\d{4})[- _]?W(\d\d)", label):
         with suppress(ValueError):
             return datetime.fromisocalendar(int(week[1]), int(week[2]), 1).date().isoformat()

@@ -1,7 +1,7 @@
 """Cells to numbers: missing values, decimal marks and thousands separators."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache
 
 import numpy as np
@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 
 from robustem_cli.core.array_types import Floats, Mask
 from robustem_cli.core.arrow import from_strings, keep_only, matches, to_floats, to_mask
+from robustem_cli.reading.values.codes import Codes
 
 # What Excel, R, pandas, SQL, SAS and Stata write for a missing value; any letter case will do.
 MISSING = ("", ".", "NA", "N/A", "#N/A", "#NA", "<NA>", "NaN", "-NaN", "NaT", "NULL", "None", "\\N")
@@ -54,10 +55,11 @@ def missing(cells: pa.Array) -> Mask:
 class NumberStyle:
     decimal: str = "."
     grouped: bool = False  # a lone other mark before three digits is known to mean thousands
+    codes: Codes = field(default_factory=Codes)
 
     def parse(self, cells: pa.Array) -> tuple[Floats, Mask]:
         """The values of trimmed cells, NaN where there is none, and which cells hold stray text."""
-        present = ~missing(cells)
+        present = ~missing(cells := self.codes.clean(cells))
         if self.decimal == ".":
             try:
                 return to_floats(keep_only(cells, present)), np.zeros(len(cells), bool)

@@ -9,6 +9,8 @@ from robustem_cli.core.array_types import Floats
 _LAG, _NOISY_CURVES, _ACROSS_CURVES, _ALONG_CURVES = 3, 1.1, 1.15, 1.35
 # With fewer pairs of values, chance alone moves that ratio across these bounds.
 _FEWEST_PAIRS = 60
+# Shuffled values rise for two steps on average before they fall.
+_SHORTEST_RUN = 3
 
 
 def is_monotonic(values: Floats) -> bool:
@@ -36,6 +38,21 @@ def is_stepped(values: Floats) -> bool:
     steps = np.diff(values)
     equal = np.isclose(steps[1:], steps[:-1], rtol=1e-6, atol=0) & (steps[1:] != 0)
     return bool(equal.sum() >= max(3, len(equal) / 2))
+
+
+def restart(x: Floats) -> int | None:
+    """Where x goes back to its start and runs on, as it does in a second table below the first."""
+    steps = np.diff(x)
+    direction = 1 if (steps > 0).sum() >= (steps < 0).sum() else -1
+    backs = np.flatnonzero(direction * steps < 0) + 1
+    if not len(backs) or _SHORTEST_RUN * (len(backs) + 1) > len(x):
+        return None  # in order, or shuffled
+    run = direction * x
+    # It ends up near its first value, and later covers the same ground again.
+    reached = np.maximum.accumulate(run)[backs - 1]
+    later = np.maximum.accumulate(run[::-1])[::-1][backs]
+    anew = (np.abs(run[backs] - run[0]) < (reached - run[0]) / 4) & (later > run[backs])
+    return int(backs[anew][0]) if anew.any() else None
 
 
 def runs_down(table: Floats) -> tuple[bool, bool]:

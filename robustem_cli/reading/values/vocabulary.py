@@ -5,6 +5,8 @@ import unicodedata
 
 # The ranks of a name: the very word, a name that contains a telling word, and no sign at all.
 SURE, LIKELY, UNKNOWN = 2, 1, 0
+# What a name means shows in its start, and a cell may be megabytes long.
+_LONGEST_NAME = 200
 
 
 def _words(text: str) -> frozenset[str]:
@@ -26,13 +28,16 @@ _SCALES = _words(
 _VALUES = _words("y value values val wert valeur valor")
 _MEASURES = _words("measurement measure response signal reading result outcome intensity absorbance")
 _CLASSES = _words("label labels class classes target group cluster category species type truth sex gender")
-_REPLICATES = _words("rep replicate replication repeat repetition")
+_REPLICATES = _words("rep replicate replication repeat repetition biorep techrep")
+_LOCATIONS = _words("lat latitude lon lng longitude elev elevation altitude easting northing")
+# What an instrument records beside its channels.
+_CONDITIONS = _words("temp temperature temperatur température temperatura co2 o2 humidity cycle")
 _COUNTERS = _words("index idx row no nr")
 
 
 def _tokens(name: str) -> list[str]:
     """`SubjectID`, `subject_id` and `Subject id (new)` all give subject, id."""
-    name = re.sub(r"[(\[].*", "", unicodedata.normalize("NFKC", name)) or name
+    name = re.sub(r"[(\[].*", "", unicodedata.normalize("NFKC", name := name[:_LONGEST_NAME])) or name
     return re.findall(r"[^\W_]+|#", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower())
 
 
@@ -50,6 +55,8 @@ def _rank(name: str, sure: frozenset[str], likely: frozenset[str]) -> int:
 
 
 def id_rank(name: str) -> int:
+    if name.lower().endswith(("\\time", "\\time_period")):
+        return LIKELY  # Eurostat's corner names the rows, then the columns
     if _mentions(name, _AXES | _VALUES | _CALENDAR) and _tokens(name)[-1] not in _IDS | {"series"}:
         return UNKNOWN  # sample_time, sensor_value
     return _rank(name, _IDS, _THINGS | {f"{thing}id" for thing in _THINGS})
@@ -77,6 +84,40 @@ def is_class(name: str) -> bool:
 
 def is_replicate(name: str) -> bool:
     return _mentions(name, _REPLICATES)
+
+
+def is_attribute(name: str) -> bool:
+    """Whether numbers under this name say what or where a curve is, and so are none of its points."""
+    tokens = _tokens(name)
+    numbered = bool(tokens) and tokens[-1] in _IDS and bool(id_rank(name))
+    return numbered or is_class(name) or id_rank(name) == SURE or "".join(tokens) in _LOCATIONS | _REPLICATES
+
+
+def is_condition(name: str) -> bool:
+    """A plate reader's temperature, or its count of cycles. The degree sign suffers from encodings."""
+    return (
+        _mentions(name, _CONDITIONS)
+        or re.search(r"^T[^\x00-\x7f]|[°º][CF]\b", name[:_LONGEST_NAME]) is not None
+    )
+
+
+def is_well(name: str) -> bool:
+    """A1 to P24."""
+    return re.fullmatch(r"[A-P](0?[1-9]|1\d|2[0-4])", name) is not None
+
+
+def is_baseline(name: str, stem: str = "") -> bool:
+    """`Baseline`, or `score_baseline` in a series whose stem begins with score."""
+    match = re.fullmatch(
+        r"(?:(.*?)[ _.-]+)?(?:base[ _-]?line|bl|pre[ _-]?dose)", name[:_LONGEST_NAME].lower()
+    )
+    return match is not None and stem.startswith(match[1] or "")
+
+
+def calendar_unit(name: str) -> str | None:
+    """What the numbers under this name count, if it is a month or an hour."""
+    units = {"month": "month", "mon": "month", "monat": "month", "hour": "hour", "hr": "hour", "h": "hour"}
+    return next((units[token] for token in _tokens(name) if token in units), None)
 
 
 def is_index(name: str) -> bool:

@@ -53,7 +53,7 @@ class TextTable(Table):
         top = self._head(block, 0)
         if len(top) and b"#" in block.text:  # the table's width tells the id #4 from a comment
             top = self._head(block, int(np.median(top.widths())))
-        heading = find_heading(self, top, options.header, self._comment_above(block, top))
+        heading = find_heading(self, top, options.header, self._comment_above(block, top), options.na)
         self.has_header = heading.names is not None
         numbers = [*top.places.numbers[heading.first_data :][:1], block.first_line + block.lines]
         *above, body = block.text.split(b"\n", numbers[0] - block.first_line)
@@ -157,7 +157,7 @@ class TextTable(Table):
     def _parse_regular(self, block: Block, wanted: Wanted) -> Rows | None:
         """None unless every row is complete and every number plain."""
         width = len(self.columns.names)
-        if not width <= self._fields <= _MOST_FAST_COLUMNS or not wanted.numbers:
+        if not width <= self._fields <= _MOST_FAST_COLUMNS or not (wanted.numbers or wanted.labels):
             return None
         types = {
             **{str(column): pa.string() for column in wanted.labels},
@@ -176,7 +176,7 @@ class TextTable(Table):
                 csv.ConvertOptions(
                     column_types=types,
                     include_columns=list(types),
-                    null_values=MISSING,
+                    null_values=[*MISSING, *self.style.codes.words],
                     decimal_point=self.style.decimal,
                     check_utf8=False,
                 ),
@@ -186,8 +186,10 @@ class TextTable(Table):
         numbers = _line_numbers(block, parsed.num_rows)
         if len(numbers) != parsed.num_rows or not parsed.num_rows:
             return None  # a quote joined lines, perhaps by mistake
-        batch = parsed.select(list(map(str, wanted.numbers))).combine_chunks().to_batches()[0]
-        values = batch.to_tensor(null_to_nan=True, row_major=False).to_numpy()
+        values = np.empty((parsed.num_rows, 0))
+        if wanted.numbers:
+            batch = parsed.select(list(map(str, wanted.numbers))).combine_chunks().to_batches()[0]
+            values = batch.to_tensor(null_to_nan=True, row_major=False).to_numpy()
         if out_of_range(values):
             return None
         labels = [pc.utf8_trim_whitespace(single(parsed[str(column)])) for column in wanted.labels]

@@ -14,6 +14,7 @@ from robustem_cli.core.errors import RobustemError
 from robustem_cli.reading.formats.cells import Cells
 from robustem_cli.reading.formats.table import Places
 from robustem_cli.reading.limits import MAX_LINE_BYTES
+from robustem_cli.reading.values.codes import FLAGS
 from robustem_cli.reading.values.dates import is_date
 from robustem_cli.reading.values.numbers import is_missing, is_number
 
@@ -23,10 +24,11 @@ _SEPARATORS = "\t;|, "
 _LINES, _LINE_START = 400, 300
 _QUOTED = rb'"(?:[^"]|"")*+"'
 _WORD = re.compile(rb'(?:"[^"]*"|\S)+')
+_FLAGGED = re.compile(rf"-?[0-9.]+{FLAGS}").fullmatch
 
 
 def is_value(cell: str) -> bool:
-    return is_number(cell) or is_missing(cell) or is_clock(cell) or is_date(cell)
+    return is_number(cell) or is_missing(cell) or is_clock(cell) or is_date(cell) or bool(_FLAGGED(cell))
 
 
 def detect_separator(text: bytes) -> str:

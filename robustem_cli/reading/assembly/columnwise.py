@@ -1,0 +1,65 @@
+"""Rows to curves where a column is a curve."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pyarrow as pa
+
+from robustem_cli.core.array_types import Floats
+from robustem_cli.core.arrow import from_strings
+from robustem_cli.core.curves import GridCurves
+from robustem_cli.reading.assembly.ids import Register, warn_of_summary
+from robustem_cli.reading.assembly.pointwise import check_length, report_unplaced, with_x
+from robustem_cli.reading.assembly.rowwise import grid_batches
+from robustem_cli.reading.formats.table import Places, Table
+from robustem_cli.reading.layouts.plan import Plan
+from robustem_cli.reading.values.replicates import curve_names
+from robustem_cli.reading.values.sequences import restart
+
+
+def column_ids(table: Table, plan: Plan, register: Register, replicates: bool) -> pa.Array:
+    names = [plan.columns.names[column] for column in plan.y]
+    names = curve_names(names) if replicates else names
+    ids = from_strings([name or str(register.count + i) for i, name in enumerate(names, 1)])
+    register.add(ids, Places(f"{table.name}, column", np.array(plan.y) + 1))
+    warn_of_summary(table, ids)
+    return ids
+
+
+def stretches(table: Table, plan: Plan) -> Iterator[tuple[Floats, Floats, Places]]:
+    """x, and y as (rows, curves), of the rows that have both."""
+    unplaced, count = [], 0
+    for rows, x, y in with_x(table.rows(plan.wanted), plan):
+        filled, dated = ~np.isnan(y).all(axis=1), ~np.isnan(x)
+        unplaced.append(rows.places.only(filled & ~dated))
+        count += int(dated.sum())
+        if (keep := filled & dated).any():
+            yield x[keep], y[keep], rows.places.only(keep)
+    if not count:
+        raise table.error("no row has an x value; choose the x column with --x-col")
+    report_unplaced(table, unplaced)
+
+
+def warn_of_restart(table: Table, x: Floats, places: Places) -> None:
+    """Plate readers write one channel below the other."""
+    if (row := restart(x)) is not None:
+        table.warnings.append(
+            f"x starts again at {places[row]}, and the rows from there are read as replicates; confirm with "
+            "--replicates, or if they measure something else, keep one part with --where or split the file"
+        )
+
+
+def read_by_column(table: Table, plan: Plan, ids: pa.Array, replicates: bool) -> Iterator[GridCurves]:
+    """Every row adds to every curve, so this layout alone is held in memory."""
+    read, count = [], 0
+    for x, y, places in stretches(table, plan):
+        check_length(count := count + len(x), places[-1])
+        read.append((x, y, places))
+    if not read:
+        return
+    xs, ys, wheres = zip(*read, strict=True)
+    x = np.concatenate(xs)
+    x = plan.wrapping.along(x) if plan.wrapping else x
+    if not replicates:
+        warn_of_restart(table, x, Places(wheres[0].origin, np.concatenate([each.numbers for each in wheres])))
+    yield from grid_batches(ids, x, np.concatenate(ys).T)

@@ -1,0 +1,104 @@
+"""--cut: a curve for each day, week or year of a series. x comes as the local clock shows it."""
+
+from dataclasses import replace
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from robustem_cli.core.array_types import Floats, Integers
+from robustem_cli.core.arrow import from_integers, from_strings, number_column
+from robustem_cli.core.curves import DAY, Axes, Source
+from robustem_cli.core.errors import RobustemError, counted
+from robustem_cli.reading.assembly.regroup import Runs
+from robustem_cli.reading.formats.table import Table
+from robustem_cli.reading.layouts.plan import Plan
+from robustem_cli.reading.read_options import UnsuitedError
+
+# 1970-01-01 was a Thursday.
+_DAYS_AFTER_MONDAY = 3
+_DAYS_BEFORE_LEAP_DAY = 59
+# Below this share of the usual points, more is missing than the hour that the clocks skip.
+_PARTIAL = 0.9
+_X_NAMES = {"day": "time of day", "week": "days since Monday", "year": "days into the year"}
+
+
+class Cutter:
+    def __init__(self, period: str) -> None:
+        self._period = period
+        self._names: set[str | None] = set()  # of the inputs that hold one series each; None for the others
+
+    def admit(self, table: Table, plan: Plan) -> None:
+        if plan.axes().x_kind not in ("date", "datetime") and plan.x not in table.temporal:
+            raise self._undated(table, plan)
+        alone = plan.shape == "columns" and len(plan.y) == 1
+        self._names.add(plan.columns.names[plan.y[0]] if alone else None)
+
+    def _undated(self, table: Table, plan: Plan) -> RobustemError:
+        remedy = "name the column of dates with --x-col and their format with --date-format, or drop --cut"
+        if plan.axes().x_kind == "clock":
+            remedy = "x is a time of day already, so drop --cut, or join a date to it with --x-col DATE,TIME"
+        return UnsuitedError(
+            f"{table.name}: --cut needs dates, and the table is read {plan.summary}; {remedy}", "cut"
+        )
+
+    def cut(self, runs: Runs, table: Table, plan: Plan) -> Runs:
+        if plan.axes().x_kind not in ("date", "datetime"):  # a typed column shows its kind once it is read
+            raise self._undated(table, plan)
+        placed = ~np.isnan(runs.x)
+        owners, x = np.repeat(np.arange(len(runs.ids)), runs.lengths)[placed], runs.x[placed]
+        first_days, within = self._locate(x)
+        heads = np.flatnonzero(np.diff(owners, prepend=-1) | np.diff(first_days, prepend=first_days[:1]))
+        dates = number_column(first_days[heads].astype(np.int32)).view(pa.date32()).cast(pa.string())
+        series = runs.ids.take(from_integers(owners[heads]))
+        ids, lengths = (
+            pc.binary_join_element_wise(series, dates, from_strings([" "])[0]),
+            np.diff(heads, append=len(x)),
+        )
+        if plan.shape == "columns":
+            # Empty runs declare the curves by date, so that their order does not depend on the batches.
+            by_date = ids.take(from_integers(np.argsort(first_days[heads], kind="stable")))
+            ids, lengths = pa.concat_arrays([by_date, ids]), np.append(np.zeros_like(lengths), lengths)
+        return Runs(ids, lengths, within, runs.y[placed])
+
+    def _locate(self, x: Floats) -> tuple[Integers, Floats]:
+        """The first day of each point's period, and the point's x within it."""
+        days = (x // DAY).astype(np.int64)
+        # Microseconds, so that a time has the same x on every date.
+        seconds = np.round(x - days * DAY, 6)
+        if self._period == "day":
+            return days, seconds
+        if self._period == "week":
+            weekdays = (days + _DAYS_AFTER_MONDAY) % 7
+            return days - weekdays, weekdays + seconds / DAY
+        years = days.astype("datetime64[D]").astype("datetime64[Y]")
+        first, following = (each.astype("datetime64[D]").astype(np.int64) for each in (years, years + 1))
+        # Every year counts as a leap year, so that 1 March has one x.
+        skips = (following - first == 365) & (days - first >= _DAYS_BEFORE_LEAP_DAY)
+        return first, days - first + skips + seconds / DAY
+
+    def ids(self, ids: pa.Array) -> pa.Array:
+        """A single series needs no name before its dates."""
+        if None in self._names or len(self._names) > 1:
+            return ids
+        return pc.replace_substring_regex(ids, "(?s)^.* ", "")
+
+    def describe(self, source: Source, counts: Integers, zone: str | None) -> Source:
+        """The source with its new x, and notes on the cut. `counts` are the points of each curve."""
+        if counts.max(initial=0) == 1 and len(counts) > 1:
+            longer = {"day": "give --cut week or --cut year", "week": "give --cut year", "year": "drop --cut"}
+            raise RobustemError(
+                f"{source.name}: no {self._period} has more than one point; {longer[self._period]}"
+            )
+        remarks = [f"a {self._period} begins at midnight in {zone}"] if zone else []
+        whole = counts >= _PARTIAL * (np.quantile(counts, 0.75) if len(counts) else 0)
+        if partial := int((~whole).sum()):
+            usual = int(np.quantile(counts[whole], 0.5, method="lower"))
+            remarks.append(
+                f"kept {counted(partial, f'partial {self._period}')}, short of the usual {usual:,} points"
+            )
+        axes = Axes(
+            _X_NAMES[self._period], source.axes.y_name, "clock" if self._period == "day" else "number"
+        )
+        columns = f"{source.columns}, cut by {self._period}"
+        return replace(source, axes=axes, columns=columns, notes=(*source.notes, *remarks))

@@ -1,0 +1,98 @@
+"""The marks of replicates in a header: 0h_rep1, R1_0h, 0h_a, and the 2.1 that pandas makes of a second 2."""
+
+import re
+from collections import Counter
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from robustem_cli.reading.values.axis import family_of, is_axis, main_family
+
+# Replicates are made and named by hand, so a larger header has none, and looking would slow its reading down.
+_MOST_COLUMNS, _LONGEST_NAME = 5000, 200
+_WORDED = re.compile(
+    r"(?:^|[ _.(-]+|(?<=\d)|(?=R)|(?=rep))"
+    r"(?i:(?:bio|tech)?[ _]?rep(?:l|licate|eat)?[ _.#-]?(?:\d\d?|[a-h]|i{1,3})|[bt]?r\d\d?)"
+    r"\)?(?=$|[ _.-]|[Tt]\d)"
+    r"|\.\.\.\d+$"  # from readr
+)
+_BARE = [
+    re.compile(pattern).fullmatch
+    for pattern in (
+        r"(?P<x>.+?)(?:[ _.-]| ?\()(?P<mark>\d|I{1,3}|[A-Ha-h])\)?",
+        r"(?P<x>.*\d)(?P<mark>[A-Ha-h])",
+        r"(?P<x>.*\d ?(?:s|min|h|hr|d))(?P<mark>\d|[A-H])",
+    )
+]
+# A_0h and B_0h are as often two treatments, so these count only with --replicates.
+_PREFIXED = re.compile(r"(?P<mark>\d|[A-Ha-h])[ _.-](?P<x>.+)").fullmatch
+# Not up to 9, since 1.1 to 1.9 are tenths.
+_SEQUENCES = (list("12345678"), list("abcdefgh"), ["i", "ii", "iii"])
+
+
+class Unmarked(NamedTuple):
+    names: list[str]
+    sure: bool
+
+
+def without_marks(names: list[str], asked: bool) -> Unmarked | None:
+    """The names as x values, if they mark replicates. `asked`: the user says that there are some."""
+    for reading in _readings(names, asked):
+        changed = {new for new, old in zip(reading.names, names, strict=True) if new != old}
+        families = [family_of(name) for name in changed]
+        if len(changed) > 1 and all(families):
+            return reading
+    return None
+
+
+def curve_names(names: list[str]) -> list[str]:
+    """The names of curves in columns, the same for the replicates of each."""
+    readings = (reading.names for reading in _readings(names, asked=False))
+    return next((each for each in readings if len(set(each)) < len(set(names))), names)
+
+
+def _readings(names: list[str], asked: bool) -> Iterator[Unmarked]:
+    if len(names) > _MOST_COLUMNS or max(map(len, names), default=0) > _LONGEST_NAME:
+        return
+    yield Unmarked([_without_word(name) for name in names], sure=True)
+    if plain := _before_pandas(names):
+        yield Unmarked(plain, sure=asked)
+    for match in [*_BARE, *[_PREFIXED] * asked]:
+        found = {name: parts for name in names if (parts := match(name))}
+        if 2 * len(found) > len(names) and _is_design(list(found.values())):
+            plain = [found[name]["x"] if name in found else name for name in names]
+            family = main_family([family_of(name) for name in plain])
+            timed = family is not None and family.kind == "named" and is_axis(family)
+            yield Unmarked(plain, sure=asked or (timed and not any("." in name[-2:] for name in found)))
+
+
+def _without_word(name: str) -> str:
+    if (match := _WORDED.search(name)) is None:
+        return name
+    before, after = name[: match.start()], name[match.end() :]
+    return (before + after if before else re.sub("^[ _.-]", "", after)) or name
+
+
+def _before_pandas(names: list[str]) -> list[str] | None:
+    """pandas and R call the copies of a column 2.1, 2.2 and so on."""
+    copies: dict[str, int] = {}
+    plain = []
+    for name in names:
+        original, _, count = name.rpartition(".")
+        if original in copies and count == str(copies[original] + 1):
+            copies[original] += 1
+            plain.append(original)
+        else:
+            copies.setdefault(name, 0)
+            plain.append(name)
+    copied = sum(count > 0 for count in copies.values())
+    return plain if copied >= max(2, len(copies) / 2) and max(copies.values()) != 9 else None
+
+
+def _is_design(found: list[re.Match[str]]) -> bool:
+    """Whether most x come with the same few marks, which count 1, 2, 3 or a, b, c."""
+    counts, marks = Counter(each["x"] for each in found), sorted({each["mark"].lower() for each in found})
+    counting = any(marks == sequence[: len(marks)] for sequence in _SEQUENCES)
+    # 2020_1 and 2020.1 are quarters, and 2020-1-1 is a date.
+    dated = all(re.match(r"X?(19|20)\d\d\b", x) for x in counts)
+    complete = sum(count == len(marks) for count in counts.values())
+    return counting and not dated and len(marks) > 1 and complete >= max(2, len(counts) / 2)
