@@ -10,10 +10,11 @@ from robustem_cli.core.curves import Source
 from robustem_cli.core.errors import OptionError
 from robustem_cli.reading.assembly.assemble import assemble
 from robustem_cli.reading.assembly.spool import Spool, no_space
-from robustem_cli.reading.formats.streams import open_stream, unreadable
+from robustem_cli.reading.formats.npy import read_npy
+from robustem_cli.reading.formats.streams import Stream, open_stream, unreadable
 from robustem_cli.reading.formats.table import Table
 from robustem_cli.reading.formats.text.delimited import TextTable
-from robustem_cli.reading.formats.workbook import WorkbookTable
+from robustem_cli.reading.formats.ts import read_ts
 from robustem_cli.reading.read_options import ReadOptions
 
 
@@ -48,18 +49,41 @@ def _open_table(name: str, options: ReadOptions, stack: ExitStack) -> Table:
     except (OSError, RuntimeError) as error:
         raise unreadable(name, error) from None
     stream = None if is_folder else open_stream(name, stack)
-    if stream is not None and stream.format != "parquet":
-        return WorkbookTable(stream, options) if stream.format == "workbook" else TextTable(stream, options)
-    # Imported here because pyarrow.parquet slows down the start for everyone else.
-    from robustem_cli.reading.formats.parquet import ParquetTable
+    kind = "Parquet" if stream is None else stream.format()
+    if stream is None or (kind not in ("text", "ts", "workbook") and is_file and not stream.compressed):
+        return _from_disk(kind, name, path, options)
+    if kind == "text":
+        return TextTable(stream, options)
+    if kind == "ts":
+        return read_ts(stream, options)
+    if kind == "workbook":
+        from robustem_cli.reading.formats.workbook.table import WorkbookTable
 
-    if stream is None or (is_file and not stream.compressed):
+        return WorkbookTable(stream, options)
+    table = _from_disk(kind, stream.name, _copy(stream, stack), options)
+    table.portable = False
+    return table
+
+
+def _from_disk(kind: str, name: str, path: Path, options: ReadOptions) -> Table:
+    """Each reader is imported only when it is needed, since they slow down the start."""
+    if kind == "Parquet":
+        from robustem_cli.reading.formats.parquet import ParquetTable
+
         return ParquetTable(name, path, options)
+    if kind == "npy":
+        return read_npy(name, path, options)
+    from robustem_cli.reading.formats.statistical import read_statistical
+
+    return read_statistical(kind, name, path, options)
+
+
+def _copy(stream: Stream, stack: ExitStack) -> Path:
+    """For the formats that are not read from start to end, which is all that a pipe can do."""
     try:
-        # Parquet is read from its end, which a pipe cannot do.
-        copy = stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
-        shutil.copyfileobj(stream, copy)
-        copy.flush()
+        copy = Path(stack.enter_context(tempfile.TemporaryDirectory(ignore_cleanup_errors=True)), "input")
+        with copy.open("wb") as file:
+            shutil.copyfileobj(stream, file)
     except OSError as error:
         raise no_space(error) from None
-    return ParquetTable(stream.name, copy, options)
+    return copy

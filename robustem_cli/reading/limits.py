@@ -9,6 +9,9 @@ MAX_ID_LENGTH = 32_767
 # Several times what a spreadsheet leaves below a table, and skipped in a few seconds.
 MAX_EMPTY_LINES = 10_000_000
 MAX_EMPTY_BYTES = 256 << 20
+# A sheet is held as a rectangle. This many empty cells take seconds, and data are hardly sparser than this.
+MAX_EMPTY_CELLS = 2_000_000
+MAX_EMPTY_PER_FILLED_CELL = 20
 # Sums of squares of larger numbers could overflow a float64.
 MAX_MAGNITUDE = 1e100
 

@@ -60,7 +60,7 @@ WIDE = "id,1,2,3\na,1.5,0.5,3\n"
         (np.random.default_rng(0).bytes(2000), "binary file"),
         ((WIDE * 9).encode() + b"\0\0", "line 19: a zero byte"),
         (WIDE.encode("utf-16")[:-1], "truncated"),
-        (b"\x93NUMPY\x01\x00", "numpy.savetxt"),
+        (b"\x93NUMPY\x01\x00", "NumPy file is truncated"),
         ('{"a": [1, 2]}', "JSON"),
         (b"PK\x03\x04 and no more", "damaged or locked workbook"),
         (b"PAR1\x15\x04 and no more", "Parquet file is truncated or damaged"),

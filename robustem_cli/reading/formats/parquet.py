@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -36,7 +36,7 @@ Origin = str | tuple[str | None] | range
 
 
 @contextmanager
-def _opened(source: str | IO[bytes], name: str) -> Iterator[pq.ParquetFile]:
+def _opened(source: str, name: str) -> Iterator[pq.ParquetFile]:
     try:
         with pq.ParquetFile(
             source, buffer_size=_BUFFER_BYTES, pre_buffer=False, page_checksum_verification=True
@@ -57,7 +57,7 @@ def _opened(source: str | IO[bytes], name: str) -> Iterator[pq.ParquetFile]:
 class Slice:
     """Adjacent row groups of one file."""
 
-    source: str | IO[bytes]  # an absolute path, or the temporary copy of a pipe
+    source: str  # an absolute path
     name: str
     origins: tuple[Origin, ...]
     groups: tuple[int, ...]
@@ -119,17 +119,17 @@ def _column(batch: pa.RecordBatch, origin: Origin, rows: range) -> pa.Array:
 
 
 class ParquetTable(TypedTable):
-    def __init__(self, name: str, source: Path | IO[bytes], options: ReadOptions) -> None:
+    def __init__(self, name: str, source: Path, options: ReadOptions) -> None:
         super().__init__(name)
-        self.portable = isinstance(source, Path)
+        self.portable = True
         self.slices: list[Slice] = []  # a row group each
         self._names: list[str] = []
-        if isinstance(source, Path) and source.is_dir():
+        if source.is_dir():
             for path, keys in list_parts(source, self.warnings).items():
                 self._add(str(path.resolve()), str(path), {key: (value,) for key, value in keys.items()})
         else:
-            self._add(str(source.resolve()) if isinstance(source, Path) else source, name, {})
-            if isinstance(source, Path) and (table := enclosing_table(source.parent)):
+            self._add(str(source.resolve()), name, {})
+            if table := enclosing_table(source.parent):
                 self.warnings.append(
                     f"this file is part of the {table[0]} table {table[1]}, and may hold deleted rows"
                 )
@@ -145,7 +145,7 @@ class ParquetTable(TypedTable):
         files = [piece for piece in self.slices if piece.first_row == 0][:2]
         return [next(piece.arrays([0], 1))[0][0].to_pylist() for piece in files] == [[0], [0]]
 
-    def _add(self, source: str | IO[bytes], name: str, keys: dict[str, Origin]) -> None:
+    def _add(self, source: str, name: str, keys: dict[str, Origin]) -> None:
         with _opened(source, name) as file:
             stored, metadata = file.schema_arrow.names, file.metadata
             index = _pandas_index(file.schema_arrow.metadata)

@@ -10,7 +10,7 @@ import zlib
 from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 import pyarrow as pa
 
@@ -23,8 +23,24 @@ _DECOMPRESSORS: dict[bytes, Callable[[Any], Any]] = {
     rb"BZh[1-9]1AY": bz2.BZ2File,
     rb"\xfd7zXZ": lzma.LZMAFile,
 }
+_FORMATS = {
+    "Parquet": rb"PAR1[\x00-\x1f]",
+    "workbook": rb"PK\x03\x04|\xd0\xcf\x11\xe0",
+    "npy": rb"\x93NUMPY",
+    "Stata": rb"<stata_dta>|[f-s][\x01\x02]\x01\0",
+    "SAS": rb"\0{12}\xc2\xea\x81\x60",
+    "SAS transport": rb"HEADER RECORD\*{7}LIBRARY ",
+    "SPSS": rb"\$FL[23]@\(#\)",
+}
+_COMMENTS = rb"(?:\xef\xbb\xbf)?(?:\s*+[#%][^\r\n]*+)*+\s*+"
+_TS_TAG = (
+    rb"(?i:@(?:problemname|timestamps|missing|univariate|dimensions?|equallength|classlabel|targetlabel)\s)"
+)
+# The comments above a .ts file's first tag tell the whole story of its data.
+_MOST_COMMENT_BYTES = 256 << 10
 _FOREIGN = {
-    rb"\x93NUMPY": "a NumPy .npy file; save it with numpy.savetxt",
+    rb"(?s)PK\x03\x04.{26}[\w.-]+\.npy": "a NumPy .npz archive; save the array of curves with numpy.save",
+    rb"HEADER RECORD\*{7}LIBV8": "a SAS transport file of version 8; save it as version 5, sas7bdat or CSV",
     rb"MATLAB \d\.\d MAT": "a MATLAB .mat file; save it with writematrix",
     rb"RD[XA]\d\n|X\n\0\0": "an R data file; save it with write.csv",
     rb"\x89HDF": "an HDF5 file; save the curves as CSV or Parquet",
@@ -69,11 +85,13 @@ class Stream(io.RawIOBase):
             raise unreadable(self.name, error) from None
         return b"".join(filter(None, pieces))
 
-    @property
-    def format(self) -> Literal["parquet", "workbook", "text"]:
-        if re.match(rb"PAR1[\x00-\x1f]", self.head):
-            return "parquet"
-        return "workbook" if self.head.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")) else "text"
+    def format(self) -> str:
+        """A key of `_FORMATS`, "ts" or "text". To be asked before anything is read."""
+        if found := next((name for name, sign in _FORMATS.items() if re.match(sign, self.head)), None):
+            return found
+        if re.match(rb"(?:\xef\xbb\xbf)?\s*[#%]", self.head):
+            self._unread = self.read(_MOST_COMMENT_BYTES)
+        return "ts" if re.match(_COMMENTS + _TS_TAG, self._unread) else "text"
 
 
 def unreadable(name: str, error: Exception) -> RobustemError:

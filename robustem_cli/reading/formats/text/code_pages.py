@@ -34,7 +34,7 @@ _SIGNS = "°µ±²§–’„“”€"
 _CODECS = {"shift_jis": "cp932", "euc-kr": "cp949", "gbk": "gb18030", "big5": "cp950", "ibm866": "cp866"}
 
 
-def foreign_words(text: bytes) -> list[bytes]:
+def _foreign_words(text: bytes) -> list[bytes]:
     """The first distinct words that are not ASCII."""
     return list(islice(dict.fromkeys(_WORD.findall(text)), _MOST_WORDS))
 
@@ -45,12 +45,17 @@ def guess_encoding(text: bytes) -> str:
     # Mostly sound UTF-8 is damaged UTF-8: a code page would garble its good names too.
     if not broken or len(re.findall(r"[^\x00-\x7f]", decoded)) > 3 * broken:
         return "utf-8"
-    words = b" ".join(foreign_words(text)) + b" "
+    words = b" ".join(_foreign_words(text)) + b" "
     # Any detector is unreliable on a few accents, where the commonest code page is the better bet.
     if not _NOT_WESTERN.search(words.decode("cp1252", "replace")):
         return "cp1252"
     spelled = (encoding for encoding, letters in _ALPHABETS if _is_spelled(words, encoding, letters))
     return next(spelled, None) or _detect(words)
+
+
+def guess_warning(text: bytes, encoding: str) -> str:
+    example = _foreign_words(text)[0].decode(encoding, "replace")[:40]
+    return f"not UTF-8, so read as {encoding}; if {example!r} looks wrong, give --encoding"
 
 
 def _is_spelled(words: bytes, encoding: str, letters: str) -> bool:

@@ -9,7 +9,7 @@ import numpy as np
 
 from robustem_cli.core.errors import RobustemError
 from robustem_cli.reading.formats.streams import Stream
-from robustem_cli.reading.formats.text.code_pages import foreign_words, guess_encoding
+from robustem_cli.reading.formats.text.code_pages import guess_encoding, guess_warning
 from robustem_cli.reading.limits import MAX_EMPTY_BYTES, MAX_EMPTY_LINES, MAX_LINE_BYTES
 
 # A block is one task for a parsing thread. At two bytes a cell it holds one batch of points.
@@ -128,10 +128,7 @@ class Decoder:
         if self._encoding is None:
             self._encoding = guess_encoding(text)
             if self._encoding != "utf-8":
-                example = foreign_words(text)[0].decode(self._encoding, "replace")[:40]
-                self._warnings.append(
-                    f"not UTF-8, so read as {self._encoding}; if {example!r} looks wrong, give --encoding"
-                )
+                self._warnings.append(guess_warning(text, self._encoding))
         try:
             return text.decode(self._encoding).encode()
         except UnicodeError as error:

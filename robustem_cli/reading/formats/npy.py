@@ -1,0 +1,54 @@
+"""A NumPy .npy file as a table."""
+
+import warnings
+from pathlib import Path
+
+import numpy as np
+
+from robustem_cli.core.array_types import AnyArray
+from robustem_cli.core.errors import RobustemError
+from robustem_cli.reading.formats.arrays import ArrayTable
+from robustem_cli.reading.limits import MAX_COLUMNS
+from robustem_cli.reading.read_options import ReadOptions
+
+
+def read_npy(name: str, path: Path, options: ReadOptions) -> ArrayTable:
+    array = _load(name, path)
+    fields = {field: array[field] for field in array.dtype.names or ()}
+    if fields and all(column.ndim == 1 and _is_plain(column) for column in fields.values()):
+        return ArrayTable(name, list(fields), list(fields.values()), options)
+    if array.dtype.kind not in "fiubUS":
+        raise RobustemError(f"{name}: the array holds {array.dtype}, not real numbers; save it as floats")
+    # aeon and tslearn keep an axis for the channel, even if there is only one.
+    y = np.atleast_2d(array if array.ndim < 3 else array.squeeze())
+    if y.ndim > 2 or not y.size or not array.ndim:
+        raise RobustemError(
+            f"{name}: the array has shape {array.shape}; save one with a row per curve and a column per point"
+        )
+    if y.shape[1] > MAX_COLUMNS:
+        raise RobustemError(
+            f"{name}: its rows have more than the limit of {MAX_COLUMNS:,} points; thin them out"
+        )
+    # Under a header of x = 1, 2, …, no column is taken for ids, classes or x.
+    return ArrayTable(name, [str(i + 1) for i in range(y.shape[1])], list(y.T), options)
+
+
+def _load(name: str, path: Path) -> AnyArray:
+    try:
+        with warnings.catch_warnings(action="ignore"):  # of a header that Python 2 wrote
+            return np.asarray(np.load(path, mmap_mode="r", allow_pickle=False))
+    except Exception as error:  # the header is Python source, and fails in all of its parser's ways
+        if "Python objects" in str(error):
+            raise RobustemError(
+                f"{name}: the array holds Python objects, which are never loaded since they can run code; "
+                "save an array of floats, with NaN after the end of short curves"
+            ) from None
+        raise RobustemError(
+            f"{name}: the NumPy file is truncated or damaged ({str(error)[:150]}); write it again"
+        ) from None
+
+
+def _is_plain(column: AnyArray) -> bool:
+    if column.dtype.kind in "Mm":
+        return np.datetime_data(column.dtype)[0] != "generic"
+    return column.dtype.kind in "fiubUS"

@@ -1,0 +1,127 @@
+"""The data files of Stata, SAS and SPSS as tables. Values are read as their codes, not their labels."""
+
+import io
+import warnings
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import pyarrow as pa
+
+from robustem_cli.core.errors import RobustemError
+from robustem_cli.reading.formats.arrays import ArrayTable
+from robustem_cli.reading.formats.text.code_pages import guess_encoding, guess_warning
+from robustem_cli.reading.read_options import ReadOptions
+
+# What pandas makes of the zero in a SAS transport file: the smallest number of its IBM floats.
+_TRANSPORT_ZERO = 2.0**-260
+# Such a file is made of punched cards.
+_TRANSPORT_CARD = 80
+# Stata's files are UTF-8 from this version on. pandas reads older ones as Latin-1, which keeps their bytes.
+_STATA_UNICODE = 118
+
+
+def read_statistical(kind: str, name: str, path: Path, options: ReadOptions) -> ArrayTable:
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", UserWarning)
+            warnings.simplefilter("always", UnicodeWarning)
+            frame = _READERS[kind](path, options.encoding)
+        remarks = [
+            " ".join(str(each.message).split())
+            for each in caught
+            if each.category in (UserWarning, UnicodeWarning)
+        ]
+        arrays = _decoded(
+            [pa.array(column, from_pandas=True) for _, column in frame.items()], options.encoding, remarks
+        )
+    except RobustemError as error:
+        raise RobustemError(f"{name}: {error}") from None
+    except ModuleNotFoundError:
+        raise RobustemError(
+            f"{name}: this {kind} file needs the extra 'spss'; "
+            "run pip install 'robustem[spss]', or save the file as CSV"
+        ) from None
+    except UnicodeError:
+        raise RobustemError(
+            f"{name}: its text cannot be decoded; name its encoding with --encoding"
+        ) from None
+    except Exception as error:  # these readers fail on damage in whatever way it leads them
+        raise RobustemError(
+            f"{name}: the {kind} file is truncated, damaged or of an unknown version ({str(error)[:150]}); "
+            "copy it again, or save it as CSV"
+        ) from None
+    names = [
+        each.decode(errors="replace") if isinstance(each, bytes) else str(each) for each in frame.columns
+    ]
+    table = ArrayTable(name, names, arrays, options)
+    table.warnings += dict.fromkeys(remarks)
+    return table
+
+
+def _decoded(arrays: list[pa.Array], encoding: str | None, remarks: list[str]) -> list[pa.Array]:
+    """Columns of bytes as text, all in one encoding."""
+    coded = {i: array.dictionary_encode() for i, array in enumerate(arrays) if pa.types.is_binary(array.type)}
+    cells = {i: column.dictionary.to_pylist() for i, column in coded.items()}
+    if encoding is None:
+        text = b"\n".join(cell for column in cells.values() for cell in column)
+        if (encoding := guess_encoding(text)) != "utf-8":
+            remarks.append(guess_warning(text, encoding))
+    for i, column in coded.items():
+        arrays[i] = pa.array([cell.decode(encoding) for cell in cells[i]], pa.string()).take(column.indices)
+    return arrays
+
+
+def _stata(path: Path, _: str | None) -> Any:
+    with path.open("rb") as file:
+        version = file.read(len("<stata_dta><header><release>118"))
+        file.seek(0)
+        frame = pd.read_stata(file, convert_categoricals=False)
+    if not version.startswith(b"<") or int(version[-3:]) < _STATA_UNICODE:
+        for name in filter(lambda name: pd.api.types.is_string_dtype(frame[name]), frame.columns):
+            frame[name] = frame[name].str.encode("latin-1")
+    return frame
+
+
+def _sas(path: Path, encoding: str | None) -> Any:
+    opened = partial(pd.read_sas, path, format="sas7bdat", compression=None, iterator=True)
+    with opened() as reader:
+        declared = None if reader.inferred_encoding.startswith("unknown") else reader.inferred_encoding
+    with opened(encoding=encoding or declared) as reader:
+        # pandas loses the last names in a file from R's haven, and then mixes their columns up.
+        if not all(reader.column_names) or len(set(reader.column_names)) < len(reader.column_names):
+            import pyreadstat
+
+            return pyreadstat.read_sas7bdat(str(path), encoding=encoding)[0]
+        frame = reader.read()
+        if len(frame) != reader.row_count:
+            raise ValueError("rows are missing")
+        return frame
+
+
+def _sas_transport(path: Path, _: str | None) -> Any:
+    content = path.read_bytes()
+    if len(content) % _TRANSPORT_CARD:
+        raise ValueError("its end is missing")
+    if content.count(b"HEADER RECORD*******MEMBER ") > 1:
+        raise RobustemError("it holds several data sets; export the curves on their own")
+    with pd.read_sas(io.BytesIO(content), format="xport", iterator=True, encoding=None) as reader:
+        # Blanks pad the end. pandas takes those within the last rows for padding too, and loses these rows.
+        reader.nobs = -((reader.record_start - len(content.rstrip(b" "))) // reader.record_length)
+        return reader.read().replace(_TRANSPORT_ZERO, 0.0)
+
+
+def _spss(path: Path, encoding: str | None) -> Any:
+    import pyreadstat
+
+    return pyreadstat.read_sav(str(path), encoding=encoding)[0]
+
+
+_READERS: dict[str, Callable[[Path, str | None], Any]] = {
+    "Stata": _stata,
+    "SAS": _sas,
+    "SAS transport": _sas_transport,
+    "SPSS": _spss,
+}

@@ -1,0 +1,126 @@
+"""The .ts files of aeon and sktime: @tags, then a series per line, with its class after a colon."""
+
+import re
+from collections.abc import Iterator
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from robustem_cli.core.array_types import Integers
+from robustem_cli.core.arrow import from_integers, from_strings, keep_only, matches, to_integers
+from robustem_cli.core.errors import RobustemError, counted, show
+from robustem_cli.reading.formats.arrays import ArrayTable
+from robustem_cli.reading.formats.streams import Stream
+from robustem_cli.reading.formats.table import Places
+from robustem_cli.reading.formats.text.decoding import Decoder
+from robustem_cli.reading.read_options import ReadOptions
+from robustem_cli.reading.values.axis import Family, XReader
+from robustem_cli.reading.values.dates import is_date
+from robustem_cli.reading.values.numbers import NumberStyle
+
+_STAMPED = re.compile(r"\(([^(),]*),([^(),]*)\)")
+_ALL_STAMPED = re.compile(rf"(?:\s*{_STAMPED.pattern}\s*(?:,|$))*+")
+
+
+def read_ts(stream: Stream, options: ReadOptions) -> ArrayTable:
+    warnings: list[str] = []
+    lines = _lines(Decoder(stream, options.encoding, warnings))
+    tags = _tags(stream.name, lines)
+    stamped = tags.get("timestamps") == "true"
+    labelled = "true" in (tags.get("classlabel"), tags.get("targetlabel"))
+    numbers, series = [], []
+    for number, line in lines:
+        numbers.append(number)
+        series.append(_series(f"{stream.name}, line {number}", line, stamped, labelled))
+    if not series:
+        raise RobustemError(f"{stream.name}: there is a header but no data; check that the file is complete")
+    places = Places(f"{stream.name}, line", np.array(numbers))
+    texts = pa.concat_arrays([from_strings([text]).cast(pa.large_string()) for text in series])
+    split = pc.split_pattern(texts, ",")
+    cells, offsets = pc.utf8_trim_whitespace(split.flatten()), to_integers(split.offsets) // (1 + stamped)
+    if tags.get("equallength") == "true":
+        _check_equal(np.diff(offsets), places)
+    cells = keep_only(cells, ~matches(cells, r"\?"))
+    columns = {"y": cells}
+    if stamped:
+        columns = {
+            "time": _times(_every_other(cells, 0), offsets, places, options.date_format),
+            "y": _every_other(cells, 1),
+        }
+    lists = [pa.LargeListArray.from_arrays(from_integers(offsets), column) for column in columns.values()]
+    table = ArrayTable(stream.name, list(columns), lists, options, places)
+    table.warnings += warnings
+    if labelled:
+        table.notes.append(
+            f"left out: the {'class' if tags.get('classlabel') == 'true' else 'target'} after the colon"
+        )
+    return table
+
+
+def _lines(decoder: Decoder) -> Iterator[tuple[int, str]]:
+    for block in decoder.blocks():
+        for number, line in enumerate(block.text.decode().split("\n"), block.first_line):
+            if (line := line.strip()) and line[0] not in "#%":
+                yield number, line
+
+
+def _tags(name: str, lines: Iterator[tuple[int, str]]) -> dict[str, str]:
+    """The first word after each tag, up to @data."""
+    tags: dict[str, str] = {}
+    for _, line in lines:
+        tag, value, *_ = *line.lower().split(maxsplit=2), ""
+        if tag == "@data":
+            return tags
+        tags[tag.removeprefix("@")] = value
+    raise RobustemError(f"{name}: the line @data is missing; put it between the header and the series")
+
+
+def _series(place: str, line: str, stamped: bool, labelled: bool) -> str:
+    """The values with commas between them, each after its timestamp if there are any."""
+    # A timestamp has colons of its own.
+    channels = re.split(r":(?![^()]*\))", line) if stamped else line.split(":")
+    if labelled and len(channels) == 1:
+        raise RobustemError(
+            f"{place}: the class after a colon, which the header announces, is missing; "
+            "check that the file is complete"
+        )
+    if len(channels) > 1 + labelled:
+        hint = "" if labelled else ", or declare a class after the colon with @classLabel true"
+        raise RobustemError(
+            f"{place}: the series has {len(channels) - labelled} channels, and a .ts file can be read with "
+            f"only one; write one channel to a file of its own{hint}"
+        )
+    if not stamped:
+        return channels[0]
+    if not channels[0] or not _ALL_STAMPED.fullmatch(channels[0]):
+        raise RobustemError(
+            f"{place}: {show(channels[0])} is not a list of (timestamp,value); correct it, or @timeStamps"
+        )
+    return ",".join(map(",".join, _STAMPED.findall(channels[0])))
+
+
+def _every_other(cells: pa.Array, first: int) -> pa.Array:
+    return cells.take(from_integers(np.arange(first, len(cells), 2)))
+
+
+def _check_equal(lengths: Integers, places: Places) -> None:
+    if (odd := lengths != lengths[0]).any():
+        raise RobustemError(
+            f"{places[int(odd.argmax())]}: {counted(int(lengths[odd][0]), 'value')}, but the first series has "
+            f"{lengths[0]:,}; check that the file is complete, or declare @equalLength false"
+        )
+
+
+def _times(cells: pa.Array, offsets: Integers, places: Places, date_format: str | None) -> pa.Array:
+    """Dates as timestamps. Numbers stay text, and are read as the values are."""
+    if not date_format and not is_date(cells[0].as_py() or ""):
+        return cells
+    reader = XReader(Family("date"), [], NumberStyle(), date_format)
+    seconds, bad = reader.read(cells.cast(pa.string()))
+    if bad.any():
+        row = int(np.searchsorted(offsets, first := int(bad.argmax()), side="right")) - 1
+        raise reader.bad_label(places[row], cells[first])
+    reader.check_settled(places[0])
+    ticks = from_integers(np.rint(np.nan_to_num(seconds) * 1e6), ~np.isnan(seconds))
+    return ticks.view(pa.timestamp("us", reader.timezone))

@@ -1,0 +1,1 @@
+"""Workbooks: a module for each file format gives sheets, and `table` reads one of them."""
