@@ -1,6 +1,6 @@
 """Feeds damaged files to the reader, and reports any traceback, hang or broken batch.
 
-    python benchmarks/mutate_inputs.py --minutes 10
+    python -m benchmarks.mutate_inputs --minutes 10
 
 A damaged file may be read or refused. Files that do anything else are kept in the output folder.
 """
@@ -24,11 +24,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyreadstat
 
 from robustem_cli.core.curves import GridCurves, Source
 from robustem_cli.core.errors import RobustemError
 from robustem_cli.reading.inputs import open_source
 from robustem_cli.reading.read_options import ReadOptions
+from tests.reading.formats import workbooks
 
 # Every seed file is read in milliseconds, so this long is a hang.
 HANG_SECONDS = 30
@@ -74,12 +76,32 @@ def seed_files() -> list[bytes]:
         frame.to_csv(index=i % 3 == 1, **style).encode() for i, frame in enumerate(frames) for style in styles
     ]
     files += [b"Title\n# remark\n\n" + files[0].replace(b"\n", b",\r\n"), b"1,2\n3,5,4\n9\n"]
+    files += [
+        b"@problemName A\n@classLabel true 1 2\n@data\n1,?,3:1\n4,5:2\n",
+        b"@timeStamps true\n@data\n(2024-01-01 00:00:00,1),(2024-01-02 00:00:00,2)\n",
+    ]
     frames.append(long.groupby("id").agg(list).reset_index())
     files += [frame.to_parquet(row_group_size=7, compression=None) for frame in frames]
     for frame in (frames[0], long):
         frame.to_excel(content := io.BytesIO(), index=False)
         files.append(content.getvalue())
-    return files
+        cells = workbooks.cells_of([list(frame), *frame.to_numpy().tolist()]) | {(1, 2): workbooks.Formula()}
+        files += [workbooks.xls(Data=cells), workbooks.ods(Data=cells)]
+    return files + _binary_seeds(long, y)
+
+
+def _binary_seeds(long: pd.DataFrame, y: np.ndarray) -> list[bytes]:
+    writers = [
+        lambda path: long.to_stata(path, version=114),
+        lambda path: long.to_stata(path, version=118),
+        lambda path: pyreadstat.write_xport(long, path, file_format_version=5),
+        lambda path: pyreadstat.write_sav(long, path),
+        lambda path: np.save(path, y),
+    ]
+    with tempfile.TemporaryDirectory() as folder:
+        for i, write in enumerate(writers):
+            write(f"{folder}/{i}.npy")
+        return [path.read_bytes() for path in sorted(Path(folder).iterdir())]
 
 
 def mutate(data: bytes, rng: random.Random) -> bytes:
@@ -109,8 +131,8 @@ def mutate(data: bytes, rng: random.Random) -> bytes:
 
 
 def damage(data: bytes, rng: random.Random) -> bytes:
-    if data.startswith(b"PAR1") and rng.random() < 0.8:
-        # A change of length only ever gives the same error about the footer.
+    if b"\0" in data and not data.startswith(b"PK") and rng.random() < 0.8:
+        # A change of length only ever gives the same error in a binary format.
         at = rng.randrange(len(data))
         return data[:at] + rng.randbytes(1) + data[at + 1 :]
     if data.startswith(b"PK") and rng.random() < 0.8:
@@ -135,7 +157,8 @@ def _damage_sheet(data: bytes, rng: random.Random) -> bytes:
     """Inside the archive, or else its checksums would catch everything."""
     with zipfile.ZipFile(io.BytesIO(data)) as old, zipfile.ZipFile(content := io.BytesIO(), "w") as new:
         for name in old.namelist():
-            new.writestr(name, mutate(old.read(name), rng) if "worksheets/" in name else old.read(name))
+            has_cells = "worksheets/" in name or name == "content.xml"
+            new.writestr(name, mutate(old.read(name), rng) if has_cells else old.read(name))
     return content.getvalue()
 
 

@@ -87,7 +87,7 @@ def _stata(path: Path, _: str | None) -> Any:
 
 def _sas(path: Path, encoding: str | None) -> Any:
     opened = partial(pd.read_sas, path, format="sas7bdat", compression=None, iterator=True)
-    with opened() as reader:
+    with opened(encoding=None) as reader:
         declared = None if reader.inferred_encoding.startswith("unknown") else reader.inferred_encoding
     with opened(encoding=encoding or declared) as reader:
         # pandas loses the last names in a file from R's haven, and then mixes their columns up.

@@ -105,10 +105,10 @@ def _every_other(cells: pa.Array, first: int) -> pa.Array:
 
 
 def _check_equal(lengths: Integers, places: Places) -> None:
-    if (odd := lengths != lengths[0]).any():
+    if row := int((lengths != lengths[0]).argmax()):
         raise RobustemError(
-            f"{places[int(odd.argmax())]}: {counted(int(lengths[odd][0]), 'value')}, but the first series has "
-            f"{lengths[0]:,}; check that the file is complete, or declare @equalLength false"
+            f"{places[row]}: {counted(int(lengths[row]), 'value')}, but the first series has {lengths[0]:,}; "
+            "check that the file is complete, or declare @equalLength false"
         )
 
 
