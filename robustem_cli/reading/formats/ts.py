@@ -116,7 +116,7 @@ def _times(cells: pa.Array, offsets: Integers, places: Places, date_format: str 
     """Dates as timestamps. Numbers stay text, and are read as the values are."""
     if not date_format and not is_date(cells[0].as_py() or ""):
         return cells
-    reader = XReader(Family("date"), [], NumberStyle(), date_format)
+    reader = XReader(Family("date"), [], NumberStyle(), ReadOptions(date_format=date_format))
     seconds, bad = reader.read(cells.cast(pa.string()))
     if bad.any():
         row = int(np.searchsorted(offsets, first := int(bad.argmax()), side="right")) - 1

@@ -60,5 +60,9 @@ def test_each_error_and_its_remedy(read, refusal, text, message, old, new):
     assert read(text.replace(old, new)).curves["1"] == [(1, 1), (2, 2)]
 
 
+def test_further_missing_codes(read):
+    assert read(PLAIN + "1.5,gap,3\n4,-0.5,-999\n", na=("gap", "-999")).curves == CURVES
+
+
 def test_comments_above_a_table_do_not_make_it_ts(read):
     assert read("# @problemName Made\n" * 300 + "id,1,2\na,1,2\n").curves == {"a": [(1, 1), (2, 2)]}

@@ -6,6 +6,7 @@ import zipfile
 
 import openpyxl
 import pytest
+import xlsxwriter
 
 from robustem_cli.reading.formats.workbook import xls as xls_reader
 from tests.reading.formats.workbooks import Formatted, Formula, Merged, cells_of, ods, xls, xlsx
@@ -132,6 +133,21 @@ def test_xlsx_as_other_programs_write_it(read, edit):
     result = read(edited(xlsx(Data=cells), edit))
     assert result.curves == CURVES | {"b": [(0, 2)]}
     assert "table: XFD1048576 | cells with errors count as missing: C3 #NUM!" in result.remarks
+
+
+def test_a_chart_on_a_sheet_of_its_own(read):
+    with xlsxwriter.Workbook(content := io.BytesIO(), {"in_memory": True}) as book:
+        (chart := book.add_chart({"type": "line"})).add_series({"values": "=Data!B2:C2"})
+        book.add_chartsheet().set_chart(chart)
+        sheet = book.add_worksheet("Data")
+        for place, cell in TABLE.items():
+            sheet.write(*place, cell)
+    assert read(content.getvalue()).curves == CURVES
+
+
+def test_a_first_row_of_missing_codes_is_no_header(read):
+    rows = [["a", "OVER", "OVER", "OVER"], ["b", 1.5, 2, 0.5], ["c", 2.5, 1, 3]]
+    assert list(read(xlsx(Data=cells_of(rows)), na=("OVER",)).curves) == ["a", "b", "c"]
 
 
 def test_repeats_spaces_and_comments_in_ods(read, refusal):

@@ -3,6 +3,7 @@
 import io
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from xml.etree.ElementTree import ParseError
 from zipfile import ZipFile
 
 from robustem_cli.core.errors import RobustemError
@@ -33,15 +34,16 @@ def open_book(name: str, content: bytes, notes: list[str]) -> Iterator[Book]:
 
 
 def _by_format(content: bytes) -> Book | None:
-    if content.startswith(b"PK"):
-        archive = ZipFile(io.BytesIO(content))
-        names = {name.replace("\\", "/").lower() for name in archive.namelist()}
-        if "xl/workbook.xml" in names:
-            return Xlsx(archive)
-        return Ods(archive) if "content.xml" in names else None
-    from robustem_cli.reading.formats.workbook.xls import Xls
+    """None if it is left to calamine, which is lenient where some programs write carelessly."""
+    if not content.startswith(b"PK"):
+        from robustem_cli.reading.formats.workbook.xls import Xls
 
-    # xlrd is strict about styles, which some programs write carelessly.
-    with suppress(Exception):
-        return Xls(content)
+        with suppress(Exception):
+            return Xls(content)
+        return None
+    archive = ZipFile(io.BytesIO(content))
+    if "content.xml" in archive.namelist():
+        return Ods(archive)
+    with suppress(KeyError, ParseError, StopIteration):
+        return Xlsx(archive)
     return None

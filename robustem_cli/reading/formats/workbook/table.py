@@ -39,7 +39,7 @@ class WorkbookTable(Table):
         self._decimal = options.decimal or self._decimal_of_text()
 
         top = self._cells(0, min(_HEAD_ROWS, self._step))
-        heading = find_heading(self, top, options.header)
+        heading = find_heading(self, top, options.header, na=options.na)
         self.has_header, self._first = heading.names is not None, heading.first_data
         if sheet.fill_merged(self._top + self._first):
             top = self._cells(0, len(top))

@@ -11,6 +11,7 @@ from zipfile import ZipFile
 
 import numpy as np
 
+from robustem_cli.core.array_types import Integers
 from robustem_cli.reading.formats.workbook.sheet import (
     Box,
     Place,
@@ -25,14 +26,22 @@ from robustem_cli.reading.formats.workbook.values_only import ValuesOnly
 _TAG = rb"<(?:\w+:)?"
 _REFERENCE = rb"""[^>]*?\sr=["']([^"']*)"""
 _OPEN_CELL = _TAG + rb"c(?=[\s>])(?:%b)?+[^>]*+(?<!/)>" % _REFERENCE
-_CELL = re.compile(rb"(%b)(.*?)</(?:\w+:)?c>" % _OPEN_CELL, re.DOTALL)
+_CELL = re.compile(rb"%b.*?</(?:\w+:)?c>" % _OPEN_CELL, re.DOTALL)
 _ROW_OR_CELL = re.compile(_TAG + rb"(row|c)(?=[\s/>])(?:%b)?" % _REFERENCE)
 _VALUE = re.compile(_TAG + rb"(?:v|t)(?:\s[^>]*)?>([^<]+)")
-_FORMULA = re.compile(_TAG + rb"f[\s/>]")
+_FORMULA_OR_ERROR = re.compile(
+    _TAG
+    + rb"""c(?=\s[^>]*?(?:t=["']e["']|(?<!/)>\s*%bf[\s/>]))(?=%b)([^>]*)(?<!/)>(.*?)</(?:\w+:)?c>"""
+    % (_TAG, _REFERENCE),
+    re.DOTALL,
+)
+# Whether there is any: a pattern that starts with a plain letter is ten times as fast.
+_SIGNS = rb"f(?<=[<:]f)[\s/>]", rb"""t=["']e["']"""
 _TYPE = re.compile(rb"""\st=["'](e|str)["']""")
 _MERGED = re.compile(rb"""mergeCell\s[^>]*?ref=["'](\w+):(\w+)""")
 # The built-in formats of a time, and [h]:mm:ss.
 _TIME_FORMATS, _ELAPSED = {"18", "19", "20", "21", "45", "46", "47"}, b"46"
+_LONGEST_REFERENCE = len("XFD1048576")
 _TRUE = ("1", "true")
 
 
@@ -53,19 +62,21 @@ class Xlsx:
         settings = {key: value for element in book for key, value in element.attrib.items()}
         self._since_1904 = settings.get("date1904") in _TRUE
         self._awaits_calculation = settings.get("fullCalcOnLoad") in _TRUE
+        self._styles: dict[str, bytes] = {}
+        self._has_times = False
+        if styles := self._names.get("xl/styles.xml"):
+            self._styles[styles], self._has_times = _with_elapsed_times(archive.read(styles))
 
     def load(self, titles: Sequence[str]) -> list[Sheet]:
-        sheets, mended, has_times = [Sheet(title) for title in titles], {}, False
+        sheets, mended = [Sheet(title) for title in titles], dict(self._styles)
         for sheet in sheets:
             name = self._names[self._paths[sheet.title]]
             mended[name] = self._survey(sheet, self._archive.read(name))
-        if styles := self._names.get("xl/styles.xml"):
-            mended[styles], has_times = _with_elapsed_times(self._archive.read(styles))
         book = ValuesOnly(self._packed(mended))
         for sheet in map(book.read_into, sheets):
             for place in sheet.uncalculated:
                 sheet.clear(place)
-            for row in sheet.rows if has_times else ():
+            for row in sheet.rows if self._has_times else ():
                 row[:] = [duration_or_date(c, self._since_1904) if type(c) is timedelta else c for c in row]
         return sheets
 
@@ -74,26 +85,23 @@ class Xlsx:
         references = re.findall(_OPEN_CELL, xml)
         if not all(references):
             references = re.findall(_OPEN_CELL, xml := _with_references(xml))
-        rows, columns = np.array(list(map(_place, references)), np.int64).reshape(-1, 2).T
+        rows, columns = _places(references)
         if not (keep := sheet.frame(rows, columns)).all():
             kept = {references[i] for i in np.flatnonzero(keep)}
-            xml = _CELL.sub(lambda cell: cell[0] if cell[2] in kept else b"", xml)
+            xml = _CELL.sub(lambda cell: cell[0] if cell[1] in kept else b"", xml)
         sheet.merged = [Box(*_place(first), *_place(last)) for first, last in _MERGED.findall(xml)]
-        if _FORMULA.search(xml) or _TYPE.search(xml):
+        if any(re.search(sign, xml) for sign in _SIGNS):
             self._find_lost_values(sheet, xml)
         return xml
 
     def _find_lost_values(self, sheet: Sheet, xml: bytes) -> None:
         results: dict[bytes, bytes] = {}
-        for cell in _CELL.finditer(xml):
-            opening, reference, content = cell.groups()
-            kind = (_TYPE.findall(opening) or [b""])[0]
-            if kind == b"e" or _FORMULA.search(content):
-                value = b"".join(_VALUE.findall(content))
-                if kind == b"e" and value:
-                    sheet.errors[_place(reference)] = value.decode()
-                elif value or kind != b"str":  # or else it was calculated, to ""
-                    results[reference] = value
+        for reference, attributes, content in _FORMULA_OR_ERROR.findall(xml):
+            kind, value = b"".join(_TYPE.findall(attributes)), b"".join(_VALUE.findall(content))
+            if kind == b"e" and value:
+                sheet.errors[_place(reference)] = value.decode()
+            elif value or kind != b"str":  # or else it was calculated, to ""
+                results[reference] = value
         # XlsxWriter stores 0 for every formula, and asks the spreadsheet to calculate them.
         void = (b"", b"0") if self._awaits_calculation and set(results.values()) <= {b"", b"0"} else (b"",)
         sheet.uncalculated = [_place(reference) for reference, value in results.items() if value in void]
@@ -114,11 +122,23 @@ def _place(reference: bytes) -> Place:
     return int(reference[len(name) :]) - 1, _column(name)
 
 
+def _places(references: list[bytes]) -> tuple[Integers, Integers]:
+    """The same for all the cells of a sheet, in a tenth of the time."""
+    if max(map(len, references), default=0) > _LONGEST_REFERENCE:
+        raise ValueError("a cell lies beyond the end of its sheet")
+    rows, columns = np.zeros((2, len(references)), np.int64)
+    for code in (
+        np.array(references, f"S{_LONGEST_REFERENCE}").view(np.uint8).reshape(-1, _LONGEST_REFERENCE).T
+    ):
+        is_letter = code >= ord("A")  # in either case, its place in the alphabet is its code modulo 32
+        columns = np.where(is_letter, 26 * columns + code % 32, columns)
+        rows = np.where((code > 0) & ~is_letter, 10 * rows + code % 16, rows)
+    return rows - 1, columns - 1
+
+
 @cache
 def _column(name: bytes) -> int:
-    if not name.isalpha() or len(name) > len("XFD"):
-        raise ValueError(f"there is no column {name.decode(errors='replace')[:10]!r}")
-    return sum(26**power * (letter - ord("A") + 1) for power, letter in enumerate(name.upper()[::-1])) - 1
+    return int(_places([name])[1][0])
 
 
 def _with_references(xml: bytes) -> bytes:
