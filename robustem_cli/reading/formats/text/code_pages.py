@@ -5,7 +5,9 @@ from itertools import islice
 
 # Words enough for any language to show, and few enough to take milliseconds.
 _MOST_WORDS = 1000
-# Bytes below "@" are never the second half of a character, so they can part words in every encoding here.
+# In bytes: more than a sentence without spaces.
+_LONGEST_WORD = 2000
+# Bytes below "@" are no part of a two-byte character, so they part words whatever the encoding.
 _WORD = re.compile(rb"(?<![@-\xff])[@-\x7f]*+[\x80-\xff][@-\xff]*")
 # What other code pages look like when they are read as cp1252.
 _NOT_WESTERN = re.compile(
@@ -36,7 +38,7 @@ _CODECS = {"shift_jis": "cp932", "euc-kr": "cp949", "gbk": "gb18030", "big5": "c
 
 def _foreign_words(text: bytes) -> list[bytes]:
     """The first distinct words that are not ASCII."""
-    return list(islice(dict.fromkeys(_WORD.findall(text)), _MOST_WORDS))
+    return [word[:_LONGEST_WORD] for word in islice(dict.fromkeys(_WORD.findall(text)), _MOST_WORDS)]
 
 
 def guess_encoding(text: bytes) -> str:
