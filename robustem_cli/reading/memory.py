@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from robustem_cli.core.array_types import AnyArray, Floats
-from robustem_cli.core.arrow import counting
+from robustem_cli.core.arrow import counting, from_strings
 from robustem_cli.core.curves import Curves, Source
 from robustem_cli.core.errors import OptionError, RobustemError
 from robustem_cli.reading.assembly.assemble import assemble
@@ -86,7 +86,7 @@ def _from_array(data: Any, x: Any, options: ReadOptions) -> Source:
             "an array holds only y values; pass a DataFrame to choose columns, rows, replicates "
             "or a long layout"
         )
-    codes = Codes.of(options.na)
+    codes = Codes.of(options.na, from_strings([]))
     y = _matrix(data, codes)
     y = y.T if options.layout == "columns" else y
     if options.cut:

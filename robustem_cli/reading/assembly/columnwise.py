@@ -28,15 +28,15 @@ def column_ids(table: Table, plan: Plan, register: Register, replicates: bool) -
 
 def stretches(table: Table, plan: Plan) -> Iterator[tuple[Floats, Floats, Places]]:
     """x, and y as (rows, curves), of the rows that have both."""
-    unplaced, count = [], 0
+    unplaced, found = [], False
     for rows, x, y in with_x(table.rows(plan.wanted), plan):
         filled, dated = ~np.isnan(y).all(axis=1), ~np.isnan(x)
         unplaced.append(rows.places.only(filled & ~dated))
-        count += int(dated.sum())
         if (keep := filled & dated).any():
+            found = True
             yield x[keep], y[keep], rows.places.only(keep)
-    if not count:
-        raise table.error("no row has an x value; choose the x column with --x-col")
+    if not found:
+        raise table.error("no row has both an x and a y; check the input, or choose x with --x-col")
     report_unplaced(table, unplaced)
 
 
@@ -55,8 +55,6 @@ def read_by_column(table: Table, plan: Plan, ids: pa.Array, replicates: bool) ->
     for x, y, places in stretches(table, plan):
         check_length(count := count + len(x), places[-1])
         read.append((x, y, places))
-    if not read:
-        return
     xs, ys, wheres = zip(*read, strict=True)
     x = np.concatenate(xs)
     x = plan.wrapping.along(x) if plan.wrapping else x

@@ -114,10 +114,10 @@ class Regrouper:
                 for field in range(3)
             )
             ids = pa.concat_arrays([self._ids[start:stop]]).cast(pa.string())
-            if wrapping:
+            if wrapping and (owners[1:] < owners[:-1]).any():
                 order = stable_order(owners)
-                owners, x, y = owners[order], wrapping(x[order], owners[order]), y[order]
-            yield sort_points(ids, owners - start, x, y)
+                owners, x, y = owners[order], x[order], y[order]
+            yield sort_points(ids, owners - start, wrapping(x, owners) if wrapping else x, y)
 
 
 def _gathered(batches: Iterable[Runs]) -> Iterator[list[Runs]]:

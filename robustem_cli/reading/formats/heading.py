@@ -73,7 +73,7 @@ def find_heading(
 def _without_codes(rows: list[Row], na: tuple[str, ...]) -> list[Row]:
     """Or else a row that is full of them would pass for a header."""
     cells = from_strings([cell for row in rows for cell in row])
-    if not (codes := Codes.of(na, cells)).words:
+    if not (codes := Codes.of(na, cells, next((row[0] for row in rows if "\\" in row[0]), ""))).words:
         return rows
     clean = iter(codes.clean(cells).to_pylist())
     return [["NA" if cell is None else cell for cell in islice(clean, len(row))] for row in rows]

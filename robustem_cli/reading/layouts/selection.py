@@ -25,7 +25,7 @@ _LEADING_COLUMNS, _EXAMPLES = 12, 5
 
 
 def select(table: Table, options: ReadOptions) -> Table:
-    codes = Codes.of(options.na, table.sample.cells, from_strings(table.columns.names[:1]))
+    codes = Codes.of(options.na, table.sample.cells, table.columns.names[0])
     if codes != table.style.codes:
         table.style = replace(table.style, codes=codes)
         table.sample = Sample(table.sample.cells, len(table.columns.names), table.style)

@@ -69,8 +69,8 @@ def family_of(label: str, date_format: str | None = None) -> Family | None:
 
 
 def is_axis(family: Family) -> bool:
-    """Whether such labels are surely x, unlike y1, y2 or sensor_1, sensor_2."""
-    return family.kind != "named" or bool(family.unit or x_rank(family.stem))
+    """Whether such labels are surely x, unlike y1, y2 or sensor_1, sensor_2. Weekdays often name curves."""
+    return family.kind not in ("named", "weekday") or bool(family.unit or x_rank(family.stem))
 
 
 def _named(label: str) -> re.Match[str] | None:

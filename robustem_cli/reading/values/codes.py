@@ -13,7 +13,7 @@ from robustem_cli.reading.limits import MAX_MAGNITUDE
 
 # Eurostat writes ":" for a missing value, and letters after a value: b for a break, p for provisional.
 FLAGS = r" +(?:[bcdefimnprsuz]{1,4}|[a-z]{0,4}[@|][A-Z])"
-_EUROSTAT_SIGN = rf":(?:{FLAGS})?|[\w,]+\\(?i:time|time_period|geo)"
+_EUROSTAT_CORNER = re.compile(r"[\w,]+\\(?:time|time_period|geo)", re.IGNORECASE)
 _PLAIN_NUMBER = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?", re.ASCII)
 # How plate readers spell a signal beyond their range. To name one with --na is to name them all.
 _OVERFLOW = ("overflow", "ovrflw", "over", "#sat")
@@ -28,11 +28,13 @@ class Codes:
     flagged: bool = False
 
     @classmethod
-    def of(cls, na: tuple[str, ...], *evidence: pa.Array) -> "Codes":
-        """`evidence` is cells and names of the input, which show whether it is Eurostat's."""
+    def of(cls, na: tuple[str, ...], cells: pa.Array, corner: str = "") -> "Codes":
+        """The input's first `cells`, or the name in its `corner`, show whether it is Eurostat's."""
         na += _OVERFLOW * any(code.lower() in _OVERFLOW for code in na)
         values = {code: _value(code) for code in na}
-        flagged = ":" in na or any(matches(cells, _EUROSTAT_SIGN).any() for cells in evidence)
+        colons = cells.filter(pc.starts_with(cells, ":"))
+        signed = _EUROSTAT_CORNER.fullmatch(corner) or matches(colons, f":(?:{FLAGS})?").any()
+        flagged = ":" in na or bool(signed)
         return cls(
             tuple(code for code, value in values.items() if value is None) + (":",) * flagged,
             tuple(value for value in values.values() if value is not None),

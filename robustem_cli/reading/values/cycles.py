@@ -28,6 +28,8 @@ class Cycle:
 
     def start(self, x: Floats, owners: Integers) -> float | None:
         """Where the curves begin on the cycle, or None if they do not wrap."""
+        if not ((x[1:] < x[:-1]) & (owners[1:] == owners[:-1])).any():
+            return None
         steps, wraps = self._steps(x, owners)
         if ((steps < 0) & ~wraps).sum() > 2 * (steps > 0).sum():  # the newest row comes first
             steps, wraps = self._steps(x := x[::-1], owners := owners[::-1])

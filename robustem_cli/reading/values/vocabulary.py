@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from functools import lru_cache
 
 # The ranks of a name: the very word, a name that contains a telling word, and no sign at all.
 SURE, LIKELY, UNKNOWN = 2, 1, 0
@@ -23,7 +24,7 @@ _AXES = _words("x t time times timestamp datetime timepoint ds wavelength wavenu
 _CALENDAR = _words("date day week month year datum fecha tag woche monat jahr jour")
 _SCALES = _words(
     "age hour hr minute min second sec ms h nm frequency freq hz depth distance position step cycle visit "
-    "period quarter epoch frame elapsed lambda variable argvals wave"
+    "period quarter epoch frame elapsed lambda variable argvals wave weekday dow"
 )
 _VALUES = _words("y value values val wert valeur valor")
 _MEASURES = _words("measurement measure response signal reading result outcome intensity absorbance")
@@ -35,6 +36,7 @@ _CONDITIONS = _words("temp temperature temperatur température temperatura co2 o
 _COUNTERS = _words("index idx row no nr")
 
 
+@lru_cache(maxsize=8)  # every question about a name asks for them several times
 def _tokens(name: str) -> list[str]:
     """`SubjectID`, `subject_id` and `Subject id (new)` all give subject, id."""
     name = re.sub(r"[(\[].*", "", unicodedata.normalize("NFKC", name := name[:_LONGEST_NAME])) or name
