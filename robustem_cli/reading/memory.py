@@ -17,18 +17,16 @@ from robustem_cli.reading.assembly.pointwise import check_length
 from robustem_cli.reading.assembly.rowwise import grid_batches
 from robustem_cli.reading.assembly.sentinels import Sentinels
 from robustem_cli.reading.assembly.spool import Spool
+from robustem_cli.reading.formats.arrays import ArrayTable
 from robustem_cli.reading.formats.arrow_types import plain
 from robustem_cli.reading.formats.table import (
     Columns,
     Places,
-    Rows,
     Table,
-    Wanted,
     bad_number,
     out_of_range,
-    sample_rows,
 )
-from robustem_cli.reading.formats.typed import TypedTable, as_text, typed_rows
+from robustem_cli.reading.formats.typed import as_text
 from robustem_cli.reading.layouts.detection import make_plan
 from robustem_cli.reading.layouts.plan import Plan
 from robustem_cli.reading.limits import BATCH_POINTS, MAX_MAGNITUDE, PART_CURVES
@@ -63,7 +61,7 @@ def _from_frame(frame: Any, x: Any, options: ReadOptions) -> Source:
         return _with_x(plan, x, options)
 
     planner = make_plan if x is None else plan_with_x
-    return assemble([_FrameTable(frame, options)], options, Spool(spills=False), planner)
+    return assemble([_frame_table(frame, options)], options, Spool(spills=False), planner)
 
 
 @dataclass(frozen=True)
@@ -164,27 +162,17 @@ def _to_arrow(values: Any) -> pa.Array:
     return array
 
 
-class _FrameTable(TypedTable):
-    def __init__(self, frame: Any, options: ReadOptions) -> None:
-        super().__init__("the DataFrame")
-        levels = [frame.index.get_level_values(i) for i in range(frame.index.nlevels)]
-        levels = [level for level in levels if _is_meaningful(level)]
-        self.index = tuple(range(len(levels)))
-        names = [*(level.name for level in levels), *frame.columns.get_level_values(-1)]
-        columns = [*levels, *(column for _, column in frame.items())]
-        self._arrays = [_to_arrow(column) for column in columns]
-        head = [array.slice(0, sample_rows(len(names))) for array in self._arrays]
-        self.inspect(["" if name is None else str(name) for name in names], head, options)
-
-    def rows(self, wanted: Wanted) -> Iterator[Rows]:
-        count, step = len(self._arrays[0]), max(1, BATCH_POINTS // len(self._arrays))
-        for start in range(0, count, step):
-            arrays = {
-                column: self._arrays[column].slice(start, step)
-                for column in (*wanted.labels, *wanted.numbers)
-            }
-            places = Places(f"{self.name}, position", range(start, min(count, start + step)))
-            yield typed_rows(arrays, wanted, places, self.columns, self.style)
+def _frame_table(frame: Any, options: ReadOptions) -> Table:
+    levels = [frame.index.get_level_values(i) for i in range(frame.index.nlevels)]
+    levels = [level for level in levels if _is_meaningful(level)]
+    names = [*(level.name for level in levels), *frame.columns.get_level_values(-1)]
+    arrays = [_to_arrow(column) for column in (*levels, *(column for _, column in frame.items()))]
+    places = Places("the DataFrame, position", range(len(frame)))
+    table = ArrayTable(
+        "the DataFrame", ["" if name is None else str(name) for name in names], arrays, options, places
+    )
+    table.index = tuple(range(len(levels)))
+    return table
 
 
 def _is_meaningful(level: Any) -> bool:

@@ -96,3 +96,46 @@ def test_unusable_model_files(tmp_path, text, message):
     if text:
         (tmp_path / "model.json").write_text(text)
     assert message in run("predict", tmp_path, "-", status=1).stderr
+
+
+def _days(path, first, kinds=("use",)):
+    """Twenty days of two shapes, with a missing code."""
+    stamps = pd.date_range(first, periods=20 * 24, freq="h")
+    y = np.sin(stamps.hour / 4) * (-1) ** stamps.day.to_numpy() + np.random.default_rng(0).normal(0, 0.1, 480)
+    frame = pd.DataFrame({"time": stamps, "kwh": np.where(np.arange(480) % 37, y, -9999)})
+    pd.concat(frame.assign(kind=kind) for kind in kinds).to_csv(path, index=False)
+    return path
+
+
+def test_predict_cuts_selects_and_masks_as_the_fit_did(tmp_path):
+    source = _days(tmp_path / "in.csv", "2024-01-01", ("use", "export"))
+    out = fit_folder(source, "--cut", "day", "--na", "-9999", "--where", "kind=use", "-k", "2")
+    labels = read(out, "labels")
+    assert _labels(out, source).equals(labels) and _labels(out, source, "--sep", ",").equals(labels)
+    later = _labels(out, _days(tmp_path / "new.csv", "2024-03-01"))
+    assert later["id"][0] == "2024-03-01" and later["cluster"].equals(labels["cluster"])
+    other = _days(tmp_path / "other.csv", "2024-03-01", ("export",))
+    assert "no row has kind=use" in run("predict", out, other, status=1).stderr
+    assert len(_labels(out, other, "--where", "kind=export")) == 20
+    # A day per row needs neither option, but still has its code.
+    hours = [f"{hour}:00" for hour in range(24)]
+    rows = write_wide(
+        tmp_path / "rows.csv", hours, pd.read_csv(source)["kwh"][:480].to_numpy().reshape(20, 24)
+    )
+    assert _labels(out, rows).drop(columns="id").equals(labels.drop(columns="id"))
+
+
+@pytest.mark.parametrize(
+    "labels",
+    [
+        [f"{hour % 24:02}:00" for hour in range(20, 32)],
+        pd.date_range("2023-10", periods=12, freq="MS").month_name(),
+    ],
+)
+def test_x_that_wraps_is_placed_as_in_the_fit(tmp_path, labels):
+    y, order = Y[:, :48:4], np.roll(np.arange(12), -4 if labels[0] == "20:00" else -3)
+    out = fit_folder(write_wide(tmp_path / "in.csv", labels, y), "-k", "3")
+    from_midnight = write_wide(tmp_path / "new.csv", np.array(labels)[order], y[:, order])
+    in_its_own_x = write_wide(tmp_path / "x.csv", read(out, "means")["x"][:12], y)
+    for source in (tmp_path / "in.csv", from_midnight, in_its_own_x):
+        assert run("predict", out, source, "--strict").stdout_bytes == (out / "labels.csv").read_bytes()

@@ -113,5 +113,11 @@ def convert(table: Table, cells: Cells, wanted: Wanted) -> Rows:
     if (bad := bad | (np.abs(values) > MAX_MAGNITUDE)).any():
         row, column = map(int, np.argwhere(bad.reshape(shape).T)[0])
         place = f"{cells.places[row]}, {table.columns.describe(numbers[column])}"
-        raise bad_number(place, flat[column * len(cells) + row].as_py(), table.style)
+        error = bad_number(place, cell := flat[column * len(cells) + row].as_py(), table.style)
+        on_top = (
+            not table.has_header
+            and numbers[column] < width
+            and table.sample.column(numbers[column])[0].as_py() == cell
+        )
+        raise RobustemError(f"{error}; if this row names the columns, give --header") if on_top else error
     return Rows([cells.take([column]) for column in wanted.labels], values.reshape(shape).T, cells.places)

@@ -19,7 +19,7 @@ from robustem_cli.reading.values.cycles import wrapping_of
 from robustem_cli.reading.values.numbers import is_missing, is_number
 from robustem_cli.reading.values.replicates import without_marks
 from robustem_cli.reading.values.sequences import is_counter, is_even, is_monotonic, is_stepped
-from robustem_cli.reading.values.vocabulary import SURE, id_rank, is_known, x_rank
+from robustem_cli.reading.values.vocabulary import SURE, id_rank, is_attribute, is_known, x_rank
 
 # Rows enough to get past an instrument's preamble, and to show what a data row looks like.
 _TOP_ROWS, _BODY_ROWS = 400, 40
@@ -198,7 +198,7 @@ def _is_header(table: Table, row: Row, body: list[Row], place: str) -> bool:
         return is_known(row[0]) or not any(map(is_number, row))
     words = [i for i in numeric if _is_word(row[i])]
     x = _numbers([row[i] for i in numeric])
-    if 2 * len(words) >= len(numeric) or any(is_known(row[i]) for i in words):
+    if 2 * len(words) >= len(numeric) or any(is_known(row[i]) or is_attribute(row[i]) for i in words):
         return True
     named_corner = is_known(row[0]) and 2 * sum(is_known(each[0]) for each in body) < len(body)
     planned = is_monotonic(x) or is_monotonic(_schedule([row[i] for i in numeric]))

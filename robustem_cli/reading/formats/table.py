@@ -114,7 +114,7 @@ class Columns:
         """What a flag must say to mean this column and no other."""
         name = self.names[column]
         plain = name and name.isprintable() and not set(name) & set(",=") and self.names.count(name) == 1
-        return name if plain else str(column + 1)
+        return name if plain else "#" * (str(column + 1) in self.names) + str(column + 1)
 
     def references(self, columns: Sequence[int]) -> str:
         return quoted(",".join(map(self.reference, columns)))
@@ -165,8 +165,9 @@ class Table(ABC):
                 raise self.error(f"{len(found)} columns are called {show(reference)}; give {flag} a number")
             if found:
                 return found
-        if reference.isascii() and reference.isdigit() and 1 <= float(reference) <= len(names):
-            return [int(reference) - 1]
+        number = reference.removeprefix("#")  # for where another column has that number as its name
+        if number.isascii() and number.isdigit() and 1 <= float(number) <= len(names):
+            return [int(number) - 1]
         if "," in reference and flag in ("--id-col", "--ignore-cols"):
             return [column for each in reference.split(",") for column in self.find(each, flag)]
         if flag == "--ignore-cols" and (found := self._range(reference) or self.matching(reference)):

@@ -7,7 +7,7 @@ import numpy as np
 from robustem_cli.core.array_types import Floats
 from robustem_cli.reading.layouts.plan import Draft, Plan
 from robustem_cli.reading.values import vocabulary as words
-from robustem_cli.reading.values.axis import Family, is_axis
+from robustem_cli.reading.values.axis import Family, counts_time, is_axis
 from robustem_cli.reading.values.cycles import Unwrapper
 from robustem_cli.reading.values.sequences import is_monotonic
 
@@ -81,7 +81,7 @@ def times_are_covariates(draft: Draft) -> bool:
     named = draft.ids is not None or any(
         draft.is_text(c) and 2 * sample.distinct(c) > sample.rows for c in labels
     )
-    return named and not any(is_long(Key(ids, best)) for ids in groupings)
+    return named and (counts_time(draft.family) or not any(is_long(Key(ids, best)) for ids in groupings))
 
 
 def _named_xs(draft: Draft) -> list[int]:

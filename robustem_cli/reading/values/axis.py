@@ -81,16 +81,16 @@ def _named(label: str) -> re.Match[str] | None:
     return _NAMED.fullmatch(label)
 
 
-def _counts_time(family: Family | None) -> bool:
+def counts_time(family: Family | None) -> bool:
     """Week 4, but not s4 or H4, which are a sample and a well."""
-    return family is not None and not family.unit and len(family.stem) > 2 and family.stem in _UNIT_SECONDS
+    return family is not None and not family.unit and len(family.stem) > 1 and family.stem in _UNIT_SECONDS
 
 
 def joins(label: str, own: Family | None, family: Family) -> bool:
     """Whether a label of another family lies on this one's axis: Baseline, or Month 3 among weeks."""
     if own is None:
         return family.kind in ("number", "named", "clock") and is_baseline(label, family.stem)
-    return _counts_time(own) and _counts_time(family)
+    return counts_time(own) and counts_time(family)
 
 
 def main_family(families: list[Family | None]) -> Family | None:
@@ -136,7 +136,7 @@ class XReader:
         self.unit = min(map(self._unit_of, names), key=lambda unit: _UNIT_SECONDS.get(unit, 1))
 
     def _unit_of(self, name: re.Match[str]) -> str:
-        unit = name[1 if _counts_time(self.family) else 4].lower().strip(" _.=()")
+        unit = name[1 if counts_time(self.family) else 4].lower().strip(" _.=()")
         return unit if unit in _UNIT_SECONDS else ""
 
     def read(self, labels: pa.Array) -> tuple[Floats, Mask]:

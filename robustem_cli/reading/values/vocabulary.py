@@ -97,10 +97,8 @@ def is_attribute(name: str) -> bool:
 
 def is_condition(name: str) -> bool:
     """A plate reader's temperature, or its count of cycles. The degree sign suffers from encodings."""
-    return (
-        _mentions(name, _CONDITIONS)
-        or re.search(r"^T[^\x00-\x7f]|[°º][CF]\b", name[:_LONGEST_NAME]) is not None
-    )
+    named = _mentions(name, _CONDITIONS) or _mentions(name.rstrip("0123456789"), _CONDITIONS)
+    return named or re.search(r"^T[^\x00-\x7f\w]|^Tº|[°º][CF]\b", name[:_LONGEST_NAME]) is not None
 
 
 def is_well(name: str) -> bool:
