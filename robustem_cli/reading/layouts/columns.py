@@ -4,7 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from robustem_cli.reading.layouts.plan import Draft, Plan
+from robustem_cli.reading.layouts.draft import Draft
+from robustem_cli.reading.layouts.plan import Plan
 from robustem_cli.reading.layouts.strays import stray_columns
 from robustem_cli.reading.limits import MAX_MAGNITUDE
 from robustem_cli.reading.values import vocabulary as words

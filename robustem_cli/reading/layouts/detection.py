@@ -4,8 +4,10 @@ from dataclasses import replace
 
 from robustem_cli.reading.formats.table import Table
 from robustem_cli.reading.layouts.columns import given_x, leading_x, plan_columns
-from robustem_cli.reading.layouts.long import Key, find_key, plan_long, times_are_covariates
-from robustem_cli.reading.layouts.plan import Draft, Plan
+from robustem_cli.reading.layouts.draft import Draft
+from robustem_cli.reading.layouts.long import plan_long
+from robustem_cli.reading.layouts.long_key import Key, find_key, times_are_covariates
+from robustem_cli.reading.layouts.plan import Plan
 from robustem_cli.reading.layouts.row_ids import identify_rows
 from robustem_cli.reading.layouts.wide import plan_wide
 from robustem_cli.reading.read_options import ReadOptions

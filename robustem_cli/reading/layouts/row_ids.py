@@ -3,7 +3,7 @@
 import numpy as np
 
 from robustem_cli.core.arrow import matches
-from robustem_cli.reading.layouts.plan import Draft
+from robustem_cli.reading.layouts.draft import Draft
 from robustem_cli.reading.values import vocabulary as words
 from robustem_cli.reading.values.axis import Family
 

@@ -9,7 +9,8 @@ from robustem_cli.core.array_types import Floats
 from robustem_cli.core.arrow import from_strings
 from robustem_cli.core.errors import RobustemError, listing, show
 from robustem_cli.reading.formats.table import quoted
-from robustem_cli.reading.layouts.plan import Draft, Plan
+from robustem_cli.reading.layouts.draft import Draft
+from robustem_cli.reading.layouts.plan import Plan
 from robustem_cli.reading.layouts.row_ids import identify_rows, stands_out
 from robustem_cli.reading.layouts.strays import leads_as_id, stray_columns, stray_rows
 from robustem_cli.reading.limits import MAX_MAGNITUDE

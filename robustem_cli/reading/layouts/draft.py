@@ -1,0 +1,205 @@
+"""The columns whose role the options leave open, and what detection asks about them."""
+
+import re
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from robustem_cli.core.array_types import Floats
+from robustem_cli.core.arrow import from_strings
+from robustem_cli.reading.formats.table import Table, quoted
+from robustem_cli.reading.read_options import ReadOptions
+from robustem_cli.reading.values import vocabulary as words
+from robustem_cli.reading.values.axis import Family, XReader, family_of, is_axis, joins, main_family
+from robustem_cli.reading.values.cycles import Unwrapper, wrapping_of
+from robustem_cli.reading.values.numbers import NumberStyle
+from robustem_cli.reading.values.replicates import Unmarked, without_marks
+from robustem_cli.reading.values.sequences import is_counter, is_monotonic
+
+# Distinct labels enough to tell which kind of x a column holds.
+_EXAMPLES = 200
+# A first visit comes within this many days, weeks or months of the baseline.
+_FARTHEST_VISIT = 100
+# The share of its timestamps that a single series has only once: clocks go back for an hour a year.
+_ONE_SERIES = 0.9
+
+
+class Draft:
+    """A table with the options applied, and what detection needs to know about the other columns."""
+
+    def __init__(self, table: Table, options: ReadOptions) -> None:
+        self.table, self.options = table, options
+        self.sample, self.columns, self.names = table.sample, table.columns, table.columns.names
+        self.ids: tuple[int, ...] | None = None
+        if options.id_col is not None:
+            numbered = options.id_col.lower() == "none" and "none" not in map(str.lower, self.names)
+            self.ids = () if numbered else tuple(table.find(options.id_col, "--id-col"))
+        self.x = None if options.x_col is None else table.find(options.x_col, "--x-col")[0]
+        self.y = None if options.y_col is None else table.find(options.y_col, "--y-col")[0]
+        ignored = [table.find(name, "--ignore-cols") for name in options.ignore_cols]
+        # A pattern or a range may sweep over a column that has a role.
+        given = [*(self.ids or ()), *(column for column in (self.x, self.y) if column is not None)]
+        given += {columns[0] for columns in ignored if len(columns) == 1}
+        taken = {*given, *table.spent, *(column for columns in ignored for column in columns)}
+        if len(set(given)) < len(given):
+            twice = next(column for column in given if given.count(column) > 1)
+            raise table.error(f"{self.columns.describe(twice)} is given two roles; give it one")
+        self.free = [column for column in range(len(self.names)) if column not in taken]
+
+    @cached_property
+    def _numeric(self) -> list[int]:
+        return [column for column in self.free if self.sample.numeric[column]]
+
+    @cached_property
+    def unmarked(self) -> Unmarked | None:
+        return without_marks([self.names[column] for column in self._numeric], self.options.replicates)
+
+    @cached_property
+    def labels(self) -> list[str]:
+        """The names without the marks of replicates, and the World Bank's "2010 [YR2010]" as a year."""
+        labels = [re.sub(r" \[YR\d+\]$", "", name) if name[-1:] == "]" else name for name in self.names]
+        for column, label in zip(self._numeric, self.unmarked.names if self.unmarked else (), strict=False):
+            labels[column] = label
+        return labels
+
+    @cached_property
+    def families(self) -> dict[int, Family | None]:
+        """What each free column's name would mean as an x value."""
+        return {column: family_of(self.labels[column], self.options.date_format) for column in self.free}
+
+    @cached_property
+    def family(self) -> Family | None:
+        # With no numbers at all, the names still show where they should be, for the error.
+        return main_family([self.families[column] for column in self._numeric or self.free])
+
+    @cached_property
+    def series(self) -> list[int]:
+        """The columns whose names form a series, such as t0, t1, t2."""
+        members = [column for column, family in self.families.items() if family and family == self.family]
+        if members and members[0] == 0 and self.is_text(0):
+            del members[0]  # ids under a default name: V1, or pandas' 0
+        members = self._with_guests(members) if members else members
+        return members if len(members) > 1 else []
+
+    def _with_guests(self, members: list[int]) -> list[int]:
+        """Baseline, or Month 3 after Week 4, joins the series if it falls into line, or is a covariate."""
+        assert self.family is not None  # it has members
+        others = sorted(set(self._numeric) - set(members))
+        guests = [c for c in others if joins(self.labels[c], self.families[c], self.family)]
+        if not guests:
+            return members
+        columns = sorted(members + guests)
+        labels = list(dict.fromkeys(self.labels[column] for column in columns))
+        x = XReader(self.family, labels, self.table.style, self.options).read(from_strings(labels))[0]
+        # Years and wavelengths do not count from a baseline.
+        far = x[0] == 0 and x[1] > _FARTHEST_VISIT and x[1] > x[-1] - x[1]
+        return columns if is_monotonic(x) and x[0] < x[-1] and not far else members
+
+    @cached_property
+    def others(self) -> list[int]:
+        series = set(self.series)
+        return [column for column in self.free if column not in series]
+
+    @property
+    def header_is_x(self) -> bool:
+        return self.family is not None and bool(self.series) and is_axis(self.family)
+
+    def is_text(self, column: int) -> bool:
+        return not self.sample.numeric[column] or column in self.table.temporal
+
+    def is_attribute(self, column: int) -> bool:
+        # Long is a longitude only beside a latitude.
+        placed = self.names[column].lower().rstrip("_") == "long" and "lat" in self.names[column - 1].lower()
+        return placed or words.is_attribute(self.names[column])
+
+    def is_row_number(self, column: int) -> bool:
+        """R's row names or pandas' index, which say nothing where another column identifies the curves."""
+        leads = column == 0 or (column == 1 and self.names[1] != "" and self.is_row_number(0))
+        named_so = leads and self.table.has_header and words.is_index(self.names[column])
+        plain = not self.is_text(column) and self.sample.whole[column]
+        return bool(named_so and plain and (not self.names[column] or self.is_unique(column)))
+
+    def is_counter(self, column: int) -> bool:
+        return is_counter(self.sample.values[column])
+
+    def is_unique(self, column: int) -> bool:
+        return self.sample.distinct(column) == self.sample.rows
+
+    def column_family(self, column: int) -> Family | None:
+        """The kind of x that a column holds, if most of it is of one kind."""
+        if not self.is_text(column):
+            return Family("number")
+        texts = self.sample.texts(column)[:_EXAMPLES]
+        families = [family_of(text, self.options.date_format) for text in texts]
+        family = main_family(families)
+        own = (
+            each == family or joins(text, each, family)
+            for text, each in zip(texts, families, strict=True)
+            if family
+        )
+        return family if 2 * sum(own) >= len(families) else None
+
+    def x_reader(self, column: int) -> XReader | None:
+        """None for a column of plain numbers, which are parsed with y."""
+        examples = self.sample.texts(column)[:_EXAMPLES]
+        date_format = self.options.date_format
+        family = Family("date") if date_format else self.column_family(column) or Family("number")
+        style = self._style_of(column) if family.kind == "number" else self.table.style
+        reader = XReader(family, examples, style, self.options)
+        is_plain = reader.family.kind == "number" and style == self.table.style
+        is_plain = is_plain and not any(map(words.is_baseline, examples))
+        return None if is_plain and column not in self.table.temporal else reader
+
+    def _style_of(self, column: int) -> NumberStyle:
+        """x that pandas held as names keeps its points in a file of decimal commas."""
+        cells, points = self.sample.column(column), NumberStyle(codes=self.table.style.codes)
+        foreign = (
+            self.table.style.decimal == "," and replace(self.table.style, grouped=True).parse(cells)[1].any()
+        )
+        return points if foreign and not points.parse(cells)[1].any() else self.table.style
+
+    def x_values(self, column: int) -> Floats:
+        """The sample of a column as x, to see whether it is in order."""
+        reader = self.x_reader(column)
+        return reader.read(self.sample.column(column))[0] if reader else self.sample.values[column]
+
+    def wrapping(self, column: int, repeats: bool) -> Unwrapper | None:
+        family, labels = self.column_family(column), self.sample.texts(column)[:_EXAMPLES]
+        unit = words.calendar_unit(self.names[column])
+        return wrapping_of(family.kind, labels, self.x_values(column), unit, repeats) if family else None
+
+    def is_sorted(self, column: int) -> bool:
+        x, wrapping = self.x_values(column), self.wrapping(column, repeats=False)
+        x = x[np.isfinite(x)]
+        steps = np.diff(wrapping.along(x) if wrapping else x)
+        return bool(steps.any() and ((steps >= 0).all() or (steps <= 0).all())) or self.is_series_to_cut(
+            column
+        )
+
+    def is_series_to_cut(self, column: int) -> bool:
+        """Whether a column holds the timestamps of a single series."""
+        dated = self.options.cut is not None and self.column_family(column) == Family("date")
+        return dated and self.sample.distinct(column) > _ONE_SERIES * self.sample.rows
+
+    def where_flag(self, column: int) -> str:
+        """The option that keeps the rows like the first."""
+        return "--where " + quoted(
+            f"{self.columns.reference(column)}={self.sample.column(column)[0].as_py() or ''}"
+        )
+
+    def by(self, ids: tuple[int, ...]) -> str:
+        return f"by {' and '.join(map(self.columns.title, ids))}" if ids else "numbered by row"
+
+    def leave_out(self, used: set[int | None], suspect: bool = False) -> None:
+        """Report the columns that get no role. With `suspect`, one of numbers may be a point."""
+        rest = [c for c in self.free if c not in used and not self.is_row_number(c)]
+        rest = [c for c in rest if self.names[c] or not self.sample.empty[c]]
+        odd = [c for c in rest if suspect and not self.is_text(c) and not self.is_attribute(c)]
+        if plain := sorted(set(rest) - set(odd)):
+            self.table.notes.append(f"left out: {self.columns.titles(plain)}")
+        if odd:
+            self.table.warnings.append(
+                f"left out numbers whose column has no x in its name: {self.columns.titles(odd)}; "
+                "confirm with --ignore-cols, or rename the column like the others"
+            )
