@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from robustem_cli.core.curves import DAY, Curves, GridCurves, Part, Source
+from robustem_cli.core.curves import Curves, GridCurves, Part, Source
 from robustem_cli.core.errors import RobustemError, counted
 from robustem_cli.core.x_values import show_x
 from robustem_cli.execution.threads import Threads
@@ -42,11 +42,7 @@ def predict(model: Model, source: Source, workers: Threads, messages: Messages) 
     """Points outside the fitted range are left out, with a warning at the end."""
     fitted, given = _KINDS[model.axes.x_kind], _KINDS[source.axes.x_kind]
     basis = model.projection.basis
-    # The tables of a fit give times beyond one day in seconds.
-    in_seconds = (
-        model.axes.x_kind == "clock" and given == "numbers" and not 0 <= basis.x_min <= basis.x_max < DAY
-    )
-    if fitted != given and not in_seconds:
+    if fitted != given:
         raise RobustemError(
             f"{source.name}: its x values are {given}, but the model was fitted on {fitted}. "
             "Give x as in the fit."

@@ -136,6 +136,5 @@ def test_x_that_wraps_is_placed_as_in_the_fit(tmp_path, labels):
     y, order = Y[:, :48:4], np.roll(np.arange(12), -4 if labels[0] == "20:00" else -3)
     out = fit_folder(write_wide(tmp_path / "in.csv", labels, y), "-k", "3")
     from_midnight = write_wide(tmp_path / "new.csv", np.array(labels)[order], y[:, order])
-    in_its_own_x = write_wide(tmp_path / "x.csv", read(out, "means")["x"][:12], y)
-    for source in (tmp_path / "in.csv", from_midnight, in_its_own_x):
+    for source in (tmp_path / "in.csv", from_midnight):
         assert run("predict", out, source, "--strict").stdout_bytes == (out / "labels.csv").read_bytes()

@@ -181,7 +181,8 @@ def _disagreements(names: tuple[str, ...], plans: tuple[Plan, ...]) -> tuple[str
 
     def reading(plan: Plan) -> tuple[object, ...]:
         axes = plan.axes()
-        return plan.shape, plan.reader is None, axes.x_name.lower(), axes.y_name.lower()
+        runs_on = plan.shape != "long" and plan.wrapping is not None and plan.wrapping.moved
+        return plan.shape, plan.reader is None, runs_on, axes.x_name.lower(), axes.y_name.lower()
 
     return tuple(
         f"{name}: unlike {names[0]}, read as {LAYOUTS[plan.shape]} {plan.summary}"

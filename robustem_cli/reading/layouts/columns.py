@@ -6,7 +6,7 @@ import numpy as np
 
 from robustem_cli.reading.layouts.draft import Draft
 from robustem_cli.reading.layouts.plan import Plan
-from robustem_cli.reading.layouts.strays import stray_columns
+from robustem_cli.reading.layouts.strays import counters, stray_columns
 from robustem_cli.reading.limits import MAX_MAGNITUDE
 from robustem_cli.reading.values import vocabulary as words
 from robustem_cli.reading.values.axis import Family
@@ -160,7 +160,7 @@ def plan_columns(draft: Draft, x: int | None) -> Plan:
             f"{draft.columns.references(again)} if they agree, "
             "or use a long table (id, x, y) if each curve has its own x"
         )
-    strays = set(stray_columns(draft, curves))
+    strays = {*stray_columns(draft, curves), *counters(draft, curves)}
     curves = [column for column in curves if column not in strays]
     draft.leave_out({x, *curves})
     remedy = "give each column a name of its own, or --replicates if these are repeated measurements"

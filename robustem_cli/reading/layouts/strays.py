@@ -33,6 +33,13 @@ def stray_columns(draft: Draft, columns: list[int]) -> list[int]:
     return list(filter(is_stray, sorted(set(columns) - set(regular))))
 
 
+def counters(draft: Draft, columns: list[int]) -> list[int]:
+    """A logger's record number, or another id of the rows, among curves in columns."""
+    whole = (c for c in columns if draft.sample.whole[c] and is_monotonic(draft.sample.values[c]))
+    found = [column for column in whole if words.numbers_rows(draft.names[column])]
+    return found if 2 * len(found) <= len(columns) else []
+
+
 def stray_rows(draft: Draft, ids: tuple[int, ...]) -> tuple[str, ...]:
     """The ids of such rows, where a plate reader writes a well per row."""
     names = draft.sample.texts(ids[0]) if len(ids) == 1 else []

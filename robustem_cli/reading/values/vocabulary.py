@@ -88,11 +88,15 @@ def is_replicate(name: str) -> bool:
     return _mentions(name, _REPLICATES)
 
 
+def numbers_rows(name: str) -> bool:
+    """`id`, `GeneID` or `RECORD`, but not `sensor`, whose numbers may be readings."""
+    tokens = _tokens(name)
+    return id_rank(name) == SURE or (bool(tokens) and tokens[-1] in _IDS) or tokens == ["record"]
+
+
 def is_attribute(name: str) -> bool:
     """Whether numbers under this name say what or where a curve is, and so are none of its points."""
-    tokens = _tokens(name)
-    numbered = bool(tokens) and tokens[-1] in _IDS and bool(id_rank(name))
-    return numbered or is_class(name) or id_rank(name) == SURE or "".join(tokens) in _LOCATIONS | _REPLICATES
+    return numbers_rows(name) or is_class(name) or "".join(_tokens(name)) in _LOCATIONS | _REPLICATES
 
 
 def is_condition(name: str) -> bool:

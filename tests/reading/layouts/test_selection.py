@@ -91,6 +91,7 @@ def test_a_name_comes_before_a_range_or_a_pattern(read, refusal):
         ("T° 595", [25, 31.2, 36.9, 37], WELLS),
         ("Temp. [°C]", [37] * 4, WELLS),
         ("Cycle Nr.", [1, 2, 3, 4], WELLS),
+        ("RECORD", [7, 8, 9, 10], ["wind", "rain"]),
         ("温度", [30.1, 30, 29.9, 30], WELLS),
         ("Temperature", [30.1, 30, 29.9, 30], ["wild type", "mutant", "blank"]),
     ],

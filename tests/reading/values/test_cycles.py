@@ -92,6 +92,11 @@ def test_a_column_that_counts_the_rounds_makes_them_replicates(read):
     assert pooled.curves == curves([10, 1, 4, 7] * 2)
 
 
+def test_wide_inputs_that_begin_on_different_days_give_a_warning(read):
+    [warning] = read(wide(clock(range(22, 27))), wide(clock(range(3)), "def")).source.warnings
+    assert "unlike" in warning and "x = 00:00 to 02:00" in warning
+
+
 def test_typed_times_and_given_x(tmp_path):
     frame, night = pd.read_csv(io.StringIO(long(clock(range(22, 26))))), seconds(range(22, 26))
     frame.assign(time=frame["time"].map(time.fromisoformat)).to_parquet(tmp_path / "night.parquet")
