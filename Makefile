@@ -31,7 +31,7 @@ bench-huge:
 	$(MAKE) bench BENCH=--huge
 
 quality: $(VENV)/.dev
-	$(BIN)/python -m benchmarks.quality
+	$(BIN)/python -m benchmarks.quality $(QUALITY)
 
 sample-data: $(VENV)/.installed
 	sample_data/regenerate.sh $(BIN)/robustem

@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 from sklearn.metrics import adjusted_rand_score
 
-from benchmarks import peers
+from benchmarks import archive, peers
 from robustem_cli import RobustEM
 from tests.scenarios import SCENARIOS
 
 
 def scenarios(runs):
-    print("| Scenario | K | Right K | ARI |\n|---|--:|--:|--:|")
+    print("\n| Scenario | K | Right K | ARI |\n|---|--:|--:|--:|")
     for name, draw in SCENARIOS.items():
         right, scores = 0, []
         for seed in range(runs):
@@ -24,26 +24,30 @@ def scenarios(runs):
         print(f"| {name} | {len(set(classes))} | {right}/{runs} | {np.mean(scores):.3f} |", flush=True)
 
 
-def labelled(folder):
+def local_sets(folder):
+    for truth in sorted(folder.glob("*.truth.csv")):
+        path = truth.with_name(truth.name.replace(".truth", ""))
+        if path.stem != "phoneme1000":  # a part of phoneme
+            frame = pd.read_csv(path).iloc[:, 1:]
+            yield path.stem, frame.columns.to_numpy(float), frame.to_numpy(), peers.read_classes(path)
+
+
+def labelled(sets):
     titles = ["default", "`--method paper`", "GaussianMixture, BIC", "k-means, silhouette", "k-means, true K"]
     print(f"\n| Data (classes) | {' | '.join(titles)} |\n|---{'|--:' * len(titles)}|")
     scores = []
-    for truth in sorted(folder.glob("*.truth.csv")):
-        path = truth.with_name(truth.name.replace(".truth", ""))
-        if path.stem == "phoneme1000":  # a part of phoneme
-            continue
-        classes, frame, (x, y) = peers.read_classes(path), pd.read_csv(path), peers.read_curves(path)
+    for name, x, y, classes in sets:
         count = len(set(classes))
-        found = [RobustEM(method=method).fit_predict(frame) for method in ("auto", "paper")]
+        found = [RobustEM(method=method).fit_predict(y, x=x) for method in ("auto", "paper")]
+        filled = np.array([np.interp(x, x[np.isfinite(row)], row[np.isfinite(row)]) for row in y])
         found += [
-            peers.gaussian_mixture_sweep(peers.coefficients(x, y)),
-            peers.k_means_by_silhouette(y),
-            peers.k_means(y, count),
+            peers.gaussian_mixture_sweep(peers.coefficients(x, filled)),
+            peers.k_means_by_silhouette(filled),
+            peers.k_means(filled, count),
         ]
         scores.append([(adjusted_rand_score(classes, each), len(set(each)), count) for each in found])
         print(
-            f"| {path.stem} ({count}) | {' | '.join(f'{ari:.2f} ({k})' for ari, k, _ in scores[-1])} |",
-            flush=True,
+            f"| {name} ({count}) | {' | '.join(f'{ari:.2f} ({k})' for ari, k, _ in scores[-1])} |", flush=True
         )
     ari, k, count = np.transpose(scores)
     near = ((count / 2 <= k) & (k <= 2 * count)).sum(1)
@@ -54,14 +58,18 @@ def labelled(folder):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--data", type=Path, default=Path(__file__).resolve().parents[2] / "shared" / "data")
-    parser.add_argument("--runs", type=int, default=20, help="draws per scenario; 0 skips them")
+    parser.add_argument("--runs", type=int, default=20, help="draws per scenario")
+    parser.add_argument("--only", choices=["archive", "simulated", "local"])
     args = parser.parse_args()
-    if args.runs:
+    if args.only in (None, "archive"):
+        labelled(archive.labelled_sets())
+    if args.only in (None, "simulated"):
         scenarios(args.runs)
-    if any(args.data.glob("*.truth.csv")):
-        labelled(args.data)
-    else:
-        print(f"\nSkipping the labelled data sets: {args.data} has none.")
+    if args.only in (None, "local"):
+        if any(args.data.glob("*.truth.csv")):
+            labelled(local_sets(args.data))
+        else:
+            print(f"\nSkipping the further labelled sets: {args.data} has none.")
 
 
 if __name__ == "__main__":

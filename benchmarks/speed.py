@@ -75,6 +75,25 @@ def irregular(work, n):
     return path
 
 
+def unequal_lengths(work):
+    """The same 1,000 curves of 1,300 points, whole and cut off after 100 to 1,300 points."""
+    x, y, _ = simulate_arrays(Simulation("groups", curves=1000, points=1300, deviation=0.2))
+    cut = np.where(np.arange(1300) < np.random.default_rng(0).integers(100, 1301, (1000, 1)), y, np.nan)
+    times = []
+    for name, values in (("whole", y), ("cut", cut)):
+        pd.DataFrame(values, columns=x).to_csv(work / f"{name}.csv", index_label="id", float_format="%.5f")
+        seconds, _, summary = fit(work / f"{name}.csv", work)
+        times.append(seconds)
+    yield (
+        "1,000 of unequal length against whole",
+        f"{times[1]:.2f} s / {times[0]:.2f} s",
+        times[1] / times[0],
+        "≤",
+        5,
+    )
+    yield "  clusters", "", summary["n_clusters"], "=", 8
+
+
 def large_files(work, huge):
     million = simulated(work, 10**6, "csv")
     reading = [sys.executable, "-c", "import sys, pyarrow.csv; pyarrow.csv.read_csv(sys.argv[1])", million]
@@ -88,6 +107,7 @@ def large_files(work, huge):
     seconds, _, summary = fit(irregular(work, 10**5), work)
     yield "100,000 irregular against regular", f"{seconds:.2f} s / {small:.2f} s", seconds / small, "≤", 10
     yield "  clusters", "", summary["n_clusters"], "=", 8
+    yield from unequal_lengths(work)
     if huge:
         small = fit(simulated(work, 10**6, "parquet"), work)[0]
         seconds, peak, summary = fit(simulated(work, 10**7, "parquet"), work, repeats=1)
@@ -113,7 +133,7 @@ def duel(path, work, flags):
 
 def real_files(work, folder):
     for path in sorted(folder.glob("*.csv")):
-        if path.name.endswith(".truth.csv") or path.stem == "peers":
+        if path.name.endswith(".truth.csv") or path.stem in ("peers", "published"):
             continue
         runs = [(path.stem, [], 2 if path.stem == "phoneme" else 1)]
         runs += [("phoneme, --method paper --knots 10", ["--method", "paper", "--knots", 10], 10)] * (

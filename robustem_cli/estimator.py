@@ -2,7 +2,7 @@
 
 import inspect
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import fields, replace
 from os import PathLike
 from pathlib import Path
@@ -11,21 +11,33 @@ from typing import Any, Self
 import numpy as np
 
 from robustem_cli.core.array_types import Floats, Integers
-from robustem_cli.core.curves import Source
+from robustem_cli.core.curves import Axes, Source
 from robustem_cli.core.errors import NotFittedError, OptionError, RobustemWarning
 from robustem_cli.core.fit_options import Clusters, FitOptions
-from robustem_cli.core.x_values import x_column
+from robustem_cli.core.x_values import show_x, x_column
 from robustem_cli.execution.threads import threads
 from robustem_cli.fitted.model import Labelled, Model
 from robustem_cli.reading.memory import source_from_memory
-from robustem_cli.reading.read_options import Layout, ReadOptions, overrides
+from robustem_cli.reading.read_options import Layout, ReadOptions, as_texts, overrides
 from robustem_cli.results.summary import summarise
 from robustem_cli.storage.model_file import encode_model, load_model, to_json
 from robustem_cli.storage.publishing.folder import staged_file
 from robustem_cli.workflow import fitting, predicting
 from robustem_cli.workflow.messages import Messages
+from robustem_cli.workflow.transforms import transformed
 
-_READING = ("layout", "id_col", "x_col", "y_col", "ignore_cols", "date_format")
+_READING = (
+    "layout",
+    "id_col",
+    "x_col",
+    "y_col",
+    "ignore_cols",
+    "date_format",
+    "na",
+    "where",
+    "replicates",
+    "cut",
+)
 
 
 class RobustEM:
@@ -65,6 +77,11 @@ class RobustEM:
         y_col: str | None = None,
         ignore_cols: Sequence[str] = (),
         date_format: str | None = None,
+        transform: str = FitOptions.transform,
+        na: Sequence[str | float] | str | float = (),
+        where: Mapping[str, Any] | Sequence[str] | str = (),
+        replicates: bool = False,
+        cut: str | None = None,
     ) -> None:
         self.n_clusters = n_clusters
         self.basis, self.degree, self.knots, self.knot_positions = basis, degree, knots, knot_positions
@@ -73,13 +90,17 @@ class RobustEM:
         self.random_state, self.threads = random_state, threads
         self.layout, self.id_col, self.x_col, self.y_col = layout, id_col, x_col, y_col
         self.ignore_cols, self.date_format = ignore_cols, date_format
+        self.transform, self.na, self.where, self.replicates, self.cut = transform, na, where, replicates, cut
 
     def fit(self, X: Any, y: object = None, *, x: Any = None) -> Self:
         """`x` holds the m x values of the columns: 1 to m for an array, or else a DataFrame's header."""
         values = self.get_params()
         values.update(clusters=self.n_clusters, seed=self.random_state or 0)
         options = FitOptions(**{field.name: values[field.name] for field in fields(FitOptions)})
-        source, messages = source_from_memory(X, x, ReadOptions(**self._reading())), Messages()
+        source, messages = (
+            transformed(source_from_memory(X, x, ReadOptions(**self._reading())), options.transform),
+            Messages(),
+        )
         with threads(self.threads) as workers:
             data = fitting.survey_input(source, workers.share(source.parts), options, messages)
             result = fitting.fit(data, options, workers, messages)
@@ -139,7 +160,13 @@ class RobustEM:
         """From a model file or a result folder. It predicts and scores, but has no `labels_`."""
         model = load_model(Path(path))
         basis, reading = model.projection.basis, {k: v for k, v in model.reading.items() if k in _READING}
-        loaded = cls(basis=basis.kind, degree=vars(basis)["degree"], normalize=model.normalize, **reading)
+        loaded = cls(
+            basis=basis.kind,
+            degree=vars(basis)["degree"],
+            normalize=model.normalize,
+            transform=model.transform,
+            **reading,
+        )
         loaded.model_, loaded._x, loaded._x_is_given = model, None, False
         return loaded
 
@@ -175,7 +202,7 @@ class RobustEM:
 
     def _reading(self) -> dict[str, Any]:
         values = {name: getattr(self, name) for name in _READING} | {"ignore_cols": tuple(self.ignore_cols)}
-        return overrides(values)
+        return overrides(values | {"na": as_texts(self.na), "where": as_texts(self.where)})
 
     def _source(self, X: Any, x: Any) -> Source:
         model, is_frame = self._fitted, hasattr(X, "columns")
@@ -189,9 +216,9 @@ class RobustEM:
             x = (
                 self._x
                 if self._x is not None
-                else x_column(_columns_of(model, _point_count(X, layout)), model.axes)
+                else _as_typed(_columns_of(model, _point_count(X, layout)), model.axes)
             )
-        return source_from_memory(X, x, ReadOptions(layout))
+        return source_from_memory(X, x, ReadOptions(layout, na=as_texts(self.na), cut=self.cut))
 
     def _label(self, X: Any, x: Any) -> list[Labelled]:
         source, messages = self._source(X, x), Messages()
@@ -214,6 +241,11 @@ def _columns_of(model: Model, count: int) -> Floats:
     raise OptionError(
         f"the curves have {count} points, but those of the fit had {len(model.x)}; give their x values"
     )
+
+
+def _as_typed(x: Floats, axes: Axes) -> Any:
+    """Times beyond one day have no Arrow type, so clock times are given as text."""
+    return [show_x(each, axes) for each in x] if axes.x_kind == "clock" else x_column(x, axes)
 
 
 def _joined(parts: Sequence[Labelled], name: str) -> Any:

@@ -22,7 +22,7 @@ FIXTURES = Path(__file__).parent / "fixtures"
 V1 = FIXTURES / "v1"
 RELEASED = json.loads((V1 / "interface.json").read_text())
 # The options that each version's result and checkpoint were made with.
-FLAGS = {"v1": ["--noise", "per-cluster-t"]}
+FLAGS = {"v1": ["--noise", "per-cluster-t"], "v2": ["--transform", "log"]}
 each_version = pytest.mark.parametrize("version", FLAGS)
 
 

@@ -80,3 +80,14 @@ def test_a_fit_loads_no_optional_library():
         "print(*{'sklearn', 'matplotlib', 'distributed', 'click', 'rich'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == ""
+
+
+def test_rows_are_chosen_masked_and_cut_as_by_the_command():
+    stamps = pd.date_range("2024-01-01", periods=20 * 24, freq="h")
+    y = np.sin(stamps.hour / 4) * (-1) ** stamps.day.to_numpy() + np.random.default_rng(0).normal(0, 0.1, 480)
+    meter = pd.DataFrame({"time": stamps, "kwh": np.where(np.arange(480) % 37, y, -9999)})
+    frame = pd.concat([meter.assign(kind="use"), meter.assign(kind="export", kwh=0.0)])
+    model = RobustEM(cut="day", na=-9999, where={"kind": "use"}).fit(frame)
+    assert model.ids_[:2] == ["2024-01-01", "2024-01-02"]
+    assert len(set(model.labels_[::2])) == len(set(model.labels_[1::2])) == model.n_clusters_ - 1 == 1
+    np.testing.assert_array_equal(model.predict(frame), model.labels_)

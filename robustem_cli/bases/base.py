@@ -41,6 +41,9 @@ class Basis(Protocol):
         With `across_holes`, they must also stay calm along stretches without data.
         """
 
+    def interpolating(self, x: Floats) -> Self:
+        """The finest version for data at the distinct `x`: a function for each, if the kind allows."""
+
     def terms(self) -> list[str]:
         """Names of the reported coefficients."""
 

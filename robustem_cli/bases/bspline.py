@@ -55,6 +55,11 @@ class BSplines:
         bases = [replace(self, knots=tuple(np.quantile(x, each).tolist())) for each in shares]
         return [each._without_loose_knots(x) for each in bases] if across_holes else bases
 
+    def interpolating(self, x: Floats) -> Self:
+        """The not-a-knot spline, which is the well-conditioned choice."""
+        places = (self.degree + 1) / 2 + np.arange(len(x) - self.degree - 1)
+        return replace(self, knots=tuple(np.interp(places, np.arange(len(x)), x).tolist()))
+
     def terms(self) -> list[str]:
         return [f"B{j + 1}" for j in range(self.size)]
 

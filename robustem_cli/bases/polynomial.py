@@ -11,5 +11,8 @@ class Polynomial(TruncatedPowers):
     def refinements(self, x: Floats, extras: Sequence[int], across_holes: bool) -> list[Self]:
         return [self]
 
+    def interpolating(self, x: Floats) -> Self:
+        return self
+
     def describe(self) -> str:
         return f"polynomial of degree {self.degree}"

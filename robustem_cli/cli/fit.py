@@ -12,7 +12,7 @@ from robustem_cli.cli.shared_flags import (
     reading_options,
     running_options,
 )
-from robustem_cli.core.fit_options import BASES, METHODS, NOISES, NORMALIZATIONS, FitOptions
+from robustem_cli.core.fit_options import BASES, METHODS, NOISES, NORMALIZATIONS, TRANSFORMS, FitOptions
 
 EPILOG = """\b
 Examples:
@@ -62,6 +62,12 @@ Examples:
     help="The fewest curves in a cluster.  [default: 3 with --method auto]",
 )
 @click.option(
+    "--transform",
+    type=click.Choice(TRANSFORMS),
+    default=FitOptions.transform,
+    help="Of y, before --normalize; for levels that span orders of magnitude.",
+)
+@click.option(
     "--normalize",
     type=click.Choice(NORMALIZATIONS),
     default=FitOptions.normalize,
@@ -101,15 +107,19 @@ Examples:
 def fit(**values: Any) -> None:
     """Cluster curves, and find the number of clusters.
 
-    INPUT is a CSV, Excel or Parquet file, a Parquet folder, or - for stdin. Its layout is detected.
+    INPUT is a text, Excel, Parquet, .npy, .ts, Stata, SAS or SPSS file, a Parquet folder, or - for stdin. Its
+    layout is detected.
     """
     reading = given_reading(values)
     values["knot_positions"] = values["knot_positions"] or None
+    context = click.get_current_context()
+    if context.get_parameter_source("degree") == click.core.ParameterSource.DEFAULT:
+        values["degree"] = FitOptions.degree
     options = FitOptions(**{name: values.pop(name) for name in FitOptions.__dataclass_fields__})
 
     from robustem_cli.cli.fit_run import Job, run
 
-    run(Job(options=options, reading=reading, command=_command_line(click.get_current_context()), **values))
+    run(Job(options=options, reading=reading, command=_command_line(context), **values))
 
 
 def _command_line(context: click.Context) -> list[str]:
@@ -121,6 +131,8 @@ def _command_line(context: click.Context) -> list[str]:
             value, flag = context.params[option.name or ""], option.opts[-1]
             if option.is_flag:
                 words.append(flag if value else option.secondary_opts[0])
+            elif option.multiple and not option.callback:
+                words += [word for each in value for word in (flag, each)]
             else:
                 words += [flag, ",".join(value) if isinstance(value, tuple) else str(value)]
     return words

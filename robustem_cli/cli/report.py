@@ -7,6 +7,7 @@ from pathlib import Path
 import click
 
 from robustem_cli.cli.shared_flags import PATH, PATH_OR_DASH
+from robustem_cli.cli.terminal import printable
 from robustem_cli.core.errors import OptionError, RobustemError
 
 _PLOT_FORMATS = ("png", "svg", "pdf")
@@ -68,4 +69,4 @@ def report(folder: Path, out: Path | None, plot: Path | None, quiet: bool) -> No
         page.write(render_page(result))
     for title, path in (("Report", out), ("Plot", plot)):
         if path and not quiet and not is_stream(path):
-            click.echo(f"{title}: {click.format_filename(path)}", err=True)
+            click.echo(f"{title}: {printable(click.format_filename(path))}", err=True)

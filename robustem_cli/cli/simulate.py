@@ -7,6 +7,7 @@ from typing import Any, Literal
 
 import click
 
+from robustem_cli.cli.terminal import printable
 from robustem_cli.core.errors import OptionError
 
 # Far above real use; they keep the table of means under a gigabyte.
@@ -115,7 +116,9 @@ def simulate(
             if classes is not None:
                 classes.write(batch.truth_table())
     if not is_stream(out):
-        click.echo(f"Wrote {simulation.n_curves:,} curves to {out} and their classes to {truth}", err=True)
+        click.echo(
+            printable(f"Wrote {simulation.n_curves:,} curves to {out} and their classes to {truth}"), err=True
+        )
 
 
 def _format_of(path: Path) -> Literal["csv", "parquet"]:

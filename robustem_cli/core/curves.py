@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal, Protocol
 
 import numpy as np
@@ -45,6 +46,15 @@ class RaggedCurves:
     offsets: Integers  # (n + 1,) from 0; a curve may own no point
     x: Floats  # (points,) finite, ascending within a curve
     y: Floats  # (points,) finite
+
+    @cached_property
+    def distinct_x(self) -> tuple[Floats, Integers]:
+        """The distinct x values, and which of them each point has."""
+        first, n = self.x[: self.offsets[1]], len(self.ids)
+        # Spares sorting all points where the curves share their x.
+        shared = len(self.x) == n * len(first) and (self.x.reshape(n, -1) == first).all()
+        x, place = np.unique(first if shared else self.x, return_inverse=True)
+        return x, np.tile(place, n) if shared else place
 
 
 Curves = GridCurves | RaggedCurves

@@ -11,11 +11,12 @@ from robustem_cli.core.errors import OptionError
 BASES = ("polynomial", "spline", "bspline")
 METHODS = ("auto", "paper", "em")
 NOISES = ("auto", "white", "shared", "per-cluster", "white-t", "shared-t", "per-cluster-t")
+TRANSFORMS = ("none", "log", "log1p")
 NORMALIZATIONS = ("none", "center", "zscore")
 
 # Beyond this degree, double precision cannot tell the highest powers apart.
 MAX_DEGREE = 20
-# Memory and time grow with the square of the basis; real use stays below 50.
+# Of a basis that the user gives: --method paper and em fit all of it, at a cost that grows with its square.
 MAX_BASIS_SIZE = 200
 MAX_CLUSTERS = 1000
 _PAPER_TOL = 1e-6
@@ -26,10 +27,14 @@ _FINEST_TOL = 1e-4
 Clusters = int | str | tuple[int | None, int | None] | None
 
 
+class DefaultDegree(int):
+    """A degree that the user did not ask for. It gives way where there are too few x values."""
+
+
 @dataclass(frozen=True)
 class FitOptions:
     basis: str = "bspline"
-    degree: int = 3
+    degree: int = DefaultDegree(3)
     knots: int | str = "auto"
     knot_positions: Sequence[float | str] | None = None  # text for dates and clock times
     method: str = "auto"
@@ -40,16 +45,24 @@ class FitOptions:
     tol: float | None = None
     max_iter: int = 1000
     seed: int = 0
+    transform: str = "none"
 
     def __post_init__(self) -> None:
         self._settle("basis", "polynomial" if self.basis == "poly" else self.basis)
-        choices = {"basis": BASES, "method": METHODS, "noise": NOISES, "normalize": NORMALIZATIONS}
+        choices = {
+            "basis": BASES,
+            "method": METHODS,
+            "noise": NOISES,
+            "normalize": NORMALIZATIONS,
+            "transform": TRANSFORMS,
+        }
         for name, allowed in choices.items():
             if getattr(self, name) not in allowed:
                 raise OptionError(
                     f"--{name} must be one of {', '.join(allowed)}, not {getattr(self, name)!r}"
                 )
-        self._settle("degree", whole("--degree", self.degree, 0, MAX_DEGREE))
+        if not isinstance(self.degree, DefaultDegree):
+            self._settle("degree", whole("--degree", self.degree, 0, MAX_DEGREE))
         self._settle("max_iter", whole("--max-iter", self.max_iter, 1))
         self._settle("seed", whole("--seed", self.seed, 0, 2**63 - 1))
         if self.min_cluster_size is not None:

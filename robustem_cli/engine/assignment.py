@@ -36,7 +36,7 @@ def assign(each: Expectation) -> Assignment:
 
 def with_outlier_limits(sample: Sample, mixture: Mixture) -> Mixture:
     seen = assess(sample, mixture)
-    return replace(mixture, family=mixture.family.calibrated(seen.distances, seen.dims))
+    return replace(mixture, family=mixture.family.calibrated(seen.distances, seen.dims, seen.labels))
 
 
 @dataclass(frozen=True)

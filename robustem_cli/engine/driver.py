@@ -12,19 +12,28 @@ from robustem_cli.core.array_types import Integers
 from robustem_cli.core.errors import RobustemError
 from robustem_cli.engine.assignment import KEPT_OUTLIERS, Tally, tally_blocks, with_outlier_limits
 from robustem_cli.engine.em.candidate import assess
-from robustem_cli.engine.em.control import Choice, Evidence, Settings, Step, Trace, parameter_price, penalized
+from robustem_cli.engine.em.control import (
+    SMALLEST_CLUSTER,
+    Choice,
+    Evidence,
+    Settings,
+    Step,
+    Trace,
+    parameter_price,
+    penalized,
+)
 from robustem_cli.engine.em.convergence import Run, converge
 from robustem_cli.engine.em.population import Population, Sample, spaced
 from robustem_cli.engine.em.robust import robust_em
 from robustem_cli.engine.em.standard import standard_em
 from robustem_cli.engine.model.blocks import Block
+from robustem_cli.engine.model.families.gaussian import Gaussian
 from robustem_cli.engine.model.mixture import Mixture
+from robustem_cli.engine.nearest_means import nearest_means
 from robustem_cli.engine.search import moves
-from robustem_cli.engine.search.refinement import refine
 from robustem_cli.engine.search.searchable import searchable
+from robustem_cli.engine.search.steps import search
 
-# Two curves that agree may be chance or a duplicate; three are the least that make a cluster.
-_SMALLEST_CLUSTER = 3
 # Curves of a newly found group that join the sample: plenty for its mean, few beside the sample.
 _ADDED_PER_GROUP = 100
 
@@ -80,17 +89,23 @@ def fit_mixture(
         run = state.run if state.final else converge(curves, state.run, finishing, trace, "finish", advance)
         run = replace(run, mixture=with_outlier_limits(sample, run.mixture))
         tally = reduce(operator.add, curves.map(partial(tally_blocks, mixture=run.mixture, n_curves=n)))
-        if state.may_found and (grouped := _outlier_groups(tally, run.mixture, n, finishing.min_size or 1)):
+        if (
+            state.may_found
+            and not state.final
+            and (grouped := _outlier_groups(tally, run.mixture, n, finishing.min_size or 1))
+        ):
             enlarged = Sample.of([*sample.blocks, *grouped])
             state = _start(_search(enlarged, settings, n, trace, run.mixture), may_found=False)
         elif tally.sizes.min() < (finishing.min_size or 0) and run.mixture.n_clusters > settings.fewest:
             kept = np.delete(np.arange(run.mixture.n_clusters), tally.sizes.argmin())
             state = replace(state, run=Run(run.mixture.take(kept)), final=False)
+        elif not tally.sizes.all() and settings.method == "auto" and not state.final:
+            state = replace(state, run=Run(nearest_means(sample, run.mixture), move=0.0), final=True)
         else:
             break
     if trace.steps[-1].phase != "robust":
         fit = tally.log_likelihood, penalized(run.mixture, tally.log_likelihood, n)
-        trace.add("finish", run.mixture, n, fit)
+        trace.add("nearest" if state.final and settings.method == "auto" else "finish", run.mixture, n, fit)
     return Outcome(run.mixture, run.move < settings.tol, tally, state.evidence, tuple(trace.steps))
 
 
@@ -124,9 +139,8 @@ def _search(
     else:
         usual = _min_size(replace(settings, min_size=None), n) or 1
         # A size asked for is kept to; the default gives way if -k cannot be met with it.
-        sizes = [max(scaled, min(usual, settings.min_size or 1))] if scaled else [usual, 1]
-        tries = (refine(searched, sample, replace(settings, min_size=size), trace, start) for size in sizes)
-        choice = next(filter(None, tries), None)
+        size = max(scaled, min(usual, settings.min_size or 1)) if scaled else usual
+        choice = search(searched, replace(settings, min_size=size, least_size=scaled or 1), trace, start)
     if choice is None:
         sized = f" of at least {settings.min_size} curves" if settings.min_size else ""
         raise RobustemError(
@@ -139,7 +153,7 @@ def _search(
 def _min_size(settings: Settings, n: int) -> int | None:
     if settings.min_size or settings.method != "auto":
         return settings.min_size
-    return max(1 + (settings.fewest == 1), min(_SMALLEST_CLUSTER, n // (2 * settings.fewest)))
+    return max(1 + (settings.fewest == 1), min(SMALLEST_CLUSTER, n // (2 * settings.fewest)))
 
 
 def _outlier_groups(tally: Tally, mixture: Mixture, n: int, min_size: int) -> list[Block]:
@@ -148,7 +162,8 @@ def _outlier_groups(tally: Tally, mixture: Mixture, n: int, min_size: int) -> li
     if not outliers.blocks:
         return []
     seen = assess(outliers, mixture)
-    groups = moves.foundings(mixture, seen.coefficients, seen.labels, n, min(min_size, _SMALLEST_CLUSTER))
+    least, freedom = min(min_size, SMALLEST_CLUSTER), Gaussian.of(mixture).tails.smooth
+    groups = moves.foundings(mixture, seen.coefficients, seen.labels, n, least, freedom)
     price = (mixture.means.shape[1] + 1) * parameter_price(n)
     chosen = np.zeros(outliers.n_curves, bool)
     for group in groups:

@@ -43,6 +43,10 @@ class Model:
     axes: Axes
     x: Floats  # where the mean curves are tabulated
     reading: Mapping[str, Any] = field(default_factory=dict)  # the ReadOptions that the fit was given
+    transform: str = "none"
+    detail: Floats | None = (
+        None  # (K, size) what the means have beyond the mixture's directions, over the scale
+    )
 
     @property
     def noise_label(self) -> str:
@@ -50,12 +54,16 @@ class Model:
 
     def coefficients(self) -> Floats:
         """(K, terms), for the basis's terms()."""
-        return self.projection.basis.reported(self.projection.coefficients(self.mixture.means))
+        return self.projection.basis.reported(self._coefficients())
 
     def means(self) -> Floats:
         """(K, len(x))."""
         design = self.projection.basis.evaluate(self.x)
-        return np.asarray(design @ self.projection.coefficients(self.mixture.means).T).T
+        return np.asarray(design @ self._coefficients().T).T
+
+    def _coefficients(self) -> Floats:
+        smooth = self.projection.coefficients(self.mixture.means)
+        return smooth if self.detail is None else smooth + self.projection.scale * self.detail
 
     def variances(self) -> tuple[Floats, Floats]:
         """(K, len(x)) variances of the random effects and of the white noise, in the units of y squared."""

@@ -14,6 +14,8 @@ from robustem_cli.reduction.normal_equations import band_lift, normal_equations
 # Interior knots tried. More than 22 resolves detail that clusters seldom differ in, and a
 # covariance's cost and error grow with the square of the basis.
 _COUNTS = (0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 11, 14, 18, 22)
+# A quarter of the x values stays free, to measure the noise.
+MOST_FITTED = 0.75
 # Sparse curves cannot determine the covariance of a larger basis.
 _SPARSE_COUNT = 9
 # Curves consulted. The criteria are averages, which a few hundred curves settle.
@@ -24,18 +26,18 @@ _WILD = 10.0
 _EXACT = 1e-9
 
 
-def choose_knots(basis: Basis, sample: RaggedCurves, grid: Floats) -> Basis:
+def choose_knots(basis: Basis, sample: RaggedCurves, grid: Floats, largest: float = math.inf) -> Basis:
     """`basis` with knots at quantiles of x: enough for the single curves, and for their mean.
 
     The single curves are judged by pooled generalised cross-validation. Their mean, which shows
     detail that noise hides in each one, is judged by BIC.
     """
-    rows = points.on_grid(sample, grid)[0] if len(grid) else np.arange(len(sample.ids))
+    if not len(rows := points.on_grid(sample, grid)[0]):
+        rows, grid = np.arange(len(sample.ids)), np.zeros(0)
     curves = _typical(points.select(sample, rows[:: math.ceil(len(rows) / _CONSULTED)]))
-    x, place = points.distinct_x(curves)
+    x, place = curves.distinct_x
     dense = len(grid) or np.quantile(points.lengths(curves), 0.25) >= 2 * _COUNTS[-1]
-    # A quarter of the x values stays free, to measure the noise.
-    most = min(_COUNTS[-1] if dense else _SPARSE_COUNT, 0.75 * len(x) - basis.size)
+    most = min(_COUNTS[-1] if dense else _SPARSE_COUNT, min(MOST_FITTED * len(x), largest) - basis.size)
     bases = basis.refinements(x, [count for count in _COUNTS if count <= max(most, 0)], not len(grid))
     if len(bases) == 1:
         return bases[0]
@@ -81,7 +83,7 @@ def _typical(curves: RaggedCurves) -> RaggedCurves:
 
 def _own_fits(basis: Basis, curves: RaggedCurves, y: Floats) -> tuple[float, int]:
     """The sum of squares explained when each curve is fitted alone, and the parameters that takes."""
-    bands, moments = normal_equations(basis, curves, y)
+    bands, moments = normal_equations(basis, np.eye(basis.size), curves, y)
     grams = (bands @ band_lift(basis, np.eye(basis.size))).reshape(-1, basis.size, basis.size)
     squares, ranks = split_squares(grams, moments)
     return float(squares.sum()), int(ranks.sum())

@@ -1,6 +1,7 @@
 """XᵀX and Xᵀy for many curves at once, using that a design's rows have few entries."""
 
 from functools import cache
+from itertools import pairwise
 
 import numpy as np
 
@@ -9,9 +10,37 @@ from robustem_cli.core.array_types import Floats, Integers
 from robustem_cli.core.curves import RaggedCurves
 from robustem_cli.reduction.points import owners
 
+# Bounds the dense design that is held at once.
+_CURVES_AT_ONCE = 32
 
-def normal_equations(basis: Basis, curves: RaggedCurves, y: Floats) -> tuple[Floats, Floats]:
-    """(n, b) the band of each curve's XᵀX, one diagonal after another, and (n, size) Xᵀy."""
+
+def normal_equations(
+    basis: Basis, rotation: Floats, curves: RaggedCurves, y: Floats
+) -> tuple[Floats, Floats]:
+    """For X = design · `rotation`: (n, b) each curve's XᵀX, packed as band_lift() expects, and (n, p) Xᵀy."""
+    if _is_banded(basis, rotation):
+        bands, moments = _banded(basis, curves, y)
+        return bands, moments @ rotation
+    n, p = len(curves.ids), rotation.shape[1]
+    grams, moments = np.empty((n, p, p)), np.empty((n, p))
+    design = basis.evaluate(curves.x)
+    for first in range(0, n, _CURVES_AT_ONCE):
+        ends = curves.offsets[first : first + _CURVES_AT_ONCE + 1]
+        rows = design[ends[0] : ends[-1]] @ rotation
+        for curve, (start, stop) in enumerate(pairwise(ends), first):
+            own = rows[start - ends[0] : stop - ends[0]]
+            grams[curve], moments[curve] = own.T @ own, y[start:stop] @ own
+    return grams[:, *_band_cells(p, p)], moments
+
+
+def _is_banded(basis: Basis, rotation: Floats) -> bool:
+    """A few directions of a fine basis are cheaper as a dense design than as the whole basis's band."""
+    p = rotation.shape[1]
+    return bool(basis.size == p or basis.size * basis.bandwidth <= p * p / 2)
+
+
+def _banded(basis: Basis, curves: RaggedCurves, y: Floats) -> tuple[Floats, Floats]:
+    """In the basis itself: the band of XᵀX, one diagonal after another, and Xᵀy."""
     n, size, order = len(curves.ids), basis.size, basis.bandwidth
     design = basis.evaluate(curves.x)
     values = np.ascontiguousarray(design.data.reshape(-1, order).T)
@@ -26,8 +55,12 @@ def normal_equations(basis: Basis, curves: RaggedCurves, y: Floats) -> tuple[Flo
 
 
 def band_lift(basis: Basis, rotation: Floats) -> Floats:
-    """(b, p²): takes a band of XᵀX to the flattened (XT)ᵀXT, for T = `rotation`."""
-    rows, columns = _band_cells(basis.size, basis.bandwidth)
+    """(b, p²): takes a packed XᵀX to the flattened one."""
+    size, bandwidth = basis.size, basis.bandwidth
+    if not _is_banded(basis, rotation):
+        size = bandwidth = rotation.shape[1]
+        rotation = np.eye(size)
+    rows, columns = _band_cells(size, bandwidth)
     products = rotation[rows, :, None] * rotation[columns, None]
     products += (rows != columns)[:, None, None] * products.mT
     return np.asarray(products.reshape(len(rows), -1))

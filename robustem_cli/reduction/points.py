@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from robustem_cli.core.array_types import Floats, Integers
 from robustem_cli.core.arrow import from_integers, offsets_of
-from robustem_cli.core.curves import Curves, GridCurves, RaggedCurves
+from robustem_cli.core.curves import Curves, GridCurves, Part, RaggedCurves
 
 Batch = TypeVar("Batch", bound=Curves)
 
@@ -34,15 +34,6 @@ def curve_sums(curves: RaggedCurves, values: Floats) -> Floats:
     sums, filled = np.zeros(len(curves.ids)), lengths(curves) > 0
     sums[filled] = np.add.reduceat(values, curves.offsets[:-1][filled])
     return sums
-
-
-def distinct_x(curves: RaggedCurves) -> tuple[Floats, Integers]:
-    """The distinct x values, and which of them each point has."""
-    first, n = curves.x[: curves.offsets[1]], len(curves.ids)
-    # Spares sorting all points where the curves share their x.
-    shared = len(curves.x) == n * len(first) and (curves.x.reshape(n, -1) == first).all()
-    x, place = np.unique(first if shared else curves.x, return_inverse=True)
-    return x, np.tile(place, n) if shared else place
 
 
 def select(curves: Curves, rows: Integers) -> RaggedCurves:
@@ -106,3 +97,14 @@ def normalized(curves: Batch, how: str) -> Batch:
         spread = np.sqrt(mean_of(y**2))
         y /= np.where(spread > _FLAT * np.abs(level), spread, np.inf)
     return replace(curves, y=y)
+
+
+def read_rows(part: Part, rows: Integers) -> RaggedCurves:
+    """The curves of a part at these ascending `rows`."""
+    found = []
+    for batch in part.batches():
+        here = rows < len(batch.ids)
+        found.append(select(batch, rows[here]))
+        if not len(rows := rows[~here] - len(batch.ids)):
+            break
+    return join(found)

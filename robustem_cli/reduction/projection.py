@@ -11,7 +11,7 @@ from robustem_cli.core.array_types import Floats, Integers
 from robustem_cli.core.curves import Curves, RaggedCurves
 from robustem_cli.engine.model.blocks import Block
 from robustem_cli.engine.model.grid import GridBlock
-from robustem_cli.engine.model.ragged import RaggedBlock, split_squares
+from robustem_cli.engine.model.ragged import RaggedBlock, least_squares, split_squares
 from robustem_cli.reduction import points
 from robustem_cli.reduction.normal_equations import band_lift, normal_equations
 
@@ -53,13 +53,29 @@ class Projection:
             blocks.append((complete[rows], self._reduce_complete(y[rows])))
         if len(complete) < len(curves.ids):
             others = np.setdiff1d(np.flatnonzero(points.lengths(curves)), complete)
-            step = min(_GRID_ROWS, _RAGGED_CELLS // self.rotation.shape[1] ** 2)
+            step = self._ragged_rows
             for start in range(0, len(others), step):
                 chosen = others[start : start + step]
                 blocks.append((chosen, self._reduce_ragged(points.select(curves, chosen))))
         return blocks
 
-    def _reduce_complete(self, y: Floats) -> GridBlock:
+    def residuals(self, curves: RaggedCurves) -> Floats:
+        """Per point, what is left of y / scale after each curve's own fit in these coordinates."""
+        complete, y = points.on_grid(curves, self.grid)
+        if len(complete) == len(curves.ids):
+            return self._split_complete(y)[1].T.ravel()
+        pieces = []
+        for start in range(0, len(curves.ids), self._ragged_rows):
+            some = points.select(curves, np.arange(start, min(start + self._ragged_rows, len(curves.ids))))
+            y, _, grams, moments = self._normal_equations(some)
+            fits = least_squares(grams, moments) @ self.rotation.T
+            design = self.basis.evaluate(some.x)
+            terms = design.data * fits[np.repeat(points.owners(some), self.basis.bandwidth), design.indices]
+            pieces.append(y - terms.reshape(len(y), -1).sum(1))
+        return np.concatenate(pieces)
+
+    def _split_complete(self, y: Floats) -> tuple[Floats, Floats]:
+        """(p, n) coordinates and (m, n) residuals."""
         design, centre = self._on_grid
         # One memory order, so that the same values give the same bits whatever file they came from.
         deviations = np.subtract(y.T, self.offset, order="C")
@@ -67,24 +83,37 @@ class Projection:
         deviations -= centre[:, None]
         coordinates = design.T @ deviations
         deviations -= design @ coordinates
-        m, p = design.shape
+        return coordinates, deviations
+
+    def _reduce_complete(self, y: Floats) -> GridBlock:
+        coordinates, deviations = self._split_complete(y)
+        m, p = len(deviations), len(coordinates)
         rough = np.einsum("jn,jn->n", deviations, deviations) * (m > p)
         return GridBlock(
             coordinates, rough, np.array([m - p], float), np.array([p], float), math.log(self.scale)
         )
 
-    def _reduce_ragged(self, curves: RaggedCurves) -> RaggedBlock:
+    def _normal_equations(self, curves: RaggedCurves) -> tuple[Floats, Floats, Floats, Floats]:
+        """The centred y, and each curve's XᵀX (packed, then whole) and Xᵀy."""
         y = (curves.y - self.offset) / self.scale - self.basis.evaluate(curves.x) @ self.centre
-        bands, moments = normal_equations(self.basis, curves, y)
-        moments = moments @ self.rotation
-        p, totals, counts = moments.shape[1], points.curve_sums(curves, y**2), points.lengths(curves)
-        squares, ranks = split_squares((bands @ self._lift).reshape(-1, p, p), moments)
+        bands, moments = normal_equations(self.basis, self.rotation, curves, y)
+        p = moments.shape[1]
+        return y, bands, (bands @ self._lift).reshape(-1, p, p), moments
+
+    def _reduce_ragged(self, curves: RaggedCurves) -> RaggedBlock:
+        y, bands, grams, moments = self._normal_equations(curves)
+        totals, counts = points.curve_sums(curves, y**2), points.lengths(curves)
+        squares, ranks = split_squares(grams, moments)
         ranks = np.clip(ranks, 0, counts)
         squares = np.where(counts > ranks, np.minimum(squares, totals), totals)
         rough = totals - squares
         return RaggedBlock(
             bands, self._lift, moments, squares, rough, counts - ranks, ranks, math.log(self.scale)
         )
+
+    @property
+    def _ragged_rows(self) -> int:
+        return min(_GRID_ROWS, _RAGGED_CELLS // int(self.rotation.shape[1]) ** 2)
 
     @cached_property
     def _on_grid(self) -> tuple[Floats, Floats]:
@@ -95,22 +124,33 @@ class Projection:
         return band_lift(self.basis, self.rotation)
 
 
-def plan_projection(basis: Basis, sample: RaggedCurves, grid: Floats) -> Projection:
-    """Coordinates in which the sample's curves are centred and have a spread near 1."""
+def plan_projection(
+    basis: Basis, sample: RaggedCurves, grid: Floats, subspace: Floats | None = None
+) -> Projection:
+    """Coordinates in which the sample's curves are centred and have a spread near 1.
+
+    They span the whole basis, or only the functions whose coefficients are the columns of `subspace`.
+    With one, the reference curve is as dense at each x as the curves that reach it, and not the average one.
+    """
     n = len(sample.ids)
-    x, place = points.distinct_x(sample)
+    x, place = sample.distinct_x
     design = basis.evaluate(x)
     repeats = np.bincount(place)
-    pooled = _orthonormalizer(design.toarray() * np.sqrt(repeats / n)[:, None])
-    rotation = _orthonormalizer(basis.evaluate(grid).toarray()) if len(grid) else pooled
+    directions = np.eye(basis.size) if subspace is None else subspace
+
+    def orthonormal(weights: Floats) -> Floats:
+        return directions @ _orthonormalizer((design @ directions) * np.sqrt(weights)[:, None])
+
+    pooled = orthonormal(repeats / n)
+    rotation = directions @ _orthonormalizer(basis.evaluate(grid) @ directions) if len(grid) else pooled
     reference_points = float(len(grid))
     if not len(grid) or rotation.shape[1] < pooled.shape[1]:
-        grid, rotation = np.zeros(0), pooled
-        # A reference somewhat denser than the average curve keeps EM's covariance step from overshooting.
-        excess = math.sqrt(
-            _largest_mean_square(normal_equations(basis, sample, sample.y)[0], band_lift(basis, pooled))
-        )
-        rotation, reference_points = pooled / math.sqrt(excess), excess * len(sample.x) / n
+        # EM's covariance step overshoots on curves that are denser than the reference.
+        weights = repeats / (n if subspace is None else _under_way(sample, x))
+        grid, rotation = np.zeros(0), orthonormal(weights)
+        bands = normal_equations(basis, rotation, sample, sample.y)[0]
+        excess = math.sqrt(_largest_mean_square(bands, band_lift(basis, rotation)))
+        rotation, reference_points = rotation / math.sqrt(excess), excess * float(weights.sum())
 
     offset = float(np.median(sample.y))
     unit = float(np.abs(sample.y - offset).max()) or abs(offset) or 1.0
@@ -124,6 +164,13 @@ def plan_projection(basis: Basis, sample: RaggedCurves, grid: Floats) -> Project
     spreads = np.sqrt(points.curve_sums(sample, (y - (design @ centre)[place]) ** 2) / counts)
     spread = max(float(np.median(spreads)), _LEAST_SPREAD * typical)
     return Projection(basis, grid, offset, unit * spread, centre / spread, rotation, reference_points)
+
+
+def _under_way(curves: RaggedCurves, x: Floats) -> Integers:
+    """How many curves have begun and not ended at each x, give or take one of their steps."""
+    first, last = curves.x[curves.offsets[:-1]], curves.x[curves.offsets[1:] - 1]
+    step = np.where(last > first, (last - first) / np.maximum(points.lengths(curves) - 1, 1), np.inf)
+    return np.searchsorted(np.sort(first - step), x) - np.searchsorted(np.sort(last + step), x, "right")
 
 
 def _largest_mean_square(bands: Floats, lift: Floats) -> float:

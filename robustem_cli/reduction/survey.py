@@ -126,7 +126,7 @@ def _distinct(x: Floats) -> Floats:
 
 def canonical(sample: RaggedCurves) -> RaggedCurves:
     """The curves sorted by their values alone, in a way that y → a·y + b and rescaling x preserve."""
-    x, place = points.distinct_x(sample)
+    x, place = sample.distinct_x
     unit = (x - x[0]) / (np.ptp(x) or 1)
     # Uneven weights, so that curves with equal means (all of them, after --normalize) still differ.
     weights = (2 + np.sin(1 + 40 * unit**2))[place]

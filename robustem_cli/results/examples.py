@@ -104,11 +104,4 @@ def sample_table(examples: Sequence[Example], parts: Collection[Part], model: Mo
 
 
 def _read_rows(part: Part, rows: Sequence[int], normalize: str) -> RaggedCurves:
-    found, wanted = [], np.array(rows)
-    for batch in part.batches():
-        here = wanted < len(batch.ids)
-        found.append(points.select(batch, wanted[here]))
-        wanted = wanted[~here] - len(batch.ids)
-        if not len(wanted):
-            break
-    return points.normalized(points.join(found), normalize)
+    return points.normalized(points.read_rows(part, np.array(rows)), normalize)

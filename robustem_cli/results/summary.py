@@ -37,4 +37,5 @@ def summarise(fit: Fit, data: Input) -> dict[str, Any]:
         "relative_entropy": 1 - tally.entropy / (n * math.log(count)) if count > 1 else 1.0,
         "basis": dict(vars(fit.model.projection.basis)),
         "axes": asdict(fit.model.axes),
+        "transform": fit.model.transform,
     }

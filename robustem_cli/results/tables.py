@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from robustem_cli.core.array_types import AnyArray
+from robustem_cli.core.array_types import AnyArray, Integers
 from robustem_cli.core.arrow import from_mask, from_strings, number_column
 from robustem_cli.core.x_values import x_column
 from robustem_cli.engine.driver import Outcome
@@ -55,10 +55,17 @@ def coefficients_table(model: Model) -> pa.Table:
     return table(cluster=_numbers(count, len(terms)), term=terms * count, value=model.coefficients())
 
 
-def means_table(model: Model) -> pa.Table:
+def means_table(model: Model, support: Integers) -> pa.Table:
     means, half = model.means(), model.half_widths()
     x = x_column(np.tile(model.x, len(means)), model.axes)
-    return table(cluster=_numbers(*means.shape), x=x, mean=means, lower=means - half, upper=means + half)
+    return table(
+        cluster=_numbers(*means.shape),
+        x=x,
+        mean=means,
+        lower=means - half,
+        upper=means + half,
+        support=support,
+    )
 
 
 def variances_table(model: Model, outcome: Outcome) -> pa.Table:

@@ -12,6 +12,7 @@ from robustem_cli.core.errors import counted
 from robustem_cli.fitted.model import Labelled, Model
 from robustem_cli.reduction.shards import Shard
 from robustem_cli.results import examples, tables
+from robustem_cli.results.support import Incomplete, support
 from robustem_cli.results.table_files import EncodedRows, TableFormat, TableWriter, encode_csv
 from robustem_cli.storage.model_file import MODEL_FILE, encode_model, to_json
 from robustem_cli.storage.publishing.ownership import SUMMARY, TABLES
@@ -47,7 +48,7 @@ def write_labels(batches: Iterable[Labelled], stream: BinaryIO, output: Output, 
 
 def write_result(fit: Fit, data: Input, folder: Path, output: Output, messages: Messages) -> None:
     """Every file but the summary."""
-    model, kept = fit.model, list[examples.Example]()
+    model, kept, incomplete = fit.model, list[examples.Example](), []
     with (
         (folder / f"labels.{output.format}").open("wb") as labels_file,
         (folder / f"posteriors.{output.format}").open("wb") as posteriors_file,
@@ -58,11 +59,12 @@ def write_result(fit: Fit, data: Input, folder: Path, output: Output, messages: 
             labels.write(rows[0])
             posteriors.write(rows[1])
             kept = examples.shortlist(kept, rows[2], part, model.mixture.n_clusters)
+            incomplete.append(rows[3])
     _warn_of_escapes(labels, messages)
     small = {
         "coefficients": tables.coefficients_table(model),
         "variances": tables.variances_table(model, fit.outcome),
-        "means": tables.means_table(model),
+        "means": tables.means_table(model, support(fit, data, incomplete)),
         "trace": tables.trace_table(fit.outcome),
         "selection": tables.selection_table(fit.outcome),
         "sample": examples.sample_table(kept, data.parts, model),
@@ -73,10 +75,17 @@ def write_result(fit: Fit, data: Input, folder: Path, output: Output, messages: 
     (folder / MODEL_FILE).write_bytes(to_json(encode_model(model)))
 
 
-def _rows_of(shard: Shard, model: Model, output: Output) -> tuple[Rows, Rows, list[examples.Example]]:
+def _rows_of(
+    shard: Shard, model: Model, output: Output
+) -> tuple[Rows, Rows, list[examples.Example], Incomplete]:
     labelled = model.label(shard)
     labels, posteriors = tables.labels_table(labelled), tables.posteriors_table(labelled)
-    return output.encode(labels), output.encode(posteriors), examples.nominate(labelled)
+    return (
+        output.encode(labels),
+        output.encode(posteriors),
+        examples.nominate(labelled),
+        Incomplete.of(shard, labelled),
+    )
 
 
 def _warn_of_escapes(writer: TableWriter, messages: Messages) -> None:

@@ -16,7 +16,7 @@ from robustem_cli.fitted.model import Model
 from robustem_cli.storage.model_file import decode_model, encode_model, stored_document, to_json
 from robustem_cli.storage.publishing.folder import staged_file
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 CHECKPOINT_FILE = "checkpoint.json"
 # A save takes milliseconds, so little is gained by losing more work than this.
 _INTERVAL_SECONDS = 1.0
@@ -88,7 +88,7 @@ class Checkpoint:
                 )
                 evidence = tuple(Evidence(**row) for row in progress["evidence"])
                 steps = tuple(Step(**step) for step in progress["steps"])
-                # Without "final", such a run is marked as out of iterations, which also skips EM.
+                # Version 1 has no "final", and marks such a run as out of iterations, which also skips EM.
                 flags = bool(progress["may_found"]), bool(progress.get("final"))
                 return Saved(model, State(run, evidence, steps, *flags))
         difference = f"other options ({', '.join(changed)})" if changed else "other data"

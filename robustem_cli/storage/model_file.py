@@ -15,10 +15,10 @@ from robustem_cli.bases.base import Basis
 from robustem_cli.core.array_types import Floats
 from robustem_cli.core.curves import Axes, XKind
 from robustem_cli.core.errors import RobustemError
-from robustem_cli.core.fit_options import MAX_DEGREE, NORMALIZATIONS
+from robustem_cli.core.fit_options import MAX_DEGREE, NORMALIZATIONS, TRANSFORMS
 from robustem_cli.core.version import __version__
 from robustem_cli.engine.model.covariance import Covariance
-from robustem_cli.engine.model.families.gaussian import Gaussian
+from robustem_cli.engine.model.families.gaussian import Gaussian, Guards
 from robustem_cli.engine.model.mixture import Mixture
 from robustem_cli.engine.model.noise import NOISE_MODELS
 from robustem_cli.engine.model.student import Tails
@@ -26,7 +26,7 @@ from robustem_cli.fitted.model import Model
 from robustem_cli.reading.read_options import ReadOptions
 from robustem_cli.reduction.projection import Projection
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MODEL_FILE = "model.json"
 
 
@@ -42,6 +42,7 @@ def encode_model(model: Model) -> dict[str, Any]:
         "version": __version__,
         "n_clusters": mixture.n_clusters,
         "axes": asdict(model.axes),
+        "transform": model.transform,
         "normalize": model.normalize,
         "reading": dict(model.reading),
         "basis": vars(projection.basis),
@@ -52,12 +53,14 @@ def encode_model(model: Model) -> dict[str, Any]:
             "rough_freedom": family.tails.rough if math.isfinite(family.tails.rough) else None,
             "shared_parameters": covariance.shared_parameters,
             "own_parameters": covariance.own_parameters,
-            "misfit": list(family.misfit),
+            "misfit": family.misfit.tolist(),
             "white": covariance.white.tolist(),
             "effects": None if covariance.effects is None else covariance.effects.tolist(),
         },
         "proportions": mixture.proportions.tolist(),
         "means": mixture.means.tolist(),
+        "detail": None if model.detail is None else model.detail.tolist(),
+        "guards": family.guards and vars(family.guards) | {"prior": family.guards.prior.tolist()},
         "projection": {
             "offset": projection.offset,
             "scale": projection.scale,
@@ -100,7 +103,15 @@ def stored_document(path: Path, kind: str, newest: int, remedy: str) -> Iterator
     )
 
 
+def _from_version_1(document: dict[str, Any]) -> dict[str, Any]:
+    """Version 2 added the transform, the detail, the guards, and limits for outliers per cluster."""
+    noise = document["noise"] | {"misfit": [[factor] for factor in document["noise"]["misfit"]]}
+    return document | {"noise": noise, "transform": "none", "detail": None, "guards": None}
+
+
 def decode_model(document: dict[str, Any]) -> Model:
+    if document["format_version"] == 1:
+        document = _from_version_1(document)
     projection = _decode_projection(document["projection"], _decode_basis(document["basis"]))
     noise, p = document["noise"], projection.rotation.shape[1]
     proportions, white = _array(document, "proportions", None), _array(noise, "white", None)
@@ -117,8 +128,20 @@ def decode_model(document: dict[str, Any]) -> Model:
         math.inf if noise[key] is None else float(noise[key]) for key in ("smooth_freedom", "rough_freedom")
     ]
     _require(all(freedom > 0 for freedom in freedoms), "the degrees of freedom are not positive")
-    smooth, rough = _array(noise, "misfit", 2).tolist()
-    _require(min(smooth, rough) >= 1, "the misfit is below 1")
+    misfit = _array(noise, "misfit", 2, None)
+    _require(misfit.shape[1] in (1, len(proportions)) and misfit.min() >= 1, "the misfit is invalid")
+    if (guards := document["guards"]) is not None:
+        guards = Guards(
+            float(_array(guards, "least_variance")),
+            float(_array(guards, "most_variance")),
+            _array(guards, "prior", p, p),
+        )
+    detail = (
+        None
+        if document["detail"] is None
+        else _array(document, "detail", len(proportions), projection.basis.size)
+    )
+    _require(document["transform"] in TRANSFORMS, "the transform is unknown")
     means = _array(document, "means", len(proportions), p)
     axes = Axes(*(document["axes"][key] for key in ("x_name", "y_name", "x_kind", "timezone")))
     texts = (axes.x_name, axes.y_name, axes.timezone or "")
@@ -135,12 +158,14 @@ def decode_model(document: dict[str, Any]) -> Model:
         projection,
         Mixture(
             proportions,
-            Gaussian(means, covariance, NOISE_MODELS[noise["covariance"]], Tails(*freedoms), (smooth, rough)),
+            Gaussian(means, covariance, NOISE_MODELS[noise["covariance"]], Tails(*freedoms), misfit, guards),
         ),
         document["normalize"],
         axes,
         _array(document, "x", None),
         reading,
+        document["transform"],
+        detail,
     )
 
 

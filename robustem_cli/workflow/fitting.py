@@ -3,33 +3,41 @@
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from robustem_cli.core.array_types import Floats, Integers
-from robustem_cli.core.curves import DAY, Axes, Part, Source
+from robustem_cli.core.curves import DAY, Axes, Part, RaggedCurves, Source
 from robustem_cli.core.errors import RobustemError, counted
 from robustem_cli.core.fit_options import FitOptions
 from robustem_cli.core.x_values import parse_knots, show_x
 from robustem_cli.engine.driver import Outcome, State, fit_mixture
+from robustem_cli.engine.em.candidate import assess
 from robustem_cli.engine.em.control import Settings
 from robustem_cli.engine.em.population import Sample
 from robustem_cli.engine.model.mixture import Mixture
 from robustem_cli.execution.base import Collection
 from robustem_cli.execution.threads import Threads
 from robustem_cli.fitted.model import Model
-from robustem_cli.reduction.planning import plan
+from robustem_cli.reduction.guards import guards_for
+from robustem_cli.reduction.planning import Plan, plan
 from robustem_cli.reduction.projection import Projection
+from robustem_cli.reduction.resolution import mean_detail
 from robustem_cli.reduction.shards import Shard, ShardedCurves, reduce_part
-from robustem_cli.reduction.survey import DISTINCT_LIMIT, SAMPLE_SIZE, Survey, canonical, survey_parts
+from robustem_cli.reduction.survey import DISTINCT_LIMIT, Survey, canonical, survey_parts
 from robustem_cli.storage.checkpoint import Checkpoint
+from robustem_cli.workflow import advice
 from robustem_cli.workflow.messages import Messages
 
-# Where the curves have x values of their own, the means are tabulated at this many.
+# Where the curves have x values of their own, the means are tabulated at this many, or one per
+# basis function.
 _TABULATED = 200
+# Where few curves are seen, EM creeps on for hundreds of iterations that change no label. The default
+# tolerance also stops it at this gain in log-likelihood per point.
+_LEAST_GAIN = 1e-5
 
 
 @dataclass(frozen=True)
@@ -92,20 +100,22 @@ def fit(
     with _blaming(data.source.name):
         _check_counts(options, n)
         positions = None if options.knot_positions is None else parse_knots(options.knot_positions, axes)
-        projection = (
-            saved.model.projection
-            if saved
-            else plan(survey, curves, options, positions, partial(show_x, axes=axes))
-        )
-    _announce(projection, options, n, messages)
+        if saved:
+            planned = Plan(saved.model.projection, options.degree)
+        else:
+            planned = plan(survey, curves, options, positions, partial(show_x, axes=axes))
+    projection = planned.projection
+    advice.about_data(data.source.name, curves, options, messages)
+    advice.about_plan(planned, options, n, messages)
     if saved:
         messages.on_note(f"resuming from {checkpoint_folder}, after iteration {len(saved.state.steps) - 1}")
     shards = data.parts.hold(partial(reduce_part, projection=projection, normalize=options.normalize))
-    sample = Sample.of((block for _, block in projection.reduce(curves)), workers.pool.map)
+    rows, blocks = zip(*projection.reduce(curves), strict=True)
+    sample = Sample.of(blocks, workers.pool.map)
     x = _tabulation_points(survey, projection, axes)
 
     def as_model(mixture: Mixture) -> Model:
-        return Model(projection, mixture, options.normalize, axes, x)
+        return Model(projection, mixture, options.normalize, axes, x, transform=options.transform)
 
     def record(state: State) -> None:
         if checkpoint:
@@ -113,7 +123,7 @@ def fit(
 
     try:
         with _blaming(data.source.name):
-            settings, resumed = _settings(options, projection, n), saved.state if saved else None
+            settings, resumed = _settings(options, projection, curves, n), saved.state if saved else None
             outcome = fit_mixture(
                 ShardedCurves(shards, n), sample, settings, messages.on_step, record, resumed
             )
@@ -123,8 +133,12 @@ def fit(
         if checkpoint:
             checkpoint.flush()
     outcome = outcome.reordered(_by_size(outcome, projection))
-    _report_doubts(outcome, options, messages)
-    return Fit(as_model(outcome.mixture), outcome, shards)
+    advice.about_outcome(outcome, options, messages)
+    model = as_model(outcome.mixture)
+    if options.method == "auto" and projection.rotation.shape[1] < projection.basis.size:
+        labels = assess(sample, outcome.mixture).labels[np.argsort(np.concatenate(rows))]
+        model = replace(model, detail=mean_detail(projection, curves, labels, outcome.mixture.n_clusters))
+    return Fit(model, outcome, shards)
 
 
 @contextmanager
@@ -152,23 +166,8 @@ def _check_counts(options: FitOptions, n: int) -> None:
         )
 
 
-def _announce(projection: Projection, options: FitOptions, n: int, messages: Messages) -> None:
-    basis, determined = projection.basis, projection.rotation.shape[1]
-    messages.note(f"basis: {basis.describe()}")
-    if determined < basis.size:
-        messages.warn(
-            f"the x values determine only {determined} of the {basis.size} basis functions, so the means are "
-            "arbitrary where there are no points. Use fewer --knots, or --knots auto"
-        )
-    if n > SAMPLE_SIZE:
-        start = (
-            "the robust EM starts from" if options.method == "paper" else "the search for clusters runs on"
-        )
-        messages.note(f"{start} a sample of {SAMPLE_SIZE:,} curves; EM then finishes on all {n:,}")
-
-
-def _settings(options: FitOptions, projection: Projection, n: int) -> Settings:
-    chosen = options.noise != "auto"
+def _settings(options: FitOptions, projection: Projection, sample: RaggedCurves, n: int) -> Settings:
+    chosen, is_default = options.noise != "auto", options.method == "auto"
     return Settings(
         options.method,
         options.noise.removesuffix("-t") if chosen else None,
@@ -177,8 +176,10 @@ def _settings(options: FitOptions, projection: Projection, n: int) -> Settings:
         min_size=options.min_cluster_size,
         # The engine measures a move as a norm over the reference curve's points, not per point.
         tol=options.tolerance(n) * math.sqrt(projection.reference_points),
+        least_gain=_LEAST_GAIN * len(sample.y) / len(sample.ids) * (is_default and options.tol is None),
         max_iter=options.max_iter,
         seed=options.seed,
+        guards=guards_for(projection, sample) if is_default else None,
     )
 
 
@@ -188,7 +189,7 @@ def _tabulation_points(survey: Survey, projection: Projection, axes: Axes) -> Fl
         return x
     if len(projection.grid):
         return np.unique(projection.grid)
-    even = np.linspace(x[0], x[-1], _TABULATED)
+    even = np.linspace(x[0], x[-1], max(_TABULATED, projection.basis.size))
     step = DAY if axes.x_kind == "date" else 1
     return even if axes.x_kind == "number" or (x % step).any() else np.unique(np.rint(even / step) * step)
 
@@ -197,17 +198,3 @@ def _by_size(outcome: Outcome, projection: Projection) -> Integers:
     """Falling size; among equals, the mean curve that starts lower. Rounded, as equal starts do occur."""
     coefficients = np.round(outcome.mixture.means @ projection.rotation.T, 6)
     return np.lexsort([*coefficients.T[::-1], -outcome.tally.sizes])
-
-
-def _report_doubts(outcome: Outcome, options: FitOptions, messages: Messages) -> None:
-    if not outcome.converged:
-        messages.warn(
-            f"EM did not converge in {counted(options.max_iter, 'iteration')}. Raise --max-iter or --tol"
-        )
-        return
-    least = options.min_cluster_size or 1
-    if small := int((outcome.tally.sizes < least).sum()):
-        messages.warn(
-            f"{counted(small, 'cluster')} ended up with fewer than {counted(least, 'curve')}: "
-            "the data support fewer clusters"
-        )

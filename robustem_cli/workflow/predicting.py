@@ -14,6 +14,7 @@ from robustem_cli.reading.assembly.pointwise import sort_points
 from robustem_cli.reading.assembly.rowwise import grid_batches
 from robustem_cli.workflow.fitting import relay_reading
 from robustem_cli.workflow.messages import Messages
+from robustem_cli.workflow.transforms import transformed
 
 _KINDS = {"number": "numbers", "date": "dates", "datetime": "dates", "clock": "clock times"}
 
@@ -49,7 +50,7 @@ def predict(model: Model, source: Source, workers: Threads, messages: Messages) 
         )
     relay_reading(source, messages)
     n = outside = unlabelled = 0
-    parts = source.parts
+    parts = transformed(source, model.transform).parts
     if source.period and basis.x_max - basis.x_min <= source.period:
         parts = [_Turned(part, basis.x_min, basis.x_max, source.period) for part in parts]
     for labelled in workers.share(parts).map(model.label_part):

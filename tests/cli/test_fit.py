@@ -31,7 +31,7 @@ COLUMNS = {
     "posteriors": "id,cluster_1,cluster_2,cluster_3",
     "coefficients": "cluster,term,value",
     "variances": "cluster,size,proportion,variance,effects_variance,white_variance,mean_probability,outliers",
-    "means": "cluster,x,mean,lower,upper",
+    "means": "cluster,x,mean,lower,upper,support",
     "trace": "iteration,phase,n_clusters,log_likelihood,penalized_log_likelihood,lambda,noise,n_curves",
     "selection": "n_clusters,score,log_likelihood,noise,n_curves,chosen",
     "sample": "id,role,cluster,probability,outlier_score,x,y",
@@ -118,6 +118,13 @@ def test_json_is_the_summary_and_its_command_repeats_the_run(source):
     out = source.parent / "a b"
     assert printed == summary(out)
     assert printed["command"] == f"robustem fit {source} --clusters 2 --header --out 'a b' --json"
+
+
+def test_the_command_repeats_each_condition(tmp_path):
+    frame = pd.read_csv(write_wide(tmp_path / "in.csv", X, Y)).assign(site="a,b", arm="c")
+    frame.to_csv(tmp_path / "in.csv", index=False)
+    out = fit_folder(tmp_path / "in.csv", "--where", "site=a,b", "--where", "arm=c")
+    assert "--where site=a,b --where arm=c" in summary(out)["command"]
 
 
 def test_not_converging_is_a_warning_or_with_strict_a_failure(source):

@@ -88,7 +88,7 @@ def test_damage_to_any_field_is_a_clear_error(fitted):
     [
         ('{"format_version": 1, "means": [[0.', "is damaged"),
         ("[]", "is damaged"),
-        ('{"format_version": 2}', "newer than this robustem reads (1). Upgrade"),
+        ('{"format_version": 3}', "newer than this robustem reads (2). Upgrade"),
         (None, "cannot read the model"),
     ],
 )

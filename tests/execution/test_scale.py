@@ -5,6 +5,7 @@ import os
 import signal
 import socket
 import subprocess
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -66,7 +67,7 @@ def test_the_sample_is_the_same_however_unequal_the_parts():
     [batch] = source_from_memory(y).parts[0].batches()
     whole = source_from_memory(y).parts[0]
     cuts = [0, *range(29_000, 30_001, 25)]
-    pieces = [type(whole)(batch.ids[a:b], batch.x, y[a:b]) for a, b in pairwise(cuts)]
+    pieces = [replace(whole, ids=batch.ids[a:b], y=y[a:b]) for a, b in pairwise(cuts)]
     with threads(1) as workers:
         one, many = (survey_parts(workers.share(each), 0, "none", True) for each in ([whole], pieces))
     assert len(one.keys) == SAMPLE_SIZE

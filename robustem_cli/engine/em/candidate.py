@@ -11,8 +11,8 @@ from robustem_cli.engine.em.population import Population, Sample, total_sums
 from robustem_cli.engine.em.steps import Sums, expectations, maximise
 from robustem_cli.engine.model.mixture import Mixture
 
-# The effective number of curves below which a mean rests on one of them alone.
-_LEAST_EFFECTIVE = 1.5
+# The effective number of curves that rounds to the three that make a cluster.
+_LEAST_EFFECTIVE = 2.5
 
 
 @dataclass(frozen=True)
@@ -41,6 +41,11 @@ class Partition:
 
     labels: Integers  # (n,)
     parents: Integers  # (K,) the old cluster that lends each new one its first covariance
+
+    @classmethod
+    def of(cls, labels: Integers) -> "Partition":
+        """From a candidate with one covariance for all clusters."""
+        return cls(labels, np.zeros(labels.max() + 1, np.intp))
 
 
 def assess(sample: Sample, mixture: Mixture) -> Candidate:
@@ -89,7 +94,7 @@ def improve(sample: Sample, mixture: Mixture, steps: int, min_size: float) -> Ca
         total, squares = (
             np.bincount(candidate.labels, candidate.weights**e, mixture.n_clusters) for e in (1, 2)
         )
-        real = np.flatnonzero(total**2 >= _LEAST_EFFECTIVE * squares)
+        real = np.flatnonzero(total**2 >= min(min_size - 0.5, _LEAST_EFFECTIVE) * squares)
         if 0 < len(real) < mixture.n_clusters:
             return improve(sample, mixture.take(real), 1, min_size)
     return candidate

@@ -4,7 +4,11 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
+from robustem_cli.engine.model.families.gaussian import Guards
 from robustem_cli.engine.model.mixture import Mixture
+
+# Two curves that agree may be chance or a duplicate; three are the least that make a cluster.
+SMALLEST_CLUSTER = 3
 
 
 @dataclass(frozen=True)
@@ -15,9 +19,12 @@ class Settings:
     fewest: int = 1  # clusters
     most: int | None = None
     min_size: int | None = None  # curves per cluster
+    least_size: int = 1  # what `min_size` may give way to where `fewest` cannot be met with it
     tol: float = 1e-6  # largest move of a mean curve, relative to the spread of the data
+    least_gain: float = 0.0  # in log-likelihood per curve, below which an iteration is the last
     max_iter: int = 1000
     seed: int = 0
+    guards: Guards | None = None
 
 
 @dataclass(frozen=True)

@@ -20,7 +20,7 @@ class Run:
 
     mixture: Mixture
     iterations: int = 0
-    move: float = math.inf  # of the means, in the last iteration
+    move: float = math.inf  # of the means, in the last iteration; 0 once the likelihood is flat
 
 
 def converge(
@@ -35,8 +35,10 @@ def converge(
         settled = replace(run.mixture, family=run.mixture.family.settled())
         old, sums = viable_sums(curves, settled, settings.min_size or 0, settings.fewest)
         fit = sums.log_likelihood, penalized(old, sums.log_likelihood, sums.n_curves)
+        before = trace.steps[-1].log_likelihood if run.iterations else -math.inf
         trace.add("drop" if old.n_clusters < settled.n_clusters else phase, old, sums.n_curves, fit)
         new = maximise(old, sums, damped=run.iterations >= _UNDAMPED)
-        run = Run(new, run.iterations + 1, largest_move(new.means - old.means))
+        is_flat = abs(sums.log_likelihood - before) < settings.least_gain * sums.n_curves
+        run = Run(new, run.iterations + 1, 0.0 if is_flat else largest_move(new.means - old.means))
         on_iteration(run)
     return run

@@ -8,7 +8,7 @@ from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
-from robustem_cli.core.array_types import AnyArray, Floats
+from robustem_cli.core.array_types import AnyArray, Floats, Mask
 from robustem_cli.engine.em.steps import Sums, collect_sums
 from robustem_cli.engine.model.blocks import Block
 from robustem_cli.engine.model.mixture import Mixture
@@ -56,6 +56,11 @@ class Sample:
     def dims(self) -> Floats:
         """(2, n) degrees of freedom of the smooth and the rough parts."""
         return np.hstack([np.broadcast_to([b.smooth_dims, b.rough_dims], (2, len(b))) for b in self.blocks])
+
+    @cached_property
+    def is_complete(self) -> Mask:
+        """(n,) whether a curve's coefficients are as sure as those of the reference curve."""
+        return np.concatenate([np.full(len(block), block.is_complete) for block in self.blocks])
 
     @cached_property
     def points(self) -> Floats:

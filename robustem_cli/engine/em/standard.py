@@ -63,7 +63,7 @@ def _best_start(sample: Sample, source: Candidate, count: int, settings: Setting
     best, best_fit = None, -math.inf
     for _ in range(_RESTARTS if count > 1 else 1):
         labels = plus_plus_labels(source.coefficients, count, rng)
-        start = regroup(sample, source, Partition(labels, np.zeros(count, np.intp)))
+        start = regroup(sample, source, Partition.of(labels))
         trial = improve(sample, start, _SHORT_RUN, min_size=0)
         allowed = trial.n_clusters == count and trial.sizes.min() >= (settings.min_size or 1)
         # The margin keeps rounding from choosing between starts that reach the same optimum.

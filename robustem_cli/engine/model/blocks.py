@@ -59,6 +59,7 @@ class Block(ABC):
     smooth_dims: Floats  # (n,) or (1,) the rank of the curve's design
     log_scale: float  # log of the unit that y was divided by, so likelihoods are in the user's units
 
+    is_complete: ClassVar[bool]  # whether every curve has the points of the reference curve
     slice_rows: ClassVar[int]  # curves to compare at once with thousands of clusters
 
     def __len__(self) -> int:

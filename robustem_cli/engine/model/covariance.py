@@ -70,6 +70,13 @@ class Covariance:
         used = values > _NO_EFFECT * self.white[:, None]
         return [axes[j][:, own] * np.sqrt(values[j, own]) for j, own in enumerate(used)]
 
+    def capped(self, most: float) -> "Covariance":
+        """With no variance of the effects above `most`."""
+        if self.effects is None or np.einsum("kjj->k", self.effects).max() <= most:
+            return self
+        values, axes = np.linalg.eigh(self.effects)
+        return replace(self, effects=axes * np.minimum(values, most)[:, None] @ axes.mT)
+
     def halfway_to(self, other: "Covariance") -> "Covariance":
         if self.effects is None or other.effects is None:
             return other

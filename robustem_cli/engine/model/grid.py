@@ -27,6 +27,7 @@ class GridBlock(Block):
     smooth_dims: Floats
     log_scale: float
     memo: dict[str, Floats] | None = field(default=None, repr=False)
+    is_complete = True
     slice_rows = 96  # keeps the arrays in the processor's cache
 
     def compare(self, means: Floats, covariance: Covariance) -> Comparison:

@@ -22,11 +22,20 @@ _LOOSE = 100
 _LARGEST_CACHED = 32
 
 
+def _padded(grams: Floats) -> tuple[Floats, Floats]:
+    ridge = _RIDGE * np.einsum("njj->n", grams) + np.finfo(float).tiny ** 0.25
+    return ridge, grams + ridge[:, None, None] * np.eye(grams.shape[1])
+
+
+def least_squares(grams: Floats, moments: Floats) -> Floats:
+    """(n, p) each curve's own fit, which is arbitrary where its points leave it open."""
+    return np.asarray(np.linalg.solve(_padded(grams)[1], moments[:, :, None])[:, :, 0])
+
+
 def split_squares(grams: Floats, moments: Floats) -> tuple[Floats, Floats]:
     """Per curve, the sum of squares within the span of its design, and the rank of that design."""
     p = moments.shape[1]
-    ridge = _RIDGE * np.einsum("njj->n", grams) + np.finfo(float).tiny ** 0.25
-    padded = grams + ridge[:, None, None] * np.eye(p)
+    ridge, padded = _padded(grams)
     sides = np.concatenate([moments[:, :, None], np.broadcast_to(np.eye(p), grams.shape)], axis=2)
     solved = np.linalg.solve(padded, sides)
     fits = solved[:, :, 0]
@@ -45,6 +54,7 @@ class RaggedBlock(Block):
     smooth_dims: Floats
     log_scale: float
     memo: Floats | None = field(default=None, repr=False)
+    is_complete = False
     slice_rows = 512  # each slice also costs a matrix per cluster
 
     def compare(self, means: Floats, covariance: Covariance) -> Comparison:
@@ -146,6 +156,8 @@ class _RaggedComparison(Comparison):
                 unseen[own] += group.inverse.shape[1] - variance * np.einsum("njj->n", group.inverse)
         observed = (scores * weights[:, :, None]).mT @ scores
         second = sigma @ (observed - information) @ sigma + posteriors.sum(1)[:, None, None] * sigma
+        # The M-step divides by Σ τ·u. Here that would inflate at every step what no curve has seen.
+        second *= (weights.sum(1) / np.maximum(posteriors.sum(1), np.finfo(float).tiny))[:, None, None]
         return SmoothSums(
             pull=(weights[:, None] @ scores @ sigma)[:, 0],
             complete=none,

@@ -1,22 +1,21 @@
 """Proposals to split, merge and found clusters, ranked by a cheap estimate of their gain."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import xlogy
 
 from robustem_cli.core.array_types import Floats, Integers
 from robustem_cli.engine.em.candidate import Candidate, Partition
 from robustem_cli.engine.model import student
-from robustem_cli.engine.model.families.gaussian import Gaussian
 from robustem_cli.engine.model.mixture import Mixture
+from robustem_cli.engine.search.criterion import cluster_price
+from robustem_cli.engine.search.gaps import best_cuts, principal_scores
 
 # Groups differ along a direction of large variance: raw, or relative to the noise.
 _RAW_DIRECTIONS = 3
-_WHITENED_DIRECTIONS = 1
-# A cut keeps at least this share of the variance, so that identical curves gain a finite amount.
-_LEAST_LEFT = 1e-9
+# The worst-explained curves among which a new cluster is sought. The cost is quadratic.
+_FOUNDERS = 200
 # Pairs per cluster that are near enough to be worth costing for a merge.
 _NEIGHBOURS = 3
 
@@ -45,55 +44,21 @@ def whitener(mixture: Mixture) -> Floats:
     return np.asarray(np.linalg.inv(np.linalg.cholesky(pooled_covariance(mixture))).T)
 
 
-def splits(candidate: Candidate, min_size: int, per_cluster: int = 1, most: int | None = None) -> list[Split]:
-    """Cuts along the leading directions of the `most` widest clusters, best first."""
-    white, all_weights, found = whitener(candidate.mixture), candidate.weights, []
-    clusters = np.flatnonzero(candidate.sizes >= 2 * min_size)
-    if most and len(clusters) > most:
-        squares = ((candidate.coefficients - candidate.mixture.means[candidate.labels]) ** 2).sum(1)
-        spreads = np.bincount(candidate.labels, squares * np.sqrt(all_weights))[clusters]
-        clusters = clusters[np.argsort(-spreads / np.sqrt(candidate.sizes[clusters]), kind="stable")[:most]]
-    for cluster in clusters:
+def splits(candidate: Candidate, min_size: int) -> list[Split]:
+    """Each cluster's best cut along one of its leading directions, best first."""
+    white, found = whitener(candidate.mixture), []
+    for cluster in np.flatnonzero(candidate.sizes >= 2 * min_size):
         members = np.flatnonzero(candidate.labels == cluster)
-        weights, deviations = all_weights[members], candidate.coefficients[members]
+        weights, deviations = candidate.weights[members], candidate.coefficients[members]
         deviations = deviations - weights @ deviations / weights.sum()
-        scores = [_principal_scores(deviations, weights)[-_RAW_DIRECTIONS:]]
-        scores += [_principal_scores(deviations @ white, weights)[-_WHITENED_DIRECTIONS:]]
-        cuts = _best_cuts(np.vstack(scores), weights, min_size, per_cluster)
-        found += [Split(gain, int(cluster), members[leaving]) for gain, leaving in cuts]
+        raw, whitened = (principal_scores(each, weights) for each in (deviations, deviations @ white))
+        cuts = best_cuts(np.vstack([raw[:_RAW_DIRECTIONS], whitened[:1]]), weights, min_size)
+        if (gain := cuts.gains.max()) > -np.inf:
+            # Half a nat per curve is about what a cut also gains in the other directions.
+            found.append(
+                Split(gain + len(members) / 2, int(cluster), members[cuts.sides[cuts.gains.argmax()]])
+            )
     return sorted(found, key=lambda split: -split.gain)
-
-
-def _principal_scores(deviations: Floats, weights: Floats) -> Floats:
-    """(directions, curves) by rising variance, from whichever Gram matrix is smaller."""
-    weighted = deviations * np.sqrt(weights)[:, None]
-    if len(deviations) >= deviations.shape[1]:
-        return np.asarray(np.linalg.eigh(weighted.T @ weighted)[1].T @ deviations.T)
-    values, vectors = np.linalg.eigh(weighted @ weighted.T)
-    return np.asarray((vectors / np.sqrt(np.maximum(values, _LEAST_LEFT))).T @ weighted @ deviations.T)
-
-
-def _best_cuts(scores: Floats, weights: Floats, min_size: int, most: int) -> list[tuple[float, Integers]]:
-    """For each row of centred scores, the threshold that explains most variance. Distinct cuts only."""
-    n = len(weights)
-    order = np.argsort(scores, axis=1)
-    allowed = slice(min_size - 1, n - min_size)
-    ranked = weights[order]
-    left, right = ranked.cumsum(1)[:, allowed], ranked[:, ::-1].cumsum(1)[:, allowed][:, ::-1]
-    between = (np.sort(scores, axis=1) * ranked).cumsum(1)[:, allowed] ** 2 * (1 / left + 1 / right)
-    totals, sizes = scores**2 @ weights, min_size + between.argmax(1)
-    least = _LEAST_LEFT * max(totals.max(), _LEAST_LEFT)
-    shares, left_over = sizes / n, np.maximum(1 - between.max(1) / np.maximum(totals, least), _LEAST_LEFT)
-    # Half a nat per curve is about what a cut also gains in the other directions.
-    gains = n * (0.5 - np.log(left_over) / 2 + xlogy(shares, shares) + xlogy(1 - shares, 1 - shares))
-    cuts: dict[bytes, tuple[float, Integers]] = {}
-    for row in np.argsort(-gains, kind="stable"):
-        if totals[row] > least and len(cuts) < most:
-            # An eigenvector's sign is arbitrary, so the side without the first curve leaves.
-            low, high = np.split(order[row], [sizes[row]])
-            leaving = np.sort(high if 0 in low else low)
-            cuts.setdefault(leaving.tobytes(), (float(gains[row]), leaving))
-    return list(cuts.values())
 
 
 def merges(candidate: Candidate) -> list[Merge]:
@@ -120,23 +85,22 @@ def merges(candidate: Candidate) -> list[Merge]:
 
 
 def foundings(
-    mixture: Mixture, coefficients: Floats, labels: Integers, n_curves: int, min_size: int
+    mixture: Mixture,
+    coefficients: Floats,
+    labels: Integers,
+    n_curves: int,
+    min_size: int,
+    freedom: float = student.ROBUST_FREEDOM,
 ) -> list[Split]:
     """Tight groups among badly explained curves, best first. `leaving` indexes the curves given."""
     white, dims = whitener(mixture), np.array([float(coefficients.shape[1])])
     points = coefficients @ white
     own = ((points - (mixture.means @ white)[labels]) ** 2).sum(1)
-    now = student.log_density(own, dims, Gaussian.of(mixture).tails.smooth) + np.log(
-        mixture.proportions[labels]
-    )
+    now = student.log_density(own, dims, freedom) + np.log(mixture.proportions[labels])
     squares = (points**2).sum(1)
     # Halved, because the curve that seeds a group is as noisy as those that join it.
     apart = np.maximum(squares + squares[:, None] - 2 * points @ points.T, 0) / 2
-    gains = (
-        student.log_density(apart, dims, Gaussian.of(mixture).tails.smooth)
-        + np.log(min_size / n_curves)
-        - now
-    )
+    gains = student.log_density(apart, dims, freedom) + np.log(min_size / n_curves) - now
     np.fill_diagonal(gains, 0)
     np.maximum(gains, 0, out=gains)
     found = []
@@ -150,6 +114,16 @@ def foundings(
     return found
 
 
+def new_clusters(candidate: Candidate, min_size: int) -> list[Split]:
+    """Groups among the worst-explained curves, best first."""
+    # The estimate of the gain is cautious, so half the price earns a trial.
+    n, price = len(candidate.labels), cluster_price(candidate) / 2
+    worst = np.argsort(-candidate.distances[0] / np.maximum(candidate.dims[0], 1), kind="stable")
+    worst = worst[: min(_FOUNDERS, n // 2 + 1)]
+    groups = foundings(candidate.mixture, candidate.coefficients[worst], candidate.labels[worst], n, min_size)
+    return [replace(group, leaving=worst[group.leaving]) for group in groups if group.gain > price]
+
+
 def after_splits(candidate: Candidate, chosen: Sequence[Split]) -> Partition:
     labels = candidate.labels.copy()
     for new, split in enumerate(chosen, candidate.n_clusters):
@@ -158,10 +132,10 @@ def after_splits(candidate: Candidate, chosen: Sequence[Split]) -> Partition:
     return Partition(labels, np.array(parents))
 
 
-def after_merges(candidate: Candidate, ranked: Sequence[Merge], count: int = 1) -> Partition:
-    """Apply the first `count` merges that share no cluster."""
+def after_merges(candidate: Candidate, count: int = 1) -> Partition:
+    """Apply the best `count` merges that share no cluster."""
     target, touched = np.arange(candidate.n_clusters), set[int]()
-    for merge in ranked:
+    for merge in merges(candidate):
         if len(touched) < 2 * count and touched.isdisjoint((merge.kept, merge.absorbed)):
             target[merge.absorbed] = merge.kept
             touched.update((merge.kept, merge.absorbed))

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from robustem_cli.engine.em.candidate import Candidate, Partition, assess, improve, regroup
+from robustem_cli.engine.em.candidate import Candidate, Partition, improve, regroup
 from robustem_cli.engine.em.control import Trace, parameter_price, penalized
 from robustem_cli.engine.em.population import Sample
 from robustem_cli.engine.model import student
@@ -50,13 +50,18 @@ def coupled_tails(sample: Sample, candidate: Candidate) -> Tails:
 
 
 def choose_noise(
-    sample: Sample, mixture: Mixture, models: Sequence[NoiseModel], heavy: bool | None, trace: Trace
+    sample: Sample,
+    source: Candidate,
+    partition: Partition,
+    models: Sequence[NoiseModel],
+    heavy: bool | None,
+    trace: Trace,
 ) -> Mixture:
-    source, n = assess(sample, mixture), sample.n_curves
+    n, mixture = sample.n_curves, source.mixture
     uncoupled = replace(Gaussian.of(mixture).tails, coupling=0.0)
-    partition = Partition(source.labels, np.arange(source.n_clusters))
     tried: list[tuple[float, Mixture]] = []
-    for noise in models:
+    # For one cluster, a covariance per cluster is the shared one.
+    for noise in models[: None if len(partition.parents) > 1 else 2]:
         start = replace(source, mixture=with_noise(mixture, noise=noise, tails=uncoupled))
         rough = improve(sample, regroup(sample, start, partition), _STEPS, min_size=0)
         variants = [fitted_tails(rough, heavy)]

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes as Panel
 from matplotlib.figure import Figure, FigureBase
 from scipy.spatial import KDTree
 
+from robustem_cli.core.array_types import Floats
 from robustem_cli.core.curves import Axes
 from robustem_cli.core.errors import counted
 from robustem_cli.results.report import scales, strokes, ticks
@@ -81,7 +82,12 @@ def draw_singles(figure: Figure, result: Result, curves: Sequence[Curve], with_r
 
 def _nearest_other(curve: Curve, clusters: Sequence[Cluster]) -> Cluster:
     others = (cluster for cluster in clusters if cluster.number != curve.cluster)
-    return min(others, key=lambda other: math.hypot(*(np.interp(curve.x, other.x, other.mean) - curve.y)))
+    return min(others, key=lambda other: math.hypot(*(_mean_at(other, curve.x) - curve.y)))
+
+
+def _mean_at(cluster: Cluster, x: Floats) -> Floats:
+    seen = ~np.isnan(cluster.mean)
+    return np.asarray(np.interp(x, cluster.x[seen], cluster.mean[seen]))
 
 
 def _means_height(figure: Figure, result: Result) -> float:
@@ -111,11 +117,12 @@ def _fill_means(figure: FigureBase, result: Result) -> None:
 def _label_means(panel: Panel, clusters: Sequence[Cluster], axes: Axes) -> None:
     """Put each number on its line, where the other lines are farthest away and no number is yet."""
     x = np.linspace(_MARGIN, 1 - _MARGIN, _LABEL_PLACES) * np.ptp(clusters[0].x) + clusters[0].x.min()
-    y = np.array([np.interp(x, cluster.x, cluster.mean) for cluster in clusters])
+    y = np.array([_mean_at(cluster, x) for cluster in clusters])
+    hidden = np.isnan([np.interp(x, cluster.x, cluster.mean) for cluster in clusters])
     x = ticks.positions(x, axes)
     inches = panel.transData.transform(np.column_stack([np.tile(x, len(y)), y.ravel()])) / panel.figure.dpi
     lines = inches.reshape(*y.shape, 2)
-    crowding = np.zeros(y.shape)
+    crowding = hidden * float(len(clusters))
     for row, cluster in enumerate(clusters):
         clearance = KDTree(np.delete(lines, row, axis=0).reshape(-1, 2)).query(lines[row])[0]
         place = int((np.minimum(clearance, 1) - crowding[row]).argmax())

@@ -34,7 +34,7 @@ def load_result(folder: Path) -> Result:
         raise RobustemError(f"{folder} has no {SUMMARY}. Give the result folder that robustem fit wrote.")
     with stored_document(folder / SUMMARY, "summary", FORMAT_VERSION, _REMEDY) as document:
         options, count = document["options"], _entry(document, "n_clusters", int)
-        summary, axes = _summary(options | document), _axes(document["axes"])
+        summary, axes = _summary({"transform": "none"} | options | document), _axes(document["axes"])
         ending, bounded = options["format"], options["clusters"] is not None
         if ending not in get_args(TableFormat):
             raise ValueError("the format of the tables is unknown")
@@ -92,6 +92,9 @@ class _Table:
     def damaged(self, cause: str) -> RobustemError:
         return RobustemError(f"{self._path} is damaged: {cause}. {_REMEDY}")
 
+    def has(self, name: str) -> bool:
+        return name in self._table.column_names
+
     def texts(self, name: str) -> list[str]:
         with self._column(name) as column:
             return list(column.cast(pa.string()).to_pylist())
@@ -126,7 +129,7 @@ class _Table:
 
     @contextmanager
     def _column(self, name: str) -> Iterator[pa.ChunkedArray]:
-        if name not in self._table.column_names:
+        if not self.has(name):
             raise self.damaged(f"it has no column {name!r}")
         if self._table[name].null_count:
             raise self.damaged(f"the column {name!r} has empty cells")
@@ -167,14 +170,18 @@ def _curves(sample: _Table, axes: Axes, n_clusters: int) -> dict[str, list[Curve
 
 def _clusters(variances: _Table, means: _Table, members: list[Curve], axes: Axes) -> list[Cluster]:
     owners, x = means.numbers("cluster"), means.x(axes)
-    lines = {name: means.numbers(name) for name in ("mean", "lower", "upper")}
-    columns = {
+    lines = [means.numbers(name) for name in ("mean", "lower", "upper")]
+    # Results from before `support` have their means drawn everywhere.
+    seen = means.numbers("support", least=0) > 0 if means.has("support") else np.ones(len(x), bool)
+    columns: dict[str, Any] = {
         name: variances.numbers(name, least=0) for name in ("proportion", "variance", "mean_probability")
     }
     sizes, outliers = variances.counts("size"), variances.counts("outliers")
     clusters = []
     for row, number in enumerate(variances.counts("cluster")):
         own = owners == number
+        shown = seen[own] | (not seen[own].any())
+        mean, lower, upper = (np.where(shown, line[own], np.nan) for line in lines)
         cluster = Cluster(
             number=number,
             size=sizes[row],
@@ -182,7 +189,9 @@ def _clusters(variances: _Table, means: _Table, members: list[Curve], axes: Axes
             x=x[own],
             members=[curve for curve in members if curve.cluster == number],
             **{name: values[row] for name, values in columns.items()},
-            **{name: values[own] for name, values in lines.items()},
+            mean=mean,
+            lower=lower,
+            upper=upper,
         )
         clusters.append(cluster)
     return sorted(clusters, key=lambda cluster: cluster.number)

@@ -38,8 +38,9 @@ def _opening(result: Result) -> Iterator[Html]:
     facts = [f"From {summary.input}, with {_outliers(result)}."]
     if summary.n_unused:
         facts.append(f"{counted(summary.n_unused, 'curve')} could not be used.")
-    if summary.normalize != "none":
-        facts.append(f"Curves are shown as they were fitted, after --normalize {summary.normalize}.")
+    steps = {"--transform": summary.transform, "--normalize": summary.normalize}
+    if applied := " and ".join(f"{flag} {value}" for flag, value in steps.items() if value != "none"):
+        facts.append(f"Curves are shown as they were fitted, after {applied}.")
     if not summary.converged:
         facts.append("The fit did not converge.")
     yield text("p", " ".join(facts))
@@ -61,7 +62,8 @@ def _clusters(result: Result) -> Iterator[Html]:
         f"Only the {len(drawn)} largest clusters are drawn. "
         * (len(drawn) < len(clusters))
         + f"Below, thin lines are {f'a sample of up to {most} of ' * sampled}a cluster's curves, and the "
-        "black line is its mean. The shaded band is meant to hold 95% of the cluster's points.",
+        "black line is its mean, drawn where the cluster has points. The shaded band is meant to "
+        "hold 95% of the cluster's points.",
     )
     yield figure(
         partial(cluster_figures.draw_clusters, result=result), "Each cluster's curves, mean and band"
@@ -112,6 +114,11 @@ def _verdict(result: Result) -> str:
     count, scores = len(result.clusters), {trial.n_clusters: trial.score for trial in result.trials}
     own = scores.pop(count, None)
     rival = max(scores, key=scores.__getitem__)
+    if (own is None or own < scores[rival]) and any(step.phase == "gap" for step in result.trace):
+        return (
+            f"K = {rival} scored best, and clusters were then split further, to K = {count}: at clear "
+            f"gaps, between levels of noise, or for -k."
+        )
     if own is None:
         return f"K = {rival} scored best, and K became {count} when all curves were fitted."
     lead = own - scores[rival]

@@ -24,6 +24,7 @@ class Summary:
     icl: float
     relative_entropy: float
     method: str
+    transform: str
     normalize: str
     notes: list[str]
     warnings: list[str]
@@ -48,7 +49,7 @@ class Cluster:
     mean_probability: float
     outliers: int
     x: Floats
-    mean: Floats
+    mean: Floats  # NaN, like the band, where none of the cluster's curves was seen
     lower: Floats
     upper: Floats
     members: list[Curve]  # a sample of them

@@ -33,13 +33,13 @@ class Range(NamedTuple):
 
 def range_of(values: Iterable[Iterable[float]]) -> Range:
     joined = np.concatenate([np.fromiter(each, float) for each in values])
-    return Range(float(joined.min()), float(joined.max()))
+    return Range(float(np.nanmin(joined)), float(np.nanmax(joined)))
 
 
 def cluster_range(cluster: Cluster) -> Range:
     """The mean, and the band and each curve unless they lie far beyond what is typical of the cluster."""
     curves = [range_of([curve.y]) for curve in cluster.members]
-    band = Range(float(np.median(cluster.lower)), float(np.median(cluster.upper)))
+    band = Range(float(np.nanmedian(cluster.lower)), float(np.nanmedian(cluster.upper)))
     core = range_of([cluster.mean, band, *([np.median(curves, axis=0)] if len(curves) > 2 else [])])
     fence = core.widened(1.5)  # Tukey's factor
     return range_of([core, *filter(fence.holds, [range_of([cluster.lower, cluster.upper]), *curves])])

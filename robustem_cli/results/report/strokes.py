@@ -37,7 +37,7 @@ def panel_grid(figure: FigureBase, result: Result, count: int, columns: int) -> 
             panel.xaxis.get_offset_text().set_visible(False)
         panels.append(panel)
     x_title = ticks.x_title(result.clusters[0].x, result.axes)
-    y_title = ticks.y_title(result.axes, result.summary.normalize)
+    y_title = ticks.y_title(result.axes, result.summary.normalize, result.summary.transform)
     if count == 1:
         panels[0].set(xlabel=x_title, ylabel=y_title)
     else:
@@ -79,7 +79,12 @@ def draw_curve(panel: Panel, curve: Curve, axes: Axes, ink: str, most: int) -> N
 
 def draw_mean(panel: Panel, cluster: Cluster, axes: Axes, most: int, ink: str, width: float) -> None:
     x, y = outline(ticks.positions(cluster.x, axes), cluster.mean, most)
-    panel.plot(x, y, color=ink, linewidth=width, marker=_marker(x, 1), zorder=3)
+    # A point between two stretches without support has no line to show it.
+    hidden = np.isnan(np.pad(y, 1, constant_values=np.nan))
+    alone = hidden[:-2] & ~hidden[1:-1] & hidden[2:] | (not np.ptp(x))
+    panel.plot(
+        x, y, color=ink, linewidth=width, marker="." * bool(alone.any()), markevery=alone.tolist(), zorder=3
+    )
 
 
 def draw_band(panel: Panel, cluster: Cluster, axes: Axes, most: int, edged: bool = False) -> None:

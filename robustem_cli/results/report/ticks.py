@@ -52,9 +52,12 @@ def x_title(x: Floats, axes: Axes) -> str:
     return f"{name} ({', '.join(filter(None, (period, axes.timezone)))})"
 
 
-def y_title(axes: Axes, normalize: str) -> str:
+def y_title(axes: Axes, normalize: str, transform: str = "none") -> str:
     how = _NORMALISED.get(normalize)
-    return one_line(axes.y_name, _LONGEST_NAME) + (f"\n({how})" if how else "")
+    name = one_line(axes.y_name, _LONGEST_NAME)
+    return {"log": f"log({name})", "log1p": f"log(1 + {name})"}.get(transform, name) + (
+        f"\n({how})" if how else ""
+    )
 
 
 def positions(x: Floats, axes: Axes) -> Floats:

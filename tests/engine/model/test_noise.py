@@ -146,12 +146,11 @@ def test_a_rough_cluster_is_not_all_outliers():
     assert (model.outlier_scores_ > 1).sum() <= 1
 
 
-@pytest.mark.parametrize("searching", [True, False])
-def test_an_overshooting_step_on_incomplete_curves_leaves_a_covariance(searching):
+def test_an_overshooting_step_on_incomplete_curves_leaves_a_covariance():
     counts = np.array([40.0, 200.0])
     scatter = np.array([np.diag([-5.0, 1]), np.diag([2.0, 1])]) * counts[:, None, None]
     spread = Spread(2, counts, counts, scatter, 2 * counts, 0.1 * counts, counts, completed=True)
-    assert np.linalg.eigvalsh(PerCluster(searching=searching).estimate(spread).matrices).min() > 0
+    assert np.linalg.eigvalsh(PerCluster().estimate(spread).matrices).min() > 0
 
 
 def test_a_noise_model_that_misfits_does_not_make_every_curve_an_outlier():

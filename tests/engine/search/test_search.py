@@ -7,13 +7,6 @@ from sklearn.metrics import adjusted_rand_score, homogeneity_score
 
 from robustem_cli import RobustEM, RobustemError
 from robustem_cli.core.fit_options import NOISES
-from robustem_cli.engine.em.candidate import Partition, assess
-from robustem_cli.engine.em.control import Trace
-from robustem_cli.engine.model.covariance import Covariance
-from robustem_cli.engine.model.families.gaussian import Gaussian
-from robustem_cli.engine.model.mixture import Mixture
-from robustem_cli.engine.model.noise import Shared
-from robustem_cli.engine.search.path import Search, SearchPath
 from tests.helpers import fit_folder, read, run, simulated, write_wide
 from tests.scenarios import SCENARIOS
 
@@ -111,14 +104,72 @@ def test_selection_shows_the_neighbours_and_the_trace_the_moves(tmp_path, count)
     )
 
 
-def test_a_few_sparse_curves_keep_no_cluster_of_their_own(project):
-    x, y, classes = simulated(curves=150, clusters=3, missing=0.85, deviation=0.1)
-    _, sample, rows = project(x, y, knots=(0.2, 0.4, 0.6, 0.8))
-    labels = classes[rows] - 1
-    single = Mixture(np.ones(1), Gaussian(np.zeros((1, 8)), Covariance.spherical(np.ones(1), 8)))
-    labels[np.flatnonzero(labels == 0)[:3]] = 3
-    path = SearchPath(Search(sample, Trace(), min_size=1, fewest=1, most=None), Shared())
-    assert path.move(assess(sample, single), Partition(labels, np.zeros(4, int)), "split").n_clusters == 4
-    path.climb()
-    assert path.best().n_clusters == 3
-    assert "drop" in [step.phase for step in path.search.trace.steps]
+def _lines(rng, sizes, centres, spreads, noises):
+    """Straight lines, with a spread of level and slope and a noise for each class."""
+    classes, x = np.repeat(np.arange(len(sizes)), sizes), np.linspace(0, 1, 14)
+    own = np.array(centres)[classes] + np.array(spreads)[classes] * rng.standard_normal((len(classes), 2))
+    return own @ [x**0, x] + np.array(noises)[classes, None] * rng.standard_normal(
+        (len(classes), 14)
+    ), classes
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_near_groups_are_not_joined_because_a_remote_one_gains_more(seed):
+    centres, spreads = [[0, 0], [6, 0], [12, 0], [0, 60]], [[0.2, 0.6], [0.6, 0.1], [0.4, 0.4], [2, 3]]
+    y, classes = _lines(
+        np.random.default_rng(seed), [120, 90, 60, 80], centres, spreads, [0.3, 0.8, 0.5, 0.4]
+    )
+    assert adjusted_rand_score(classes, RobustEM().fit_predict(y)) == 1
+
+
+def test_the_three_groups_of_pap(real_data):
+    frame = pd.read_csv(real_data / "longitudinal" / "pap.csv")
+    labels = RobustEM(id_col="Patient", x_col="Week", y_col="UsageHours").fit_predict(frame)
+    assert len(set(labels)) == 3
+    assert adjusted_rand_score(frame.groupby("Patient", sort=False)["Group"].first(), labels) >= 0.95
+
+
+@pytest.mark.parametrize(
+    ("noises", "levels"), [([1, 3], [0, 0]), ([1, 2.5, 6], [0, 0, 0]), ([1, 3, 1], [0, 0, 9])]
+)
+def test_groups_that_differ_only_in_their_noise(tmp_path, noises, levels):
+    classes, rng = np.repeat(np.arange(len(noises)), 80), np.random.default_rng(0)
+    y = np.array(levels)[classes, None] + np.array(noises)[classes, None] * rng.standard_normal(
+        (len(classes), 60)
+    )
+    out = fit_folder(write_wide(tmp_path / "in.csv", range(60), y))
+    assert adjusted_rand_score(classes, read(out, "labels")["cluster"]) == 1
+    np.testing.assert_allclose(sorted(read(out, "variances")["variance"] ** 0.5), sorted(noises), rtol=0.05)
+    assert read(out, "selection").query("chosen")["n_clusters"].tolist() == [len(noises)]
+
+
+@pytest.mark.parametrize("top", [4, 10])
+def test_no_cluster_collapses_onto_tied_values(top):
+    classes, rng = np.repeat([0, 1], 150), np.random.default_rng(0)
+    y = np.clip(np.rint(np.array([-0.2, 3])[classes, None] + 0.5 * rng.standard_normal((300, 7))), 0, top)
+    assert (y[:150] == 0).all(1).sum() > 50
+    model = RobustEM().fit(y)
+    assert adjusted_rand_score(classes, model.labels_) == 1
+    assert model.model_.variances()[1].min() == pytest.approx(1 / 12)
+
+
+@pytest.mark.filterwarnings("ignore:the data support fewer")
+@pytest.mark.parametrize("missing", [0, 0.3])
+@pytest.mark.parametrize(("curves", "count"), [(60, 4), (60, 25), (12, 12), (5, 4)])
+def test_k_gives_k_clusters_however_alike_the_curves(curves, count, missing):
+    rng = np.random.default_rng(0)
+    y = np.sin(np.linspace(0, 9, 80)) + 1e-3 * rng.standard_normal((curves, 80))
+    y[rng.random(y.shape) < missing] = np.nan
+    model = RobustEM(count).fit(y)
+    assert len(set(model.labels_)) == count
+    np.testing.assert_array_equal(model.predict(y), model.labels_)
+
+
+def test_outliers_are_single_curves_in_every_cluster(real_data):
+    shares = []
+    for name in ("fungi", "facefour", "trace", "ecg200", "weather"):
+        model = RobustEM().fit(pd.read_csv(real_data / f"{name}.csv"))
+        flagged = model.outlier_scores_ > 1
+        assert pd.Series(flagged).groupby(model.labels_).mean().max() < 0.5
+        shares.append(flagged.mean())
+    assert np.median(shares) <= 0.05

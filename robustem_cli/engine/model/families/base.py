@@ -62,5 +62,5 @@ class Family(Protocol):
     def settled(self) -> Self:
         """With the M-step's discrete choices fixed as they are, so that EM converges."""
 
-    def calibrated(self, distances: Floats, dims: Floats) -> Self:
+    def calibrated(self, distances: Floats, dims: Floats, labels: Integers) -> Self:
         """With limits for outliers that suit the `distances` of a sample."""

@@ -12,7 +12,7 @@ from robustem_cli.engine.model.covariance import Covariance
 from robustem_cli.engine.model.families.base import Placement
 from robustem_cli.engine.model.mixture import Mixture
 from robustem_cli.engine.model.noise import NoiseModel, White
-from robustem_cli.engine.model.noise.base import Spread
+from robustem_cli.engine.model.noise.base import VARIANCE_FLOOR, Spread
 from robustem_cli.engine.model.student import Tails
 
 # Where no curve of a cluster has a point, this keeps the mean in place.
@@ -21,6 +21,17 @@ _DAMPING = 1e-10
 _RARE = 1e-4
 # ...but under heavy tails that limit is far off, so three times the typical deviation is enough.
 _TIMES_TYPICAL = 3.0
+# Tukey's fence, in interquartile ranges above the upper quartile.
+_FENCE = 1.5
+
+
+@dataclass(frozen=True)
+class Guards:
+    """What keeps the default method's estimates within what the data support."""
+
+    least_variance: float  # per point: that of rounding, below which a cluster would collapse onto ties
+    most_variance: float  # along any direction. Where few curves are seen, the likelihood sets no bound
+    prior: Floats  # (p, p) precision of a mean about the origin, for where its curves have no points
 
 
 @dataclass(frozen=True)
@@ -41,7 +52,7 @@ class GaussianSums(Additive):
         diagonal = (smooth.complete + _DAMPING * self.weights)[:, None, None] * np.eye(smooth.pull.shape[1])
         return np.asarray(np.linalg.solve(smooth.reach + diagonal, smooth.pull[:, :, None])[:, :, 0])
 
-    def spread_around(self, shifts: Floats) -> Spread:
+    def spread_around(self, shifts: Floats, floor: float = VARIANCE_FLOOR) -> Spread:
         """The deviations, moved from the current means to the shifted ones."""
         smooth, pull, second = self.smooth, self.smooth.pull, self.smooth.second
         if second.ndim == 1:
@@ -55,7 +66,9 @@ class GaussianSums(Additive):
             second = second - pull[:, :, None] * (pull / self.inertia[:, None])[:, None]
         rough = self.rough + smooth.hidden, self.rough_dims + smooth.hidden_dims
         completed = bool(smooth.hidden.ndim)
-        return Spread(pull.shape[1], self.counts, self.weights, second, self.smooth_dims, *rough, completed)
+        return Spread(
+            pull.shape[1], self.counts, self.weights, second, self.smooth_dims, *rough, completed, floor
+        )
 
 
 @dataclass(frozen=True)
@@ -64,7 +77,10 @@ class Gaussian:
     covariance: Covariance
     noise: NoiseModel = field(default_factory=White)  # estimates the covariance
     tails: Tails = field(default_factory=Tails)
-    misfit: tuple[float, float] = (1.0, 1.0)  # typical smooth and rough distance, over the predicted one
+    # (2, 1 or K) factors on the limits of the smooth and the rough distance, beyond which a curve
+    # is an outlier
+    misfit: Floats = field(default_factory=lambda: np.ones((2, 1)))
+    guards: Guards | None = None
 
     @classmethod
     def of(cls, mixture: Mixture) -> Self:
@@ -85,28 +101,48 @@ class Gaussian:
         return _Evaluation(block, self)
 
     def maximised(self, sums: GaussianSums, damped: bool = False) -> Self:
-        shifts = sums.mean_shifts()
-        spread = sums.spread_around(shifts)
+        shifts = self._with_prior(sums).mean_shifts()
+        spread = sums.spread_around(shifts, self.guards.least_variance if self.guards else VARIANCE_FLOOR)
         covariance = self.noise.estimate(spread)
+        if self.guards and spread.completed:
+            covariance = covariance.capped(self.guards.most_variance)
         if damped and spread.completed:
             # On incomplete curves, a small cluster can cycle. Half the step has the same fixed points.
             covariance = self.covariance.halfway_to(covariance)
         return replace(self, means=self.means + shifts, covariance=covariance)
 
+    def _with_prior(self, sums: GaussianSums) -> GaussianSums:
+        """The sums with the prior as one more observation, where any curve is incomplete."""
+        smooth = sums.smooth
+        if self.guards is None or not smooth.reach.ndim:
+            return sums
+        reach = self.covariance.matrices @ self.guards.prior
+        pull = smooth.pull - (reach @ self.means[:, :, None])[:, :, 0]
+        return replace(sums, smooth=replace(smooth, pull=pull, reach=smooth.reach + reach))
+
     def take(self, clusters: Integers, means: Floats | None = None) -> Self:
         means = self.means[clusters] if means is None else means
-        return replace(self, means=means, covariance=self.covariance.take(clusters))
+        misfit = self.misfit if self.misfit.shape[1] == 1 else self.misfit[:, clusters]
+        return replace(self, means=means, covariance=self.covariance.take(clusters), misfit=misfit)
 
     def settled(self) -> Self:
         return replace(self, noise=self.noise.settled(self.covariance))
 
-    def calibrated(self, distances: Floats, dims: Floats) -> Self:
-        """Under white noise most real curves stray too far. An outlier should stand out from those."""
-        factors = []
-        for own, counts, freedom in zip(distances, dims, (self.tails.smooth, self.tails.rough), strict=True):
-            ratios = (own / student.distance_quantile(0.5, counts, freedom))[counts > 0]
-            factors.append(max(1.0, float(np.median(ratios))) if len(ratios) else 1.0)
-        return replace(self, misfit=(factors[0], factors[1]))
+    def calibrated(self, distances: Floats, dims: Floats, labels: Integers) -> Self:
+        """Real curves stray farther than the noise predicts. An outlier should stand out from those."""
+        misfit = np.ones((2, len(self.means) if self.guards else 1))
+        for part, freedom in enumerate((self.tails.smooth, self.tails.rough)):
+            if not (seen := dims[part] > 0).any():
+                continue
+            own, counts = distances[part, seen], dims[part, seen]
+            misfit[part] = max(1.0, np.median(own / student.distance_quantile(0.5, counts, freedom)))
+            logs = np.log(np.maximum(own / _outlier_limit(counts, freedom), np.finfo(float).eps))
+            for cluster in np.unique(labels[seen]) if self.guards else ():
+                low, high = np.quantile(logs[labels[seen] == cluster], [0.25, 0.75])
+                # Distances near 0, as of tied values, would stretch the range without limit.
+                fence = np.exp(high + _FENCE * min(high - low, 1))
+                misfit[part, cluster] = max(misfit[part, cluster], fence)
+        return replace(self, misfit=misfit)
 
 
 def with_noise(mixture: Mixture, **changes: Any) -> Mixture:
@@ -166,7 +202,8 @@ class _Evaluation:
         return Placement(self._comparison.coefficients(labels), distances, weights)
 
     def outlier_scores(self, labels: Integers) -> Floats:
-        smooth, rough = self._own_distances(labels) / np.array(self._family.misfit)[:, None]
+        misfit = self._family.misfit
+        smooth, rough = self._own_distances(labels) / (misfit if misfit.shape[1] == 1 else misfit[:, labels])
         squares = np.maximum(
             smooth / _outlier_limit(self._block.smooth_dims, self._tails.smooth),
             rough / _outlier_limit(self._block.rough_dims, self._tails.rough),

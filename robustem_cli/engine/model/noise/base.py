@@ -9,6 +9,8 @@ from robustem_cli.engine.model.covariance import Covariance
 
 # y is scaled to a spread of 1, so noise-free curves get a standard deviation of 0.01% of that.
 VARIANCE_FLOOR = 1e-8
+# The largest ratio of two variances at which a covariance can still be inverted accurately.
+MOST_ELONGATED = 1e11
 
 
 @dataclass(frozen=True)
@@ -23,6 +25,7 @@ class Spread:
     rough: Floats  # (K,) sums of squares that only white noise explains
     rough_dims: Floats  # (K,)
     completed: bool  # part of the scatter is inferred for incomplete curves, and may be indefinite
+    floor: float = VARIANCE_FLOOR  # the least variance per point
 
 
 class NoiseModel(Protocol):
@@ -31,10 +34,6 @@ class NoiseModel(Protocol):
 
     @property
     def detail(self) -> Detail: ...
-
-    @property
-    def has_effects(self) -> bool:
-        """Whether a curve may stray smoothly from its mean."""
 
     def estimate(self, spread: Spread) -> Covariance: ...
 

@@ -8,10 +8,7 @@ import numpy as np
 from robustem_cli.core.array_types import Floats
 from robustem_cli.engine.model.blocks import Detail
 from robustem_cli.engine.model.covariance import Covariance
-from robustem_cli.engine.model.noise.base import VARIANCE_FLOOR, Spread
-
-# The largest ratio of two variances at which a covariance can still be inverted accurately.
-_MOST_ELONGATED = 1e11
+from robustem_cli.engine.model.noise.base import MOST_ELONGATED, Spread
 
 
 def _sizes(p: int) -> Floats:
@@ -30,18 +27,14 @@ class Shared:
 
     name: str = "shared"
     detail: Detail = "pooled"
-    has_effects: bool = True
     n_parameters: float | None = None  # fixes the form
-
-    @classmethod
-    def of_rank(cls, rank: int, p: int) -> "Shared":
-        return cls(n_parameters=float(_sizes(p)[0, min(rank, p - 1)]))
+    least_rank: int = 0
 
     def estimate(self, spread: Spread) -> Covariance:
         n, p, weight = spread.counts.sum(), spread.p, spread.weights.sum()
         rough, rough_dims = max(spread.rough.sum(), 0), spread.rough_dims.sum()
         values, axes = np.linalg.eigh(spread.smooth.sum(0) / weight)
-        floor = max(VARIANCE_FLOOR, values[-1] / _MOST_ELONGATED)
+        floor = max(spread.floor, values[-1] / MOST_ELONGATED)
         values, axes = np.maximum(values[::-1], floor), axes[:, ::-1]
 
         # One candidate per rank and form: (2, p) noise levels, then (2, p, p) spectra.
@@ -58,6 +51,7 @@ class Shared:
             n * (np.log(spectra) + values / spectra).sum(2) + rough_dims * np.log(white) + rough / white
         )
         costs = deviance + sizes * math.log(max(n, math.e))
+        costs[:, : min(self.least_rank, p - 1)] = np.inf
         if self.n_parameters is not None:
             costs[sizes != self.n_parameters] = np.inf
         best = np.unravel_index(costs.argmin(), costs.shape)

@@ -6,18 +6,17 @@ import numpy as np
 
 from robustem_cli.engine.model.blocks import Detail
 from robustem_cli.engine.model.covariance import Covariance
-from robustem_cli.engine.model.noise.base import VARIANCE_FLOOR, Spread
+from robustem_cli.engine.model.noise.base import Spread
 
 
 @dataclass(frozen=True)
 class White:
     name: str = "white"
     detail: Detail = "squares"
-    has_effects: bool = False
 
     def estimate(self, spread: Spread) -> Covariance:
         variances = (spread.smooth + spread.rough) / (spread.smooth_dims + spread.rough_dims)
-        return Covariance.spherical(np.maximum(variances, VARIANCE_FLOOR), spread.p)
+        return Covariance.spherical(np.maximum(variances, spread.floor), spread.p)
 
     def settled(self, covariance: Covariance) -> "White":
         return self

@@ -1,0 +1,97 @@
+"""The default method's search on the sample, as the steps that docs/method.md names."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from robustem_cli.engine.em.candidate import Candidate, Partition, assess, improve, regroup
+from robustem_cli.engine.em.control import Choice, Settings, Trace
+from robustem_cli.engine.em.population import Sample
+from robustem_cli.engine.em.robust import robust_em
+from robustem_cli.engine.model.covariance import Covariance
+from robustem_cli.engine.model.families.gaussian import Gaussian, with_noise
+from robustem_cli.engine.model.grid import GridBlock
+from robustem_cli.engine.model.mixture import Mixture
+from robustem_cli.engine.model.noise import NOISE_MODELS, HalfShared, NoiseModel, PerCluster, Shared
+from robustem_cli.engine.model.student import ROBUST_FREEDOM, Tails
+from robustem_cli.engine.search import adequacy, criterion, splitting
+from robustem_cli.engine.search.gaps import principal_scores
+from robustem_cli.engine.search.noise_choice import choose_noise, coupled_tails
+from robustem_cli.engine.search.path import SolutionPath
+
+# The robust EM costs n² and only has to give a start: it gets this many curves, and stops once K
+# has stood for a few iterations.
+_SEEDS = 500
+_PATIENCE = 3
+# Covariances per cluster weigh all directions alike, so they get only those that make up this share
+# of the variance. In the others they would find structure that no one could see in the curves.
+_VARIANCE_KEPT = 0.997
+# With fewer curves per direction than this, even the shared covariance is mostly chance.
+_CURVES_PER_DIRECTION = 3
+# On incomplete curves, one EM step sees too little of a random effect to admit it. So they get as many
+# as most curves have: level, slope and bend.
+_IMPOSED_RANK = 3
+
+
+def search(sample: Sample, settings: Settings, trace: Trace, start: Mixture | None = None) -> Choice | None:
+    """None if too few curves differ for -k."""
+    start = start or robust_em(sample.thinned(_SEEDS), settings, trace, _PATIENCE)[0]
+    path = shared_path(sample, start, settings, trace)
+    shared = path.best(bounded=False)
+    is_adequate = adequacy.is_adequate(shared)
+    models: list[NoiseModel] = [*NOISE_MODELS.values()]
+    labels = splitting.by_noise(sample, path.best(), settings) if is_adequate else path.best().labels
+    if not is_adequate or shared.n_clusters == labels.max() + 1 == 1:
+        whole = improve(sample, regroup(sample, shared, Partition.of(0 * labels)), 2, min_size=0)
+        own = own_path(sample, whole, settings, trace)
+        if not is_adequate or criterion.beats_chance(own.best(), own.candidates[1]):
+            path, labels = own, own.best().labels
+            # Borders between touching clusters would not keep under a simpler model.
+            models = [PerCluster()] if labels.any() else models
+        labels = splitting.at_gaps(whole.coefficients, labels, settings)
+    if (filled := splitting.up_to_fewest(sample.own_fits, labels, settings)) is None:
+        return None
+    path.record(filled)
+    models = [NOISE_MODELS[settings.noise]] if settings.noise else models
+    mixture = choose_noise(sample, shared, Partition.of(filled), models, settings.heavy_tails, trace)
+    return Choice(mixture, path.evidence())
+
+
+def shared_path(sample: Sample, start: Mixture, settings: Settings, trace: Trace) -> SolutionPath:
+    """Up past the best K and down again, with one covariance for all clusters."""
+    path, first = SolutionPath(sample, settings, trace), assess(sample, start)
+    tails = Tails(ROBUST_FREEDOM, ROBUST_FREEDOM)
+    noise = Shared(least_rank=0 if sample.is_complete.all() else _IMPOSED_RANK)
+    first = replace(first, mixture=with_noise(start, noise=noise, tails=tails, guards=settings.guards))
+    top = path.grow(path.move(first, Partition(first.labels, np.arange(first.n_clusters)), "noise"))
+    # Only now are the clusters small enough for the deviations from them to be noise alone.
+    if (tails := coupled_tails(sample, top)).coupling:
+        path = SolutionPath(sample, settings, trace)
+        top = path.enter(with_noise(top.mixture, tails=tails), "noise")
+    # Far below the best K, the score only falls further.
+    path.descend(top, stop=1 / 2)
+    path.refine()
+    return path
+
+
+def own_path(sample: Sample, whole: Candidate, settings: Settings, trace: Trace) -> SolutionPath:
+    """The same with a covariance per cluster, on the principal components of the single cluster `whole`."""
+    n, weights = sample.n_curves, whole.weights
+    scores = principal_scores(whole.coefficients - weights @ whole.coefficients / weights.sum(), weights)
+    variances = np.cumsum(scores**2 @ weights) / weights.sum()
+    count = 1 + min(
+        int(np.searchsorted(variances, _VARIANCE_KEPT * variances[-1])),
+        max(n // _CURVES_PER_DIRECTION - 1, 0),
+    )
+    block = GridBlock(scores[:count], np.zeros(n), np.zeros(1), np.array([count], float), 0.0)
+    covariance = Covariance.spherical(np.array([variances[-1] / count or 1.0]), count)
+    family = Gaussian(
+        np.zeros((1, count)), covariance, HalfShared(), Tails(ROBUST_FREEDOM), guards=settings.guards
+    )
+    scored = Sample.of([block])
+    single = improve(scored, Mixture(np.ones(1), family), 2, min_size=0)
+    # What the scores leave out has the same likelihood under every candidate.
+    path = SolutionPath(scored, settings, trace, True, whole.log_likelihood - single.log_likelihood)
+    path.descend(path.grow(path.enter(single.mixture, "noise")))
+    path.refine()
+    return path

@@ -1,0 +1,104 @@
+"""The default method's basis, as fine as the data, and the few directions of it that the mixture needs."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from robustem_cli.bases.base import Basis
+from robustem_cli.core.array_types import Floats, Integers
+from robustem_cli.core.curves import RaggedCurves
+from robustem_cli.reduction import points
+from robustem_cli.reduction.guards import rounding_variance
+from robustem_cli.reduction.knots import MOST_FITTED, choose_knots
+from robustem_cli.reduction.projection import Projection, plan_projection
+from robustem_cli.reduction.residuals import Residuals
+from robustem_cli.reduction.smoothing import left_over, smooth
+
+# The smooth directions. Faster ones respond mostly to small shifts and to noise, and would found
+# clusters on those; they join only where they separate groups.
+SMOOTH_DIRECTIONS = 22
+# Up to this many x values, the points that a smaller basis leaves free cannot tell noise from signal.
+_SHORT = 12
+# Points that choose the first basis. What they miss shows in the residuals.
+_CONSULTED = 2**16
+# Points whose residuals are examined, which bounds the memory.
+_EXAMINED = 2**23
+# Of a direction that separates groups, the basis must express all but this share.
+_LOST = 0.25
+# Structure that a given basis leaves out is worth a warning from this share of the variation of y.
+_NOTICEABLE = 0.01
+# The detail of a mean fades where the basis function has less than this many points.
+_FADING = 0.01
+
+
+def resolve(basis: Basis, is_given: bool, sample: RaggedCurves, grid: Floats) -> tuple[Projection, bool]:
+    """The projection, and whether it leaves clear structure unfitted. A basis that `is_given` stays."""
+    x, lengths = sample.distinct_x[0], points.lengths(sample)
+    [plain] = basis.refinements(x, [0], across_holes=False)
+
+    def of_size(size: int) -> Basis:
+        if size > MOST_FITTED * len(x):
+            return plain.interpolating(x)
+        return plain.refinements(x, [max(size - plain.size, 0)], not len(grid))[0]
+
+    if not is_given:
+        basis = (
+            of_size(len(x))
+            if len(x) <= _SHORT
+            else choose_knots(basis, _thinned(sample, _CONSULTED), grid, SMOOTH_DIRECTIONS)
+        )
+    projection = _smooth_projection(basis, x, sample, grid, np.zeros((0, basis.size)))
+    if np.median(lengths) <= projection.rotation.shape[1]:
+        return projection, False
+
+    examined = _thinned(sample, _EXAMINED)
+    residuals = Residuals.of(projection, examined)
+    directions = residuals.group_directions(rounding_variance(projection, sample))
+    wanted = np.vstack([residuals.principal_curves, directions / np.sqrt(_LOST)])
+    if not is_given and len(wanted):
+        basis = of_size(size := SMOOTH_DIRECTIONS)
+        while size <= MOST_FITTED * len(residuals.x) and (left_over(basis, residuals.x, wanted) > 1).any():
+            basis = of_size(size := 2 * size)
+    if basis is not projection.basis or (len(directions) and basis.size > SMOOTH_DIRECTIONS):
+        extra = smooth(basis, residuals.x, directions, shrinkage=_FADING)
+        projection = _smooth_projection(basis, x, sample, grid, extra)
+    if projection.rotation.shape[1] < basis.size > SMOOTH_DIRECTIONS:
+        [detail] = mean_detail(projection, sample, np.zeros(len(lengths), np.intp), 1)
+        projection = replace(projection, centre=projection.centre + detail)
+
+    unfitted = left_over(basis, residuals.x, wanted)
+    own, separating = np.split(unfitted, [len(wanted) - len(directions)])
+    variation = float(((examined.y - projection.offset) ** 2).sum()) / projection.scale**2
+    is_noticeable = own[own > 1].sum() * residuals.noise_energy > _NOTICEABLE * variation
+    return projection, bool(is_noticeable or (separating > 1).any())
+
+
+def _thinned(curves: RaggedCurves, most: int) -> RaggedCurves:
+    """Evenly spaced curves that have at most about `most` points, were all as long as the longest."""
+    stride = -(-len(curves.ids) * int(points.lengths(curves).max()) // most)
+    return curves if stride == 1 else points.select(curves, np.arange(0, len(curves.ids), stride))
+
+
+def _smooth_projection(
+    basis: Basis, x: Floats, sample: RaggedCurves, grid: Floats, extra: Floats
+) -> Projection:
+    """A small basis whole. Of a larger one, a parabola, the slowest cosines and the (r, size) `extra`."""
+    if basis.size <= SMOOTH_DIRECTIONS:
+        return plan_projection(basis, sample, grid, np.eye(basis.size))
+    ranks = (np.arange(len(x)) + 0.5) / len(x)
+    functions = np.vstack(
+        [np.cos(np.pi * np.arange(SMOOTH_DIRECTIONS - 2)[:, None] * ranks), ranks, ranks**2]
+    )
+    subspace = np.vstack([smooth(basis, x, functions), extra])
+    return plan_projection(basis, sample, grid, subspace.T)
+
+
+def mean_detail(projection: Projection, curves: RaggedCurves, labels: Integers, count: int) -> Floats:
+    """(count, size) coefficients, over the scale, of what the coordinates leave of each group's mean."""
+    x, place = curves.distinct_x
+    cells = labels[points.owners(curves)] * len(x) + place
+    sums, counts = (
+        np.bincount(cells, values, count * len(x)).reshape(count, -1).astype(float)
+        for values in (projection.residuals(curves), None)
+    )
+    return smooth(projection.basis, x, sums, counts, _FADING)

@@ -1,0 +1,50 @@
+"""--transform: y on another scale, before anything else sees it."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from robustem_cli.core.curves import Axes, Curves, GridCurves, Part, Source
+from robustem_cli.core.errors import RobustemError, show
+from robustem_cli.core.x_values import show_x
+
+# Each with the bound that y must exceed.
+_FUNCTIONS = {"log": (np.log, 0), "log1p": (np.log1p, -1)}
+
+
+def transformed(source: Source, transform: str) -> Source:
+    if transform == "none":
+        return source
+    return replace(
+        source, parts=[_Transformed(part, transform, source.name, source.axes) for part in source.parts]
+    )
+
+
+@dataclass(frozen=True)
+class _Transformed:
+    part: Part
+    transform: str
+    name: str
+    axes: Axes
+
+    def batches(self) -> Iterator[Curves]:
+        function, bound = _FUNCTIONS[self.transform]
+        for curves in self.part.batches():
+            if (outside := curves.y <= bound).any():
+                raise self._refusal(curves, int(outside.argmax()), bound)
+            yield replace(curves, y=function(curves.y))
+
+    def _refusal(self, curves: Curves, point: int, bound: int) -> RobustemError:
+        if isinstance(curves, GridCurves):
+            row, column = divmod(point, len(curves.x))
+        else:
+            row, column = int(np.searchsorted(curves.offsets, point, "right")) - 1, point
+        y = curves.y.flat[point]
+        remedy = "Use --transform log1p" if y > -1 else "Drop --transform"
+        return RobustemError(
+            f"{self.name}: the curve {show(curves.ids[row])} has {self.axes.y_name} = {y:g} at "
+            f"{self.axes.x_name} = {show_x(curves.x[column], self.axes)}, and --transform "
+            f"{self.transform} needs "
+            f"values above {bound}. {remedy}, or --na {y:g} if it marks a missing point."
+        )
