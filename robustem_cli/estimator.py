@@ -4,6 +4,7 @@ import inspect
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import fields, replace
+from operator import attrgetter
 from os import PathLike
 from pathlib import Path
 from typing import Any, Self
@@ -52,6 +53,9 @@ class RobustEM:
     labels_: Integers
     probabilities_: Floats
     outlier_scores_: Floats
+    stability_: Floats
+    cluster_stability_: Floats
+    votes_: dict[int, float]
     ids_: list[str]
     summary_: dict[str, Any]
 
@@ -82,6 +86,7 @@ class RobustEM:
         where: Mapping[str, Any] | Sequence[str] | str = (),
         replicates: bool = False,
         cut: str | None = None,
+        stability: int | str | None = None,
     ) -> None:
         self.n_clusters = n_clusters
         self.basis, self.degree, self.knots, self.knot_positions = basis, degree, knots, knot_positions
@@ -90,6 +95,7 @@ class RobustEM:
         self.random_state, self.threads = random_state, threads
         self.layout, self.id_col, self.x_col, self.y_col = layout, id_col, x_col, y_col
         self.ignore_cols, self.date_format = ignore_cols, date_format
+        self.stability = stability
         self.transform, self.na, self.where, self.replicates, self.cut = transform, na, where, replicates, cut
 
     def fit(self, X: Any, y: object = None, *, x: Any = None) -> Self:
@@ -105,6 +111,7 @@ class RobustEM:
             data = fitting.survey_input(source, workers.share(source.parts), options, messages)
             result = fitting.fit(data, options, workers, messages)
             parts = list(result.shards.map(result.model.label))
+            stability = list(result.shards.map(attrgetter("stability"))) if result.trust else None
         _pass_on(messages)
         self.model_, self._x = replace(result.model, reading=self._reading()), x
         if x is None and not hasattr(X, "columns"):
@@ -112,6 +119,13 @@ class RobustEM:
         self._x_is_given = x is not None
         self.labels_, self.probabilities_ = _joined(parts, "clusters"), _joined(parts, "probabilities")
         self.outlier_scores_ = _joined(parts, "outlier_scores")
+        # Without refits, nothing is known of the stability.
+        trust, count = result.trust, result.model.mixture.n_clusters
+        self.stability_ = (
+            np.concatenate(stability, dtype=float) if stability else np.full(len(self.labels_), np.nan)
+        )
+        self.cluster_stability_ = trust.per_cluster if trust else np.full(count, np.nan)
+        self.votes_ = dict(sorted(trust.votes.items())) if trust else {}
         self.ids_ = [name for part in parts for name in part.ids.to_pylist()]
         self.summary_ = summarise(result, data) | {"notes": messages.notes, "warnings": messages.warnings}
         return self

@@ -62,6 +62,12 @@ Examples:
     help="The fewest curves in a cluster.  [default: 3 with --method auto]",
 )
 @click.option(
+    "--stability",
+    metavar="N|auto",
+    help="Refits on subsamples, which choose the result and say how firm it is; 0 is a single search.  "
+    "[default: auto with --method auto, else 0]",
+)
+@click.option(
     "--transform",
     type=click.Choice(TRANSFORMS),
     default=FitOptions.transform,

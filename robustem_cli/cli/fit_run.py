@@ -65,7 +65,7 @@ class Job:
 def run(job: Job) -> None:
     reading, to_stdout = ReadOptions(**job.reading), job.destination == _STDOUT
     _check_outputs(job)
-    paths, names = [Path(name) for name in job.inputs], job.output.file_names + [REPORT] * job.report
+    paths, names = [Path(name) for name in job.inputs], job.output.file_names() + [REPORT] * job.report
     with ExitStack() as stack:
         # The live display and labels on stdout would garble each other on one terminal.
         messages = stack.enter_context(
@@ -88,7 +88,7 @@ def run(job: Job) -> None:
             "command": shlex.join(job.command),
             "notes": messages.notes,
             "warnings": messages.warnings,
-            "files": names,
+            "files": job.output.file_names(result) + [REPORT] * job.report,
         }
         if folder:
             (folder / SUMMARY).write_bytes(to_json(summary))
@@ -97,7 +97,7 @@ def run(job: Job) -> None:
     if job.as_json:
         sys.stdout.buffer.write(to_json(summary))
     if not job.quiet:
-        show_clusters(summary, variances_table(result.model, result.outcome).to_pylist(), _destinations(job))
+        show_clusters(summary, variances_table(result).to_pylist(), _destinations(job))
 
 
 def _read_and_fit(

@@ -19,6 +19,8 @@ MAX_DEGREE = 20
 # Of a basis that the user gives: --method paper and em fit all of it, at a cost that grows with its square.
 MAX_BASIS_SIZE = 200
 MAX_CLUSTERS = 1000
+# Each refit is kept in memory, and judges every curve.
+_MAX_REFITS = 200
 _PAPER_TOL = 1e-6
 # The default method stops at a hundredth of a mean's standard error, or where no eye could tell.
 _SHARE_OF_ERROR = 0.01
@@ -46,6 +48,7 @@ class FitOptions:
     max_iter: int = 1000
     seed: int = 0
     transform: str = "none"
+    stability: int | str | None = None  # None is "auto" with --method auto, else 0
 
     def __post_init__(self) -> None:
         self._settle("basis", "polynomial" if self.basis == "poly" else self.basis)
@@ -69,6 +72,10 @@ class FitOptions:
             self._settle("min_cluster_size", whole("--min-cluster-size", self.min_cluster_size, 1))
         if self.tol is not None and not 0 <= self.tol < math.inf:
             raise OptionError(f"--tol must be 0 or a positive number, not {self.tol}")
+        if self.stability is None:
+            self._settle("stability", "auto" if self.method == "auto" else 0)
+        elif self.stability != "auto":
+            self._settle("stability", whole("--stability", self.stability, 0, _MAX_REFITS, other="auto or "))
         self._settle("clusters", _cluster_range(self.clusters))
         self._check_knots()
         self._check_method()

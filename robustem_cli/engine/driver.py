@@ -16,6 +16,7 @@ from robustem_cli.engine.em.control import (
     SMALLEST_CLUSTER,
     Choice,
     Evidence,
+    Refit,
     Settings,
     Step,
     Trace,
@@ -32,7 +33,8 @@ from robustem_cli.engine.model.mixture import Mixture
 from robustem_cli.engine.nearest_means import nearest_means
 from robustem_cli.engine.search import moves
 from robustem_cli.engine.search.searchable import searchable
-from robustem_cli.engine.search.steps import search
+from robustem_cli.engine.search.steps import one_cluster, search
+from robustem_cli.engine.stability.refits import Ensemble, with_refits
 
 # Curves of a newly found group that join the sample: plenty for its mean, few beside the sample.
 _ADDED_PER_GROUP = 100
@@ -47,6 +49,8 @@ class State:
     steps: tuple[Step, ...]
     may_found: bool  # whether the outliers still get their chance to found clusters
     final: bool = False  # whether the mixture stands as it is, without EM on all curves
+    is_adequate: bool = False  # see Choice
+    ensemble: Ensemble | None = None
 
 
 @dataclass(frozen=True)
@@ -56,6 +60,8 @@ class Outcome:
     tally: Tally
     evidence: tuple[Evidence, ...]
     steps: tuple[Step, ...]
+    is_adequate: bool
+    ensemble: Ensemble | None
 
     def reordered(self, order: Integers) -> "Outcome":
         tally = self.tally
@@ -70,13 +76,14 @@ def fit_mixture(
     on_step: Callable[[Step], None] = lambda step: None,
     on_state: Callable[[State], None] = lambda state: None,
     resumed: State | None = None,
+    on_refit: Callable[[Refit], None] = lambda refit: None,
 ) -> Outcome:
     """`on_state` hears of each point that the fit can be `resumed` from, to the same result."""
     n = curves.n_curves
     # The sample's order is canonical, so with all curves in it not even rounding depends on the input's.
     curves = sample if sample.n_curves == n else curves
-    trace = Trace(on_step, list(resumed.steps if resumed else ()))
-    state = resumed or _first_state(sample, settings, n, trace)
+    trace = Trace(on_step, list(resumed.steps if resumed else ()), on_refit)
+    state = resumed or _search(sample, settings, n, trace)
     finishing = replace(settings, min_size=_min_size(settings, n))
 
     def advance(run: Run) -> None:
@@ -95,7 +102,7 @@ def fit_mixture(
             and (grouped := _outlier_groups(tally, run.mixture, n, finishing.min_size or 1))
         ):
             enlarged = Sample.of([*sample.blocks, *grouped])
-            state = _start(_search(enlarged, settings, n, trace, run.mixture), may_found=False)
+            state = replace(_search(enlarged, settings, n, trace, run.mixture), may_found=False)
         elif tally.sizes.min() < (finishing.min_size or 0) and run.mixture.n_clusters > settings.fewest:
             kept = np.delete(np.arange(run.mixture.n_clusters), tally.sizes.argmin())
             state = replace(state, run=Run(run.mixture.take(kept)), final=False)
@@ -106,48 +113,56 @@ def fit_mixture(
     if trace.steps[-1].phase != "robust":
         fit = tally.log_likelihood, penalized(run.mixture, tally.log_likelihood, n)
         trace.add("nearest" if state.final and settings.method == "auto" else "finish", run.mixture, n, fit)
-    return Outcome(run.mixture, run.move < settings.tol, tally, state.evidence, tuple(trace.steps))
+    return Outcome(
+        run.mixture,
+        run.move < settings.tol,
+        tally,
+        state.evidence,
+        tuple(trace.steps),
+        state.is_adequate,
+        state.ensemble,
+    )
 
 
-def _first_state(sample: Sample, settings: Settings, n: int, trace: Trace) -> State:
-    if settings.method != "paper":
-        searched = sample if settings.method == "em" else searchable(sample)
-        may_found = settings.method == "auto" and searched.n_curves < n
-        return _start(_search(sample, settings, n, trace, searched=searched), may_found)
-    mixture, move, evidence = robust_em(sample, settings, trace)
-    # With every curve in the sample, the paper's result is final.
-    final = sample.n_curves == n
-    return State(Run(mixture, move=move if final else math.inf), evidence, (), False, final)
-
-
-def _start(choice: Choice, may_found: bool) -> State:
-    return State(Run(choice.mixture), choice.evidence, (), may_found)
-
-
-def _search(
-    sample: Sample,
-    settings: Settings,
-    n: int,
-    trace: Trace,
-    start: Mixture | None = None,
-    searched: Sample | None = None,
-) -> Choice:
-    searched = searched or searchable(sample)
-    scaled = settings.min_size and max(1, settings.min_size * searched.n_curves // n)
-    if settings.method == "em":
-        choice = standard_em(sample, replace(settings, min_size=scaled), trace)
+def _search(sample: Sample, settings: Settings, n: int, trace: Trace, start: Mixture | None = None) -> State:
+    """The method's search and its refits. `n` counts all curves, in the sample or not."""
+    searched, move = searchable(sample) if settings.method == "auto" else sample, math.inf
+    if settings.method == "paper":
+        mixture, move, evidence = robust_em(sample, settings, trace)
+        choice = Choice(mixture, evidence)
+    elif (found := _choose(searched, settings, n, trace, start)) is not None:
+        choice = found
     else:
-        usual = _min_size(replace(settings, min_size=None), n) or 1
-        # A size asked for is kept to; the default gives way if -k cannot be met with it.
-        size = max(scaled, min(usual, settings.min_size or 1)) if scaled else usual
-        choice = search(searched, replace(settings, min_size=size, least_size=scaled or 1), trace, start)
-    if choice is None:
         sized = f" of at least {settings.min_size} curves" if settings.min_size else ""
         raise RobustemError(
             f"found no way to divide the {n} curves into {settings.fewest} clusters{sized}: too few of them "
             f"differ. Lower -k{' or --min-cluster-size' if sized else ''}."
         )
-    return choice
+
+    def again(some: Sample) -> Mixture | None:
+        if settings.method == "paper":
+            return robust_em(some, settings, Trace())[0]
+        found = _choose(some, settings, n, Trace(), one_cluster(choice.mixture.covariance.p))
+        return found.mixture if found else None
+
+    ensemble = None
+    if settings.refits != 0:
+        choice, ensemble = with_refits(searched, choice, again, settings, trace)
+    may_found = settings.method == "auto" and searched.n_curves < n
+    # With every curve in the sample, the paper's result is final.
+    final = settings.method == "paper" and sample.n_curves == n
+    run = Run(choice.mixture, move=move if final else math.inf)
+    return State(run, choice.evidence, (), may_found, final, choice.is_adequate, ensemble)
+
+
+def _choose(sample: Sample, settings: Settings, n: int, trace: Trace, start: Mixture | None) -> Choice | None:
+    scaled = settings.min_size and max(1, settings.min_size * sample.n_curves // n)
+    if settings.method == "em":
+        return standard_em(sample, replace(settings, min_size=scaled), trace)
+    usual = _min_size(replace(settings, min_size=None), n) or 1
+    # A size asked for is kept to; the default gives way if -k cannot be met with it.
+    size = max(scaled, min(usual, settings.min_size or 1)) if scaled else usual
+    return search(sample, replace(settings, min_size=size, least_size=scaled or 1), trace, start)
 
 
 def _min_size(settings: Settings, n: int) -> int | None:

@@ -11,6 +11,7 @@ from scipy.optimize import linear_sum_assignment
 
 from robustem_cli.core.array_types import Integers
 from robustem_cli.core.errors import RobustemError
+from robustem_cli.engine.stability.consensus import adjusted_rand_index
 from robustem_cli.results.table_files import ID_COLUMN, escape_formulas, read_table, source_name
 
 # 2,000 classes by 2,000 clusters. Beyond that, the column holds measurements or names, not classes.
@@ -46,21 +47,6 @@ class Score:
     n_scored: int
     confusion: Confusion
     left_out: dict[str, LeftOut]
-
-
-def adjusted_rand_index(counts: Integers) -> float:
-    """Agreement on pairs of curves: 1 if perfect, 0 on average by chance."""
-
-    def pairs(sizes: Integers) -> int:
-        # Python integers, as products of these overflow 64 bits from about 80,000 curves.
-        return sum(size * (size - 1) // 2 for size in sizes[sizes > 1].tolist())
-
-    both, by_class, by_cluster = pairs(counts), pairs(counts.sum(axis=1)), pairs(counts.sum(axis=0))
-    if both == by_class == by_cluster:
-        return 1.0
-    total = pairs(counts.sum(keepdims=True))
-    chance = by_class * by_cluster
-    return 2 * (both * total - chance) / ((by_class + by_cluster) * total - 2 * chance)
 
 
 def normalized_mutual_information(counts: Integers) -> float:

@@ -7,9 +7,9 @@ from typing import TypeVar
 
 import pyarrow as pa
 
-from robustem_cli.core.array_types import Integers
+from robustem_cli.core.array_types import AnyArray, Floats, Integers
 from robustem_cli.core.curves import Part
-from robustem_cli.engine.model.blocks import Block
+from robustem_cli.engine.model.blocks import NOTHING, Block
 from robustem_cli.execution.base import Collection
 from robustem_cli.reduction import points
 from robustem_cli.reduction.projection import Projection
@@ -23,6 +23,8 @@ class Shard:
     blocks: tuple[Block, ...]
     rows: tuple[Integers, ...]  # of each block's curves, among the ids
     n_outside: int  # points left out because they lie outside the basis
+    stability: AnyArray | None = None  # per id, once refits have voted
+    stability_totals: Floats = NOTHING  # per cluster
 
 
 def reduce_part(part: Part, projection: Projection, normalize: str) -> Shard:

@@ -16,6 +16,7 @@ def summarise(fit: Fit, data: Input) -> dict[str, Any]:
     """All but what only the caller knows: the options, the times, the messages and the files."""
     outcome, tally, mixture = fit.outcome, fit.outcome.tally, fit.model.mixture
     n, count = int(tally.sizes.sum()), mixture.n_clusters
+    rival = fit.trust.rival if fit.trust else None
     bic = -2 * penalized(mixture, tally.log_likelihood, n)
     return {
         "tool": TOOL,
@@ -38,4 +39,8 @@ def summarise(fit: Fit, data: Input) -> dict[str, Any]:
         "basis": dict(vars(fit.model.projection.basis)),
         "axes": asdict(fit.model.axes),
         "transform": fit.model.transform,
+        "stability": fit.trust and fit.trust.overall,
+        "n_refits": fit.trust.n_refits if fit.trust else 0,
+        "verdict": fit.trust and asdict(fit.trust.verdict),
+        "rival": rival and {"n_clusters": rival.mixture.n_clusters, "overlap": rival.overlap.tolist()},
     }

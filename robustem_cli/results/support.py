@@ -32,10 +32,7 @@ class Incomplete:
 
 def support(fit: Fit, data: Input, incomplete: list[Incomplete]) -> Integers:
     """(K, len(model.x)). Only the parts with incomplete curves are read again."""
-    model, sample, grid = fit.model, data.survey.sample, fit.model.projection.grid
-    steps = np.diff(sample.x)[np.diff(points.owners(sample)) == 0]
-    steps = steps[steps > 0] if (steps > 0).any() else np.diff(model.x)
-    reach = _NEAR * float(np.median(steps)) if len(steps) else 0.0
+    model, grid, reach = fit.model, fit.model.projection.grid, _reach(fit)
     complete = fit.outcome.tally.sizes.copy()
     for each in incomplete:
         complete -= np.bincount(each.clusters, minlength=len(complete))
@@ -46,6 +43,18 @@ def support(fit: Fit, data: Input, incomplete: list[Incomplete]) -> Integers:
         if len(each.rows)
     }
     return np.asarray(sum(data.parts.map_some(tasks), complete[:, None] * on_grid))
+
+
+def sample_support(fit: Fit, labels: Integers) -> Integers:
+    """The same for any partition of the sample."""
+    curves = fit.sampled
+    return _count(fit.model.x, curves.x, points.owners(curves), labels, labels.max() + 1, _reach(fit))
+
+
+def _reach(fit: Fit) -> float:
+    steps = np.diff(fit.sampled.x)[np.diff(points.owners(fit.sampled)) == 0]
+    steps = steps[steps > 0] if (steps > 0).any() else np.diff(fit.model.x)
+    return _NEAR * float(np.median(steps)) if len(steps) else 0.0
 
 
 def _in_part(part: Part, chosen: Incomplete, model: Model, reach: float) -> Integers:

@@ -1,16 +1,22 @@
 """The result tables, as Arrow tables. Clusters are numbered from 1 here."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
 from robustem_cli.core.array_types import AnyArray, Integers
-from robustem_cli.core.arrow import from_mask, from_strings, number_column
+from robustem_cli.core.arrow import from_mask, from_strings, keep_only, number_column
 from robustem_cli.core.x_values import x_column
 from robustem_cli.engine.driver import Outcome
+from robustem_cli.fitted.confidence import mean_half_widths
 from robustem_cli.fitted.model import NO_CLUSTER, Labelled, Model
+from robustem_cli.reduction.shards import Shard
+from robustem_cli.results.support import sample_support
+from robustem_cli.workflow.fitting import Fit, with_detail
+from robustem_cli.workflow.trust import Rival
 
 # More decimals than these would be noise, and would make large tables twice as slow to write.
 _PROBABILITY_DECIMALS = 9
@@ -55,21 +61,35 @@ def coefficients_table(model: Model) -> pa.Table:
     return table(cluster=_numbers(count, len(terms)), term=terms * count, value=model.coefficients())
 
 
-def means_table(model: Model, support: Integers) -> pa.Table:
+def stability_table(shard: Shard) -> pa.Table:
+    values = np.asarray(shard.stability, float).round(_SCORE_DECIMALS)
+    return table(id=shard.ids, stability=number_column(values, np.isnan(values)))
+
+
+def means_table(fit: Fit, support: Integers) -> pa.Table:
+    model = fit.model
     means, half = model.means(), model.half_widths()
-    x = x_column(np.tile(model.x, len(means)), model.axes)
+    error = mean_half_widths(model, fit.sample, fit.outcome.tally.sizes, support)
     return table(
         cluster=_numbers(*means.shape),
-        x=x,
+        x=x_column(np.tile(model.x, len(means)), model.axes),
         mean=means,
         lower=means - half,
         upper=means + half,
         support=support,
+        mean_lower=means - error,
+        mean_upper=means + error,
     )
 
 
-def variances_table(model: Model, outcome: Outcome) -> pa.Table:
-    tally = outcome.tally
+def rival_table(fit: Fit, rival: Rival) -> pa.Table:
+    model = with_detail(replace(fit.model, mixture=rival.mixture), fit.sampled, rival.labels)
+    means, x = model.means(), x_column(np.tile(model.x, rival.mixture.n_clusters), model.axes)
+    return table(cluster=_numbers(*means.shape), x=x, mean=means, support=sample_support(fit, rival.labels))
+
+
+def variances_table(fit: Fit) -> pa.Table:
+    model, tally = fit.model, fit.outcome.tally
     effects, white = (variances.mean(1) for variances in model.variances())
     return table(
         cluster=_numbers(len(white), 1),
@@ -80,6 +100,7 @@ def variances_table(model: Model, outcome: Outcome) -> pa.Table:
         white_variance=white,
         mean_probability=tally.certainty / np.maximum(tally.sizes, 1),
         outliers=tally.n_outliers,
+        stability=fit.trust.per_cluster if fit.trust else pa.nulls(len(white), pa.float64()),
     )
 
 
@@ -94,10 +115,23 @@ def trace_table(outcome: Outcome) -> pa.Table:
     return table(**{name: [getattr(step, field) for step in outcome.steps] for name, field in fields.items()})
 
 
-def selection_table(outcome: Outcome) -> pa.Table:
-    names = ("n_clusters", "score", "log_likelihood", "noise", "n_curves")
-    chosen = [row.n_clusters == outcome.mixture.n_clusters for row in outcome.evidence]
-    return table(**{name: [getattr(row, name) for row in outcome.evidence] for name in names}, chosen=chosen)
+def selection_table(fit: Fit) -> pa.Table:
+    """A K that only refits reached has votes and no score."""
+    scored, votes = (
+        {row.n_clusters: row for row in fit.outcome.evidence},
+        fit.trust.votes if fit.trust else {},
+    )
+    counts = np.array(sorted({*scored, *votes, *[fit.model.mixture.n_clusters] * bool(votes)}))
+    missing, rows = ~np.isin(counts, list(scored)), [scored.get(k, fit.outcome.evidence[0]) for k in counts]
+    return table(
+        n_clusters=counts,
+        score=number_column(np.array([row.score for row in rows]), missing),
+        log_likelihood=number_column(np.array([row.log_likelihood for row in rows]), missing),
+        noise=keep_only(from_strings([row.noise for row in rows]), ~missing),
+        n_curves=number_column(np.array([row.n_curves for row in rows]), missing),
+        chosen=counts == fit.model.mixture.n_clusters,
+        votes=number_column(np.array([votes.get(k, 0.0) for k in counts]), np.full(len(counts), not votes)),
+    )
 
 
 def _numbers(count: int, rows_each: int) -> AnyArray:

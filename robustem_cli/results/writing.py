@@ -15,7 +15,7 @@ from robustem_cli.results import examples, tables
 from robustem_cli.results.support import Incomplete, support
 from robustem_cli.results.table_files import EncodedRows, TableFormat, TableWriter, encode_csv
 from robustem_cli.storage.model_file import MODEL_FILE, encode_model, to_json
-from robustem_cli.storage.publishing.ownership import SUMMARY, TABLES
+from robustem_cli.storage.publishing.ownership import REFIT_TABLES, SUMMARY, TABLES
 from robustem_cli.workflow.fitting import Fit, Input
 from robustem_cli.workflow.messages import Messages
 
@@ -27,9 +27,11 @@ class Output:
     format: TableFormat = "csv"
     raw_ids: bool = False
 
-    @property
-    def file_names(self) -> list[str]:
-        return [*(f"{name}.{self.format}" for name in TABLES), MODEL_FILE, SUMMARY]
+    def file_names(self, fit: Fit | None = None) -> list[str]:
+        """Those of this fit's result; without one, all that a result can have."""
+        trust = fit and fit.trust
+        further = REFIT_TABLES[: 2 if fit is None else 0 if not trust else 2 if trust.rival else 1]
+        return [*(f"{name}.{self.format}" for name in TABLES + further), MODEL_FILE, SUMMARY]
 
     def writer(self, stream: BinaryIO) -> TableWriter:
         return TableWriter(stream, self.format, self.raw_ids)
@@ -63,15 +65,21 @@ def write_result(fit: Fit, data: Input, folder: Path, output: Output, messages: 
     _warn_of_escapes(labels, messages)
     small = {
         "coefficients": tables.coefficients_table(model),
-        "variances": tables.variances_table(model, fit.outcome),
-        "means": tables.means_table(model, support(fit, data, incomplete)),
+        "variances": tables.variances_table(fit),
+        "means": tables.means_table(fit, support(fit, data, incomplete)),
         "trace": tables.trace_table(fit.outcome),
-        "selection": tables.selection_table(fit.outcome),
+        "selection": tables.selection_table(fit),
         "sample": examples.sample_table(kept, data.parts, model),
     }
-    for name, table in small.items():
+    batches: dict[str, Iterable[Rows]] = {name: [table] for name, table in small.items()}
+    if fit.trust:
+        batches["stability"] = fit.shards.map(partial(_stability_rows, output=output))
+    if fit.trust and fit.trust.rival:
+        batches["rival"] = [tables.rival_table(fit, fit.trust.rival)]
+    for name, pieces in batches.items():
         with (folder / f"{name}.{output.format}").open("wb") as stream, output.writer(stream) as writer:
-            writer.write(table)
+            for piece in pieces:
+                writer.write(piece)
     (folder / MODEL_FILE).write_bytes(to_json(encode_model(model)))
 
 
@@ -86,6 +94,10 @@ def _rows_of(
         examples.nominate(labelled),
         Incomplete.of(shard, labelled),
     )
+
+
+def _stability_rows(shard: Shard, output: Output) -> Rows:
+    return output.encode(tables.stability_table(shard))
 
 
 def _warn_of_escapes(writer: TableWriter, messages: Messages) -> None:

@@ -12,8 +12,16 @@ from robustem_cli.core.fit_options import FitOptions
 from robustem_cli.engine.driver import State
 from robustem_cli.engine.em.control import Evidence, Step
 from robustem_cli.engine.em.convergence import Run
+from robustem_cli.engine.stability.refits import Ensemble
 from robustem_cli.fitted.model import Model
-from robustem_cli.storage.model_file import decode_model, encode_model, stored_document, to_json
+from robustem_cli.storage.model_file import (
+    decode_mixture,
+    decode_model,
+    encode_mixture,
+    encode_model,
+    stored_document,
+    to_json,
+)
 from robustem_cli.storage.publishing.folder import staged_file
 
 FORMAT_VERSION = 2
@@ -64,6 +72,9 @@ class Checkpoint:
                 "move": state.run.move if math.isfinite(state.run.move) else None,
                 "may_found": state.may_found,
                 "final": state.final,
+                "is_adequate": state.is_adequate,
+                "refits": [encode_mixture(each) for each in state.ensemble.refits] if state.ensemble else [],
+                "rival": state.ensemble and state.ensemble.rival and encode_mixture(state.ensemble.rival),
                 "evidence": [asdict(row) for row in state.evidence],
                 "steps": [asdict(step) for step in state.steps],
             }
@@ -74,22 +85,31 @@ class Checkpoint:
         remedy = "Delete it to start again, or give --checkpoint another folder."
         with stored_document(self._path, "checkpoint", FORMAT_VERSION, remedy) as document:
             # An option that was added after the checkpoint was written had its default.
-            then = _recorded(FitOptions()) | document["options"]
+            then = (
+                _recorded(
+                    FitOptions(method=document["options"]["method"], clusters=document["options"]["clusters"])
+                )
+                | document["options"]
+            )
             now = self._identity["options"]
             changed = [f"--{key.replace('_', '-')}" for key, old in then.items() if now[key] != old]
             if not changed and document["data"] == self._identity["data"]:
-                if (progress := document["progress"]) is None:
-                    return None
-                model, move = decode_model(progress["model"]), progress["move"]
-                run = Run(
-                    model.mixture,
-                    int(progress["iterations"]),
-                    math.inf if move is None else float(move),
-                )
-                evidence = tuple(Evidence(**row) for row in progress["evidence"])
-                steps = tuple(Step(**step) for step in progress["steps"])
-                # Version 1 has no "final", and marks such a run as out of iterations, which also skips EM.
-                flags = bool(progress["may_found"]), bool(progress.get("final"))
-                return Saved(model, State(run, evidence, steps, *flags))
+                return None if document["progress"] is None else _decode(document["progress"])
         difference = f"other options ({', '.join(changed)})" if changed else "other data"
         raise RobustemError(f"{self._path} is the checkpoint of a fit with {difference}. {remedy}")
+
+
+def _decode(progress: dict[str, Any]) -> Saved:
+    # Version 1 has no refits, and marks a final run as out of iterations, which also skips EM.
+    progress = {"final": False, "is_adequate": False, "refits": [], "rival": None, **progress}
+    model, move = decode_model(progress["model"]), progress["move"]
+    run = Run(model.mixture, int(progress["iterations"]), math.inf if move is None else float(move))
+    evidence = tuple(Evidence(**row) for row in progress["evidence"])
+    steps = tuple(Step(**step) for step in progress["steps"])
+    p = model.mixture.covariance.p
+    refits = tuple(decode_mixture(each, p) for each in progress["refits"])
+    ensemble = (
+        Ensemble(refits, progress["rival"] and decode_mixture(progress["rival"], p)) if refits else None
+    )
+    may_found, final, is_adequate = (bool(progress[key]) for key in ("may_found", "final", "is_adequate"))
+    return Saved(model, State(run, evidence, steps, may_found, final, is_adequate, ensemble))

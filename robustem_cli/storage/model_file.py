@@ -35,8 +35,7 @@ def to_json(document: dict[str, Any]) -> bytes:
 
 
 def encode_model(model: Model) -> dict[str, Any]:
-    projection, mixture, covariance = model.projection, model.mixture, model.mixture.covariance
-    family = Gaussian.of(mixture)
+    projection, mixture = model.projection, model.mixture
     return {
         "format_version": FORMAT_VERSION,
         "version": __version__,
@@ -46,8 +45,25 @@ def encode_model(model: Model) -> dict[str, Any]:
         "normalize": model.normalize,
         "reading": dict(model.reading),
         "basis": vars(projection.basis),
+        **encode_mixture(mixture),
+        "detail": None if model.detail is None else model.detail.tolist(),
+        "projection": {
+            "offset": projection.offset,
+            "scale": projection.scale,
+            "reference_points": projection.reference_points,
+            "centre": projection.centre.tolist(),
+            "rotation": projection.rotation.tolist(),
+            "grid": projection.grid.tolist(),
+        },
+        "x": model.x.tolist(),
+    }
+
+
+def encode_mixture(mixture: Mixture) -> dict[str, Any]:
+    family, covariance = Gaussian.of(mixture), mixture.covariance
+    return {
         "noise": {
-            "name": model.noise_label,
+            "name": family.label,
             "covariance": family.noise.name,
             "smooth_freedom": family.tails.smooth if math.isfinite(family.tails.smooth) else None,
             "rough_freedom": family.tails.rough if math.isfinite(family.tails.rough) else None,
@@ -59,17 +75,7 @@ def encode_model(model: Model) -> dict[str, Any]:
         },
         "proportions": mixture.proportions.tolist(),
         "means": mixture.means.tolist(),
-        "detail": None if model.detail is None else model.detail.tolist(),
         "guards": family.guards and vars(family.guards) | {"prior": family.guards.prior.tolist()},
-        "projection": {
-            "offset": projection.offset,
-            "scale": projection.scale,
-            "reference_points": projection.reference_points,
-            "centre": projection.centre.tolist(),
-            "rotation": projection.rotation.tolist(),
-            "grid": projection.grid.tolist(),
-        },
-        "x": model.x.tolist(),
     }
 
 
@@ -113,7 +119,37 @@ def decode_model(document: dict[str, Any]) -> Model:
     if document["format_version"] == 1:
         document = _from_version_1(document)
     projection = _decode_projection(document["projection"], _decode_basis(document["basis"]))
-    noise, p = document["noise"], projection.rotation.shape[1]
+    mixture = decode_mixture(document, projection.rotation.shape[1])
+    detail = (
+        None
+        if document["detail"] is None
+        else _array(document, "detail", mixture.n_clusters, projection.basis.size)
+    )
+    _require(document["transform"] in TRANSFORMS, "the transform is unknown")
+    axes = Axes(*(document["axes"][key] for key in ("x_name", "y_name", "x_kind", "timezone")))
+    texts = (axes.x_name, axes.y_name, axes.timezone or "")
+    _require(
+        axes.x_kind in get_args(XKind) and all(isinstance(t, str) for t in texts), "the axes are invalid"
+    )
+    _require(document["normalize"] in NORMALIZATIONS, "the normalisation is unknown")
+    reading: dict[str, Any] = {
+        key: tuple(value) if isinstance(value, list) else value for key, value in document["reading"].items()
+    }
+    ReadOptions(**reading)
+    return Model(
+        projection,
+        mixture,
+        document["normalize"],
+        axes,
+        _array(document, "x", None),
+        reading,
+        document["transform"],
+        detail,
+    )
+
+
+def decode_mixture(document: dict[str, Any], p: int) -> Mixture:
+    noise = document["noise"]
     proportions, white = _array(document, "proportions", None), _array(noise, "white", None)
     _require(
         (proportions > 0).all() and abs(proportions.sum() - 1) < 1e-6, "the proportions do not add up to 1"
@@ -136,37 +172,9 @@ def decode_model(document: dict[str, Any]) -> Model:
             float(_array(guards, "most_variance")),
             _array(guards, "prior", p, p),
         )
-    detail = (
-        None
-        if document["detail"] is None
-        else _array(document, "detail", len(proportions), projection.basis.size)
-    )
-    _require(document["transform"] in TRANSFORMS, "the transform is unknown")
-    means = _array(document, "means", len(proportions), p)
-    axes = Axes(*(document["axes"][key] for key in ("x_name", "y_name", "x_kind", "timezone")))
-    texts = (axes.x_name, axes.y_name, axes.timezone or "")
-    _require(
-        axes.x_kind in get_args(XKind) and all(isinstance(t, str) for t in texts), "the axes are invalid"
-    )
     _require(noise["covariance"] in NOISE_MODELS, "the noise model is unknown")
-    _require(document["normalize"] in NORMALIZATIONS, "the normalisation is unknown")
-    reading: dict[str, Any] = {
-        key: tuple(value) if isinstance(value, list) else value for key, value in document["reading"].items()
-    }
-    ReadOptions(**reading)
-    return Model(
-        projection,
-        Mixture(
-            proportions,
-            Gaussian(means, covariance, NOISE_MODELS[noise["covariance"]], Tails(*freedoms), misfit, guards),
-        ),
-        document["normalize"],
-        axes,
-        _array(document, "x", None),
-        reading,
-        document["transform"],
-        detail,
-    )
+    means, model = _array(document, "means", len(proportions), p), NOISE_MODELS[noise["covariance"]]
+    return Mixture(proportions, Gaussian(means, covariance, model, Tails(*freedoms), misfit, guards))
 
 
 def _decode_basis(fields: dict[str, Any]) -> Basis:

@@ -22,6 +22,7 @@ from robustem_cli.engine.model.mixture import Mixture
 from robustem_cli.execution.base import Collection
 from robustem_cli.execution.threads import Threads
 from robustem_cli.fitted.model import Model
+from robustem_cli.reduction import points
 from robustem_cli.reduction.guards import guards_for
 from robustem_cli.reduction.planning import Plan, plan
 from robustem_cli.reduction.projection import Projection
@@ -31,6 +32,7 @@ from robustem_cli.reduction.survey import DISTINCT_LIMIT, Survey, canonical, sur
 from robustem_cli.storage.checkpoint import Checkpoint
 from robustem_cli.workflow import advice
 from robustem_cli.workflow.messages import Messages
+from robustem_cli.workflow.trust import Trust, judge
 
 # Where the curves have x values of their own, the means are tabulated at this many, or one per
 # basis function.
@@ -54,6 +56,9 @@ class Fit:
     model: Model
     outcome: Outcome  # its clusters are in the model's order
     shards: Collection[Shard]
+    sample: Sample
+    sampled: RaggedCurves  # the sample's points, in its order
+    trust: Trust | None  # None without refits
 
 
 def survey_input(
@@ -125,7 +130,13 @@ def fit(
         with _blaming(data.source.name):
             settings, resumed = _settings(options, projection, curves, n), saved.state if saved else None
             outcome = fit_mixture(
-                ShardedCurves(shards, n), sample, settings, messages.on_step, record, resumed
+                ShardedCurves(shards, n),
+                sample,
+                settings,
+                messages.on_step,
+                record,
+                resumed,
+                messages.on_refit,
             )
             if not math.isfinite(outcome.tally.log_likelihood):
                 raise FloatingPointError("the likelihood is not finite")
@@ -134,11 +145,20 @@ def fit(
             checkpoint.flush()
     outcome = outcome.reordered(_by_size(outcome, projection))
     advice.about_outcome(outcome, options, messages)
-    model = as_model(outcome.mixture)
-    if options.method == "auto" and projection.rotation.shape[1] < projection.basis.size:
-        labels = assess(sample, outcome.mixture).labels[np.argsort(np.concatenate(rows))]
-        model = replace(model, detail=mean_detail(projection, curves, labels, outcome.mixture.n_clusters))
-    return Fit(model, outcome, shards)
+    model, result, trust = as_model(outcome.mixture), assess(sample, outcome.mixture), None
+    sampled = curves if len(rows) == 1 else points.select(curves, np.concatenate(rows))
+    if options.method == "auto":
+        model = with_detail(model, sampled, result.labels)
+    if outcome.ensemble:
+        shards, trust = judge(shards, sample, result, outcome, outcome.ensemble)
+    return Fit(model, outcome, shards, sample, sampled, trust)
+
+
+def with_detail(model: Model, sampled: RaggedCurves, labels: Integers) -> Model:
+    projection = model.projection
+    if projection.rotation.shape[1] == projection.basis.size:
+        return model
+    return replace(model, detail=mean_detail(projection, sampled, labels, model.mixture.n_clusters))
 
 
 @contextmanager
@@ -177,6 +197,7 @@ def _settings(options: FitOptions, projection: Projection, sample: RaggedCurves,
         # The engine measures a move as a norm over the reference curve's points, not per point.
         tol=options.tolerance(n) * math.sqrt(projection.reference_points),
         least_gain=_LEAST_GAIN * len(sample.y) / len(sample.ids) * (is_default and options.tol is None),
+        refits=options.stability if isinstance(options.stability, int) else None,
         max_iter=options.max_iter,
         seed=options.seed,
         guards=guards_for(projection, sample) if is_default else None,

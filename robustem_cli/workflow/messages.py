@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from robustem_cli.core.errors import RobustemError
-from robustem_cli.engine.em.control import Step
+from robustem_cli.engine.em.control import Refit, Step
 
 
 def _ignore(_: object) -> None:
@@ -16,6 +16,7 @@ class Messages:
     on_note: Callable[[str], None] = _ignore
     on_warning: Callable[[str], None] = _ignore
     on_step: Callable[[Step], None] = _ignore
+    on_refit: Callable[[Refit], None] = _ignore
     strict: bool = False
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)

@@ -1,9 +1,10 @@
 """Settings of a fit, and the steps that it reports."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
+from robustem_cli.core.array_types import Integers
 from robustem_cli.engine.model.families.gaussian import Guards
 from robustem_cli.engine.model.mixture import Mixture
 
@@ -25,6 +26,7 @@ class Settings:
     max_iter: int = 1000
     seed: int = 0
     guards: Guards | None = None
+    refits: int | None = 0  # on subsamples; None is as many as it takes
 
 
 @dataclass(frozen=True)
@@ -58,6 +60,18 @@ class Choice:
 
     mixture: Mixture
     evidence: tuple[Evidence, ...]
+    partitions: Mapping[int, Integers] = field(default_factory=dict)  # of the sample, by K
+    is_adequate: bool = False  # whether the clusters were found to stand apart with one shape
+
+
+@dataclass(frozen=True)
+class Refit:
+    """A finished search on a subsample."""
+
+    number: int  # from 1
+    most: int  # that there may be
+    n_clusters: int
+    agreement: float  # adjusted Rand index with the search on the whole sample
 
 
 @dataclass
@@ -66,6 +80,7 @@ class Trace:
 
     listener: Callable[[Step], None] = lambda step: None
     steps: list[Step] = field(default_factory=list)
+    on_refit: Callable[[Refit], None] = lambda refit: None
 
     def add(
         self, phase: str, mixture: Mixture, n: int, fit: tuple[float, float], weight: float = 0.0

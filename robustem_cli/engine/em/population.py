@@ -74,6 +74,9 @@ class Sample:
         ends = np.cumsum([len(block) for block in self.blocks])
         return zip(self.blocks, np.split(values, ends[:-1]), strict=True)
 
+    def subset(self, chosen: Mask) -> "Sample":
+        return Sample.of(block.take(np.flatnonzero(own)) for block, own in self.by_block(chosen))
+
     def thinned(self, most: int) -> "Sample":
         return self if self.n_curves <= most else Sample.of(spaced(self.blocks, most))
 

@@ -3,7 +3,9 @@
 import math
 
 import numpy as np
+from scipy.sparse.csgraph import connected_components
 
+from robustem_cli.core.array_types import Floats, Mask
 from robustem_cli.engine.em.candidate import Candidate
 from robustem_cli.engine.search import gaps
 from robustem_cli.engine.search.moves import whitener
@@ -26,8 +28,26 @@ def is_adequate(candidate: Candidate) -> bool:
 
 
 def all_apart(candidate: Candidate) -> bool:
-    """Whether each two clusters are likelier than one, on the line through their means."""
-    mixture, labels, white = candidate.mixture, candidate.labels, whitener(candidate.mixture)
+    return not _touching(candidate, whitener(candidate.mixture)).any()
+
+
+def is_continuum(candidate: Candidate, is_adequate: bool) -> bool:
+    """Whether every cluster is linked to every other through clusters that touch.
+
+    Unless the shared covariance `is_adequate`, distances are those between the curves themselves: the
+    pieces of a bent continuum look far apart in units of their own thinness.
+    """
+    count, white = candidate.n_clusters, whitener(candidate.mixture)
+    if not is_adequate:
+        white = np.eye(len(white)) * np.linalg.norm(white, 2)
+    links = np.zeros((count, count))
+    links[np.triu_indices(count, 1)] = _touching(candidate, white)
+    return count > 1 and connected_components(links, directed=False)[0] == 1
+
+
+def _touching(candidate: Candidate, white: Floats) -> Mask:
+    """For each two clusters, whether one is as likely as two on the line through their means."""
+    mixture, labels = candidate.mixture, candidate.labels
     means = mixture.means @ white
     along = (candidate.coefficients @ white - means[labels]) @ means.T
     along -= along[np.arange(len(labels)), labels, None]
@@ -40,7 +60,7 @@ def all_apart(candidate: Candidate) -> bool:
     own = (a * scatter[first, second] + b * scatter[second, first]) / (gaps.freedom(a) + gaps.freedom(b))
     between = a * b / (a + b) ** 2 * np.maximum(apart - len(white) * (1 / a + 1 / b), 0)
     gains = gaps.cut_gain(a, b, 1 / (1 + between / np.maximum(own / apart, 1)))
-    return bool((gains > gaps.cut_price(a + b) + _LEAST_GAIN * 2 * np.minimum(a, b)).all())
+    return np.asarray(gains <= gaps.cut_price(a + b) + _LEAST_GAIN * 2 * np.minimum(a, b))
 
 
 def shapes_differ(candidate: Candidate) -> bool:

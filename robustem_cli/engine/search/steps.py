@@ -54,7 +54,15 @@ def search(sample: Sample, settings: Settings, trace: Trace, start: Mixture | No
     path.record(filled)
     models = [NOISE_MODELS[settings.noise]] if settings.noise else models
     mixture = choose_noise(sample, shared, Partition.of(filled), models, settings.heavy_tails, trace)
-    return Choice(mixture, path.evidence())
+    partitions = {
+        count: np.unique(each.labels, return_inverse=True)[1] for count, each in path.candidates.items()
+    }
+    return Choice(mixture, path.evidence(), partitions, not path.approximate)
+
+
+def one_cluster(p: int) -> Mixture:
+    """A start that costs nothing."""
+    return Mixture(np.ones(1), Gaussian(np.zeros((1, p)), Covariance.spherical(np.ones(1), p)))
 
 
 def shared_path(sample: Sample, start: Mixture, settings: Settings, trace: Trace) -> SolutionPath:

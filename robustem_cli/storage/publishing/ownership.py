@@ -13,8 +13,14 @@ SUMMARY = "summary.json"
 REPORT = "report.html"
 REPORT_MARK = f'<meta name="generator" content="{TOOL}">'
 TABLES = ("labels", "posteriors", "coefficients", "variances", "means", "trace", "selection", "sample")
+REFIT_TABLES = ("stability", "rival")  # written only where there are refits, and another K
 RESULT_NAMES = frozenset(
-    {SUMMARY, REPORT, "model.json", *(f"{table}.{kind}" for table in TABLES for kind in ("csv", "parquet"))}
+    {
+        SUMMARY,
+        REPORT,
+        "model.json",
+        *(f"{table}.{kind}" for table in TABLES + REFIT_TABLES for kind in ("csv", "parquet")),
+    }
 )
 # The report puts its mark in the first kilobyte.
 _REPORT_HEAD_BYTES = 1024

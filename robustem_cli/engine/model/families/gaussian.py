@@ -120,6 +120,19 @@ class Gaussian:
         pull = smooth.pull - (reach @ self.means[:, :, None])[:, :, 0]
         return replace(sums, smooth=replace(smooth, pull=pull, reach=smooth.reach + reach))
 
+    def mean_covariances(self, sums: GaussianSums, sizes: Integers) -> Floats:
+        """(K, p, p) of the estimated means, had the clusters in `sums` these `sizes`."""
+        p, smooth, counts = self.covariance.p, sums.smooth, sums.counts[:, None, None]
+        reach = smooth.complete[:, None, None] * np.eye(p) + smooth.reach
+        # A cluster without a curve in the sums is taken to have complete ones.
+        reach = np.where(counts < 1 / 2, np.eye(p), reach / np.maximum(counts, 1 / 2)) * sizes[:, None, None]
+        reach += self.covariance.matrices @ self.guards.prior if self.guards else _DAMPING * np.eye(p)
+        # The information of a multivariate t about its centre is (ν + p) / (ν + p + 2) times the
+        # Gaussian one.
+        return np.asarray(
+            np.linalg.solve(reach, self.covariance.matrices) * (1 + 2 / (self.tails.smooth + p))
+        )
+
     def take(self, clusters: Integers, means: Floats | None = None) -> Self:
         means = self.means[clusters] if means is None else means
         misfit = self.misfit if self.misfit.shape[1] == 1 else self.misfit[:, clusters]

@@ -1,0 +1,60 @@
+"""Comparing partitions, and the one that agrees best with several."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+
+from robustem_cli.core.array_types import Floats, Integers
+
+# Of Lloyd's iterations on the votes. Nearly all curves settle in the first.
+_ROUNDS = 5
+
+
+def overlap(first: Integers, second: Integers, shape: tuple[int, int] | None = None) -> Integers:
+    """The contingency table of two labellings from 0."""
+    rows, columns = shape or (first.max() + 1, second.max() + 1)
+    return np.bincount(first * columns + second, minlength=rows * columns).reshape(rows, columns)
+
+
+def adjusted_rand_index(counts: Integers) -> float:
+    """Agreement on pairs of curves: 1 if perfect, 0 on average by chance."""
+
+    def pairs(sizes: Integers) -> int:
+        # Python integers, as products of these overflow 64 bits from about 80,000 curves.
+        return sum(size * (size - 1) // 2 for size in sizes[sizes > 1].tolist())
+
+    both, by_class, by_cluster = pairs(counts), pairs(counts.sum(axis=1)), pairs(counts.sum(axis=0))
+    if both == by_class == by_cluster:
+        return 1.0
+    total = pairs(counts.sum(keepdims=True))
+    chance = by_class * by_cluster
+    return 2 * (both * total - chance) / ((by_class + by_cluster) * total - 2 * chance)
+
+
+def agreement(first: Integers, second: Integers) -> float:
+    return adjusted_rand_index(overlap(first, second))
+
+
+def matching(counts: Integers) -> Integers:
+    """For each column, the row that it is paired with so that most curves keep their cluster; else -1."""
+    partners = np.full(counts.shape[1], -1)
+    rows, columns = linear_sum_assignment(counts, maximize=True)
+    partners[columns] = rows
+    return partners
+
+
+def consensus(partitions: Sequence[Integers]) -> Integers:
+    """Each is improved by k-means on the votes, and the most agreeable one wins."""
+    votes: Floats = np.hstack([np.eye(each.max() + 1)[each] for each in partitions])
+
+    def improved(labels: Integers) -> Integers:
+        for _ in range(_ROUNDS):
+            members = np.eye(labels.max() + 1)[labels].T
+            centres = members @ votes / np.maximum(members.sum(1, keepdims=True), 1)
+            labels = (votes @ centres.T - (centres**2).sum(1) / 2).argmax(1)
+        return np.asarray(np.unique(labels, return_inverse=True)[1])
+
+    return max(
+        map(improved, partitions), key=lambda labels: sum(agreement(labels, each) for each in partitions)
+    )
