@@ -24,7 +24,7 @@ from robustem_cli.engine.em.control import (
     penalized,
 )
 from robustem_cli.engine.em.convergence import Run, converge
-from robustem_cli.engine.em.population import Population, Sample, spaced
+from robustem_cli.engine.em.population import Mapper, Population, Sample, spaced
 from robustem_cli.engine.em.robust import robust_em
 from robustem_cli.engine.em.standard import standard_em
 from robustem_cli.engine.model.blocks import Block
@@ -77,13 +77,17 @@ def fit_mixture(
     on_state: Callable[[State], None] = lambda state: None,
     resumed: State | None = None,
     on_refit: Callable[[Refit], None] = lambda refit: None,
+    spread: Mapper = map,
 ) -> Outcome:
-    """`on_state` hears of each point that the fit can be `resumed` from, to the same result."""
+    """`on_state` hears of each point that the fit can be `resumed` from, to the same result.
+
+    `spread` is a map that runs picklable tasks on all cores.
+    """
     n = curves.n_curves
     # The sample's order is canonical, so with all curves in it not even rounding depends on the input's.
     curves = sample if sample.n_curves == n else curves
     trace = Trace(on_step, list(resumed.steps if resumed else ()), on_refit)
-    state = resumed or _search(sample, settings, n, trace)
+    state = resumed or _search(sample, settings, n, trace, spread)
     finishing = replace(settings, min_size=_min_size(settings, n))
 
     def advance(run: Run) -> None:
@@ -102,7 +106,7 @@ def fit_mixture(
             and (grouped := _outlier_groups(tally, run.mixture, n, finishing.min_size or 1))
         ):
             enlarged = Sample.of([*sample.blocks, *grouped])
-            state = replace(_search(enlarged, settings, n, trace, run.mixture), may_found=False)
+            state = replace(_search(enlarged, settings, n, trace, spread, run.mixture), may_found=False)
         elif tally.sizes.min() < (finishing.min_size or 0) and run.mixture.n_clusters > settings.fewest:
             kept = np.delete(np.arange(run.mixture.n_clusters), tally.sizes.argmin())
             state = replace(state, run=Run(run.mixture.take(kept)), final=False)
@@ -124,7 +128,9 @@ def fit_mixture(
     )
 
 
-def _search(sample: Sample, settings: Settings, n: int, trace: Trace, start: Mixture | None = None) -> State:
+def _search(
+    sample: Sample, settings: Settings, n: int, trace: Trace, spread: Mapper, start: Mixture | None = None
+) -> State:
     """The method's search and its refits. `n` counts all curves, in the sample or not."""
     searched, move = searchable(sample) if settings.method == "auto" else sample, math.inf
     if settings.method == "paper":
@@ -139,20 +145,25 @@ def _search(sample: Sample, settings: Settings, n: int, trace: Trace, start: Mix
             f"differ. Lower -k{' or --min-cluster-size' if sized else ''}."
         )
 
-    def again(some: Sample) -> Mixture | None:
-        if settings.method == "paper":
-            return robust_em(some, settings, Trace())[0]
-        found = _choose(some, settings, n, Trace(), one_cluster(choice.mixture.covariance.p))
-        return found.mixture if found else None
-
     ensemble = None
     if settings.refits != 0:
-        choice, ensemble = with_refits(searched, choice, again, settings, trace)
+        choice, ensemble = with_refits(
+            searched, choice, partial(_again, settings, n, choice.is_adequate), settings, trace, spread
+        )
     may_found = settings.method == "auto" and searched.n_curves < n
     # With every curve in the sample, the paper's result is final.
     final = settings.method == "paper" and sample.n_curves == n
     run = Run(choice.mixture, move=move if final else math.inf)
     return State(run, choice.evidence, (), may_found, final, choice.is_adequate, ensemble)
+
+
+def _again(settings: Settings, n: int, may_be_adequate: bool, sample: Sample) -> Mixture | None:
+    """A refit. It skips the robust EM, and the shared covariance if the whole sample ruled that out."""
+    if settings.method == "paper":
+        return robust_em(sample, settings, Trace())[0]
+    start = one_cluster(sample.own_fits.shape[1])
+    found = _choose(sample, replace(settings, tries_shared=may_be_adequate), n, Trace(), start)
+    return found.mixture if found else None
 
 
 def _choose(sample: Sample, settings: Settings, n: int, trace: Trace, start: Mixture | None) -> Choice | None:

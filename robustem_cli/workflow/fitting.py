@@ -20,6 +20,7 @@ from robustem_cli.engine.em.control import Settings
 from robustem_cli.engine.em.population import Sample
 from robustem_cli.engine.model.mixture import Mixture
 from robustem_cli.execution.base import Collection
+from robustem_cli.execution.processes import on_processes
 from robustem_cli.execution.threads import Threads
 from robustem_cli.fitted.model import Model
 from robustem_cli.reduction import points
@@ -137,6 +138,7 @@ def fit(
                 record,
                 resumed,
                 messages.on_refit,
+                partial(on_processes, workers),
             )
             if not math.isfinite(outcome.tally.log_likelihood):
                 raise FloatingPointError("the likelihood is not finite")

@@ -20,6 +20,8 @@ from robustem_cli.reduction.shards import Shard
 
 # Clusters are firm if this share of the curves can be expected to keep theirs.
 _FIRM = 0.9
+# A cut through a continuum moves with the sample. One that keeps this share of the curves lies in a valley.
+_FIXED = 0.99
 # Another K is about equally supported with this share of the chosen one's votes, and this share of all.
 _AS_GOOD = 0.6
 _SERIOUS = 0.25
@@ -91,7 +93,7 @@ def _rival(sample: Sample, result: Candidate, mixture: Mixture | None) -> Rival 
 def _verdict(count: int, overall: float, votes: dict[int, float], is_continuum: bool) -> Verdict:
     others = sorted(other for other in votes if other != count)
     rival = max(others, key=votes.__getitem__, default=None)
-    if is_continuum:
+    if is_continuum and overall < _FIXED:
         return Verdict(
             "continuum",
             f"These {count} clusters are cuts through a continuum: no gap separates them.",

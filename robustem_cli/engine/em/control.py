@@ -26,6 +26,7 @@ class Settings:
     max_iter: int = 1000
     seed: int = 0
     guards: Guards | None = None
+    tries_shared: bool = True  # whether the search begins with one covariance for all clusters
     refits: int | None = 0  # on subsamples; None is as many as it takes
 
 

@@ -14,7 +14,7 @@ from robustem_cli.engine.model.blocks import Block
 from robustem_cli.engine.model.mixture import Mixture
 
 T = TypeVar("T")
-Mapper = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
+Mapper = Callable[[Callable[[Any], Any], Any], Iterable[Any]]
 
 
 class Population(Protocol):

@@ -1,6 +1,7 @@
 """Whether one covariance describes a candidate's clusters: they stand apart, and have one shape."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
@@ -19,6 +20,10 @@ _NOTICEABLE = 0.05
 # Curves in that test, whose cost is quadratic, and the fewest for a cluster to have a shape.
 _TESTED = 600
 _SHAPED = 5
+# Clusters whose noise variances differ twofold are distinct, wherever their means lie.
+_OTHER_NOISE = math.log(2)
+# The thin ends of a continuum may come off as clusters that touch no other.
+_NEARLY_ALL = 0.85
 _TINY = float(np.finfo(float).eps)
 
 
@@ -32,17 +37,35 @@ def all_apart(candidate: Candidate) -> bool:
 
 
 def is_continuum(candidate: Candidate, is_adequate: bool) -> bool:
-    """Whether every cluster is linked to every other through clusters that touch.
+    """Whether nearly all curves are in several clusters that a chain of touching ones links.
 
-    Unless the shared covariance `is_adequate`, distances are those between the curves themselves: the
-    pieces of a bent continuum look far apart in units of their own thinness.
+    Unless the shared covariance `is_adequate`, distances are those between the curves themselves, and wild
+    ones count fully: the pieces of a bent continuum look far apart in units of their own thinness.
     """
     count, white = candidate.n_clusters, whitener(candidate.mixture)
-    if not is_adequate:
-        white = np.eye(len(white)) * np.linalg.norm(white, 2)
-    links = np.zeros((count, count))
-    links[np.triu_indices(count, 1)] = _touching(candidate, white)
-    return count > 1 and connected_components(links, directed=False)[0] == 1
+    pairs, links = np.triu_indices(count, 1), np.zeros((count, count))
+    if is_adequate:
+        levels = np.log(np.broadcast_to(candidate.mixture.covariance.white, count))
+        links[pairs] = _touching(candidate, white) & (
+            np.abs(levels[pairs[0]] - levels[pairs[1]]) < _OTHER_NOISE
+        )
+    else:
+        plain = replace(candidate, weights=np.ones(len(candidate.labels)))
+        links[pairs] = _touching(plain, np.eye(len(white)) * np.linalg.norm(white, 2))
+        links *= _are_neighbours(candidate, white)
+    chains = connected_components(links, directed=False)[1]
+    longest = chains == np.bincount(chains, candidate.sizes).argmax()
+    return bool(longest.sum() > 1 and candidate.sizes[longest].sum() >= _NEARLY_ALL * len(candidate.labels))
+
+
+def _are_neighbours(candidate: Candidate, white: Floats) -> Mask:
+    """(K, K) whether each cluster has curves whose nearest ones, when whitened, include the other's."""
+    rows = np.arange(0, len(candidate.labels), len(candidate.labels) // _TESTED + 1)
+    points, labels = candidate.coefficients[rows] @ white, candidate.labels[rows]
+    nearest = np.argsort((points**2).sum(1) - 2 * points @ points.T, axis=1, kind="stable")[:, : _SHAPED + 1]
+    reached = np.zeros((candidate.n_clusters,) * 2, bool)
+    reached[labels[:, None], labels[nearest]] = True
+    return reached & reached.T
 
 
 def _touching(candidate: Candidate, white: Floats) -> Mask:

@@ -93,14 +93,14 @@ class SolutionPath:
         tried = set()
         while (count := self.best().n_clusters) not in tried:
             tried.add(count)
-            self.enter(self.candidates[count].mixture, "em", 2 * _STEPS)
+            self.enter(self.candidates[count].mixture, "em")
             source = self.candidates[count]
             partitions = {"merge": moves.after_merges(source)} if count > 1 else {}
             for phase, propose in (("split", moves.splits), ("found", moves.new_clusters)):
                 if count < self._ceiling and (splits := propose(source, self._min_size)):
                     partitions[phase] = moves.after_splits(source, splits[:1])
             starts = {phase: regroup(self.sample, source, each) for phase, each in partitions.items()}
-            if count > 1:
+            if count > 1 and not self.sample.is_complete.all():
                 # Where its few curves have no points, a mean is arbitrary, and no merge finds its home.
                 starts["drop"] = source.mixture.take(np.delete(np.arange(count), source.sizes.argmin()))
             for phase, start in starts.items():

@@ -38,7 +38,7 @@ def search(sample: Sample, settings: Settings, trace: Trace, start: Mixture | No
     start = start or robust_em(sample.thinned(_SEEDS), settings, trace, _PATIENCE)[0]
     path = shared_path(sample, start, settings, trace)
     shared = path.best(bounded=False)
-    is_adequate = adequacy.is_adequate(shared)
+    is_adequate = settings.tries_shared and adequacy.is_adequate(shared)
     models: list[NoiseModel] = [*NOISE_MODELS.values()]
     labels = splitting.by_noise(sample, path.best(), settings) if is_adequate else path.best().labels
     if not is_adequate or shared.n_clusters == labels.max() + 1 == 1:
@@ -71,7 +71,10 @@ def shared_path(sample: Sample, start: Mixture, settings: Settings, trace: Trace
     tails = Tails(ROBUST_FREEDOM, ROBUST_FREEDOM)
     noise = Shared(least_rank=0 if sample.is_complete.all() else _IMPOSED_RANK)
     first = replace(first, mixture=with_noise(start, noise=noise, tails=tails, guards=settings.guards))
-    top = path.grow(path.move(first, Partition(first.labels, np.arange(first.n_clusters)), "noise"))
+    first = path.move(first, Partition(first.labels, np.arange(first.n_clusters)), "noise")
+    if not settings.tries_shared:
+        return path
+    top = path.grow(first)
     # Only now are the clusters small enough for the deviations from them to be noise alone.
     if (tails := coupled_tails(sample, top)).coupling:
         path = SolutionPath(sample, settings, trace)

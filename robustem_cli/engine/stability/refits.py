@@ -3,13 +3,14 @@
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
-from robustem_cli.core.array_types import Integers
+from robustem_cli.core.array_types import Floats, Integers
 from robustem_cli.engine.em.candidate import Partition, assess, regroup
 from robustem_cli.engine.em.control import Choice, Refit, Settings, Trace
-from robustem_cli.engine.em.population import Sample
+from robustem_cli.engine.em.population import Mapper, Sample
 from robustem_cli.engine.model.mixture import Mixture
 from robustem_cli.engine.stability.consensus import agreement, consensus, overlap
 
@@ -19,12 +20,16 @@ SHARE = 0.8
 # To bound the cost, it takes about this many curves at most, but still this many of each cluster.
 _CURVES = 1000
 _PER_CLUSTER = 30
-# Refits come in rounds of this many, whatever the number of threads, up to a limit. At that limit, a
-# share of votes is known to about 0.1.
-_ROUND = 4
-_MOST = 24
-# Refits stop once their mean adjusted Rand index with the first search is this high.
+# The first refits end the matter if their mean adjusted Rand index with the search is this high. They run
+# here, which takes no longer than starting other processes would.
+_FIRST = 4
 _AGREED = 0.9
+# Otherwise there are this many, at which a share of the votes is known to about 0.1.
+_MOST = 24
+
+
+# Picklable. It gives None where a subsample cannot meet -k.
+Search = Callable[[Sample], Mixture | None]
 
 
 @dataclass(frozen=True)
@@ -36,28 +41,27 @@ class Ensemble:
 def with_refits(
     sample: Sample,
     first: Choice,
-    search: Callable[[Sample], Mixture | None],
+    search: Search,
     settings: Settings,
     trace: Trace,
+    spread: Mapper,
 ) -> tuple[Choice, Ensemble | None]:
-    """`search` gives None where a subsample cannot meet -k. Only the default method takes the consensus."""
+    """`spread` maps on all cores. Only the default method takes the consensus."""
     labels, n = assess(sample, first.mixture).labels, sample.n_curves
     chances = np.minimum(SHARE, np.maximum(_CURVES / n, _PER_CLUSTER / np.bincount(labels)[labels]))
 
-    def refit(number: int) -> tuple[Mixture, Integers] | None:
-        drawn = np.random.default_rng([settings.seed, number]).random(n) < chances
-        mixture = search(sample.subset(drawn)) if drawn.sum() >= settings.fewest else None
-        return None if mixture is None else (mixture, assess(sample, mixture).labels)
-
-    most, agreements = _MOST if settings.refits is None else settings.refits, []
+    task = partial(
+        _refit, Sample(tuple(block.take(slice(None)) for block in sample.blocks)), chances, search, settings
+    )
+    most, agreements = _MOST if settings.refits is None else settings.refits, list[float]()
     mixtures, partitions = [first.mixture], [labels]
-    for start in range(0, most, step := _ROUND if settings.refits is None else most):
-        for mixture, own in filter(None, sample.parallel(refit, range(start, start + step))):
+    for run, numbers in ((map, range(min(_FIRST, most))), (spread, range(_FIRST, most))):
+        for mixture in filter(None, run(task, numbers)):
             mixtures.append(mixture)
-            partitions.append(own)
-            agreements.append(agreement(labels, own))
+            partitions.append(assess(sample, mixture).labels)
+            agreements.append(agreement(labels, partitions[-1]))
             trace.on_refit(Refit(len(agreements), most, mixture.n_clusters, agreements[-1]))
-        if agreements and np.mean(agreements) >= _AGREED:
+        if settings.refits is None and agreements and np.mean(agreements) >= _AGREED:
             break
     if not agreements:
         return first, None
@@ -74,6 +78,13 @@ def with_refits(
         choice = replace(first, mixture=agreed) if agreed.n_clusters >= settings.fewest else first
     rival = _rival(choice, partitions)
     return choice, Ensemble(tuple(mixtures[1:]), None if rival is None else mixture_for(rival))
+
+
+def _refit(
+    sample: Sample, chances: Floats, search: Search, settings: Settings, number: int
+) -> Mixture | None:
+    drawn = np.random.default_rng([settings.seed, number]).random(len(chances)) < chances
+    return search(sample.subset(drawn)) if drawn.sum() >= settings.fewest else None
 
 
 def _rival(choice: Choice, partitions: Sequence[Integers]) -> Integers | None:
