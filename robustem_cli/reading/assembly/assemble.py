@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
-from itertools import chain, islice
+from itertools import chain
 
 import numpy as np
 
@@ -111,8 +111,7 @@ class _Assembly:
             self.parts = [*spool_parts(self.sentinels.watch(batches), self._spool)]
         elif self.portable:
             # These are read later, and perhaps elsewhere, so their start stands for them all.
-            for curves in islice(chain.from_iterable(part.batches() for part in self.parts), 1):
-                self.sentinels.see(curves)
+            self.sentinels.see_start(chain.from_iterable(part.batches() for part in self.parts))
 
 
 def assemble(

@@ -12,14 +12,20 @@ from robustem_cli.reading.values.codes import spellings
 
 # Those of weather services, flux towers, satellites and surveys.
 _NINES = (999, 999.9, 999.99, 9999, 9999.9, 9999.99, 99999, 999999)
+_OTHERS = (-99, -99.9, -99.99, -888, -6999, -7777, -8888)
+# What netCDF, climate models and rasters fill their gaps with.
+_FILLS = (-32768, -32767, 32767, 1e20, 9.96921e36, -3.4028235e38)
 _CODES = {
     value: code
-    for code in (*_NINES, *(-nines for nines in _NINES), -99, -99.9, -99.99, -32768)
+    for code in (*_NINES, *(-nines for nines in _NINES), *_OTHERS, *_FILLS)
     for value in spellings(code)
 }
 # A true value is hardly ever this far beyond all others, as a share of their range; less far will do for one
 # that comes again and again.
 _FAR, _FAR_IF_REPEATED, _REPEATED = 0.5, 0.05, 3
+
+# All of most files, and read in a small part of the time that a fit of them takes.
+_START_POINTS = 1_000_000
 
 
 class Sentinels:
@@ -32,6 +38,12 @@ class Sentinels:
         for curves in batches:
             self.see(curves)
             yield curves
+
+    def see_start(self, batches: Iterable[Curves]) -> None:
+        left = _START_POINTS
+        for curves in self.watch(batches):
+            if (left := left - curves.y.size) <= 0:
+                return
 
     def see(self, curves: Curves) -> None:
         low, high = _extent(curves.y)

@@ -96,3 +96,13 @@ def test_codes_far_down_and_in_arrays(read, small_pieces):
 @pytest.mark.parametrize("row", ["9000,9999,5000", "9999,12000,5", "-999,-950,700"])
 def test_a_value_among_its_like_is_no_code(read, row):
     assert read(f"id,1,2,3\na,{row}\nb,800,900,700\n").remarks == ""
+
+
+@pytest.mark.parametrize("code", [-9999, 1e20, 9.96921e36])
+def test_a_code_in_a_later_file_of_a_parquet_folder(tmp_path, code):
+    frame = pd.read_csv(io.StringIO(wide(X)))
+    frame.loc[2, "1"] = code
+    for i in range(3):
+        frame[i : i + 1].to_parquet(tmp_path / f"{i}.parquet", index=False)
+    assert f"first in 'c'); give --na {code} " in read_paths(tmp_path).remarks
+    assert len(read_paths(tmp_path, na=(str(code),)).curves["c"]) == 3
