@@ -14,6 +14,9 @@ Period = Literal["day", "week", "year"]
 # These options say what the curves are, and the others how a file is laid out.
 MEANING = frozenset({"na", "where", "replicates", "cut"})
 
+# The --date-format of seconds since 1970, as in date(1). Python's strptime lacks it.
+UNIX_TIME = "%s"
+
 # A tab is hard to type in a shell, and a semicolon or a pipe needs quotes.
 SEPARATOR_NAMES = {
     "tab": "\t",
@@ -94,7 +97,7 @@ class ReadOptions:
                 raise OptionError(
                     f"--encoding {self.encoding!r} is unknown; try utf-8, utf-16 or cp1252"
                 ) from None
-        if self.date_format is not None and not _is_date_format(self.date_format):
+        if self.date_format not in (None, UNIX_TIME) and not _is_date_format(str(self.date_format)):
             raise OptionError(
                 f"--date-format {self.date_format!r} is not a strptime format such as '%d/%m/%Y %H:%M'"
             )

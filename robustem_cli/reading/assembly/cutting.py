@@ -35,7 +35,10 @@ class Cutter:
         self._names.add(plan.columns.names[plan.y[0]] if alone else None)
 
     def _undated(self, table: Table, plan: Plan) -> RobustemError:
-        remedy = "name the column of dates with --x-col and their format with --date-format, or drop --cut"
+        remedy = (
+            "name the column of dates with --x-col and their format with --date-format "
+            "(%s for seconds since 1970), or drop --cut"
+        )
         if plan.axes().x_kind == "clock":
             remedy = "x is a time of day already, so drop --cut, or join a date to it with --x-col DATE,TIME"
         return UnsuitedError(
@@ -45,7 +48,7 @@ class Cutter:
     def cut(self, runs: Runs, table: Table, plan: Plan) -> Runs:
         if plan.axes().x_kind not in ("date", "datetime"):  # a typed column shows its kind once it is read
             raise self._undated(table, plan)
-        placed = ~np.isnan(runs.x)
+        placed = ~np.isnan(runs.x) & ~np.isnan(runs.y)  # a period without a reading is no curve
         owners, x = np.repeat(np.arange(len(runs.ids)), runs.lengths)[placed], runs.x[placed]
         first_days, within = self._locate(x)
         heads = np.flatnonzero(np.diff(owners, prepend=-1) | np.diff(first_days, prepend=first_days[:1]))
@@ -89,6 +92,11 @@ class Cutter:
             longer = {"day": "give --cut week or --cut year", "week": "give --cut year", "year": "drop --cut"}
             raise RobustemError(
                 f"{source.name}: no {self._period} has more than one point; {longer[self._period]}"
+            )
+        if self._period == "day" and source.axes.x_kind == "date":
+            raise RobustemError(
+                f"{source.name}: the dates have no time of day to cut; join one with --x-col DATE,TIME, "
+                "or drop --cut and give the date with --id-col and the step within the day with --x-col"
             )
         remarks = [f"a {self._period} begins at midnight in {zone}"] if zone else []
         whole = counts >= _PARTIAL * (np.quantile(counts, 0.75) if len(counts) else 0)

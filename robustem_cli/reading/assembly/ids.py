@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from robustem_cli.core.array_types import Hashes, Mask
-from robustem_cli.core.arrow import blank, from_strings, to_integers
+from robustem_cli.core.arrow import blank, from_mask, from_strings, to_integers
 from robustem_cli.core.curves import hash_ids
 from robustem_cli.core.errors import RobustemError, show
 from robustem_cli.reading.assembly.spool import Kept, Spool
@@ -28,6 +28,9 @@ def read_ids(rows: Rows, plan: Plan) -> tuple[pa.Array, Mask]:
     ids = parts[0]
     if len(parts) > 1:
         ids = pc.binary_join_element_wise(*parts, from_strings(["/"])[0], null_handling="replace")
+    if len(parts) == 2 and plan.terse_ids:
+        for part, other in (parts, parts[::-1]):
+            ids = pc.if_else(from_mask(blank(part)), other, ids)
     _check_lengths(ids, rows.places)
     return ids, absent
 

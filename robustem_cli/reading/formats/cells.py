@@ -13,7 +13,7 @@ from robustem_cli.core.arrow import blank, from_integers, from_strings, offsets_
 from robustem_cli.core.errors import RobustemError, show
 from robustem_cli.reading.formats.table import Places, Rows, Sample, Table, Wanted, bad_number, sample_rows
 from robustem_cli.reading.limits import MAX_COLUMNS, MAX_MAGNITUDE
-from robustem_cli.reading.values.numbers import NumberStyle, guess_style
+from robustem_cli.reading.values.numbers import NumberStyle, guess_style, is_number
 from robustem_cli.reading.values.vocabulary import id_rank
 
 
@@ -67,6 +67,13 @@ def name_columns(header: list[str] | None, cells: Cells) -> list[str]:
         return [""] * widest
     named = max((i + 1 for i, name in enumerate(header) if name), default=0)
     return header[: max(named, widest)]
+
+
+def is_remark(row: list[str], width: int) -> bool:
+    """Whether a row below a table of this many columns is prose, and no curve without points."""
+    cells = [cell for cell in row if cell]
+    prose = len(" ".join(cells).split()) > 1
+    return prose and (len(cells) == 1 or len(cells) < width) and not any(map(is_number, cells))
 
 
 def inspect(table: Table, cells: Cells, decimal: str | None, sep: str | None) -> None:

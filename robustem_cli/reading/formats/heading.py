@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import dataclass
-from itertools import islice
+from itertools import islice, zip_longest
 from statistics import mean, median_high
 
 import numpy as np
@@ -19,7 +19,7 @@ from robustem_cli.reading.values.cycles import wrapping_of
 from robustem_cli.reading.values.numbers import is_missing, is_number
 from robustem_cli.reading.values.replicates import without_marks
 from robustem_cli.reading.values.sequences import is_counter, is_even, is_monotonic, is_stepped
-from robustem_cli.reading.values.vocabulary import SURE, id_rank, is_attribute, is_known, x_rank
+from robustem_cli.reading.values.vocabulary import SURE, id_rank, is_attribute, is_known, is_replicate, x_rank
 
 # Rows enough to get past an instrument's preamble, and to show what a data row looks like.
 _TOP_ROWS, _BODY_ROWS = 400, 40
@@ -49,11 +49,15 @@ def find_heading(
     rows = _without_codes([cells.row(row, _TOP_COLUMNS) for row in filled], na)
     lines = [cells.places.numbers[row] for row in filled]
     start = _table_start(rows, widths, (np.diff(lines, append=0) > 1).tolist(), header)
+    spanning = None if header is False else _spanning_header(rows, start)
+    start = start if spanning is None else spanning[0]
     if start:
         table.notes.append(f"skipped {counted(start, 'line')} above the table, from {show(rows[0][0])}")
     row, body, place = rows[start], rows[start + 1 :][:_BODY_ROWS], cells.places[filled[start]]
     names, below = cells.row(filled[start]), cells.lengths[filled[start + 1 :]]
 
+    if spanning is not None:
+        return Heading(_spread(table, names, widths[spanning[1]]), filled[spanning[1] - 1] + 1)
     # R's write.table has no name above its row names.
     shifted = len(below) > 0 and (below == len(names) + 1).all() and max(widths[start:]) > len(names)
     if shifted and header is not False and _has_row_names(row, body):
@@ -68,6 +72,34 @@ def find_heading(
         table.notes.append(f"skipped a row of units below the header ({show(' '.join(body[0]).strip())})")
         start += 1
     return Heading(names, filled[start] + 1)
+
+
+def _spanning_header(rows: list[Row], start: int) -> tuple[int, int] | None:
+    """A header whose names each stand over a few columns, as merged cells do, and the first row of data."""
+    for top in range(max(0, start - 1), min(start + 1, len(rows) - 2)):
+        marks = [cell for cell in rows[top + 1][1:] if cell]
+        data = top + 1 + all(is_replicate(cell.rstrip("0123456789")) for cell in marks)
+        first = rows[data]
+        if data == start and (is_known(first[0]) or not first[0] or is_even(_numbers(first[1:]))):
+            continue  # captions above a header of numbers
+        cells = zip_longest(rows[top], first, fillvalue="")
+        shape = "".join(
+            "w" if _is_word(name) else "-" if not name and is_number(cell) else "?" for name, cell in cells
+        )
+        if re.fullmatch(r"w+?(w-+)\1+", shape):
+            return top, data
+    return None
+
+
+def _spread(table: Table, names: Row, width: int) -> Row:
+    table.warnings.append(
+        "columns without a name are read as replicates of the one before them; "
+        "if they are not, leave them out with --ignore-cols"
+    )
+    names = names + [""] * (width - len(names))
+    for i in range(1, len(names)):
+        names[i] = names[i] or names[i - 1]
+    return names
 
 
 def _without_codes(rows: list[Row], na: tuple[str, ...]) -> list[Row]:
@@ -201,7 +233,10 @@ def _is_header(table: Table, row: Row, body: list[Row], place: str) -> bool:
     if 2 * len(words) >= len(numeric) or any(is_known(row[i]) or is_attribute(row[i]) for i in words):
         return True
     named_corner = is_known(row[0]) and 2 * sum(is_known(each[0]) for each in body) < len(body)
-    planned = is_monotonic(x) or is_monotonic(_schedule([row[i] for i in numeric]))
+    cells = [row[i] for i in numeric]
+    # A pivot table sorts its names as text: 1, 10, 11, 2.
+    as_text = len(cells) >= _TELLING_RUN and cells == sorted(set(cells))
+    planned = is_monotonic(x) or as_text or is_monotonic(_schedule(cells))
     named_corner = named_corner and (planned or id_rank(row[0]) == SURE or x_rank(row[0]) > 0)
     if named_corner or (not row[0] and _labels_rows(body)):
         return True

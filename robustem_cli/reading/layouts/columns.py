@@ -1,10 +1,12 @@
 """The x and the curves of a table with a curve per column."""
 
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 
 from robustem_cli.reading.layouts.draft import Draft
+from robustem_cli.reading.layouts.long_key import MOST_UNNAMED_COLUMNS
 from robustem_cli.reading.layouts.plan import Plan
 from robustem_cli.reading.layouts.strays import counters, stray_columns
 from robustem_cli.reading.limits import MAX_MAGNITUDE
@@ -46,7 +48,9 @@ def leading_x(draft: Draft) -> int | None:
     if lead and words.id_rank(draft.names[lead[0]]):
         return None
     sure = [column for column in named if words.x_rank(draft.names[column]) == words.SURE]
-    x = next(iter(sure or [column for column in lead if column in named] or draft.free[:1]))
+    led = [column for column in lead if column in named]
+    to_cut = filter(draft.is_series_to_cut, draft.others[:MOST_UNNAMED_COLUMNS])
+    x = next(chain(sure, led, to_cut, draft.free))
     family = draft.column_family(x)
     if family is None or x in draft.series:
         return None
@@ -57,8 +61,19 @@ def leading_x(draft: Draft) -> int | None:
     if draft.header_is_x and (draft.family is None or draft.family.kind != "number"):
         return None
     if family.kind in ("date", "clock"):
+        if _clocks_go_back(draft, x):
+            raise draft.table.error(
+                f"{draft.columns.describe(x)} has a few times twice, as when the clocks go back; "
+                "give --cut day for a curve per day, or --layout columns for a curve per column"
+            )
         return x if draft.is_sorted(x) and _named_x_leads(draft, x) else None
     return x if family.kind == "number" and _unnamed_x_leads(draft, x) else None
+
+
+def _clocks_go_back(draft: Draft, x: int) -> bool:
+    if draft.header_is_x or draft.options.replicates or draft.is_unique(x):
+        return False
+    return draft.is_one_series(x) and not draft.is_sorted(x)
 
 
 def _named_x_leads(draft: Draft, x: int) -> bool:
@@ -153,14 +168,15 @@ def plan_columns(draft: Draft, x: int | None) -> Plan:
     curves = curves if draft.y is None else [draft.y]
     if not curves:
         raise draft.table.error("no column of numbers is left for the curves; check --sep and --ignore-cols")
+    strays = {*stray_columns(draft, curves), *counters(draft, curves)}
     again = [column for column in curves if words.x_rank(draft.names[column]) == words.SURE]
+    again = [c for c in again if c not in strays or is_monotonic(draft.sample.values[c])]  # T: a temperature
     if again and x is not None:
         raise draft.table.error(
             f"there is more than one x column ({draft.columns.titles([x, *again])}); give --ignore-cols "
             f"{draft.columns.references(again)} if they agree, "
             "or use a long table (id, x, y) if each curve has its own x"
         )
-    strays = {*stray_columns(draft, curves), *counters(draft, curves)}
     curves = [column for column in curves if column not in strays]
     draft.leave_out({x, *curves})
     remedy = "give each column a name of its own, or --replicates if these are repeated measurements"

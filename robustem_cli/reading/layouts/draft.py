@@ -178,8 +178,11 @@ class Draft:
         )
 
     def is_series_to_cut(self, column: int) -> bool:
+        return self.options.cut is not None and self.is_one_series(column)
+
+    def is_one_series(self, column: int) -> bool:
         """Whether a column holds the timestamps of a single series."""
-        dated = self.options.cut is not None and self.column_family(column) == Family("date")
+        dated = self.column_family(column) == Family("date")
         return dated and self.sample.distinct(column) > _ONE_SERIES * self.sample.rows
 
     def where_flag(self, column: int) -> str:

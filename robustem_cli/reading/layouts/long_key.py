@@ -31,6 +31,7 @@ class Key:
 def find_key(draft: Draft) -> Key | None:
     """None if the table does not look long."""
     named = [draft.x] if draft.x is not None else _named_xs(draft)
+    named = list(filter(draft.is_series_to_cut, named)) or named
     keys = [Key(ids, x) for x in named if (ids := _best_ids(draft, x)) is not None]
     keys = [key for key in keys if varies(draft, key.ids, key.x)] or [
         key for key in keys if draft.x is not None or words.x_rank(draft.names[key.x]) == words.SURE
@@ -141,10 +142,16 @@ def _id_candidates(draft: Draft, x: int) -> list[int]:
 def _best_ids(draft: Draft, x: int) -> tuple[int, ...] | None:
     if draft.ids is not None:
         return draft.ids if ids_repeat(draft, draft.ids) or _y_is_plain(draft, x, draft.ids) else None
-    in_order = is_monotonic(draft.x_values(x)) or draft.is_series_to_cut(x)
+    places = draft.x_values(x)
+    # A remark below the table has no x.
+    placed = places[~np.isnan(places)]
+    to_cut = draft.is_series_to_cut(x)
+    in_order = to_cut or is_monotonic(placed if 2 * len(placed) > len(places) else places)
 
     def plausible(column: int) -> bool:
         named = words.id_rank(draft.names[column])
+        if to_cut and not named and draft.column_family(column) in (Family("date"), Family("clock")):
+            return False  # the end of each interval
         if in_order and named == words.LIKELY and not draft.is_text(column):
             # Beside a time that only rises, "sensor A" and "sensor B" are curves of counts.
             rivals = [
@@ -187,12 +194,7 @@ def _best_ids(draft: Draft, x: int) -> tuple[int, ...] | None:
             f"the curves could be told apart by {draft.columns.titles(best)}; choose with --id-col "
             f"(several: --id-col a,b), or give --layout columns if each column is a curve"
         )
-    if (
-        best
-        and draft.is_series_to_cut(x)
-        and not _is_adjacent(draft, best[0])
-        and not words.id_rank(draft.names[best[0]])
-    ):
+    if best and to_cut and not _is_adjacent(draft, best[0]) and not words.id_rank(draft.names[best[0]]):
         column = draft.columns.references(best[:1])
         raise draft.table.error(
             f"{draft.columns.describe(best[0])} could name several series, or be a remark on one; "

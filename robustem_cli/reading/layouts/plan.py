@@ -28,6 +28,7 @@ class Plan:
     wrapping: Unwrapper | None = None  # where x is a time of day, a month or a weekday
     wraps: bool = False  # long: it does so in the sample
     stray_ids: tuple[str, ...] = ()  # wide: the rows that are no curves
+    terse_ids: bool = False  # wide: a country without a province is not "/Chad", as it is with --id-col
     codes: Codes = field(default_factory=Codes)
     x_name: str = "x"
     summary: str = ""

@@ -36,7 +36,7 @@ def select(table: Table, options: ReadOptions) -> Table:
 
 
 def _date_and_time(table: Table, options: ReadOptions) -> tuple[int, int] | None:
-    """The two columns that make x: those of --x-col A,B, or the only such pair where --cut needs one."""
+    """The columns of x: those of --x-col A,B, or where --cut needs them, the date and the first time."""
     names, sample = table.columns.names, table.sample
 
     def kind(column: int) -> str | None:
@@ -58,7 +58,7 @@ def _date_and_time(table: Table, options: ReadOptions) -> tuple[int, int] | None
     else:
         return None
     dates, times = ([column for column in columns if kind(column) == each] for each in ("date", "clock"))
-    if len(dates) == len(times) == 1:
+    if len(dates) == 1 and (len(times) == 1 or (times and not given)):
         return dates[0], times[0]
     if given:
         raise table.error(f"--x-col {options.x_col!r} is not a date and a time of day; give one column")
@@ -120,6 +120,9 @@ class _Selection(Table):
         tests = [_Test(table, name, conditions) for name, conditions in by_column.items()]
         self.spent = tuple(test.column for test in tests if len(test.wanted) == 1 and test.part is None)
         names = list(table.columns.names)
+        self._hours_end = moment is not None and _counts_hours_from_one(table.sample, moment[1])
+        if self._hours_end:
+            self.notes.append("hours 1 to 24 are read as 0:00 to 23:00")
         if moment:
             names[moment[1]] = options.x_col or "datetime"
             self.spent += (moment[0],)
@@ -147,7 +150,7 @@ class _Selection(Table):
             if keep.any():
                 labels = list(map(_filter_by(keep), rows.labels))
                 if moment:
-                    labels[moment[1]] = _joined(labels[moment[0]], labels[moment[1]])
+                    labels[moment[1]] = _joined(labels[moment[0]], labels[moment[1]], self._hours_end)
                 yield Rows(labels, rows.values[keep], rows.places.only(keep))
         if not kept:
             holds = (f"{test.name} holds {_examples(list(test.seen))}" for test in tests)
@@ -170,8 +173,19 @@ def _filter_by(keep: Mask) -> Callable[[pa.Array], pa.Array]:
     return lambda column: (as_text(column) if pa.types.is_string_view(column.type) else column).filter(mask)
 
 
-def _joined(dates: pa.Array, times: pa.Array) -> pa.Array:
+def _counts_hours_from_one(sample: Sample, column: int) -> bool:
+    """Grid operators name an hour by its end, so hour 24 belongs to its own date and not to the next."""
+    return bool(sample.numeric[column] and 24 in sample.values[column] and 0 not in sample.values[column])
+
+
+def _joined(dates: pa.Array, times: pa.Array, hours_end: bool) -> pa.Array:
     """Null where either is empty."""
-    dates, times = as_text(dates), pc.replace_substring_regex(as_text(times), r"^(\d\d?)(\.0*)?$", r"\1:00")
+    dates, times = as_text(dates), pc.replace_substring_regex(as_text(times), r"^0?(\d\d?)(\.0*)?$", r"\1:00")
+    if hours_end:
+        # Hour 25 comes when the clocks go back, and stays within its day.
+        ends, starts = (
+            from_strings([f"{hour}:00" for hour in each]) for each in (range(1, 26), [*range(24), 23])
+        )
+        times = pc.coalesce(starts.take(pc.index_in(times, value_set=ends)), times)
     moments = pc.binary_join_element_wise(dates, times, from_strings([" "])[0])
     return keep_only(moments, ~(blank(dates) | blank(times)))

@@ -5,7 +5,7 @@ import numpy as np
 from robustem_cli.core.array_types import Floats
 from robustem_cli.reading.layouts.draft import Draft
 from robustem_cli.reading.values import vocabulary as words
-from robustem_cli.reading.values.sequences import is_monotonic
+from robustem_cli.reading.values.sequences import is_monotonic, is_stepped
 
 # A thermostat holds its value within this share, and hardly any curve does.
 _STEADY = 0.1
@@ -18,26 +18,37 @@ _TELLING_ROWS = 4
 def stray_columns(draft: Draft, columns: list[int]) -> list[int]:
     """Those that record the conditions under which the others were measured."""
     names, values, series = draft.names, draft.sample.values, set(draft.series)
-    regular = [c for c in columns if c in series or words.is_well(names[c])]
-    if 2 * len(regular) <= len(columns) or words.is_condition(names[regular[0]]):
-        named = [c for c in columns if words.is_condition(names[c])]
-        return [c for c in named if _is_steady(values[c])] if 2 * len(named) < len(columns) else []
-    low, high = _extent(values[regular])
+    wells = [column for column in columns if words.is_well(names[column])]
+    if 2 * len(wells) > len(columns):
+        return _beside_wells(draft, wells, sorted(set(columns) - set(wells)))
+    # Beside other names, CO2 or a flat control may well be a curve, and so may one temperature of many.
+    odd = [column for column in columns if column not in series]
+    held = [c for c in odd if words.is_temperature(names[c]) and _is_steady(values[c])]
+    if held and 2 * sum(_is_steady(values[column]) for column in columns) >= len(columns):
+        held = []
+    found = held + [c for c in odd if words.x_rank(names[c]) and is_stepped(values[c])]
+    return found if 2 * len(found) < len(columns) else []
+
+
+def _beside_wells(draft: Draft, wells: list[int], others: list[int]) -> list[int]:
+    low, high = _extent(draft.sample.values[wells])
 
     def is_stray(column: int) -> bool:
-        own_low, own_high = _extent(values[column])
+        name, values = draft.names[column], draft.sample.values[column]
+        own_low, own_high = _extent(values)
         apart = max(own_low - high, low - own_high) > high - low
-        counts = words.x_rank(names[column]) and is_monotonic(values[column])
-        return bool(words.is_condition(names[column]) or counts or (apart and _is_steady(values[column])))
+        counts = words.x_rank(name) and is_monotonic(values)
+        return bool(words.is_condition(name) or counts or (apart and _is_steady(values)))
 
-    return list(filter(is_stray, sorted(set(columns) - set(regular))))
+    return list(filter(is_stray, others))
 
 
 def counters(draft: Draft, columns: list[int]) -> list[int]:
     """A logger's record number, or another id of the rows, among curves in columns."""
-    whole = (c for c in columns if draft.sample.whole[c] and is_monotonic(draft.sample.values[c]))
-    found = [column for column in whole if words.numbers_rows(draft.names[column])]
-    return found if 2 * len(found) <= len(columns) else []
+    rising = [c for c in columns if draft.sample.whole[c] and is_monotonic(draft.sample.values[c])]
+    found = [column for column in rising if words.numbers_rows(draft.names[column])]
+    # Among the growing populations of states, ID is Idaho.
+    return found if 2 * len(rising) <= len(columns) else [c for c in found if draft.is_counter(c)]
 
 
 def stray_rows(draft: Draft, ids: tuple[int, ...]) -> tuple[str, ...]:
@@ -64,5 +75,6 @@ def _extent(values: Floats) -> tuple[float, float]:
 
 
 def _is_steady(values: Floats) -> bool:
-    low, high = _extent(values)
+    """But for the first readings, in which a thermostat warms up."""
+    low, high = _extent(values[len(values) // 4 :])
     return high - low <= _STEADY * abs(high)

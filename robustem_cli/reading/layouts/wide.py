@@ -38,7 +38,7 @@ def plan_wide(draft: Draft) -> Plan:
     if strays := stray_rows(draft, ids):
         draft.table.notes.append(f"left out rows that are no wells: {listing(strays)}")
     plan = (_plan_from_header if from_header else _plan_by_position)(draft, ids, points)
-    return replace(plan, stray_ids=strays, remedy=remedy)
+    return replace(plan, stray_ids=strays, remedy=remedy, terse_ids=draft.ids is None)
 
 
 def _plan_by_position(draft: Draft, ids: tuple[int, ...], points: list[int]) -> Plan:
@@ -125,7 +125,9 @@ def _points_by_position(draft: Draft, ids: tuple[int, ...]) -> list[int]:
             )
         # A lone x or t is a name like the a, b, c around it.
         strays = {c for c in telling if len(names[c]) > 1 and words.x_rank(names[c])}
-        strays |= {*stray_columns(draft, columns), *columns[: bool(columns) and leads_as_id(draft, columns)]}
+        strays.update(stray_columns(draft, columns))
+        if columns and not ids and leads_as_id(draft, columns):
+            strays.add(columns[0])
         return [column for column in columns if column not in strays]
     numeric = [i for i, column in enumerate(columns) if not draft.is_text(column)]
     columns = columns[numeric[0] : numeric[-1] + 1] if numeric else []
@@ -194,6 +196,7 @@ def _report_replicates(draft: Draft, points: list[int]) -> bool:
         draft.table.notes.append(remark)
     else:
         draft.table.warnings.append(
-            f"{remark}; confirm with --replicates, or rename them if each is an x of its own (2.1 as 2.10)"
+            f"{remark}; confirm with --replicates, or rename them if each is an x of its own"
+            + " (2.1 as 2.10)" * ("." in draft.names[marked[-1]])
         )
     return True

@@ -36,6 +36,8 @@ class Cycle:
         if not wraps.any() or wraps.sum() < _LEAST_WRAPS * (steps < 0).sum():
             return None
         heads = np.flatnonzero(np.diff(owners, prepend=-1))
+        if _are_slips(x, wraps, heads):
+            return None
         run = x + self.period * _count_within(wraps, heads)
         order = np.argsort(x[heads], kind="stable")
         starts, ends = x[heads][order], np.maximum.reduceat(run, heads)[order]
@@ -70,6 +72,15 @@ class Cycle:
         """The step to each point from the one before, and whether it is a short step forward past the end."""
         steps = np.where(np.diff(owners, prepend=-1) == 0, np.diff(x, prepend=0), 0)
         return steps, steps <= -self.period / 2
+
+
+def _are_slips(x: Floats, wraps: Mask, heads: Integers) -> bool:
+    """Whether most curves run straight through the x at which a few fall back, as after a row added late."""
+    straight = ~np.logical_or.reduceat(wraps, heads)
+    if 2 * straight.sum() <= len(heads):
+        return False
+    first, last = (np.median(end.reduceat(x, heads)[straight]) for end in (np.minimum, np.maximum))
+    return bool(first <= x[wraps].min() and x[np.flatnonzero(wraps) - 1].max() <= last)
 
 
 def _count_within(marks: Mask, heads: Integers) -> Integers:
@@ -125,7 +136,11 @@ _CYCLES = {
     "month": Cycle(1, 12, "December"),
     "weekday": Cycle(1, 7, "Sunday"),
 }
-_NUMERIC_CYCLES = {"month": Cycle(1, 12, "December", True), "hour": Cycle(0, 24, "midnight", True)}
+_NUMERIC_CYCLES = (
+    ("month", Cycle(1, 12, "December", True)),
+    ("hour", Cycle(0, 24, "midnight", True)),
+    *(("week", Cycle(1, weeks, "the last week of the year", True)) for weeks in (52, 53)),
+)
 
 
 def wrapping_of(kind: str, labels: list[str], x: Floats, unit: str | None, repeats: bool) -> Unwrapper | None:
@@ -142,7 +157,7 @@ def _cycle_of(kind: str, labels: list[str], x: Floats, unit: str | None) -> Cycl
         return None
     if kind in _CYCLES:
         return _CYCLES[kind] if _CYCLES[kind].holds(x) else None
-    for name, cycle in _NUMERIC_CYCLES.items() if unit is not None else ():
+    for name, cycle in _NUMERIC_CYCLES if unit is not None else ():
         members = cycle.first + np.arange(cycle.period)
         # Follow-up visits at 3, 6 and 12 months are no calendar.
         spans_end = np.isin(x, members).all() and np.isin(members[[-2, -1, 0]], x).all()

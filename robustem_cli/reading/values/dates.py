@@ -13,6 +13,7 @@ import pyarrow.compute as pc
 from robustem_cli.core.array_types import Floats
 from robustem_cli.core.arrow import from_integers, matches, to_floats
 from robustem_cli.core.curves import DAY
+from robustem_cli.reading.read_options import UNIX_TIME
 
 MONTH_NAMES = (
     "january february march april may june july august september october november december".split()  # noqa: SIM905
@@ -127,6 +128,8 @@ class DateReader:
         return None
 
     def _read(self, labels: list[str], order: str) -> Floats:
+        if self._format == UNIX_TIME:
+            return np.array([float(label) if fits(label, UNIX_TIME) else np.nan for label in labels])
         import pandas as pd
 
         # Meters end their days at 24:00, which strptime does not know.
@@ -153,6 +156,8 @@ class DateReader:
 
 
 def _tidy(label: str) -> str:
+    if " - " in label:
+        label = re.sub(r"(?<=:\d\d) - \d+[-/.].*", "", label)  # an interval counts from its start
     if label.startswith("X"):
         label = re.sub(r"^(\d\d?)\.(\d\d?)\.", r"\1/\2/", label[1:])
     if quarter := re.fullmatch(r"(\d{4})?[- _]?Q([1-4])[- _]?(\d{4})?", label):
@@ -180,6 +185,9 @@ def format_of(label: str, order: str) -> str | None:
 
 
 def fits(label: str, form: str) -> bool:
+    if form == UNIX_TIME:
+        # The years 1973 to 2286. Fewer digits are some other count, and more are milliseconds.
+        return re.fullmatch(r"[0-9]{9,10}(?:\.[0-9]*)?", label) is not None
     try:
         datetime.strptime(label, form)
     except ValueError:

@@ -3,9 +3,11 @@
 import re
 from collections import Counter
 from collections.abc import Iterator
+from statistics import median_high
 from typing import NamedTuple
 
-from robustem_cli.reading.values.axis import family_of, is_axis, main_family
+from robustem_cli.reading.values.axis import counts_time, family_of, is_axis, main_family
+from robustem_cli.reading.values.vocabulary import x_rank
 
 # Replicates are made and named by hand, so a larger header has none, and looking would slow its reading down.
 _MOST_COLUMNS, _LONGEST_NAME = 5000, 200
@@ -24,7 +26,9 @@ _BARE = [
     )
 ]
 # A_0h and B_0h are as often two treatments, so these count only with --replicates.
-_PREFIXED = re.compile(r"(?P<mark>\d|[A-Ha-h])[ _.-](?P<x>.+)").fullmatch
+_PREFIXED = re.compile(r"(?:[A-Za-z]+(?=\d))?(?P<mark>\d|[A-Ha-h])[ _.-](?P<x>.+)").fullmatch
+# After a time with its unit, any count will do: 0h_01, 0h #1, 0h_mouse1, or a sequencer's 24h_S15.
+_COUNTED = re.compile(r"(?P<x>.+?)[ _.-]+(?P<word>#|[A-Za-z]*)(?P<mark>\d{1,3})").fullmatch
 # Not up to 9, since 1.1 to 1.9 are tenths.
 _SEQUENCES = (list("12345678"), list("abcdefgh"), ["i", "ii", "iii"])
 
@@ -63,6 +67,21 @@ def _readings(names: list[str], asked: bool) -> Iterator[Unmarked]:
             family = main_family([family_of(name) for name in plain])
             timed = family is not None and family.kind == "named" and is_axis(family)
             yield Unmarked(plain, sure=asked or (timed and not any("." in name[-2:] for name in found)))
+
+    counted = {name: parts for name in names if (parts := _COUNTED(name))}
+    if 2 * len(counted) > len(names) and _counts_samples(list(counted.values())):
+        yield Unmarked([counted[name]["x"] if name in counted else name for name in names], sure=asked)
+
+
+def _counts_samples(found: list[re.Match[str]]) -> bool:
+    """Whether times come a few times each, with numbers that count up. Those in week1_day2 are times too."""
+    counts, marks = Counter(each["x"] for each in found), sorted({int(each["mark"]) for each in found})
+    word, *others = {each["word"] for each in found}
+    family = main_family([family_of(x) for x in counts])
+    timed = family is not None and (family.unit == "time" or counts_time(family))
+    few = 1 < median_high(counts.values()) <= len(_SEQUENCES[0])
+    counting = marks[0] <= 1 and marks[-1] - marks[0] < len(marks)
+    return timed and few and counting and not others and not x_rank(word) and word not in ("d", "w")
 
 
 def _without_word(name: str) -> str:

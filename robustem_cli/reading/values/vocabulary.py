@@ -32,7 +32,13 @@ _CLASSES = _words("label labels class classes target group cluster category spec
 _REPLICATES = _words("rep replicate replication repeat repetition biorep techrep")
 _LOCATIONS = _words("lat latitude lon lng longitude elev elevation altitude easting northing")
 # What an instrument records beside its channels.
-_CONDITIONS = _words("temp temperature temperatur température temperatura co2 o2 humidity cycle")
+_TEMPERATURES = _words("temp temperature temperatur température temperatura")
+_CONDITIONS = _words("co2 o2 humidity cycle")
+_UNITS = {
+    word: spellings.split()[0]
+    for spellings in ("month mon monat", "week wk epiweek woche kw", "hour hr h")
+    for word in spellings.split()
+}
 _COUNTERS = _words("index idx row no nr")
 
 
@@ -99,10 +105,15 @@ def is_attribute(name: str) -> bool:
     return numbers_rows(name) or is_class(name) or "".join(_tokens(name)) in _LOCATIONS | _REPLICATES
 
 
+def is_temperature(name: str) -> bool:
+    """The degree sign suffers from encodings. `WT 42°C` is a sample that was kept at one."""
+    signed = re.search(r"^T[^\x00-\x7f\w]|^Tº|(?<!\d)(?<!\d )[°º][CF]\b", name[:_LONGEST_NAME])
+    return signed is not None or _mentions(name.rstrip("0123456789"), _TEMPERATURES)
+
+
 def is_condition(name: str) -> bool:
-    """A plate reader's temperature, or its count of cycles. The degree sign suffers from encodings."""
-    named = _mentions(name, _CONDITIONS) or _mentions(name.rstrip("0123456789"), _CONDITIONS)
-    return named or re.search(r"^T[^\x00-\x7f\w]|^Tº|[°º][CF]\b", name[:_LONGEST_NAME]) is not None
+    """What a plate reader records beside its wells."""
+    return is_temperature(name) or _mentions(name, _CONDITIONS)
 
 
 def is_well(name: str) -> bool:
@@ -119,9 +130,8 @@ def is_baseline(name: str, stem: str = "") -> bool:
 
 
 def calendar_unit(name: str) -> str | None:
-    """What the numbers under this name count, if it is a month or an hour."""
-    units = {"month": "month", "mon": "month", "monat": "month", "hour": "hour", "hr": "hour", "h": "hour"}
-    return next((units[token] for token in _tokens(name) if token in units), None)
+    """What the numbers under this name count, if it is a month, a week or an hour."""
+    return next((_UNITS[token] for token in _tokens(name) if token in _UNITS), None)
 
 
 def is_index(name: str) -> bool:

@@ -110,3 +110,36 @@ def test_a_date_has_the_same_x_in_every_year(read, year):
 def test_a_series_may_be_longer_than_a_curve(read, monkeypatch, small_pieces, layout):
     monkeypatch.setattr(pointwise, "MAX_CURVE_POINTS", 24)
     assert read(layout(HOURS), cut="day").curves == by_day(HOURS)
+
+
+@pytest.mark.parametrize(
+    ("corner", "form", "options"),
+    [
+        ("Start,End", "{0},{1}", {}),
+        ("date,start time,end time", "{0:%Y-%m-%d,%H:%M},{1:%H:%M}", {}),
+        ("time", "{0:%d.%m.%Y %H:%M} - {1:%d.%m.%Y %H:%M}", {}),
+        ("date,hour", "{0:%Y-%m-%d},{2}", {}),
+        ("time", "{3}", {"date_format": "%s"}),
+    ],
+)
+def test_how_meters_write_an_hour(read, corner, form, options):
+    labels = [form.format(t, t + pd.Timedelta("1h"), t.hour + 1, int(t.timestamp())) for t in HOURS]
+    assert read(columns(labels, ["kwh"], corner), cut="day", **options).curves == by_day(HOURS, [""])
+
+
+def test_a_day_without_a_reading_is_no_curve(read):
+    text = "time,a,b\n2024-01-01 01:00,1,\n2024-01-01 02:00,2,\n2024-01-02 01:00,3,5\n2024-01-02 02:00,4,6\n"
+    assert list(read(text, cut="day").curves) == ["a 2024-01-01", "a 2024-01-02", "b 2024-01-02"]
+
+
+def test_an_hour_that_comes_twice_in_an_unnamed_column(read, refusal):
+    stamps = pd.date_range("2023-10-28", periods=98, freq="30min", tz="Europe/Lisbon").tz_localize(None)
+    text = columns(stamps, corner="")
+    assert "give --cut day" in refusal(text)
+    assert read(text, cut="day").curves == by_day(stamps)
+
+
+def test_dates_without_a_time_make_no_days(read, refusal):
+    text = columns([f"2024-01-0{day},{step}" for day in (1, 2) for step in (1, 2, 3)], ["mw"], "date,period")
+    assert "drop --cut" in refusal(text, cut="day", x_col="date", ignore_cols=("period",), layout="columns")
+    assert list(read(text, id_col="date", x_col="period").curves) == ["2024-01-01", "2024-01-02"]

@@ -2,6 +2,7 @@
 
 import io
 
+import openpyxl
 import pandas as pd
 import pytest
 
@@ -91,6 +92,8 @@ def test_a_name_comes_before_a_range_or_a_pattern(read, refusal):
         ("T° 595", [25, 31.2, 36.9, 37], WELLS),
         ("Temp. [°C]", [37] * 4, WELLS),
         ("Cycle Nr.", [1, 2, 3, 4], WELLS),
+        ("T", [37, 37.1, 37, 36.9], WELLS),
+        ("Temp", [25, 36.5, 37, 37], ["wild type", "mutant", "blank"]),
         ("RECORD", [7, 8, 9, 10], ["wind", "rain"]),
         ("温度", [30.1, 30, 29.9, 30], WELLS),
         ("Temperature", [30.1, 30, 29.9, 30], ["wild type", "mutant", "blank"]),
@@ -104,6 +107,46 @@ def test_conditions_beside_the_curves_are_left_out(read, name, cells, ids):
 @pytest.mark.parametrize("ids", [[*WELLS, "Blank"], ["temp1", "temp2", "temp"], ["temp", "wind", "rain"]])
 def test_curves_with_odd_names_stay(read, ids):
     assert read(columns(X, ids)).curves == curves(X, ids)
+
+
+@pytest.mark.parametrize(
+    ("name", "cells", "ids"),
+    [
+        ("CO2", [410, 411, 410.5, 412], ["methane", "ozone", "soot"]),
+        ("control", [50, 50.5, 50, 51], ["s1", "s2", "s3"]),
+        ("WT 42°C", [1, 1.01, 1, 1.02], ["WT", "mutant", "blank"]),
+    ],
+)
+def test_a_flat_curve_stays_where_there_are_no_wells(read, name, cells, ids):
+    result = read(with_column(columns(X, ids), name, cells))
+    assert result.curves == curves(X, ids) | {name: list(zip(X, cells, strict=True))}
+
+
+def test_a_state_called_id_and_a_large_first_point_stay(read):
+    states = read("year,ID,NY,TX\n2000,13,190,209\n2010,16,194,251\n2020,18,202,291\n")
+    assert list(states.curves) == ["ID", "NY", "TX"]
+    decay = read(with_column(wide("mid,late", "abcd", "name"), "start", [700, 910, 850, 620]))
+    assert decay.curves["a"][0] == (1, 700)
+
+
+def test_a_constant_temperature_above_a_closing_word_is_no_id(read):
+    text = with_column(columns([f"0:{x}0:00" for x in range(4)], WELLS), "T° 600", [37] * 4)
+    assert read(text + "\nResults\n", na=("Results",)).curves == curves(range(0, 2400, 600), WELLS)
+
+
+def test_a_workbook_may_close_with_remarks(tmp_path):
+    book = openpyxl.Workbook()
+    for row in (["well", *X], *([well, *values(i, 4)] for i, well in enumerate(WELLS))):
+        book.active.append(row)
+    book.active["A9"], book.active["B9"] = "End Time:", "1/2/2024 12:00"
+    book.save(tmp_path / "data.xlsx")
+    result = read_paths(tmp_path / "data.xlsx")
+    assert (result.curves, result.remarks) == (curves(X, WELLS), "skipped 1 closing remark")
+
+
+def test_a_header_of_numbers_that_were_sorted_as_text(read):
+    x = sorted(range(1, 13), key=str)
+    assert read(wide(x, corner="gene")).curves == curves(x)
 
 
 def test_conditions_among_the_rows_of_wells_are_left_out(read):
@@ -129,8 +172,9 @@ def test_a_time_that_describes_each_row_is_no_x(read, times):
 def test_provinces_within_countries_and_years_within_stations(read):
     places = [",Aland", "North,Bland", "South,Bland", ",Cland"]
     result = read(wide(X, [f"{place},1.5,2.5" for place in places], "Province,Country,Lat,Long"))
-    assert result.curves == curves(X, [place.replace(",", "/") for place in places])
+    assert result.curves == curves(X, ["Aland", "North/Bland", "South/Bland", "Cland"])
     assert result.remarks == "left out: Lat, Long"
+    assert "/Aland" in read(wide(X, places, "Province,Country"), id_col="Province,Country").curves
     years = ["a,2001", "a,2002", "b,2001", "b,2002"]
     assert read(wide(X, years, "station,year")).curves == curves(X, [key.replace(",", "/") for key in years])
 

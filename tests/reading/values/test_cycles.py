@@ -135,3 +135,15 @@ def test_a_baseline_that_does_not_fall_into_line_is_a_covariate(read, labels):
     result = read(wide(labels))
     assert [y for _, y in result.curves["a"]] == values(0, 4)[1:]
     assert labels.split(",")[0] in result.source.warnings[0]
+
+
+@pytest.mark.parametrize("last", [52, 53])
+def test_a_season_of_weeks_runs_past_new_year(read, last):
+    weeks = [*range(49, last + 1), 1, 2, 3]
+    assert read(long(weeks, header="season,week,rate")).curves == curves(range(49, last + 4))
+
+
+def test_a_row_added_late_is_no_wrap(read):
+    header, early, *rows = long(clock([7, 12, 16, 22])).splitlines(keepends=True)
+    result = read("".join([header, *rows, early]))
+    assert (result.curves, result.remarks) == (curves(seconds([7, 12, 16, 22])), "")

@@ -81,3 +81,39 @@ def test_rows_and_files(read, tmp_path, small_pieces):
 def test_replicate_columns_stay_curves_without_the_option(read):
     names = ["a_1", "a_2", "b_1", "b_2"]
     assert read(columns(TIMES, names)).curves == curves(TIMES, names)
+
+
+@pytest.mark.parametrize("spelling", ["{t}h #{r}", "{t}h_0{r}", "{t}min_mouse{r}", "Day{t}_S{n}", "{t}h_{z}"])
+def test_any_count_after_a_time(read, spelling):
+    design = [(t, r) for t in TIMES for r in (1, 2, 3) if (t, r) != (3, 2)]
+    text = wide([spelling.format(t=t, r=r, z=r - 1, n=n) for n, (t, r) in enumerate(design, 1)])
+    assert read(text).curves == curves([t for t, _ in design])
+    assert read(text, replicates=True).source.warnings == ()
+
+
+@pytest.mark.parametrize("labels", ["week1_day1,week1_day2,week2_day1,week2_day2", "1h_00,1h_30,2h_00,2h_30"])
+def test_a_second_time_is_no_count(read, labels):
+    assert read(wide(labels)).curves == curves([1, 2, 3, 4])
+
+
+def test_donors_before_the_time_are_pooled_on_request(read, refusal):
+    text = wide([f"donor{donor}_{t}h" for donor in (1, 2) for t in TIMES])
+    assert "--replicates" in refusal(text)
+    assert read(text, replicates=True).curves == curves(TIMES * 2)
+
+
+@pytest.mark.parametrize("marks", ["", ",rep1,rep2,rep1,rep2,rep1,rep2\n"])
+def test_a_time_that_stands_over_its_replicates(read, marks):
+    result = read(wide("0h,,2h,,6h,", corner="gene").replace("\n", "\n" + marks, 1))
+    assert result.curves == curves([0, 0, 2, 2, 6, 6])
+    assert "without a name are read as replicates" in result.source.warnings[0]
+
+
+def test_a_strain_that_stands_over_its_replicates(read, refusal):
+    text = columns(TIMES, ["WT", "", "KO", ""])
+    assert "--replicates" in refusal(text)
+    assert read(text, replicates=True).curves == dict(zip(["WT", "KO"], pooled("ab", "cd"), strict=True))
+
+
+def test_captions_above_the_header_are_no_replicates(read):
+    assert read("phase,early,,late,\n" + wide(TIMES)).curves == curves(TIMES)

@@ -17,7 +17,7 @@ from pyarrow import csv
 from robustem_cli.core.array_types import Integers
 from robustem_cli.core.arrow import single
 from robustem_cli.core.errors import RobustemError, counted, show
-from robustem_cli.reading.formats.cells import Cells, convert, inspect, name_columns
+from robustem_cli.reading.formats.cells import Cells, convert, inspect, is_remark, name_columns
 from robustem_cli.reading.formats.heading import find_heading
 from robustem_cli.reading.formats.streams import Stream
 from robustem_cli.reading.formats.table import Columns, Places, Rows, Table, Wanted, out_of_range
@@ -139,20 +139,11 @@ class TextTable(Table):
                 break
             if not lines[i].strip(filler + b"`"):  # with the fence of a pasted code block
                 end = i
-            elif not self._is_remark(lines[i]):
+            elif not is_remark(self._dialect.split_line(lines[i]), len(self.columns.names)):
                 break
         oddities["footer"] = sum(bool(line.strip(filler)) for line in lines[end:])
         oddities["empty"] = sum(bool(line.strip()) for line in lines[end:]) - oddities["footer"]
         return b"\n".join(lines[:end] + [b""] * (len(lines) - end))
-
-    def _is_remark(self, line: bytes) -> bool:
-        cells = [cell for cell in self._dialect.split_line(line) if cell]
-        prose = len(" ".join(cells).split()) > 1
-        return (
-            prose
-            and (len(cells) == 1 or len(cells) < len(self.columns.names))
-            and not any(map(is_number, cells))
-        )
 
     def _parse_regular(self, block: Block, wanted: Wanted) -> Rows | None:
         """None unless every row is complete and every number plain."""

@@ -5,8 +5,8 @@ from datetime import timedelta
 from typing import Any
 
 from robustem_cli.core.arrow import from_strings
-from robustem_cli.core.errors import RobustemError, listing, show
-from robustem_cli.reading.formats.cells import Cells, convert, inspect, name_columns
+from robustem_cli.core.errors import RobustemError, counted, listing, show
+from robustem_cli.reading.formats.cells import Cells, convert, inspect, is_remark, name_columns
 from robustem_cli.reading.formats.heading import find_heading
 from robustem_cli.reading.formats.streams import Stream
 from robustem_cli.reading.formats.table import Columns, Places, Rows, Table, Wanted
@@ -37,6 +37,7 @@ class WorkbookTable(Table):
         self._margin = next(used, 0)
         self._step = max(1, BATCH_POINTS // 4 // max(1, len(self._sheet[0]) if self._sheet else 1))
         self._decimal = options.decimal or self._decimal_of_text()
+        self._drop_remarks()
 
         top = self._cells(0, min(_HEAD_ROWS, self._step))
         heading = find_heading(self, top, options.header, na=options.na)
@@ -92,6 +93,21 @@ class WorkbookTable(Table):
                 "open the workbook in a spreadsheet, recalculate and save it"
             )
             self.warnings.append(self._uncalculated)
+
+    def _drop_remarks(self) -> None:
+        """Those that an empty row sets off below the table, such as a source or an end time."""
+        end = len(self._sheet)
+        for i in range(end - 1, 0, -1):
+            row = [self._text(cell).strip() for cell in self._sheet[i][self._margin :]]
+            if not any(row):
+                end = i
+            elif not is_remark(row, len(row)):
+                break
+        remarks = sum(any(cell != "" for cell in row) for row in self._sheet[end:])
+        # Without a number above them, they are the table.
+        if remarks and _holds_table(self._sheet[:end]):
+            self.notes.append(f"skipped {counted(remarks, 'closing remark')}")
+            del self._sheet[end:]
 
     def _decimal_of_text(self) -> str | None:
         """The mark in the numbers that are stored as text, which true numbers must then be spelled with."""
