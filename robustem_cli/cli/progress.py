@@ -7,19 +7,22 @@ from contextlib import contextmanager
 from typing import Any
 
 from rich import box
-from rich.console import Console, Group
+from rich.console import Console, Group, RenderableType
 from rich.live import Live
+from rich.progress_bar import ProgressBar
 from rich.spinner import Spinner
 from rich.table import Table
 from rich.text import Text
 
 from robustem_cli.cli.terminal import printable
 from robustem_cli.core.errors import counted
-from robustem_cli.engine.em.control import Step
+from robustem_cli.engine.em.control import Refit, Step
 from robustem_cli.workflow.messages import Messages
 
 # Steps that stay in view on a terminal, below the path that K has taken.
 _RECENT_STEPS = 5
+# With this many columns for the bar, the refit's line still fits beside it in 80.
+_BAR_WIDTH = 20
 
 
 def _console() -> Console:
@@ -34,23 +37,41 @@ def _step_line(step: Step) -> str:
     )
 
 
+def _refit_line(refit: Refit) -> str:
+    place = f"{refit.number} of at most {refit.most}"
+    return f"refit {place}: K = {refit.n_clusters}, agreement {refit.agreement:z.2f}"
+
+
 class _Display:
     """Drawn by Rich's own thread, so a step costs the fit next to nothing."""
 
     def __init__(self, console: Console) -> None:
-        self.steps: list[Step] = []
+        self._steps: list[Step] = []
+        self._refit: Refit | None = None
         self._console, self._spinner = console, Spinner("dots")
 
+    def on_step(self, step: Step) -> None:
+        # The refits may stop early, so only the next step tells that they are over.
+        self._refit = None
+        self._steps.append(step)
+
+    def on_refit(self, refit: Refit) -> None:
+        self._refit = refit
+
     def __rich__(self) -> Group:
-        steps = self.steps[:]
+        steps, refit = self._steps[:], self._refit
         path = " ".join(str(count) for count, _ in itertools.groupby(step.n_clusters for step in steps))
         room = max(self._console.width - 8, 10)
         path = path if len(path) <= room else "… " + path[2 - room :].partition(" ")[2]
         self._spinner.update(text=Text(f"K: {path}" if steps else "reading", style="bold"))
-        lines = (
+        lines: list[RenderableType] = [
             Text(f"  {_step_line(step)}", "dim", no_wrap=True, overflow="ellipsis")
             for step in steps[-_RECENT_STEPS:]
-        )
+        ]
+        if refit:
+            row = Table.grid(padding=(0, 1))
+            row.add_row(" ", ProgressBar(refit.most, refit.number, _BAR_WIDTH), Text(_refit_line(refit)))
+            lines.append(row)
         return Group(self._spinner, *lines)
 
 
@@ -65,35 +86,57 @@ def progress(quiet: bool, strict: bool, live: bool = True) -> Iterator[Messages]
     if not quiet:
         messages.on_note = say
         messages.on_step = lambda step: print(_step_line(step), file=sys.stderr, flush=True)
+        messages.on_refit = lambda refit: print(_refit_line(refit), file=sys.stderr, flush=True)
     if quiet or not live or not console.is_terminal or console.is_dumb_terminal:
         yield messages
         return
     display = _Display(console)
-    messages.on_step = display.steps.append
+    messages.on_step, messages.on_refit = display.on_step, display.on_refit
     with Live(display, console=console, transient=True, redirect_stdout=False, refresh_per_second=10):
         yield messages
 
 
 def show_clusters(summary: dict[str, Any], rows: list[dict[str, Any]], destinations: list[str]) -> None:
     """`rows` are those of variances.csv."""
-    console = _console()
+    console, verdict = _console(), summary["verdict"]
+
+    def say(text: str, style: str | None = None) -> None:
+        console.print(text, style=style, soft_wrap=not console.is_terminal)
+
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
-    for title in ("cluster", "curves", "share", "spread", "certainty", "outliers"):
+    for title in (
+        "cluster",
+        "curves",
+        "share",
+        "stability" if verdict else "certainty",
+        "spread",
+        "outliers",
+    ):
         table.add_column(title, justify="right")
     for row in rows:
-        spread, certainty = f"{row['variance'] ** 0.5:.3g}", f"{row['mean_probability']:.3f}"
         table.add_row(
             str(row["cluster"]),
             f"{row['size']:,}",
             f"{row['size'] / sum(summary['sizes']):.1%}",
-            spread,
-            certainty,
+            f"{row['stability']:.2f}" if verdict else f"{row['mean_probability']:.3f}",
+            f"{row['variance'] ** 0.5:.3g}",
             f"{row['outliers']:,}",
         )
     found = f"{counted(summary['n_clusters'], 'cluster')} in {counted(summary['n_curves'], 'curve')}"
-    console.print(
-        f"\n{found}, with {summary['noise']} noise ({sum(summary['seconds'].values()):.1f} s)", style="bold"
-    )
+    say(f"\n{found}, with {summary['noise']} noise ({sum(summary['seconds'].values()):.1f} s)", "bold")
+    if verdict:
+        say(f"Stability {summary['stability']:.2f}. {verdict['sentence']}", "bold")
+        if verdict["advice"]:
+            say(f"What to try: {verdict['advice']}")
+    elif summary["options"]["stability"]:
+        say("Stability was not measured: no subsample of the curves could be fitted.")
+    else:
+        say("Stability was not measured: --stability auto refits on subsamples to do so.")
+    say("")
     console.print(table)
+    if verdict:
+        refits = counted(summary["n_refits"], "refit")
+        say(f"Stability: the share of {refits} on subsamples that gave a curve the same cluster", "dim")
+    say("")
     for line in destinations:
         console.print(printable(line), soft_wrap=True)
