@@ -31,7 +31,7 @@ from robustem_cli.results.report import (
     strokes,
     ticks,
 )
-from robustem_cli.results.report.result import Curve, Trial
+from robustem_cli.results.report.result import Curve, Trial, Verdict
 from robustem_cli.storage.publishing.ownership import REPORT_MARK
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
@@ -169,6 +169,13 @@ def test_date_ticks_suit_any_period(most):
         ("sample.csv", r",member,2,", ",member,3,", "cluster 3"),
         ("trace.csv", r"(?s)\n.*", "\n", "no rows"),
         ("selection.csv", None, None, "missing"),
+        ("summary.json", r'"n_refits": \d+', '"n_refits": 0', "'stability' is no share"),
+        ("summary.json", r'"sentence"', '"other"', "'sentence' is missing"),
+        ("summary.json", r'"command": "', '"command": "\'', "quotation"),
+        ("means.csv", r"mean_upper", "other", "no column 'mean_upper'"),
+        ("variances.csv", r",1\n", ",7\n", "column 'stability'.*7 in row 1"),
+        ("selection.csv", r"true,1\n", "true,0\n", "no K has any votes"),
+        ("selection.csv", r"score", "other", "no values for 'score'"),
     ],
 )
 def test_damage_is_blamed_on_its_file(folder, name, old, new, message):
@@ -192,10 +199,19 @@ def test_what_is_no_result_is_refused(folder, name, message):
 def test_the_page_stands_alone_and_keeps_text_as_text(result):
     odd = replace(result.outlying[0], id=HOSTILE[:12] + "\x01", probability=0.5)
     summary = replace(
-        result.summary, input=HOSTILE * 99, command=f"c{HOSTILE}\udcff", warnings=[f"w{HOSTILE}"]
+        result.summary,
+        input=HOSTILE * 99,
+        command=f"c{HOSTILE}\udcff",
+        warnings=[f"w{HOSTILE}"],
+        version=HOSTILE,
     )
     hostile = replace(
-        result, summary=summary, axes=Axes(f"x{HOSTILE}", f"y{HOSTILE}"), outlying=[odd], uncertain=[odd]
+        result,
+        summary=summary,
+        axes=Axes(f"x{HOSTILE}", f"y{HOSTILE}"),
+        outlying=[odd],
+        uncertain=[odd],
+        verdict=Verdict("firm", HOSTILE, HOSTILE),
     )
     data = render_page(hostile)
     page = Page(data)
@@ -203,7 +219,7 @@ def test_the_page_stands_alone_and_keeps_text_as_text(result):
     assert not page.tags & {"script", "link", "iframe", "object"}
     assert all(text in page.text for text in (f"c{HOSTILE}", f"w{HOSTILE}", odd.id))
     figures = [base64.b64decode(link.removeprefix("data:image/svg+xml;base64,")) for link in page.links]
-    means, clusters, _, uncertain, outlying, trace = map(svg_text, figures)
+    means, clusters, *_, uncertain, outlying, trace = map(svg_text, figures)
     assert all(f"x{HOSTILE}" in text and f"y{HOSTILE}" in text for text in (means, clusters))
     assert HOSTILE[:12] in uncertain and HOSTILE[:12] in outlying
     assert "per curve" in trace
@@ -214,15 +230,15 @@ def test_the_page_stands_alone_and_keeps_text_as_text(result):
     [
         ({1: -90, 2: -10, 3: -30}, "auto", "K = 2 leads the runner-up, K = 3, by 20.0.\n"),
         ({1: -12, 2: -10, 3: -11}, "auto", "close call: K = 1 or 3"),
-        ({1: -5, 2: -10}, "auto", "K = 1 scores 5.0 more"),
-        ({1: -9, 3: -5}, "auto", "K = 3 scored best, and K became 2"),
+        ({1: -5, 2: -10}, "auto", "K = 1 scored best. The search ended at K = 2.\n"),
+        ({1: -9, 3: -5}, "em", "K = 3 scored best. K became 2"),
         ({2: -10}, "em", "Only K = 2"),
         ({2: -10, 9: -5}, "paper", "does not choose by a score"),
     ],
 )
 def test_the_evidence_is_told_as_it_is(result, undrawn, scores, method, verdict):
     trials = [Trial(count, score, score, "white", 9) for count, score in scores.items()]
-    changed = replace(result, trials=trials, summary=replace(result.summary, method=method))
+    changed = replace(result, trials=trials, k_range=None, summary=replace(result.summary, method=method))
     assert verdict in Page(render_page(changed)).text
 
 

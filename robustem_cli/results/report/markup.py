@@ -28,6 +28,9 @@ th, td { padding: .2rem .8rem; text-align: right; border-bottom: 1px solid #e4e4
 th { border-color: #777 }
 th:first-child, td:first-child { text-align: left; padding-left: 0; white-space: pre-wrap }
 summary { cursor: pointer; color: #0072b2 }
+header { background: #eef5fa; border-left: 4px solid #0072b2; padding: .1rem 1rem; margin: 1rem 0 }
+header strong { font-size: 1.25rem }
+blockquote { background: #f4f4f4; margin: 1rem 0; padding: .1rem 1rem; user-select: all }
 pre { background: #f4f4f4; padding: .8rem; white-space: pre-wrap; user-select: all }
 aside { background: #fdf3dc; border-left: 4px solid #e69f00; padding: .1rem 1rem; margin: 1rem 0 }
 """

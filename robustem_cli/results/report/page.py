@@ -5,36 +5,61 @@ from functools import partial
 
 from robustem_cli.core.errors import counted
 from robustem_cli.results.report import cluster_figures, markup, search_figures
+from robustem_cli.results.report.evidence import evidence_section
 from robustem_cli.results.report.markup import Html, figure, folded, table, text
+from robustem_cli.results.report.methods import methods_section
 from robustem_cli.results.report.result import Curve, Result
+from robustem_cli.results.report.rival import rival_section
 
 # A label with at least this probability is not worth a second look.
 _CERTAIN = 0.99
-# A lead in log-likelihood below this is short of "strong" on the scale of Kass and Raftery (1995).
-_CLEAR_LEAD = 3
 # A longer table of clusters would push the rest of the page out of sight.
 _UNFOLDED_ROWS = 20
-_SCORES = {
-    "auto": "The score is ICL, less a charge per cluster: it rewards a close fit and clear labels.",
-    "em": "The score is BIC on the scale of the log-likelihood.",
-    "paper": (
-        "The published algorithm starts with a cluster per curve and lets clusters die out. It does not "
-        "choose by a score; for comparison, this is the BIC of each K that it passed, on the scale of the "
-        "log-likelihood."
-    ),
-}
 
 
 def render_page(result: Result) -> bytes:
     """One HTML file that needs nothing else, the same for the same result."""
     title = f"{counted(len(result.clusters), 'cluster')} in {counted(result.summary.n_curves, 'curve')}"
-    sections = (_opening, _clusters, _evidence, _uncertain, _outlying, _iterations, _run)
+    sections = (
+        _opening,
+        _clusters,
+        evidence_section,
+        rival_section,
+        _uncertain,
+        _outlying,
+        _iterations,
+        methods_section,
+        _run,
+    )
     parts = [markup.group("section", section(result)) for section in sections]
     return markup.document(f"{title}: {result.summary.input}", [text("h1", title), *parts])
 
 
+def _trust(result: Result) -> Iterator[Html]:
+    summary, verdict = result.summary, result.verdict
+    if verdict is None:
+        remedy = (
+            "no subsample of the curves could be fitted."
+            if result.asked_for_refits
+            else "fit again with --stability auto to see whether the clusters hold without a few curves."
+        )
+        yield text("p", f"Stability was not measured: {remedy}")
+        return
+    gloss = [text("span", " K is the number of clusters.")] * ("K = " in verdict.sentence)
+    yield markup.group("p", [text("strong", verdict.sentence), *gloss])
+    yield text(
+        "p",
+        f"Stability is {summary.stability:.2f}, where 1 is best. The clustering was repeated on "
+        f"{counted(summary.n_refits, 'random subsample')} of the curves. On average, "
+        f"{summary.stability:.0%} of these refits gave a curve the same cluster as here.",
+    )
+    if verdict.advice:
+        yield text("p", f"What to try: {verdict.advice}")
+
+
 def _opening(result: Result) -> Iterator[Html]:
     summary = result.summary
+    yield markup.group("header", _trust(result))
     facts = [f"From {summary.input}, with {_outliers(result)}."]
     if summary.n_unused:
         facts.append(f"{counted(summary.n_unused, 'curve')} could not be used.")
@@ -54,88 +79,66 @@ def _clusters(result: Result) -> Iterator[Html]:
     yield text("h2", "The clusters" if len(clusters) > 1 else "The cluster")
     if len(clusters) > 1:
         yield figure(partial(cluster_figures.draw_means, result=result), "The mean curves of the clusters")
+    yield _cluster_table(result)
     drawn = clusters[: cluster_figures.MOST_DRAWN]
     sampled = any(len(cluster.members) < cluster.size for cluster in drawn)
     most = max(len(cluster.members) for cluster in drawn)
+    confidence = (
+        " The grey band shows how precisely the mean is known. It is a 95% confidence band that takes the "
+        "clusters as given, so a gap between two such bands does not prove that the groups are distinct."
+    )
     yield text(
         "p",
         f"Only the {len(drawn)} largest clusters are drawn. "
         * (len(drawn) < len(clusters))
         + f"Below, thin lines are {f'a sample of up to {most} of ' * sampled}a cluster's curves, and the "
-        "black line is its mean, drawn where the cluster has points. The shaded band is meant to "
-        "hold 95% of the cluster's points.",
+        "black line is its mean, drawn where the cluster has points. The pale coloured band is meant to "
+        "hold 95% of the cluster's points." + confidence * bool(drawn[0].confidence),
     )
     yield figure(
-        partial(cluster_figures.draw_clusters, result=result), "Each cluster's curves, mean and band"
+        partial(cluster_figures.draw_clusters, result=result), "Each cluster's curves, mean and bands"
     )
+
+
+def _cluster_table(result: Result) -> Html:
     rows = [
         (
-            str(each.number),
+            each.label,
             f"{each.size:,}",
-            f"{each.proportion:.1%}",
+            f"{each.size / max(result.n_fitted, 1):.1%}",
+            f"{each.mean_probability:.3f}" if each.stability is None else f"{each.stability:.2f}",
             _rounded(each.variance**0.5),
-            f"{each.mean_probability:.3f}",
             f"{each.outliers:,}",
         )
-        for each in clusters
+        for each in result.clusters
     ]
-    listing = table(("Cluster", "Curves", "Share", "Spread", "Certainty", "Outliers"), rows)
-    key = text(
-        "p",
-        "Share is the cluster's weight in the model. Spread is how far a point typically lies from the "
-        "mean. Certainty is the average probability that a curve of the cluster belongs to it.",
-    )
-    both = markup.group("div", [listing, key])
-    yield both if len(rows) <= _UNFOLDED_ROWS else folded(f"Table of the {len(rows):,} clusters", both)
-
-
-def _evidence(result: Result) -> Iterator[Html]:
-    trials, method = result.trials, result.summary.method
-    yield text("h2", f"Why {counted(len(result.clusters), 'cluster')}?")
-    sentences = ["The option -k limited the number of clusters, K."] * result.k_was_bounded
-    if len(trials) == 1:
-        yield text("p", " ".join([*sentences, f"Only K = {trials[0].n_clusters} was scored."]))
-        return
-    sentences += [_SCORES.get(method, ""), "Higher is better."]
-    if method != "paper":
-        sentences.append(_verdict(result))
-    if (seen := trials[0].n_curves) < result.summary.n_curves - result.summary.n_unused:
-        sentences.append(f"The scores are from {seen:,} of the curves.")
-    yield text("p", " ".join(sentences))
-    yield figure(partial(search_figures.draw_scores, result=result), "The score of each number of clusters")
-    rows = [
-        (f"{each.n_clusters:,}", f"{each.score:,.1f}", f"{each.log_likelihood:,.1f}", each.noise)
-        for each in trials
-    ]
-    yield folded("Table of the scores", table(("K", "Score", "Log-likelihood", "Noise model"), rows))
-
-
-def _verdict(result: Result) -> str:
-    count, scores = len(result.clusters), {trial.n_clusters: trial.score for trial in result.trials}
-    own = scores.pop(count, None)
-    rival = max(scores, key=scores.__getitem__)
-    if (own is None or own < scores[rival]) and any(step.phase == "gap" for step in result.trace):
-        return (
-            f"K = {rival} scored best, and clusters were then split further, to K = {count}: at clear "
-            f"gaps, between levels of noise, or for -k."
+    title, meaning = (
+        ("Stability", "the share of refits that gave a curve the same cluster, averaged over the cluster")
+        if result.verdict
+        else (
+            "Certainty",
+            "the average probability that a curve belongs to its cluster, if the clusters are right",
         )
-    if own is None:
-        return f"K = {rival} scored best, and K became {count} when all curves were fitted."
-    lead = own - scores[rival]
-    if lead < 0:
-        return f"K = {rival} scores {-lead:,.1f} more than this result's K = {count}."
-    close = " or ".join(str(other) for other, score in scores.items() if own - score < _CLEAR_LEAD)
-    doubt = f" That is a close call: K = {close} would do about as well." if close else ""
-    return f"K = {count} leads the runner-up, K = {rival}, by {lead:,.1f}.{doubt}"
+    )
+    listing = table(("Cluster", "Curves", "Share", title, "Spread", "Outliers"), rows)
+    key = text("p", f"{title} is {meaning}. Spread is how far a point typically lies from the mean.")
+    both = markup.group("div", [listing, key])
+    return both if len(rows) <= _UNFOLDED_ROWS else folded(f"Table of the {len(rows):,} clusters", both)
 
 
 def _uncertain(result: Result) -> Iterator[Html]:
     if not result.uncertain:
         return
     yield text("h2", "The least certain curves")
+    if result.verdict:
+        yield text(
+            "p",
+            f"The file stability.{result.summary.format} has each curve's stability, which is the better "
+            "guide. The probabilities here take the clusters as given, so they tend to be too sure.",
+        )
     curves = [curve for curve in result.uncertain if curve.probability < _CERTAIN]
     if not curves:
-        yield text("p", f"None: every curve belongs to its cluster with a probability of {_CERTAIN} or more.")
+        yield text("p", f"Every curve belongs to its cluster with a probability of {_CERTAIN} or more.")
         return
     yield text(
         "p",

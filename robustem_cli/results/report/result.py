@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from robustem_cli.core.array_types import Floats
+from robustem_cli.core.array_types import Floats, Integers
 from robustem_cli.core.curves import Axes
 
 
@@ -26,8 +26,26 @@ class Summary:
     method: str
     transform: str
     normalize: str
+    seed: int
+    format: str
+    stability: float | None  # None without refits
+    n_refits: int
     notes: list[str]
     warnings: list[str]
+
+
+@dataclass(frozen=True)
+class Verdict:
+    kind: str
+    sentence: str
+    advice: str
+
+
+@dataclass(frozen=True)
+class Basis:
+    kind: str
+    degree: int
+    n_knots: int
 
 
 @dataclass(frozen=True)
@@ -41,18 +59,46 @@ class Curve:
 
 
 @dataclass(frozen=True)
-class Cluster:
-    number: int
+class Mean:
+    number: int  # gives its colour
+    x: Floats
+    mean: Floats  # NaN, like the bands, where none of the cluster's curves was seen
+
+    @property
+    def label(self) -> str:
+        return str(self.number)
+
+
+@dataclass(frozen=True)
+class Cluster(Mean):
     size: int
-    proportion: float
     variance: float
     mean_probability: float
     outliers: int
-    x: Floats
-    mean: Floats  # NaN, like the band, where none of the cluster's curves was seen
-    lower: Floats
+    stability: float | None
+    lower: Floats  # of the band for the curves
     upper: Floats
+    confidence: tuple[Floats, Floats] | None  # the band for the mean, which early results lack
     members: list[Curve]  # a sample of them
+
+
+@dataclass(frozen=True)
+class RivalMean(Mean):
+    """It has the number, and so the colour, of the result's cluster that it resembles."""
+
+    letter: str
+
+    @property
+    def label(self) -> str:
+        return self.letter
+
+
+@dataclass(frozen=True)
+class Rival:
+    """The next best number of clusters."""
+
+    means: list[RivalMean]
+    overlap: Integers  # (the result's K, its K) curves of the search's sample
 
 
 @dataclass(frozen=True)
@@ -79,9 +125,22 @@ class Trial:
 class Result:
     summary: Summary
     axes: Axes
-    k_was_bounded: bool
+    basis: Basis
+    k_range: tuple[int, int | None] | None  # from -k
     clusters: list[Cluster]  # by number, so the largest come first
     uncertain: list[Curve]  # least certain first
     outlying: list[Curve]  # most outlying first
     trace: list[Iteration]
     trials: list[Trial]  # by rising K
+    asked_for_refits: bool
+    votes: dict[int, float]  # the share of refits by rising K, for those that got any
+    verdict: Verdict | None
+    rival: Rival | None
+
+    @property
+    def n_fitted(self) -> int:
+        return self.summary.n_curves - self.summary.n_unused
+
+    @property
+    def k_was_fixed(self) -> bool:
+        return self.k_range is not None and self.k_range[0] == self.k_range[1]

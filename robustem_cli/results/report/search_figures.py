@@ -1,4 +1,4 @@
-"""Figures of how the fit went: its iterations, and the score of each number of clusters."""
+"""Figures of how the fit went: its iterations, and the votes and the score of each number of clusters."""
 
 from collections.abc import Sequence
 
@@ -10,14 +10,17 @@ from matplotlib.figure import Figure
 from robustem_cli.results.report.canvas import COLOURS, GREY, INK
 from robustem_cli.results.report.result import Result
 
+FINAL_PHASES = ("finish", "nearest")
 # The phases that are not listed are moves of the search.
-_STAGES = {"robust": "robust EM", "finish": "final EM"}
+_STAGES = {"robust": "robust EM"} | dict.fromkeys(FINAL_PHASES, "final EM")
 # Over a wider range of K than this, the small values need a logarithmic scale.
 _LINEAR_K = 25
 # Scores within this of the best are close, and get a linear scale; the rest a logarithmic one.
 _CLOSE_SCORE = 10
 # More markers than this run together, and only add bytes.
 _MOST_MARKERS = 400
+# Bars of votes have no colour, or they would be taken for clusters.
+_PALE = "#bbbbbb"
 
 
 def draw_trace(figure: Figure, result: Result) -> None:
@@ -41,6 +44,23 @@ def draw_trace(figure: Figure, result: Result) -> None:
     below.xaxis.set_major_locator(ticker.MaxNLocator(steps=[1, 2, 5, 10], integer=True, min_n_ticks=1))
     below.ticklabel_format(axis="y", useOffset=False)
     figure.align_ylabels()
+
+
+def draw_votes(figure: Figure, result: Result) -> None:
+    chosen = len(result.clusters)
+    counts = sorted({*result.votes, chosen})
+    shares = [result.votes.get(count, 0.0) for count in counts]
+    figure.set_figheight(0.4 + 0.28 * len(counts))
+    panel = figure.subplots()
+    names = [f"{'this result, ' * (count == chosen)}K = {count}" for count in counts]
+    bars = panel.barh(names, shares, color=[INK if count == chosen else _PALE for count in counts])
+    total = result.summary.n_refits
+    panel.bar_label(bars, [f"{round(share * total)} of {total} refits" for share in shares], padding=4)
+    # Room for the label of a full bar.
+    panel.set(xlim=(0, 1.15), xticks=[], title="How many clusters the refits found")
+    panel.spines["bottom"].set_visible(False)
+    panel.tick_params(labelsize=9, length=0)
+    panel.invert_yaxis()
 
 
 def draw_scores(figure: Figure, result: Result) -> None:

@@ -4,13 +4,16 @@ from collections.abc import Sequence
 
 import numpy as np
 from matplotlib.axes import Axes as Panel
+from matplotlib.colors import to_rgba
 from matplotlib.figure import FigureBase
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
 
 from robustem_cli.core.array_types import Floats
 from robustem_cli.core.curves import Axes
 from robustem_cli.results.report import ticks
 from robustem_cli.results.report.canvas import INK, colour
-from robustem_cli.results.report.result import Cluster, Curve, Result
+from robustem_cli.results.report.result import Cluster, Curve, Mean, Result
 
 # The room that a tick's label needs, in inches.
 _TICK_ROOM = 0.45
@@ -18,6 +21,9 @@ _TICK_ROOM = 0.45
 _TICKS = (3, 9)
 # Up to this many points, a reader wants to see where a curve was measured.
 _FEW_POINTS = 30
+# The band for the curves is pale and in their colour. That for the mean is grey, which no cluster is.
+_PALE = 0.18
+_CONFIDENCE = to_rgba(INK, 0.3)
 
 
 def panel_grid(figure: FigureBase, result: Result, count: int, columns: int) -> list[Panel]:
@@ -77,7 +83,7 @@ def draw_curve(panel: Panel, curve: Curve, axes: Axes, ink: str, most: int) -> N
     )
 
 
-def draw_mean(panel: Panel, cluster: Cluster, axes: Axes, most: int, ink: str, width: float) -> None:
+def draw_mean(panel: Panel, cluster: Mean, axes: Axes, most: int, ink: str, width: float) -> None:
     x, y = outline(ticks.positions(cluster.x, axes), cluster.mean, most)
     # A point between two stretches without support has no line to show it.
     hidden = np.isnan(np.pad(y, 1, constant_values=np.nan))
@@ -89,14 +95,46 @@ def draw_mean(panel: Panel, cluster: Cluster, axes: Axes, most: int, ink: str, w
 
 def draw_band(panel: Panel, cluster: Cluster, axes: Axes, most: int, edged: bool = False) -> None:
     """Edges keep a band visible under many curves of its own colour."""
-    rows = np.unique(np.linspace(0, len(cluster.x) - 1, most).round().astype(int))
-    x, lower, upper = ticks.positions(cluster.x, axes)[rows], cluster.lower[rows], cluster.upper[rows]
-    if np.ptp(x):
-        panel.fill_between(x, lower, upper, color=colour(cluster.number), alpha=0.18, linewidth=0)
-    else:
-        panel.vlines(x, lower, upper, color=colour(cluster.number), alpha=0.18, linewidth=20)
+    x, lower, upper = _thinned(most, ticks.positions(cluster.x, axes), cluster.lower, cluster.upper)
+    _shade(panel, x, lower, upper, to_rgba(colour(cluster.number), _PALE), zorder=1)
     if edged:
         panel.plot(x, lower, x, upper, color=INK, linewidth=0.6, linestyle=":", zorder=3)
+
+
+def draw_confidence(panel: Panel, cluster: Cluster, axes: Axes, most: int) -> None:
+    """Above the curves and below the mean."""
+    if cluster.confidence:
+        x, lower, upper = _thinned(most, ticks.positions(cluster.x, axes), *cluster.confidence)
+        _shade(panel, x, lower, upper, _CONFIDENCE, zorder=2.5)
+
+
+def explain_bands(figure: FigureBase, cluster: Cluster) -> None:
+    """A legend above the panels, in this cluster's colour."""
+    entries = [
+        Line2D([], [], color=INK, label="mean"),
+        *[Patch(facecolor=_CONFIDENCE, label="95% confidence band of the mean")] * bool(cluster.confidence),
+        Patch(facecolor=to_rgba(colour(cluster.number), _PALE), label="band for 95% of the curves' points"),
+    ]
+    figure.legend(handles=entries, loc="outside upper right", ncols=len(entries), fontsize=8)
+
+
+def _thinned(most: int, *lines: Floats) -> list[Floats]:
+    rows = np.unique(np.linspace(0, len(lines[0]) - 1, most).round().astype(int))
+    return [line[rows] for line in lines]
+
+
+def _shade(
+    panel: Panel,
+    x: Floats,
+    lower: Floats,
+    upper: Floats,
+    ink: tuple[float, float, float, float],
+    zorder: float,
+) -> None:
+    if np.ptp(x):
+        panel.fill_between(x, lower, upper, color=ink, linewidth=0, zorder=zorder)
+    else:
+        panel.vlines(x, lower, upper, color=ink, linewidth=20, zorder=zorder)
 
 
 def _marker(x: Floats, few: int) -> str:

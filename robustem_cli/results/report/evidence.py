@@ -1,0 +1,102 @@
+"""The section on why the result has its number of clusters: the refits' votes, and the scores."""
+
+from collections.abc import Iterator
+from functools import partial
+
+from robustem_cli.core.errors import counted
+from robustem_cli.results.report import search_figures
+from robustem_cli.results.report.markup import Html, figure, folded, table, text
+from robustem_cli.results.report.result import Result
+
+# A lead in log-likelihood below this is short of "strong" on the scale of Kass and Raftery (1995).
+_CLEAR_LEAD = 3
+_SCORES = {
+    "auto": "The search gave each K a score that rewards a close fit and clear labels (ICL, less a charge "
+    "per cluster).",
+    "em": "The score is BIC on the scale of the log-likelihood.",
+    "paper": (
+        "The published algorithm starts with a cluster per curve and lets clusters die out. It does not "
+        "choose by a score; for comparison, this is the BIC of each K that it passed, on the scale of the "
+        "log-likelihood."
+    ),
+}
+
+
+def evidence_section(result: Result) -> Iterator[Html]:
+    trials, method = result.trials, result.summary.method
+    yield text("h2", f"Why {counted(len(result.clusters), 'cluster')}?")
+    opening = ["K is the number of clusters."]
+    if result.k_range:
+        opening.append(f"The option -k {'fixed' if result.k_was_fixed else 'limited'} it.")
+    has_choice = bool(result.votes) and not result.k_was_fixed
+    yield text("p", " ".join([*opening, *(_votes(result) if has_choice else ())]))
+    if has_choice and set(result.votes) != {len(result.clusters)}:
+        yield figure(partial(search_figures.draw_votes, result=result), "The refits' votes for each K")
+    if len(trials) == 1:
+        yield text("p", f"Only K = {trials[0].n_clusters} was scored.")
+        return
+    sentences = [_SCORES.get(method, ""), "Higher is better."]
+    if method != "paper":
+        sentences += _scores(result)
+    if (seen := trials[0].n_curves) < result.n_fitted:
+        sentences.append(f"The scores are from {seen:,} of the curves.")
+    yield text("p", " ".join(sentences))
+    yield figure(partial(search_figures.draw_scores, result=result), "The score of each number of clusters")
+    rows = [
+        (f"{each.n_clusters:,}", f"{each.score:,.1f}", f"{each.log_likelihood:,.1f}", each.noise)
+        for each in trials
+    ]
+    yield folded("Table of the scores", table(("K", "Score", "Log-likelihood", "Noise model"), rows))
+
+
+def _votes(result: Result) -> Iterator[str]:
+    count, votes, total = len(result.clusters), result.votes, result.summary.n_refits
+    own, favourite = votes.get(count, 0.0), max(votes, key=votes.__getitem__)
+    yield f"Each refit chose K afresh, and {round(own * total)} of {total} chose K = {count}."
+    if votes[favourite] <= own:
+        return
+    yield f"More chose K = {favourite}."
+    if result.summary.method == "auto":
+        yield (
+            "The result does not simply follow the majority: it groups the curves that the fits most often "
+            "put together, and that can give another number."
+        )
+    else:
+        yield "With this method, the refits only check the result and do not change it."
+
+
+def _scores(result: Result) -> Iterator[str]:
+    count, scores = len(result.clusters), {trial.n_clusters: trial.score for trial in result.trials}
+    best = max(scores, key=lambda other: (scores[other], other == count))
+    if best != count:
+        yield f"K = {best} scored best."
+        yield from _overruling(result, best)
+        return
+    own = scores.pop(count)
+    second = max(scores, key=scores.__getitem__)
+    yield f"K = {count} leads the runner-up, K = {second}, by {own - scores[second]:,.1f}."
+    if close := " or ".join(str(other) for other, score in scores.items() if own - score < _CLEAR_LEAD):
+        yield f"That is a close call: K = {close} would score about as well."
+
+
+def _overruling(result: Result, best: int) -> Iterator[str]:
+    """What took K from the `best` score to the result, as far as the trace shows it."""
+    count, reached = len(result.clusters), best
+    searched = [step for step in result.trace if step.phase not in search_figures.FINAL_PHASES]
+    fewest, most = result.k_range or (1, None)
+    if not fewest <= best <= (most or best):
+        yield "The option -k ruled that out."
+        return
+    if result.summary.method == "auto" and searched and searched[-1].n_clusters != best:
+        reached = searched[-1].n_clusters
+        if reached > best and any(step.phase == "gap" for step in searched):
+            causes = "at clear gaps, between levels of noise, or for -k"
+            yield f"Clusters were then split further, to K = {reached}: {causes}."
+        else:
+            yield f"The search ended at K = {reached}."
+    if reached == count:
+        return
+    if result.summary.method == "auto" and result.votes:
+        yield f"The refits' consensus can overrule the score, and with it the final fit came to K = {count}."
+    else:
+        yield f"K became {count} when all curves were fitted."

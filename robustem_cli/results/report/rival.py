@@ -1,0 +1,99 @@
+"""The section on the next best number of clusters: how it differs, and how to get it."""
+
+import shlex
+from collections.abc import Iterator, Sequence
+from functools import partial
+from pathlib import PurePath
+
+import numpy as np
+from scipy.sparse.csgraph import connected_components
+
+from robustem_cli.core.errors import counted
+from robustem_cli.results.report import cluster_figures
+from robustem_cli.results.report.markup import Html, bullets, figure, folded, table, text
+from robustem_cli.results.report.result import Result, Rival
+
+# Two clusters are related if they share this much of either. Less is a border that moved.
+_RELATED = 0.25
+# A table with more columns than this no longer fits the page.
+_MOST_COLUMNS = 15
+
+
+def rival_section(result: Result) -> Iterator[Html]:
+    if (rival := result.rival) is None:
+        return
+    count, letters = len(rival.means), [each.label for each in rival.means]
+    votes = round(result.votes.get(count, 0) * result.summary.n_refits)
+    support = f"{votes} of {result.summary.n_refits} refits" if votes else "No refit"
+    yield text("h2", f"What about {counted(count, 'cluster')}?")
+    yield text(
+        "p",
+        f"K = {count} is the nearest alternative. {support} chose it. Its clusters have letters, and keep "
+        "the colour of the cluster that they resemble.",
+    )
+    yield figure(
+        partial(cluster_figures.draw_rival, result=result, rival=rival), "The mean curves with either K"
+    )
+    yield bullets(changes(rival))
+    if count <= _MOST_COLUMNS:
+        rows = [(str(k), *(f"{n:,}" for n in row)) for k, row in enumerate(rival.overlap.tolist(), 1)]
+        listing = table(("Cluster", *(f"to {letter}" for letter in letters)), rows)
+        yield folded(f"Table of where {counted(int(rival.overlap.sum()), 'curve')} go", listing)
+    is_paper = result.summary.method == "paper"
+    yield text(
+        "p",
+        f"This command gives {counted(count, 'cluster')}. It fits afresh, so its result can differ slightly "
+        "from the one drawn." + " It uses --method em, as --method paper takes no -k." * is_paper,
+    )
+    yield text("pre", command_for(result.summary.command, count, is_paper))
+
+
+def changes(rival: Rival) -> Iterator[str]:
+    """A sentence for each group of clusters that split, join or trade curves, and one for the rest."""
+    overlap, (ours, theirs) = rival.overlap, rival.overlap.shape
+    smaller = np.minimum(overlap.sum(1, keepdims=True), overlap.sum(0))
+    # Every cluster is related at least to the one that it shares most with.
+    enough = np.minimum(_RELATED * smaller, np.minimum(overlap.max(1, keepdims=True), overlap.max(0)))
+    links = np.zeros((ours + theirs,) * 2, bool)
+    links[:ours, ours:] = (overlap > 0) & (overlap >= enough)
+    count, groups = connected_components(links, directed=False)
+    stayed, stayed_as = [], []
+    for group in range(count):
+        old = [str(k + 1) for k in np.flatnonzero(groups[:ours] == group)]
+        new = [rival.means[k].label for k in np.flatnonzero(groups[ours:] == group)]
+        if len(old) == len(new) == 1:
+            stayed += old
+            stayed_as += new
+        elif old and new:
+            verb = "split" if len(old) == 1 else "join" if len(new) == 1 else "regroup"
+            yield f"{_clusters_that(old, verb)} into {_joined(new)}."
+    if stayed:
+        yield f"{_clusters_that(stayed, 'stay')} much the same, as {_joined(stayed_as)}."
+    if moved := int(overlap[groups[:ours, None] != groups[ours:]].sum()):
+        yield f"Apart from that, {moved:,} of {overlap.sum():,} curves would change cluster."
+
+
+def _clusters_that(names: Sequence[str], verb: str) -> str:
+    return f"Cluster {names[0]} {verb}s" if len(names) == 1 else f"Clusters {_joined(names)} {verb}"
+
+
+def _joined(names: Sequence[str]) -> str:
+    return " and ".join(filter(None, (", ".join(names[:-1]), names[-1])))
+
+
+def command_for(command: str, count: int, is_paper: bool) -> str:
+    """The run with -k `count`, writing over nothing of the first. A summary has its options in full."""
+    replaced = dict.fromkeys(["--clusters", "--out", "--checkpoint", "--plot", *["--method"] * is_paper], "")
+    words, kept = iter(shlex.split(command)), []
+    for word in words:
+        if word in replaced:
+            replaced[word] = next(words, "")
+        else:
+            kept.append(word)
+    out = replaced["--out"]
+    if PurePath(out).name in ("", "-", ".."):
+        # The first input follows "robustem fit".
+        out = PurePath("".join(kept[2:3])).stem.strip("-.") or "robustem"
+    return shlex.join(
+        [*kept, *["--method", "em"] * is_paper, "-k", str(count), "-o", f"{PurePath(out)}_k{count}"]
+    )
