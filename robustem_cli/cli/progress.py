@@ -135,8 +135,8 @@ def show_clusters(summary: dict[str, Any], rows: list[dict[str, Any]], destinati
     say("")
     console.print(table)
     if verdict:
-        refits = counted(summary["n_refits"], "refit")
-        say(f"Stability: the share of {refits} on subsamples that gave a curve the same cluster", "dim")
+        refits = counted(summary["n_refits"], "subsample refit")
+        say(f"Stability: the share of {refits} that gave a curve the same cluster", "dim")
     say("")
     for line in destinations:
         console.print(printable(line), soft_wrap=True)

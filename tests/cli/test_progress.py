@@ -50,7 +50,7 @@ def test_the_closing_table_leads_with_the_verdict(capsys):
         "cluster curves share stability spread outliers",
     ]
     assert lines[-2] == "1 9 100.0% 0.61 2 0"
-    assert "8 refits" in lines[-1]
+    assert "8 subsample refits" in lines[-1]
 
 
 @pytest.mark.parametrize(("asked", "remedy"), [(0, "--stability auto"), ("auto", "no subsample")])

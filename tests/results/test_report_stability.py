@@ -108,7 +108,17 @@ def test_what_overruled_the_score_is_named(result, words, steps, k_range, said, 
     ("overlap", "sentences"),
     [
         ([[9], [5]], ["Clusters 1 and 2 join into A."]),
-        ([[10, 10], [20, 0], [0, 20]], ["Clusters 1, 2 and 3 regroup into A and B."]),
+        (
+            [[9, 0, 5], [0, 8, 4]],
+            [
+                "Clusters 1 and 2 regroup: A takes 9 of cluster 1; B takes 8 of cluster 2; "
+                "C takes 5 of cluster 1 and 4 of cluster 2."
+            ],
+        ),
+        (
+            np.eye(8, dtype=int)[[0, *range(8)]],
+            ["Clusters 1 and 2 join into A.", "The other 7 clusters stay much the same."],
+        ),
         (
             [[0, 20, 15], [29, 1, 0]],
             [
@@ -120,7 +130,7 @@ def test_what_overruled_the_score_is_named(result, words, steps, k_range, said, 
     ],
 )
 def test_splits_and_joins_are_put_in_words(overlap, sentences):
-    means = [RivalMean(1, np.zeros(1), np.zeros(1), letter) for letter in "ABC"]
+    means = [RivalMean(1, np.zeros(1), np.zeros(1), letter) for letter in "ABCDEFGH"]
     assert list(changes(Rival(means, np.array(overlap)))) == sentences
 
 

@@ -12,7 +12,7 @@ from robustem_cli.results.report.result import Result
 _CLEAR_LEAD = 3
 _SCORES = {
     "auto": "The search gave each K a score that rewards a close fit and clear labels (ICL, less a charge "
-    "per cluster).",
+    "for more clusters).",
     "em": "The score is BIC on the scale of the log-likelihood.",
     "paper": (
         "The published algorithm starts with a cluster per curve and lets clusters die out. It does not "
@@ -58,8 +58,8 @@ def _votes(result: Result) -> Iterator[str]:
     yield f"More chose K = {favourite}."
     if result.summary.method == "auto":
         yield (
-            "The result does not simply follow the majority: it groups the curves that the fits most often "
-            "put together, and that can give another number."
+            "The result does not follow a majority on K, but on which curves belong together, and that can "
+            "give another number."
         )
     else:
         yield "With this method, the refits only check the result and do not change it."

@@ -17,6 +17,8 @@ from robustem_cli.results.report.result import Result, Rival
 _RELATED = 0.25
 # A table with more columns than this no longer fits the page.
 _MOST_COLUMNS = 15
+# Nobody pairs up two lists of names that are longer than this.
+_MOST_NAMED = 6
 
 
 def rival_section(result: Result) -> Iterator[Html]:
@@ -42,8 +44,10 @@ def rival_section(result: Result) -> Iterator[Html]:
     is_paper = result.summary.method == "paper"
     yield text(
         "p",
-        f"This command gives {counted(count, 'cluster')}. It fits afresh, so its result can differ slightly "
-        "from the one drawn." + " It uses --method em, as --method paper takes no -k." * is_paper,
+        f"This command gives {counted(count, 'cluster')}. It fits afresh, so its clusters can differ from "
+        "those drawn, the more so the lower the stability."
+        + " It uses --method em, as --method paper takes no -k."
+        * is_paper,
     )
     yield text("pre", command_for(result.summary.command, count, is_paper))
 
@@ -64,13 +68,22 @@ def changes(rival: Rival) -> Iterator[str]:
         if len(old) == len(new) == 1:
             stayed += old
             stayed_as += new
+        elif len(old) > 1 and len(new) > 1:
+            sources = "; ".join(_sources(rival, int(k)) for k in np.flatnonzero(groups[ours:] == group))
+            yield f"{_clusters_that(old, 'regroup')}: {sources}."
         elif old and new:
-            verb = "split" if len(old) == 1 else "join" if len(new) == 1 else "regroup"
-            yield f"{_clusters_that(old, verb)} into {_joined(new)}."
-    if stayed:
+            yield f"{_clusters_that(old, 'split' if len(old) == 1 else 'join')} into {_joined(new)}."
+    if len(stayed) > _MOST_NAMED:
+        yield f"The other {len(stayed):,} clusters stay much the same."
+    elif stayed:
         yield f"{_clusters_that(stayed, 'stay')} much the same, as {_joined(stayed_as)}."
     if moved := int(overlap[groups[:ours, None] != groups[ours:]].sum()):
         yield f"Apart from that, {moved:,} of {overlap.sum():,} curves would change cluster."
+
+
+def _sources(rival: Rival, column: int) -> str:
+    shares = [f"{n:,} of cluster {k}" for k, n in enumerate(rival.overlap[:, column].tolist(), 1) if n]
+    return f"{rival.means[column].label} takes {_joined(shares)}"
 
 
 def _clusters_that(names: Sequence[str], verb: str) -> str:
