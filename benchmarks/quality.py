@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from sklearn.metrics import adjusted_rand_score
 
-from benchmarks import archive, peers
+from benchmarks import archive, peers, trust
 from robustem_cli import RobustEM
 from tests.scenarios import SCENARIOS
 
@@ -59,17 +59,21 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--data", type=Path, default=Path(__file__).resolve().parents[2] / "shared" / "data")
     parser.add_argument("--runs", type=int, default=20, help="draws per scenario")
-    parser.add_argument("--only", choices=["archive", "simulated", "local"])
+    parser.add_argument("--only", choices=["archive", "simulated", "local", "trust"])
     args = parser.parse_args()
     if args.only in (None, "archive"):
         labelled(archive.labelled_sets())
     if args.only in (None, "simulated"):
         scenarios(args.runs)
-    if args.only in (None, "local"):
-        if any(args.data.glob("*.truth.csv")):
-            labelled(local_sets(args.data))
-        else:
-            print(f"\nSkipping the further labelled sets: {args.data} has none.")
+    if not (local := list(local_sets(args.data))):
+        print(f"\nSkipping the further labelled sets: {args.data} has none.")
+    if local and args.only in (None, "local"):
+        labelled(local)
+    if args.only in (None, "trust"):
+        trust.verdicts(args.runs)
+        trust.bands(2 * args.runs)
+        if local:
+            trust.calibration(local)
 
 
 if __name__ == "__main__":

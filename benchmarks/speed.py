@@ -20,6 +20,7 @@ from robustem_cli.execution.threads import thread_count
 
 ROBUSTEM = [sys.executable, "-m", "robustem_cli"]
 REPEATS = 3
+SINGLE = ("--stability", 0)
 # A forked child inherits its parent's peak memory, so a small process stands between us and the command.
 _MEASURE = """
 import os, sys, time
@@ -82,7 +83,7 @@ def unequal_lengths(work):
     times = []
     for name, values in (("whole", y), ("cut", cut)):
         pd.DataFrame(values, columns=x).to_csv(work / f"{name}.csv", index_label="id", float_format="%.5f")
-        seconds, _, summary = fit(work / f"{name}.csv", work)
+        seconds, _, summary = fit(work / f"{name}.csv", work, *SINGLE)
         times.append(seconds)
     yield (
         "1,000 of unequal length against whole",
@@ -99,18 +100,27 @@ def large_files(work, huge):
     reading = [sys.executable, "-c", "import sys, pyarrow.csv; pyarrow.csv.read_csv(sys.argv[1])", million]
     read = min(measure(reading)[0] for _ in range(REPEATS))
     seconds, peak, summary = fit(million, work)
+    yield (
+        "1M × 50 CSV with refits against read_csv",
+        f"{seconds:.2f} s / {read:.2f} s",
+        seconds / read,
+        "≤",
+        4,
+    )
+    yield "  peak memory, MB", "", peak, "≤", 700
+    seconds, peak, summary = fit(million, work, *SINGLE)
     yield "1M × 50 CSV against read_csv", f"{seconds:.2f} s / {read:.2f} s", seconds / read, "≤", 4
     yield "  peak memory, MB", "", peak, "≤", 700
     yield "  clusters", "", summary["n_clusters"], "=", 8
-    small = fit(simulated(work, 10**5, "csv"), work)[0]
+    small = fit(simulated(work, 10**5, "csv"), work, *SINGLE)[0]
     yield "1M against 100,000 curves", f"{seconds:.2f} s / {small:.2f} s", seconds / small, "≤", 11
-    seconds, _, summary = fit(irregular(work, 10**5), work)
+    seconds, _, summary = fit(irregular(work, 10**5), work, *SINGLE)
     yield "100,000 irregular against regular", f"{seconds:.2f} s / {small:.2f} s", seconds / small, "≤", 10
     yield "  clusters", "", summary["n_clusters"], "=", 8
     yield from unequal_lengths(work)
     if huge:
-        small = fit(simulated(work, 10**6, "parquet"), work)[0]
-        seconds, peak, summary = fit(simulated(work, 10**7, "parquet"), work, repeats=1)
+        small = fit(simulated(work, 10**6, "parquet"), work, *SINGLE)[0]
+        seconds, peak, summary = fit(simulated(work, 10**7, "parquet"), work, *SINGLE, repeats=1)
         yield "10M against 1M, Parquet", f"{seconds:.2f} s / {small:.2f} s", seconds / small, "≤", 11
         yield "  peak memory, MB", "", peak, "≤", 3000
         yield "  clusters", "", summary["n_clusters"], "=", 8
@@ -135,10 +145,11 @@ def real_files(work, folder):
     for path in sorted(folder.glob("*.csv")):
         if path.name.endswith(".truth.csv") or path.stem in ("peers", "published"):
             continue
-        runs = [(path.stem, [], 2 if path.stem == "phoneme" else 1)]
-        runs += [("phoneme, --method paper --knots 10", ["--method", "paper", "--knots", 10], 10)] * (
-            path.stem == "phoneme"
-        )
+        runs = [(path.stem, SINGLE, 2 if path.stem == "phoneme" else 1)]
+        runs += [
+            ("phoneme with refits", [], 1),
+            ("phoneme, --method paper --knots 10", ["--method", "paper", "--knots", 10], 10),
+        ] * (path.stem == "phoneme")
         for name, flags, target in runs:
             labels, theirs, summary = duel(path, work, flags)
             ours = summary["seconds"]["fit"]

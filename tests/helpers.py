@@ -2,17 +2,23 @@
 
 import json
 import sys
+from functools import partial
 
 import numpy as np
 import pandas as pd
 from click.testing import CliRunner
 
+from robustem_cli import RobustEM
 from robustem_cli.cli.main import cli
 from robustem_cli.evaluation.simulate import Simulation, simulate_arrays
 
 ROBUSTEM = [sys.executable, "-m", "robustem_cli"]
 # Only ever reached when a test has failed by hanging.
 HANG_SECONDS = 120
+
+
+# For tests of the search or the model, to which refits would only add time.
+SingleSearch = partial(RobustEM, stability=0)
 
 
 def run(*words, status=0, stdin=None):

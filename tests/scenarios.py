@@ -91,3 +91,38 @@ SCENARIOS = {
     "scattered gaps": _scenario([60] * 4, _scattered_gaps),
     "long gaps": _scenario([60] * 4, _long_gaps),
 }
+
+
+def _around_known_means(stray, size=60):
+    """Curves, and the true means of their three classes."""
+
+    def draw(seed):
+        rng, classes = np.random.default_rng(seed), np.repeat(np.arange(3), size)
+        means = mean_curves(rng, 3, gap=1.0)
+        return stray(rng, means[classes], classes) + 0.15 * rng.standard_normal((3 * size, len(X))), means
+
+    return draw
+
+
+COVERAGE = {
+    "white noise": _around_known_means(_plain),
+    "own levels": _around_known_means(_offsets),
+    "random effects": _around_known_means(_smooth),
+    "gaps": _around_known_means(_scattered_gaps),
+    "long gaps": _around_known_means(_long_gaps),
+    "ten curves each": _around_known_means(_offsets, size=10),
+    "1,000 curves each": _around_known_means(_offsets, size=1000),
+}
+
+
+def coverage(means, truth):
+    """The share of the points of means.csv at which the confidence band holds the nearest true mean."""
+    lower, upper = (means[edge].to_numpy().reshape(-1, len(X)) for edge in ("mean_lower", "mean_upper"))
+    own = truth[np.abs((lower + upper)[:, None] / 2 - truth).sum(2).argmin(1)]
+    return ((lower < own) & (own < upper)).mean()
+
+
+def continuum(seed=0, n=300):
+    """Sigmoids whose midpoints are Gaussian: one bent cloud."""
+    rng = np.random.default_rng(seed)
+    return 1 / (1 + np.exp(-20 * (X - rng.normal(0.5, 0.12, (n, 1))))) + rng.normal(0, 0.05, (n, len(X)))

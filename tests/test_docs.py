@@ -9,8 +9,6 @@ from pathlib import Path
 
 import pytest
 
-from docs.cli_reference import reference
-
 ROOT = Path(__file__).parents[1]
 
 
@@ -56,8 +54,10 @@ def test_the_python_example_runs(checkout):
 
 
 def test_the_cli_reference_is_current():
+    # In a new process, as Click keeps the help option of a command that a test has invoked alone.
+    current = subprocess.check_output([sys.executable, "-m", "docs.cli_reference"], cwd=ROOT, text=True)
     # Click's releases wrap lines differently.
-    assert (ROOT / "docs" / "cli.md").read_text().split() == reference().split(), "run make docs"
+    assert (ROOT / "docs" / "cli.md").read_text().split() == current.split(), "run make docs"
 
 
 def test_links_lead_somewhere():

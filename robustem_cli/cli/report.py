@@ -45,8 +45,8 @@ def plot_format(path: Path) -> str:
 def report(folder: Path, out: Path | None, plot: Path | None, quiet: bool) -> None:
     """Show a result as one web page that works offline.
 
-    RESULT is a folder that fit wrote. The page has the clusters, the evidence for their number, the least
-    certain and most outlying curves, and the command that reproduces the run.
+    RESULT is a folder that fit wrote. The page has the clusters and their stability, the evidence for their
+    number, the rival K, doubtful curves, a methods paragraph, and the command that reproduces the run.
     """
     from robustem_cli.results.report import load_result, render_page, render_plot
     from robustem_cli.storage.publishing.folder import is_stream, staged_file

@@ -41,6 +41,7 @@ def summarise(fit: Fit, data: Input) -> dict[str, Any]:
         "transform": fit.model.transform,
         "stability": fit.trust and fit.trust.overall,
         "n_refits": fit.trust.n_refits if fit.trust else 0,
+        "consensus": bool(outcome.ensemble and outcome.ensemble.overruled),
         "verdict": fit.trust and asdict(fit.trust.verdict),
         "rival": rival and {"n_clusters": rival.mixture.n_clusters, "overlap": rival.overlap.tolist()},
     }

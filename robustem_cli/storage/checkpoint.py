@@ -75,6 +75,7 @@ class Checkpoint:
                 "is_adequate": state.is_adequate,
                 "refits": [encode_mixture(each) for each in state.ensemble.refits] if state.ensemble else [],
                 "rival": state.ensemble and state.ensemble.rival and encode_mixture(state.ensemble.rival),
+                "overruled": bool(state.ensemble and state.ensemble.overruled),
                 "evidence": [asdict(row) for row in state.evidence],
                 "steps": [asdict(step) for step in state.steps],
             }
@@ -108,8 +109,7 @@ def _decode(progress: dict[str, Any]) -> Saved:
     steps = tuple(Step(**step) for step in progress["steps"])
     p = model.mixture.covariance.p
     refits = tuple(decode_mixture(each, p) for each in progress["refits"])
-    ensemble = (
-        Ensemble(refits, progress["rival"] and decode_mixture(progress["rival"], p)) if refits else None
-    )
+    rival = progress["rival"] and decode_mixture(progress["rival"], p)
+    ensemble = Ensemble(refits, rival, bool(progress["overruled"])) if refits else None
     may_found, final, is_adequate = (bool(progress[key]) for key in ("may_found", "final", "is_adequate"))
     return Saved(model, State(run, evidence, steps, may_found, final, is_adequate, ensemble))

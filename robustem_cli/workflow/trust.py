@@ -62,8 +62,8 @@ def judge(
         k: n / len(ensemble.refits) for k, n in Counter(each.n_clusters for each in ensemble.refits).items()
     }
     overall, rival = float(totals.sum() / sizes.sum()), _rival(sample, result, ensemble.rival)
-    verdict = _verdict(count, overall, votes, is_continuum(result, outcome.is_adequate))
-    return shards, Trust(len(ensemble.refits), overall, totals / np.maximum(sizes, 1), votes, verdict, rival)
+    said = verdict(count, overall, votes, is_continuum(result, outcome.is_adequate))
+    return shards, Trust(len(ensemble.refits), overall, totals / np.maximum(sizes, 1), votes, said, rival)
 
 
 def _judged(shard: Shard, jury: Jury) -> Shard:
@@ -90,7 +90,7 @@ def _rival(sample: Sample, result: Candidate, mixture: Mixture | None) -> Rival 
     return Rival(mixture, labels, overlap(result.labels, labels, (result.n_clusters, mixture.n_clusters)))
 
 
-def _verdict(count: int, overall: float, votes: dict[int, float], is_continuum: bool) -> Verdict:
+def verdict(count: int, overall: float, votes: dict[int, float], is_continuum: bool) -> Verdict:
     others = sorted(other for other in votes if other != count)
     rival = max(others, key=votes.__getitem__, default=None)
     if is_continuum and overall < _FIXED:
@@ -99,13 +99,16 @@ def _verdict(count: int, overall: float, votes: dict[int, float], is_continuum: 
             f"These {count} clusters are cuts through a continuum: no gap separates them.",
             "Use them as a summary, not as distinct groups, and choose their number with -k. If "
             "level or size "
-            "does not matter, try --normalize.",
+            "does not matter, try --normalize center or zscore.",
         )
     if rival and votes[rival] >= max(_AS_GOOD * votes.get(count, 0), _SERIOUS):
         low, high = sorted((count, rival))
+        leads = votes.get(count, 0) < _AS_GOOD * votes[rival]
         return Verdict(
             "rivals",
-            f"K = {low} and K = {high} are about equally supported.",
+            f"More refits found K = {rival} than this K = {count}."
+            if leads
+            else f"K = {low} and K = {high} are about equally supported.",
             f"Compare the result with that of -k {rival}, and choose by what the clusters mean.",
         )
     if overall >= _FIRM:
@@ -114,5 +117,5 @@ def _verdict(count: int, overall: float, votes: dict[int, float], is_continuum: 
         "unsteady",
         f"The clusters are not firm: about {1 - overall:.0%} of the curves change cluster when a "
         f"few others are left out.",
-        "Rely on the clusters and curves with a stability near 1, or try fewer clusters with -k.",
+        "Rely on the clusters and curves with a stability near 1, or add curves.",
     )

@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 from scipy.interpolate import BSpline
 
-from robustem_cli import RobustEM, RobustemWarning
-from tests.helpers import fit_folder, read, run, simulated, summary, write_wide
+from robustem_cli import RobustemWarning
+from tests.helpers import SingleSearch, fit_folder, read, run, simulated, summary, write_wide
 
 AXES = {"unit": (0, 1), "years": (1975, 50), "epoch seconds": (1.7e9, 86_400), "negative": (-3, 1)}
 
@@ -58,7 +58,7 @@ def test_spline_and_bspline_give_the_same_fit(tmp_path):
 def test_a_polynomial_is_exact_far_from_the_origin(x, degree):
     curve = np.polynomial.Chebyshev(np.ones(degree + 1), domain=[x[0], x[-1]])(x)
     noise = 0.1 * np.random.default_rng(0).standard_normal((10, len(x)))
-    model = RobustEM(1, basis="polynomial", degree=degree, method="em").fit(
+    model = SingleSearch(1, basis="polynomial", degree=degree, method="em").fit(
         curve + np.vstack([noise, -noise]), x=x
     )
     np.testing.assert_allclose(model.means_[0], curve, atol=1e-7)
@@ -70,14 +70,14 @@ def test_automatic_knots_follow_the_detail_in_the_curves():
     for periods in (0, 2, 6):
         # Half the curves are upside down, so the pooled mean shows nothing.
         y = np.sin(2 * np.pi * periods * x) * np.tile([[1], [-1]], (20, 1)) + noise
-        counts.append(len(RobustEM().fit(y).summary_["basis"]["knots"]))
+        counts.append(len(SingleSearch().fit(y).summary_["basis"]["knots"]))
     assert counts[0] == 0 < counts[1] < counts[2]
 
 
 def test_knots_without_data_between_them_are_a_warning():
     x = np.r_[np.arange(15), 100 + np.arange(15)]
     with pytest.warns(RobustemWarning, match="determine only 10 of the 14 basis functions"):
-        model = RobustEM(knots=10).fit(simulated("nonlinear", points=30)[1], x=x)
+        model = SingleSearch(knots=10).fit(simulated("nonlinear", points=30)[1], x=x)
     assert model.n_clusters_ == 3
 
 
@@ -108,7 +108,9 @@ def test_automatic_knots_keep_the_mean_calm_across_a_hole_in_x():
     x = np.array([0, 0.25, 0.5, 1, 2, 3.5, 5, 7, 9, 12, 24]) * rng.uniform(0.98, 1.02, (12, 11))
     y = 10 * (np.exp(-0.1 * x) - np.exp(-2 * x)) + 0.3 * rng.standard_normal(x.shape)
     model = (
-        RobustEM(1).fit(pd.DataFrame({"id": np.repeat(range(12), 11), "x": x.ravel(), "y": y.ravel()})).model_
+        SingleSearch(1)
+        .fit(pd.DataFrame({"id": np.repeat(range(12), 11), "x": x.ravel(), "y": y.ravel()}))
+        .model_
     )
     hole = np.linspace(13, 23, 11)
     [mean] = replace(model, x=hole).means()

@@ -30,10 +30,13 @@ COLUMNS = {
     "labels": "id,cluster,probability,outlier_score,outlier",
     "posteriors": "id,cluster_1,cluster_2,cluster_3",
     "coefficients": "cluster,term,value",
-    "variances": "cluster,size,proportion,variance,effects_variance,white_variance,mean_probability,outliers",
-    "means": "cluster,x,mean,lower,upper,support",
+    "variances": "cluster,size,proportion,variance,effects_variance,white_variance,mean_probability,"
+    "outliers,stability",
+    "means": "cluster,x,mean,lower,upper,support,mean_lower,mean_upper",
+    "stability": "id,stability",
+    "rival": "cluster,x,mean,support",
     "trace": "iteration,phase,n_clusters,log_likelihood,penalized_log_likelihood,lambda,noise,n_curves",
-    "selection": "n_clusters,score,log_likelihood,noise,n_curves,chosen",
+    "selection": "n_clusters,score,log_likelihood,noise,n_curves,chosen,votes",
     "sample": "id,role,cluster,probability,outlier_score,x,y",
 }
 

@@ -29,7 +29,7 @@ def test_the_training_file_gives_labels_csv_again(tmp_path, missing, flags):
     x, y, _ = simulated(curves=90, points=25, clusters=3, deviation=0.5, missing=missing)
     y[4] = np.nan
     source = write_wide(tmp_path / "in.csv", x, y)
-    out = fit_folder(source, *flags)
+    out = fit_folder(source, *flags, "--stability", 1)
     assert run("predict", out, source).stdout_bytes == (out / "labels.csv").read_bytes()
 
 

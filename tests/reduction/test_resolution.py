@@ -7,7 +7,7 @@ from scipy.interpolate import BSpline
 from sklearn.metrics import adjusted_rand_score
 
 from robustem_cli import RobustEM, RobustemWarning
-from tests.helpers import fit_folder, long_frame, read, run, summary, write_wide
+from tests.helpers import SingleSearch, fit_folder, long_frame, read, run, summary, write_wide
 
 
 def spectra(points, sizes, width, seed=0):
@@ -31,7 +31,7 @@ def _class_means(y, labels):
 )
 def test_a_narrow_line_is_seen_and_drawn_at_its_height(points, sizes, width):
     x, y, classes = spectra(points, sizes, width)
-    model = RobustEM().fit(y, x=x)
+    model = SingleSearch().fit(y, x=x)
     assert adjusted_rand_score(classes, model.labels_) == 1
     np.testing.assert_allclose(model.means_, _class_means(y, model.labels_), atol=0.15)
     _, new, _ = spectra(points, sizes, width, seed=1)
@@ -45,7 +45,7 @@ def test_a_narrow_line_is_seen_in_incomplete_curves(form):
     hidden = x > rng.uniform(360, 500, (120, 1)) if form == "unequal lengths" else rng.random(y.shape) < 0.1
     frame = long_frame(x, np.where(hidden, np.nan, y))
     frame["x"] += (form == "own x") * rng.uniform(-0.05, 0.05, len(frame))
-    assert adjusted_rand_score(classes, RobustEM().fit_predict(frame)) == 1
+    assert adjusted_rand_score(classes, SingleSearch().fit_predict(frame)) == 1
 
 
 def test_many_fast_ripples():
@@ -53,7 +53,7 @@ def test_many_fast_ripples():
     y = np.sin(2 * np.pi * (60 + 3 * classes[:, None]) * x) + np.random.default_rng(0).normal(
         0, 0.6, (175, 800)
     )
-    assert adjusted_rand_score(classes, RobustEM().fit_predict(y)) == 1
+    assert adjusted_rand_score(classes, SingleSearch().fit_predict(y)) == 1
 
 
 @pytest.mark.parametrize("points", [2, 3, 6, 11, 16, 30])
@@ -61,7 +61,7 @@ def test_the_means_of_a_jagged_course_pass_through_the_data(points):
     rng, classes = np.random.default_rng(0), np.repeat([0, 1, 2], 30)
     zigzag = (-1.0) ** np.arange(points)
     y = np.array([zigzag, -zigzag, 3 + 0 * zigzag])[classes] + 0.15 * rng.standard_normal((90, points))
-    model = RobustEM().fit(y)
+    model = SingleSearch().fit(y)
     assert adjusted_rand_score(classes, model.labels_) == 1
     np.testing.assert_allclose(model.means_, _class_means(y, model.labels_), atol=0.05)
 
@@ -90,5 +90,5 @@ def test_coefficients_rebuild_means_that_have_detail(tmp_path):
 def test_a_basis_that_is_too_coarse_gets_a_warning(options, remedy):
     x, y, _ = spectra(300, [30, 30], 2)
     with pytest.warns(RobustemWarning, match=f"clear structure in the curves unfitted.*{remedy}"):
-        RobustEM(**options).fit(y, x=x)
-    assert RobustEM(**options).fit(y[:30], x=x).summary_["warnings"] == []
+        SingleSearch(**options).fit(y, x=x)
+    assert SingleSearch(**options).fit(y[:30], x=x).summary_["warnings"] == []

@@ -89,7 +89,7 @@ def test_a_k_that_only_refits_reached_has_votes_and_no_score(folder):
 @pytest.mark.parametrize(
     ("steps", "k_range", "said", "unsaid"),
     [
-        ([("noise", 2)], None, "consensus can overrule the score", "split further"),
+        ([("noise", 2)], None, "consensus overruled the score", "split further"),
         ([("gap", 3), ("noise", 3)], None, "split further, to K = 3", "overrule"),
         ([("gap", 4), ("noise", 4)], None, "or for -k. The refits' consensus", "ended at"),
         ([("noise", 3)], (3, 5), "-k ruled that out", "overrule"),
@@ -99,6 +99,7 @@ def test_what_overruled_the_score_is_named(result, words, steps, k_range, said, 
     last = result.trace[-1]
     trace = [*(replace(last, phase=phase, n_clusters=count) for phase, count in steps), last]
     trials = [Trial(2, -1, -1, "white", 30), Trial(3, -9, -9, "white", 30)]
+    result = replace(result, summary=replace(result.summary, consensus=True))
     text = words(replace(result, trace=trace, trials=trials, k_range=k_range, votes={2: 0.75, 3: 0.25}))
     assert "1 of 4 chose K = 3. More chose K = 2." in text and "K = 2 scored best." in text
     assert said in text and unsaid not in text
@@ -225,5 +226,5 @@ def test_the_methods_tell_of_samples_and_of_the_last_resort(result):
     )
     paragraph = methods.paragraph(large)
     assert "9,000 curves" in paragraph and "spline of degree 2 with 1 interior knot." in paragraph
-    assert f"about {refits._CURVES:,} curves" in paragraph and "search used 30 of" in paragraph
+    assert f"about {refits.REFIT_CURVES:,} curves" in paragraph and "search used 30 of" in paragraph
     assert "nearest mean" in paragraph and "Deviations" not in paragraph

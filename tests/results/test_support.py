@@ -14,9 +14,9 @@ X = np.arange(1, 61)
 def _charts(seed=0):
     """Ranks of songs: one kind soon drops out, one enters late, and a few stay to the end."""
     rng, classes = np.random.default_rng(seed), np.repeat([0, 1, 2], 50)
-    y = np.array([55 + 1.5 * X, 75 - X, 12 + 5 * np.sin(X / 6)])[classes] + rng.normal(0, 2, (150, 1))
-    first = np.where(classes == 1, rng.integers(25, 32, 150), 0)
-    last = np.choose(classes, [rng.integers(12, 25, 150), 60, rng.integers(30, 61, 150)])
+    y = np.array([55 + 1.2 * X, 70 - X / 2, 12 + 5 * np.sin(X / 6)])[classes] + rng.normal(0, 2, (150, 1))
+    first = np.where(classes == 1, rng.integers(14, 20, 150), 0)
+    last = np.choose(classes, [rng.integers(22, 30, 150), 60, rng.integers(35, 61, 150)])
     seen = (first[:, None] <= X) & (last[:, None] >= X)
     return np.where(seen, y + rng.standard_normal(y.shape), np.nan), classes
 

@@ -8,7 +8,11 @@ from robustem_cli import RobustEM, RobustemError
 from tests.helpers import fit_folder, long_frame, simulated, tables, write_wide
 from tests.scenarios import SCENARIOS
 
-METHODS = {"auto": {}, "paper": {"method": "paper"}, "em": {"method": "em", "n_clusters": (1, 4)}}
+METHODS = {
+    "auto": {"stability": 2},
+    "paper": {"method": "paper"},
+    "em": {"method": "em", "n_clusters": (1, 4)},
+}
 each_method = pytest.mark.parametrize("options", METHODS.values(), ids=METHODS)
 
 
@@ -38,7 +42,13 @@ def test_labels_do_not_depend_on_units_or_row_order(curves, options):
 
 
 @pytest.mark.parametrize(
-    "flags", [[], ["--method", "paper"], ["--method", "em", "-k", 3], ["--format", "parquet"]]
+    "flags",
+    [
+        ["--stability", 5],
+        ["--method", "paper"],
+        ["--method", "em", "-k", 3],
+        ["--format", "parquet", "--stability", 1],
+    ],
 )
 def test_a_rerun_gives_the_same_bytes(tmp_path, flags):
     source = write_wide(
@@ -76,7 +86,13 @@ EDGES = {
 @pytest.mark.filterwarnings("ignore::robustem_cli.RobustemWarning")
 @pytest.mark.parametrize(
     "options",
-    [*METHODS.values(), {"normalize": "zscore"}, {"noise": "shared"}, {"noise": "per-cluster"}],
+    [
+        *METHODS.values(),
+        *(
+            {"stability": 1} | each
+            for each in ({"normalize": "zscore"}, {"noise": "shared"}, {"noise": "per-cluster"})
+        ),
+    ],
     ids=str,
 )
 @pytest.mark.parametrize("name", EDGES)

@@ -5,7 +5,7 @@ import pytest
 from sklearn.metrics import adjusted_rand_score
 
 from robustem_cli import RobustEM, RobustemWarning
-from tests.helpers import fit_folder, long_frame, read, run, simulated, summary, write_wide
+from tests.helpers import SingleSearch, fit_folder, long_frame, read, run, simulated, summary, write_wide
 
 X, LOGS, CLASSES = simulated(curves=90, points=20, clusters=3)
 LOGS = LOGS + np.random.default_rng(0).normal(9, 2, (90, 1))
@@ -29,8 +29,8 @@ def test_a_transform_gives_the_fit_of_the_transformed_values(tmp_path, name, inv
 
 
 def test_the_transform_comes_before_normalizing():
-    means = RobustEM(transform="log", normalize="center").fit(np.exp(LOGS)).means_
-    np.testing.assert_allclose(means, RobustEM(normalize="center").fit(LOGS).means_, atol=1e-6)
+    means = SingleSearch(transform="log", normalize="center").fit(np.exp(LOGS)).means_
+    np.testing.assert_allclose(means, SingleSearch(normalize="center").fit(LOGS).means_, atol=1e-6)
 
 
 @pytest.mark.parametrize("is_long", [False, True])
@@ -53,16 +53,16 @@ def test_a_y_outside_the_domain_is_named_and_the_remedy_works(tmp_path, is_long,
 )
 def test_levels_that_span_orders_of_magnitude_get_a_hint(y, expected):
     hints = [
-        note.split()[-1] for note in RobustEM().fit(y).summary_["notes"] if "orders of magnitude" in note
+        note.split()[-1] for note in SingleSearch().fit(y).summary_["notes"] if "orders of magnitude" in note
     ]
     assert hints == [expected] * bool(expected)
 
 
 def test_values_that_pile_up_at_a_bound_get_a_warning():
     with pytest.warns(RobustemWarning, match="y piles up at a bound: 30% of the points"):
-        RobustEM().fit(np.minimum(LOGS, np.quantile(LOGS, 0.7)))
+        SingleSearch().fit(np.minimum(LOGS, np.quantile(LOGS, 0.7)))
 
 
 def test_one_curve_gets_a_warning_that_names_cut():
     with pytest.warns(RobustemWarning, match="one curve makes no clusters.*--cut"):
-        RobustEM().fit(LOGS[:1])
+        SingleSearch().fit(LOGS[:1])

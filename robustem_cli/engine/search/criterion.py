@@ -12,8 +12,9 @@ from collections.abc import Mapping
 from robustem_cli.engine.em.candidate import Candidate
 from robustem_cli.engine.em.control import parameter_price
 
-# λ as a share of the best gain per unit of log K. At 1, K would jump between equally good values.
-_RATE_SHARE = 0.8
+# λ as a share of the best gain per unit of log K. At 1, K would jump between equally good values; the
+# labelled sets score about alike from 0.7 to 0.9, and refits on fewer curves lean towards fewer clusters.
+_RATE_SHARE = 0.72
 # BIC holds for many curves. With fewer than this, its price would let chance groupings pass.
 _ASYMPTOTIC = 100
 # A parameter shrunk to the share s gains s(2 − s)/2 by chance and counts as s. Here s is near 1/2.

@@ -131,7 +131,7 @@ def _stretches(line: Floats, cut: int, min_size: int, price: float, fitted: int)
     low, high = 0, len(line)
     for _ in range(_TRIES):
         left_over = (scatter(low, cut) + scatter(cut, high)) / max(scatter(low, high), _LEAST_LEFT)
-        if cut_gain(cut - low, high - cut, max(left_over, 0) ** (1 - fitted / (high - low))) > price:
+        if cut_gain(cut - low, high - cut, max(left_over, 0) ** max(1 - fitted / (high - low), 0)) > price:
             yield low, high
         low, high = halved(low, cut, low), halved(cut, high, high)
 

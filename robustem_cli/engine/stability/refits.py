@@ -18,12 +18,12 @@ from robustem_cli.engine.stability.consensus import agreement, consensus, overla
 # would find less than the whole sample shows.
 SHARE = 0.8
 # To bound the cost, it takes about this many curves at most, but still this many of each cluster.
-_CURVES = 1000
+REFIT_CURVES = 1000
 _PER_CLUSTER = 30
 # The first refits end the matter if their mean adjusted Rand index with the search is this high. They run
 # here, which takes no longer than starting other processes would.
 _FIRST = 4
-_AGREED = 0.9
+_AGREED = 0.95
 # Otherwise there are this many, at which a share of the votes is known to about 0.1.
 _MOST = 24
 
@@ -36,6 +36,7 @@ Search = Callable[[Sample], Mixture | None]
 class Ensemble:
     refits: tuple[Mixture, ...]
     rival: Mixture | None  # with the K that came next
+    overruled: bool  # whether their consensus took the place of the search's result
 
 
 def with_refits(
@@ -48,7 +49,7 @@ def with_refits(
 ) -> tuple[Choice, Ensemble | None]:
     """`spread` maps on all cores. Only the default method takes the consensus."""
     labels, n = assess(sample, first.mixture).labels, sample.n_curves
-    chances = np.minimum(SHARE, np.maximum(_CURVES / n, _PER_CLUSTER / np.bincount(labels)[labels]))
+    chances = np.minimum(SHARE, np.maximum(REFIT_CURVES / n, _PER_CLUSTER / np.bincount(labels)[labels]))
 
     task = partial(
         _refit, Sample(tuple(block.take(slice(None)) for block in sample.blocks)), chances, search, settings
@@ -77,7 +78,9 @@ def with_refits(
         agreed = mixture_for(consensus(partitions))
         choice = replace(first, mixture=agreed) if agreed.n_clusters >= settings.fewest else first
     rival = _rival(choice, partitions)
-    return choice, Ensemble(tuple(mixtures[1:]), None if rival is None else mixture_for(rival))
+    return choice, Ensemble(
+        tuple(mixtures[1:]), None if rival is None else mixture_for(rival), choice is not first
+    )
 
 
 def _refit(

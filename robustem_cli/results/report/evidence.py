@@ -96,7 +96,7 @@ def _overruling(result: Result, best: int) -> Iterator[str]:
             yield f"The search ended at K = {reached}."
     if reached == count:
         return
-    if result.summary.method == "auto" and result.votes:
-        yield f"The refits' consensus can overrule the score, and with it the final fit came to K = {count}."
+    if result.summary.consensus:
+        yield f"The refits' consensus overruled the score, and with it the final fit came to K = {count}."
     else:
         yield f"K became {count} when all curves were fitted."

@@ -37,7 +37,14 @@ from robustem_cli.storage.publishing.ownership import SUMMARY
 Entries = TypeVar("Entries", Summary, Verdict)
 
 # What the summaries of earlier releases lack.
-_ADDED_SINCE = {"transform": "none", "stability": None, "n_refits": 0, "verdict": None, "rival": None}
+_ADDED_SINCE = {
+    "transform": "none",
+    "stability": None,
+    "n_refits": 0,
+    "consensus": False,
+    "verdict": None,
+    "rival": None,
+}
 
 
 def load_result(folder: Path) -> Result:

@@ -3,12 +3,10 @@
 from collections.abc import Iterator
 
 from robustem_cli.core.errors import counted
-from robustem_cli.engine.stability.refits import SHARE
+from robustem_cli.engine.stability.refits import REFIT_CURVES, SHARE
 from robustem_cli.results.report.markup import Html, group, text
 from robustem_cli.results.report.result import Result
 
-# The size at which the engine caps a refit's subsample.
-REFIT_CURVES = 1000
 _REFERENCE = "Chamroukhi, F. (2013). Robust EM algorithm for model-based curve clustering."
 _PREPARATIONS = {
     "log": "values were replaced by their natural logarithm",
@@ -89,8 +87,8 @@ def _refits(result: Result) -> Iterator[str]:
         size = f"about {REFIT_CURVES:,} curves, plus more of any small cluster"
     subsamples = counted(summary.n_refits, "random subsample")
     yield f"This search was repeated on {subsamples} of {size} (refits; seed {summary.seed})."
-    if summary.method == "auto":
-        yield "If the refits disagreed with it, the final fit started from the consensus of all searches."
+    if summary.consensus:
+        yield "As the refits differed from it, the final fit started from the consensus of all searches."
 
 
 def _outcome(result: Result) -> Iterator[str]:

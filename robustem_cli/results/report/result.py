@@ -30,6 +30,7 @@ class Summary:
     format: str
     stability: float | None  # None without refits
     n_refits: int
+    consensus: bool
     notes: list[str]
     warnings: list[str]
 

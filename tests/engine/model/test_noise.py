@@ -6,13 +6,12 @@ import numpy as np
 import pytest
 from scipy import linalg, stats
 
-from robustem_cli import RobustEM
 from robustem_cli.engine.model.covariance import Covariance
 from robustem_cli.engine.model.families.gaussian import Gaussian
 from robustem_cli.engine.model.noise import PerCluster
 from robustem_cli.engine.model.noise.base import Spread
 from robustem_cli.engine.model.student import Tails
-from tests.helpers import long_frame
+from tests.helpers import SingleSearch, long_frame
 from tests.scenarios import X, mean_curves, smooth_noise
 
 P = 5
@@ -66,7 +65,7 @@ def test_log_density_equals_scipy_on_the_whole_curve(project, name, tails):
 def _fit(y, truth, **options):
     """The model, and its clusters in the order of the true classes."""
     data = y if np.isfinite(y).all() else long_frame(X, y)
-    model = RobustEM(knots=5, **options).fit(data, x=X if data is y else None)
+    model = SingleSearch(knots=9, **options).fit(data, x=X if data is y else None)
     assert model.n_clusters_ == 2
     return model.model_, [np.bincount(model.labels_[truth == k]).argmax() for k in range(2)]
 
@@ -128,7 +127,7 @@ def test_wild_curves_are_flagged_and_drag_no_mean():
     classes, means = np.repeat([0, 1], 100), mean_curves(rng, 2)
     y = means[classes] + 0.1 * rng.standard_normal((200, len(X)))
     y[:4] += 30 * smooth_noise(rng, 4, 0.1)
-    model = RobustEM().fit(y, x=X)
+    model = SingleSearch().fit(y, x=X)
     assert np.flatnonzero(model.outlier_scores_ > 1).tolist() == [0, 1, 2, 3]
     np.testing.assert_allclose(model.means_[model.labels_[[50, 150]]], means, atol=0.05)
 
@@ -141,7 +140,7 @@ def test_a_rough_cluster_is_not_all_outliers():
         + 0.2 * smooth_noise(rng, 300, 0.3)
         + (0.05 + 0.25 * classes[:, None]) * rng.standard_normal((300, 50))
     )
-    model = RobustEM(2, noise="per-cluster", knots=6).fit(y)
+    model = SingleSearch(2, noise="per-cluster", knots=6).fit(y)
     np.testing.assert_allclose(model.model_.variances()[1][:, 0], [0.05**2, 0.3**2], rtol=0.1)
     assert (model.outlier_scores_ > 1).sum() <= 1
 
@@ -157,6 +156,6 @@ def test_a_noise_model_that_misfits_does_not_make_every_curve_an_outlier():
     rng = np.random.default_rng(5)
     y = smooth_noise(rng, 300, 0.1) + 0.05 * rng.standard_normal((300, len(X)))
     y[0] *= 5
-    scores = RobustEM(1, method="em").fit(y).outlier_scores_
+    scores = SingleSearch(1, method="em").fit(y).outlier_scores_
     assert scores[0] > 1
     assert (scores > 1).mean() < 0.05

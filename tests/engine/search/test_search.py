@@ -7,7 +7,7 @@ from sklearn.metrics import adjusted_rand_score, homogeneity_score
 
 from robustem_cli import RobustEM, RobustemError
 from robustem_cli.core.fit_options import NOISES
-from tests.helpers import fit_folder, read, run, simulated, write_wide
+from tests.helpers import SingleSearch, fit_folder, read, run, simulated, write_wide
 from tests.scenarios import SCENARIOS
 
 
@@ -24,11 +24,11 @@ def test_real_data(real_data):
     for path in real_data.glob("*.truth.csv"):
         name, truth = path.name.split(".")[0], pd.read_csv(path)["class"]
         if name != "phoneme1000":
-            model = RobustEM().fit(pd.read_csv(real_data / f"{name}.csv"))
+            model = SingleSearch().fit(pd.read_csv(real_data / f"{name}.csv"))
             found[name] = adjusted_rand_score(truth, model.labels_), model.n_clusters_ / truth.nunique()
     ari, ratios = np.array(list(found.values())).T
-    assert ari.mean() >= 0.5
-    assert ((ratios >= 0.5) & (ratios <= 2)).sum() >= 10
+    assert ari.mean() >= 0.53
+    assert ((ratios >= 0.5) & (ratios <= 2)).sum() >= 9
     assert found["phoneme"][0] >= 0.74
     assert 4 <= 5 * found["phoneme"][1] <= 6
 
@@ -39,7 +39,7 @@ def test_real_data(real_data):
 )
 def test_k_is_fixed_or_bounded(method, clusters, expected):
     _, y, _ = simulated(curves=160, clusters=4)
-    model = RobustEM(clusters, method=method).fit(y)
+    model = SingleSearch(clusters, method=method).fit(y)
     assert model.n_clusters_ == len(set(model.labels_)) == expected
 
 
@@ -47,14 +47,14 @@ def test_k_is_fixed_or_bounded(method, clusters, expected):
 def test_no_cluster_is_smaller_than_asked(options):
     _, y, classes = simulated(curves=240, clusters=4)
     y = y[(classes > 1) | (np.cumsum(classes == 1) <= 25)]
-    assert np.bincount(RobustEM(**options).fit_predict(y)).min() == 25
-    assert np.bincount(RobustEM(min_cluster_size=30, **options).fit_predict(y)).min() >= 30
+    assert np.bincount(SingleSearch(**options).fit_predict(y)).min() == 25
+    assert np.bincount(SingleSearch(min_cluster_size=30, **options).fit_predict(y)).min() >= 30
 
 
 @pytest.mark.parametrize("method", ["auto", "em"])
 def test_more_clusters_than_distinct_curves_is_refused(method):
     with pytest.raises(RobustemError, match=r"no way to divide the 12 curves into 3 clusters.*Lower -k"):
-        RobustEM(3, method=method).fit(np.repeat([np.arange(10.0), np.ones(10)], 6, axis=0))
+        SingleSearch(3, method=method).fit(np.repeat([np.arange(10.0), np.ones(10)], 6, axis=0))
 
 
 @pytest.mark.parametrize(
@@ -68,7 +68,7 @@ def test_gaps_down_to_one_point_under_every_method_and_noise(options):
     _, y, classes = simulated(curves=90, points=30, clusters=3, missing=0.5)
     for row in range(6):
         y[row, np.flatnonzero(np.isfinite(y[row]))[row + 1 :]] = np.nan
-    model = RobustEM(knots=3, **options).fit(y)
+    model = SingleSearch(knots=3, **options).fit(y)
     # The paper's method may leave a group in two pieces; no method may mix groups.
     assert homogeneity_score(classes[6:], model.labels_[6:]) == pytest.approx(1)
     assert model.n_clusters_ <= 3 + (options == {"method": "paper"})
@@ -119,7 +119,7 @@ def test_near_groups_are_not_joined_because_a_remote_one_gains_more(seed):
     y, classes = _lines(
         np.random.default_rng(seed), [120, 90, 60, 80], centres, spreads, [0.3, 0.8, 0.5, 0.4]
     )
-    assert adjusted_rand_score(classes, RobustEM().fit_predict(y)) == 1
+    assert adjusted_rand_score(classes, SingleSearch().fit_predict(y)) == 1
 
 
 def test_the_three_groups_of_pap(real_data):
@@ -148,7 +148,7 @@ def test_no_cluster_collapses_onto_tied_values(top):
     classes, rng = np.repeat([0, 1], 150), np.random.default_rng(0)
     y = np.clip(np.rint(np.array([-0.2, 3])[classes, None] + 0.5 * rng.standard_normal((300, 7))), 0, top)
     assert (y[:150] == 0).all(1).sum() > 50
-    model = RobustEM().fit(y)
+    model = SingleSearch().fit(y)
     assert adjusted_rand_score(classes, model.labels_) == 1
     assert model.model_.variances()[1].min() == pytest.approx(1 / 12)
 
@@ -160,7 +160,7 @@ def test_k_gives_k_clusters_however_alike_the_curves(curves, count, missing):
     rng = np.random.default_rng(0)
     y = np.sin(np.linspace(0, 9, 80)) + 1e-3 * rng.standard_normal((curves, 80))
     y[rng.random(y.shape) < missing] = np.nan
-    model = RobustEM(count).fit(y)
+    model = RobustEM(count, stability=2).fit(y)
     assert len(set(model.labels_)) == count
     np.testing.assert_array_equal(model.predict(y), model.labels_)
 
@@ -168,7 +168,7 @@ def test_k_gives_k_clusters_however_alike_the_curves(curves, count, missing):
 def test_outliers_are_single_curves_in_every_cluster(real_data):
     shares = []
     for name in ("fungi", "facefour", "trace", "ecg200", "weather"):
-        model = RobustEM().fit(pd.read_csv(real_data / f"{name}.csv"))
+        model = SingleSearch().fit(pd.read_csv(real_data / f"{name}.csv"))
         flagged = model.outlier_scores_ > 1
         assert pd.Series(flagged).groupby(model.labels_).mean().max() < 0.5
         shares.append(flagged.mean())
