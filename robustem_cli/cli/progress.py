@@ -136,7 +136,7 @@ def show_clusters(summary: dict[str, Any], rows: list[dict[str, Any]], destinati
     console.print(table)
     if verdict:
         refits = counted(summary["n_refits"], "subsample refit")
-        say(f"Stability: the share of {refits} that gave a curve the same cluster", "dim")
+        say(f"Stability: how often this fit and {refits} gave a curve the same cluster", "dim")
     say("")
     for line in destinations:
         console.print(printable(line), soft_wrap=True)

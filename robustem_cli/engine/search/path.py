@@ -52,6 +52,11 @@ class SolutionPath:
             for count, each in sorted(self.candidates.items())
         )
 
+    def partitions(self) -> dict[int, Integers]:
+        return {
+            count: np.unique(each.labels, return_inverse=True)[1] for count, each in self.candidates.items()
+        }
+
     def enter(self, mixture: Mixture, phase: str, steps: int = _STEPS) -> Candidate:
         """Improve a mixture by EM, and keep it if it is the best of its K."""
         candidate = improve(self.sample, mixture, steps, self._min_size)

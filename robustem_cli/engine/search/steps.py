@@ -39,25 +39,29 @@ def search(sample: Sample, settings: Settings, trace: Trace, start: Mixture | No
     path = shared_path(sample, start, settings, trace)
     shared = path.best(bounded=False)
     is_adequate = settings.tries_shared and adequacy.is_adequate(shared)
-    models: list[NoiseModel] = [*NOISE_MODELS.values()]
     labels = splitting.by_noise(sample, path.best(), settings) if is_adequate else path.best().labels
-    if not is_adequate or shared.n_clusters == labels.max() + 1 == 1:
+
+    # One cluster is always adequate, so it is no proof that there are no others.
+    if not is_adequate or (shared.n_clusters == 1 and not labels.any()):
         whole = improve(sample, regroup(sample, shared, Partition.of(0 * labels)), 2, min_size=0)
         own = own_path(sample, whole, settings, trace)
         if not is_adequate or criterion.beats_chance(own.best(), own.candidates[1]):
-            path, labels = own, own.best().labels
-            # Borders between touching clusters would not keep under a simpler model.
-            models = [PerCluster()] if labels.any() else models
-        labels = splitting.at_gaps(whole.coefficients, labels, settings)
+            path = own
+        labels = splitting.at_gaps(whole.coefficients, path.best().labels, settings)
+
     if (filled := splitting.up_to_fewest(sample.own_fits, labels, settings)) is None:
         return None
+    models = _noise_models(path, settings)
     path.record(filled)
-    models = [NOISE_MODELS[settings.noise]] if settings.noise else models
     mixture = choose_noise(sample, shared, Partition.of(filled), models, settings.heavy_tails, trace)
-    partitions = {
-        count: np.unique(each.labels, return_inverse=True)[1] for count, each in path.candidates.items()
-    }
-    return Choice(mixture, path.evidence(), partitions, not path.approximate)
+    return Choice(mixture, path.evidence(), path.partitions(), not path.approximate)
+
+
+def _noise_models(path: SolutionPath, settings: Settings) -> list[NoiseModel]:
+    if settings.noise:
+        return [NOISE_MODELS[settings.noise]]
+    # Borders between touching clusters would not keep under a simpler model.
+    return [PerCluster()] if path.approximate and path.best().labels.any() else [*NOISE_MODELS.values()]
 
 
 def one_cluster(p: int) -> Mixture:

@@ -42,4 +42,5 @@ class Jury:
             own[likeliest(block, each)] == labels
             for each, own in zip(self.refits, self.partners, strict=True)
         ]
-        return labels, np.mean(kept, axis=0)
+        # The result counts as one of the fits, as an observed value does in a Monte Carlo test.
+        return labels, (np.sum(kept, axis=0) + 1) / (len(kept) + 1)

@@ -106,7 +106,7 @@ def _outcome(result: Result) -> Iterator[str]:
         shares = sorted({f"{cluster.stability:.2f}" for cluster in result.clusters})
         each = f" ({shares[0]} to {shares[-1]} per cluster)" * (len(shares) > 1)
         yield (
-            "Stability, the share of refits that gave a curve the same cluster, averaged "
+            "Stability, the share of fits, the final one included, that gave a curve its cluster, averaged "
             f"{summary.stability:.2f}{each}."
         )
         if not result.k_was_fixed:

@@ -51,7 +51,7 @@ def _trust(result: Result) -> Iterator[Html]:
         "p",
         f"Stability is {summary.stability:.2f}, where 1 is best. The clustering was repeated on "
         f"{counted(summary.n_refits, 'random subsample')} of the curves. On average, "
-        f"{summary.stability:.0%} of these refits gave a curve the same cluster as here.",
+        f"{summary.stability:.0%} of all the fits, this one included, gave a curve the same cluster as here.",
     )
     if verdict.advice:
         yield text("p", f"What to try: {verdict.advice}")
@@ -113,7 +113,7 @@ def _cluster_table(result: Result) -> Html:
         for each in result.clusters
     ]
     title, meaning = (
-        ("Stability", "the share of refits that gave a curve the same cluster, averaged over the cluster")
+        ("Stability", "the share of fits that gave a curve the same cluster, averaged over the cluster")
         if result.verdict
         else (
             "Certainty",
