@@ -75,9 +75,12 @@ def on_grid(curves: Curves, grid: Floats) -> tuple[Integers, Floats]:
     rows = np.flatnonzero(lengths(curves) == len(grid)) if len(grid) else np.zeros(0, np.intp)
     if isinstance(curves, GridCurves) and np.array_equal(curves.x, grid):
         return rows, curves.y if len(rows) == len(curves.y) else curves.y[rows]
-    chosen = select(curves, rows)
+    chosen = (
+        curves if isinstance(curves, RaggedCurves) and len(rows) == len(curves.ids) else select(curves, rows)
+    )
     matching = (chosen.x.reshape(len(rows), len(grid)) == grid).all(1)
-    return rows[matching], chosen.y.reshape(len(rows), len(grid))[matching]
+    y = chosen.y.reshape(len(rows), len(grid))
+    return (rows, y) if matching.all() else (rows[matching], y[matching])
 
 
 def normalized(curves: Batch, how: str) -> Batch:

@@ -87,9 +87,13 @@ class Covariance:
     def take(self, clusters: Integers) -> "Covariance":
         if self.is_common:
             return self
-        return replace(
+        taken = replace(
             self,
             effects=None if self.effects is None else self.effects[clusters],
             white=self.white[clusters],
             own_parameters=self.own_parameters * len(clusters) / len(self.white),
         )
+        if "_inverted" in vars(self):
+            # Each move of the search takes clusters whose inverses are known.
+            vars(taken)["_inverted"] = tuple(each[clusters] for each in self._inverted)
+        return taken

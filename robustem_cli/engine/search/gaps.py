@@ -100,9 +100,8 @@ def _clear_gap(points: Floats, min_size: int, rounding: float, clear: float) -> 
         np.put_along_axis(refined, np.argsort(-np.abs(refined), 1, kind="stable")[:, count:], 0, 1)
         sides = best_cuts(refined @ white, ones, min_size).sides
     price = cut_price(n, count) + count * math.log(len(scores))
-    for direction, side in zip(
-        [*np.eye(len(white))[starts], *refined], [*cuts.sides[starts], *sides], strict=True
-    ):
+    tries = zip([*np.eye(len(white))[starts], *refined], [*cuts.sides[starts], *sides], strict=True)
+    for direction, side in tries:
         along, used = direction @ white, direction != 0
         order = np.argsort(along)
         cut = int((side == side[order[0]]).sum())
@@ -129,11 +128,13 @@ def _stretches(line: Floats, cut: int, min_size: int, price: float, fitted: int)
         )
 
     low, high = 0, len(line)
-    for _ in range(_TRIES):
+    for turn in range(_TRIES):
         left_over = (scatter(low, cut) + scatter(cut, high)) / max(scatter(low, high), _LEAST_LEFT)
         if cut_gain(cut - low, high - cut, max(left_over, 0) ** max(1 - fitted / (high - low), 0)) > price:
             yield low, high
-        low, high = halved(low, cut, low), halved(cut, high, high)
+        if turn == _TRIES - 1 or (ends := (halved(low, cut, low), halved(cut, high, high))) == (low, high):
+            return
+        low, high = ends
 
 
 def _separation(coordinates: Floats, cut: int, blur: Floats) -> float:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from robustem_cli.engine.model.covariance import Covariance
 from robustem_cli.engine.model.noise.base import MOST_ELONGATED, Spread
 
 
+@cache
 def _sizes(p: int) -> Floats:
     """(2, p) parameters by form and rank."""
     ranks = np.arange(p)
