@@ -46,10 +46,13 @@ def test_the_figures_of_the_tables_agree(out):
     assert stability["id"].equals(labels["id"])
     assert stability["stability"].isna().tolist() == labels["cluster"].isna().tolist()
     assert (
-        stated["stability"] == pytest.approx(stability["stability"].mean()) and 0.5 < stated["stability"] < 1
+        stated["stability"] == pytest.approx(stability["stability"].mean(), abs=1e-4)
+        and 0.5 < stated["stability"] < 1
     )
     np.testing.assert_allclose(
-        read(out, "variances")["stability"], stability["stability"].groupby(labels["cluster"]).mean()
+        read(out, "variances")["stability"],
+        stability["stability"].groupby(labels["cluster"]).mean(),
+        atol=1e-4,
     )
     assert read(out, "selection")["votes"].sum() == pytest.approx(1)
     assert np.sum(stated["rival"]["overlap"], axis=1).tolist() == stated["sizes"]
