@@ -38,6 +38,7 @@ _READING = (
     "where",
     "replicates",
     "cut",
+    "channel_col",
 )
 
 
@@ -87,6 +88,12 @@ class RobustEM:
         replicates: bool = False,
         cut: str | None = None,
         stability: int | str | None = None,
+        match: str = FitOptions.match,
+        max_shift: float | str | None = None,
+        period: float | str | None = None,
+        harmonics: int | str = FitOptions.harmonics,
+        family: str = FitOptions.family,
+        channel_col: str | None = None,
     ) -> None:
         self.n_clusters = n_clusters
         self.basis, self.degree, self.knots, self.knot_positions = basis, degree, knots, knot_positions
@@ -95,7 +102,8 @@ class RobustEM:
         self.random_state, self.threads = random_state, threads
         self.layout, self.id_col, self.x_col, self.y_col = layout, id_col, x_col, y_col
         self.ignore_cols, self.date_format = ignore_cols, date_format
-        self.stability = stability
+        self.stability, self.family, self.channel_col = stability, family, channel_col
+        self.match, self.max_shift, self.period, self.harmonics = match, max_shift, period, harmonics
         self.transform, self.na, self.where, self.replicates, self.cut = transform, na, where, replicates, cut
 
     def fit(self, X: Any, y: object = None, *, x: Any = None) -> Self:

@@ -12,7 +12,16 @@ from robustem_cli.cli.shared_flags import (
     reading_options,
     running_options,
 )
-from robustem_cli.core.fit_options import BASES, METHODS, NOISES, NORMALIZATIONS, TRANSFORMS, FitOptions
+from robustem_cli.core.fit_options import (
+    BASES,
+    FAMILIES,
+    MATCHES,
+    METHODS,
+    NOISES,
+    NORMALIZATIONS,
+    TRANSFORMS,
+    FitOptions,
+)
 
 EPILOG = """\b
 Examples:
@@ -39,6 +48,28 @@ Examples:
     multiple=True,
     callback=comma_separated,
     help="Interior knots, in the units of x.",
+)
+@click.option(
+    "--period",
+    metavar="P",
+    help="Of --basis fourier: in the units of x, or a time such as 24h.  [default: the span of x plus a step]",
+)
+@click.option("--harmonics", metavar="N|auto", default=FitOptions.harmonics, help="Of --basis fourier.")
+@click.option(
+    "--match",
+    type=click.Choice(MATCHES),
+    default=FitOptions.match,
+    help="What makes curves alike. values: at the same x. shift: after moving each along x. pattern: the "
+    "same local shapes, wherever they are. auto: tries all three.",
+)
+@click.option(
+    "--max-shift", metavar="D", help="In the units of x, or a time such as 2h.  [default: from the data]"
+)
+@click.option(
+    "--family",
+    type=click.Choice(FAMILIES),
+    default=FitOptions.family,
+    help="poisson for counts, binary for yes/no. auto: binary if y is only 0 and 1, else gaussian.",
 )
 @click.option(
     "--method",

@@ -51,7 +51,8 @@ reading_options = stacked(
         "--id-col", metavar="NAME", help="The column that names the curves; A,B joins two, none numbers them."
     ),
     click.option("--x-col", metavar="NAME", help="The column of x values."),
-    click.option("--y-col", metavar="NAME", help="The column of y values."),
+    click.option("--y-col", metavar="NAME", help="The column of y values; A,B,... are several channels."),
+    click.option("--channel-col", metavar="NAME", help="The column that tells several channels' rows apart."),
     click.option(
         "--ignore-cols",
         metavar="A,B,...",

@@ -3,7 +3,7 @@
 import math
 import re
 
-from robustem_cli.core.curves import DAY
+DAY = 86_400  # seconds
 
 # Days come as "2 days, " from Python and pandas, and as "2." from .NET and so from many instruments.
 _clock = re.compile(

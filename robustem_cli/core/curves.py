@@ -10,8 +10,6 @@ import pyarrow as pa
 
 from robustem_cli.core.array_types import Floats, Hashes, Integers
 
-DAY = 86_400  # seconds
-
 XKind = Literal["number", "date", "datetime", "clock"]
 
 
@@ -79,6 +77,9 @@ class Source:
     notes: tuple[str, ...] = ()  # what was decided or left out, and is in order
     warnings: tuple[str, ...] = ()  # what may be wrong; --strict fails on these
     period: float | None = None  # of times of day, months or weekdays: x + period means the same as x
+    # The names of several measurements per curve; empty for one. With C of them, each curve is C adjacent
+    # rows of a batch, in this order and under one id. The row of an absent channel has no points.
+    channels: tuple[str, ...] = ()
 
 
 def scramble(values: Hashes) -> Hashes:

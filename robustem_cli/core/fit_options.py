@@ -6,13 +6,16 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Integral
 
+from robustem_cli.core.clock import clock_seconds, is_clock
 from robustem_cli.core.errors import OptionError
 
-BASES = ("polynomial", "spline", "bspline")
+BASES = ("polynomial", "spline", "bspline", "fourier")
 METHODS = ("auto", "paper", "em")
 NOISES = ("auto", "white", "shared", "per-cluster", "white-t", "shared-t", "per-cluster-t")
 TRANSFORMS = ("none", "log", "log1p")
 NORMALIZATIONS = ("none", "center", "zscore")
+MATCHES = ("values", "shift", "pattern", "auto")
+FAMILIES = ("auto", "gaussian", "poisson", "binary")
 
 # Beyond this degree, double precision cannot tell the highest powers apart.
 MAX_DEGREE = 20
@@ -25,6 +28,7 @@ _PAPER_TOL = 1e-6
 # The default method stops at a hundredth of a mean's standard error, or where no eye could tell.
 _SHARE_OF_ERROR = 0.01
 _FINEST_TOL = 1e-4
+_SECONDS = {"": 1, "s": 1, "min": 60, "h": 3600, "d": 86_400, "w": 604_800}
 
 Clusters = int | str | tuple[int | None, int | None] | None
 
@@ -49,6 +53,11 @@ class FitOptions:
     seed: int = 0
     transform: str = "none"
     stability: int | str | None = None  # None is "auto" with --method auto, else 0
+    match: str = "values"
+    max_shift: float | str | None = None  # text for a length of time
+    period: float | str | None = None
+    harmonics: int | str = "auto"
+    family: str = "auto"
 
     def __post_init__(self) -> None:
         self._settle("basis", "polynomial" if self.basis == "poly" else self.basis)
@@ -58,6 +67,8 @@ class FitOptions:
             "noise": NOISES,
             "normalize": NORMALIZATIONS,
             "transform": TRANSFORMS,
+            "match": MATCHES,
+            "family": FAMILIES,
         }
         for name, allowed in choices.items():
             if getattr(self, name) not in allowed:
@@ -78,7 +89,9 @@ class FitOptions:
             self._settle("stability", whole("--stability", self.stability, 0, _MAX_REFITS, other="auto or "))
         self._settle("clusters", _cluster_range(self.clusters))
         self._check_knots()
+        self._check_periodic()
         self._check_method()
+        self._check_match()
 
     def tolerance(self, n_curves: int) -> float:
         if self.tol is not None:
@@ -90,6 +103,13 @@ class FitOptions:
     @property
     def cluster_range(self) -> tuple[int, int | None]:
         return _cluster_range(self.clusters) or (1, None)
+
+    @property
+    def gaussian_only(self) -> list[str]:
+        """The options given that counts and yes/no outcomes cannot have."""
+        usual = {"match": "values", "transform": "none", "normalize": "none", "noise": "auto"}
+        given = [f"--{name} {getattr(self, name)}" for name in usual if getattr(self, name) != usual[name]]
+        return given + ["--method paper"] * (self.method == "paper")
 
     def _settle(self, name: str, value: object) -> None:
         object.__setattr__(self, name, value)
@@ -105,6 +125,27 @@ class FitOptions:
             whole("the number of --knot-positions", len(self.knot_positions), 0, most)
         if self.basis == "polynomial" and (self.knots not in ("auto", 0) or self.knot_positions):
             raise OptionError("a polynomial has no knots; drop them, or use --basis spline or bspline")
+
+    def _check_periodic(self) -> None:
+        if self.harmonics != "auto":
+            most = (MAX_BASIS_SIZE - 1) // 2
+            self._settle("harmonics", whole("--harmonics", self.harmonics, 0, most, other="auto or "))
+        if self.basis != "fourier" and (self.period is not None or self.harmonics != "auto"):
+            raise OptionError("--period and --harmonics belong to a periodic basis; add --basis fourier")
+        if self.basis == "fourier" and (self.knots not in ("auto", 0) or self.knot_positions):
+            raise OptionError("--basis fourier has no knots; give its size with --harmonics")
+        if self.period is not None and span("--period", self.period)[0] == 0:
+            raise OptionError("--period must be longer than 0")
+
+    def _check_match(self) -> None:
+        if self.max_shift is not None:
+            span("--max-shift", self.max_shift)
+            if self.match not in ("shift", "auto"):
+                raise OptionError("--max-shift bounds the shifts of --match shift or auto; add one of them")
+        if self.family in ("poisson", "binary") and self.gaussian_only:
+            raise OptionError(
+                f"--family {self.family} cannot be combined with {self.gaussian_only[0]}; drop one of them"
+            )
 
     def _check_method(self) -> None:
         if self.method == "paper" and self.clusters is not None:
@@ -127,6 +168,21 @@ def whole(name: str, value: object, least: int, most: float = math.inf, other: s
         return int(value)
     bounds = f"from {least} to {most}" if most < math.inf else f"of at least {least}"
     raise OptionError(f"{name} must be {other}a whole number {bounds}, not {value!r}")
+
+
+def span(name: str, value: object) -> tuple[float, bool]:
+    """A length along x, and whether it has a unit of time, in which case it is in seconds."""
+    text = str(value).strip()
+    number, unit = re.split(r"\s*(?=[a-z]*$)", text, maxsplit=1)
+    try:
+        length = clock_seconds(text) if is_clock(text) else float(number) * _SECONDS[unit]
+    except (ValueError, KeyError):
+        length = math.nan
+    if not 0 <= length < math.inf:
+        raise OptionError(
+            f"{name} must be a positive number, or a time such as 90s, 15min, 2h, 7d or 1:30, not {value!r}"
+        )
+    return length, bool(unit) or is_clock(text)
 
 
 def _cluster_range(clusters: Clusters) -> tuple[int, int | None] | None:

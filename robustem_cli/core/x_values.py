@@ -8,8 +8,8 @@ import pyarrow as pa
 
 from robustem_cli.core.array_types import Floats
 from robustem_cli.core.arrow import number_column
-from robustem_cli.core.clock import clock_seconds, clock_text, is_clock
-from robustem_cli.core.curves import DAY, Axes
+from robustem_cli.core.clock import DAY, clock_seconds, clock_text, is_clock
+from robustem_cli.core.curves import Axes
 from robustem_cli.core.errors import RobustemError
 
 _EXAMPLES = {"number": "0.5", "date": "2024-03-31", "datetime": "2024-03-31T12:00", "clock": "12:30"}

@@ -70,6 +70,7 @@ class ReadOptions:
     where: tuple[str, ...] = ()  # each COLUMN=VALUE or COLUMN!=VALUE
     replicates: bool = False
     cut: str | None = None  # a Period
+    channel_col: str | None = None
 
     def __post_init__(self) -> None:
         self._check_columns()

@@ -10,7 +10,8 @@ from pathlib import Path
 import numpy as np
 
 from robustem_cli.core.array_types import Floats, Integers
-from robustem_cli.core.curves import DAY, Axes, Part, RaggedCurves, Source
+from robustem_cli.core.clock import DAY
+from robustem_cli.core.curves import Axes, Part, RaggedCurves, Source
 from robustem_cli.core.errors import RobustemError, counted
 from robustem_cli.core.fit_options import FitOptions
 from robustem_cli.core.x_values import parse_knots, show_x

@@ -8,7 +8,8 @@ import pyarrow.compute as pc
 
 from robustem_cli.core.array_types import Floats, Integers
 from robustem_cli.core.arrow import from_integers, from_strings, number_column
-from robustem_cli.core.curves import DAY, Axes, Source
+from robustem_cli.core.clock import DAY
+from robustem_cli.core.curves import Axes, Source
 from robustem_cli.core.errors import RobustemError, counted
 from robustem_cli.reading.assembly.regroup import Runs
 from robustem_cli.reading.formats.table import Table

@@ -9,8 +9,8 @@ import pyarrow as pa
 
 from robustem_cli.core.array_types import Floats, Mask
 from robustem_cli.core.arrow import from_strings, single, to_floats, to_integers
-from robustem_cli.core.clock import clock_seconds, is_clock
-from robustem_cli.core.curves import DAY, XKind
+from robustem_cli.core.clock import DAY, clock_seconds, is_clock
+from robustem_cli.core.curves import XKind
 from robustem_cli.core.errors import RobustemError, show
 from robustem_cli.reading.read_options import ReadOptions
 from robustem_cli.reading.values import dates

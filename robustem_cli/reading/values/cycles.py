@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from robustem_cli.core.array_types import Floats, Integers, Mask
-from robustem_cli.core.curves import DAY
+from robustem_cli.core.clock import DAY
 
 # A few rows typed out of order do not hide a wrap, while in shuffled rows half the falls or more are none.
 _LEAST_WRAPS = 0.9

@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 
 from robustem_cli.core.array_types import Floats
 from robustem_cli.core.arrow import from_integers, matches, to_floats
-from robustem_cli.core.curves import DAY
+from robustem_cli.core.clock import DAY
 from robustem_cli.reading.read_options import UNIX_TIME
 
 MONTH_NAMES = (

@@ -9,8 +9,8 @@ from matplotlib import dates, ticker
 from matplotlib.axes import Axes as Panel
 
 from robustem_cli.core.array_types import Floats
-from robustem_cli.core.clock import clock_text
-from robustem_cli.core.curves import DAY, Axes
+from robustem_cli.core.clock import DAY, clock_text
+from robustem_cli.core.curves import Axes
 
 # The round steps of a clock, in seconds.
 _CLOCK_STEPS = (1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10800, 21600, 43200, DAY)

@@ -7,7 +7,7 @@ from typing import Any
 
 import xlrd
 
-from robustem_cli.core.curves import DAY
+from robustem_cli.core.clock import DAY
 from robustem_cli.reading.formats.workbook.sheet import (
     Box,
     Place,
