@@ -181,11 +181,12 @@ class RobustEM:
     def load(cls, path: str | PathLike[str]) -> Self:
         """From a model file or a result folder. It predicts and scores, but has no `labels_`."""
         model = load_model(Path(path))
-        basis, reading = model.projection.basis, {k: v for k, v in model.reading.items() if k in _READING}
+        basis, reading = model.curves[0].basis, {k: v for k, v in model.reading.items() if k in _READING}
         loaded = cls(
             basis=basis.kind,
-            degree=vars(basis)["degree"],
-            normalize=model.normalize,
+            **{name: value for name, value in vars(basis).items() if name in ("degree", "period")},
+            match=model.reduction.match,
+            normalize=model.reduction.normalize,
             transform=model.transform,
             **reading,
         )
@@ -257,7 +258,7 @@ def _point_count(X: Any, layout: Layout) -> int:
 
 def _columns_of(model: Model, count: int) -> Floats:
     """The x values that the columns of a bare array must have had."""
-    for x in (model.projection.grid, model.x):
+    for x in (model.curves[0].grid, model.x):
         if len(x) == count:
             return x
     raise OptionError(

@@ -12,7 +12,7 @@ LAYERS = {
     "cli __init__ __main__",
     "reading": "__init__ limits read_options values formats layouts assembly inputs memory",
     "engine": "__init__ model em search stability assignment nearest_means driver",
-    "storage": "__init__ publishing model_file checkpoint",
+    "storage": "__init__ publishing fields mixtures reductions model_file checkpoint",
 }
 
 

@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 from robustem_cli.bases.base import Basis
 from robustem_cli.bases.bspline import BSplines
+from robustem_cli.bases.fourier import Fourier
 from robustem_cli.bases.polynomial import Polynomial
 from robustem_cli.bases.truncated_power import TruncatedPowers
 
@@ -12,4 +13,5 @@ KINDS: dict[str, Callable[..., Basis]] = {
     "polynomial": Polynomial,
     "spline": TruncatedPowers,
     "bspline": BSplines,
+    "fourier": Fourier,
 }

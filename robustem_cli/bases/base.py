@@ -22,6 +22,10 @@ class Basis(Protocol):
     def x_max(self) -> float: ...
 
     @property
+    def period(self) -> float | None:
+        """After which the functions repeat. They then hold at any x, and stand in order of frequency."""
+
+    @property
     def size(self) -> int: ...
 
     @property

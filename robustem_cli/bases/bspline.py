@@ -24,6 +24,10 @@ class BSplines:
     x_max: float
 
     @property
+    def period(self) -> None:
+        return None
+
+    @property
     def bandwidth(self) -> int:
         return self.degree + 1
 

@@ -77,7 +77,9 @@ def run(job: Job) -> None:
         started = time.perf_counter()
         if to_stdout:
             with staged_file(_STDOUT, paths) as stream:
-                write_labels(result.shards.map(result.model.label), stream, job.output, messages)
+                write_labels(
+                    result.model, result.shards.map(result.model.label), stream, job.output, messages
+                )
             # The figure is drawn from a result folder.
             folder = Path(stack.enter_context(tempfile.TemporaryDirectory())) if plot else None
         if folder:

@@ -72,7 +72,7 @@ def predict(model_path: Path, inputs: tuple[str, ...], out: Path, **values: Any)
         )
         workers = stack.enter_context(threads(values["threads"]))
         source = _open(inputs, given_reading(values), model.reading, messages, stack)
-        write_labels(predicting.predict(model, source, workers, messages), stream, output, messages)
+        write_labels(model, predicting.predict(model, source, workers, messages), stream, output, messages)
 
 
 def _open(

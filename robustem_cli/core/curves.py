@@ -50,7 +50,7 @@ class RaggedCurves:
         """The distinct x values, and which of them each point has."""
         first, n = self.x[: self.offsets[1]], len(self.ids)
         # Spares sorting all points where the curves share their x.
-        shared = len(self.x) == n * len(first) and (self.x.reshape(n, -1) == first).all()
+        shared = len(self.x) == n * len(first) > 0 and (self.x.reshape(n, -1) == first).all()
         x, place = np.unique(first if shared else self.x, return_inverse=True)
         return x, np.tile(place, n) if shared else place
 

@@ -11,6 +11,7 @@ from robustem_cli.core.arrow import number_column
 from robustem_cli.core.clock import DAY, clock_seconds, clock_text, is_clock
 from robustem_cli.core.curves import Axes
 from robustem_cli.core.errors import RobustemError
+from robustem_cli.core.fit_options import span
 
 _EXAMPLES = {"number": "0.5", "date": "2024-03-31", "datetime": "2024-03-31T12:00", "clock": "12:30"}
 
@@ -40,6 +41,21 @@ def show_x(x: float, axes: Axes) -> str:
     if axes.x_kind == "clock" and not 0 <= x < DAY:
         return clock_text(x)
     return f"{x:.10g}" if axes.x_kind == "number" else str(x_column(np.array([x]), axes).cast(pa.string())[0])
+
+
+def x_unit(axes: Axes) -> int:
+    """A length along x is given and shown in days if x is dates, and in seconds for other times."""
+    return DAY if axes.x_kind == "date" else 1
+
+
+def parse_length(flag: str, value: float | str, axes: Axes) -> float:
+    length, is_time = span(flag, value)
+    if is_time and axes.x_kind == "number":
+        raise RobustemError(
+            f"{flag} {value} is a time, but {axes.x_name} holds plain numbers. "
+            "Give it as a number in their units."
+        )
+    return length if is_time else length * x_unit(axes)
 
 
 def parse_knots(texts: Sequence[float | str], axes: Axes) -> Floats:

@@ -11,15 +11,11 @@ from robustem_cli.core.array_types import Floats, Integers
 from robustem_cli.core.curves import Axes, Part
 from robustem_cli.engine.assignment import assign
 from robustem_cli.engine.em.steps import expectations
-from robustem_cli.engine.model import student
-from robustem_cli.engine.model.families.gaussian import Gaussian
 from robustem_cli.engine.model.mixture import Mixture
-from robustem_cli.reduction.projection import Projection
-from robustem_cli.reduction.shards import Shard, reduce_part
+from robustem_cli.fitted.mean_curves import MeanCurves
+from robustem_cli.reduction.shards import Reduction, Shard
 
 NO_CLUSTER = -1
-# The band around a mean holds 95% of the cluster's points.
-_OUTSIDE_BAND = 0.05
 
 
 @dataclass(frozen=True)
@@ -33,57 +29,37 @@ class Labelled:
     outlier_scores: Floats
     log_likelihoods: Floats
     n_outside: int  # points left out because they lie outside the fitted range of x
+    shifts: Floats | None = None  # in the units of x, positive for a late curve
 
 
 @dataclass(frozen=True)
 class Model:
-    projection: Projection
+    reduction: Reduction
     mixture: Mixture
-    normalize: str
     axes: Axes
-    x: Floats  # where the mean curves are tabulated
+    curves: tuple[MeanCurves, ...]  # per channel
     reading: Mapping[str, Any] = field(default_factory=dict)  # the ReadOptions that the fit was given
     transform: str = "none"
-    detail: Floats | None = (
-        None  # (K, size) what the means have beyond the mixture's directions, over the scale
-    )
+    channels: tuple[str, ...] = ()  # their names, if there are several
+    shift_centres: Floats | None = None  # (K,) each cluster's mean shift, which its curves' are counted from
 
     @property
     def noise_label(self) -> str:
         return self.mixture.family.label
 
-    def coefficients(self) -> Floats:
-        """(K, terms), for the basis's terms()."""
-        return self.projection.basis.reported(self._coefficients())
+    @property
+    def x(self) -> Floats:
+        """Where any channel's means are tabulated."""
+        return np.unique(np.concatenate([each.x for each in self.curves]))
 
     def means(self) -> Floats:
-        """(K, len(x))."""
-        design = self.projection.basis.evaluate(self.x)
-        return np.asarray(design @ self._coefficients().T).T
-
-    def _coefficients(self) -> Floats:
-        smooth = self.projection.coefficients(self.mixture.means)
-        return smooth if self.detail is None else smooth + self.projection.scale * self.detail
-
-    def variances(self) -> tuple[Floats, Floats]:
-        """(K, len(x)) variances of the random effects and of the white noise, in the units of y squared."""
-        design, covariance = self.projection.design(self.x), self.mixture.covariance
-        effects = np.array([((design @ loadings) ** 2).sum(1) for loadings in covariance.loadings])
-        shape, unit = (self.mixture.n_clusters, len(self.x)), self.projection.scale**2
-        return np.broadcast_to(effects * unit, shape), np.broadcast_to(
-            covariance.white[:, None] * unit, shape
-        )
-
-    def half_widths(self) -> Floats:
-        """(K, len(x)) from a mean to the edge of its band."""
-        tails, (effects, white) = Gaussian.of(self.mixture).tails, self.variances()
-        smooth, rough = (
-            student.distance_quantile(_OUTSIDE_BAND, np.ones(1), f) for f in (tails.smooth, tails.rough)
-        )
-        return np.sqrt(smooth * effects + rough * white)
+        """(K, len(x)), or (K, channels, len(x)) with NaN beyond a channel's own range."""
+        x = self.x
+        means = [np.where((x < each.x[0]) | (x > each.x[-1]), np.nan, each.means(x)) for each in self.curves]
+        return np.stack(means, axis=1) if self.channels else means[0]
 
     def label_part(self, part: Part) -> Labelled:
-        return self.label(reduce_part(part, self.projection, self.normalize))
+        return self.label(self.reduction.shard(part))
 
     def label(self, shard: Shard) -> Labelled:
         n = len(shard.ids)
@@ -96,4 +72,9 @@ class Model:
             rows = span if in_order else order[span]
             clusters[rows], posteriors[:, rows] = found.labels, found.posteriors
             values[:, rows] = found.probabilities, found.outlier_scores, found.log_likelihoods
-        return Labelled(shard.ids, clusters, posteriors, values[0], values[1], values[2], shard.n_outside)
+        shifts, alignment = None, self.reduction.alignment
+        if alignment and self.shift_centres is not None:
+            shifts = alignment.centred(shard.shifts, np.append(self.shift_centres, np.nan)[clusters])
+        return Labelled(
+            shard.ids, clusters, posteriors, values[0], values[1], values[2], shard.n_outside, shifts
+        )

@@ -3,10 +3,13 @@
 import numpy as np
 
 from robustem_cli.core.curves import RaggedCurves
+from robustem_cli.engine.em.population import Sample
 from robustem_cli.engine.model.families.gaussian import Guards
 from robustem_cli.engine.model.noise.base import VARIANCE_FLOOR
 from robustem_cli.reduction import points
+from robustem_cli.reduction.channels import Channels
 from robustem_cli.reduction.projection import Projection
+from robustem_cli.reduction.reducer import Reducer
 
 # Values that show the step of rounding. If there is one that matters, far fewer have shown it.
 _VALUES = 20_000
@@ -14,7 +17,18 @@ _VALUES = 20_000
 _ORDINARY = 0.95
 
 
-def guards_for(projection: Projection, sample: RaggedCurves) -> Guards:
+def guards_for(reducer: Reducer, curves: RaggedCurves, sample: Sample) -> Guards:
+    """`sample` holds the `curves`, reduced."""
+    if isinstance(reducer, Projection):
+        return _on_curves(reducer, curves)
+    most = max(float(np.quantile((sample.own_fits**2).sum(1), _ORDINARY)), reducer.reference_points)
+    least = reducer.least_variance if isinstance(reducer, Channels) else 0
+    return Guards(
+        max(least, VARIANCE_FLOOR), most, np.eye(reducer.n_coordinates) * reducer.n_coordinates / most
+    )
+
+
+def _on_curves(projection: Projection, sample: RaggedCurves) -> Guards:
     basis, (x, place) = projection.basis, sample.distinct_x
     centre = (basis.evaluate(x) @ projection.centre)[place]
     y = (sample.y - projection.offset) / projection.scale - centre

@@ -30,13 +30,18 @@ def normal_equations(
         for curve, (start, stop) in enumerate(pairwise(ends), first):
             own = rows[start - ends[0] : stop - ends[0]]
             grams[curve], moments[curve] = own.T @ own, y[start:stop] @ own
-    return grams[:, *_band_cells(p, p)], moments
+    return packed(grams), moments
+
+
+def packed(grams: Floats) -> Floats:
+    """(n, p, p) symmetric matrices as dense_lift() expects them."""
+    return grams[:, *_band_cells(grams.shape[1], grams.shape[1])]
 
 
 def _is_banded(basis: Basis, rotation: Floats) -> bool:
     """A few directions of a fine basis are cheaper as a dense design than as the whole basis's band."""
     p = rotation.shape[1]
-    return bool(basis.size == p or basis.size * basis.bandwidth <= p * p / 2)
+    return not basis.period and bool(basis.size == p or basis.size * basis.bandwidth <= p * p / 2)
 
 
 def _banded(basis: Basis, curves: RaggedCurves, y: Floats) -> tuple[Floats, Floats]:
@@ -56,11 +61,16 @@ def _banded(basis: Basis, curves: RaggedCurves, y: Floats) -> tuple[Floats, Floa
 
 def band_lift(basis: Basis, rotation: Floats) -> Floats:
     """(b, p²): takes a packed XᵀX to the flattened one."""
-    size, bandwidth = basis.size, basis.bandwidth
-    if not _is_banded(basis, rotation):
-        size = bandwidth = rotation.shape[1]
-        rotation = np.eye(size)
-    rows, columns = _band_cells(size, bandwidth)
+    return _lift(rotation, basis.bandwidth) if _is_banded(basis, rotation) else dense_lift(rotation.shape[1])
+
+
+@cache
+def dense_lift(p: int) -> Floats:
+    return _lift(np.eye(p), p)
+
+
+def _lift(rotation: Floats, bandwidth: int) -> Floats:
+    rows, columns = _band_cells(len(rotation), bandwidth)
     products = rotation[rows, :, None] * rotation[columns, None]
     products += (rows != columns)[:, None, None] * products.mT
     return np.asarray(products.reshape(len(rows), -1))

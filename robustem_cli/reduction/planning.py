@@ -2,18 +2,22 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from robustem_cli.bases import KINDS
+from robustem_cli.bases.base import Basis
+from robustem_cli.bases.fourier import Fourier
 from robustem_cli.core.array_types import Floats
-from robustem_cli.core.curves import RaggedCurves
+from robustem_cli.core.curves import Axes, RaggedCurves
 from robustem_cli.core.errors import RobustemError
 from robustem_cli.core.fit_options import DefaultDegree, FitOptions
+from robustem_cli.core.x_values import parse_knots, parse_length, show_x
 from robustem_cli.reduction.knots import choose_knots
 from robustem_cli.reduction.projection import Projection, plan_projection
 from robustem_cli.reduction.resolution import resolve
-from robustem_cli.reduction.survey import Survey, shared_grid
+from robustem_cli.reduction.survey import shared_grid
 
 # Squares of squares of values up to this many times the typical spread stay finite.
 _LARGEST_RATIO = 1e60
@@ -22,45 +26,61 @@ _LARGEST_RATIO = 1e60
 @dataclass(frozen=True)
 class Plan:
     projection: Projection
-    degree: int
     is_too_coarse: bool = False  # whether the user's basis leaves clear structure unfitted
 
 
-def plan(
-    survey: Survey,
-    sample: RaggedCurves,
-    options: FitOptions,
-    positions: Floats | None,
-    show: Callable[[float], str],
-) -> Plan:
-    """`positions` are the user's knots, and `show` writes an x as the user would."""
-    x, grid = survey.x_values, shared_grid(sample)
-    low, high, knots = float(x[0]), float(x[-1]), tuple[float, ...]()
-    if positions is not None:
-        knots = _checked(np.sort(positions), low, high, show)
-    elif isinstance(options.knots, int):
-        knots = tuple(np.linspace(low, high, options.knots + 2)[1:-1].tolist())
-    gives_way = isinstance(options.degree, DefaultDegree) and not knots
-    degree = min(options.degree, len(x) - 1) if gives_way else options.degree
-    basis = KINDS[options.basis](options.basis, int(degree), knots, low, high)
-    if basis.size > len(x):
-        remedy = "fewer --knots or a lower --degree" if knots else f"--degree {len(x) - 1}"
-        raise RobustemError(
-            f"the basis has {basis.size} functions, more than the number of distinct x values ({len(x)}). "
-            f"Use {remedy}."
-        )
-    is_given = options.knots != "auto" or positions is not None
+def plan(x: Floats, sample: RaggedCurves, options: FitOptions, axes: Axes, y_largest: float = 0) -> Plan:
+    """For one channel, whose distinct `x` and `y_largest` are those of all curves."""
+    basis, is_given = plain_basis(x, options, axes)
+    grid = shared_grid(sample)
     is_too_coarse = False
     if options.method == "auto":
         projection, is_too_coarse = resolve(basis, is_given, sample, grid)
     else:
         projection = plan_projection(basis if is_given else choose_knots(basis, sample, grid), sample, grid)
-    if options.normalize != "zscore" and survey.y_largest > _LARGEST_RATIO * projection.scale:
+    if options.normalize != "zscore" and y_largest > _LARGEST_RATIO * projection.scale:
         raise RobustemError(
-            f"a value of magnitude {survey.y_largest:.3g} dwarfs the curves' typical spread of "
+            f"a value of magnitude {y_largest:.3g} dwarfs the curves' typical spread of "
             f"{projection.scale:.3g}. If it marks a missing point, leave the cell empty instead."
         )
-    return Plan(projection, degree, is_too_coarse and (is_given or options.basis == "polynomial"))
+    return Plan(projection, is_too_coarse and (is_given or options.basis == "polynomial"))
+
+
+def plain_basis(x: Floats, options: FitOptions, axes: Axes) -> tuple[Basis, bool]:
+    """The basis as far as the options describe it, and whether they fix its size."""
+    low, high = float(x[0]), float(x[-1])
+    if options.basis == "fourier":
+        is_given = isinstance(options.harmonics, int)
+        periodic = Fourier(
+            options.basis, int(options.harmonics) if is_given else 0, period(x, options, axes), low, high
+        )
+        basis: Basis = periodic if is_given else periodic.refinements(x, [0], across_holes=False)[0]
+        remedy = "fewer --harmonics"
+    else:
+        knots = tuple[float, ...]()
+        if options.knot_positions is not None:
+            positions = np.sort(parse_knots(options.knot_positions, axes))
+            knots = _checked(positions, low, high, partial(show_x, axes=axes))
+        elif isinstance(options.knots, int):
+            knots = tuple(np.linspace(low, high, options.knots + 2)[1:-1].tolist())
+        gives_way = isinstance(options.degree, DefaultDegree) and not knots
+        degree = min(options.degree, len(x) - 1) if gives_way else options.degree
+        basis = KINDS[options.basis](options.basis, int(degree), knots, low, high)
+        is_given = options.knots != "auto" or options.knot_positions is not None
+        remedy = "fewer --knots or a lower --degree" if knots else f"--degree {len(x) - 1}"
+    if basis.size > len(x):
+        raise RobustemError(
+            f"the basis has {basis.size} functions, more than the number of distinct x values ({len(x)}). "
+            f"Use {remedy}."
+        )
+    return basis, is_given
+
+
+def period(x: Floats, options: FitOptions, axes: Axes) -> float:
+    """By default the span of the distinct `x` plus one step."""
+    if options.period is not None:
+        return parse_length("--period", options.period, axes)
+    return float(x[-1] - x[0] + np.median(np.diff(x))) if len(x) > 1 else 1.0
 
 
 def _checked(knots: Floats, low: float, high: float, show: Callable[[float], str]) -> tuple[float, ...]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import TypeVar
+from typing import TypeVar, cast
 
 import numpy as np
 import pyarrow as pa
@@ -60,14 +60,54 @@ def join(batches: Sequence[RaggedCurves]) -> RaggedCurves:
     )
 
 
-def within(curves: Curves, low: float, high: float) -> Curves:
-    """The curves without their points outside [low, high]."""
-    inside = (curves.x >= low) & (curves.x <= high)
+def within(curves: Curves, ranges: Floats) -> Curves:
+    """The curves without their points outside the (channels, 2) `ranges` of x."""
+    low, high = ranges.T
+    inside = (curves.x >= low.max()) & (curves.x <= high.min())
     if inside.all():
         return curves
-    if isinstance(curves, GridCurves):
+    if isinstance(curves, GridCurves) and len(ranges) == 1:
         return replace(curves, x=curves.x[inside], y=curves.y[:, inside])
+    curves = ragged(curves)
+    own = owners(curves) % len(ranges)
+    inside = (curves.x >= low[own]) & (curves.x <= high[own])
     return RaggedCurves(curves.ids, offsets_of(inside)[curves.offsets], curves.x[inside], curves.y[inside])
+
+
+def ragged(curves: Curves) -> RaggedCurves:
+    return curves if isinstance(curves, RaggedCurves) else select(curves, np.arange(len(curves.ids)))
+
+
+def spaced(curves: RaggedCurves, most: int, n_channels: int = 1) -> RaggedCurves:
+    """At most `most` of the curves, evenly spaced."""
+    if (n := len(curves.ids) // n_channels) <= most:
+        return curves
+    return select(curves, channel_rows((2 * np.arange(most) + 1) * n // (2 * most), n_channels))
+
+
+def present(curves: RaggedCurves) -> RaggedCurves:
+    """Those that have points."""
+    counts = lengths(curves)
+    return curves if counts.all() else select(curves, np.flatnonzero(counts))
+
+
+def channel_rows(chosen: Integers, count: int) -> Integers:
+    """The rows of the `chosen` curves, in a batch with `count` channels."""
+    return chosen if count == 1 else (chosen[:, None] * count + np.arange(count)).ravel()
+
+
+def curve_ids(curves: Curves, count: int) -> pa.Array:
+    return curves.ids if count == 1 else curves.ids.take(from_integers(np.arange(0, len(curves.ids), count)))
+
+
+def channels(curves: Batch, count: int) -> list[Batch]:
+    """A batch with `count` channels as a batch for each."""
+    if count == 1:
+        return [curves]
+    if isinstance(curves, GridCurves):
+        ids = curve_ids(curves, count)
+        return [replace(curves, ids=ids, y=curves.y[first::count]) for first in range(count)]
+    return [cast(Batch, select(curves, np.arange(first, len(curves.ids), count))) for first in range(count)]
 
 
 def on_grid(curves: Curves, grid: Floats) -> tuple[Integers, Floats]:

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from robustem_cli.bases.base import Basis
-from robustem_cli.core.array_types import Floats, Integers
+from robustem_cli.core.array_types import AnyArray, Floats, Integers
 from robustem_cli.core.curves import Curves, RaggedCurves
 from robustem_cli.engine.model.blocks import Block
 from robustem_cli.engine.model.grid import GridBlock
@@ -16,7 +16,7 @@ from robustem_cli.reduction import points
 from robustem_cli.reduction.normal_equations import band_lift, normal_equations
 
 # Curves per block, so that a block's working arrays stay in the processor's cache.
-_GRID_ROWS = 4096
+GRID_ROWS = 4096
 _RAGGED_CELLS = 2**18  # of their p × p matrices
 # Directions with a smaller singular value, relative to the largest, are not determined by the x values.
 _UNDETERMINED = 1e-7
@@ -36,6 +36,14 @@ class Projection:
     rotation: Floats  # (size, p)
     reference_points: float  # points of the curve whose design is orthonormal
 
+    @property
+    def n_coordinates(self) -> int:
+        return int(self.rotation.shape[1])
+
+    @property
+    def ranges(self) -> Floats:
+        return np.array([[-np.inf, np.inf] if self.basis.period else [self.basis.x_min, self.basis.x_max]])
+
     def design(self, x: Floats) -> Floats:
         """(len(x), p), in the engine's coordinates."""
         return np.asarray(self.basis.evaluate(x) @ self.rotation)
@@ -48,12 +56,12 @@ class Projection:
         """Blocks, each with the rows of its curves. A curve without points is in none."""
         complete, y = points.on_grid(curves, self.grid)
         blocks: list[tuple[Integers, Block]] = []
-        for start in range(0, len(complete), _GRID_ROWS):
-            rows = slice(start, start + _GRID_ROWS)
+        for start in range(0, len(complete), GRID_ROWS):
+            rows = slice(start, start + GRID_ROWS)
             blocks.append((complete[rows], self._reduce_complete(y[rows])))
         if len(complete) < len(curves.ids):
             others = np.setdiff1d(np.flatnonzero(points.lengths(curves)), complete)
-            step = self._ragged_rows
+            step = ragged_rows(self.n_coordinates)
             for start in range(0, len(others), step):
                 chosen = others[start : start + step]
                 blocks.append((chosen, self._reduce_ragged(points.select(curves, chosen))))
@@ -65,8 +73,10 @@ class Projection:
         if len(complete) == len(curves.ids):
             return self._split_complete(y)[1].T.ravel()
         pieces = []
-        for start in range(0, len(curves.ids), self._ragged_rows):
-            some = points.select(curves, np.arange(start, min(start + self._ragged_rows, len(curves.ids))))
+        for start in range(0, len(curves.ids), ragged_rows(self.n_coordinates)):
+            some = points.select(
+                curves, np.arange(start, min(start + ragged_rows(self.n_coordinates), len(curves.ids)))
+            )
             y, _, grams, moments = self._normal_equations(some)
             fits = least_squares(grams, moments) @ self.rotation.T
             design = self.basis.evaluate(some.x)
@@ -103,17 +113,7 @@ class Projection:
     def _reduce_ragged(self, curves: RaggedCurves) -> RaggedBlock:
         y, bands, grams, moments = self._normal_equations(curves)
         totals, counts = points.curve_sums(curves, y**2), points.lengths(curves)
-        squares, ranks = split_squares(grams, moments)
-        ranks = np.clip(ranks, 0, counts)
-        squares = np.where(counts > ranks, np.minimum(squares, totals), totals)
-        rough = totals - squares
-        return RaggedBlock(
-            bands, self._lift, moments, squares, rough, counts - ranks, ranks, math.log(self.scale)
-        )
-
-    @property
-    def _ragged_rows(self) -> int:
-        return min(_GRID_ROWS, _RAGGED_CELLS // int(self.rotation.shape[1]) ** 2)
+        return ragged_block(bands, self._lift, grams, moments, totals, counts, math.log(self.scale))
 
     @cached_property
     def _on_grid(self) -> tuple[Floats, Floats]:
@@ -122,6 +122,26 @@ class Projection:
     @cached_property
     def _lift(self) -> Floats:
         return band_lift(self.basis, self.rotation)
+
+
+def ragged_rows(p: int) -> int:
+    return min(GRID_ROWS, _RAGGED_CELLS // p**2)
+
+
+def ragged_block(
+    bands: Floats,
+    lift: Floats,
+    grams: Floats,
+    moments: Floats,
+    totals: Floats,
+    counts: AnyArray,
+    log_scale: float,
+) -> RaggedBlock:
+    """From each curve's XᵀX (packed and whole), Xᵀy, yᵀy and number of points."""
+    squares, ranks = split_squares(grams, moments)
+    ranks = np.clip(ranks, 0, counts)
+    squares = np.where(counts > ranks, np.minimum(squares, totals), totals)
+    return RaggedBlock(bands, lift, moments, squares, totals - squares, counts - ranks, ranks, log_scale)
 
 
 def plan_projection(

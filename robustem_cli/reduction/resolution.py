@@ -85,12 +85,13 @@ def _smooth_projection(
     """A small basis whole. Of a larger one, a parabola, the slowest cosines and the (r, size) `extra`."""
     if basis.size <= SMOOTH_DIRECTIONS:
         return plan_projection(basis, sample, grid, np.eye(basis.size))
-    ranks = (np.arange(len(x)) + 0.5) / len(x)
-    functions = np.vstack(
-        [np.cos(np.pi * np.arange(SMOOTH_DIRECTIONS - 2)[:, None] * ranks), ranks, ranks**2]
-    )
-    subspace = np.vstack([smooth(basis, x, functions), extra])
-    return plan_projection(basis, sample, grid, subspace.T)
+    if basis.period:
+        slowest = np.eye(SMOOTH_DIRECTIONS + 1, basis.size)
+    else:
+        ranks = (np.arange(len(x)) + 0.5) / len(x)
+        cosines = np.cos(np.pi * np.arange(SMOOTH_DIRECTIONS - 2)[:, None] * ranks)
+        slowest = smooth(basis, x, np.vstack([cosines, ranks, ranks**2]))
+    return plan_projection(basis, sample, grid, np.vstack([slowest, extra]).T)
 
 
 def mean_detail(projection: Projection, curves: RaggedCurves, labels: Integers, count: int) -> Floats:

@@ -5,14 +5,16 @@ from dataclasses import dataclass
 from functools import partial
 from typing import TypeVar
 
+import numpy as np
 import pyarrow as pa
 
 from robustem_cli.core.array_types import AnyArray, Floats, Integers
-from robustem_cli.core.curves import Part
+from robustem_cli.core.curves import Curves, Part, RaggedCurves
 from robustem_cli.engine.model.blocks import NOTHING, Block
 from robustem_cli.execution.base import Collection
 from robustem_cli.reduction import points
-from robustem_cli.reduction.projection import Projection
+from robustem_cli.reduction.reducer import Reducer
+from robustem_cli.reduction.shifts.alignment import Alignment
 
 T = TypeVar("T")
 
@@ -23,24 +25,56 @@ class Shard:
     blocks: tuple[Block, ...]
     rows: tuple[Integers, ...]  # of each block's curves, among the ids
     n_outside: int  # points left out because they lie outside the basis
+    shifts: Floats  # per id, or empty
     stability: AnyArray | None = None  # per id, once refits have voted
     stability_totals: Floats = NOTHING  # per cluster
 
 
-def reduce_part(part: Part, projection: Projection, normalize: str) -> Shard:
-    ids, blocks, rows, start, outside = [], [], [], 0, 0
-    for batch in part.batches():
-        inside = points.within(batch, projection.basis.x_min, projection.basis.x_max)
-        if inside is not batch:
-            outside += int(points.lengths(batch).sum() - points.lengths(inside).sum())
-        for own, block in projection.reduce(points.normalized(inside, normalize)):
-            blocks.append(block)
-            rows.append((start + own).astype("int32"))
-        ids.append(batch.ids)
-        start += len(batch.ids)
-    # Copies the ids, which could otherwise keep the buffer of a whole batch alive.
-    joined = pa.concat_arrays(ids) if ids else pa.nulls(0, pa.string())
-    return Shard(joined, tuple(blocks), tuple(rows), outside)
+@dataclass(frozen=True)
+class Reduction:
+    """All that happens to a curve between reading and the engine."""
+
+    reducer: Reducer
+    normalize: str = "none"
+    match: str = "values"
+    alignment: Alignment | None = None
+
+    @property
+    def n_channels(self) -> int:
+        return len(self.reducer.ranges)
+
+    @property
+    def is_direct(self) -> bool:
+        """Whether a mixture in its coordinates holds the mean curves themselves."""
+        return self.match == "values" and self.n_channels == 1
+
+    def aligned(self, curves: Curves) -> tuple[Curves, Floats | None]:
+        """With each curve's shift, if there are shifts."""
+        return self.alignment.aligned(points.ragged(curves)) if self.alignment else (curves, None)
+
+    def read(self, part: Part, chosen: Integers) -> RaggedCurves:
+        """The `chosen` curves of a part, in ascending order, normalised."""
+        return points.normalized(
+            points.read_rows(part, points.channel_rows(chosen, self.n_channels)), self.normalize
+        )
+
+    def shard(self, part: Part) -> Shard:
+        ids, blocks, rows, shifts, start, outside = [], [], [], [np.zeros(0)], 0, 0
+        for batch in part.batches():
+            inside = points.within(batch, self.reducer.ranges)
+            if inside is not batch:
+                outside += int(points.lengths(batch).sum() - points.lengths(inside).sum())
+            curves, found = self.aligned(points.normalized(inside, self.normalize))
+            for own, block in self.reducer.reduce(curves):
+                blocks.append(block)
+                rows.append((start + own).astype("int32"))
+            if found is not None:
+                shifts.append(found)
+            ids.append(points.curve_ids(batch, self.n_channels))
+            start += len(ids[-1])
+        # Copies the ids, which could otherwise keep the buffer of a whole batch alive.
+        joined = pa.concat_arrays(ids) if ids else pa.nulls(0, pa.string())
+        return Shard(joined, tuple(blocks), tuple(rows), outside, np.concatenate(shifts))
 
 
 @dataclass(frozen=True)

@@ -24,8 +24,13 @@ def smooth(
 
     def solve(weights: Floats | float, sides: Floats) -> Floats:
         bands = np.zeros((width, size))
-        for row, column in combinations_with_replacement(range(width), 2):
-            bands[column - row] += np.bincount(firsts + row, weights * values[row] * values[column], size)
+        if basis.period:
+            gram = (weights * values) @ values.T
+            for lag in range(width):
+                bands[lag, : size - lag] = gram.diagonal(lag)
+        else:
+            for row, column in combinations_with_replacement(range(width), 2):
+                bands[column - row] += np.bincount(firsts + row, weights * values[row] * values[column], size)
         bands[0] += shrinkage
         return np.asarray(solveh_banded(bands, sides, lower=True))
 

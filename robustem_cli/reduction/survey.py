@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from robustem_cli.core.array_types import Floats, Hashes
+from robustem_cli.core.array_types import Floats, Hashes, Integers
 from robustem_cli.core.curves import Curves, GridCurves, Part, RaggedCurves, hash_ids, scramble
 from robustem_cli.execution.base import Collection
 from robustem_cli.reduction import points
@@ -25,19 +25,29 @@ class Survey:
     n_empty: int  # curves without a point
     shortest: int  # points, among the other curves
     longest: int
-    x_values: Floats  # distinct and ascending; beyond DISTINCT_LIMIT only some, with both ends
-    y_largest: float  # in magnitude
+    x_values: tuple[
+        Floats, ...
+    ]  # per channel, distinct and ascending; beyond DISTINCT_LIMIT some, with both ends
+    y_largest: Floats  # per channel, in magnitude
     sample: RaggedCurves  # the curves with the lowest keys, normalised
     keys: Hashes  # theirs, ascending
     exact_below: int  # no curve with a lower key than this was left out of the sample
     digest: int  # of all ids and points in their order, however they are batched; 0 if not asked for
 
 
-def survey_parts(parts: Collection[Part], seed: int, normalize: str, with_digest: bool) -> Survey | None:
+@dataclass(frozen=True)
+class Brief:
+    seed: int
+    normalize: str
+    n_channels: int
+    with_digest: bool
+
+
+def survey_parts(parts: Collection[Part], brief: Brief) -> Survey | None:
     # Each part sends only a few times its share of the sample. That is enough unless the parts are
     # very unequal, which the keys then show.
     for quota in (min(SAMPLE_SIZE, 4 * SAMPLE_SIZE // max(len(parts), 1) + 64), SAMPLE_SIZE):
-        task = partial(_survey_part, seed=seed, normalize=normalize, quota=quota, with_digest=with_digest)
+        task = partial(_survey_part, brief=brief, quota=quota)
         found: list[Survey] = []
         for each in filter(None, parts.map(task)):
             found.append(each)
@@ -52,10 +62,10 @@ def survey_parts(parts: Collection[Part], seed: int, normalize: str, with_digest
     return total
 
 
-def _survey_part(part: Part, seed: int, normalize: str, quota: int, with_digest: bool) -> Survey | None:
+def _survey_part(part: Part, brief: Brief, quota: int) -> Survey | None:
     found = None
     for batch in part.batches():
-        new = _survey_batch(batch, seed, normalize, quota, with_digest)
+        new = _survey_batch(batch, brief, quota)
         found = new if found is None else combine([found, new], quota)
     return found
 
@@ -63,53 +73,70 @@ def _survey_part(part: Part, seed: int, normalize: str, quota: int, with_digest:
 def combine(surveys: Sequence[Survey], quota: int = SAMPLE_SIZE) -> Survey:
     keys = np.concatenate([each.keys for each in surveys])
     lowest = np.argsort(keys, kind="stable")
+    rows = points.channel_rows(lowest[:quota], len(surveys[0].x_values))
     left_out = [int(key) for key in keys[lowest[quota : quota + 1]]]
     return Survey(
         n_curves=sum(each.n_curves for each in surveys),
         n_empty=sum(each.n_empty for each in surveys),
         shortest=min((each.shortest for each in surveys if each.shortest), default=0),
         longest=max(each.longest for each in surveys),
-        x_values=_distinct(np.concatenate([each.x_values for each in surveys])),
-        y_largest=max(each.y_largest for each in surveys),
-        sample=points.select(points.join([each.sample for each in surveys]), lowest[:quota]),
+        x_values=tuple(
+            _distinct(np.concatenate(x)) for x in zip(*(each.x_values for each in surveys), strict=True)
+        ),
+        y_largest=np.max([each.y_largest for each in surveys], axis=0),
+        sample=points.select(points.join([each.sample for each in surveys]), rows),
         keys=keys[lowest[:quota]],
         exact_below=min(left_out + [each.exact_below for each in surveys]),
         digest=_chained(surveys),
     )
 
 
-def _survey_batch(batch: Curves, seed: int, normalize: str, quota: int, with_digest: bool) -> Survey:
-    counts, hashes = points.lengths(batch), hash_ids(batch.ids)
+def _survey_batch(batch: Curves, brief: Brief, quota: int) -> Survey:
+    lengths, channels = (
+        points.lengths(batch).reshape(-1, brief.n_channels),
+        points.channels(batch, brief.n_channels),
+    )
+    counts, hashes = lengths.max(1), hash_ids(channels[0].ids)
     usable = np.flatnonzero(counts)
-    keys = scramble(hashes[usable] + np.uint64(seed))
+    keys = scramble(hashes[usable] + np.uint64(brief.seed))
     lowest = np.argpartition(keys, quota)[: quota + 1] if len(keys) > quota else np.arange(len(keys))
     lowest = lowest[np.argsort(keys[lowest], kind="stable")]
-    x = batch.x
-    if isinstance(batch, GridCurves) and not (counts == len(x)).any():
-        x = x[~np.isnan(batch.y).all(0)]
-    largest = max(np.fmax.reduce(batch.y, None, initial=0), -np.fmin.reduce(batch.y, None, initial=0))
-    sample = points.normalized(points.select(batch, usable[lowest[:quota]]), normalize)
+    rows = points.channel_rows(usable[lowest[:quota]], brief.n_channels)
     return Survey(
         n_curves=len(counts),
         n_empty=len(counts) - len(usable),
         shortest=int(counts[usable].min()) if len(usable) else 0,
         longest=int(counts.max(initial=0)),
-        x_values=_distinct(x),
-        y_largest=float(largest),
-        sample=sample,
+        x_values=tuple(map(_seen_x, channels, lengths.T)),
+        y_largest=np.array([_largest(each.y) for each in channels]),
+        sample=points.normalized(points.select(batch, rows), brief.normalize),
         keys=keys[lowest[:quota]],
         exact_below=int(keys[lowest[quota]]) if len(lowest) > quota else 2**64,
-        digest=_digest(batch, hashes) if with_digest else 0,
+        digest=_digest(batch, hashes) if brief.with_digest else 0,
     )
+
+
+def _seen_x(curves: Curves, lengths: Integers) -> Floats:
+    if isinstance(curves, GridCurves) and not (lengths == len(curves.x)).any():
+        return _distinct(curves.x[~np.isnan(curves.y).all(0)])
+    return _distinct(curves.x)
+
+
+def _largest(y: Floats) -> float:
+    return float(max(np.fmax.reduce(y, None, initial=0), -np.fmin.reduce(y, None, initial=0)))
 
 
 def _digest(batch: Curves, id_hashes: Hashes) -> int:
     """Σ hash(curve i) · _RADIX^i, modulo 2⁶⁴."""
-    curves = points.select(batch, np.arange(len(id_hashes)))
+    curves = points.ragged(batch)
     running = np.zeros(len(curves.y) + 1, np.uint64)
     np.cumsum(scramble(scramble(curves.x.view(np.uint64)) ^ curves.y.view(np.uint64)), out=running[1:])
     powers = np.uint64(_RADIX) ** np.arange(len(id_hashes), dtype=np.uint64)
-    return int(scramble(id_hashes + np.diff(running[curves.offsets])) @ powers)
+    rows = (
+        np.diff(running[curves.offsets]).reshape(len(id_hashes), -1) if len(id_hashes) else running[:0, None]
+    )
+    # Odd weights, so that it matters which channel a point is in.
+    return int(scramble(id_hashes + rows @ np.arange(1, 2 * rows.shape[1], 2, dtype=np.uint64)) @ powers)
 
 
 def _chained(surveys: Sequence[Survey]) -> int:
@@ -124,16 +151,23 @@ def _distinct(x: Floats) -> Floats:
     return values if len(values) <= DISTINCT_LIMIT else np.append(values[:DISTINCT_LIMIT], values[-1])
 
 
-def canonical(sample: RaggedCurves) -> RaggedCurves:
+def canonical(sample: RaggedCurves, n_channels: int = 1) -> RaggedCurves:
     """The curves sorted by their values alone, in a way that y → a·y + b and rescaling x preserve."""
+    levels = [_levels(each) for each in points.channels(sample, n_channels)]
+    keys = sum((each - each.mean()) / (each.std() or 1) for each in levels) if n_channels > 1 else levels[0]
+    return points.select(sample, points.channel_rows(np.argsort(keys, kind="stable"), n_channels))
+
+
+def _levels(sample: RaggedCurves) -> Floats:
+    if not len(sample.y):
+        return np.zeros(len(sample.ids))
     x, place = sample.distinct_x
     unit = (x - x[0]) / (np.ptp(x) or 1)
     # Uneven weights, so that curves with equal means (all of them, after --normalize) still differ.
     weights = (2 + np.sin(1 + 40 * unit**2))[place]
-    levels = points.curve_sums(sample, weights * (sample.y - sample.y[0])) / points.curve_sums(
-        sample, weights
-    )
-    return points.select(sample, np.argsort(levels, kind="stable"))
+    totals = points.curve_sums(sample, weights)
+    levels = points.curve_sums(sample, weights * (sample.y - sample.y[0])) / np.maximum(totals, 1)
+    return np.where(totals > 0, levels, levels[totals > 0].mean())
 
 
 def shared_grid(sample: RaggedCurves) -> Floats:

@@ -7,31 +7,33 @@ from functools import partial
 import numpy as np
 import pyarrow as pa
 
-from robustem_cli.core.arrow import from_integers
-from robustem_cli.core.curves import Part, RaggedCurves, scramble
+from robustem_cli.core.arrow import from_integers, from_strings, number_column
+from robustem_cli.core.curves import Part, scramble
 from robustem_cli.core.x_values import x_column
 from robustem_cli.execution.base import Collection
 from robustem_cli.fitted.model import Labelled, Model
 from robustem_cli.reduction import points
-from robustem_cli.results.tables import table
+from robustem_cli.results.tables import shown_shifts, table
 
 # Enough lines to show a cluster's spread. With many clusters each gets fewer, to keep the file small.
 _MEMBERS = 40
 _FEWEST_MEMBERS = 8
 _ALL_MEMBERS = 400
 _EXTREMES = 10
+_TYPICAL = 3
 # More points than a figure has pixels across.
 _MOST_POINTS = 1000
 
 
 @dataclass(frozen=True)
 class Example:
-    role: str  # "member", "uncertain" or "outlying"
+    role: str  # "member", "typical", "uncertain" or "outlying"
     rank: float  # lower is chosen first
     row: int
     cluster: int
     probability: float
     outlier_score: float
+    shift: float
     part: int = 0
 
 
@@ -39,7 +41,7 @@ def members_per_cluster(n_clusters: int) -> int:
     return min(_MEMBERS, max(_FEWEST_MEMBERS, _ALL_MEMBERS // n_clusters))
 
 
-def nominate(labelled: Labelled) -> list[Example]:
+def nominate(labelled: Labelled, model: Model) -> list[Example]:
     """One part's best examples."""
     clusters, count = labelled.clusters, len(labelled.posteriors)
     usable, keys = (
@@ -49,6 +51,8 @@ def nominate(labelled: Labelled) -> list[Example]:
     contests = [
         ("member", np.flatnonzero(clusters == k), keys, members_per_cluster(count)) for k in range(count)
     ]
+    if model.reduction.match == "pattern":
+        contests += [("typical", rows, labelled.outlier_scores, _TYPICAL) for _, rows, *_ in contests]
     contests += [("uncertain", usable, labelled.probabilities, _EXTREMES * (count > 1))]
     contests += [("outlying", usable, -labelled.outlier_scores, _EXTREMES)]
     return [
@@ -59,6 +63,7 @@ def nominate(labelled: Labelled) -> list[Example]:
             int(clusters[row]),
             labelled.probabilities[row],
             labelled.outlier_scores[row],
+            0.0 if labelled.shifts is None else labelled.shifts[row],
         )
         for role, rows, ranks, most in contests
         for row in (rows[np.argpartition(ranks[rows], most)[:most]] if len(rows) > most else rows)
@@ -67,13 +72,14 @@ def nominate(labelled: Labelled) -> list[Example]:
 
 def shortlist(kept: Sequence[Example], new: Sequence[Example], part: int, n_clusters: int) -> list[Example]:
     """The best of both. Members come from the earliest parts, so that few need reading again."""
+    most = {"member": members_per_cluster(n_clusters), "typical": _TYPICAL}  # per cluster
     contests: dict[tuple[str, int], list[Example]] = {}
     for each in [*kept, *(replace(example, part=part) for example in new)]:
-        contests.setdefault((each.role, each.cluster if each.role == "member" else 0), []).append(each)
+        contests.setdefault((each.role, each.cluster if each.role in most else 0), []).append(each)
     chosen = []
     for (role, _), entries in sorted(contests.items()):
         entries.sort(key=lambda each: (each.part * (role == "member"), each.rank, each.part, each.row))
-        chosen += entries[: members_per_cluster(n_clusters) if role == "member" else _EXTREMES]
+        chosen += entries[: most.get(role, _EXTREMES)]
     return chosen
 
 
@@ -81,27 +87,29 @@ def sample_table(examples: Sequence[Example], parts: Collection[Part], model: Mo
     """A row per point of each example, as it was fitted. A curve appears once for each of its roles."""
     places = sorted({(each.part, each.row) for each in examples})
     tasks = {
-        index: partial(
-            _read_rows, rows=[row for part, row in places if part == index], normalize=model.normalize
-        )
+        index: partial(model.reduction.read, chosen=np.array([row for part, row in places if part == index]))
         for index, _ in places
     }
-    position = {place: index for index, place in enumerate(places)}
-    read = points.join(list(parts.map_some(tasks)))
-    curves = points.select(read, np.array([position[each.part, each.row] for each in examples]))
-    owners, strides = points.owners(curves), -(-points.lengths(curves) // _MOST_POINTS)
-    kept = (np.arange(len(owners)) - curves.offsets[owners]) % strides[owners] == 0
-    owners = owners[kept]
+    position, count = {place: index for index, place in enumerate(places)}, model.reduction.n_channels
+    chosen = np.array([position[each.part, each.row] for each in examples])
+    curves = points.select(points.join(list(parts.map_some(tasks))), points.channel_rows(chosen, count))
+    rows, strides = points.owners(curves), -(-points.lengths(curves) // _MOST_POINTS)
+    kept = (np.arange(len(rows)) - curves.offsets[rows]) % strides[rows] == 0
+    owners, channels = np.divmod(rows[kept], count)
+    further = {}
+    if model.channels:
+        further["channel"] = from_strings(list(model.channels)).take(from_integers(channels))
+    if model.shift_centres is not None:
+        further["shift"] = number_column(
+            shown_shifts(np.array([each.shift for each in examples]), model)[owners]
+        )
     return table(
-        id=curves.ids.take(from_integers(owners)),
-        role=[examples[owner].role for owner in owners],
+        id=curves.ids.take(from_integers(rows[kept])),
+        role=from_strings([each.role for each in examples]).take(from_integers(owners)),
         cluster=np.array([each.cluster + 1 for each in examples])[owners],
         probability=np.round([each.probability for each in examples], 6)[owners],
         outlier_score=np.round([each.outlier_score for each in examples], 4)[owners],
         x=x_column(curves.x[kept], model.axes),
         y=curves.y[kept],
+        **further,
     )
-
-
-def _read_rows(part: Part, rows: Sequence[int], normalize: str) -> RaggedCurves:
-    return points.normalized(points.read_rows(part, np.array(rows)), normalize)

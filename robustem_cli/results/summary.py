@@ -6,6 +6,7 @@ from typing import Any
 
 from robustem_cli.core.version import __version__
 from robustem_cli.engine.em.control import penalized
+from robustem_cli.results.separation import channel_details
 from robustem_cli.storage.publishing.ownership import TOOL
 from robustem_cli.workflow.fitting import Fit, Input
 
@@ -36,9 +37,13 @@ def summarise(fit: Fit, data: Input) -> dict[str, Any]:
         "bic": bic,
         "icl": bic - 2 * tally.log_certainty,
         "relative_entropy": 1 - tally.entropy / (n * math.log(count)) if count > 1 else 1.0,
-        "basis": dict(vars(fit.model.projection.basis)),
+        "basis": dict(vars(fit.model.curves[0].basis)),
         "axes": asdict(fit.model.axes),
         "transform": fit.model.transform,
+        "match": fit.model.reduction.match,
+        "match_comparison": fit.comparison,
+        "channels": list(fit.model.channels),
+        "channel_details": channel_details(fit),
         "stability": fit.trust and fit.trust.overall,
         "n_refits": fit.trust.n_refits if fit.trust else 0,
         "consensus": bool(outcome.ensemble and outcome.ensemble.overruled),

@@ -6,10 +6,11 @@ from functools import partial
 import numpy as np
 
 from robustem_cli.core.array_types import Floats, Integers
-from robustem_cli.core.curves import Part, RaggedCurves
+from robustem_cli.core.curves import Part
 from robustem_cli.fitted.model import Labelled, Model
 from robustem_cli.reduction import points
 from robustem_cli.reduction.shards import Shard
+from robustem_cli.workflow.describing import Channel
 from robustem_cli.workflow.fitting import Fit, Input
 
 # Of the usual step between a curve's points. Below 1, so that on a grid only the point itself is near.
@@ -18,49 +19,72 @@ _NEAR = 0.99
 
 @dataclass(frozen=True)
 class Incomplete:
-    """One part's curves that lack some of the grid's points, or have x values of their own."""
+    """One part's curves that are not known to have just the grid's points."""
 
     rows: Integers
     clusters: Integers
+    shifts: Floats | None
 
     @classmethod
-    def of(cls, shard: Shard, labelled: Labelled) -> "Incomplete":
-        ragged = [rows for block, rows in zip(shard.blocks, shard.rows, strict=True) if not block.is_complete]
+    def of(cls, shard: Shard, labelled: Labelled, model: Model) -> "Incomplete":
+        by_values = model.reduction.match == "values"
+        blocks = zip(shard.blocks, shard.rows, strict=True)
+        ragged = [rows for block, rows in blocks if not (by_values and block.is_complete)]
         rows = np.sort(np.concatenate([np.zeros(0, np.int32), *ragged]))
-        return cls(rows, labelled.clusters[rows].astype(np.int16))
+        return cls(
+            rows,
+            labelled.clusters[rows].astype(np.int16),
+            None if labelled.shifts is None else labelled.shifts[rows],
+        )
 
 
-def support(fit: Fit, data: Input, incomplete: list[Incomplete]) -> Integers:
-    """(K, len(model.x)). Only the parts with incomplete curves are read again."""
-    model, grid, reach = fit.model, fit.model.projection.grid, _reach(fit)
+def support(fit: Fit, data: Input, incomplete: list[Incomplete]) -> list[Integers]:
+    """Per channel, (K, len(x)). Only the parts with incomplete curves are read again."""
+    model, reaches = fit.model, list(map(_reach, fit.description.channels))
     complete = fit.outcome.tally.sizes.copy()
     for each in incomplete:
         complete -= np.bincount(each.clusters, minlength=len(complete))
-    on_grid = _count(model.x, grid, np.zeros(len(grid), np.intp), np.zeros(1, np.intp), 1, reach)
+    totals = [
+        complete[:, None]
+        * _count(each.x, each.grid, np.zeros(len(each.grid), np.intp), np.zeros(1, np.intp), 1, reach)
+        for each, reach in zip(model.curves, reaches, strict=True)
+    ]
     tasks = {
-        index: partial(_in_part, chosen=each, model=model, reach=reach)
+        index: partial(_in_part, chosen=each, model=model, reaches=reaches)
         for index, each in enumerate(incomplete)
         if len(each.rows)
     }
-    return np.asarray(sum(data.parts.map_some(tasks), complete[:, None] * on_grid))
+    for found in data.parts.map_some(tasks):
+        totals = list(map(np.add, totals, found))
+    return totals
 
 
-def sample_support(fit: Fit, labels: Integers) -> Integers:
-    """The same for any partition of the sample."""
-    curves = fit.sampled
-    return _count(fit.model.x, curves.x, points.owners(curves), labels, labels.max() + 1, _reach(fit))
+def sample_support(channel: Channel) -> Integers:
+    """The same for the curves that the means were fitted to."""
+    curves, count = channel.sampled, len(channel.curves.coefficients())
+    return _count(channel.curves.x, curves.x, points.owners(curves), channel.labels, count, _reach(channel))
 
 
-def _reach(fit: Fit) -> float:
-    steps = np.diff(fit.sampled.x)[np.diff(points.owners(fit.sampled)) == 0]
-    steps = steps[steps > 0] if (steps > 0).any() else np.diff(fit.model.x)
+def _reach(channel: Channel) -> float:
+    steps = np.diff(channel.sampled.x)[np.diff(points.owners(channel.sampled)) == 0]
+    steps = steps[steps > 0] if (steps > 0).any() else np.diff(channel.curves.x)
     return _NEAR * float(np.median(steps)) if len(steps) else 0.0
 
 
-def _in_part(part: Part, chosen: Incomplete, model: Model, reach: float) -> Integers:
-    curves: RaggedCurves = points.read_rows(part, chosen.rows)
-    clusters = chosen.clusters.astype(np.intp)
-    return _count(model.x, curves.x, points.owners(curves), clusters, model.mixture.n_clusters, reach)
+def _in_part(part: Part, chosen: Incomplete, model: Model, reaches: list[float]) -> list[Integers]:
+    count, clusters, found = len(model.curves), chosen.clusters.astype(np.intp), []
+    channels = points.channels(points.read_rows(part, points.channel_rows(chosen.rows, count)), count)
+    for curves, means, reach in zip(channels, model.curves, reaches, strict=True):
+        x, owners = curves.x, points.owners(curves)
+        if chosen.shifts is not None:
+            x = x - chosen.shifts[owners]
+            if period := means.basis.period:
+                # One cycle before and after, as the points that leave at one end come back at the other.
+                x, owners = (x + period * np.array([[-1], [0], [1]])).ravel(), np.tile(owners, 3)
+                order = np.lexsort((x, owners))
+                x, owners = x[order], owners[order]
+        found.append(_count(means.x, x, owners, clusters, model.mixture.n_clusters, reach))
+    return found
 
 
 def _count(

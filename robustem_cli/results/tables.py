@@ -1,26 +1,26 @@
 """The result tables, as Arrow tables. Clusters are numbered from 1 here."""
 
+import math
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
-from robustem_cli.core.array_types import AnyArray, Integers
-from robustem_cli.core.arrow import from_mask, from_strings, keep_only, number_column
-from robustem_cli.core.x_values import x_column
+from robustem_cli.core.array_types import AnyArray, Floats, Integers
+from robustem_cli.core.arrow import from_integers, from_mask, from_strings, keep_only, number_column
+from robustem_cli.core.x_values import x_column, x_unit
 from robustem_cli.engine.driver import Outcome
-from robustem_cli.fitted.confidence import mean_half_widths
 from robustem_cli.fitted.model import NO_CLUSTER, Labelled, Model
 from robustem_cli.reduction.shards import Shard
 from robustem_cli.results.support import sample_support
-from robustem_cli.workflow.fitting import Fit, with_detail
-from robustem_cli.workflow.trust import Rival
+from robustem_cli.workflow.describing import Channel, Description
+from robustem_cli.workflow.fitting import Fit
 
 # More decimals than these would be noise, and would make large tables twice as slow to write.
 _PROBABILITY_DECIMALS = 9
 _SCORE_DECIMALS = 4
+_SHIFT_DIGITS = 5  # below the leading one of the range of x
 
 
 def table(**columns: Any) -> pa.Table:
@@ -37,15 +37,22 @@ def _column(values: pa.Array | Sequence[Any] | AnyArray) -> pa.Array:
     return from_mask(array) if array.dtype == bool else number_column(array)
 
 
-def labels_table(labelled: Labelled) -> pa.Table:
-    missing = labelled.clusters == NO_CLUSTER
+def labels_table(labelled: Labelled, model: Model) -> pa.Table:
+    missing, shifts = labelled.clusters == NO_CLUSTER, labelled.shifts
     return table(
         id=labelled.ids,
         cluster=number_column(labelled.clusters + 1, missing),
         probability=number_column(labelled.probabilities.round(_PROBABILITY_DECIMALS), missing),
         outlier_score=number_column(labelled.outlier_scores.round(_SCORE_DECIMALS), missing),
         outlier=number_column((labelled.outlier_scores > 1).astype(np.int8), missing).cast(pa.bool_()),
+        **{} if shifts is None else {"shift": number_column(shown_shifts(shifts, model), missing)},
     )
+
+
+def shown_shifts(shifts: Floats, model: Model) -> Floats:
+    unit = x_unit(model.axes)
+    extent = float(np.ptp(model.x)) / unit or 1.0
+    return np.round(shifts / unit, _SHIFT_DIGITS - math.floor(math.log10(extent))) + 0.0
 
 
 def posteriors_table(labelled: Labelled) -> pa.Table:
@@ -57,8 +64,22 @@ def posteriors_table(labelled: Labelled) -> pa.Table:
 
 
 def coefficients_table(model: Model) -> pa.Table:
-    terms, count = model.projection.basis.terms(), model.mixture.n_clusters
-    return table(cluster=_numbers(count, len(terms)), term=terms * count, value=model.coefficients())
+    count, pieces = model.mixture.n_clusters, []
+    for each in model.curves:
+        terms = each.basis.terms()
+        pieces.append(
+            table(cluster=_numbers(count, len(terms)), term=terms * count, value=each.coefficients())
+        )
+    return by_channel(pieces, model)
+
+
+def by_channel(pieces: Sequence[pa.Table], model: Model) -> pa.Table:
+    """One channel's rows after another's. With several, the last column names them."""
+    if not model.channels:
+        return pieces[0]
+    places = np.repeat(np.arange(len(pieces)), [len(each) for each in pieces])
+    names = from_strings(list(model.channels)).take(from_integers(places))
+    return pa.concat_tables(pieces).append_column("channel", names)
 
 
 def stability_table(shard: Shard) -> pa.Table:
@@ -66,38 +87,52 @@ def stability_table(shard: Shard) -> pa.Table:
     return table(id=shard.ids, stability=number_column(values, np.isnan(values)))
 
 
-def means_table(fit: Fit, support: Integers) -> pa.Table:
-    model = fit.model
-    means, half = model.means(), model.half_widths()
-    error = mean_half_widths(model, fit.sample, fit.outcome.tally.sizes, support)
-    return table(
-        cluster=_numbers(*means.shape),
-        x=x_column(np.tile(model.x, len(means)), model.axes),
-        mean=means,
-        lower=means - half,
-        upper=means + half,
-        support=support,
-        mean_lower=means - error,
-        mean_upper=means + error,
+def means_table(fit: Fit, supports: Sequence[Integers]) -> pa.Table:
+    model, pieces = fit.model, []
+    for channel, support in zip(fit.description.channels, supports, strict=True):
+        sizes = (
+            fit.outcome.tally.sizes
+            if model.reduction.is_direct
+            else np.bincount(channel.labels, minlength=len(support))
+        )
+        (lower, upper), (low, high) = (
+            channel.curves.band(),
+            channel.curves.confidence(channel.sums, sizes, support),
+        )
+        columns = {"lower": lower, "upper": upper, "support": support, "mean_lower": low, "mean_upper": high}
+        pieces.append(_mean_columns(channel) | columns)
+    return _mean_rows(pieces, model)
+
+
+def rival_table(model: Model, rival: Description) -> pa.Table:
+    return _mean_rows(
+        [_mean_columns(each) | {"support": sample_support(each)} for each in rival.channels], model
     )
 
 
-def rival_table(fit: Fit, rival: Rival) -> pa.Table:
-    model = with_detail(replace(fit.model, mixture=rival.mixture), fit.sampled, rival.labels)
-    means, x = model.means(), x_column(np.tile(model.x, rival.mixture.n_clusters), model.axes)
-    return table(cluster=_numbers(*means.shape), x=x, mean=means, support=sample_support(fit, rival.labels))
+def _mean_columns(channel: Channel) -> dict[str, AnyArray]:
+    means = channel.curves.means(channel.curves.x)
+    return {"cluster": _numbers(*means.shape), "x": np.tile(channel.curves.x, len(means)), "mean": means}
+
+
+def _mean_rows(pieces: Sequence[dict[str, AnyArray]], model: Model) -> pa.Table:
+    """x is typed last, as all channels must agree on the type."""
+    x = x_column(np.concatenate([each["x"] for each in pieces]), model.axes)
+    return by_channel([table(**each) for each in pieces], model).set_column(1, "x", x)
 
 
 def variances_table(fit: Fit) -> pa.Table:
     model, tally = fit.model, fit.outcome.tally
-    effects, white = (variances.mean(1) for variances in model.variances())
+    effects, white = (variances.mean(1) for variances in model.curves[0].variances())
+    # Channels have units of their own, so no one variance stands for them.
+    several = np.full(len(white), bool(model.channels))
     return table(
         cluster=_numbers(len(white), 1),
         size=tally.sizes,
         proportion=model.mixture.proportions,
-        variance=effects + white,
-        effects_variance=effects,
-        white_variance=white,
+        variance=number_column(effects + white, several),
+        effects_variance=number_column(effects, several),
+        white_variance=number_column(white, several),
         mean_probability=tally.certainty / np.maximum(tally.sizes, 1),
         outliers=tally.n_outliers,
         stability=fit.trust.per_cluster if fit.trust else pa.nulls(len(white), pa.float64()),

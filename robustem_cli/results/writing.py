@@ -41,10 +41,12 @@ class Output:
         return encode_csv(table, self.raw_ids) if self.format == "csv" else table
 
 
-def write_labels(batches: Iterable[Labelled], stream: BinaryIO, output: Output, messages: Messages) -> None:
+def write_labels(
+    model: Model, batches: Iterable[Labelled], stream: BinaryIO, output: Output, messages: Messages
+) -> None:
     with output.writer(stream) as writer:
         for labelled in batches:
-            writer.write(tables.labels_table(labelled))
+            writer.write(tables.labels_table(labelled, model))
     _warn_of_escapes(writer, messages)
 
 
@@ -74,8 +76,8 @@ def write_result(fit: Fit, data: Input, folder: Path, output: Output, messages: 
     batches: dict[str, Iterable[Rows]] = {name: [table] for name, table in small.items()}
     if fit.trust:
         batches["stability"] = fit.shards.map(partial(_stability_rows, output=output))
-    if fit.trust and fit.trust.rival:
-        batches["rival"] = [tables.rival_table(fit, fit.trust.rival)]
+    if fit.rival:
+        batches["rival"] = [tables.rival_table(model, fit.rival)]
     for name, pieces in batches.items():
         with (folder / f"{name}.{output.format}").open("wb") as stream, output.writer(stream) as writer:
             for piece in pieces:
@@ -87,12 +89,12 @@ def _rows_of(
     shard: Shard, model: Model, output: Output
 ) -> tuple[Rows, Rows, list[examples.Example], Incomplete]:
     labelled = model.label(shard)
-    labels, posteriors = tables.labels_table(labelled), tables.posteriors_table(labelled)
+    labels, posteriors = tables.labels_table(labelled, model), tables.posteriors_table(labelled)
     return (
         output.encode(labels),
         output.encode(posteriors),
-        examples.nominate(labelled),
-        Incomplete.of(shard, labelled),
+        examples.nominate(labelled, model),
+        Incomplete.of(shard, labelled, model),
     )
 
 

@@ -3,7 +3,7 @@
 import json
 import math
 import time
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
@@ -13,16 +13,11 @@ from robustem_cli.engine.driver import State
 from robustem_cli.engine.em.control import Evidence, Step
 from robustem_cli.engine.em.convergence import Run
 from robustem_cli.engine.stability.refits import Ensemble
-from robustem_cli.fitted.model import Model
-from robustem_cli.storage.model_file import (
-    decode_mixture,
-    decode_model,
-    encode_mixture,
-    encode_model,
-    stored_document,
-    to_json,
-)
+from robustem_cli.reduction.shards import Reduction
+from robustem_cli.storage.mixtures import decode_mixture, encode_mixture
+from robustem_cli.storage.model_file import current, stored_document, to_json
 from robustem_cli.storage.publishing.folder import staged_file
+from robustem_cli.storage.reductions import decode_reduction, encode_reduction
 
 FORMAT_VERSION = 2
 CHECKPOINT_FILE = "checkpoint.json"
@@ -32,8 +27,9 @@ _INTERVAL_SECONDS = 1.0
 
 @dataclass(frozen=True)
 class Saved:
-    model: Model
+    reduction: Reduction
     state: State
+    comparison: dict[str, Any] | None  # of --match auto
 
 
 def _recorded(options: FitOptions) -> dict[str, Any]:
@@ -51,8 +47,8 @@ class Checkpoint:
         self.saved = self._load() if self._path.exists() else None
         self._write()
 
-    def record(self, model: Model, state: State) -> None:
-        self.saved = Saved(replace(model, mixture=state.run.mixture), state)
+    def record(self, saved: Saved) -> None:
+        self.saved = saved
         self._unsaved = True
         if time.monotonic() - self._written >= _INTERVAL_SECONDS:
             self.flush()
@@ -67,7 +63,8 @@ class Checkpoint:
         if self.saved:
             state = self.saved.state
             progress = {
-                "model": encode_model(self.saved.model),
+                "model": encode_reduction(self.saved.reduction) | encode_mixture(state.run.mixture),
+                "comparison": self.saved.comparison,
                 "iterations": state.run.iterations,
                 "move": state.run.move if math.isfinite(state.run.move) else None,
                 "may_found": state.may_found,
@@ -103,13 +100,17 @@ class Checkpoint:
 def _decode(progress: dict[str, Any]) -> Saved:
     # Version 1 has no refits, and marks a final run as out of iterations, which also skips EM.
     progress = {"final": False, "is_adequate": False, "refits": [], "rival": None, **progress}
-    model, move = decode_model(progress["model"]), progress["move"]
-    run = Run(model.mixture, int(progress["iterations"]), math.inf if move is None else float(move))
+    model, move = current(progress["model"]), progress["move"]
+    reduction = decode_reduction(model)
+    p = reduction.reducer.n_coordinates
+    run = Run(
+        decode_mixture(model, p), int(progress["iterations"]), math.inf if move is None else float(move)
+    )
     evidence = tuple(Evidence(**row) for row in progress["evidence"])
     steps = tuple(Step(**step) for step in progress["steps"])
-    p = model.mixture.covariance.p
     refits = tuple(decode_mixture(each, p) for each in progress["refits"])
     rival = progress["rival"] and decode_mixture(progress["rival"], p)
     ensemble = Ensemble(refits, rival, bool(progress["overruled"])) if refits else None
     may_found, final, is_adequate = (bool(progress[key]) for key in ("may_found", "final", "is_adequate"))
-    return Saved(model, State(run, evidence, steps, may_found, final, is_adequate, ensemble))
+    state = State(run, evidence, steps, may_found, final, is_adequate, ensemble)
+    return Saved(reduction, state, progress.get("comparison"))

@@ -1,9 +1,11 @@
 """What a user should hear about the data and the fit, beyond the result."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from robustem_cli.core.curves import RaggedCurves
-from robustem_cli.core.errors import counted
+from robustem_cli.core.errors import counted, show
 from robustem_cli.core.fit_options import FitOptions
 from robustem_cli.engine.driver import Outcome
 from robustem_cli.reduction import points
@@ -11,6 +13,7 @@ from robustem_cli.reduction.planning import Plan
 from robustem_cli.reduction.resolution import SMOOTH_DIRECTIONS
 from robustem_cli.reduction.survey import SAMPLE_SIZE
 from robustem_cli.workflow.messages import Messages
+from robustem_cli.workflow.planning import Problem
 
 # Levels span orders of magnitude if the highest twentieth of the curves lie this many times above the lowest.
 _WIDE_SPAN = 50
@@ -22,21 +25,32 @@ _TIMES_ANY_OTHER = 3
 _RATING = 12
 
 
-def about_data(name: str, sample: RaggedCurves, options: FitOptions, messages: Messages) -> None:
-    if len(sample.ids) == 1:
+def about_data(name: str, problem: Problem, messages: Messages) -> None:
+    options, channels = problem.options, points.channels(problem.curves, problem.n_channels)
+    if len(channels[0].ids) == 1:
         messages.warn(
             f"{name}: one curve makes no clusters. Cut a series with dates into curves with --cut "
             f"day, week or "
             "year, or check --layout and --id-col"
         )
-    if options.method != "auto" or options.normalize != "none":
-        return
+    if options.method == "auto" and options.normalize == "none":
+        for index, each in enumerate(channels):
+            _about_values(name, _in_channel(problem, index), points.present(each), options, messages)
+
+
+def _in_channel(problem: Problem, index: int) -> str:
+    return f"in the channel {show(problem.channels[index])}, " if problem.channels else ""
+
+
+def _about_values(
+    name: str, where: str, sample: RaggedCurves, options: FitOptions, messages: Messages
+) -> None:
     if options.transform == "none" and (lowest := sample.y.min()) >= 0:
         levels = points.curve_sums(sample, sample.y) / points.lengths(sample)
         low, high = np.quantile(levels, [0.05, 0.95])
         if high > _WIDE_SPAN * low > 0:
             messages.note(
-                f"the curves' levels span orders of magnitude ({low:.3g} to {high:.3g}), so the "
+                f"{where}the curves' levels span orders of magnitude ({low:.3g} to {high:.3g}), so the "
                 f"highest decide "
                 f"the clusters. Try --transform {'log' if lowest > 0 else 'log1p'}"
             )
@@ -45,43 +59,50 @@ def about_data(name: str, sample: RaggedCurves, options: FitOptions, messages: M
             counts = np.sort(np.unique(sample.y, return_counts=True)[1])
             if len(counts) > _RATING and counts[-1] > _TIMES_ANY_OTHER * counts[-2]:
                 messages.warn(
-                    f"{name}: y piles up at a bound: {share:.0%} of the points are {bound:g}. "
+                    f"{name}: {where}y piles up at a bound: {share:.0%} of the points are {bound:g}. "
                     f"Curves that stay "
                     "there may form a cluster of their own; -k sets the number of clusters",
                     fatal_if_strict=False,
                 )
 
 
-def about_plan(plan: Plan, options: FitOptions, n: int, messages: Messages) -> None:
-    basis, determined = plan.projection.basis, plan.projection.rotation.shape[1]
-    messages.note(f"basis: {basis.describe()}")
-    if plan.degree < options.degree:
-        messages.note(
-            f"with {counted(plan.degree + 1, 'distinct x value')}, the degree is {plan.degree}, "
-            f"not {options.degree}"
-        )
-    if determined < (
-        wanted := min(basis.size, SMOOTH_DIRECTIONS) if options.method == "auto" else basis.size
-    ):
-        messages.warn(
-            f"the x values determine only {determined} of the {wanted} basis functions, so the means are "
-            "arbitrary where there are no points. Use fewer --knots, or --knots auto"
-        )
-    if plan.is_too_coarse:
-        remedy = (
-            "a higher --degree, or --basis bspline"
-            if options.basis == "polynomial"
-            else "more --knots, or --knots auto"
-        )
-        messages.warn(
-            "the basis leaves clear structure in the curves unfitted, so the means miss it and clusters that "
-            f"differ in it may be joined. Use {remedy}"
-        )
+def about_plans(plans: Sequence[Plan], problem: Problem, messages: Messages) -> None:
+    options, n = problem.options, problem.survey.n_curves - problem.survey.n_empty
+    if bases := list(dict.fromkeys(each.projection.basis.describe() for each in plans)):
+        messages.note(f"basis: {bases[0]}" + " for the first channel" * (len(bases) > 1))
+    for index, each in enumerate(plans):
+        _about_plan(each, _in_channel(problem, index), options, messages)
     if n > SAMPLE_SIZE:
         start = (
             "the robust EM starts from" if options.method == "paper" else "the search for clusters runs on"
         )
         messages.note(f"{start} a sample of {SAMPLE_SIZE:,} curves; EM then finishes on all {n:,}")
+
+
+def _about_plan(plan: Plan, where: str, options: FitOptions, messages: Messages) -> None:
+    basis, determined = plan.projection.basis, plan.projection.n_coordinates
+    flag = "--harmonics" if basis.period else "--knots"
+    if (degree := vars(basis).get("degree", options.degree)) < options.degree:
+        messages.note(
+            f"{where}with {counted(degree + 1, 'distinct x value')}, "
+            f"the degree is {degree}, not {options.degree}"
+        )
+    wanted = min(basis.size, SMOOTH_DIRECTIONS) if options.method == "auto" else basis.size
+    if determined < wanted:
+        messages.warn(
+            f"{where}the x values determine only {determined} of the {wanted} basis functions, so the means "
+            f"are arbitrary where there are no points. Use fewer {flag}, or {flag} auto"
+        )
+    if plan.is_too_coarse:
+        remedy = (
+            "a higher --degree, or --basis bspline"
+            if options.basis == "polynomial"
+            else f"more {flag}, or {flag} auto"
+        )
+        messages.warn(
+            f"{where}the basis leaves clear structure in the curves unfitted, so the means miss it and "
+            f"clusters that differ in it may be joined. Use {remedy}"
+        )
 
 
 def about_outcome(outcome: Outcome, options: FitOptions, messages: Messages) -> None:

@@ -3,45 +3,34 @@
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from robustem_cli.core.array_types import Floats, Integers
-from robustem_cli.core.clock import DAY
-from robustem_cli.core.curves import Axes, Part, RaggedCurves, Source
-from robustem_cli.core.errors import RobustemError, counted
+from robustem_cli.core.array_types import Integers
+from robustem_cli.core.curves import Part, Source
+from robustem_cli.core.errors import RobustemError, counted, show
 from robustem_cli.core.fit_options import FitOptions
-from robustem_cli.core.x_values import parse_knots, show_x
 from robustem_cli.engine.driver import Outcome, State, fit_mixture
 from robustem_cli.engine.em.candidate import assess
-from robustem_cli.engine.em.control import Settings
-from robustem_cli.engine.em.population import Sample
-from robustem_cli.engine.model.mixture import Mixture
 from robustem_cli.execution.base import Collection
 from robustem_cli.execution.processes import on_processes
 from robustem_cli.execution.threads import Threads
 from robustem_cli.fitted.model import Model
 from robustem_cli.reduction import points
-from robustem_cli.reduction.guards import guards_for
-from robustem_cli.reduction.planning import Plan, plan
 from robustem_cli.reduction.projection import Projection
-from robustem_cli.reduction.resolution import mean_detail
-from robustem_cli.reduction.shards import Shard, ShardedCurves, reduce_part
-from robustem_cli.reduction.survey import DISTINCT_LIMIT, Survey, canonical, survey_parts
-from robustem_cli.storage.checkpoint import Checkpoint
-from robustem_cli.workflow import advice
+from robustem_cli.reduction.shards import Reduction, Shard, ShardedCurves
+from robustem_cli.reduction.survey import Brief, Survey, survey_parts
+from robustem_cli.storage.checkpoint import Checkpoint, Saved
+from robustem_cli.workflow import advice, copies
+from robustem_cli.workflow.choosing import Start, start
+from robustem_cli.workflow.describing import Description, describe, sampled_curves, with_rare_members
 from robustem_cli.workflow.messages import Messages
+from robustem_cli.workflow.planning import Problem, prepare
 from robustem_cli.workflow.trust import Trust, judge
-
-# Where the curves have x values of their own, the means are tabulated at this many, or one per
-# basis function.
-_TABULATED = 200
-# Where few curves are seen, EM creeps on for hundreds of iterations that change no label. The default
-# tolerance also stops it at this gain in log-likelihood per point.
-_LEAST_GAIN = 1e-5
 
 
 @dataclass(frozen=True)
@@ -58,9 +47,10 @@ class Fit:
     model: Model
     outcome: Outcome  # its clusters are in the model's order
     shards: Collection[Shard]
-    sample: Sample
-    sampled: RaggedCurves  # the sample's points, in its order
+    description: Description
     trust: Trust | None  # None without refits
+    rival: Description | None
+    comparison: dict[str, Any] | None  # of --match auto, as summary.json has it
 
 
 def survey_input(
@@ -70,9 +60,17 @@ def survey_input(
     messages: Messages,
     with_digest: bool = False,
 ) -> Input:
-    survey = survey_parts(parts, options.seed, options.normalize, with_digest)
+    survey = survey_parts(
+        parts, Brief(options.seed, options.normalize, len(source.channels) or 1, with_digest)
+    )
     if survey is None or survey.n_empty == survey.n_curves:
         raise RobustemError(f"{source.name}: no curve has a point. Check that the right columns are read.")
+    for name, own in zip(source.channels, points.channels(survey.sample, len(survey.x_values)), strict=False):
+        if not len(own.y):
+            raise RobustemError(
+                f"{source.name}: the channel {show(name)} has no point in any of "
+                f"{counted(len(own.ids), 'curve')}. Leave it out with --y-col or --where."
+            )
     span = f"{survey.shortest:,} to " * (survey.shortest < survey.longest) + counted(survey.longest, "point")
     messages.note(
         f"{source.layout}: {counted(survey.n_curves, 'curve')} {source.columns}".rstrip() + f", {span} each"
@@ -99,69 +97,72 @@ def fit(
     messages: Messages,
     checkpoint_folder: Path | None = None,
 ) -> Fit:
-    survey, axes = data.survey, data.source.axes
-    n = survey.n_curves - survey.n_empty
+    source, survey = data.source, data.survey
+    problem, n = Problem(survey, source.axes, source.channels, options), survey.n_curves - survey.n_empty
     checkpoint = Checkpoint(checkpoint_folder, survey.digest, options) if checkpoint_folder else None
-    saved = checkpoint.saved if checkpoint else None
-    curves = canonical(survey.sample)
-    with _blaming(data.source.name):
+    spread = partial(on_processes, workers)
+    with _blaming(source.name):
         _check_counts(options, n)
-        positions = None if options.knot_positions is None else parse_knots(options.knot_positions, axes)
-        if saved:
-            planned = Plan(saved.model.projection, options.degree)
+        advice.about_data(source.name, problem, messages)
+        if checkpoint and (saved := checkpoint.saved):
+            begun = Start(saved.reduction, (), saved.state, saved.comparison)
+            messages.on_note(
+                f"resuming from {checkpoint_folder}, after iteration {len(saved.state.steps) - 1}"
+            )
         else:
-            planned = plan(survey, curves, options, positions, partial(show_x, axes=axes))
-    projection = planned.projection
-    advice.about_data(data.source.name, curves, options, messages)
-    advice.about_plan(planned, options, n, messages)
-    if saved:
-        messages.on_note(f"resuming from {checkpoint_folder}, after iteration {len(saved.state.steps) - 1}")
-    shards = data.parts.hold(partial(reduce_part, projection=projection, normalize=options.normalize))
-    rows, blocks = zip(*projection.reduce(curves), strict=True)
-    sample = Sample.of(blocks, workers.pool.map)
-    x = _tabulation_points(survey, projection, axes)
-
-    def as_model(mixture: Mixture) -> Model:
-        return Model(projection, mixture, options.normalize, axes, x, transform=options.transform)
+            begun = start(problem, messages, workers.pool.map, spread)
+    reduction = begun.reduction
+    advice.about_plans(begun.plans, problem, messages)
+    shards = data.parts.hold(reduction.shard)
 
     def record(state: State) -> None:
         if checkpoint:
-            checkpoint.record(as_model(state.run.mixture), state)
+            checkpoint.record(Saved(reduction, state, begun.comparison))
 
     try:
-        with _blaming(data.source.name):
-            settings, resumed = _settings(options, projection, curves, n), saved.state if saved else None
+        with _blaming(source.name):
+            prepared = prepare(problem, reduction, workers.pool.map)
             outcome = fit_mixture(
                 ShardedCurves(shards, n),
-                sample,
-                settings,
+                prepared.sample,
+                prepared.settings,
                 messages.on_step,
                 record,
-                resumed,
+                begun.state,
                 messages.on_refit,
-                partial(on_processes, workers),
+                spread,
             )
             if not math.isfinite(outcome.tally.log_likelihood):
                 raise FloatingPointError("the likelihood is not finite")
     finally:
         if checkpoint:
             checkpoint.flush()
-    outcome = outcome.reordered(_by_size(outcome, projection))
+    outcome = outcome.reordered(_by_size(outcome, reduction))
     advice.about_outcome(outcome, options, messages)
-    model, result, trust = as_model(outcome.mixture), assess(sample, outcome.mixture), None
-    sampled = curves if len(rows) == 1 else points.select(curves, np.concatenate(rows))
-    if options.method == "auto":
-        model = with_detail(model, sampled, result.labels)
+    mixture, sampled = outcome.mixture, sampled_curves(problem, prepared)
+    result, trust, rival = assess(prepared.sample, mixture), None, None
+    members = with_rare_members(
+        sampled, result.labels, outcome.tally.sizes, mixture, reduction, data.parts, shards
+    )
+    description = describe(problem, prepared, mixture, *members)
+    curves = tuple(each.curves for each in description.channels)
+    model = Model(
+        reduction,
+        mixture,
+        source.axes,
+        curves,
+        {},
+        options.transform,
+        source.channels,
+        description.shift_centres,
+    )
+    if options.match == "values" and options.method == "auto" and (hint := copies.hint(model)):
+        messages.note(hint)
     if outcome.ensemble:
-        shards, trust = judge(shards, sample, result, outcome, outcome.ensemble)
-    return Fit(model, outcome, shards, sample, sampled, trust)
-
-
-def with_detail(model: Model, sampled: RaggedCurves, labels: Integers) -> Model:
-    projection = model.projection
-    if projection.rotation.shape[1] == projection.basis.size:
-        return model
-    return replace(model, detail=mean_detail(projection, sampled, labels, model.mixture.n_clusters))
+        shards, trust = judge(shards, prepared.sample, result, outcome, outcome.ensemble)
+        if trust.rival:
+            rival = describe(problem, prepared, trust.rival.mixture, sampled, trust.rival.labels)
+    return Fit(model, outcome, shards, description, trust, rival, begun.comparison)
 
 
 @contextmanager
@@ -189,36 +190,8 @@ def _check_counts(options: FitOptions, n: int) -> None:
         )
 
 
-def _settings(options: FitOptions, projection: Projection, sample: RaggedCurves, n: int) -> Settings:
-    chosen, is_default = options.noise != "auto", options.method == "auto"
-    return Settings(
-        options.method,
-        options.noise.removesuffix("-t") if chosen else None,
-        options.noise.endswith("-t") if chosen else None,
-        *options.cluster_range,
-        min_size=options.min_cluster_size,
-        # The engine measures a move as a norm over the reference curve's points, not per point.
-        tol=options.tolerance(n) * math.sqrt(projection.reference_points),
-        least_gain=_LEAST_GAIN * len(sample.y) / len(sample.ids) * (is_default and options.tol is None),
-        refits=options.stability if isinstance(options.stability, int) else None,
-        max_iter=options.max_iter,
-        seed=options.seed,
-        guards=guards_for(projection, sample) if is_default else None,
-    )
-
-
-def _tabulation_points(survey: Survey, projection: Projection, axes: Axes) -> Floats:
-    x = survey.x_values
-    if len(x) <= (DISTINCT_LIMIT if len(projection.grid) or len(x) <= 2 * survey.longest else _TABULATED):
-        return x
-    if len(projection.grid):
-        return np.unique(projection.grid)
-    even = np.linspace(x[0], x[-1], max(_TABULATED, projection.basis.size))
-    step = DAY if axes.x_kind == "date" else 1
-    return even if axes.x_kind == "number" or (x % step).any() else np.unique(np.rint(even / step) * step)
-
-
-def _by_size(outcome: Outcome, projection: Projection) -> Integers:
+def _by_size(outcome: Outcome, reduction: Reduction) -> Integers:
     """Falling size; among equals, the mean curve that starts lower. Rounded, as equal starts do occur."""
-    coefficients = np.round(outcome.mixture.means @ projection.rotation.T, 6)
+    reducer, means = reduction.reducer, outcome.mixture.means
+    coefficients = np.round(means @ reducer.rotation.T if isinstance(reducer, Projection) else means, 6)
     return np.lexsort([*coefficients.T[::-1], -outcome.tally.sizes])

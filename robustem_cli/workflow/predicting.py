@@ -11,7 +11,7 @@ from robustem_cli.core.x_values import show_x
 from robustem_cli.execution.threads import Threads
 from robustem_cli.fitted.model import NO_CLUSTER, Labelled, Model
 from robustem_cli.reading.assembly.pointwise import sort_points
-from robustem_cli.reading.assembly.rowwise import grid_batches
+from robustem_cli.workflow.channel_order import with_channels
 from robustem_cli.workflow.fitting import relay_reading
 from robustem_cli.workflow.messages import Messages
 from robustem_cli.workflow.transforms import transformed
@@ -33,7 +33,8 @@ class _Turned:
             turned = curves.x - self.period * np.floor((curves.x - self.low) / self.period)
             x = np.where((curves.x > self.high) | (curves.x < self.low), turned, curves.x)
             if isinstance(curves, GridCurves):
-                yield from grid_batches(curves.ids, x, curves.y)
+                order = np.argsort(x, kind="stable")
+                yield GridCurves(curves.ids, x[order], curves.y[:, order])
             else:
                 owners = np.repeat(np.arange(len(curves.ids)), np.diff(curves.offsets))
                 yield sort_points(curves.ids, owners, x, curves.y)
@@ -42,7 +43,7 @@ class _Turned:
 def predict(model: Model, source: Source, workers: Threads, messages: Messages) -> Iterator[Labelled]:
     """Points outside the fitted range are left out, with a warning at the end."""
     fitted, given = _KINDS[model.axes.x_kind], _KINDS[source.axes.x_kind]
-    basis = model.projection.basis
+    low, high = model.x[[0, -1]]
     if fitted != given:
         raise RobustemError(
             f"{source.name}: its x values are {given}, but the model was fitted on {fitted}. "
@@ -50,16 +51,16 @@ def predict(model: Model, source: Source, workers: Threads, messages: Messages) 
         )
     relay_reading(source, messages)
     n = outside = unlabelled = 0
-    parts = transformed(source, model.transform).parts
-    if source.period and basis.x_max - basis.x_min <= source.period:
-        parts = [_Turned(part, basis.x_min, basis.x_max, source.period) for part in parts]
+    parts = transformed(with_channels(source, model.channels, messages), model.transform).parts
+    if source.period and high - low <= source.period:
+        parts = [_Turned(part, low, high, source.period) for part in parts]
     for labelled in workers.share(parts).map(model.label_part):
         n += len(labelled.ids)
         outside += labelled.n_outside
         unlabelled += int((labelled.clusters == NO_CLUSTER).sum())
         yield labelled
     messages.note(f"{source.layout}: {counted(n, 'curve')} {source.columns}".rstrip())
-    span = f"the fitted range of x, {show_x(basis.x_min, model.axes)} to {show_x(basis.x_max, model.axes)}"
+    span = f"the fitted range of x, {show_x(low, model.axes)} to {show_x(high, model.axes)}"
     if outside and unlabelled == n:
         raise RobustemError(
             f"{source.name}: every point lies outside {span}. Give x in the units of the fit."

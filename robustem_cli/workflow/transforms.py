@@ -17,7 +17,10 @@ def transformed(source: Source, transform: str) -> Source:
     if transform == "none":
         return source
     return replace(
-        source, parts=[_Transformed(part, transform, source.name, source.axes) for part in source.parts]
+        source,
+        parts=[
+            _Transformed(part, transform, source.name, source.axes, source.channels) for part in source.parts
+        ],
     )
 
 
@@ -27,6 +30,7 @@ class _Transformed:
     transform: str
     name: str
     axes: Axes
+    channels: tuple[str, ...]
 
     def batches(self) -> Iterator[Curves]:
         function, bound = _FUNCTIONS[self.transform]
@@ -41,9 +45,10 @@ class _Transformed:
         else:
             row, column = int(np.searchsorted(curves.offsets, point, "right")) - 1, point
         y = curves.y.flat[point]
+        what = self.channels[row % len(self.channels)] if self.channels else self.axes.y_name
         remedy = "Use --transform log1p" if y > -1 else "Drop --transform"
         return RobustemError(
-            f"{self.name}: the curve {show(curves.ids[row])} has {self.axes.y_name} = {y:g} at "
+            f"{self.name}: the curve {show(curves.ids[row])} has {what} = {y:g} at "
             f"{self.axes.x_name} = {show_x(curves.x[column], self.axes)}, and --transform "
             f"{self.transform} needs "
             f"values above {bound}. {remedy}, or --na {y:g} if it marks a missing point."

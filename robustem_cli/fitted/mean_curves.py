@@ -1,0 +1,35 @@
+"""What the result tables may ask about one channel's mean curves."""
+
+from typing import Any, Protocol
+
+from robustem_cli.bases.base import Basis
+from robustem_cli.core.array_types import Floats, Integers
+
+
+class MeanCurves(Protocol):
+    """K curves in the units of y. Arrays are (K, len(x))."""
+
+    @property
+    def basis(self) -> Basis: ...
+
+    @property
+    def x(self) -> Floats:
+        """Where they are tabulated."""
+
+    @property
+    def grid(self) -> Floats:
+        """The x values of a complete curve; empty if the curves share none."""
+
+    def coefficients(self) -> Floats:
+        """(K, terms), for the basis's terms()."""
+
+    def means(self, x: Floats) -> Floats: ...
+
+    def variances(self) -> tuple[Floats, Floats]:
+        """Of a curve's own smooth deviation, and of the noise of its points."""
+
+    def band(self) -> tuple[Floats, Floats]:
+        """The lower and upper edge around 95% of a cluster's points."""
+
+    def confidence(self, sums: Any, sizes: Integers, support: Integers) -> tuple[Floats, Floats]:
+        """The edges of a pointwise 95% band of the mean, from a sample's `sums` scaled to these `sizes`."""

@@ -1,0 +1,83 @@
+"""Choosing the few joint directions of several channels that the mixture lives in."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from robustem_cli.core.array_types import Floats
+from robustem_cli.core.curves import RaggedCurves
+from robustem_cli.engine.em.candidate import assess
+from robustem_cli.engine.em.control import SMALLEST_CLUSTER
+from robustem_cli.engine.em.population import Sample
+from robustem_cli.engine.model.mixture import Mixture
+from robustem_cli.engine.search.gaps import divide
+from robustem_cli.reduction import points
+from robustem_cli.reduction.channels import Channels
+from robustem_cli.reduction.fixed_labels import fit_labelled
+from robustem_cli.reduction.guards import guards_for
+from robustem_cli.reduction.reducer import Reducer
+
+# Principal components, as many as one channel has smooth directions; and at most as many again that
+# separate groups.
+_COMPONENTS = 20
+# Curves that decide them.
+_ANALYSED = 1500
+# A channel's noise counts as at least this share of its variance, or a smooth one would drown the rest.
+_LEAST_NOISE = 0.03
+# A curve this many times as far out as the typical one would take a component for itself.
+_WILD = 3.0
+
+
+def plan_channels(reducers: Sequence[Reducer], sample: RaggedCurves) -> Channels:
+    own = points.channels(points.spaced(sample, _ANALYSED, len(reducers)), len(reducers))
+    scores, noises, roundings, gaps = zip(*map(_one_channel, reducers, own), strict=True)
+    # In units in which each channel has a variance of 1 in all, however many points it has.
+    totals = np.array(
+        [_typical(each) + noise * each.shape[1] for each, noise in zip(scores, noises, strict=True)]
+    )
+    joint = np.hstack([each / np.sqrt(total) for each, total in zip(scores, totals, strict=True)])
+    sizes = np.linalg.norm(joint, axis=1, keepdims=True)
+    joint /= np.maximum(sizes / (_WILD * np.median(sizes) or 1), 1)
+    directions = np.linalg.eigh(joint.T @ joint)[1][:, ::-1][:, :_COMPONENTS]
+    ends = np.cumsum([each.shape[1] for each in scores])
+    for end, found in zip(ends, gaps, strict=True):
+        padded = np.pad(found, [(0, 0), (end - found.shape[1], ends[-1] - end)])
+        directions = _extended(directions, padded)
+
+    spreads = totals / [each.reference_points for each in reducers]
+    weights = 1 / np.sqrt(np.maximum(noises, _LEAST_NOISE * spreads))
+    weights /= np.sqrt((weights**2 @ totals) / sum(each.reference_points for each in reducers))
+    scaling = np.repeat(weights * np.sqrt(totals), np.diff(ends, prepend=0))
+    loadings = np.linalg.qr(directions * scaling[:, None])[0]
+    return Channels(
+        tuple(reducers), weights, tuple(np.split(loadings, ends[:-1])), float(max(weights**2 * roundings))
+    )
+
+
+def _one_channel(reducer: Reducer, curves: RaggedCurves) -> tuple[Floats, float, float, Floats]:
+    """Each curve's expected coordinates, the white and the rounding variance, and directions across gaps."""
+    scores = np.zeros((len(curves.ids), reducer.n_coordinates))
+    if not (reduced := reducer.reduce(curves)):
+        return scores, 1.0, 0.0, scores[:0]
+    rows, sample = np.concatenate([rows for rows, _ in reduced]), Sample.of(block for _, block in reduced)
+    guards = guards_for(reducer, points.present(curves), sample)
+    family = fit_labelled(sample, np.zeros(len(rows), np.intp), 1, guards)[0]
+    seen = assess(sample, Mixture(np.ones(1), replace(family, guards=None))).coefficients - family.means
+    scores[rows] = seen
+    means = np.array([seen[group].mean(0) for group in divide(seen, SMALLEST_CLUSTER, guards.least_variance)])
+    return scores, float(family.covariance.white[0]), guards.least_variance, means[1:] - means[0]
+
+
+def _typical(scores: Floats) -> float:
+    squares = (scores**2).sum(1)
+    return float(np.median(squares[squares > 0])) if squares.any() else 0.0
+
+
+def _extended(directions: Floats, wanted: Floats) -> Floats:
+    """The orthonormal columns, with those of the `wanted` rows that they do not hold for the most part."""
+    for each in wanted:
+        left = each - directions @ (each @ directions)
+        if left @ left > each @ each / 4 and directions.shape[1] < 2 * _COMPONENTS:
+            directions = np.column_stack([directions, left / np.linalg.norm(left)])
+    return directions

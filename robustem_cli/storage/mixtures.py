@@ -1,0 +1,62 @@
+"""A mixture as plain JSON."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from robustem_cli.engine.model.covariance import Covariance
+from robustem_cli.engine.model.families.gaussian import Gaussian, Guards
+from robustem_cli.engine.model.mixture import Mixture
+from robustem_cli.engine.model.noise import NOISE_MODELS
+from robustem_cli.engine.model.student import Tails
+from robustem_cli.storage.fields import array, require
+
+
+def encode_mixture(mixture: Mixture) -> dict[str, Any]:
+    family, covariance = Gaussian.of(mixture), mixture.covariance
+    return {
+        "noise": {
+            "name": family.label,
+            "covariance": family.noise.name,
+            "smooth_freedom": family.tails.smooth if math.isfinite(family.tails.smooth) else None,
+            "rough_freedom": family.tails.rough if math.isfinite(family.tails.rough) else None,
+            "shared_parameters": covariance.shared_parameters,
+            "own_parameters": covariance.own_parameters,
+            "misfit": family.misfit.tolist(),
+            "white": covariance.white.tolist(),
+            "effects": None if covariance.effects is None else covariance.effects.tolist(),
+        },
+        "proportions": mixture.proportions.tolist(),
+        "means": mixture.means.tolist(),
+        "guards": family.guards and vars(family.guards) | {"prior": family.guards.prior.tolist()},
+    }
+
+
+def decode_mixture(document: dict[str, Any], p: int) -> Mixture:
+    noise = document["noise"]
+    proportions, white = array(document, "proportions", None), array(noise, "white", None)
+    require(
+        (proportions > 0).all() and abs(proportions.sum() - 1) < 1e-6, "the proportions do not add up to 1"
+    )
+    require(len(white) in (1, len(proportions)) and (white > 0).all(), "the white variances are invalid")
+    effects = None if noise["effects"] is None else array(noise, "effects", len(white), p, p)
+    covariance = Covariance(
+        p, effects, white, float(array(noise, "shared_parameters")), float(array(noise, "own_parameters"))
+    )
+    np.linalg.cholesky(covariance.matrices)
+    freedoms = [
+        math.inf if noise[key] is None else float(noise[key]) for key in ("smooth_freedom", "rough_freedom")
+    ]
+    require(all(freedom > 0 for freedom in freedoms), "the degrees of freedom are not positive")
+    misfit = array(noise, "misfit", 2, None)
+    require(misfit.shape[1] in (1, len(proportions)) and misfit.min() >= 1, "the misfit is invalid")
+    if (guards := document["guards"]) is not None:
+        guards = Guards(
+            float(array(guards, "least_variance")),
+            float(array(guards, "most_variance")),
+            array(guards, "prior", p, p),
+        )
+    require(noise["covariance"] in NOISE_MODELS, "the noise model is unknown")
+    means, model = array(document, "means", len(proportions), p), NOISE_MODELS[noise["covariance"]]
+    return Mixture(proportions, Gaussian(means, covariance, model, Tails(*freedoms), misfit, guards))

@@ -1,0 +1,127 @@
+"""A Reduction as plain JSON."""
+
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from robustem_cli.bases import KINDS
+from robustem_cli.bases.base import Basis
+from robustem_cli.core.fit_options import MAX_BASIS_SIZE, MAX_DEGREE, NORMALIZATIONS
+from robustem_cli.reduction.channels import Channels
+from robustem_cli.reduction.patterns import TAPS, Kernels, Patterns
+from robustem_cli.reduction.projection import Projection
+from robustem_cli.reduction.reducer import Reducer
+from robustem_cli.reduction.shards import Reduction
+from robustem_cli.reduction.shifts.alignment import Alignment
+from robustem_cli.reduction.shifts.cells import Cells
+from robustem_cli.reduction.shifts.templates import Templates
+from robustem_cli.storage.fields import array, number, positive, require
+
+
+def encode_reduction(reduction: Reduction) -> dict[str, Any]:
+    document = {"normalize": reduction.normalize, "match": reduction.match}
+    return (
+        document
+        | ({"alignment": _plain(asdict(reduction.alignment))} if reduction.alignment else {})
+        | _encode_reducer(reduction.reducer)
+    )
+
+
+def decode_reduction(document: dict[str, Any]) -> Reduction:
+    match, reducer = document.get("match", "values"), _decode_reducer(document)
+    require(document["normalize"] in NORMALIZATIONS, "the normalisation is unknown")
+    require(match in ("values", "shift", "pattern"), "the match is unknown")
+    alignment = _decode_alignment(document["alignment"], len(reducer.ranges)) if match == "shift" else None
+    return Reduction(reducer, document["normalize"], match, alignment)
+
+
+def _encode_reducer(reducer: Reducer) -> dict[str, Any]:
+    if isinstance(reducer, Channels):
+        return {"joint": _plain(vars(reducer) | {"reducers": list(map(_encode_reducer, reducer.reducers))})}
+    if isinstance(reducer, Patterns):
+        return {"patterns": _plain(asdict(reducer))}
+    assert isinstance(reducer, Projection)
+    return encode_projection(reducer)
+
+
+def _decode_reducer(document: dict[str, Any]) -> Reducer:
+    if "joint" in document:
+        return _decode_channels(document["joint"])
+    return _decode_patterns(document["patterns"]) if "patterns" in document else decode_projection(document)
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _plain(each) for key, each in value.items()}
+    if isinstance(value, list | tuple):
+        return list(map(_plain, value))
+    return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
+
+
+def encode_projection(projection: Projection) -> dict[str, Any]:
+    names = ("offset", "scale", "reference_points", "centre", "rotation", "grid")
+    return {
+        "basis": vars(projection.basis),
+        "projection": {name: _plain(getattr(projection, name)) for name in names},
+    }
+
+
+def decode_projection(document: dict[str, Any]) -> Projection:
+    basis, fields = decode_basis(document["basis"]), document["projection"]
+    centre, rotation = array(fields, "centre", basis.size), array(fields, "rotation", basis.size, None)
+    offset, scale, points = (
+        number(fields, "offset"),
+        positive(fields, "scale"),
+        number(fields, "reference_points"),
+    )
+    return Projection(basis, array(fields, "grid", None), offset, scale, centre, rotation, points)
+
+
+def decode_basis(fields: dict[str, Any]) -> Basis:
+    kind, low, high = fields["kind"], number(fields, "x_min"), number(fields, "x_max")
+    if kind == "fourier":
+        require(fields["harmonics"] in range(MAX_BASIS_SIZE), "the harmonics are invalid")
+        return KINDS[kind](kind, int(fields["harmonics"]), positive(fields, "period"), low, high)
+    knots = array(fields, "knots", None)
+    require(kind in KINDS and fields["degree"] in range(MAX_DEGREE + 1), "the basis is unknown")
+    require((np.diff([low, *knots, high]) >= 0).all(), "the knots are out of order")
+    return KINDS[kind](kind, int(fields["degree"]), tuple(knots.tolist()), low, high)
+
+
+def _decode_channels(fields: dict[str, Any]) -> Channels:
+    reducers, p = tuple(map(_decode_reducer, fields["reducers"])), len(fields["loadings"][0][0])
+    each = zip(reducers, fields["loadings"], strict=True)
+    loadings = tuple(array({"loadings": own}, "loadings", reducer.n_coordinates, p) for reducer, own in each)
+    require(((weights := array(fields, "weights", len(reducers))) > 0).all(), "the weights are not positive")
+    return Channels(reducers, weights, loadings, number(fields, "least_variance"))
+
+
+def _decode_patterns(fields: dict[str, Any]) -> Patterns:
+    own = fields["kernels"]
+    dilations = array(own, "dilations", None).astype(np.intp)
+    weights = array(own, "weights", len(dilations), None, TAPS)
+    thresholds = array(own, "thresholds", *weights.shape[:2], None)
+    kernels = Kernels(
+        positive(own, "step"), number(own, "offset"), positive(own, "scale"), dilations, weights, thresholds
+    )
+    return Patterns(
+        kernels, array(fields, "centre", thresholds.size), array(fields, "loadings", thresholds.size, None)
+    )
+
+
+def _decode_alignment(fields: dict[str, Any], n_channels: int) -> Alignment:
+    own, grid = fields["templates"], fields["templates"]["cells"]
+    count, reach = int(positive(grid, "count")), int(positive(grid, "reach"))
+    require(0 < reach <= count, "the reach is invalid")
+    cells = Cells(number(grid, "start"), positive(grid, "step"), count, reach, bool(grid["is_periodic"]))
+    values = array(own, "values", None, n_channels, cells.width)
+    require(((scales := array(fields, "scales", n_channels)) > 0).all(), "the scales are not positive")
+    return Alignment(
+        Templates(cells, values, positive(own, "spread"), positive(own, "independence")),
+        array(fields, "offsets", len(values)),
+        scales,
+        array(fields, "ranges", n_channels, 2),
+        array(fields, "lattice", None),
+        number(fields, "most"),
+    )

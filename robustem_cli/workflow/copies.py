@@ -1,0 +1,39 @@
+"""Noticing that clusters are one shape at different times."""
+
+import numpy as np
+
+from robustem_cli.fitted.model import Model
+
+# Places at which the means are compared, and the largest lag as a share of them.
+_PLACES = 120
+_REACH = 0.4
+# A mean is a copy of another if a lag removes all but this share of their squared difference.
+_LEFT = 0.1
+# The hint needs this share of the curves in clusters that have a copy.
+_MOST = 0.5
+# With fewer x values, almost any bump is a copy of another.
+_FEWEST_X = 8
+
+
+def hint(model: Model) -> str | None:
+    x, count = model.x, model.mixture.n_clusters
+    if count == 1 or len(x) < _FEWEST_X:
+        return None
+    means = np.stack([each.means(np.linspace(x[0], x[-1], _PLACES)) for each in model.curves], axis=1)
+    means /= np.maximum(means.std(axis=(0, 2), keepdims=True), np.finfo(float).tiny)
+    lags = np.arange(round(_REACH * _PLACES))
+    # Beyond its ends, a mean keeps its value.
+    later = means[:, :, np.maximum(np.arange(_PLACES) - lags[:, None], 0)].swapaxes(1, 2)
+    # A level is left out, or parallel lines would be copies.
+    later = (later - later.mean(3, keepdims=True)).reshape(count, len(lags), -1)
+    squares = (later**2).sum(2)
+    distances = squares[:, :, None] + squares[:, 0] - 2 * later @ later[:, 0].T
+    differs = distances[:, 0] > _LEFT * squares[:, 0]
+    copies = differs & (distances.min(1) < _LEFT * distances[:, 0])
+    clusters = np.flatnonzero(copies.any(0) | copies.any(1))
+    if model.mixture.proportions[clusters].sum() < _MOST:
+        return None
+    return (
+        f"{len(clusters)} of the {count} clusters are shifted copies of one another. If the timing does not "
+        "matter, try --match shift"
+    )

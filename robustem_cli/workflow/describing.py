@@ -1,0 +1,157 @@
+"""The clusters' mean curves: the mixture's own, or else fitted to the curves that it labelled."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from robustem_cli.core.array_types import Floats, Integers
+from robustem_cli.core.clock import DAY
+from robustem_cli.core.curves import Axes, Part, RaggedCurves
+from robustem_cli.engine.em.population import Sample, total_sums
+from robustem_cli.engine.model.families.gaussian import Gaussian
+from robustem_cli.engine.model.mixture import Mixture
+from robustem_cli.engine.stability.votes import likeliest
+from robustem_cli.execution.base import Collection
+from robustem_cli.fitted.gaussian_curves import GaussianCurves
+from robustem_cli.fitted.mean_curves import MeanCurves
+from robustem_cli.reduction import points
+from robustem_cli.reduction.channels import Channels
+from robustem_cli.reduction.fixed_labels import fit_labelled
+from robustem_cli.reduction.guards import guards_for
+from robustem_cli.reduction.projection import Projection
+from robustem_cli.reduction.resolution import mean_detail
+from robustem_cli.reduction.shards import Reduction, Shard
+from robustem_cli.reduction.shifts.learning import centres
+from robustem_cli.reduction.survey import DISTINCT_LIMIT
+from robustem_cli.workflow.planning import Prepared, Problem
+
+# Where the curves have x values of their own, the means are tabulated at this many, or one per
+# basis function.
+_TABULATED = 200
+# A cluster with fewer curves in the sample gets so many more from the input, to draw its mean from.
+_ENOUGH = 30
+
+
+@dataclass(frozen=True)
+class Channel:
+    curves: MeanCurves
+    sampled: RaggedCurves  # that show them, aligned
+    labels: Integers  # of those
+    sums: Any  # the family's, over those
+
+
+@dataclass(frozen=True)
+class Description:
+    channels: tuple[Channel, ...]
+    shift_centres: Floats | None = None  # (K,) see Model
+
+
+def sampled_curves(problem: Problem, prepared: Prepared) -> RaggedCurves:
+    """The sample's points, in the order of its blocks."""
+    if len(prepared.sample.blocks) == 1:
+        return problem.curves
+    return points.select(problem.curves, points.channel_rows(prepared.rows, problem.n_channels))
+
+
+def describe(
+    problem: Problem, prepared: Prepared, mixture: Mixture, curves: RaggedCurves, labels: Integers
+) -> Description:
+    """`labels` are those that the mixture gives to the `curves`."""
+    reduction, count = prepared.reduction, mixture.n_clusters
+    if reduction.is_direct:
+        [projection] = _projections(problem, reduction)
+        own = _gaussian_curves(problem, 0, projection, Gaussian.of(mixture), curves, labels)
+        return Description((Channel(own, curves, labels, total_sums(prepared.sample, mixture).family),))
+    middles = None
+    if alignment := reduction.alignment:
+        matches = alignment.match(curves)
+        shifts = alignment.shifts(matches)
+        middles = centres(shifts, labels, count, alignment.templates.cells.period)
+        curves = alignment.moved(curves, matches, alignment.centred(shifts, middles[labels]))
+    channels = []
+    each_channel = zip(
+        _projections(problem, reduction), points.channels(curves, problem.n_channels), strict=True
+    )
+    for index, (projection, seen) in enumerate(each_channel):
+        rows, blocks = zip(*projection.reduce(seen), strict=True)
+        order, sample = np.concatenate(rows), Sample.of(blocks)
+        seen, own_labels = points.select(seen, order), labels[order]
+        family, sums = fit_labelled(sample, own_labels, count, guards_for(projection, seen, sample))
+        own = _gaussian_curves(problem, index, projection, family, seen, own_labels)
+        channels.append(Channel(own, seen, own_labels, sums))
+    return Description(tuple(channels), middles)
+
+
+def with_rare_members(
+    curves: RaggedCurves,
+    labels: Integers,
+    sizes: Integers,
+    mixture: Mixture,
+    reduction: Reduction,
+    parts: Collection[Part],
+    shards: Collection[Shard],
+) -> tuple[RaggedCurves, Integers]:
+    """The sample's curves and labels, with the first members in the input of clusters that it hardly has."""
+    sampled = np.bincount(labels, minlength=len(sizes))
+    wanted = np.where((sampled < _ENOUGH) & (sizes > 2 * sampled), _ENOUGH, 0)
+    if reduction.is_direct or not wanted.any():
+        return curves, labels
+    tasks, more = {}, [labels]
+    for index, clusters in enumerate(shards.map(partial(_clusters, mixture=mixture))):
+        chosen = [np.flatnonzero(clusters == k)[:most] for k, most in enumerate(wanted)]
+        wanted -= list(map(len, chosen))
+        if len(rows := np.sort(np.concatenate(chosen))):
+            tasks[index] = partial(reduction.read, chosen=rows)
+            more.append(clusters[rows])
+    return points.join([curves, *parts.map_some(tasks)]), np.concatenate(more)
+
+
+def _clusters(shard: Shard, mixture: Mixture) -> Integers:
+    clusters = np.full(len(shard.ids), -1)
+    for rows, block in zip(shard.rows, shard.blocks, strict=True):
+        clusters[rows] = likeliest(block, mixture)
+    return clusters
+
+
+def _projections(problem: Problem, reduction: Reduction) -> list[Projection]:
+    reducers = reduction.reducer.reducers if isinstance(reduction.reducer, Channels) else [reduction.reducer]
+    return [
+        each if isinstance(each, Projection) else problem.plans[index].projection
+        for index, each in enumerate(reducers)
+    ]
+
+
+def _gaussian_curves(
+    problem: Problem,
+    index: int,
+    projection: Projection,
+    family: Gaussian,
+    curves: RaggedCurves,
+    labels: Integers,
+) -> GaussianCurves:
+    x = tabulation_points(
+        problem.survey.x_values[index],
+        projection.grid,
+        problem.survey.longest,
+        projection.basis.size,
+        problem.axes,
+    )
+    has_detail = problem.options.method == "auto" and projection.n_coordinates < projection.basis.size
+    return GaussianCurves(
+        projection,
+        family,
+        x,
+        mean_detail(projection, curves, labels, len(family.means)) if has_detail else None,
+    )
+
+
+def tabulation_points(x: Floats, grid: Floats, longest: int, basis_size: int, axes: Axes) -> Floats:
+    if len(x) <= (DISTINCT_LIMIT if len(grid) or len(x) <= 2 * longest else _TABULATED):
+        return x
+    if len(grid):
+        return np.unique(grid)
+    even = np.linspace(x[0], x[-1], max(_TABULATED, basis_size))
+    step = DAY if axes.x_kind == "date" else 1
+    return even if axes.x_kind == "number" or (x % step).any() else np.unique(np.rint(even / step) * step)

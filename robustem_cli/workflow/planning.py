@@ -1,0 +1,107 @@
+"""From the options and the sample to what the engine is given: a reduction, and its settings."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from robustem_cli.core.array_types import Integers
+from robustem_cli.core.curves import Axes, RaggedCurves
+from robustem_cli.core.errors import RobustemError, show
+from robustem_cli.core.fit_options import FitOptions
+from robustem_cli.engine.em.control import Settings
+from robustem_cli.engine.em.population import Mapper, Sample
+from robustem_cli.reduction import points
+from robustem_cli.reduction.guards import guards_for
+from robustem_cli.reduction.mixing import plan_channels
+from robustem_cli.reduction.planning import Plan, plan
+from robustem_cli.reduction.reducer import Reducer
+from robustem_cli.reduction.shards import Reduction
+from robustem_cli.reduction.survey import Survey, canonical
+
+# Where few curves are seen, EM creeps on for hundreds of iterations that change no label. The default
+# tolerance also stops it at this gain in log-likelihood per point.
+_LEAST_GAIN = 1e-5
+
+
+@dataclass(frozen=True)
+class Problem:
+    survey: Survey
+    axes: Axes
+    channels: tuple[str, ...]
+    options: FitOptions
+
+    @property
+    def n_channels(self) -> int:
+        return len(self.channels) or 1
+
+    @cached_property
+    def curves(self) -> RaggedCurves:
+        """The sample."""
+        return canonical(self.survey.sample, self.n_channels)
+
+    @cached_property
+    def plans(self) -> tuple[Plan, ...]:
+        return self.plans_for(self.curves)
+
+    def plans_for(self, curves: RaggedCurves) -> tuple[Plan, ...]:
+        """A basis for each channel of the sample's `curves`."""
+        survey, plans = self.survey, []
+        for index, own in enumerate(points.channels(curves, self.n_channels)):
+            try:
+                plans.append(
+                    plan(
+                        survey.x_values[index],
+                        points.present(own),
+                        self.options,
+                        self.axes,
+                        survey.y_largest[index],
+                    )
+                )
+            except RobustemError as error:
+                if not self.channels:
+                    raise
+                raise RobustemError(f"in the channel {show(self.channels[index])}, {error}") from None
+        return tuple(plans)
+
+
+@dataclass(frozen=True)
+class Prepared:
+    reduction: Reduction
+    sample: Sample
+    rows: Integers  # of the sample's curves, among the problem's
+    settings: Settings
+
+
+def by_values(problem: Problem) -> Reduction:
+    return Reduction(
+        joined([each.projection for each in problem.plans], problem.curves), problem.options.normalize
+    )
+
+
+def joined(reducers: list[Reducer], curves: RaggedCurves) -> Reducer:
+    return reducers[0] if len(reducers) == 1 else plan_channels(reducers, curves)
+
+
+def prepare(problem: Problem, reduction: Reduction, parallel: Mapper) -> Prepared:
+    options, reducer, n = problem.options, reduction.reducer, problem.survey.n_curves - problem.survey.n_empty
+    curves = points.ragged(reduction.aligned(problem.curves)[0])
+    rows, blocks = zip(*reducer.reduce(curves), strict=True)
+    sample = Sample.of(blocks, parallel)
+    chosen, is_default = options.noise != "auto", options.method == "auto"
+    settings = Settings(
+        options.method,
+        options.noise.removesuffix("-t") if chosen else None,
+        options.noise.endswith("-t") if chosen else None,
+        *options.cluster_range,
+        min_size=options.min_cluster_size,
+        # The engine measures a move as a norm over the reference curve's points, not per point.
+        tol=options.tolerance(n) * math.sqrt(reducer.reference_points),
+        least_gain=_LEAST_GAIN * float(sample.points.mean()) * (is_default and options.tol is None),
+        refits=options.stability if isinstance(options.stability, int) else None,
+        max_iter=options.max_iter,
+        seed=options.seed,
+        guards=guards_for(reducer, curves, sample) if is_default else None,
+    )
+    return Prepared(reduction, sample, np.concatenate(rows), settings)
