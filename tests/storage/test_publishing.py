@@ -3,9 +3,12 @@ import fcntl
 import json
 import os
 import shutil
+import socket
 import subprocess
 import sys
 import tempfile
+import time
+from contextlib import ExitStack
 from pathlib import Path
 
 import pytest
@@ -14,6 +17,7 @@ from robustem_cli.core.errors import RobustemError
 from robustem_cli.storage.publishing import switch
 from robustem_cli.storage.publishing.folder import staged_file, staged_folder
 from robustem_cli.storage.publishing.ownership import REPORT_MARK
+from robustem_cli.storage.publishing.workspace import ABANDONED_SECONDS, unused_name, workspace
 from tests.storage import publishing_jobs
 from tests.storage.publishing_jobs import fill, publish, result
 
@@ -147,6 +151,66 @@ def test_works_where_the_file_system_has_no_locks(out, monkeypatch):
         fill(staging, NEW)
         publish(out, OLD)
     assert_holds_only(out, NEW | FOREIGN)
+
+
+@pytest.fixture
+def move_to(monkeypatch):
+    """Puts the next job on the named host. As with `local_lock`, it sees no other job's lock."""
+    monkeypatch.setattr(fcntl, "flock", lambda *_: None)
+    return lambda host: monkeypatch.setattr(socket, "gethostname", lambda: host)
+
+
+@pytest.mark.parametrize("exists", [False, True])
+def test_jobs_with_different_outputs_need_no_locks(tmp_path, move_to, exists):
+    # All on one host, so that only their outputs tell them apart.
+    move_to("node")
+    results = tmp_path / "results"
+    folders = [results / "a", results / "b", results, results / "a" / "a"]
+    files = [results / "plot.png", results / "a" / "plot.png", tmp_path / "plot.png"]
+    for folder in folders * exists:
+        publish(folder, OLD)
+    with ExitStack() as jobs:
+        for folder in folders:
+            fill(jobs.enter_context(staged_folder(folder, [])), result(str(folder)))
+        for file in files:
+            jobs.enter_context(staged_file(file, [])).write(bytes(file))
+    for folder in folders:
+        assert readable(folder).items() >= result(str(folder)).items()
+    assert [file.read_bytes() for file in files] == list(map(bytes, files))
+    assert not list(tmp_path.rglob(".robustem-*"))
+
+
+def test_a_job_on_another_host_with_the_same_output_is_not_swept_away(out, move_to):
+    move_to("first")
+    with staged_folder(out, []) as staging:
+        fill(staging, NEW)
+        move_to("second")
+        publish(out, OLD)
+    assert_holds_only(out, NEW | FOREIGN)
+
+
+def test_the_turn_of_a_job_on_another_host_is_waited_for(out, move_to, monkeypatch):
+    def sleep(_):
+        raise KeyboardInterrupt
+
+    move_to("first")
+    with workspace(out, out) as work, switch.turn(out, work):
+        move_to("second")
+        monkeypatch.setattr(time, "sleep", sleep)
+        with pytest.raises(KeyboardInterrupt):
+            publish(out, NEW)
+        assert (out / switch.TURN / work.name).exists()
+
+
+def test_another_hosts_leftover_goes_once_it_is_old_and_another_outputs_never(tmp_path, move_to):
+    move_to("first")
+    young, old, other = (unused_name(tmp_path, tmp_path / name) for name in ("out", "out", "other"))
+    for leftover, age in ((young, 0.5), (old, 2), (other, 2)):
+        leftover.mkdir()
+        os.utime(leftover, (time.time() - age * ABANDONED_SECONDS,) * 2)
+    move_to("second")
+    publish(tmp_path / "out", NEW)
+    assert set(tmp_path.iterdir()) == {young, other, tmp_path / "out"}
 
 
 @pytest.mark.parametrize(

@@ -34,9 +34,9 @@ def staged_folder(out: Path, inputs: Sequence[Path], names: Collection[str] = RE
             if exists and not folder.is_dir():
                 raise RobustemError(f"{out} is not a folder. Move it, or choose another name with -o.")
             _prepare_parent(folder)
-            sweep(folder)
+            sweep(folder, folder)
             # Inside an existing folder, as its parent may be read-only or on another file system.
-            work = stack.enter_context(workspace(folder if exists else folder.parent))
+            work = stack.enter_context(workspace(folder if exists else folder.parent, folder))
             (work / NEW).mkdir()
             if exists:
                 with turn(folder, work):
@@ -88,7 +88,7 @@ def _stage(target: Path, inputs: Sequence[Path], stack: ExitStack) -> Path:
     if target.exists() and not os.access(target, os.W_OK):
         raise PermissionError(errno.EACCES, os.strerror(errno.EACCES))
     _prepare_parent(target)
-    return stack.enter_context(workspace(target.parent)) / NEW
+    return stack.enter_context(workspace(target.parent, target)) / NEW
 
 
 def _prepare_parent(target: Path) -> None:
@@ -99,7 +99,7 @@ def _prepare_parent(target: Path) -> None:
     # Raises for a name that the file system will not take, which would otherwise show after the fit.
     with suppress(FileNotFoundError):
         target.lstat()
-    sweep(target.parent)
+    sweep(target.parent, target)
 
 
 def _replace_result(folder: Path, work: Path, inputs: Sequence[Path]) -> None:

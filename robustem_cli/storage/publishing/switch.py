@@ -74,9 +74,9 @@ def _wait_for_turn(folder: Path, workspace: Path) -> None:
     while not rename_if_free(workspace, held):
         overdue = time.monotonic() > deadline
         with claim(held) as state:
-            if state is Claim.TAKEN or (state is Claim.NO_LOCKS and overdue):
+            if state is Claim.TAKEN or (state is Claim.UNKNOWN and overdue):
                 _settle(folder)
-                shutil.rmtree(held.rename(unused_name(folder)), ignore_errors=True)
+                shutil.rmtree(held.rename(unused_name(folder, folder)), ignore_errors=True)
                 deadline = time.monotonic() + PATIENCE_SECONDS
             elif overdue:
                 raise RobustemError(

@@ -1,22 +1,31 @@
 """Hidden folders in which a job prepares its output, and the removal of those that killed jobs left.
 
 A job holds a lock on a file in its workspace. The system releases it however the job ends, so a workspace
-whose lock can be taken is a leftover.
+whose lock can be taken is a leftover. But a lock may be known only to the host that took it, as on NFS with
+`local_lock`, and nothing reveals that. So a workspace's name says which output it is for and which host made
+it: a job never looks at those of other outputs, and trusts a free lock only on the host that made it.
 """
 
 import errno
+import hashlib
 import os
+import re
 import secrets
 import shutil
+import socket
 import sys
+import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from enum import Enum, auto
 from pathlib import Path
 
 _PREFIX = ".robustem-staging-"
-# 64 random bits: jobs on different hosts pick names without asking each other.
+# 64 bits for each of output, host and job: jobs pick distinct names without asking each other.
 _NAME_BYTES = 8
+_NAME = re.compile(rf"{re.escape(_PREFIX)}[0-9a-f]+-(?P<host>[0-9a-f]+)-[0-9a-f]+")
+# Where no lock can tell, a workspace is a leftover after 30 days: longer than batch systems let a job run.
+ABANDONED_SECONDS = 30 * 24 * 3600
 # As NFS without its lock service and Lustre without its flock option answer.
 _LOCKS_UNSUPPORTED = (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP)
 
@@ -24,14 +33,14 @@ _LOCKS_UNSUPPORTED = (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP)
 class Claim(Enum):
     TAKEN = auto()
     REFUSED = auto()
-    NO_LOCKS = auto()
+    UNKNOWN = auto()  # there are no locks, or the owner's may be out of sight
 
 
 @contextmanager
-def workspace(parent: Path) -> Iterator[Path]:
-    """A new workspace in `parent`, removed on exit."""
+def workspace(parent: Path, output: Path) -> Iterator[Path]:
+    """A new workspace for `output`, removed on exit. `parent` is the output itself or its folder."""
     while True:
-        path = unused_name(parent)
+        path = unused_name(parent, output)
         with ExitStack() as stack:
             # NFS keeps an open file's name, so the folder may only go once the lock is closed.
             stack.callback(shutil.rmtree, path, ignore_errors=True)
@@ -42,18 +51,28 @@ def workspace(parent: Path) -> Iterator[Path]:
                 return
 
 
-def unused_name(parent: Path) -> Path:
-    return parent / f"{_PREFIX}{secrets.token_hex(_NAME_BYTES)}"
+def unused_name(parent: Path, output: Path) -> Path:
+    return parent / f"{_stem(parent, output)}{_digest(socket.gethostname())}-{secrets.token_hex(_NAME_BYTES)}"
 
 
-def sweep(parent: Path) -> None:
-    """Remove the workspaces of dead jobs, as far as permissions allow."""
-    for path in parent.glob(_PREFIX + "[0-9a-f]" * 2 * _NAME_BYTES):
-        if path.is_symlink():
+def _stem(parent: Path, output: Path) -> str:
+    # Relative, as hosts may mount a folder in different places, and users move folders.
+    return f"{_PREFIX}{_digest(str(output.relative_to(parent)))}-"
+
+
+def _digest(name: str) -> str:
+    return hashlib.blake2b(os.fsencode(name), digest_size=_NAME_BYTES).hexdigest()
+
+
+def sweep(parent: Path, output: Path) -> None:
+    """Remove the workspaces that dead jobs had for `output`, as far as permissions allow."""
+    for path in parent.glob(_stem(parent, output) + "*"):
+        if path.is_symlink() or not _NAME.fullmatch(path.name):
             continue
         with suppress(OSError):
+            abandoned = time.time() - path.stat().st_mtime > ABANDONED_SECONDS
             with claim(path) as state:
-                if state is not Claim.TAKEN:
+                if state is Claim.REFUSED or (state is Claim.UNKNOWN and not abandoned):
                     continue
                 shutil.rmtree(path, ignore_errors=True)
             path.rmdir()
@@ -64,7 +83,7 @@ def claim(path: Path) -> Iterator[Claim]:
     """Try to lock a workspace, without waiting. The lock follows the workspace through renames."""
     if sys.platform == "win32":
         # There, an open file would keep its folder from being renamed.
-        yield Claim.NO_LOCKS
+        yield Claim.UNKNOWN
         return
     # Not filelock: the lock file moves and vanishes, which only its descriptor can reveal.
     import fcntl
@@ -74,11 +93,19 @@ def claim(path: Path) -> Iterator[Claim]:
         try:
             file = stack.enter_context(lock.open("ab"))
             fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            state = Claim.TAKEN if os.path.samestat(os.fstat(file.fileno()), lock.stat()) else Claim.REFUSED
+            state = Claim.UNKNOWN if _is_from_another_host(path) else Claim.TAKEN
+            if not os.path.samestat(os.fstat(file.fileno()), lock.stat()):
+                state = Claim.REFUSED
         except (BlockingIOError, FileNotFoundError):
             state = Claim.REFUSED
         except OSError as error:
             if error.errno not in _LOCKS_UNSUPPORTED:
                 raise
-            state = Claim.NO_LOCKS
+            state = Claim.UNKNOWN
         yield state
+
+
+def _is_from_another_host(path: Path) -> bool:
+    # A workspace that is renamed for its turn holds a file of its own name.
+    names = filter(None, (_NAME.fullmatch(each.name) for each in (path, *path.iterdir())))
+    return any(name["host"] != _digest(socket.gethostname()) for name in names)
