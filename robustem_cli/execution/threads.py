@@ -13,13 +13,14 @@ from threadpoolctl import ThreadpoolController
 
 from robustem_cli.core.fit_options import whole
 from robustem_cli.execution.base import Collection, Pending, R, T
+from robustem_cli.execution.cpu_quota import cpu_quotas
 
 # Far more threads than any machine has cores would only exhaust the memory.
 _MAX_THREADS = 1024
 
 
 def thread_count(asked: int | None = None) -> int:
-    """`asked`, or else the cores this process may use, within what the job's environment allows."""
+    """`asked`, or else the cores this process may use, within what its job or container allows."""
     if asked is not None:
         return whole("--threads", asked, 1, _MAX_THREADS)
     limits = [len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1]
@@ -28,7 +29,7 @@ def thread_count(asked: int | None = None) -> int:
         value = os.environ.get(name, "").split(",")[0].strip()
         if value.isdecimal() and int(value) > 0:
             limits.append(int(value))
-    return min(limits)
+    return min(limits + cpu_quotas())
 
 
 @cache

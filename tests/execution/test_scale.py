@@ -100,6 +100,7 @@ def test_results_do_not_depend_on_the_threads(parts):
 def test_the_default_thread_count_respects_the_job(monkeypatch, environment, expected):
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: set(range(6)), raising=False)
     monkeypatch.setattr(os, "environ", environment)
+    monkeypatch.setattr("robustem_cli.execution.threads.cpu_quotas", list)
     assert (thread_count(), thread_count(9)) == (expected, 9)
 
 
