@@ -37,10 +37,10 @@ class Collection(ABC, Generic[T]):
     def map_some(self, tasks: Mapping[int, Callable[[T], R]]) -> Iterator[R]:
         """Run each task on the item of its index."""
         pending: deque[Pending] = deque()
-        window = self._window
         for index, task in tasks.items():
             pending.append(self._submit(task, index))
-            if len(pending) >= window:
+            # Asked each time, as a cluster may grow or shrink meanwhile.
+            while len(pending) >= self._window:
                 yield pending.popleft().result()
         while pending:
             yield pending.popleft().result()

@@ -1,65 +1,80 @@
 """Running on a Dask cluster. Dask recomputes what a lost worker held, from the input."""
 
+import asyncio
 import logging
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 from robustem_cli.core.curves import Curves, Part, Source
-from robustem_cli.core.errors import RobustemError
-from robustem_cli.core.version import __version__
+from robustem_cli.core.errors import RobustemError, counted
 from robustem_cli.execution.base import Collection, Pending, R, T
-from robustem_cli.execution.threads import blas
+from robustem_cli.execution.parcels import packed
+from robustem_cli.execution.scheduler import client_of
+from robustem_cli.execution.watch import MORE_MEMORY, Watch
 
-# A scheduler that is up answers at once; a batch job should not hang on one that is not.
-_CONNECT_SECONDS = 5
+# Wider than on one machine, to cover the round trips.
+_TASKS_PER_THREAD = 8
 
 
 @dataclass(frozen=True)
 class Cluster:
     client: Any
+    watch: Watch
 
     def share(self, source: Source) -> Collection[Part]:
         """Parquet parts are sent as references. Other input has to be sent whole."""
         parts = (part if source.portable else _Loaded(tuple(part.batches())) for part in source.parts)
-        return _Remote(self.client, [self.client.submit(partial(_same, part), pure=False) for part in parts])
+        return _Remote(self, [self.submit(partial(_same, part)) for part in parts])
+
+    def submit(self, task: Callable[..., Any], *futures: Any) -> Any:
+        return self.client.submit(packed(task), *futures, pure=False)
 
 
 @contextmanager
-def connect(address: str, note: Callable[[str], None]) -> Iterator[Cluster]:
-    try:
-        import distributed
-        from distributed.comm.addressing import get_address_host_port
-        from distributed.comm.core import CommClosedError
-    except ImportError:
-        raise RobustemError("--scheduler needs Dask. Install robustem with its [dask] extra.") from None
-    with ExitStack() as stack:
-        stack.enter_context(_quiet())
+def connect(scheduler: str, note: Callable[[str], None]) -> Iterator[Cluster]:
+    """Does not wait for workers: an adaptive cluster starts them only once it has tasks."""
+    with _quiet(), client_of(scheduler) as client:
         try:
-            # A client that is given a malformed address fails again when it is collected.
-            get_address_host_port(address)
-            client: Any = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
-        except (OSError, ValueError, RuntimeError) as error:
+            yield Cluster(client, Watch(client, scheduler, note))
+        except RobustemError:
+            raise
+        except (Exception, asyncio.CancelledError) as error:
+            if (failure := _failure(client, error)) is None:
+                raise
             raise RobustemError(
-                f"cannot reach a Dask scheduler at {address} ({error}). Check the address, as in "
-                "tcp://HOST:8786, and that the scheduler is running."
+                f"the Dask cluster at {scheduler} failed: {failure}, then run again; "
+                "with --checkpoint the fit resumes."
             ) from None
-        stack.callback(client.close, timeout=_CONNECT_SECONDS)
-        try:
-            if not client.nthreads():
-                note(f"the scheduler at {address} has no workers yet; waiting for one")
-                client.wait_for_workers(1)
-            _check_workers(client)
-            yield Cluster(client)
-        except (distributed.KilledWorker, CancelledError, CommClosedError) as error:
-            raise RobustemError(
-                f"the Dask cluster at {address} failed ({error}). Check the workers' memory and the logs, "
-                "then run again; with --checkpoint the fit resumes."
-            ) from None
+
+
+def _failure(client: Any, error: BaseException) -> str | None:
+    """The cause and the remedy, if the cluster is to blame."""
+    from distributed import KilledWorker, scheduler
+    from distributed.comm.core import CommClosedError
+
+    if isinstance(error, KilledWorker):
+        limit = error.last_worker.memory_limit
+        return (
+            f"{counted(error.allowed_failures + 1, 'worker')} died on one part, "
+            f"the last at {error.last_worker.address}{f' with {limit / 1e6:,.0f} MB' * bool(limit)}. "
+            f"{MORE_MEMORY}, unless their logs show another cause"
+        )
+    # Older releases have neither class.
+    if isinstance(error, tuple(getattr(scheduler, n, ()) for n in ("NoWorkerError", "NoValidWorkerError"))):
+        return "no worker was ready within the scheduler's no-workers-timeout. Start workers"
+    if isinstance(error, _CannotImport):
+        return f"a worker lacks software ({error}). Install it there"
+    # Without its scheduler, a client fails in many ways.
+    if client.status != "running" or isinstance(error, CommClosedError):
+        return "the connection to the scheduler was lost. Check its log and its time limit"
+    if isinstance(error, CancelledError | asyncio.CancelledError):
+        return "its tasks were cancelled, as by a restart. Check the scheduler's log"
+    return None
 
 
 @contextmanager
@@ -74,22 +89,6 @@ def _quiet() -> Iterator[None]:
         logging.disable(logging.NOTSET)
 
 
-def _check_workers(client: Any) -> None:
-    # Nested, so that it is pickled by value and runs where robustem is not installed.
-    def installed() -> str:
-        try:
-            from robustem_cli.core.version import __version__ as version
-        except ImportError:
-            return "none"
-        return version
-
-    for worker, version in client.run(installed, on_error="ignore").items():
-        if version != __version__:
-            raise RobustemError(
-                f"the Dask worker {worker} needs robustem {__version__}, and has {version}. Install it there."
-            )
-
-
 @dataclass(frozen=True)
 class _Loaded:
     curves: tuple[Curves, ...]
@@ -102,26 +101,35 @@ def _same(item: T) -> T:
     return item
 
 
-def _run(task: Callable[[T], R], item: T) -> R:
-    blas().limit(limits=1)
-    return task(item)
+class _CannotImport(Exception):
+    """An ImportError of a worker's, as against one of this process."""
+
+
+@dataclass(frozen=True)
+class _Submitted:
+    watch: Watch
+    future: Any
+
+    def result(self) -> Any:
+        try:
+            return self.watch.result(self.future).value
+        except ImportError as error:
+            raise _CannotImport(error) from None
 
 
 class _Remote(Collection[T]):
-    def __init__(self, client: Any, futures: Sequence[Any]) -> None:
-        self._client, self._futures = client, futures
+    def __init__(self, cluster: Cluster, futures: Sequence[Any]) -> None:
+        self._cluster, self._futures = cluster, futures
 
     def __len__(self) -> int:
         return len(self._futures)
 
     def hold(self, task: Callable[[T], R]) -> Collection[R]:
-        return _Remote(self._client, [self._submit(task, index) for index in range(len(self))])
+        return _Remote(self._cluster, [self._cluster.submit(task, future) for future in self._futures])
 
     def _submit(self, task: Callable[[T], Any], index: int) -> Pending:
-        future: Pending = self._client.submit(partial(_run, task), self._futures[index], pure=False)
-        return future
+        return _Submitted(self._cluster.watch, self._cluster.submit(task, self._futures[index]))
 
     @property
     def _window(self) -> int:
-        # Wider than on one machine, to cover the round trips.
-        return 8 * max(1, int(sum(self._client.nthreads().values())))
+        return _TASKS_PER_THREAD * max(1, self._cluster.watch.threads())
