@@ -2,6 +2,7 @@
 
 import json
 import os
+import shlex
 import signal
 import socket
 import subprocess
@@ -18,6 +19,7 @@ from robustem_cli import RobustEM
 from robustem_cli.execution.threads import thread_count, threads
 from robustem_cli.reading.memory import source_from_memory
 from robustem_cli.reduction.survey import SAMPLE_SIZE, survey_parts
+from tests.execution.slurm import Slurm
 from tests.helpers import (
     HANG_SECONDS,
     ROBUSTEM,
@@ -125,7 +127,8 @@ def cluster():
 def test_dask_gives_the_same_result_though_a_worker_is_killed(parts, unbroken, cluster, tmp_path):
     with _start(parts, *SLOW, "-o", tmp_path / "out", "--scheduler", cluster.scheduler_address) as process:
         holder = max(cluster.scheduler.workers.values(), key=lambda worker: worker.nbytes)
-        assert holder.nbytes > 0
+        # At least one shard: 20,000 curves, each with an id and several statistics.
+        assert holder.nbytes > 20_000 * 5 * 8
         os.kill(holder.pid, signal.SIGKILL)
         rest = process.stderr.read()
     assert process.returncode == 0, rest
@@ -173,6 +176,23 @@ def test_an_interrupted_fit_resumes_to_the_same_result(parts, unbroken, tmp_path
     assert "resuming from" in log
     assert log.count("iteration ") == 1 + (60 - done) + 1
     assert tables(tmp_path / "out") == unbroken
+
+
+def test_the_manuals_job_requeues_itself_at_its_time_limit_and_resumes(parts, unbroken, tmp_path):
+    (tmp_path / "curves.parquet").symlink_to(parts)
+    slurm = Slurm(tmp_path, "A job that survives", f'exec {shlex.join(ROBUSTEM)} "$@" {shlex.join(SLOW)}')
+    with slurm.start() as job:
+        finishing = (line for line in job.stdout if " finish " in line)
+        for _ in range(3):
+            next(finishing)
+        slurm.warn(job)
+        job.communicate(timeout=HANG_SECONDS)
+    assert slurm.requeues() == 1
+    assert not (tmp_path / "result").exists()
+    with slurm.start() as job:
+        assert "resuming from" in job.communicate(timeout=HANG_SECONDS)[0]
+    assert (job.returncode, slurm.requeues()) == (0, 1)
+    assert tables(tmp_path / "result") == unbroken
 
 
 def test_a_checkpoint_of_other_data_or_options_is_refused(tmp_path):
