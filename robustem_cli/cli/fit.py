@@ -4,6 +4,7 @@ from typing import Any
 
 import click
 
+from robustem_cli.cli.help_groups import GroupedCommand
 from robustem_cli.cli.shared_flags import (
     PATH_OR_DASH,
     comma_separated,
@@ -32,7 +33,7 @@ Examples:
 """
 
 
-@click.command(epilog=EPILOG, context_settings={"show_default": True})
+@click.command(cls=GroupedCommand, epilog=EPILOG, context_settings={"show_default": True})
 @inputs_argument
 @click.option(
     "--basis",
@@ -52,7 +53,8 @@ Examples:
 @click.option(
     "--period",
     metavar="P",
-    help="Of --basis fourier: in the units of x, or a time such as 24h.  [default: the span of x plus a step]",
+    help="Of --basis fourier: in the units of x, or a time such as 24h.  "
+    "[default: the span of x plus a step]",
 )
 @click.option("--harmonics", metavar="N|auto", default=FitOptions.harmonics, help="Of --basis fourier.")
 @click.option(
@@ -63,7 +65,9 @@ Examples:
     "same local shapes, wherever they are. auto: tries all three.",
 )
 @click.option(
-    "--max-shift", metavar="D", help="In the units of x, or a time such as 2h.  [default: from the data]"
+    "--max-shift",
+    metavar="D",
+    help="Of --match shift or auto: in the units of x, or a time such as 2h.  [default: from the data]",
 )
 @click.option(
     "--family",
@@ -136,7 +140,11 @@ Examples:
     "--max-iter", type=int, metavar="N", default=FitOptions.max_iter, help="Iterations of one EM run."
 )
 @click.option("--seed", type=int, metavar="N", default=FitOptions.seed, help="For sampling and restarts.")
-@click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
+@click.option(
+    "--scheduler",
+    metavar="ADDRESS|FILE",
+    help="Run on this Dask cluster: its scheduler's address, or a scheduler file such as dask-mpi writes.",
+)
 @click.option(
     "--checkpoint", type=PATH_OR_DASH, metavar="DIR", help="Save progress here, and resume from it."
 )

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from robustem_cli.cli.help_groups import GroupedCommand
 from robustem_cli.cli.shared_flags import (
     PATH,
     PATH_OR_DASH,
@@ -29,7 +30,7 @@ Examples:
 """
 
 
-@click.command(epilog=EPILOG)
+@click.command(cls=GroupedCommand, epilog=EPILOG)
 @click.argument("model_path", metavar="MODEL", type=PATH)
 @inputs_argument
 @click.option(

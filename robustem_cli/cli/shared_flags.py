@@ -45,7 +45,8 @@ reading_options = stacked(
         "--layout",
         type=click.Choice(["auto", "wide", "long", "columns"]),
         default="auto",
-        help="A curve per row, a point per row, or a curve per column.  [default: detected]",
+        show_default=True,
+        help="wide: a curve per row. long: a point per row. columns: a curve per column. auto: detected.",
     ),
     click.option(
         "--id-col", metavar="NAME", help="The column that names the curves; A,B joins two, none numbers them."

@@ -1,0 +1,34 @@
+"""`--help` with the options grouped by purpose, for the commands that have many."""
+
+import click
+
+# In the order shown, so the common ones come first. A command shows those that it has.
+GROUPS = {
+    "Common options": "--clusters --normalize --match --out --report --plot --quiet --help",
+    "Which curves to read": "--layout --id-col --x-col --y-col --channel-col --ignore-cols --where --na "
+    "--replicates --cut",
+    "How the file is written (detected unless given)": "--header --sep --decimal --encoding --date-format "
+    "--sheet",
+    "The mean curves": "--basis --degree --knots --knot-positions --period --harmonics",
+    "How curves vary around their mean": "--transform --family --noise --max-shift",
+    "The search": "--method --stability --min-cluster-size --seed --tol --max-iter",
+    "Output": "--format --json --raw-ids",
+    "Running": "--strict --threads --scheduler --checkpoint",
+}
+
+
+class GroupedCommand(click.Command):
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        rows = {
+            max(option.opts, key=len): row
+            for option in self.get_params(ctx)
+            if isinstance(option, click.Option) and (row := option.get_help_record(ctx))
+        }
+        sections = {
+            title: [rows.pop(flag) for flag in flags.split() if flag in rows]
+            for title, flags in GROUPS.items()
+        }
+        for title, section in (sections | {"Other options": list(rows.values())}).items():
+            if section:
+                with formatter.section(title):
+                    formatter.write_dl(section)
