@@ -21,7 +21,8 @@ INTRODUCTION = """# Commands
 
 Data goes to stdout; progress, warnings and errors go to stderr, without colour if `NO_COLOR` is set.
 The exit status is 0 when done, 1 for bad data or a failed run, 2 for wrong usage, 130 after Ctrl-C,
-143 after SIGTERM and 141 when the reader of a pipe has gone.
+143 after SIGTERM and 141 when the reader of a pipe has gone. If `fit` cannot draw its report or plot, it
+still writes the result, and exits with 1.
 """
 
 if __name__ == "__main__":

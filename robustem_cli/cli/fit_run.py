@@ -7,8 +7,9 @@ import time
 from contextlib import ExitStack
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any
 
+from robustem_cli.cli.fit_drawing import Drawings, add_report, plot_of
 from robustem_cli.cli.progress import progress, show_clusters
 from robustem_cli.cli.report import plot_format
 from robustem_cli.core.errors import OptionError
@@ -71,33 +72,53 @@ def run(job: Job) -> None:
         messages = stack.enter_context(
             progress(job.quiet, job.strict, not (to_stdout and sys.stdout.isatty()))
         )
-        plot = stack.enter_context(staged_file(job.plot, paths)) if job.plot else None
-        folder = None if to_stdout else stack.enter_context(staged_folder(job.destination, paths, names))
+        # Claimed now, so that a bad path shows before the fit, but each published on its own.
+        plot_claim, folder_claim = stack.enter_context(ExitStack()), stack.enter_context(ExitStack())
+        plot = plot_claim.enter_context(staged_file(job.plot, paths)) if job.plot else None
+        folder = (
+            None if to_stdout else folder_claim.enter_context(staged_folder(job.destination, paths, names))
+        )
         result, data, seconds = _read_and_fit(job, reading, messages, stack)
         started = time.perf_counter()
-        if to_stdout:
+        if folder:
+            write_result(result, data, folder, job.output, messages)
+        else:
             with staged_file(_STDOUT, paths) as stream:
                 write_labels(result.shards.map(result.model.label), stream, job.output, messages)
-            # The figure is drawn from a result folder.
-            folder = Path(stack.enter_context(tempfile.TemporaryDirectory())) if plot else None
-        if folder:
-            write_result(result, data, folder, job.output, Messages() if to_stdout else messages)
         summary = summarise(result, data) | {
             "seconds": {**seconds, "write": time.perf_counter() - started},
             "options": _options_in_force(job, reading, sum(result.outcome.tally.sizes)),
             "command": shlex.join(job.command),
             "notes": messages.notes,
             "warnings": messages.warnings,
-            "files": job.output.file_names(result) + [REPORT] * job.report,
+            "files": job.output.file_names(result),
         }
         if folder:
             (folder / SUMMARY).write_bytes(to_json(summary))
-            if job.report or plot:
-                _draw(job, folder, plot)
+        folder_claim.close()
+        drawings, drawn_from = Drawings(), job.destination
+        if job.report:
+            with drawings.attempt(job.destination / REPORT):
+                add_report(job.destination, summary)
+        if plot and job.plot:
+            with drawings.attempt(job.plot), plot_claim:
+                if to_stdout:
+                    # The figure is drawn from a result folder.
+                    drawn_from = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+                    write_result(result, data, drawn_from, job.output, Messages())
+                    (drawn_from / SUMMARY).write_bytes(to_json(summary))
+                plot.write(plot_of(drawn_from, summary, plot_format(job.plot)))
     if job.as_json:
         sys.stdout.buffer.write(to_json(summary))
     if not job.quiet:
-        show_clusters(summary, variances_table(result).to_pylist(), _destinations(job))
+        show_clusters(summary, variances_table(result).to_pylist(), _destinations(job, drawings.done))
+    if to_stdout:
+        drawings.raise_failures("the labels are complete", "Mend that, and fit again for the plot.")
+    else:
+        again = ["robustem", "report", str(job.destination), *["--plot", str(job.plot)] * bool(job.plot)]
+        drawings.raise_failures(
+            f"the result is in {job.destination}", f"Mend that, then run: {shlex.join(again)}"
+        )
 
 
 def _read_and_fit(
@@ -128,16 +149,6 @@ def _options_in_force(job: Job, reading: ReadOptions, n_curves: int) -> dict[str
     return asdict(job.options) | {"tol": job.options.tolerance(n_curves)} | asdict(reading) | running
 
 
-def _draw(job: Job, folder: Path, plot: BinaryIO | None) -> None:
-    from robustem_cli.results.report import load_result, render_page, render_plot
-
-    result = load_result(folder)
-    if job.report:
-        (folder / REPORT).write_bytes(render_page(result))
-    if plot and job.plot:
-        plot.write(render_plot(result, plot_format(job.plot)))
-
-
 def _check_outputs(job: Job) -> None:
     if job.plot:
         plot_format(job.plot)
@@ -147,8 +158,6 @@ def _check_outputs(job: Job) -> None:
         raise OptionError("the labels and --json cannot share stdout; give a result folder with -o DIR")
 
 
-def _destinations(job: Job) -> list[str]:
+def _destinations(job: Job, drawn: list[Path]) -> list[str]:
     lines = ["Labels went to stdout" if job.destination == _STDOUT else f"Result: {job.destination}"]
-    return (
-        lines + [f"Report: {job.destination / REPORT}"] * job.report + [f"Plot: {job.plot}"] * bool(job.plot)
-    )
+    return lines + [f"{'Plot' if path == job.plot else 'Report'}: {path}" for path in drawn]

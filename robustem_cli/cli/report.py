@@ -8,7 +8,7 @@ import click
 
 from robustem_cli.cli.shared_flags import PATH, PATH_OR_DASH
 from robustem_cli.cli.terminal import printable
-from robustem_cli.core.errors import OptionError, RobustemError
+from robustem_cli.core.errors import OptionError, RobustemError, drawing
 
 _PLOT_FORMATS = ("png", "svg", "pdf")
 
@@ -48,13 +48,15 @@ def report(folder: Path, out: Path | None, plot: Path | None, quiet: bool) -> No
     RESULT is a folder that fit wrote. The page has the clusters and their stability, the evidence for their
     number, the rival K, doubtful curves, a methods paragraph, and the command that reproduces the run.
     """
-    from robustem_cli.results.report import load_result, render_page, render_plot
     from robustem_cli.storage.publishing.folder import is_stream, staged_file
     from robustem_cli.storage.publishing.ownership import REPORT, RESULT_NAMES, own_files
 
     out, figure_format = out or folder / REPORT, plot and plot_format(plot)
     if plot and os.path.realpath(plot) == os.path.realpath(out):
         raise OptionError(f"-o and --plot both name {plot}. Give each a file of its own.")
+    with drawing(str(folder)):
+        from robustem_cli.results.report import load_result, render_page, render_plot
+
     result = load_result(folder)
     if out.name == REPORT and os.path.lexists(out) and REPORT not in own_files(out.parent):
         raise RobustemError(
@@ -62,11 +64,15 @@ def report(folder: Path, out: Path | None, plot: Path | None, quiet: bool) -> No
             "Move it, or choose another file with -o."
         )
     kept = [folder / name for name in RESULT_NAMES - {REPORT}]
-    with ExitStack() as stack:
-        page = stack.enter_context(staged_file(out, kept))
+    with drawing(str(folder)):
+        files = {out: render_page(result)}
         if plot and figure_format:
-            stack.enter_context(staged_file(plot, kept)).write(render_plot(result, figure_format))
-        page.write(render_page(result))
+            files[plot] = render_plot(result, figure_format)
+    with ExitStack() as stack:
+        # Every file is claimed before any is written, as stdout cannot be taken back.
+        streams = [stack.enter_context(staged_file(path, kept)) for path in files]
+        for stream, content in zip(streams, files.values(), strict=True):
+            stream.write(content)
     for title, path in (("Report", out), ("Plot", plot)):
         if path and not quiet and not is_stream(path):
             click.echo(f"{title}: {printable(click.format_filename(path))}", err=True)

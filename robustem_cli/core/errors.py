@@ -1,6 +1,7 @@
 """The errors that users see. Each message names the place, the cause and the remedy."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 
 
 class RobustemError(ValueError):
@@ -17,6 +18,27 @@ class NotFittedError(RobustemError, AttributeError):
 
 class RobustemWarning(UserWarning):
     """From the Python API: what the command would print as a warning."""
+
+
+def cause_of(error: Exception) -> str:
+    """Any error on one line, to go inside a message."""
+    text = " ".join(str(error).split()).removesuffix(".")
+    if isinstance(error, RobustemError):
+        return text
+    return "out of memory" if isinstance(error, MemoryError) else f"{type(error).__name__}: {text}"
+
+
+@contextmanager
+def drawing(what: str) -> Iterator[None]:
+    """matplotlib depends on fonts, caches and settings, and fails over them with errors of every kind."""
+    try:
+        yield
+    except RobustemError:
+        raise
+    except Exception as error:
+        raise RobustemError(
+            f"{what} could not be drawn ({cause_of(error)}). Check that matplotlib works here."
+        ) from error
 
 
 def counted(count: int, noun: str) -> str:

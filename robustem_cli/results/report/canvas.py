@@ -3,7 +3,8 @@
 import io
 import re
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 from matplotlib import font_manager, style
@@ -18,6 +19,8 @@ GREY = "#777777"
 _FALLBACK_FONTS = ("Noto Sans CJK JP", "Arial Unicode MS", "Microsoft YaHei", "Malgun Gothic", "Nirmala UI")
 # What journals ask of a bitmap.
 _DOTS_PER_INCH = 300
+# Sharp on a screen, at a width that fits a notebook's cell.
+_SCREEN_DOTS_PER_INCH = 120
 _UNDATED: dict[str, dict[str, Any]] = {
     "png": {"Software": None},
     "svg": dict.fromkeys(("Creator", "Date", "Format", "Type")),
@@ -48,18 +51,39 @@ def colour(cluster: int) -> str:
     return COLOURS[(cluster - 1) % len(COLOURS)]
 
 
-def render(draw: Callable[[Figure], None], format: str, width: float) -> bytes:
+class _ShownFigure(Figure):
+    def _repr_png_(self) -> bytes:
+        """A notebook shows a plain Figure only once pyplot has started its backend."""
+        return encode(self, "png", _SCREEN_DOTS_PER_INCH)
+
+
+def new_figure(draw: Callable[[Figure], None], width: float) -> Figure:
     """`draw` fills a figure that is `width` inches wide, and sets its height."""
+    with _own_style():
+        figure = _ShownFigure((width, width), layout="constrained")
+        draw(figure)
+    return figure
+
+
+def encode(figure: Figure, format: str, dots_per_inch: int = _DOTS_PER_INCH) -> bytes:
+    stream = io.BytesIO()
+    with _own_style():
+        figure.savefig(stream, format=format, dpi=dots_per_inch, metadata=_UNDATED[format])
+    return _compact(stream.getvalue()) if format == "svg" else stream.getvalue()
+
+
+def render(draw: Callable[[Figure], None], format: str, width: float) -> bytes:
+    return encode(new_figure(draw, width), format)
+
+
+@contextmanager
+def _own_style() -> Iterator[None]:
+    """Set the user's own matplotlib settings aside, and put them back."""
     installed = font_manager.get_font_names()
     families = ["sans-serif", *(name for name in _FALLBACK_FONTS if name in installed)]
-    stream = io.BytesIO()
-    # The context sets the user's own matplotlib settings aside, and puts them back.
     with style.context(["default", _STYLE | {"font.family": families}]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", r"Glyph \d+ .*missing from|Matplotlib currently does not support")
-        figure = Figure((width, width), layout="constrained")
-        draw(figure)
-        figure.savefig(stream, format=format, dpi=_DOTS_PER_INCH, metadata=_UNDATED[format])
-    return _compact(stream.getvalue()) if format == "svg" else stream.getvalue()
+        yield
 
 
 def _compact(svg: bytes) -> bytes:

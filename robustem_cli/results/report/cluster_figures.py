@@ -12,7 +12,7 @@ from robustem_cli.core.array_types import Floats
 from robustem_cli.core.curves import Axes
 from robustem_cli.core.errors import counted
 from robustem_cli.results.report import scales, strokes, ticks
-from robustem_cli.results.report.canvas import COLOURS, GREY, INK, colour, render
+from robustem_cli.results.report.canvas import COLOURS, GREY, INK, colour, encode, new_figure
 from robustem_cli.results.report.result import Cluster, Curve, Mean, Result, Rival
 
 # Beyond this, panels are too small to read and means too many to tell apart.
@@ -37,7 +37,12 @@ _BAND_ROOM = 0.25
 
 
 def render_plot(result: Result, format: str) -> bytes:
-    """The main figure, as "png", "svg" or "pdf": the means above, the clusters below."""
+    """The main figure, as "png", "svg" or "pdf"."""
+    return encode(main_figure(result), format)
+
+
+def main_figure(result: Result) -> Figure:
+    """The means above, the clusters below."""
 
     def draw(figure: Figure) -> None:
         if len(result.clusters) == 1:
@@ -49,7 +54,7 @@ def render_plot(result: Result, format: str) -> bytes:
         _fill_means(figure.add_subfigure(grid[0]), result)
         _fill_clusters(figure.add_subfigure(grid[1]), result)
 
-    return render(draw, format, _PAPER_WIDTH)
+    return new_figure(draw, _PAPER_WIDTH)
 
 
 def draw_means(figure: Figure, result: Result) -> None:
