@@ -69,6 +69,17 @@ def test_scikit_learn_conventions():
         RobustEM().predict(Y)
 
 
+@pytest.mark.parametrize("generator", [np.random.RandomState, np.random.default_rng])
+def test_a_random_generator_gives_each_fit_its_seed(generator):
+    def stability(model):
+        return model.fit(overlapping).stability_
+
+    overlapping = np.random.default_rng(0).normal(size=(30, 4))
+    first, second = (RobustEM(2, stability=2, random_state=generator(1)) for _ in range(2))
+    np.testing.assert_array_equal(found := stability(first), stability(second))
+    assert not np.array_equal(stability(first), found)
+
+
 def test_a_curve_without_points_gets_minus_one():
     with pytest.warns(RobustemWarning, match="1 curve without any point"):
         assert RobustEM().fit_predict(np.vstack([Y, np.full(50, np.nan)]))[-1] == -1

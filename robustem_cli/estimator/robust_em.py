@@ -1,21 +1,22 @@
 """RobustEM: the fit as a scikit-learn style estimator, without depending on scikit-learn."""
 
-import inspect
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import fields, replace
 from operator import attrgetter
 from os import PathLike
 from pathlib import Path
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
 from robustem_cli.core.array_types import Floats, Integers
-from robustem_cli.core.curves import Axes, Source
-from robustem_cli.core.errors import NotFittedError, OptionError, RobustemWarning
+from robustem_cli.core.curves import Source
+from robustem_cli.core.errors import RobustemWarning
 from robustem_cli.core.fit_options import Clusters, FitOptions
-from robustem_cli.core.x_values import show_x, x_column
+from robustem_cli.estimator.arrays import checked, is_frame, point_count, x_of_columns
+from robustem_cli.estimator.conventions import Clusterer, not_fitted, seed_from
+from robustem_cli.estimator.snapshot import Snapshot
 from robustem_cli.execution.threads import threads
 from robustem_cli.fitted.model import Labelled, Model
 from robustem_cli.reading.memory import source_from_memory
@@ -26,6 +27,9 @@ from robustem_cli.storage.publishing.folder import staged_file
 from robustem_cli.workflow import fitting, predicting
 from robustem_cli.workflow.messages import Messages
 from robustem_cli.workflow.transforms import transformed
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _READING = (
     "layout",
@@ -42,7 +46,7 @@ _READING = (
 )
 
 
-class RobustEM:
+class RobustEM(Clusterer):
     """Cluster curves and find the number of clusters.
 
     The parameters are the options of `robustem fit`, with `n_clusters` for -k (a number, or a
@@ -59,6 +63,8 @@ class RobustEM:
     votes_: dict[int, float]
     ids_: list[str]
     summary_: dict[str, Any]
+    n_features_in_: int
+    n_iter_: int
 
     def __init__(
         self,
@@ -74,7 +80,7 @@ class RobustEM:
         normalize: str = FitOptions.normalize,
         tol: float | None = None,
         max_iter: int = FitOptions.max_iter,
-        random_state: int | None = FitOptions.seed,
+        random_state: int | np.random.RandomState | np.random.Generator | None = FitOptions.seed,
         threads: int | None = None,
         layout: Layout = "auto",
         id_col: str | None = None,
@@ -108,8 +114,8 @@ class RobustEM:
 
     def fit(self, X: Any, y: object = None, *, x: Any = None) -> Self:
         """`x` holds the m x values of the columns: 1 to m for an array, or else a DataFrame's header."""
-        values = self.get_params()
-        values.update(clusters=self.n_clusters, seed=self.random_state or 0)
+        X, values = checked(X), self.get_params()
+        values.update(clusters=self.n_clusters, seed=seed_from(self.random_state))
         options = FitOptions(**{field.name: values[field.name] for field in fields(FitOptions)})
         source, messages = (
             transformed(source_from_memory(X, x, ReadOptions(**self._reading())), options.transform),
@@ -120,10 +126,14 @@ class RobustEM:
             result = fitting.fit(data, options, workers, messages)
             parts = list(result.shards.map(result.model.label))
             stability = list(result.shards.map(attrgetter("stability"))) if result.trust else None
+            summary = summarise(result, data)
+            summary.update(notes=messages.notes, warnings=messages.warnings)
+            snapshot = Snapshot.of_fit(result, data, options, summary)
         _pass_on(messages)
         self.model_, self._x = replace(result.model, reading=self._reading()), x
-        if x is None and not hasattr(X, "columns"):
-            self._x = np.arange(1, _point_count(X, self.layout) + 1)
+        self.n_features_in_ = len(X.columns) if is_frame(X) else point_count(X, self.layout)
+        if x is None and not is_frame(X):
+            self._x = np.arange(1, self.n_features_in_ + 1)
         self._x_is_given = x is not None
         self.labels_, self.probabilities_ = _joined(parts, "clusters"), _joined(parts, "probabilities")
         self.outlier_scores_ = _joined(parts, "outlier_scores")
@@ -135,7 +145,7 @@ class RobustEM:
         self.cluster_stability_ = trust.per_cluster if trust else np.full(count, np.nan)
         self.votes_ = dict(sorted(trust.votes.items())) if trust else {}
         self.ids_ = [name for part in parts for name in part.ids.to_pylist()]
-        self.summary_ = summarise(result, data) | {"notes": messages.notes, "warnings": messages.warnings}
+        self.summary_, self.n_iter_, self._snapshot = summary, summary["iterations"], snapshot
         return self
 
     def fit_predict(self, X: Any, y: object = None, *, x: Any = None) -> Integers:
@@ -152,6 +162,11 @@ class RobustEM:
     def score(self, X: Any, y: object = None, *, x: Any = None) -> float:
         """The mean log-likelihood per curve."""
         return float(np.nanmean(_joined(self._label(X, x), "log_likelihoods")))
+
+    def plot(self) -> "Figure":
+        """The figure that `robustem fit --plot` draws. A notebook shows it, and `savefig` writes it."""
+        self._check_fitted()
+        return self._snapshot.figure()
 
     @property
     def n_clusters_(self) -> int:
@@ -190,36 +205,19 @@ class RobustEM:
             **reading,
         )
         loaded.model_, loaded._x, loaded._x_is_given = model, None, False
+        loaded._snapshot = Snapshot.of_stored(Path(path))
         return loaded
-
-    def get_params(self, deep: bool = True) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in inspect.signature(type(self)).parameters}
-
-    def set_params(self, **params: Any) -> Self:
-        known = self.get_params()
-        if unknown := params.keys() - known:
-            raise OptionError(f"RobustEM has no parameter {min(unknown)!r}; it has {', '.join(known)}")
-        vars(self).update(params)
-        return self
-
-    def __repr__(self) -> str:
-        defaults = RobustEM().get_params()
-        changed = (f"{k}={v!r}" for k, v in self.get_params().items() if repr(v) != repr(defaults.get(k)))
-        return f"{type(self).__name__}({', '.join(changed)})"
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "model_")
 
-    def __sklearn_tags__(self) -> Any:
-        # Only scikit-learn calls this.
-        from sklearn.utils import InputTags, Tags, TargetTags
-
-        return Tags("clusterer", TargetTags(required=False), input_tags=InputTags(allow_nan=True))
+    def _check_fitted(self) -> None:
+        if not self.__sklearn_is_fitted__():
+            raise not_fitted("this RobustEM has no model yet; call fit or load first")
 
     @property
     def _fitted(self) -> Model:
-        if not self.__sklearn_is_fitted__():
-            raise NotFittedError("this RobustEM has no model yet; call fit or load first")
+        self._check_fitted()
         return self.model_
 
     def _reading(self) -> dict[str, Any]:
@@ -227,19 +225,14 @@ class RobustEM:
         return overrides(values | {"na": as_texts(self.na), "where": as_texts(self.where)})
 
     def _source(self, X: Any, x: Any) -> Source:
-        model, is_frame = self._fitted, hasattr(X, "columns")
-        if is_frame:
+        model, X = self._fitted, checked(X)
+        if is_frame(X):
             return source_from_memory(
                 X, self._x if x is None and self._x_is_given else x, ReadOptions(**self._reading())
             )
         layout: Layout = "columns" if self.layout == "columns" else "auto"
         if x is None:
-            # Counting the columns from 1 again would silently put them at other x than in the fit.
-            x = (
-                self._x
-                if self._x is not None
-                else _as_typed(_columns_of(model, _point_count(X, layout)), model.axes)
-            )
+            x = x_of_columns(point_count(X, layout), self._x, model)
         return source_from_memory(X, x, ReadOptions(layout, na=as_texts(self.na), cut=self.cut))
 
     def _label(self, X: Any, x: Any) -> list[Labelled]:
@@ -248,26 +241,6 @@ class RobustEM:
             parts = list(predicting.predict(self._fitted, source, workers, messages))
         _pass_on(messages)
         return parts
-
-
-def _point_count(X: Any, layout: Layout) -> int:
-    shape = np.shape(X) or (0,)
-    return int(shape[0 if layout == "columns" else -1])
-
-
-def _columns_of(model: Model, count: int) -> Floats:
-    """The x values that the columns of a bare array must have had."""
-    for x in (model.projection.grid, model.x):
-        if len(x) == count:
-            return x
-    raise OptionError(
-        f"the curves have {count} points, but those of the fit had {len(model.x)}; give their x values"
-    )
-
-
-def _as_typed(x: Floats, axes: Axes) -> Any:
-    """Times beyond one day have no Arrow type, so clock times are given as text."""
-    return [show_x(each, axes) for each in x] if axes.x_kind == "clock" else x_column(x, axes)
 
 
 def _joined(parts: Sequence[Labelled], name: str) -> Any:

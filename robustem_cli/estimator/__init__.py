@@ -1,0 +1,5 @@
+"""The Python front end."""
+
+from robustem_cli.estimator.robust_em import RobustEM
+
+__all__ = ["RobustEM"]
