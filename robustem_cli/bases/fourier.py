@@ -69,4 +69,4 @@ class Fourier:
         return f"fourier with {counted(self.harmonics, 'harmonic')} of the period {self.period:.6g}"
 
     def _phases(self, x: Floats) -> Floats:
-        return np.mod((x - self.x_min) / self.period, 1)
+        return np.asarray((x - self.x_min) / self.period % 1)

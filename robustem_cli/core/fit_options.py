@@ -105,6 +105,13 @@ class FitOptions:
         return _cluster_range(self.clusters) or (1, None)
 
     @property
+    def fixes_basis(self) -> bool:
+        """Whether the size of the basis is given, and not left to the data."""
+        if self.basis == "fourier":
+            return self.harmonics != "auto"
+        return self.knots != "auto" or self.knot_positions is not None
+
+    @property
     def gaussian_only(self) -> list[str]:
         """The options given that counts and yes/no outcomes cannot have."""
         usual = {"match": "values", "transform": "none", "normalize": "none", "noise": "auto"}

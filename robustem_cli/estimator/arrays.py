@@ -18,8 +18,8 @@ def is_frame(X: Any) -> bool:
 
 
 def checked(X: Any) -> Any:
-    """A DataFrame as it is, and anything else as an array. Its values are left to the reader."""
-    if is_frame(X):
+    """A DataFrame or aeon's list of 2-D arrays as it is, and anything else as an array."""
+    if is_frame(X) or (isinstance(X, list) and X and all(getattr(each, "ndim", 0) == 2 for each in X)):
         return X
     if issparse(X):
         raise RobustemError("X is a sparse matrix; pass X.toarray(), with NaN for gaps")
@@ -45,6 +45,8 @@ def checked(X: Any) -> Any:
 
 
 def point_count(array: Any, layout: Layout) -> int:
+    if isinstance(array, list):
+        return max(int(each.shape[-1]) for each in array)
     return int(array.shape[0 if layout == "columns" else -1])
 
 

@@ -85,7 +85,7 @@ class RobustEM(Clusterer):
         layout: Layout = "auto",
         id_col: str | None = None,
         x_col: str | None = None,
-        y_col: str | None = None,
+        y_col: str | Sequence[str] | None = None,
         ignore_cols: Sequence[str] = (),
         date_format: str | None = None,
         transform: str = FitOptions.transform,
@@ -232,9 +232,12 @@ class RobustEM(Clusterer):
                 X, self._x if x is None and self._x_is_given else x, ReadOptions(**self._reading())
             )
         layout: Layout = "columns" if self.layout == "columns" else "auto"
-        if x is None:
+        taken = {name: value for name, value in self._reading().items() if name in ("na", "cut")}
+        if isinstance(X, list) or X.ndim == 3:
+            taken |= {name: value for name, value in self._reading().items() if name == "y_col"}
+        if x is None and not isinstance(X, list):
             x = x_of_columns(point_count(X, layout), self._x, model)
-        return source_from_memory(X, x, ReadOptions(layout, na=as_texts(self.na), cut=self.cut))
+        return source_from_memory(X, x, ReadOptions(layout, **taken))
 
     def _label(self, X: Any, x: Any) -> list[Labelled]:
         source, messages = self._source(X, x), Messages()

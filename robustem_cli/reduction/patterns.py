@@ -170,11 +170,10 @@ def _drawn_kernels(sample: RaggedCurves, rng: np.random.Generator) -> Kernels:
         weights - weights.mean(2, keepdims=True),
         np.zeros((_DILATIONS, _KERNELS, _THRESHOLDS)),
     )
-    found = [
-        [each.reshape(_KERNELS, -1) for each in some]
-        for _, _, some in kernels.outputs(points.spaced(sample, _CONSULTED))
-    ]
-    outputs = np.concatenate(found, axis=2)
+    pieces = kernels.outputs(points.spaced(sample, _CONSULTED))
+    outputs = np.concatenate(
+        [np.reshape([*piece[2]], (_DILATIONS, _KERNELS, -1)) for piece in pieces], axis=2
+    )
     outputs = np.sort(outputs[:, :, np.isfinite(outputs[0, 0])], axis=2)
     # One threshold from each quarter of the outputs.
     levels = (np.arange(_THRESHOLDS) + rng.random(kernels.thresholds.shape)) / _THRESHOLDS

@@ -31,7 +31,7 @@ class Plan:
 
 def plan(x: Floats, sample: RaggedCurves, options: FitOptions, axes: Axes, y_largest: float = 0) -> Plan:
     """For one channel, whose distinct `x` and `y_largest` are those of all curves."""
-    basis, is_given = plain_basis(x, options, axes)
+    basis, is_given = plain_basis(x, options, axes), options.fixes_basis
     grid = shared_grid(sample)
     is_too_coarse = False
     if options.method == "auto":
@@ -46,11 +46,11 @@ def plan(x: Floats, sample: RaggedCurves, options: FitOptions, axes: Axes, y_lar
     return Plan(projection, is_too_coarse and (is_given or options.basis == "polynomial"))
 
 
-def plain_basis(x: Floats, options: FitOptions, axes: Axes) -> tuple[Basis, bool]:
-    """The basis as far as the options describe it, and whether they fix its size."""
+def plain_basis(x: Floats, options: FitOptions, axes: Axes) -> Basis:
+    """The basis as far as the options describe it."""
     low, high = float(x[0]), float(x[-1])
     if options.basis == "fourier":
-        is_given = isinstance(options.harmonics, int)
+        is_given = options.fixes_basis
         periodic = Fourier(
             options.basis, int(options.harmonics) if is_given else 0, period(x, options, axes), low, high
         )
@@ -66,14 +66,13 @@ def plain_basis(x: Floats, options: FitOptions, axes: Axes) -> tuple[Basis, bool
         gives_way = isinstance(options.degree, DefaultDegree) and not knots
         degree = min(options.degree, len(x) - 1) if gives_way else options.degree
         basis = KINDS[options.basis](options.basis, int(degree), knots, low, high)
-        is_given = options.knots != "auto" or options.knot_positions is not None
         remedy = "fewer --knots or a lower --degree" if knots else f"--degree {len(x) - 1}"
     if basis.size > len(x):
         raise RobustemError(
             f"the basis has {basis.size} functions, more than the number of distinct x values ({len(x)}). "
             f"Use {remedy}."
         )
-    return basis, is_given
+    return basis
 
 
 def period(x: Floats, options: FitOptions, axes: Axes) -> float:

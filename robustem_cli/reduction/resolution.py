@@ -96,10 +96,18 @@ def _smooth_projection(
 
 def mean_detail(projection: Projection, curves: RaggedCurves, labels: Integers, count: int) -> Floats:
     """(count, size) coefficients, over the scale, of what the coordinates leave of each group's mean."""
-    x, place = curves.distinct_x
+    sums, counts, _ = residual_sums(projection, curves, labels, count)
+    return smooth(projection.basis, curves.distinct_x[0], sums, counts, _FADING)
+
+
+def residual_sums(
+    projection: Projection, curves: RaggedCurves, labels: Integers, count: int
+) -> tuple[Floats, Floats, Floats]:
+    """(count, distinct x) the sums and numbers of each group's residuals, and then all residuals."""
+    (x, place), residuals = curves.distinct_x, projection.residuals(curves)
     cells = labels[points.owners(curves)] * len(x) + place
     sums, counts = (
         np.bincount(cells, values, count * len(x)).reshape(count, -1).astype(float)
-        for values in (projection.residuals(curves), None)
+        for values in (residuals, None)
     )
-    return smooth(projection.basis, x, sums, counts, _FADING)
+    return sums, counts, residuals

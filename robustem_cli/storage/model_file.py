@@ -42,14 +42,16 @@ def encode_model(model: Model) -> dict[str, Any]:
         "axes": asdict(model.axes),
         "transform": model.transform,
         "reading": dict(model.reading),
-        "channels": list(model.channels),
     }
     curves = [_encode_curves(each, model.mixture) for each in model.curves]
+    if model.channels:
+        document["channels"] = list(model.channels)
     if model.shift_centres is not None:
         document["shift_centres"] = model.shift_centres.tolist()
-    # Where the mixture holds the mean curves, both have the same fields.
-    document |= curves[0] if model.reduction.is_direct else {"curves": curves}
-    return document | encode_reduction(model.reduction) | encode_mixture(model.mixture)
+    document |= encode_reduction(model.reduction) | encode_mixture(model.mixture)
+    # Where the mixture and its basis are those of the mean curves, they are stored once.
+    is_same = model.reduction.is_direct and curves[0]["basis"] == document["basis"]
+    return document | (curves[0] if is_same else {"curves": curves})
 
 
 def _encode_curves(curves: MeanCurves, mixture: Mixture) -> dict[str, Any]:
@@ -104,7 +106,7 @@ def decode_model(document: dict[str, Any]) -> Model:
     document = current(document)
     reduction = decode_reduction(document)
     mixture = decode_mixture(document, reduction.reducer.n_coordinates)
-    curves = tuple(map(_decode_curves, [document] if reduction.is_direct else document["curves"]))
+    curves = tuple(map(_decode_curves, document.get("curves", [document])))
     channels = tuple(document.get("channels", ()))
     require(len(curves) == (len(channels) or 1) == reduction.n_channels, "the channels do not match")
     require(document["transform"] in TRANSFORMS, "the transform is unknown")

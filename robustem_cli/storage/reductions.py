@@ -20,7 +20,11 @@ from robustem_cli.storage.fields import array, number, positive, require
 
 
 def encode_reduction(reduction: Reduction) -> dict[str, Any]:
-    document = {"normalize": reduction.normalize, "match": reduction.match}
+    document = {
+        "normalize": reduction.normalize,
+    }
+    if reduction.match != "values":
+        document["match"] = reduction.match
     return (
         document
         | ({"alignment": _plain(asdict(reduction.alignment))} if reduction.alignment else {})

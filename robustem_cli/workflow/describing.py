@@ -23,6 +23,7 @@ from robustem_cli.reduction.guards import guards_for
 from robustem_cli.reduction.projection import Projection
 from robustem_cli.reduction.resolution import mean_detail
 from robustem_cli.reduction.shards import Reduction, Shard
+from robustem_cli.reduction.sharpening import sharpened
 from robustem_cli.reduction.shifts.learning import centres
 from robustem_cli.reduction.survey import DISTINCT_LIMIT
 from robustem_cli.workflow.planning import Prepared, Problem
@@ -131,6 +132,9 @@ def _gaussian_curves(
     curves: RaggedCurves,
     labels: Integers,
 ) -> GaussianCurves:
+    options = problem.options
+    if options.method == "auto" and not options.fixes_basis:
+        projection = sharpened(projection, curves, labels, len(family.means))
     x = tabulation_points(
         problem.survey.x_values[index],
         projection.grid,
@@ -138,7 +142,7 @@ def _gaussian_curves(
         projection.basis.size,
         problem.axes,
     )
-    has_detail = problem.options.method == "auto" and projection.n_coordinates < projection.basis.size
+    has_detail = options.method == "auto" and projection.n_coordinates < projection.basis.size
     return GaussianCurves(
         projection,
         family,

@@ -17,7 +17,7 @@ class Cosines:
     """Dense, and unlike B-splines its functions do not add up to 1."""
 
     size: int = 1
-    x_min, x_max = 0.0, 1.0
+    x_min, x_max, period = 0.0, 1.0, None
 
     @property
     def bandwidth(self):

@@ -1,7 +1,5 @@
 """The bases, through what a user sees of them: coefficients.csv and means.csv."""
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -113,5 +111,5 @@ def test_automatic_knots_keep_the_mean_calm_across_a_hole_in_x():
         .model_
     )
     hole = np.linspace(13, 23, 11)
-    [mean] = replace(model, x=hole).means()
+    [mean] = model.curves[0].means(hole)
     np.testing.assert_allclose(mean, 10 * np.exp(-0.1 * hole), atol=0.6)

@@ -18,7 +18,7 @@ from sklearn.metrics import adjusted_rand_score
 from robustem_cli import RobustEM
 from robustem_cli.execution.threads import thread_count, threads
 from robustem_cli.reading.memory import source_from_memory
-from robustem_cli.reduction.survey import SAMPLE_SIZE, survey_parts
+from robustem_cli.reduction.survey import SAMPLE_SIZE, Brief, survey_parts
 from tests.execution.slurm import Slurm
 from tests.helpers import (
     HANG_SECONDS,
@@ -71,7 +71,9 @@ def test_the_sample_is_the_same_however_unequal_the_parts():
     cuts = [0, *range(29_000, 30_001, 25)]
     pieces = [replace(whole, ids=batch.ids[a:b], y=y[a:b]) for a, b in pairwise(cuts)]
     with threads(1) as workers:
-        one, many = (survey_parts(workers.share(each), 0, "none", True) for each in ([whole], pieces))
+        one, many = (
+            survey_parts(workers.share(each), Brief(0, "none", 1, True)) for each in ([whole], pieces)
+        )
     assert len(one.keys) == SAMPLE_SIZE
     np.testing.assert_array_equal(one.sample.y, many.sample.y)
     assert one.digest == many.digest

@@ -102,7 +102,7 @@ def test_degenerate_curves_give_a_finite_result(name, options):
     figures = [model.summary_[key] for key in ("log_likelihood", "bic", "icl", "relative_entropy")]
     for values in (
         model.means_,
-        model.model_.half_widths(),
+        model.model_.curves[0].band(),
         model.probabilities_,
         model.outlier_scores_,
         figures,
@@ -158,7 +158,7 @@ def test_repeated_x_are_replicates():
     frame = long_frame(np.repeat(x, 2), np.repeat(y, 2, axis=1) + np.tile([-0.3, 0.3], 12))
     model = RobustEM(noise="white").fit(frame)
     assert adjusted_rand_score(classes, model.labels_) == 1
-    np.testing.assert_allclose(model.model_.variances()[1], 0.2**2 + 0.3**2, rtol=0.15)
+    np.testing.assert_allclose(model.model_.curves[0].variances()[1], 0.2**2 + 0.3**2, rtol=0.15)
 
 
 @pytest.mark.parametrize("how", ["center", "zscore"])

@@ -86,7 +86,7 @@ def test_white_noise_is_recovered(draw):
     assert model.noise_label == "white"
     np.testing.assert_allclose(model.mixture.proportions[order], [0.6, 0.4], atol=0.01)
     np.testing.assert_allclose(model.means()[order], means, atol=0.1)
-    np.testing.assert_allclose(model.variances()[1][order, 0], [0.04, 0.16], rtol=0.08)
+    np.testing.assert_allclose(model.curves[0].variances()[1][order, 0], [0.04, 0.16], rtol=0.08)
 
 
 def test_shared_random_effects_are_recovered(draw):
@@ -94,7 +94,7 @@ def test_shared_random_effects_are_recovered(draw):
     level, slope = rng.standard_normal((2, 700, 1))
     y = means[classes] + 0.4 * level + 0.6 * slope * X + 0.1 * rng.standard_normal((700, len(X)))
     model, order = _fit(hide(y), classes)
-    effects, white = model.variances()
+    effects, white = model.curves[0].variances()
     assert model.noise_label == "shared"
     assert model.mixture.covariance.loadings[0].shape[1] == 2
     np.testing.assert_allclose(model.means()[order], means, atol=0.15)
@@ -108,8 +108,8 @@ def test_random_effects_per_cluster_are_recovered(draw):
     y = means[classes] + rng.standard_normal((700, 1)) * shapes[classes]
     model, order = _fit(hide(y + 0.1 * rng.standard_normal(y.shape)), classes)
     assert model.mixture.family.noise.name == "per-cluster"
-    np.testing.assert_allclose(model.variances()[0][order], shapes**2, atol=0.04)
-    np.testing.assert_allclose(model.variances()[1], 0.01, rtol=0.15)
+    np.testing.assert_allclose(model.curves[0].variances()[0][order], shapes**2, atol=0.04)
+    np.testing.assert_allclose(model.curves[0].variances()[1], 0.01, rtol=0.15)
 
 
 def test_heavy_tails_are_recovered():
@@ -119,7 +119,7 @@ def test_heavy_tails_are_recovered():
     model, order = _fit(means[classes] + noise, classes)
     assert (model.noise_label, model.mixture.family.tails) == ("white-t", Tails(4, 4))
     np.testing.assert_allclose(model.means()[order], means, atol=0.05)
-    np.testing.assert_allclose(model.variances()[1], 0.04, rtol=0.1)
+    np.testing.assert_allclose(model.curves[0].variances()[1], 0.04, rtol=0.1)
 
 
 def test_wild_curves_are_flagged_and_drag_no_mean():
@@ -141,7 +141,7 @@ def test_a_rough_cluster_is_not_all_outliers():
         + (0.05 + 0.25 * classes[:, None]) * rng.standard_normal((300, 50))
     )
     model = SingleSearch(2, noise="per-cluster", knots=6).fit(y)
-    np.testing.assert_allclose(model.model_.variances()[1][:, 0], [0.05**2, 0.3**2], rtol=0.1)
+    np.testing.assert_allclose(model.model_.curves[0].variances()[1][:, 0], [0.05**2, 0.3**2], rtol=0.1)
     assert (model.outlier_scores_ > 1).sum() <= 1
 
 
