@@ -4,6 +4,8 @@
 MAX_LINE_BYTES = 32 << 20
 MAX_COLUMNS = 1_000_000
 MAX_CURVE_POINTS = 1_000_000
+# A column with more values holds ids or measurements. It also lets a byte say which channel a point has.
+MAX_CHANNELS = 256
 # The most that a spreadsheet's cell holds. Ids are hashed, sorted and written several times over.
 MAX_ID_LENGTH = 32_767
 # Several times what a spreadsheet leaves below a table, and skipped in a few seconds.

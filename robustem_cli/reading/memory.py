@@ -19,6 +19,7 @@ from robustem_cli.reading.assembly.sentinels import Sentinels
 from robustem_cli.reading.assembly.spool import Spool
 from robustem_cli.reading.formats.arrays import ArrayTable
 from robustem_cli.reading.formats.arrow_types import plain
+from robustem_cli.reading.formats.npy import doubts_about_axes, has_channels
 from robustem_cli.reading.formats.table import (
     Columns,
     Places,
@@ -32,6 +33,7 @@ from robustem_cli.reading.layouts.plan import Plan
 from robustem_cli.reading.limits import BATCH_POINTS, MAX_MAGNITUDE, PART_CURVES
 from robustem_cli.reading.read_options import ReadOptions
 from robustem_cli.reading.values.axis import Family, XReader, family_of, main_family
+from robustem_cli.reading.values.channels import pick_numbered
 from robustem_cli.reading.values.codes import Codes
 from robustem_cli.reading.values.cycles import wrapping_of
 from robustem_cli.reading.values.numbers import NumberStyle
@@ -40,8 +42,9 @@ _DEFAULTS = ReadOptions()
 
 
 def source_from_memory(data: Any, x: Any = None, options: ReadOptions = _DEFAULTS) -> Source:
-    """Curves from a DataFrame in any layout, or from an (n, m) array with NaN for gaps.
+    """Curves from a DataFrame in any layout, or from an array with NaN for gaps.
 
+    An array is (n, m), (n, channels, m), or a list of n arrays of (channels, m) with any m.
     `x` holds the m x values of an array, 1 to m by default, or replaces those of a wide DataFrame.
     """
     pandas = sys.modules.get("pandas")  # no DataFrame exists before it is imported
@@ -72,13 +75,15 @@ class _ArrayPart:
     x: Floats
     y: AnyArray
     codes: Codes
+    picked: list[int] | None  # the channels to read, if not all
 
     def batches(self) -> Iterator[Curves]:
-        return grid_batches(self.ids, self.x, self.codes.mask_y(np.asarray(self.y, np.float64)))
+        y = self.y if self.picked is None else self.y[:, self.picked]
+        return grid_batches(self.ids, self.x, self.codes.mask_y(np.asarray(y, np.float64)))
 
 
 def _from_array(data: Any, x: Any, options: ReadOptions) -> Source:
-    by_name = options.id_col or options.x_col or options.y_col or options.ignore_cols or options.where
+    by_name = options.id_col or options.x_col or options.channel_col or options.ignore_cols or options.where
     if options.layout == "long" or by_name or options.replicates:
         raise OptionError(
             "an array holds only y values; pass a DataFrame to choose columns, rows, replicates "
@@ -86,28 +91,65 @@ def _from_array(data: Any, x: Any, options: ReadOptions) -> Source:
         )
     codes = Codes.of(options.na, from_strings([]))
     y = _matrix(data, codes)
+    channels: dict[str, int] = {}
+    if y.ndim == 3:
+        if options.layout == "columns" or options.cut:
+            raise OptionError(
+                "an array with channels is read as (curves, channels, points); transpose it instead of "
+                "giving layout 'columns', and pass a DataFrame to cut it"
+            )
+        channels = pick_numbered(y.shape[1], options.y_col, "the array")
+    elif options.y_col is not None:
+        raise OptionError("the array has a single channel; drop y_col, or pass a DataFrame to choose columns")
     y = y.T if options.layout == "columns" else y
     if options.cut:
         import pandas as pd
 
         numbered = replace(options, layout="wide", id_col="none")
         return _from_frame(pd.DataFrame(y), np.arange(y.shape[1]) if x is None else x, numbered)
-    check_length(y.shape[1], "the array")
-    plan = Plan("wide", Columns([]), (), tuple(range(y.shape[1])), grid=np.arange(1.0, y.shape[1] + 1))
+    check_length(points := y.shape[-1], "the array")
+    plan = Plan("wide", Columns([]), (), tuple(range(points)), grid=np.arange(1.0, points + 1))
+    plan = replace(plan, y_name=next(iter(channels)) if len(channels) == 1 else "")
+    picked = None if options.y_col is None else list(channels.values())
     plan = plan if x is None else _with_x(plan, x, options)
-    step = max(1, min(PART_CURVES, 2 * BATCH_POINTS // y.shape[1]))
+    step = max(1, min(PART_CURVES, 2 * BATCH_POINTS // y[0].size))
     blocks = [(start, y[start : start + step]) for start in range(0, len(y), step)]
-    parts = [_ArrayPart(counting(start + 1, len(block)), plan.grid, block, codes) for start, block in blocks]
-    sentinels, notes, warnings = Sentinels(), list[str](), list[str]()
+    parts = [
+        _ArrayPart(counting(start + 1, len(block)), plan.grid, block, codes, picked)
+        for start, block in blocks
+    ]
+    sentinels, notes, warnings = Sentinels(), list[str](), doubts_about_axes(y) if channels else []
     for curves in (curves for part in parts for curves in part.batches()):
         sentinels.see(curves)
     if plan.wrapping:
         plan.wrapping.report(notes, warnings)
     source = Source("the array", plan.axes(), parts, "array", "numbered by row", notes=tuple(notes))
-    return replace(source, warnings=(*warnings, *sentinels.warnings()), period=plan.period)
+    return replace(
+        source,
+        warnings=(*warnings, *sentinels.warnings()),
+        period=plan.period,
+        channels=tuple(channels) if len(channels) > 1 else (),
+    )
+
+
+def _padded(data: Any) -> Any:
+    """aeon's list of (channels, points) arrays as one array, with gaps after the end of the short ones."""
+    if not isinstance(data, list | tuple) or not data or any(getattr(each, "ndim", 0) != 2 for each in data):
+        return data
+    for i, each in enumerate(data):
+        if len(each) != len(data[0]):
+            raise RobustemError(
+                f"the list, at [{i}]: the array has shape {each.shape}, but the first has {data[0].shape}; "
+                "give each as (channels, points), with a row of NaN for an absent channel"
+            )
+    y = np.full((len(data), len(data[0]), max(each.shape[1] for each in data)), np.nan)
+    for curve, each in zip(y, data, strict=True):
+        curve[:, : each.shape[1]] = np.ma.filled(each.astype(np.float64), np.nan)
+    return y
 
 
 def _matrix(data: Any, codes: Codes) -> AnyArray:
+    data = _padded(data)
     try:
         y = np.ma.filled(data.astype(np.float64), np.nan) if np.ma.isMaskedArray(data) else np.asarray(data)
         if y.dtype.kind not in "fiubOUS":
@@ -121,18 +163,22 @@ def _matrix(data: Any, codes: Codes) -> AnyArray:
             f"the data is not a dense table of real numbers ({error}); pass rows of equal length with NaN "
             "for gaps, or a DataFrame"
         ) from None
-    if y.ndim != 2 or not y.size:
+    if y.ndim not in (2, 3) or not y.size:
         raise RobustemError(
-            f"the array has shape {y.shape}; pass one with a row per curve and a column per point"
+            f"the array has shape {y.shape}; pass one with a row per curve and a column per point, "
+            "or one of (curves, channels, points)"
         )
     if y.dtype.kind == "f" and out_of_range(y):
-        row, column = np.argwhere(np.abs(y.astype(np.float64)) > MAX_MAGNITUDE)[0]
-        raise bad_number(f"the array, at [{row}, {column}]", y[row, column], NumberStyle())
-    return y
+        place = np.argwhere(np.abs(y.astype(np.float64)) > MAX_MAGNITUDE)[0].tolist()
+        raise bad_number(f"the array, at {place}", y[tuple(place)], NumberStyle())
+    return y if y.ndim == 2 or has_channels(y) else y.reshape(len(y), -1)
 
 
 def _with_x(plan: Plan, x: Any, options: ReadOptions) -> Plan:
-    if np.shape(x) != (points := len(plan.y),):
+    if len(set(plan.widths)) > 1:
+        raise RobustemError("x is given for all channels, but they differ in their number of points; drop x")
+    count = max(1, len(plan.channels))
+    if np.shape(x) != (points := len(plan.y) // count,):
         raise RobustemError(
             f"x has shape {np.shape(x)}, but the curves have {points} points; give one x for each"
         )
@@ -148,7 +194,14 @@ def _with_x(plan: Plan, x: Any, options: ReadOptions) -> Plan:
     if wrapping := wrapping_of(reader.family.kind, examples, grid, None, options.replicates):
         grid = wrapping.along(grid)
     name = str(getattr(x, "name", None) or "x")
-    return replace(plan, grid=grid, reader=reader, wrapping=wrapping, x_name=name, summary="with the given x")
+    return replace(
+        plan,
+        grid=np.tile(grid, count),
+        reader=reader,
+        wrapping=wrapping,
+        x_name=name,
+        summary="with the given x",
+    )
 
 
 def _to_arrow(values: Any) -> pa.Array:

@@ -58,7 +58,7 @@ class ReadOptions:
     layout: Layout = "auto"
     id_col: str | None = None  # "a,b" joins two columns; "none" numbers the curves
     x_col: str | None = None
-    y_col: str | None = None
+    y_col: str | tuple[str, ...] | None = None  # several are channels
     ignore_cols: tuple[str, ...] = ()  # also patterns and ranges
     header: bool | None = None
     sep: str | None = None
@@ -106,26 +106,29 @@ class ReadOptions:
     def _check_columns(self) -> None:
         if self.layout not in get_args(Layout):
             raise OptionError(f"--layout must be one of {', '.join(get_args(Layout))}, not {self.layout!r}")
-        named = [name for name in (self.id_col, self.x_col, self.y_col) if name is not None]
+        if self.y_col is not None and not isinstance(self.y_col, str):
+            object.__setattr__(self, "y_col", as_texts(self.y_col))
+            if not self.y_col:
+                raise OptionError("y_col is empty; name a column, or give None to have it detected")
+        ys = self.y_col if isinstance(self.y_col, tuple) else (self.y_col,)
+        named = [name for name in (self.id_col, self.x_col, *ys, self.channel_col) if name is not None]
         for name in named:
             if named.count(name) > 1 or name in self.ignore_cols:
                 raise OptionError(
-                    f"column {name!r} is given to two of --id-col, --x-col, --y-col and --ignore-cols"
+                    f"column {name!r} is given twice among --id-col, --x-col, --y-col, --channel-col and "
+                    "--ignore-cols; give it one role"
                 )
-        if self.layout == "columns" and (self.id_col is not None or self.y_col is not None):
+        if self.layout == "columns" and (self.id_col, self.y_col, self.channel_col) != (None, None, None):
             raise OptionError(
                 "--layout columns takes its ids from the header and y from every column; "
-                "drop --id-col and --y-col, or use --layout long"
+                "drop --id-col, --y-col and --channel-col, or use --layout long"
             )
-        if self.layout == "wide" and (self.x_col is not None or self.y_col is not None):
-            raise OptionError(
-                "--layout wide takes x from the header and y from every column; "
-                "drop --x-col and --y-col, or use --layout long"
-            )
+        if self.layout == "wide" and self.x_col is not None:
+            raise OptionError("--layout wide takes x from the header; drop --x-col, or use --layout long")
 
 
 def as_texts(values: object) -> tuple[str, ...]:
-    """What Python callers give for --na and --where: one item, several, or a mapping of column to value."""
+    """What Python callers give for a list of texts: one item, several, or a mapping of column to value."""
     if isinstance(values, Mapping):
         return tuple(
             f"{column}={value}" for column, each in values.items() for value in as_texts(each) or [""]
@@ -137,6 +140,8 @@ def as_texts(values: object) -> tuple[str, ...]:
 def overrides(values: Mapping[str, Any]) -> dict[str, Any]:
     """Those reading options that are not left to detection."""
     defaults = ReadOptions()
+    if not isinstance(y_col := values.get("y_col"), str | None):
+        values = {**values, "y_col": as_texts(y_col)}  # JSON cannot hold an array or a pandas Index
     return {name: value for name, value in values.items() if value not in (None, getattr(defaults, name))}
 
 

@@ -14,7 +14,7 @@ from robustem_cli.reading.read_options import ReadOptions
 @dataclass
 class Read:
     source: Source
-    curves: dict  # id: [(x, y), ...], in input order
+    curves: dict  # id, or (id, channel): [(x, y), ...], in input order
 
     @property
     def remarks(self):
@@ -27,7 +27,11 @@ def collect(source):
     for batch in (batch for part in source.parts for batch in part.batches()):
         assert batch.x.dtype == batch.y.dtype == np.float64
         assert batch.ids.type == "string" and not batch.ids.null_count
-        for i, name in enumerate(batch.ids.to_pylist()):
+        names, count = batch.ids.to_pylist(), len(source.channels)
+        if count:
+            assert count > 1 and names == [name for name in names[::count] for _ in range(count)]
+            names = [(name, channel) for name in names[::count] for channel in source.channels]
+        for i, name in enumerate(names):
             if isinstance(batch, GridCurves):
                 x, y = batch.x[~np.isnan(batch.y[i])], batch.y[i][~np.isnan(batch.y[i])]
             else:

@@ -120,7 +120,10 @@ def test_a_full_disk_names_the_remedy(refusal, monkeypatch, small_pieces):
         {"date_format": "dd/mm/yyyy"},
         {"date_format": "%Q"},
         {"x_col": "a", "y_col": "a"},
-        {"layout": "wide", "y_col": "a"},
+        {"layout": "wide", "x_col": "a"},
+        {"layout": "columns", "channel_col": "a"},
+        {"y_col": ["a", "a"]},
+        {"y_col": []},
         {"layout": "columns", "id_col": "a"},
     ],
 )

@@ -1,7 +1,7 @@
 """Tables to one Source."""
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from itertools import chain
 
 import numpy as np
@@ -11,18 +11,34 @@ from robustem_cli.core.errors import RobustemError, listing
 from robustem_cli.reading.assembly.columnwise import column_ids, read_by_column, stretches, warn_of_restart
 from robustem_cli.reading.assembly.cutting import Cutter
 from robustem_cli.reading.assembly.ids import Register
-from robustem_cli.reading.assembly.regroup import Regrouper, Runs, long_runs
-from robustem_cli.reading.assembly.rowwise import read_by_row
+from robustem_cli.reading.assembly.pointwise import report_unplaced
+from robustem_cli.reading.assembly.regroup import Regrouper, regrouped
+from robustem_cli.reading.assembly.rowwise import identified_rows, row_curves
+from robustem_cli.reading.assembly.runs import Runs, long_runs, row_runs
 from robustem_cli.reading.assembly.sentinels import Sentinels
 from robustem_cli.reading.assembly.spool import Spool, spool_parts
-from robustem_cli.reading.formats.table import Table
+from robustem_cli.reading.formats.table import Places, Table
 from robustem_cli.reading.layouts.detection import make_plan
 from robustem_cli.reading.layouts.plan import Plan
 from robustem_cli.reading.layouts.selection import select
 from robustem_cli.reading.read_options import ReadOptions, UnsuitedError
+from robustem_cli.reading.values.channels import check_count, in_order
 
 LAYOUTS = {"wide": "wide table", "long": "long table", "columns": "curves in columns", "lists": "list table"}
 _X_KINDS = {"number": "numbers", "date": "dates", "datetime": "dates", "clock": "clock times"}
+
+
+@dataclass(frozen=True)
+class _Rearranged:
+    """A part whose input lacks some of the channels, or has them in another order."""
+
+    part: Part
+    own: tuple[str, ...]
+    channels: tuple[str, ...]
+
+    def batches(self) -> Iterator[Curves]:
+        for curves in self.part.batches():
+            yield from regrouped([Runs.of(curves, self.own)], self.channels)
 
 
 class _Assembly:
@@ -30,16 +46,20 @@ class _Assembly:
 
     def __init__(self, spool: Spool, scratch: Spool, options: ReadOptions) -> None:
         self.parts: list[Part] = []
+        self.channels: tuple[str, ...] = ()
+        self._found: list[tuple[Part, tuple[str, ...]]] = []  # each with its own channels
         self.portable = True
         self.sentinels, self.regrouper = Sentinels(), Regrouper(scratch)
         self.cutter = Cutter(options.cut) if options.cut else None
         self._spool, self._scratch, self._replicates = spool, scratch, options.replicates
         self._register = Register(scratch)
-        self._in_place: list[tuple[Table, Plan]] = []  # long Parquet tables, while they need no regrouping
+        # Parquet tables with several rows per curve, while they need no regrouping, and their ids.
+        self._in_place: list[tuple[Table, Plan]] = []
+        self._ids_in_place = Register(scratch)
 
     def add(self, table: Table, plan: Plan) -> None:
-        in_header = len(np.unique(plan.grid)) < len(plan.grid)
-        if self._replicates and not (plan.ids or plan.shape == "columns" or in_header):
+        in_header = any(len(np.unique(grid)) < len(grid) for grid in plan.grids)
+        if self._replicates and not (plan.ids or plan.shape in ("columns", "long") or in_header):
             raise UnsuitedError(
                 f"{table.name}: --replicates joins the rows with one id, but the rows are numbered; "
                 "name their ids with --id-col",
@@ -48,25 +68,33 @@ class _Assembly:
         if self.cutter:
             self.cutter.admit(table, plan)
         regroups = self.cutter is not None or (self._replicates and plan.shape != "long") or plan.wraps
-        parts = table.portable and plan.shape != "columns" and (self.portable or plan.shape != "long")
-        if parts and not regroups and (found := self._portable_parts(table, plan)) is not None:
-            self.parts += found
-        elif regroups or plan.shape == "long":
+        in_place = table.portable and plan.shape != "columns" and (self.portable or not plan.spans_rows)
+        if in_place and not regroups and self._point_into(table, plan):
+            return
+        if regroups or plan.spans_rows:
             self._regroup((table, plan))
         else:
             self.portable = False
-            self.parts += spool_parts(self.sentinels.watch(self._curves(table, plan)), self._spool)
+            parts = spool_parts(self.sentinels.watch(self._curves(table, plan)), self._spool)
+            self._found += [(part, plan.channels) for part in parts]
 
     def _curves(self, table: Table, plan: Plan) -> Iterator[Curves]:
-        if plan.shape != "columns":
-            return read_by_row(table, plan, self._register)
-        ids = column_ids(table, plan, self._register, self._replicates)
-        return read_by_column(table, plan, ids, self._replicates)
+        if plan.shape == "columns":
+            ids = column_ids(table, plan, self._register, self._replicates)
+            yield from read_by_column(table, plan, ids, self._replicates)
+        else:
+            for ids, rows in identified_rows(table, plan, self._register):
+                yield from row_curves(ids, rows, plan)
 
     def _runs(self, table: Table, plan: Plan) -> Iterator[Runs]:
         if plan.shape == "long":
-            yield from long_runs(table, plan)
-        elif plan.shape == "columns" and self.cutter:
+            unplaced: list[Places] = []
+            yield from long_runs(table.rows(plan.wanted), plan, unplaced)
+            report_unplaced(table, unplaced)
+        elif plan.shape != "columns":
+            for ids, rows in identified_rows(table, plan, self._register):
+                yield from row_runs(ids, rows, plan)
+        elif self.cutter:
             # A series may go on in the next input, so its name need be unique only in this one.
             ids = column_ids(table, plan, own := Register(self._scratch), self._replicates)
             if not self._replicates:
@@ -78,17 +106,20 @@ class _Assembly:
         else:
             yield from map(Runs.of, self._curves(table, plan))
 
-    def _portable_parts(self, table: Table, plan: Plan) -> list[Part] | None:
+    def _point_into(self, table: Table, plan: Plan) -> bool:
+        """Whether the table can be read in place."""
         # Imported here because pyarrow.parquet slows down the start for everyone else.
         from robustem_cli.reading.assembly.portable import parts_by_point, parts_by_row
         from robustem_cli.reading.formats.parquet import ParquetTable
 
         assert isinstance(table, ParquetTable)  # no other table is portable
-        if plan.shape != "long":
-            return parts_by_row(table, plan, self._register)
-        if (parts := parts_by_point(table, plan, self._register)) is not None:
+        if not plan.spans_rows:
+            self._found += [(part, plan.channels) for part in parts_by_row(table, plan, self._register)]
+            return True
+        if (parts := parts_by_point(table, plan, self._ids_in_place)) is not None:
             self._in_place.append((table, plan))
-        return parts
+            self._found += [(part, part.channels) for part in parts]
+        return parts is not None
 
     def _regroup(self, *more: tuple[Table, Plan]) -> None:
         for table, plan in (*self._in_place, *more):
@@ -96,16 +127,24 @@ class _Assembly:
             if cutter := self.cutter:
                 batches = (cutter.cut(runs, table, plan) for runs in batches)
             self.regrouper.add(table, plan, batches, self._replicates)
-        self._in_place, self.parts, self.portable = [], [], False
+        self._in_place, self._found, self.portable = [], [], False
 
     def finish(self, plan: Plan) -> None:
         """`plan` is that of the first input."""
         long = plan.shape == "long"
+        if self._in_place and self._ids_in_place.duplicate():
+            self._regroup()
         if not long and not self._replicates:
             self._register.check(plan.remedy)
-        if len(self.regrouper.counts) or (long and self._register.duplicate()):
-            self._regroup()
-            batches: Iterable[Curves] = self.regrouper.curves(plan.wrapping if long else None)
+        names = dict.fromkeys(chain(self.regrouper.channels, *(own for _, own in self._found)))
+        self.channels = tuple(names) if plan.channel is None else in_order(names)
+        check_count(self.channels, "the inputs", "give them the same channels")
+        self.parts = [
+            part if own == self.channels else _Rearranged(part, own, self.channels)
+            for part, own in self._found
+        ]
+        if len(self.regrouper.counts):
+            batches: Iterable[Curves] = self.regrouper.curves(plan.wrapping if long else None, self.channels)
             if cutter := self.cutter:
                 batches = (replace(curves, ids=cutter.ids(curves.ids)) for curves in batches)
             self.parts = [*spool_parts(self.sentinels.watch(batches), self._spool)]
@@ -130,6 +169,8 @@ def assemble(
                     f"this is a {LAYOUTS[plan.shape]}, but {read[0][0]} is a {LAYOUTS[read[0][1].shape]}; "
                     "give --layout, or bring the inputs into one form"
                 )
+            if read:
+                _compare_channels(table, plan, *read[0][:2])
             assembly.add(table, plan)
             read.append((table.name, plan, table.notes, table.warnings))
         assembly.finish(read[0][1])
@@ -144,9 +185,12 @@ def assemble(
         named = ([f"{name}: {text}" for text in texts] for name, texts in zip(names, lists, strict=True))
         return tuple(chain.from_iterable(named if len(names) > 1 else lists))
 
+    axes, channels = _common_axes(names, plans), assembly.channels
+    if channels:
+        axes = replace(axes, y_name=channels[0] if len(channels) == 1 else "y")
     source = Source(
         name=listing(names, most=3),
-        axes=_common_axes(names, plans),
+        axes=axes,
         parts=assembly.parts,
         layout=LAYOUTS[plans[0].shape],
         columns=plans[0].summary,
@@ -154,11 +198,22 @@ def assemble(
         notes=remarks(notes),
         warnings=remarks(warnings) + _disagreements(names, plans) + assembly.sentinels.warnings(),
         period=plans[0].period,
+        channels=channels if len(channels) > 1 else (),
     )
     if assembly.cutter:
         zone = plans[0].reader and plans[0].reader.local_zone
         return assembly.cutter.describe(source, assembly.regrouper.counts, zone)
     return source
+
+
+def _compare_channels(table: Table, plan: Plan, first_name: str, first: Plan) -> None:
+    if set(plan.channels) == set(first.channels):
+        return
+    own, others = (listing(each.channels) or "a single y" for each in (plan, first))
+    difference = f"the channels are {own} here, but {others} in {first_name}"
+    if not plan.channels or not first.channels:
+        raise table.error(f"{difference}; choose the same in all inputs with --y-col")
+    table.warnings.append(f"{difference}; those that an input lacks are absent from its curves")
 
 
 def _common_axes(names: tuple[str, ...], plans: tuple[Plan, ...]) -> Axes:

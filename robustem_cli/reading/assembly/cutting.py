@@ -11,7 +11,7 @@ from robustem_cli.core.arrow import from_integers, from_strings, number_column
 from robustem_cli.core.clock import DAY
 from robustem_cli.core.curves import Axes, Source
 from robustem_cli.core.errors import RobustemError, counted
-from robustem_cli.reading.assembly.regroup import Runs
+from robustem_cli.reading.assembly.runs import Runs
 from robustem_cli.reading.formats.table import Table
 from robustem_cli.reading.layouts.plan import Plan
 from robustem_cli.reading.read_options import UnsuitedError
@@ -33,7 +33,8 @@ class Cutter:
         if plan.axes().x_kind not in ("date", "datetime") and plan.x not in table.temporal:
             raise self._undated(table, plan)
         alone = plan.shape == "columns" and len(plan.y) == 1
-        self._names.add(plan.columns.names[plan.y[0]] if alone else None)
+        unnamed = plan.shape == "long" and not plan.ids
+        self._names.add(plan.columns.names[plan.y[0]] if alone else "" if unnamed else None)
 
     def _undated(self, table: Table, plan: Plan) -> RobustemError:
         remedy = (
@@ -63,7 +64,7 @@ class Cutter:
             # Empty runs declare the curves by date, so that their order does not depend on the batches.
             by_date = ids.take(from_integers(np.argsort(first_days[heads], kind="stable")))
             ids, lengths = pa.concat_arrays([by_date, ids]), np.append(np.zeros_like(lengths), lengths)
-        return Runs(ids, lengths, within, runs.y[placed])
+        return Runs(ids, lengths, within, runs.y[placed], runs.channels and runs.channels.only(placed))
 
     def _locate(self, x: Floats) -> tuple[Integers, Floats]:
         """The first day of each point's period, and the point's x within it."""
@@ -89,6 +90,7 @@ class Cutter:
 
     def describe(self, source: Source, counts: Integers, zone: str | None) -> Source:
         """The source with its new x, and notes on the cut. `counts` are the points of each curve."""
+        counts = -(-counts // max(1, len(source.channels)))
         if counts.max(initial=0) == 1 and len(counts) > 1:
             longer = {"day": "give --cut week or --cut year", "week": "give --cut year", "year": "drop --cut"}
             raise RobustemError(

@@ -8,9 +8,9 @@ import pyarrow as pa
 
 from robustem_cli.core.array_types import Floats, Integers, Mask
 from robustem_cli.core.arrow import from_mask, offsets_of, stable_order
-from robustem_cli.core.curves import RaggedCurves
+from robustem_cli.core.curves import Curves, GridCurves, RaggedCurves
 from robustem_cli.core.errors import RobustemError, counted
-from robustem_cli.reading.assembly.ids import read_ids, require_ids
+from robustem_cli.reading.assembly.ids import Channels, read_channels, read_ids, repeat_ids, require_ids
 from robustem_cli.reading.formats.table import Places, Rows, Table, is_code, quoted
 from robustem_cli.reading.layouts.plan import Plan
 from robustem_cli.reading.limits import BATCH_POINTS, MAX_CURVE_POINTS, MAX_MAGNITUDE, PART_CURVES
@@ -26,11 +26,12 @@ class Points:
 
     ids: pa.Array
     x: Floats
-    y: Floats
+    y: Floats  # (rows, y columns)
     places: Places
+    channels: Channels | None  # from --channel-col
 
     def unplaced(self) -> Places:
-        return self.places.only(np.isnan(self.x) & ~np.isnan(self.y))
+        return self.places.only(np.isnan(self.x) & ~np.isnan(self.y).all(axis=1))
 
 
 def with_x(batches: Iterable[Rows], plan: Plan) -> Iterator[tuple[Rows, Floats, Floats]]:
@@ -81,14 +82,16 @@ def _with_labels_read(
 
 
 def read_points(batches: Iterable[Rows], plan: Plan) -> Iterator[Points]:
-    for rows, x, values in with_x(batches, plan):
-        y = values[:, 0]
+    for rows, x, y in with_x(batches, plan):
         ids, absent = read_ids(rows, plan)
+        channels = None if plan.channel is None else read_channels(rows, plan, ~np.isnan(y[:, 0]))
         if absent.any():
-            require_ids(absent & ~np.isnan(y), rows, plan)
-            yield Points(ids.filter(from_mask(~absent)), x[~absent], y[~absent], rows.places.only(~absent))
+            require_ids(absent & ~np.isnan(y).all(axis=1), rows, plan)
+            keep = ~absent
+            channels = channels and channels.only(keep)
+            yield Points(ids.filter(from_mask(keep)), x[keep], y[keep], rows.places.only(keep), channels)
         else:
-            yield Points(ids, x, y, rows.places)
+            yield Points(ids, x, y, rows.places, channels)
 
 
 def report_unplaced(table: Table, unplaced: list[Places]) -> None:
@@ -117,6 +120,24 @@ def sort_points(ids: pa.Array, owners: Integers, x: Floats, y: Floats) -> Ragged
         order = order[stable_order(owners[order])]
         x, y = x[order], y[order]
     return RaggedCurves(ids, offsets_of(np.bincount(owners, minlength=len(ids))), x, y)
+
+
+def by_owner(owners: Integers, x: Floats, y: Floats) -> tuple[Integers, Floats, Floats]:
+    """The points of each owner together, in the order that they had."""
+    if (owners[1:] >= owners[:-1]).all():
+        return owners, x, y
+    order = stable_order(owners)
+    return owners[order], x[order], y[order]
+
+
+def sort_channels(ids: pa.Array, count: int, rows: Integers, x: Floats, y: Floats) -> Curves:
+    """Like `sort_points`, for curves of `count` rows each. They are a grid if all rows have the same x."""
+    curves = sort_points(repeat_ids(ids, count), rows, x, y)
+    shape = len(curves.ids), int(curves.offsets[1])
+    even = count > 1 and shape[1] and (np.diff(curves.offsets) == shape[1]).all()
+    if even and (curves.x.reshape(shape) == (first := curves.x[: shape[1]])).all():
+        return GridCurves(curves.ids, first.copy(), curves.y.reshape(shape))
+    return curves
 
 
 def batch_bounds(counts: Integers) -> Iterator[tuple[int, int]]:

@@ -7,18 +7,20 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
-import pyarrow as pa
 
 from robustem_cli.core.arrow import from_integers, offsets_of, run_starts
 from robustem_cli.core.curves import Curves, Part
-from robustem_cli.reading.assembly.ids import Register, read_ids
-from robustem_cli.reading.assembly.pointwise import batch_bounds, placed, read_points, sort_points, with_x
+from robustem_cli.reading.assembly.ids import Register, read_channels, read_ids, row_keys
+from robustem_cli.reading.assembly.pointwise import with_x
+from robustem_cli.reading.assembly.regroup import regrouped
 from robustem_cli.reading.assembly.rowwise import identify, row_curves
+from robustem_cli.reading.assembly.runs import Runs, long_runs, row_runs
 from robustem_cli.reading.assembly.spool import is_full
 from robustem_cli.reading.formats.parquet import ParquetTable, Slice, joined
 from robustem_cli.reading.formats.table import Places, Rows, Wanted
 from robustem_cli.reading.layouts.plan import Plan
-from robustem_cli.reading.limits import BATCH_POINTS, MAX_CURVE_POINTS
+from robustem_cli.reading.limits import BATCH_POINTS, MAX_CHANNELS, MAX_CURVE_POINTS
+from robustem_cli.reading.values.channels import in_order
 from robustem_cli.reading.values.numbers import NumberStyle
 
 
@@ -48,40 +50,35 @@ class RowsPart(_ParquetPart):
 
 @dataclass(frozen=True)
 class PointsPart(_ParquetPart):
-    """A point per row. The curves fill the rows from `start` to `stop` of the slices."""
+    """Several rows per curve. The curves fill the rows from `start` to `stop` of the slices."""
 
     start: int
     stop: int
+    channels: tuple[str, ...]
 
     def batches(self) -> Iterator[Curves]:
-        pieces, row = [], 0
-        for points in read_points(self.rows(), self.plan):
-            own = slice(max(0, self.start - row), self.stop - row)
-            pieces.append((points.ids[own], points.x[own], points.y[own]))
-            row += len(points.x)
-            if row >= self.stop or sum(len(piece[1]) for piece in pieces) >= BATCH_POINTS:
-                ids, x, y = (join([piece[i] for piece in pieces]) for i, join in enumerate(_JOINS))
-                bounds = np.append(run_starts(ids), len(ids))
-                bounds = bounds if row >= self.stop else bounds[:-1]  # the last curve may go on
-                counts = np.diff(bounds)
-                for first, last in batch_bounds(counts):
-                    span = slice(bounds[first], bounds[last])
-                    owners, keep = (
-                        np.repeat(np.arange(last - first), counts[first:last]),
-                        placed(x[span], y[span]),
-                    )
-                    yield sort_points(
-                        ids.take(from_integers(bounds[first:last])),
-                        owners[keep],
-                        x[span][keep],
-                        y[span][keep],
-                    )
-                if row >= self.stop:
-                    return
-                pieces = [(ids[bounds[-1] :], x[bounds[-1] :], y[bounds[-1] :])]
+        held, row = list[Rows](), 0
+        for rows in self.rows():
+            held.append(last := _span(rows, slice(max(0, self.start - row), self.stop - row)))
+            if (row := row + len(rows.values)) >= self.stop:
+                break
+            if sum(len(each.values) for each in held) * len(self.plan.y) < BATCH_POINTS:
+                continue
+            if cut := int(run_starts(read_ids(last, self.plan)[0])[-1]):  # the last curve may go on
+                yield from regrouped(self._runs([*held[:-1], _span(last, slice(cut))]), self.channels)
+                held = [_span(last, slice(cut, None))]
+        yield from regrouped(self._runs(held), self.channels)
+
+    def _runs(self, batches: list[Rows]) -> Iterator[Runs]:
+        if self.plan.shape == "long":
+            return long_runs(batches, self.plan, [])
+        filled = (rows for rows in batches if len(rows.values))
+        return (runs for rows in filled for runs in row_runs(*identify(rows, self.plan, 1), self.plan))
 
 
-_JOINS = (pa.concat_arrays, np.concatenate, np.concatenate)
+def _span(rows: Rows, span: slice) -> Rows:
+    places = Places(rows.places.origin, rows.places.numbers[span])
+    return Rows([column[span] for column in rows.labels], rows.values[span], places)
 
 
 def parts_by_row(table: ParquetTable, plan: Plan, register: Register) -> list[Part]:
@@ -103,13 +100,19 @@ def parts_by_row(table: ParquetTable, plan: Plan, register: Register) -> list[Pa
     return parts
 
 
-def parts_by_point(table: ParquetTable, plan: Plan, register: Register) -> list[Part] | None:
+def parts_by_point(table: ParquetTable, plan: Plan, register: Register) -> list[PointsPart] | None:
     """None if the table needs more than cutting: its rows are mixed, or some have no id or x."""
-    starts, row, last = [], 0, None
+    if plan.shape == "lists":
+        return None
+    starts, row, last, names = [], 0, None, set[str]()
     for rows, x, _ in with_x(table.rows(replace(plan, y=()).wanted), plan):
         ids, absent = read_ids(rows, plan)
         if absent.any() or np.isnan(x).any():
             return None
+        if plan.channel is not None:
+            names.update(read_channels(rows, plan, needed=False).names)
+        if plan.shape == "wide":
+            register.add(row_keys(ids, rows, plan), rows.places)
         own = run_starts(ids)[int(ids[0].as_py() == last) :]
         heads = ids.take(from_integers(own))
         if len(heads.unique()) < len(heads):
@@ -118,19 +121,27 @@ def parts_by_point(table: ParquetTable, plan: Plan, register: Register) -> list[
         starts.append(own + row)
         row, last = row + len(ids), ids[-1].as_py()
     bounds = np.concatenate([*starts, [row]])
-    if np.diff(bounds).max() > MAX_CURVE_POINTS:
-        return None  # regrouping names the curve
+    if np.diff(bounds).max() * len(plan.y) > MAX_CURVE_POINTS or len(names) > MAX_CHANNELS:
+        return None  # regrouping names the cause
+    channels = plan.channels or in_order(names)
     edges = offsets_of(np.array([piece.rows for piece in table.slices]))
-    parts: list[Part] = []
+    parts: list[PointsPart] = []
     first = 0
     # A part ends with the curve that crosses the end of a row group.
     for end in np.searchsorted(bounds, edges[1:]).tolist():
         start, stop = int(bounds[first]), int(bounds[end])
-        if stop > start and (stop == row or is_full(end - first, stop - start)):
+        if stop > start and (stop == row or is_full(end - first, (stop - start) * len(plan.y))):
             low, high = np.searchsorted(edges, start, side="right") - 1, np.searchsorted(edges, stop)
             skipped = int(edges[low])
             parts.append(
-                PointsPart(joined(table.slices[low:high]), plan, table.style, start - skipped, stop - skipped)
+                PointsPart(
+                    joined(table.slices[low:high]),
+                    plan,
+                    table.style,
+                    start - skipped,
+                    stop - skipped,
+                    channels,
+                )
             )
             first = end
     return parts

@@ -20,17 +20,39 @@ def read_npy(name: str, path: Path, options: ReadOptions) -> ArrayTable:
     if array.dtype.kind not in "fiubUS":
         raise RobustemError(f"{name}: the array holds {array.dtype}, not real numbers; save it as floats")
     # aeon and tslearn keep an axis for the channel, even if there is only one.
-    y = np.atleast_2d(array if array.ndim < 3 else array.squeeze())
-    if y.ndim > 2 or not y.size or not array.ndim:
+    y = array if has_channels(array) else np.atleast_2d(array if array.ndim < 3 else array.squeeze())
+    if y.ndim > 3 or not y.size or not array.ndim:
         raise RobustemError(
-            f"{name}: the array has shape {array.shape}; save one with a row per curve and a column per point"
+            f"{name}: the array has shape {array.shape}; save one of (curves, points), "
+            "or of (curves, channels, points)"
         )
-    if y.shape[1] > MAX_COLUMNS:
+    if y[0].size > MAX_COLUMNS:
         raise RobustemError(
             f"{name}: its rows have more than the limit of {MAX_COLUMNS:,} points; thin them out"
         )
-    # Under a header of x = 1, 2, …, no column is taken for ids, classes or x.
-    return ArrayTable(name, [str(i + 1) for i in range(y.shape[1])], list(y.T), options)
+    if y.ndim == 2:
+        # Under a header of x = 1, 2, …, no column is taken for ids, classes or x.
+        return ArrayTable(name, [str(i + 1) for i in range(y.shape[1])], list(y.T), options)
+    places = list(np.ndindex(y.shape[1:]))
+    names = [f"channel {channel + 1}, point {point + 1}" for channel, point in places]
+    table = ArrayTable(name, names, [y[:, channel, point] for channel, point in places], options)
+    table.channel_count = y.shape[1]
+    table.warnings += doubts_about_axes(y)
+    return table
+
+
+def has_channels(array: AnyArray) -> bool:
+    return array.ndim == 3 and min(array.shape[1:]) > 1
+
+
+def doubts_about_axes(array: AnyArray) -> list[str]:
+    """tslearn and Keras put the channels last."""
+    _, channels, points = array.shape
+    doubt = (
+        f"read {channels:,} channels of {points:,} points each; "
+        "if the channels are the last axis, swap it with the second: array.transpose(0, 2, 1)"
+    )
+    return [doubt] * (channels > points)
 
 
 def _load(name: str, path: Path) -> AnyArray:

@@ -137,6 +137,7 @@ class Table(ABC):
     temporal: tuple[int, ...] = ()  # the columns of a date or time type
     index: tuple[int, ...] = ()  # the columns that pandas kept as its index
     spent: tuple[int, ...] = ()  # the columns that an option has used up
+    channel_count: int = 0  # of a format that has several channels; each fills as many adjacent columns
 
     def __init__(self, name: str) -> None:
         self.name = name
@@ -168,9 +169,11 @@ class Table(ABC):
         number = reference.removeprefix("#")  # for where another column has that number as its name
         if number.isascii() and number.isdigit() and 1 <= float(number) <= len(names):
             return [int(number) - 1]
-        if "," in reference and flag in ("--id-col", "--ignore-cols"):
+        if "," in reference and flag in ("--id-col", "--ignore-cols", "--y-col"):
             return [column for each in reference.split(",") for column in self.find(each, flag)]
-        if flag == "--ignore-cols" and (found := self._range(reference) or self.matching(reference)):
+        if flag == "--ignore-cols" and (found := self._range(reference)):
+            return found
+        if flag in ("--ignore-cols", "--y-col") and (found := self.matching(reference)):
             return found
         close = difflib.get_close_matches(reference, names[:1000], n=1)
         known = (

@@ -1,4 +1,4 @@
-"""The .ts files of aeon and sktime: @tags, then a series per line, with its class after a colon."""
+"""The .ts files of aeon and sktime: @tags, then a series per line, its channels and class between colons."""
 
 import re
 from collections.abc import Iterator
@@ -29,10 +29,13 @@ def read_ts(stream: Stream, options: ReadOptions) -> ArrayTable:
     tags = _tags(stream.name, lines)
     stamped = tags.get("timestamps") == "true"
     labelled = "true" in (tags.get("classlabel"), tags.get("targetlabel"))
-    numbers, series = [], []
+    numbers, series = list[int](), list[str]()
+    count = 1 if tags.get("univariate") == "true" else 0
     for number, line in lines:
-        numbers.append(number)
-        series.append(_series(f"{stream.name}, line {number}", line, stamped, labelled))
+        channels = _channels(f"{stream.name}, line {number}", line, stamped, labelled, count)
+        count = len(channels)
+        numbers += [number] * count
+        series += channels
     if not series:
         raise RobustemError(f"{stream.name}: there is a header but no data; check that the file is complete")
     places = Places(f"{stream.name}, line", np.array(numbers))
@@ -40,7 +43,7 @@ def read_ts(stream: Stream, options: ReadOptions) -> ArrayTable:
     split = pc.split_pattern(texts, ",")
     cells, offsets = pc.utf8_trim_whitespace(split.flatten()), to_integers(split.offsets) // (1 + stamped)
     if tags.get("equallength") == "true":
-        _check_equal(np.diff(offsets), places)
+        _check_equal(np.diff(offsets), places, count)
     cells = keep_only(cells, ~matches(cells, r"\?"))
     columns = {"y": cells}
     if stamped:
@@ -49,7 +52,13 @@ def read_ts(stream: Stream, options: ReadOptions) -> ArrayTable:
             "y": _every_other(cells, 1),
         }
     lists = [pa.LargeListArray.from_arrays(from_integers(offsets), column) for column in columns.values()]
-    table = ArrayTable(stream.name, list(columns), lists, options, places)
+    names = list(columns)
+    if count > 1:
+        names = [f"time {i + 1}" if name == "time" else str(i + 1) for i in range(count) for name in names]
+        rows = [from_integers(np.arange(i, len(series), count)) for i in range(count)]
+        lists = [column.take(own) for own in rows for column in lists]
+    table = ArrayTable(stream.name, names, lists, options, Places(places.origin, places.numbers[::count]))
+    table.channel_count = count if count > 1 else 0
     table.warnings += warnings
     if labelled:
         table.notes.append(
@@ -76,8 +85,8 @@ def _tags(name: str, lines: Iterator[tuple[int, str]]) -> dict[str, str]:
     raise RobustemError(f"{name}: the line @data is missing; put it between the header and the series")
 
 
-def _series(place: str, line: str, stamped: bool, labelled: bool) -> str:
-    """The values with commas between them, each after its timestamp if there are any."""
+def _channels(place: str, line: str, stamped: bool, labelled: bool, count: int) -> list[str]:
+    """The values of each with commas between them, after their timestamps. `count` is 0 until it is known."""
     # A timestamp has colons of its own.
     channels = re.split(r":(?![^()]*\))", line) if stamped else line.split(":")
     if labelled and len(channels) == 1:
@@ -85,36 +94,44 @@ def _series(place: str, line: str, stamped: bool, labelled: bool) -> str:
             f"{place}: the class after a colon, which the header announces, is missing; "
             "check that the file is complete"
         )
-    if len(channels) > 1 + labelled:
+    channels = channels[: len(channels) - labelled]
+    if count not in (0, len(channels)):
         hint = "" if labelled else ", or declare a class after the colon with @classLabel true"
         raise RobustemError(
-            f"{place}: the series has {len(channels) - labelled} channels, and a .ts file can be read with "
-            f"only one; write one channel to a file of its own{hint}"
+            f"{place}: the series has {counted(len(channels), 'channel')}, but the lines above have {count}; "
+            f"give all the same number, with ? for an absent one, and check @univariate{hint}"
         )
-    if not stamped:
-        return channels[0]
-    if not channels[0] or not _ALL_STAMPED.fullmatch(channels[0]):
+    return [_unstamped(place, text, len(channels) > 1) for text in channels] if stamped else channels
+
+
+def _unstamped(place: str, text: str, may_be_absent: bool) -> str:
+    if may_be_absent and text.strip() in ("", "?"):
+        return "?,?"
+    if not text or not _ALL_STAMPED.fullmatch(text):
         raise RobustemError(
-            f"{place}: {show(channels[0])} is not a list of (timestamp,value); correct it, or @timeStamps"
+            f"{place}: {show(text)} is not a list of (timestamp,value); correct it, or @timeStamps"
         )
-    return ",".join(map(",".join, _STAMPED.findall(channels[0])))
+    return ",".join(map(",".join, _STAMPED.findall(text)))
 
 
 def _every_other(cells: pa.Array, first: int) -> pa.Array:
     return cells.take(from_integers(np.arange(first, len(cells), 2)))
 
 
-def _check_equal(lengths: Integers, places: Places) -> None:
-    if row := int((lengths != lengths[0]).argmax()):
+def _check_equal(lengths: Integers, places: Places, channels: int) -> None:
+    """Channels may differ from each other, and one of a single ? is absent."""
+    usual = np.resize(lengths[:channels], len(lengths))
+    absent = (np.minimum(lengths, usual) == 1) & (channels > 1)
+    if row := int(((lengths != usual) & ~absent).argmax()):
         raise RobustemError(
-            f"{places[row]}: {counted(int(lengths[row]), 'value')}, but the first series has {lengths[0]:,}; "
+            f"{places[row]}: {counted(int(lengths[row]), 'value')}, but the first series has {usual[row]:,}; "
             "check that the file is complete, or declare @equalLength false"
         )
 
 
 def _times(cells: pa.Array, offsets: Integers, places: Places, date_format: str | None) -> pa.Array:
     """Dates as timestamps. Numbers stay text, and are read as the values are."""
-    if not date_format and not is_date(cells[0].as_py() or ""):
+    if not date_format and not is_date("".join(cells.drop_null()[:1].to_pylist())):
         return cells
     reader = XReader(Family("date"), [], NumberStyle(), ReadOptions(date_format=date_format))
     seconds, bad = reader.read(cells.cast(pa.string()))

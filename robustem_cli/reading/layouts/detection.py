@@ -7,22 +7,43 @@ from robustem_cli.reading.layouts.columns import given_x, leading_x, plan_column
 from robustem_cli.reading.layouts.draft import Draft
 from robustem_cli.reading.layouts.long import plan_long
 from robustem_cli.reading.layouts.long_key import Key, find_key, times_are_covariates
+from robustem_cli.reading.layouts.numbered import plan_numbered
 from robustem_cli.reading.layouts.plan import Plan
 from robustem_cli.reading.layouts.row_ids import identify_rows
 from robustem_cli.reading.layouts.wide import plan_wide
+from robustem_cli.reading.layouts.y_columns import channel_names
 from robustem_cli.reading.read_options import ReadOptions
 from robustem_cli.reading.values import vocabulary as words
 
 
 def make_plan(table: Table, options: ReadOptions) -> Plan:
-    return replace(_detect(Draft(table, options)), codes=table.style.codes)
+    if table.channel_count:
+        return replace(plan_numbered(table, options), codes=table.style.codes)
+    draft = Draft(table, options)
+    plan = replace(_detect(draft), codes=table.style.codes)
+    return plan if draft.channel is None else _by_channel(draft, plan, draft.channel)
+
+
+def _by_channel(draft: Draft, plan: Plan, channel: int) -> Plan:
+    if plan.channels:
+        raise draft.table.error(
+            "--y-col and --channel-col each give several channels; give one column to --y-col, "
+            "or drop --channel-col"
+        )
+    if plan.shape == "columns" or not (plan.ids or plan.shape == "long"):
+        raise draft.table.error(
+            "--channel-col joins the rows with one id, but no column of ids was found; name it with --id-col"
+        )
+    return replace(
+        plan, channel=channel, summary=f"{plan.summary}, channels by {draft.columns.title(channel)}"
+    )
 
 
 def _detect(draft: Draft) -> Plan:
     layout = draft.options.layout
     if any(column in draft.table.lists for column in (draft.free if draft.y is None else [draft.y])):
         return _plan_lists(draft)
-    if layout == "wide":
+    if layout == "wide" or draft.chosen:
         return plan_wide(draft)
     if layout == "columns":
         return plan_columns(draft, given_x(draft))
@@ -41,7 +62,8 @@ def _plan_points(draft: Draft, key: Key | None) -> Plan:
     if not draft.ids and not (key and key.ids):
         x = key.x if key else given_x(draft)
         if x is not None and (draft.ids == () or (draft.y is not None and draft.is_sorted(x))):
-            return plan_columns(draft, x)
+            several = len(draft.ys) > 1 or draft.channel is not None
+            return plan_long(draft, Key((), x), single=True) if several else plan_columns(draft, x)
     return plan_long(draft, key)
 
 
@@ -50,18 +72,28 @@ def _plan_lists(draft: Draft) -> Plan:
     x, y = draft.x, draft.y
     if x is None:
         x = next((column for column in lists if words.x_rank(draft.names[column])), None)
-    rest = [column for column in lists if column != x] if y is None else [y]
-    rest = [column for column in rest if words.y_rank(draft.names[column])] or rest
-    if len(rest) != 1 or (x is None and len(lists) > (y is None)) or x not in (None, *draft.table.lists):
+    rest = [column for column in lists if column != x] if y is None else []
+    rest = draft.ys or [column for column in rest if words.y_rank(draft.names[column])] or rest
+    clear = set(rest) <= set(draft.table.lists) if draft.ys else len(rest) == 1
+    if not clear or (x is None and len(lists) > (y is None)) or x not in (None, *draft.table.lists):
         raise draft.table.error(
             f"cannot tell x and y among the list columns ({draft.columns.titles(draft.table.lists)}); "
-            "name one each with --x-col and --y-col, or drop some with --ignore-cols"
+            "name them with --x-col and --y-col (several are channels), or drop some with --ignore-cols"
         )
     ids, remedy = identify_rows(draft, [column for column in draft.free if column not in lists])
     draft.leave_out({x, *rest, *ids})
     x_name = "x" if x is None else draft.names[x]
-    summary = f"{draft.by(ids)}, x = {'1, 2, …' if x is None else x_name}, y = {draft.names[rest[0]]}"
+    summary = f"{draft.by(ids)}, x = {'1, 2, …' if x is None else x_name}, y = {draft.columns.titles(rest)}"
     reader = draft.x_reader(x) if x is not None and x in draft.table.temporal else None
     return Plan(
-        "lists", draft.columns, ids, tuple(rest), x, reader, x_name=x_name, summary=summary, remedy=remedy
+        "lists",
+        draft.columns,
+        ids,
+        tuple(rest),
+        x,
+        reader,
+        x_name=x_name,
+        summary=summary,
+        remedy=remedy,
+        channels=channel_names(draft.table, rest),
     )

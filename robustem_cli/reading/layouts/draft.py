@@ -3,12 +3,14 @@
 import re
 from dataclasses import replace
 from functools import cached_property
+from itertools import chain
 
 import numpy as np
 
 from robustem_cli.core.array_types import Floats
 from robustem_cli.core.arrow import from_strings
 from robustem_cli.reading.formats.table import Table, quoted
+from robustem_cli.reading.layouts.y_columns import find_ys
 from robustem_cli.reading.read_options import ReadOptions
 from robustem_cli.reading.values import vocabulary as words
 from robustem_cli.reading.values.axis import Family, XReader, family_of, is_axis, joins, main_family
@@ -36,16 +38,25 @@ class Draft:
             numbered = options.id_col.lower() == "none" and "none" not in map(str.lower, self.names)
             self.ids = () if numbered else tuple(table.find(options.id_col, "--id-col"))
         self.x = None if options.x_col is None else table.find(options.x_col, "--x-col")[0]
-        self.y = None if options.y_col is None else table.find(options.y_col, "--y-col")[0]
+        self.channel = (
+            None if options.channel_col is None else table.find(options.channel_col, "--channel-col")[0]
+        )
         ignored = [table.find(name, "--ignore-cols") for name in options.ignore_cols]
         # A pattern or a range may sweep over a column that has a role.
-        given = [*(self.ids or ()), *(column for column in (self.x, self.y) if column is not None)]
+        given = [*(self.ids or ()), *(column for column in (self.x, self.channel) if column is not None)]
+        self.ys, self.chosen = find_ys(table, options, {*given, *table.spent, *chain(*ignored)})
+        self.y = self.ys[0] if self.ys else None
+        given += self.ys
         given += {columns[0] for columns in ignored if len(columns) == 1}
         taken = {*given, *table.spent, *(column for columns in ignored for column in columns)}
         if len(set(given)) < len(given):
             twice = next(column for column in given if given.count(column) > 1)
             raise table.error(f"{self.columns.describe(twice)} is given two roles; give it one")
         self.free = [column for column in range(len(self.names)) if column not in taken]
+
+    def with_channel(self, *columns: int) -> tuple[int, ...]:
+        """The channel is one more part of any key."""
+        return columns if self.channel is None else (*columns, self.channel)
 
     @cached_property
     def _numeric(self) -> list[int]:
@@ -190,6 +201,12 @@ class Draft:
         return "--where " + quoted(
             f"{self.columns.reference(column)}={self.sample.column(column)[0].as_py() or ''}"
         )
+
+    def channel_remedy(self, column: int) -> str:
+        """One more of several remedies for rows that this column tells apart, if it can be followed."""
+        possible = self.channel is None and len(self.ys) < 2 and len(self.chosen) < 2
+        flag = f"--channel-col {self.columns.references([column])}"
+        return f"{flag} if they are channels of one curve, " * possible
 
     def by(self, ids: tuple[int, ...]) -> str:
         return f"by {' and '.join(map(self.columns.title, ids))}" if ids else "numbered by row"

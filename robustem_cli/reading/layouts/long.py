@@ -14,19 +14,23 @@ from robustem_cli.reading.layouts.long_key import (
     y_candidates,
 )
 from robustem_cli.reading.layouts.plan import Plan
+from robustem_cli.reading.layouts.y_columns import channel_names
 from robustem_cli.reading.values import vocabulary as words
 from robustem_cli.reading.values.axis import Family
 from robustem_cli.reading.values.cycles import Unwrapper
 
 
-def plan_long(draft: Draft, key: Key | None) -> Plan:
+def plan_long(draft: Draft, key: Key | None, single: bool = False) -> Plan:
+    """`single`: the table holds the channels of one series, and so needs no ids."""
     table, columns = draft.table, draft.columns
     if key is None and draft.ids and draft.x is not None:
         key = Key(draft.ids, draft.x)
-    if key is None or not key.ids:
+    if key is None or not (key.ids or single):
         raise table.error(
             f"cannot tell the id and x columns of a long table among "
             f"{columns.titles(range(len(draft.names)))}; name them with --id-col and --x-col"
+            + ", or for a wide table give --y-col the names of its series, as in read,math"
+            * (len(draft.ys) > 1)
         )
     ys = y_candidates(draft, key)
     if not ys:
@@ -34,25 +38,31 @@ def plan_long(draft: Draft, key: Key | None) -> Plan:
             f"there is no column of numbers for y beside {columns.titles([*key.ids, key.x])}; "
             "add it, or name it with --y-col"
         )
-    if len(ys) > 1:
+    if len(ys) > 1 and not draft.ys:
+        remedies = ["choose one with --y-col"]
+        if draft.channel is None:
+            remedies += [
+                f"give --y-col {columns.references(ys)} if they are channels of one curve",
+                f"--layout columns {draft.where_flag(key.ids[0])} if each is a curve",
+            ]
         raise table.error(
-            f"y could be {columns.titles(ys)}; choose one with --y-col, "
-            f"give --layout columns {draft.where_flag(key.ids[0])} if each is a curve, "
-            "or --layout wide if each row is one"
+            f"y could be {columns.titles(ys)}; {', '.join(remedies)}, or --layout wide if each row is one"
         )
-    summary = f"{draft.by(key.ids)}, x = {columns.title(key.x)}, y = {columns.title(ys[0])}"
+    by = draft.by(key.ids) if key.ids else "of one series"
+    summary = f"{by}, x = {columns.title(key.x)}, y = {columns.titles(ys)}"
     if key.guessed:
         table.warnings.append(
             f"guessed a long table {summary} from its contents; confirm with --id-col, --x-col and --y-col, "
             "or give --layout wide"
         )
-    if not draft.options.replicates:
+    if key.ids and not draft.options.replicates:
         _check_key(draft, key, ys[0])
-    draft.leave_out({*key.ids, key.x, ys[0]})
+    draft.leave_out({*key.ids, key.x, *ys})
     reader, name = draft.x_reader(key.x), draft.names[key.x] or "x"
-    plan = Plan("long", columns, key.ids, (ys[0],), key.x, reader, x_name=name, summary=summary)
+    plan = Plan("long", columns, key.ids, tuple(ys), key.x, reader, x_name=name, summary=summary)
+    plan = replace(plan, channels=channel_names(table, ys))
     if wrapping := _wrapping(draft, key, ys[0]):
-        x, owners = draft.x_values(key.x), draft.sample.codes(*key.ids)
+        x, owners = draft.x_values(key.x), draft.sample.codes(*draft.with_channel(*key.ids))
         order = np.argsort(owners, kind="stable")
         return replace(
             plan, wrapping=wrapping, wraps=wrapping.cycle.start(x[order], owners[order]) is not None
@@ -71,6 +81,7 @@ def _wrapping(draft: Draft, key: Key, y: int) -> Unwrapper | None:
     if draft.wrapping(key.x, repeats=False) is None:
         return None
     others = [c for c in range(min(len(draft.names), MOST_UNNAMED_COLUMNS)) if c not in (*key.ids, key.x, y)]
+    others = [column for column in others if column not in draft.ys]
     rounds = [column for column in others if _splits(draft, key, column)] if count_clashes(draft, key) else []
     # Days and years that are pooled begin where the calendar begins them.
     if any(words.is_calendar(draft.names[c]) or draft.column_family(c) == Family("date") for c in rounds):
@@ -95,7 +106,7 @@ def _check_key(draft: Draft, key: Key, y: int) -> None:
                 f"{draft.columns.describe(column)}; "
                 f"give --id-col {draft.columns.references([*key.ids, column])} "
                 f"for a curve each, {joined if dated else draft.where_flag(column) + ' to keep one'}, "
-                "or --replicates to pool them"
+                f"{'' if dated else draft.channel_remedy(column)}or --replicates to pool them"
             )
             if draft.ids is None:
                 raise draft.table.error(problem)

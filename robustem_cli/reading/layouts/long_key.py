@@ -105,12 +105,14 @@ def varies(draft: Draft, ids: tuple[int, ...], column: int) -> bool:
 def count_clashes(draft: Draft, key: Key, *more: int) -> int:
     """How many rows repeat an x of their curve."""
     placed = draft.sample.present[key.x]
-    return int(placed.sum()) - len(np.unique(draft.sample.codes(*key.ids, key.x, *more)[placed]))
+    return int(placed.sum()) - len(
+        np.unique(draft.sample.codes(*draft.with_channel(*key.ids, key.x, *more))[placed])
+    )
 
 
 def _is_ordered(draft: Draft, key: Key, x: Floats | None = None) -> bool:
     """Whether x never falls within a curve."""
-    codes = draft.sample.codes(*key.ids)
+    codes = draft.sample.codes(*draft.with_channel(*key.ids))
     order = np.argsort(codes, kind="stable")
     x = (draft.sample.values[key.x] if x is None else x)[order]
     return not ((x[1:] < x[:-1]) & (np.diff(codes[order]) == 0)).any()
@@ -262,8 +264,8 @@ def _rows_have_ids(draft: Draft) -> bool:
 
 
 def y_candidates(draft: Draft, key: Key) -> list[int]:
-    if draft.y is not None:
-        return [draft.y]
+    if draft.ys:
+        return draft.ys
     rest = [c for c in draft.free if c != key.x and c not in key.ids and not draft.is_row_number(c)]
     # Even with mostly text in it, so that the error points at that text.
     if named := [column for column in rest if words.y_rank(draft.names[column]) == words.SURE]:

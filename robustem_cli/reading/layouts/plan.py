@@ -24,6 +24,10 @@ class Plan:
     x: int | None = None
     reader: XReader | None = None  # of the x column or the header; None for plain numbers
     grid: Floats = field(default_factory=lambda: np.empty(0))  # wide: the x of each y column
+    channels: tuple[str, ...] = ()  # the names of several that stand side by side in `y`
+    widths: tuple[int, ...] = ()  # wide: how many of the y columns each of them has
+    own_x: tuple[int, ...] = ()  # lists: the x columns of the channels after the first, unless all share `x`
+    channel: int | None = None  # the column that names the channel of each row
     open_ended: bool = False  # wide: a later row may be longer
     wrapping: Unwrapper | None = None  # where x is a time of day, a month or a weekday
     wraps: bool = False  # long: it does so in the sample
@@ -31,18 +35,33 @@ class Plan:
     terse_ids: bool = False  # wide: a country without a province is not "/Chad", as it is with --id-col
     codes: Codes = field(default_factory=Codes)
     x_name: str = "x"
+    y_name: str = ""  # of a single series or channel that --y-col picked
     summary: str = ""
     remedy: str = ""  # for an id that comes twice
 
     @property
+    def keys(self) -> tuple[int, ...]:
+        return self.ids if self.channel is None else (*self.ids, self.channel)
+
+    @property
+    def grids(self) -> list[Floats]:
+        """Wide: the x of each channel."""
+        return np.split(self.grid, np.cumsum(self.widths[:-1], dtype=np.int64))
+
+    @property
+    def spans_rows(self) -> bool:
+        """Whether it takes several rows to make a curve."""
+        return self.shape == "long" or self.channel is not None
+
+    @property
     def wanted(self) -> Wanted:
-        """Labels are the ids, then x unless it is a plain number, which comes before y."""
-        x = () if self.x is None else (self.x,)
+        """Labels are the ids and the channel, then x unless it is a plain number, which comes before y."""
+        x = () if self.x is None else (self.x, *self.own_x)
         if self.shape == "lists":
-            return Wanted((*self.ids, *x, *self.y))
+            return Wanted((*self.keys, *x, *self.y))
         if self.reader:
-            return Wanted((*self.ids, *x), self.y, self.open_ended)
-        return Wanted(self.ids, (*x, *self.y), self.open_ended)
+            return Wanted((*self.keys, *x), self.y, self.open_ended)
+        return Wanted(self.keys, (*x, *self.y), self.open_ended)
 
     @property
     def period(self) -> float | None:
@@ -50,7 +69,8 @@ class Plan:
 
     def axes(self) -> Axes:
         """Final only after the rows are read: a late one may turn dates into datetimes."""
-        y_name = self.columns.names[self.y[0]] if self.shape in ("long", "lists") else ""
+        y_name = self.columns.names[self.y[0]] if self.shape in ("long", "lists") else self.y_name
+        y_name = "" if self.channels else y_name
         if self.reader is None:
             return Axes(self.x_name, y_name or "y")
         return Axes(self.x_name, y_name or "y", self.reader.kind, self.reader.timezone)

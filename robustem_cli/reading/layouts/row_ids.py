@@ -24,6 +24,11 @@ _REMEDY = (
 def identify_rows(draft: Draft, candidates: list[int]) -> tuple[tuple[int, ...], str]:
     """The id columns, and the remedy for an id that comes twice."""
     ids, sample, columns = _find_ids(draft, candidates), draft.sample, draft.columns
+    if draft.channel is not None:
+        return ids, (
+            "each id needs one row for each channel: give --replicates if these are repeated measurements, "
+            "name the columns that tell the curves apart with --id-col, or keep some rows with --where"
+        )
     if draft.options.replicates or draft.ids == ():
         return ids, _REMEDY
     labels = [c for c in candidates[:_MOST_CANDIDATES] if c not in ids and _could_be_key(draft, c)]
@@ -101,14 +106,15 @@ def _choices(draft: Draft, key: tuple[int, ...], partners: list[int]) -> str:
     each = f"--id-col {draft.columns.references(key)} for a curve each"
     if all(words.is_replicate(draft.names[column]) for column in partners):
         return f"give --replicates to pool them, or {each}"
-    return f"give {' '.join(map(draft.where_flag, partners))} to keep one kind, or {each}"
+    channels = draft.channel_remedy(partners[0]) if len(partners) == 1 else ""
+    return f"give {' '.join(map(draft.where_flag, partners))} to keep one kind, {channels}or {each}"
 
 
 def _find_ids(draft: Draft, candidates: list[int]) -> tuple[int, ...]:
     """The column that names the rows, if any."""
     if draft.ids is not None:
         return draft.ids
-    sample, pooled = draft.sample, draft.options.replicates
+    sample, pooled = draft.sample, _rows_share_ids(draft)
 
     def merit(column: int) -> tuple[int, bool]:
         name = draft.names[column]
@@ -143,6 +149,10 @@ def _find_ids(draft: Draft, candidates: list[int]) -> tuple[int, ...]:
     return (best,)
 
 
+def _rows_share_ids(draft: Draft) -> bool:
+    return draft.options.replicates or draft.channel is not None
+
+
 def _could_be_ids(draft: Draft, column: int) -> bool:
     return draft.is_text(column) or bool(draft.sample.whole[column])
 
@@ -157,7 +167,7 @@ def _numbers_are_ids(draft: Draft) -> bool:
     if matches(sample.column(0), "0[0-9]+").any():
         return True
     if draft.table.has_header and draft.series:
-        return (draft.is_unique(0) or draft.options.replicates) and words.x_rank(name) != words.SURE
+        return (draft.is_unique(0) or _rows_share_ids(draft)) and words.x_rank(name) != words.SURE
     if sample.rows > 2 and (np.diff(sample.values[0]) == 1).all():
         return True
     return draft.is_unique(0) and stands_out(draft, 0)

@@ -31,6 +31,8 @@ def select(table: Table, options: ReadOptions) -> Table:
         table.sample = Sample(table.sample.cells, len(table.columns.names), table.style)
     if codes.flagged:
         table.notes.append("as at Eurostat, ':' is missing, and flags after a number ('2.3 p') are dropped")
+    if table.channel_count:
+        return table  # it has no columns to select by, as its plan will say
     moment = _date_and_time(table, options)
     return _Selection(table, options, moment) if options.where or moment else table
 

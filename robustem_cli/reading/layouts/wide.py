@@ -13,11 +13,20 @@ from robustem_cli.reading.layouts.draft import Draft
 from robustem_cli.reading.layouts.plan import Plan
 from robustem_cli.reading.layouts.row_ids import identify_rows, stands_out
 from robustem_cli.reading.layouts.strays import leads_as_id, stray_columns, stray_rows
-from robustem_cli.reading.limits import MAX_MAGNITUDE
+from robustem_cli.reading.layouts.y_columns import series_of
+from robustem_cli.reading.limits import MAX_CHANNELS, MAX_MAGNITUDE
 from robustem_cli.reading.values import vocabulary as words
-from robustem_cli.reading.values.axis import XReader, family_of, header_numbers, is_axis
+from robustem_cli.reading.values.axis import (
+    Family,
+    XReader,
+    family_of,
+    header_numbers,
+    is_axis,
+    joins,
+    main_family,
+)
 from robustem_cli.reading.values.cycles import wrapping_of
-from robustem_cli.reading.values.replicates import without_marks
+from robustem_cli.reading.values.replicates import Unmarked, without_marks
 from robustem_cli.reading.values.sequences import is_monotonic
 
 # What R, MATLAB, Excel and Spark call columns that had no name.
@@ -26,6 +35,8 @@ _X_NAMES = {"date": "date", "clock": "time", "month": "month", "weekday": "weekd
 
 
 def plan_wide(draft: Draft) -> Plan:
+    if draft.chosen:
+        return _plan_chosen(draft)
     from_header = _series_is_x(draft)
     ids, remedy = identify_rows(draft, draft.others if from_header else draft.free)
     points = draft.series if from_header else _points_by_position(draft, ids)
@@ -37,15 +48,67 @@ def plan_wide(draft: Draft) -> Plan:
     draft.leave_out({*ids, *points}, suspect=from_header)
     if strays := stray_rows(draft, ids):
         draft.table.notes.append(f"left out rows that are no wells: {listing(strays)}")
-    plan = (_plan_from_header if from_header else _plan_by_position)(draft, ids, points)
+    if from_header:
+        assert draft.family is not None  # there is a series
+        repeats = _report_replicates(
+            draft, draft.unmarked, {c: (draft.names[c], draft.labels[c]) for c in points}
+        )
+        plan = _plan_from_header(draft, ids, [{c: draft.labels[c] for c in points}], draft.family, repeats)
+    else:
+        plan = _plan_by_position(draft, ids, points)
     return replace(plan, stray_ids=strays, remedy=remedy, terse_ids=draft.ids is None)
+
+
+def _plan_chosen(draft: Draft) -> Plan:
+    """Of the series that --y-col names."""
+    names, series, repeats = tuple(draft.chosen), [], False
+    for own in draft.chosen.values():
+        unmarked = without_marks(list(own.values()), draft.options.replicates)
+        labels = dict(zip(own, unmarked.names, strict=True)) if unmarked else own
+        repeats |= _report_replicates(draft, unmarked, {c: (own[c], labels[c]) for c in own})
+        series.append(labels)
+    families = {c: family_of(label, draft.options.date_format) for own in series for c, label in own.items()}
+    family = main_family(list(families.values()))
+    assert family is not None  # or else the columns were no series
+    for column, label in (item for own in series for item in own.items()):
+        if families[column] != family and not joins(label, families[column], family):
+            raise draft.table.error(
+                f"{draft.columns.describe(column)} does not name its x like the other columns of --y-col; "
+                "rename it, give more of each series' name, or leave it out with --ignore-cols"
+            )
+    points = {column for own in series for column in own}
+    ids, remedy = identify_rows(draft, [column for column in draft.free if column not in points])
+    draft.leave_out({*ids, *points})
+    plan = _plan_from_header(draft, ids, series, family, repeats)
+    plan = replace(
+        plan, remedy=remedy, terse_ids=draft.ids is None, summary=f"{plan.summary}, y = {listing(names)}"
+    )
+    if len(names) == 1:
+        return replace(plan, y_name=names[0])
+    return replace(plan, channels=names, widths=tuple(map(len, series)))
+
+
+def _series_remedy(draft: Draft) -> str:
+    """The --y-col that reads the series of the header as channels, with its reason, if there is one."""
+    columns = [c for c in draft.free if not draft.is_text(c) and draft.families[c]]
+    counts = Counter(draft.families[column] for column in columns)
+    names = [
+        family.stem.rstrip("-") or family.unit for family, count in counts.items() if family and count > 1
+    ]
+    if not 1 < len(set(names)) == len(names) <= MAX_CHANNELS or any("," in name for name in names):
+        return ""
+    found = [series_of(draft.table, name, draft.options, columns) for name in names]
+    return f"--y-col {quoted(','.join(names))} if they are channels of one curve" if all(found) else ""
 
 
 def _plan_by_position(draft: Draft, ids: tuple[int, ...], points: list[int]) -> Plan:
     if draft.table.has_header:
+        series = _series_remedy(draft)
         draft.table.warnings.append(
             f"the header ({draft.columns.titles(points)}) gives no x, so the columns count as x = 1, 2, …; "
             "if they are not the points of a curve, give --layout long or --layout columns"
+            + f"; the header holds several series, so give {series}"
+            * bool(series)
         )
     return Plan(
         "wide",
@@ -98,11 +161,12 @@ def _several_series(draft: Draft, rivals: list[int]) -> RobustemError:
     others = ",".join(pattern([c for c in rivals if draft.families[c] == family]) for family in families)
     pooled = without_marks([draft.names[column] for column in sorted(draft.series + rivals)], asked=True)
     one_series = pooled is not None and len(set(map(family_of, pooled.names))) == 1
+    channels = _series_remedy(draft)
     return draft.table.error(
         f"the header holds more than one series ({draft.columns.titles(draft.series[:2])}, … and "
         f"{draft.columns.titles(rivals[:2])}, …); keep the first with --ignore-cols {quoted(others)}"
-        + ", or give --replicates if they repeat one measurement"
-        * one_series
+        + f", or give {channels}" * bool(channels)
+        + ", or give --replicates if they repeat one measurement" * one_series
     )
 
 
@@ -142,10 +206,12 @@ def _points_by_position(draft: Draft, ids: tuple[int, ...]) -> list[int]:
     return columns
 
 
-def _plan_from_header(draft: Draft, ids: tuple[int, ...], points: list[int]) -> Plan:
-    assert draft.family is not None  # there is a series
-    table, family = draft.table, draft.family
-    labels = [draft.labels[column] for column in points]
+def _plan_from_header(
+    draft: Draft, ids: tuple[int, ...], series: list[dict[int, str]], family: Family, repeats: bool
+) -> Plan:
+    """Each of `series` has the x labels of its columns. One reader gives them all the same unit."""
+    table, points = draft.table, [column for own in series for column in own]
+    labels = [label for own in series for label in own.values()]
     reader = XReader(family, labels, table.style, draft.options)
     is_plain = reader.family.kind == "number"
     grid: Floats = header_numbers(labels, table.style) if is_plain else reader.read(from_strings(labels))[0]
@@ -153,18 +219,14 @@ def _plan_from_header(draft: Draft, ids: tuple[int, ...], points: list[int]) -> 
         column = points[int(bad.argmax())]
         raise reader.bad_label(f"{table.name}, header, {draft.columns.describe(column)}", draft.names[column])
     reader.check_settled(f"{table.name}, header")
-    repeats = _report_replicates(draft, points) or draft.options.replicates
+    repeats = repeats or draft.options.replicates
     unit = "" if is_plain else words.calendar_unit(f"{family.stem} {reader.unit}")
-    if wrapping := wrapping_of(reader.family.kind, labels, grid, unit, repeats):
-        grid = wrapping.along(grid)
-    # Each set of replicates runs through x again.
-    visited = grid[np.sort(np.unique(grid, return_index=True)[1])] if repeats else grid
-    # Names in alphabetical order (t1, t10, t2) are a habit of pivot tables, and no slip.
-    if not is_monotonic(visited[np.diff(visited, prepend=np.nan) != 0]) and labels != sorted(labels):
-        table.warnings.append(
-            f"the x values in the header ({draft.columns.titles(points)}) are not in order; "
-            "the points are sorted by them"
-        )
+    owners = np.repeat(np.arange(len(series)), list(map(len, series)))
+    first = list(series[0].values())
+    if wrapping := wrapping_of(reader.family.kind, first, grid[: len(first)], unit, repeats):
+        grid = wrapping(grid, owners)
+    for i, own in enumerate(series):
+        _check_order(draft, own, grid[owners == i], repeats)
     stem = "" if family.stem in _DEFAULT_STEMS else family.stem
     unit = reader.unit if family.unit == "time" else labels[-1][len(labels[-1]) - len(family.unit) :]
     kind = reader.family.kind
@@ -184,15 +246,27 @@ def _plan_from_header(draft: Draft, ids: tuple[int, ...], points: list[int]) -> 
     )
 
 
-def _report_replicates(draft: Draft, points: list[int]) -> bool:
-    """Whether the header marks any."""
-    marked = [column for column in points if draft.labels[column] != draft.names[column]]
-    if not marked or draft.unmarked is None:
+def _check_order(draft: Draft, series: dict[int, str], grid: Floats, repeats: bool) -> None:
+    # Each set of replicates runs through x again.
+    visited = grid[np.sort(np.unique(grid, return_index=True)[1])] if repeats else grid
+    labels = list(series.values())
+    # Names in alphabetical order (t1, t10, t2) are a habit of pivot tables, and no slip.
+    if not is_monotonic(visited[np.diff(visited, prepend=np.nan) != 0]) and labels != sorted(labels):
+        draft.table.warnings.append(
+            f"the x values in the header ({draft.columns.titles(list(series))}) are not in order; "
+            "the points are sorted by them"
+        )
+
+
+def _report_replicates(draft: Draft, unmarked: Unmarked | None, labels: dict[int, tuple[str, str]]) -> bool:
+    """Whether the header marks any. `labels` has those of each point, with and without its mark."""
+    marked = [column for column, (name, label) in labels.items() if name != label]
+    if not marked or unmarked is None:
         return False
-    label = draft.labels[marked[-1]]
-    some = [column for column in points if draft.labels[column] == label]
+    label = labels[marked[-1]][1]
+    some = [column for column in labels if labels[column][1] == label]
     remark = f"columns such as {draft.columns.titles(some)} are read as replicates at {label}"
-    if draft.unmarked.sure:
+    if unmarked.sure:
         draft.table.notes.append(remark)
     else:
         draft.table.warnings.append(

@@ -227,6 +227,7 @@ def header_numbers(labels: list[str], style: NumberStyle) -> Floats:
     cells = from_strings(labels)
     styles = (style, NumberStyle(OTHER_MARK[style.decimal]), NumberStyle(style.decimal, grouped=True))
     readings = [each.parse(cells)[0] for each in styles]
-    if is_baseline(labels[0]):
-        readings = [np.append(0.0, x[1:]) for x in readings]
+    for i in np.flatnonzero(np.isnan(readings[0])):
+        if is_baseline(labels[i]):
+            readings = [np.where(np.arange(len(x)) == i, 0.0, x) for x in readings]
     return max(readings, key=lambda x: (int(np.isfinite(x).sum()), is_monotonic(x)))

@@ -56,7 +56,7 @@ def test_objects_are_never_unpickled(refusal, tmp_path):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        (npy(np.ones((4, 3, 2))), "has shape (4, 3, 2)"),
+        (npy(np.ones((4, 3, 2, 2))), "has shape (4, 3, 2, 2)"),
         (npy(np.ones((0, 3))), "has shape (0, 3)"),
         (npy(Y * 1j), "holds complex128"),
         (npy(np.where(Y == 8, np.inf, Y)), "row 3, column '3': 'inf' is infinite"),
