@@ -109,7 +109,7 @@ class ReadOptions:
         if self.y_col is not None and not isinstance(self.y_col, str):
             object.__setattr__(self, "y_col", as_texts(self.y_col))
             if not self.y_col:
-                raise OptionError("y_col is empty; name a column, or give None to have it detected")
+                raise OptionError("--y-col is empty; name a column, or drop it to have y detected")
         ys = self.y_col if isinstance(self.y_col, tuple) else (self.y_col,)
         named = [name for name in (self.id_col, self.x_col, *ys, self.channel_col) if name is not None]
         for name in named:

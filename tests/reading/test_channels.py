@@ -148,6 +148,10 @@ def test_series_have_x_of_their_own(read, header, a, b):
     assert alone.curves == {"p": list(a.items())} and alone.source.axes.y_name == "a"
 
 
+def test_patterns_name_series_in_a_wide_table(read):
+    assert read(csv(series(Y)), y_col="hip*,knee*,toe*").curves == expected(Y)
+
+
 def test_a_single_series_is_cut_with_its_channels(read):
     hours = pd.date_range("2024-03-01", periods=8, freq="6h")
     frame = pd.DataFrame(Y[:2].transpose(0, 2, 1).reshape(-1, 3), pd.Index(hours, name="time"), NAMES)
@@ -213,7 +217,7 @@ def test_arrays_in_memory():
         (long(Y), {"y_col": "hip,heel"}, "no column 'heel' for --y-col"),
         (long(Y), {"y_col": "hip,h*"}, "('hip') is given two roles"),
         (series(Y), {"y_col": "hip,heel"}, "no series 'heel'"),
-        (series(Y), {"y_col": "hip*"}, "give --y-col the names of its series"),
+        (series(Y), {"y_col": "hip0,hip2"}, "give --y-col the names of its series"),
         (long(Y).assign(side="l"), {**BY_Y, "channel_col": "side"}, "each give several channels"),
         (tall(Y).assign(joint=range(480)), BY_ROW, "more than the limit of 256 channels"),
         (tall(Y).replace("knee", ""), BY_ROW, "line 6, column 2 ('joint'): the channel is empty"),

@@ -16,6 +16,7 @@ KINDS = ["a,net", "b,net", "a,gross", "b,gross"]
 PAIRS = [key.replace(",", "/") for key in KINDS]
 TWO_DAYS = [f"1970-01-0{day},0{hour}:00" for day in (1, 2) for hour in (0, 1)]
 TWO_Y = columns([f"{name},{x}" for name in "pq" for x in X], "ab", "site,time")
+BY_KIND = curves(X, [tuple(key.split(",")) for key in KINDS])
 WEEK = pd.date_range("1970-01-05", periods=7).date
 
 
@@ -39,6 +40,16 @@ def _split(x, ids):
     """The points of the first curve of `tables`, dealt out to several."""
     y = iter(values(0, len(x) * len(ids)))
     return {name: [(each, next(y)) for each in x] for name in ids}
+
+
+def _side_by_side(**grids):
+    """The rows of `wide`, dealt out to channels with these x."""
+    rows = {name: iter(values(i, 100)) for i, name in enumerate("abc")}
+    return {
+        (name, channel): [(x, next(y)) for x in grid]
+        for name, y in rows.items()
+        for channel, grid in grids.items()
+    }
 
 
 def _without(table, name, x):
@@ -174,6 +185,24 @@ CASES = [
         "--id-col line",
         "--replicates",
     ),
+    # channels
+    case(
+        TWO_Y,
+        "--y-col 'a,b'",
+        {
+            (name, channel): list(zip(X, values(row, 8)[4 * i :], strict=False))
+            for i, name in enumerate("pq")
+            for row, channel in enumerate("ab")
+        },
+    ),
+    case(wide("a1,a2,a3,a4,b1,b2,b3"), "--y-col 'a,b'", _side_by_side(a=STEPS, b=STEPS[:3])),
+    case(
+        wide("1_wt,2_wt,3_wt,4_wt,1_ko,2_ko,3_ko"), "--y-col 'wt,ko'", _side_by_side(wt=STEPS, ko=STEPS[:3])
+    ),
+    case(wide("pain1,pain2,mood1,mood2"), "--y-col 'pain,mood'", _side_by_side(pain=[1, 2], mood=[1, 2])),
+    case(wide(X, KINDS, "country,measure"), "--channel-col 'measure'", BY_KIND),
+    case(wide(X, KINDS, "region,measure"), "--channel-col 'measure'", BY_KIND),
+    case(long(X, KINDS, "id,arm,time,y"), "--channel-col 'arm'", BY_KIND),
     # --cut
     case(columns(WEEK, "a"), "--cut week", curves(range(7), ["1970-01-05"]), given="--cut day"),
     case(

@@ -9,11 +9,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from robustem_cli.core.array_types import Integers, Mask
-from robustem_cli.core.arrow import blank, from_integers, from_strings, offsets_of
+from robustem_cli.core.arrow import blank, from_integers, from_mask, from_strings, offsets_of
 from robustem_cli.core.errors import RobustemError, show
 from robustem_cli.reading.formats.table import Places, Rows, Sample, Table, Wanted, bad_number, sample_rows
 from robustem_cli.reading.limits import MAX_COLUMNS, MAX_MAGNITUDE
 from robustem_cli.reading.values.numbers import NumberStyle, guess_style, is_number
+from robustem_cli.reading.values.truths import as_digits
 from robustem_cli.reading.values.vocabulary import id_rank
 
 
@@ -115,6 +116,11 @@ def convert(table: Table, cells: Cells, wanted: Wanted) -> Rows:
         table.check_width(widest)
         numbers = (*numbers, *range(width, widest))
     flat = cells.take(numbers)
+    if wanted.truths:
+        own = np.isin(np.minimum(numbers, width - 1), list(wanted.truths))  # a longer row goes on as it ends
+        flat = pc.if_else(
+            from_mask(np.repeat(own, len(cells))), as_digits(table.style.codes.clean(flat)), flat
+        )
     values, bad = table.style.parse(flat)
     shape = len(numbers), len(cells)
     if (bad := bad | (np.abs(values) > MAX_MAGNITUDE)).any():

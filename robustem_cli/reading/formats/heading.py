@@ -19,6 +19,7 @@ from robustem_cli.reading.values.cycles import wrapping_of
 from robustem_cli.reading.values.numbers import is_missing, is_number
 from robustem_cli.reading.values.replicates import without_marks
 from robustem_cli.reading.values.sequences import is_counter, is_even, is_monotonic, is_stepped
+from robustem_cli.reading.values.truths import DIGITS
 from robustem_cli.reading.values.vocabulary import SURE, id_rank, is_attribute, is_known, is_replicate, x_rank
 
 # Rows enough to get past an instrument's preamble, and to show what a data row looks like.
@@ -46,7 +47,7 @@ def find_heading(
         raise table.error("the file is empty, or holds only comments; check the step that made it")
     widths = cells.widths()[filled].tolist()
     table.check_width(max(widths))
-    rows = _without_codes([cells.row(row, _TOP_COLUMNS) for row in filled], na)
+    rows = _with_digits(_without_codes([cells.row(row, _TOP_COLUMNS) for row in filled], na))
     lines = [cells.places.numbers[row] for row in filled]
     start = _table_start(rows, widths, (np.diff(lines, append=0) > 1).tolist(), header)
     spanning = None if header is False else _spanning_header(rows, start)
@@ -109,6 +110,16 @@ def _without_codes(rows: list[Row], na: tuple[str, ...]) -> list[Row]:
         return rows
     clean = iter(codes.clean(cells).to_pylist())
     return [["NA" if cell is None else cell for cell in islice(clean, len(row))] for row in rows]
+
+
+def _with_digits(rows: list[Row]) -> list[Row]:
+    """Or else, in a table of yes and no, the first curve would pass for a header."""
+    cells = [cell for row in rows[-_BODY_ROWS:] for cell in row]
+    if sum(cell.lower() in DIGITS for cell in cells) <= sum(map(is_number, cells)):
+        return rows
+    digits = [[DIGITS.get(cell.lower(), cell) for cell in row] for row in rows]
+    headed = [cell for cell in rows[0] if cell.lower() in DIGITS] == rows[0][:1] == ["No"]  # for "number"
+    return [rows[0], *digits[1:]] if headed else digits
 
 
 def _is_word(cell: str) -> bool:

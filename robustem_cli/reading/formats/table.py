@@ -16,6 +16,7 @@ from robustem_cli.core.arrow import matches, to_integers
 from robustem_cli.core.errors import RobustemError, listing, show
 from robustem_cli.reading.limits import MAX_COLUMNS, MAX_MAGNITUDE
 from robustem_cli.reading.values.numbers import ANY_NUMBER, OTHER_MARK, NumberStyle, is_number, missing
+from robustem_cli.reading.values.truths import are_truths, as_digits
 
 
 def sample_rows(width: int) -> int:
@@ -46,6 +47,7 @@ class Wanted:
     labels: tuple[int, ...] = ()  # as trimmed text, or in their own type if they have one
     numbers: tuple[int, ...] = ()
     open_ended: bool = False  # cells beyond the sample's widest row are numbers too
+    truths: frozenset[int] = frozenset()  # those of the numbers that may be yes and no
 
 
 @dataclass(frozen=True)
@@ -68,7 +70,14 @@ class Sample:
         self.empty: Mask = filled == 0
         # By majority, so that a stray word is refused and does not turn its column into text.
         self.numeric: Mask = 2 * numbers >= filled
+        truths = (are_truths(clean).reshape(width, -1) & self.present).sum(axis=1)
+        self.binary: Mask = ~self.numeric & (2 * (truths + numbers) >= filled) & (truths > 0)
         self.whole: Mask = (np.floor(self.values) < self.values).sum(axis=1) == 0
+
+    def count_as_numbers(self, binary: list[int]) -> None:
+        self.numeric[binary], self.values = True, self.values.copy()
+        for column in binary:
+            self.values[column] = NumberStyle().parse(as_digits(self.column(column)))[0]
 
     def column(self, column: int) -> pa.Array:
         return self.cells.slice(column * self.rows, self.rows)

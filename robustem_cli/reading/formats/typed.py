@@ -22,6 +22,7 @@ from robustem_cli.reading.formats.table import (
 from robustem_cli.reading.limits import MAX_MAGNITUDE
 from robustem_cli.reading.read_options import ReadOptions
 from robustem_cli.reading.values.numbers import NumberStyle
+from robustem_cli.reading.values.truths import as_digits
 
 
 def is_list(kind: pa.DataType) -> bool:
@@ -52,16 +53,17 @@ def as_text(column: pa.Array) -> pa.Array:
         return keep_only(texts, to_mask(column.is_valid()))
 
 
-def as_numbers(column: pa.Array, style: NumberStyle) -> tuple[Floats, Mask]:
+def as_numbers(column: pa.Array, style: NumberStyle, truths: bool = False) -> tuple[Floats, Mask]:
     """The values, NaN where there is none, and which cells are text, infinite or too large."""
-    if _is_numeric((column := single(column)).type):
+    if _is_numeric((column := single(column)).type) or pa.types.is_boolean(column.type):
         values, bad = to_floats(column), np.zeros(len(column), bool)
         if style.codes.words and out_of_range(values):  # --na inf
             values = np.where(to_mask(style.codes.without_words(as_text(column)).is_valid()), values, np.nan)
     else:
         # Decimals too: through their digits they round as the same number in a CSV file does.
         own_style = NumberStyle() if pa.types.is_decimal(column.type) else style
-        values, bad = own_style.parse(pc.utf8_trim_whitespace(as_text(column)))
+        cells = pc.utf8_trim_whitespace(as_text(column))
+        values, bad = own_style.parse(as_digits(style.codes.clean(cells)) if truths else cells)
     return values, bad | (np.abs(values) > MAX_MAGNITUDE) if out_of_range(values) else bad
 
 
@@ -70,7 +72,7 @@ def typed_rows(
 ) -> Rows:
     values = np.empty((len(wanted.numbers), len(places.numbers)))
     for i, column in enumerate(wanted.numbers):
-        values[i], bad = as_numbers(arrays[column], style)
+        values[i], bad = as_numbers(arrays[column], style, column in wanted.truths)
         if bad.any():
             row = int(bad.argmax())
             raise bad_number(f"{places[row]}, {columns.describe(column)}", arrays[column][row], style)

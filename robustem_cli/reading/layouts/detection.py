@@ -4,24 +4,38 @@ from dataclasses import replace
 
 from robustem_cli.reading.formats.table import Table
 from robustem_cli.reading.layouts.columns import given_x, leading_x, plan_columns
-from robustem_cli.reading.layouts.draft import Draft
+from robustem_cli.reading.layouts.draft import ONE_SERIES, Draft
 from robustem_cli.reading.layouts.long import plan_long
 from robustem_cli.reading.layouts.long_key import Key, find_key, times_are_covariates
 from robustem_cli.reading.layouts.numbered import plan_numbered
+from robustem_cli.reading.layouts.outcomes import binary_points
 from robustem_cli.reading.layouts.plan import Plan
 from robustem_cli.reading.layouts.row_ids import identify_rows
 from robustem_cli.reading.layouts.wide import plan_wide
 from robustem_cli.reading.layouts.y_columns import channel_names
 from robustem_cli.reading.read_options import ReadOptions
 from robustem_cli.reading.values import vocabulary as words
+from robustem_cli.reading.values.axis import Family
 
 
 def make_plan(table: Table, options: ReadOptions) -> Plan:
     if table.channel_count:
         return replace(plan_numbered(table, options), codes=table.style.codes)
     draft = Draft(table, options)
-    plan = replace(_detect(draft), codes=table.style.codes)
+    if binary := binary_points(draft):
+        table.sample.count_as_numbers(binary)
+        draft = Draft(table, options)
+    plan = _detect(draft)
+    plan = replace(plan, codes=table.style.codes, truths=_truths(table, plan))
     return plan if draft.channel is None else _by_channel(draft, plan, draft.channel)
+
+
+def _truths(table: Table, plan: Plan) -> frozenset[int]:
+    """Beside columns of yes and no, one that is empty in the sample may hold them later."""
+    binary, empty = table.sample.binary, table.sample.empty
+    return (
+        frozenset(c for c in plan.y if binary[c] or empty[c]) if binary[list(plan.y)].any() else frozenset()
+    )
 
 
 def _by_channel(draft: Draft, plan: Plan, channel: int) -> Plan:
@@ -53,17 +67,38 @@ def _detect(draft: Draft) -> Plan:
         return plan_wide(draft)
     if (draft.x is not None or not draft.header_is_x) and (key := find_key(draft)):
         return _plan_points(draft, key)
+    if draft.channel is not None and (x := _x_of_one_series(draft)) is not None:
+        return plan_long(draft, Key((), x), single=True)
     x = leading_x(draft) if draft.x is None else draft.x
     return plan_wide(draft) if x is None else plan_columns(draft, x)
+
+
+def _x_of_one_series(draft: Draft) -> int | None:
+    """The x column, if it and --channel-col leave no rows for ids to tell apart."""
+    named = [column for column in draft.others if words.x_rank(draft.names[column])]
+    x = next(iter(named), None) if draft.x is None else draft.x
+    if x is None or draft.ids or draft.series:
+        return None
+    return x if draft.sample.distinct(*draft.with_channel(x)) > ONE_SERIES * draft.sample.rows else None
 
 
 def _plan_points(draft: Draft, key: Key | None) -> Plan:
     """A long table without ids holds a single series, which is a curve in a column."""
     if not draft.ids and not (key and key.ids):
+        if draft.channel is not None and (x := _x_of_one_series(draft)) is not None:
+            return plan_long(draft, Key((), x), single=True)
         x = key.x if key else given_x(draft)
         if x is not None and (draft.ids == () or (draft.y is not None and draft.is_sorted(x))):
-            several = len(draft.ys) > 1 or draft.channel is not None
-            return plan_long(draft, Key((), x), single=True) if several else plan_columns(draft, x)
+            if len(draft.ys) < 2 and draft.channel is None:
+                return plan_columns(draft, x)
+            # The ids p1, p2, … of a wide table are in order too.
+            if (
+                key
+                or x == draft.x
+                or words.x_rank(draft.names[x])
+                or draft.column_family(x) == Family("date")
+            ):
+                return plan_long(draft, Key((), x), single=True)
     return plan_long(draft, key)
 
 

@@ -24,7 +24,7 @@ _EXAMPLES = 200
 # A first visit comes within this many days, weeks or months of the baseline.
 _FARTHEST_VISIT = 100
 # The share of its timestamps that a single series has only once: clocks go back for an hour a year.
-_ONE_SERIES = 0.9
+ONE_SERIES = 0.9
 
 
 class Draft:
@@ -194,7 +194,7 @@ class Draft:
     def is_one_series(self, column: int) -> bool:
         """Whether a column holds the timestamps of a single series."""
         dated = self.column_family(column) == Family("date")
-        return dated and self.sample.distinct(column) > _ONE_SERIES * self.sample.rows
+        return dated and self.sample.distinct(column) > ONE_SERIES * self.sample.rows
 
     def where_flag(self, column: int) -> str:
         """The option that keeps the rows like the first."""

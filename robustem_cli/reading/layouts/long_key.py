@@ -263,6 +263,11 @@ def _rows_have_ids(draft: Draft) -> bool:
     return bool(labelled) and draft.sample.whole[first] and draft.is_unique(first)
 
 
+def _follows(draft: Draft, key: Key, column: int) -> bool:
+    """Whether a column counts up within each curve, as the number of a visit does."""
+    return bool(draft.sample.whole[column]) and _is_ordered(draft, Key(key.ids, column))
+
+
 def y_candidates(draft: Draft, key: Key) -> list[int]:
     if draft.ys:
         return draft.ys
@@ -271,6 +276,12 @@ def y_candidates(draft: Draft, key: Key) -> list[int]:
     if named := [column for column in rest if words.y_rank(draft.names[column]) == words.SURE]:
         return named
     numeric = [column for column in rest if not draft.is_text(column) and not draft.sample.empty[column]]
+    # Yes and no are y where the numbers only describe the curves, or count the visits beside an outcome.
+    binary = [column for column in rest if draft.sample.binary[column] and varies(draft, key.ids, column)]
+    outcomes = [column for column in binary if words.y_rank(draft.names[column])]
+    rivals = [c for c in numeric if c not in binary and varies(draft, key.ids, c)]
+    if binary and all(outcomes and words.x_rank(draft.names[c]) and _follows(draft, key, c) for c in rivals):
+        return outcomes or binary
     rest = numeric or (rest if len(rest) == 1 and not key.guessed else [])
 
     def is_label(column: int) -> bool:

@@ -33,6 +33,7 @@ class Plan:
     wraps: bool = False  # long: it does so in the sample
     stray_ids: tuple[str, ...] = ()  # wide: the rows that are no curves
     terse_ids: bool = False  # wide: a country without a province is not "/Chad", as it is with --id-col
+    truths: frozenset[int] = frozenset()  # the y columns that hold yes and no
     codes: Codes = field(default_factory=Codes)
     x_name: str = "x"
     y_name: str = ""  # of a single series or channel that --y-col picked
@@ -60,8 +61,8 @@ class Plan:
         if self.shape == "lists":
             return Wanted((*self.keys, *x, *self.y))
         if self.reader:
-            return Wanted((*self.keys, *x), self.y, self.open_ended)
-        return Wanted(self.keys, (*x, *self.y), self.open_ended)
+            return Wanted((*self.keys, *x), self.y, self.open_ended, self.truths)
+        return Wanted(self.keys, (*x, *self.y), self.open_ended, self.truths)
 
     @property
     def period(self) -> float | None:

@@ -7,7 +7,7 @@ from robustem_cli.reading.formats.table import Table
 from robustem_cli.reading.read_options import ReadOptions
 from robustem_cli.reading.values.axis import family_of
 from robustem_cli.reading.values.channels import check_count, split_names
-from robustem_cli.reading.values.vocabulary import is_baseline
+from robustem_cli.reading.values.vocabulary import SURE, id_rank, is_baseline, x_rank
 
 # The x label of each column.
 Series = dict[int, str]
@@ -24,10 +24,11 @@ def find_ys(table: Table, options: ReadOptions, taken: set[int]) -> tuple[list[i
     for name in names:
         exact = name.strip().casefold() in known
         as_series = wide or not (exact or name.isdigit() or options.layout == "long" or options.x_col)
-        if as_series and (found := series_of(table, name, options, free)):
+        stem = name.strip("*").strip(" _.-") if "*" in name and (wide or _rows_are_curves(table)) else name
+        if as_series and (found := series_of(table, stem, options, free)):
             if any(found.keys() & other.keys() for other in series.values()):
                 raise table.error(f"--y-col names the columns of {show(name)} twice; give each series once")
-            series[name] = found
+            series[stem] = found
         elif wide or series:
             raise _no_series(table, name)
         else:
@@ -38,6 +39,14 @@ def find_ys(table: Table, options: ReadOptions, taken: set[int]) -> tuple[list[i
         raise _no_series(table, names[0])
     check_count([*series, *map(table.columns.title, columns)], table.name, "give fewer to --y-col")
     return columns, series
+
+
+def _rows_are_curves(table: Table) -> bool:
+    """Then read* means a series. Otherwise ch* means the columns ch1, ch2, … of a long table."""
+    names = table.columns.names
+    ids = next((column for column, name in enumerate(names) if id_rank(name)), None)
+    timed = any(x_rank(name) == SURE for name in names)
+    return ids is not None and not timed and table.sample.distinct(ids) == table.sample.rows
 
 
 def _no_series(table: Table, name: str) -> RobustemError:
@@ -55,8 +64,6 @@ def series_of(table: Table, name: str, options: ReadOptions, columns: list[int])
     before = rf"(.+?)(?:[ _.-]+|(?<=\d)(?!\d))(?i:{word})"
     for pattern in map(re.compile, (after, before) if name else ()):
         found = {c: match[1] for c in columns if (match := pattern.fullmatch(table.columns.names[c]))}
-        if all(label.startswith("-") for label in found.values()):
-            found = {column: label[1:] for column, label in found.items()}
         kinds = {
             c: family.kind for c, label in found.items() if (family := family_of(label, options.date_format))
         }
@@ -65,7 +72,8 @@ def series_of(table: Table, name: str, options: ReadOptions, columns: list[int])
             kinds = {c: kind for c, kind in kinds.items() if kind == "number" or found[c][0].isdigit()}
         found = {column: label for column, label in found.items() if column in kinds or is_baseline(label)}
         if kinds and len(found) > 1:
-            return found
+            dashed = all(label.startswith("-") for label in found.values())  # a separator, and no sign
+            return {column: label[dashed:] for column, label in found.items()}
     return {}
 
 

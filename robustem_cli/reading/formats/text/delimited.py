@@ -26,6 +26,7 @@ from robustem_cli.reading.formats.text.dialect import Dialect, detect_separator
 from robustem_cli.reading.limits import BATCH_POINTS
 from robustem_cli.reading.read_options import ReadOptions
 from robustem_cli.reading.values.numbers import MISSING, is_number
+from robustem_cli.reading.values.truths import FALSE_TEXTS, TRUE_TEXTS
 
 # Beyond this, a block has so few rows that pyarrow's cost per column outweighs its speed per cell.
 _MOST_FAST_COLUMNS = 2000
@@ -152,7 +153,10 @@ class TextTable(Table):
             return None
         types = {
             **{str(column): pa.string() for column in wanted.labels},
-            **{str(column): pa.float64() for column in wanted.numbers},
+            **{
+                str(column): pa.bool_() if column in wanted.truths else pa.float64()
+                for column in wanted.numbers
+            },
             **{str(column): pa.null() for column in range(width, self._fields)},
         }
         try:
@@ -168,6 +172,8 @@ class TextTable(Table):
                     column_types=types,
                     include_columns=list(types),
                     null_values=[*MISSING, *self.style.codes.words],
+                    true_values=TRUE_TEXTS,
+                    false_values=FALSE_TEXTS,
                     decimal_point=self.style.decimal,
                     check_utf8=False,
                 ),
@@ -180,6 +186,10 @@ class TextTable(Table):
         values = np.empty((parsed.num_rows, 0))
         if wanted.numbers:
             batch = parsed.select(list(map(str, wanted.numbers))).combine_chunks().to_batches()[0]
+            if wanted.truths:
+                batch = pa.record_batch(
+                    [column.cast(pa.float64()) for column in batch.columns], batch.schema.names
+                )
             values = batch.to_tensor(null_to_nan=True, row_major=False).to_numpy()
         if out_of_range(values):
             return None

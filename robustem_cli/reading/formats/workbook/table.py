@@ -15,6 +15,7 @@ from robustem_cli.reading.formats.workbook.sheet import Sheet, letters, name_of
 from robustem_cli.reading.limits import BATCH_POINTS
 from robustem_cli.reading.read_options import ReadOptions
 from robustem_cli.reading.values.numbers import guess_style, is_number
+from robustem_cli.reading.values.truths import DIGITS
 
 # Rows enough for the heading and the sample.
 _HEAD_ROWS = 20_000
@@ -136,8 +137,12 @@ def _duration_text(elapsed: timedelta) -> str:
     return f"{'-' * (elapsed < timedelta())}{hours:02}{str(rest).removeprefix('0')}"
 
 
+def _is_value(cell: object) -> bool:
+    return is_number(text := str(cell)) or text.lower() in DIGITS
+
+
 def _holds_table(sheet: list[list[Any]]) -> bool:
     """Two rows of two numbers: a sheet of notes has a number here and there, not a block."""
-    rows = (row for row in sheet[:_HEAD_ROWS] if sum(is_number(str(cell)) for cell in row[:20]) > 1)
+    rows = (row for row in sheet[:_HEAD_ROWS] if sum(map(_is_value, row[:20])) > 1)
     single = sum(any(is_number(str(cell)) for cell in row[:20]) for row in sheet[:100])
     return single > 10 or (next(rows, None) is not None and next(rows, None) is not None)
