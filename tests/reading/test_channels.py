@@ -127,6 +127,7 @@ def test_inputs_may_differ_in_their_channels(tmp_path, suffix):
 def test_channels_by_row_are_in_natural_order_and_one_is_no_channel(read):
     text = "id,time,lead,value\n" + "".join(f"a,{x},{c},{x}.5\n" for c in ("V10", "NA", "v2") for x in X)
     assert read(text, channel_col="lead").source.channels == ("NA", "v2", "V10")
+    assert "'V2' and 'v2' are read as two" in read(text.replace("v2", "V2", 1), channel_col="lead").remarks
     one = read(text, channel_col="lead", where="lead=v2").source
     assert (one.channels, one.axes.y_name) == ((), "v2")
 

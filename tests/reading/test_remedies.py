@@ -42,6 +42,11 @@ def _split(x, ids):
     return {name: [(each, next(y)) for each in x] for name in ids}
 
 
+def _two_y(*channels):
+    rows = [_split(X, "pq"), {"p": curves(X)["b"], "q": list(zip(X, values(1, 8)[4:], strict=True))}]
+    return {(name, channel): own[name] for name in "pq" for channel, own in zip(channels, rows, strict=True)}
+
+
 def _side_by_side(**grids):
     """The rows of `wide`, dealt out to channels with these x."""
     rows = {name: iter(values(i, 100)) for i, name in enumerate("abc")}
@@ -186,19 +191,12 @@ CASES = [
         "--replicates",
     ),
     # channels
-    case(
-        TWO_Y,
-        "--y-col 'a,b'",
-        {
-            (name, channel): list(zip(X, values(row, 8)[4 * i :], strict=False))
-            for i, name in enumerate("pq")
-            for row, channel in enumerate("ab")
-        },
-    ),
+    case(TWO_Y, "--y-col 'a,b'", _two_y("a", "b")),
     case(wide("a1,a2,a3,a4,b1,b2,b3"), "--y-col 'a,b'", _side_by_side(a=STEPS, b=STEPS[:3])),
     case(
         wide("1_wt,2_wt,3_wt,4_wt,1_ko,2_ko,3_ko"), "--y-col 'wt,ko'", _side_by_side(wt=STEPS, ko=STEPS[:3])
     ),
+    case(TWO_Y.replace("a,b", "c1,c2", 1), "--y-col 'c*'", _two_y("c1", "c2"), given="--y-col c"),
     case(wide("pain1,pain2,mood1,mood2"), "--y-col 'pain,mood'", _side_by_side(pain=[1, 2], mood=[1, 2])),
     case(wide(X, KINDS, "country,measure"), "--channel-col 'measure'", BY_KIND),
     case(wide(X, KINDS, "region,measure"), "--channel-col 'measure'", BY_KIND),

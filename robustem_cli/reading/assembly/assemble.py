@@ -22,7 +22,7 @@ from robustem_cli.reading.layouts.detection import make_plan
 from robustem_cli.reading.layouts.plan import Plan
 from robustem_cli.reading.layouts.selection import select
 from robustem_cli.reading.read_options import ReadOptions, UnsuitedError
-from robustem_cli.reading.values.channels import check_count, in_order
+from robustem_cli.reading.values.channels import check_count, in_order, lookalikes
 
 LAYOUTS = {"wide": "wide table", "long": "long table", "columns": "curves in columns", "lists": "list table"}
 _X_KINDS = {"number": "numbers", "date": "dates", "datetime": "dates", "clock": "clock times"}
@@ -196,7 +196,10 @@ def assemble(
         columns=plans[0].summary,
         portable=assembly.portable,
         notes=remarks(notes),
-        warnings=remarks(warnings) + _disagreements(names, plans) + assembly.sentinels.warnings(),
+        warnings=remarks(warnings)
+        + _disagreements(names, plans)
+        + lookalikes(channels)
+        + assembly.sentinels.warnings(),
         period=plans[0].period,
         channels=channels if len(channels) > 1 else (),
     )

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
-from robustem_cli.core.array_types import Floats, Integers, Mask
+from robustem_cli.core.array_types import AnyArray, Floats, Integers, Mask
 from robustem_cli.core.arrow import from_mask, offsets_of, stable_order
 from robustem_cli.core.curves import Curves, GridCurves, RaggedCurves
 from robustem_cli.core.errors import RobustemError, counted
@@ -122,11 +122,18 @@ def sort_points(ids: pa.Array, owners: Integers, x: Floats, y: Floats) -> Ragged
     return RaggedCurves(ids, offsets_of(np.bincount(owners, minlength=len(ids))), x, y)
 
 
-def by_owner(owners: Integers, x: Floats, y: Floats) -> tuple[Integers, Floats, Floats]:
-    """The points of each owner together, in the order that they had."""
+def by_owner(
+    owners: Integers, x: Floats, y: Floats, channels: AnyArray | None = None
+) -> tuple[Integers, Floats, Floats]:
+    """The points of each owner together, in the order that they had. They come in a few sorted runs.
+
+    `channels`, a byte for each point, tells apart runs that are interleaved.
+    """
     if (owners[1:] >= owners[:-1]).all():
         return owners, x, y
-    order = stable_order(owners)
+    # NumPy's stable sort counts bytes, and merges the runs of wider keys, so both take linear time.
+    order = np.arange(len(owners)) if channels is None else np.argsort(channels, kind="stable")
+    order = order[np.argsort(owners[order], kind="stable")]
     return owners[order], x[order], y[order]
 
 

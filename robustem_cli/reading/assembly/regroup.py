@@ -100,7 +100,7 @@ class Regrouper:
             if count > 1:
                 rows = rows * count + rank[codes[0]]
             if wrapping or count > 1:
-                rows, x, y = by_owner(rows, x, y)
+                rows, x, y = by_owner(rows, x, y, *codes)
             yield sort_channels(ids, count, rows, wrapping(x, rows) if wrapping else x, y)
 
 

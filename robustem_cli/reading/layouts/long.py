@@ -19,6 +19,9 @@ from robustem_cli.reading.values import vocabulary as words
 from robustem_cli.reading.values.axis import Family
 from robustem_cli.reading.values.cycles import Unwrapper
 
+# More names than this make a remedy too long to read.
+_MOST_LISTED = 24
+
 
 def plan_long(draft: Draft, key: Key | None, single: bool = False) -> Plan:
     """`single`: the table holds the channels of one series, and so needs no ids."""
@@ -41,8 +44,9 @@ def plan_long(draft: Draft, key: Key | None, single: bool = False) -> Plan:
     if len(ys) > 1 and not draft.ys:
         remedies = ["choose one with --y-col"]
         if draft.channel is None:
+            listed = columns.references(ys) if len(ys) <= _MOST_LISTED else "A,B,… or a pattern"
             remedies += [
-                f"give --y-col {columns.references(ys)} if they are channels of one curve",
+                f"give --y-col {listed} if they are channels of one curve",
                 f"--layout columns {draft.where_flag(key.ids[0])} if each is a curve",
             ]
         raise table.error(

@@ -78,6 +78,9 @@ def _plan_chosen(draft: Draft) -> Plan:
             )
     points = {column for own in series for column in own}
     ids, remedy = identify_rows(draft, [column for column in draft.free if column not in points])
+    if any(words.x_rank(draft.names[column]) for column in draft.others if column not in points):
+        patterns = quoted(",".join(f"{name}*" for name in names))
+        remedy = f"give --y-col {patterns} if a row is one point and these are its channels; else {remedy}"
     draft.leave_out({*ids, *points})
     plan = _plan_from_header(draft, ids, series, family, repeats)
     plan = replace(

@@ -1,6 +1,7 @@
 """The names of channels: their order, their number, and those that --y-col picks from an array."""
 
 import re
+import unicodedata
 from collections.abc import Iterable, Sequence
 
 from robustem_cli.core.errors import RobustemError, listing, show
@@ -15,6 +16,18 @@ def in_order(names: Iterable[str]) -> tuple[str, ...]:
         return [(len(piece), piece) if i % 2 else piece for i, piece in enumerate(pieces)], name
 
     return tuple(sorted(names, key=key))
+
+
+def lookalikes(names: Iterable[str]) -> tuple[str, ...]:
+    """A warning if one channel seems to be typed in two ways."""
+    seen: dict[str, str] = {}
+    for name in names:
+        first = seen.setdefault(unicodedata.normalize("NFKC", name).casefold().rstrip("."), name)
+        if first != name:
+            return (
+                f"{show(first)} and {show(name)} are read as two channels; if they are one, spell it one way",
+            )
+    return ()
 
 
 def check_count(names: Sequence[str], place: str, remedy: str) -> None:
