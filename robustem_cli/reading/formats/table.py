@@ -16,6 +16,7 @@ from robustem_cli.core.arrow import matches, to_integers
 from robustem_cli.core.errors import RobustemError, listing, show
 from robustem_cli.reading.limits import MAX_COLUMNS, MAX_MAGNITUDE
 from robustem_cli.reading.values.numbers import ANY_NUMBER, OTHER_MARK, NumberStyle, is_number, missing
+from robustem_cli.reading.values.truths import are_truths, as_digits
 
 
 def sample_rows(width: int) -> int:
@@ -46,6 +47,7 @@ class Wanted:
     labels: tuple[int, ...] = ()  # as trimmed text, or in their own type if they have one
     numbers: tuple[int, ...] = ()
     open_ended: bool = False  # cells beyond the sample's widest row are numbers too
+    truths: frozenset[int] = frozenset()  # those of the numbers that may be yes and no
 
 
 @dataclass(frozen=True)
@@ -68,7 +70,14 @@ class Sample:
         self.empty: Mask = filled == 0
         # By majority, so that a stray word is refused and does not turn its column into text.
         self.numeric: Mask = 2 * numbers >= filled
+        truths = (are_truths(clean).reshape(width, -1) & self.present).sum(axis=1)
+        self.binary: Mask = ~self.numeric & (2 * (truths + numbers) >= filled) & (truths > 0)
         self.whole: Mask = (np.floor(self.values) < self.values).sum(axis=1) == 0
+
+    def count_as_numbers(self, binary: list[int]) -> None:
+        self.numeric[binary], self.values = True, self.values.copy()
+        for column in binary:
+            self.values[column] = NumberStyle().parse(as_digits(self.column(column)))[0]
 
     def column(self, column: int) -> pa.Array:
         return self.cells.slice(column * self.rows, self.rows)
@@ -137,6 +146,7 @@ class Table(ABC):
     temporal: tuple[int, ...] = ()  # the columns of a date or time type
     index: tuple[int, ...] = ()  # the columns that pandas kept as its index
     spent: tuple[int, ...] = ()  # the columns that an option has used up
+    channel_count: int = 0  # of a format that has several channels; each fills as many adjacent columns
 
     def __init__(self, name: str) -> None:
         self.name = name
@@ -168,9 +178,11 @@ class Table(ABC):
         number = reference.removeprefix("#")  # for where another column has that number as its name
         if number.isascii() and number.isdigit() and 1 <= float(number) <= len(names):
             return [int(number) - 1]
-        if "," in reference and flag in ("--id-col", "--ignore-cols"):
+        if "," in reference and flag in ("--id-col", "--ignore-cols", "--y-col"):
             return [column for each in reference.split(",") for column in self.find(each, flag)]
-        if flag == "--ignore-cols" and (found := self._range(reference) or self.matching(reference)):
+        if flag == "--ignore-cols" and (found := self._range(reference)):
+            return found
+        if flag in ("--ignore-cols", "--y-col") and (found := self.matching(reference)):
             return found
         close = difflib.get_close_matches(reference, names[:1000], n=1)
         known = (
