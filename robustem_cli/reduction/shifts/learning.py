@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.linalg import solveh_banded
+from scipy.signal import detrend
 
 from robustem_cli.core.array_types import AnyArray, Floats, Integers
 from robustem_cli.core.curves import RaggedCurves
@@ -29,7 +30,9 @@ _FEWEST_CURVES = 5
 _TIE = 0.3
 _LEAST_SPREAD = 1e-3
 _LEARNERS = 1000
-_SETTLING = 4
+_SETTLING = 3
+_SLACK = 1.5
+_HELPS = 0.5
 
 
 def learn_alignment(
@@ -37,21 +40,31 @@ def learn_alignment(
 ) -> Alignment:
     """`x` holds the distinct values of all channels, and `most` is the user's bound on the shifts."""
     cells, lattice = cells_for(x, ranges, period, most)
-    learner = Learner(points.spaced(sample, _LEARNERS, len(ranges)), cells, len(ranges))
-    learner.split()
-    for _ in range(_SETTLING):
-        templates = learner.step()
-    offsets = mutual_offsets(
-        templates, np.bincount(learner.matches.templates, minlength=len(templates.values))
-    )
+    chosen = points.spaced(sample, _LEARNERS, len(ranges))
+    centred = points.channels(points.normalized(chosen, "center"), len(ranges))
+    scales = np.array([float(np.abs(each.y).sum() / max(len(each.y), 1)) or 1.0 for each in centred])
+    curves = cells.binned(chosen, scales)
+    # Free lags can pass one shape off as another, and lags of 0 can leave one shape in many pieces.
+    found = [_Learner(curves, cells).learn(spread) for spread in (cells.reach, _LEAST_SPREAD)]
+    independence = min(each.independence for each in found)
+    templates = min(found, key=lambda each: _aic(replace(each, independence=independence), curves))
+    offsets = mutual_offsets(templates, np.bincount(templates.match(curves).templates, minlength=len(templates.values)))
     return Alignment(
         templates,
         offsets,
-        learner.scales,
+        scales,
         ranges,
         lattice,
         cells.reach * cells.step if most is None else most,
     )
+
+
+def _aic(templates: Templates, curves: Binned) -> float:
+    """On the scale of a negative log-likelihood."""
+    matches = templates.match(curves)
+    shares = np.bincount(matches.templates)[matches.templates] / len(matches.templates)
+    parameters = len(templates.values) * curves.sums[0].size * templates.independence
+    return float((matches.costs - np.log(shares)).sum() + parameters)
 
 
 def cells_for(x: Floats, ranges: Floats, period: float | None, most: float | None) -> tuple[Cells, Floats]:
@@ -95,7 +108,7 @@ class _Placed:
         left = self.sums - self.counts * templates
         return np.asarray(left - self.counts * (left.sum(2) / np.maximum(self.counts.sum(2), 1))[..., None])
 
-    def means(self, labels: Integers, cells: Cells) -> AnyArray:
+    def means(self, labels: Integers) -> AnyArray:
         """(T, channels, width). Twice, as a curve that shows only part of its template has another level."""
         members = (labels == np.arange(labels.max() + 1)[:, None]).astype(np.float32)
         counts = np.tensordot(members, self.counts, 1)
@@ -113,35 +126,43 @@ def _tied(sums: AnyArray, counts: AnyArray) -> AnyArray:
     )
 
 
-class Learner:
+class _Learner:
     """Holds the curves, and the current template and lag of each."""
 
-    def __init__(self, sample: RaggedCurves, cells: Cells, n_channels: int) -> None:
-        centred = points.channels(points.normalized(sample, "center"), n_channels)
-        self.scales = np.array([float(np.abs(each.y).mean()) or 1.0 for each in centred])
-        self.cells, self.curves = cells, cells.binned(sample, self.scales)
-        n = len(self.curves.sums)
-        self.matches = Matches(np.zeros(n, np.intp), np.zeros(n), np.zeros(n))
+    def __init__(self, curves: Binned, cells: Cells) -> None:
+        self.curves, self.cells, n = curves, cells, len(curves.sums)
+        self.matches = Matches(np.zeros(n, np.intp), *np.zeros((3, n)))
 
-    def split(self) -> None:
-        """From one template to more than there are likely to be clusters, with all lags about as likely."""
+    def learn(self, first_spread: float) -> Templates:
+        """From one template to as many as there are shapes."""
         for splits in range(_SPLITS + 1):
-            if splits:
-                self.matches = replace(self.matches, templates=self._halved())
+            labels = self._halved() if splits else self.matches.templates
+            if splits and labels.max() < len(np.unique(self.matches.templates)):
+                break
+            self.matches = replace(self.matches, templates=labels)
             for _ in range(_STEPS):
-                self.step(is_free=True)
+                templates = self._step(first_spread)
+        templates = self._step(max(first_spread, 1))
+        for _ in range(_SETTLING):
+            templates = self._step(self._likeliest_spread(templates.spread))
+        return templates
 
-    def step(self, is_free: bool = False) -> Templates:
+    def _step(self, spread: float) -> Templates:
         cells, (labels, lags) = self.cells, self._centred()
         placed = _Placed.of(self.curves, cells, lags)
-        values = placed.means(labels, cells)
-        spread = cells.reach if is_free else math.sqrt(np.mean(lags**2 + self.matches.variances))
-        deviations = placed.deviations(values[labels])
-        templates = Templates(
-            cells, values.astype(float), max(spread, _LEAST_SPREAD), _independence(deviations, lags)
-        )
+        values = placed.means(labels)
+        independence = _independence(placed.deviations(values[labels]))
+        templates = Templates(cells, values.astype(float), spread, independence)
         self.matches = templates.match(self.curves)
         return templates
+
+    def _likeliest_spread(self, spread: float) -> float:
+        """Empirical Bayes, with what each curve says of its lag taken as normal. `spread` gave the matches."""
+        variances = self.matches.variances
+        precisions, pulls = np.maximum(1 / variances - 1 / spread**2, 0), self._centred()[1] / variances
+        tried = np.geomspace(_LEAST_SPREAD, self.cells.reach, 60)[:, None]
+        fits = (pulls**2 / (precisions + 1 / tried**2) - np.log1p(precisions * tried**2)).sum(1)
+        return float(tried[fits.argmax(), 0])
 
     def _centred(self) -> tuple[Integers, Floats]:
         """Labels without holes, and lags that average 0 for each template."""
@@ -154,7 +175,7 @@ class Learner:
         """Each template's curves, divided along their first principal component."""
         labels, lags = self._centred()
         placed = _Placed.of(self.curves, self.cells, lags)
-        deviations = placed.deviations(placed.means(labels, self.cells)[labels]).reshape(len(labels), -1)
+        deviations = placed.deviations(placed.means(labels)[labels]).reshape(len(labels), -1)
         for template in range(labels.max() + 1):
             own = deviations[rows := np.flatnonzero(labels == template)]
             # Directions alone, so that a wild curve does not take the component for itself.
@@ -162,8 +183,11 @@ class Learner:
             scores = np.cos(np.arange(len(own), dtype=np.float32))
             for _ in range(8):
                 scores = own @ (scores @ own)
-                scores /= max(np.abs(scores).max(), 1e-20)
-            if _FEWEST_CURVES <= (scores > 0).sum() <= len(rows) - _FEWEST_CURVES:
+                scores /= max(np.linalg.norm(scores), 1e-20)
+            # The largest eigenvalue of noise (Marchenko and Pastur), with each cell's own variance.
+            edge = _SLACK * (1 + math.sqrt(np.quantile((own**2).sum(0), 0.9))) ** 2
+            is_even = _FEWEST_CURVES <= (scores > 0).sum() <= len(rows) - _FEWEST_CURVES
+            if is_even and ((scores @ own) ** 2).sum() > edge:
                 labels[rows[scores > 0]] = labels.max() + 1
         return labels
 
@@ -176,7 +200,7 @@ def centres(shifts: Floats, labels: Integers, count: int, period: float | None) 
     return np.asarray(members @ shifts / np.maximum(members.sum(1), 1))
 
 
-def _independence(deviations: AnyArray, lags: Floats) -> float:
+def _independence(deviations: AnyArray) -> float:
     """(1 − ρ) / (1 + ρ) for the correlation ρ of neighbouring cells, from cells two apart.
 
     Adjacent ones share the points that fell between them.
@@ -196,13 +220,18 @@ def mutual_offsets(templates: Templates, sizes: Integers) -> Floats:
     curves = Binned(inner.astype(np.float32), np.ones((1, *inner.shape[1:]), np.float32), (inner**2).sum(2))
     lags, costs = np.empty((2, count, count))
     for index in range(count):
-        lags[index] = replace(templates, values=templates.values[index : index + 1]).match(curves).lags
-        left = inner - np.moveaxis(
-            templates.values[index][:, cells.in_template(np.rint(lags[index]).astype(np.intp))], 1, 0
-        )
-        costs[index] = left.var(2).sum(1)
+        lags[index] = replace(templates, values=templates.values[index : index + 1], spread=cells.reach).match(curves).lags
+        moved = templates.values[index][:, cells.in_template(np.rint(lags[index]).astype(np.intp))]
+        costs[index] = _energy(inner - np.moveaxis(moved, 1, 0))
+        # Different shapes have no common time, and keep their own.
+        lags[index] *= costs[index] < _HELPS * np.minimum(_energy(inner), _energy(inner[index]))
     offsets, placed = np.zeros(count), np.arange(count) == sizes.argmax()
     while not placed.all():
         old, new = np.unravel_index(np.where(placed[:, None] & ~placed, costs, np.inf).argmin(), costs.shape)
         offsets[new], placed[new] = offsets[old] + lags[old, new], True
     return offsets if cells.is_periodic else offsets - np.average(offsets, weights=sizes + 1e-9)
+
+
+def _energy(values: Floats) -> Floats:
+    """The sum of squares over channels and cells, about a straight line."""
+    return np.asarray((detrend(values) ** 2).sum((-2, -1)))

@@ -18,6 +18,7 @@ class Matches:
     templates: Integers  # (n,)
     lags: Floats  # (n,) in cells: the posterior mode
     variances: Floats  # (n,) of the lags, given the curve
+    costs: Floats  # (n,) negative log-likelihoods but for a constant, with the lags integrated out
 
 
 @dataclass(frozen=True)
@@ -50,7 +51,8 @@ class Templates:
             weight, least = self.independence * freedom / 2, _ROUNDING * own + np.finfo(np.float32).tiny
             # The noise variance is each curve's own, so the likelihood is a power of the sum of squares.
             lowest = np.maximum(squares.min(1) + own, least)
-            best = (weight * np.log(lowest) + prior).argmin(1)
+            posterior = weight * np.log(lowest) + prior
+            best = posterior.argmin(1)
             each = np.arange(len(best))
             templates = squares[each, :, best].argmin(1)
             around = np.clip(best, 1, len(lags) - 2)[:, None] + np.arange(-1, 2)
@@ -60,7 +62,9 @@ class Templates:
             )
             curvature = np.maximum(costs @ [1, -2, 1], 1 / self.spread**2)
             vertex = lags[around[:, 1]] + (costs[:, 0] - costs[:, 2]) / (2 * curvature)
-            found.append((templates, np.clip(vertex, lags[around[:, 0]], lags[around[:, 2]]), 1 / curvature))
+            vertex = np.clip(vertex, lags[around[:, 0]], lags[around[:, 2]])
+            cost = posterior[each, best] + np.log(curvature * self.spread**2) / 2
+            found.append((templates, vertex, 1 / curvature, cost))
         return Matches(*(np.concatenate(each) for each in zip(*found, strict=True)))
 
 
