@@ -28,7 +28,6 @@ from robustem_cli.engine.em.population import Mapper, Population, Sample, spaced
 from robustem_cli.engine.em.robust import robust_em
 from robustem_cli.engine.em.standard import standard_em
 from robustem_cli.engine.model.blocks import Block
-from robustem_cli.engine.model.families.gaussian import Gaussian
 from robustem_cli.engine.model.mixture import Mixture
 from robustem_cli.engine.nearest_means import nearest_means
 from robustem_cli.engine.search import moves
@@ -161,7 +160,7 @@ def _again(settings: Settings, n: int, may_be_adequate: bool, sample: Sample) ->
     """A refit. It skips the robust EM, and the shared covariance if the whole sample ruled that out."""
     if settings.method == "paper":
         return robust_em(sample, settings, Trace())[0]
-    start = one_cluster(sample.own_fits.shape[1])
+    start = None if settings.component else one_cluster(sample.own_fits.shape[1])
     found = _choose(sample, replace(settings, tries_shared=may_be_adequate), n, Trace(), start)
     return found.mixture if found else None
 
@@ -188,7 +187,7 @@ def _outlier_groups(tally: Tally, mixture: Mixture, n: int, min_size: int) -> li
     if not outliers.blocks:
         return []
     seen = assess(outliers, mixture)
-    least, freedom = min(min_size, SMALLEST_CLUSTER), Gaussian.of(mixture).tails.smooth
+    least, freedom = min(min_size, SMALLEST_CLUSTER), mixture.family.freedom
     groups = moves.foundings(mixture, seen.coefficients, seen.labels, n, least, freedom)
     price = (mixture.means.shape[1] + 1) * parameter_price(n)
     chosen = np.zeros(outliers.n_curves, bool)

@@ -8,11 +8,14 @@ import numpy as np
 
 from robustem_cli.core.array_types import Floats, Integers
 from robustem_cli.engine.em.population import Population, Sample, total_sums
-from robustem_cli.engine.em.steps import Sums, expectations, maximise
+from robustem_cli.engine.em.steps import Sums, expectations, largest_move, maximise
 from robustem_cli.engine.model.mixture import Mixture
 
 # The effective number of curves that rounds to the three that make a cluster.
 _LEAST_EFFECTIVE = 2.5
+# Newton's steps for a partition end at a move this small, from which the EM steps that follow converge.
+_SETTLED = 0.05
+_MOST_STEPS = 12
 
 
 @dataclass(frozen=True)
@@ -105,8 +108,13 @@ def regroup(sample: Sample, candidate: Candidate, partition: Partition) -> Mixtu
     used, labels = np.unique(partition.labels, return_inverse=True)
     members = (labels == np.arange(len(used))[:, None]) * candidate.weights
     means = members @ candidate.coefficients / members.sum(1, keepdims=True)
-    provisional, parts = candidate.mixture.take(partition.parents[used], means), []
-    for block, own in sample.by_block(labels):
-        tau = (own == np.arange(len(used))[:, None]).astype(float)
-        parts.append(Sums(len(block), np.nan, tau.sum(1), provisional.family.evaluate(block).sums(tau)))
-    return maximise(provisional, reduce(operator.add, parts))
+    mixture = candidate.mixture.take(partition.parents[used], means)
+    for _ in range(_MOST_STEPS):
+        before, parts = mixture, []
+        for block, own in sample.by_block(labels):
+            tau = (own == np.arange(len(used))[:, None]).astype(float)
+            parts.append(Sums(len(block), np.nan, tau.sum(1), before.family.evaluate(block).sums(tau)))
+        mixture = maximise(before, reduce(operator.add, parts))
+        if mixture.family.has_exact_step or largest_move(mixture.means - before.means) < _SETTLED:
+            break
+    return mixture

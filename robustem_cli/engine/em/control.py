@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
 from robustem_cli.core.array_types import Integers
+from robustem_cli.engine.model.families.base import Family
 from robustem_cli.engine.model.families.gaussian import Guards
 from robustem_cli.engine.model.mixture import Mixture
 
@@ -28,6 +29,7 @@ class Settings:
     guards: Guards | None = None
     tries_shared: bool = True  # whether the search begins with one covariance for all clusters
     refits: int | None = 0  # on subsamples; None is as many as it takes
+    component: Family | None = None  # a single one to start from, unless the curves are Gaussian
 
 
 @dataclass(frozen=True)

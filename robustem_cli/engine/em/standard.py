@@ -41,9 +41,8 @@ def standard_em(sample: Sample, settings: Settings, trace: Trace) -> Choice | No
     """The mixture with the best BIC, or None if no start gives an allowed number of clusters."""
     noise, n, p = NOISE_MODELS[settings.noise or White.name], *sample.own_fits.shape
     tails = Tails(ROBUST_FREEDOM, ROBUST_FREEDOM) if settings.heavy_tails else Tails()
-    single = Mixture(
-        np.ones(1), Gaussian(np.zeros((1, p)), Covariance.spherical(np.ones(1), p), noise, tails)
-    )
+    gaussian = Gaussian(np.zeros((1, p)), Covariance.spherical(np.ones(1), p), noise, tails)
+    single = Mixture(np.ones(1), settings.component or gaussian)
     source = replace(assess(sample, single), coefficients=sample.own_fits)
     found = []
     for count in range(settings.fewest, min(settings.most or settings.fewest, n) + 1):

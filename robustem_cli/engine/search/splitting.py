@@ -61,11 +61,16 @@ def up_to_fewest(points: Floats, labels: Integers, settings: Settings) -> Intege
     return labels
 
 
+def compacted(labels: Integers) -> Integers:
+    """From 0 without holes."""
+    return np.unique(labels, return_inverse=True)[1]
+
+
 def _divided(
     labels: Integers, groups_of: Callable[[Integers], list[Integers]], settings: Settings
 ) -> Integers:
     """Labels from 0 without holes, with each cluster's further groups as new clusters while -k allows."""
-    labels = np.unique(labels, return_inverse=True)[1]
+    labels = compacted(labels)
     for cluster in range(labels.max() + 1):
         members = np.flatnonzero(labels == cluster)
         for group in groups_of(members)[1:]:

@@ -16,6 +16,7 @@ from robustem_cli.engine.model.noise import NOISE_MODELS, HalfShared, NoiseModel
 from robustem_cli.engine.model.student import ROBUST_FREEDOM, Tails
 from robustem_cli.engine.search import adequacy, criterion, splitting
 from robustem_cli.engine.search.gaps import principal_scores
+from robustem_cli.engine.search.levels import search_with_levels
 from robustem_cli.engine.search.noise_choice import choose_noise, coupled_tails
 from robustem_cli.engine.search.path import SolutionPath
 
@@ -35,6 +36,8 @@ _IMPOSED_RANK = 3
 
 def search(sample: Sample, settings: Settings, trace: Trace, start: Mixture | None = None) -> Choice | None:
     """None if too few curves differ for -k."""
+    if settings.component:
+        return search_with_levels(sample, settings, trace, start or Mixture(np.ones(1), settings.component))
     start = start or robust_em(sample.thinned(_SEEDS), settings, trace, _PATIENCE)[0]
     path = shared_path(sample, start, settings, trace)
     shared = path.best(bounded=False)

@@ -7,6 +7,9 @@ from robustem_cli.core.array_types import Floats, Integers
 from robustem_cli.engine.model.blocks import Block
 from robustem_cli.engine.model.covariance import Covariance
 
+# One curve in 10,000 is an outlier by chance.
+RARE = 1e-4
+
 
 @dataclass(frozen=True)
 class Placement:
@@ -50,6 +53,14 @@ class Family(Protocol):
     @property
     def n_parameters(self) -> float:
         """Beyond the means."""
+
+    @property
+    def freedom(self) -> float:
+        """Of a Student t that describes how far a curve's coordinates stray."""
+
+    @property
+    def has_exact_step(self) -> bool:
+        """Whether one M-step fits the means to a partition, wherever they start."""
 
     def evaluate(self, block: Block) -> Evaluation: ...
 

@@ -9,7 +9,7 @@ from robustem_cli.core.array_types import Floats, Integers
 from robustem_cli.engine.model import student
 from robustem_cli.engine.model.blocks import Additive, Block, SmoothSums
 from robustem_cli.engine.model.covariance import Covariance
-from robustem_cli.engine.model.families.base import Placement
+from robustem_cli.engine.model.families.base import RARE, Placement
 from robustem_cli.engine.model.mixture import Mixture
 from robustem_cli.engine.model.noise import NoiseModel, White
 from robustem_cli.engine.model.noise.base import VARIANCE_FLOOR, Spread
@@ -17,9 +17,7 @@ from robustem_cli.engine.model.student import Tails
 
 # Where no curve of a cluster has a point, this keeps the mean in place.
 _DAMPING = 1e-10
-# One curve in 10,000 is an outlier by chance...
-_RARE = 1e-4
-# ...but under heavy tails that limit is far off, so three times the typical deviation is enough.
+# Under heavy tails the limit for outliers is far off, so three times the typical deviation is enough.
 _TIMES_TYPICAL = 3.0
 # Tukey's fence, in interquartile ranges above the upper quartile.
 _FENCE = 1.5
@@ -82,6 +80,8 @@ class Gaussian:
     misfit: Floats = field(default_factory=lambda: np.ones((2, 1)))
     guards: Guards | None = None
 
+    has_exact_step = True
+
     @classmethod
     def of(cls, mixture: Mixture) -> Self:
         if not isinstance(mixture.family, cls):
@@ -96,6 +96,10 @@ class Gaussian:
     @property
     def n_parameters(self) -> float:
         return self.covariance.shared_parameters + self.covariance.own_parameters + self.tails.n_parameters
+
+    @property
+    def freedom(self) -> float:
+        return self.tails.smooth
 
     def evaluate(self, block: Block) -> "_Evaluation":
         return _Evaluation(block, self)
@@ -233,5 +237,5 @@ def _count_dims(weights: Floats, totals: Floats, dims: Floats) -> Floats:
 
 
 def _outlier_limit(dims: Floats, freedom: float) -> Floats:
-    gaussian, fitted = (student.distance_quantile(_RARE, dims, each) for each in (np.inf, freedom))
+    gaussian, fitted = (student.distance_quantile(RARE, dims, each) for each in (np.inf, freedom))
     return np.maximum(gaussian, np.minimum(fitted, _TIMES_TYPICAL**2 * dims))
