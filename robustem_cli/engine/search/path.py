@@ -32,6 +32,7 @@ class SolutionPath:
     offset: float = 0.0  # log-likelihood of what the sample leaves out of the curves
     candidates: dict[int, Candidate] = field(default_factory=dict)
     penalty_weight: float = 0.0
+    steps: int = _STEPS
 
     def score(self, candidate: Candidate) -> float:
         charge = self.penalty_weight * len(candidate.labels) * math.log(candidate.n_clusters)
@@ -57,9 +58,9 @@ class SolutionPath:
             count: np.unique(each.labels, return_inverse=True)[1] for count, each in self.candidates.items()
         }
 
-    def enter(self, mixture: Mixture, phase: str, steps: int = _STEPS) -> Candidate:
+    def enter(self, mixture: Mixture, phase: str, steps: int | None = None) -> Candidate:
         """Improve a mixture by EM, and keep it if it is the best of its K."""
-        candidate = improve(self.sample, mixture, steps, self._min_size)
+        candidate = improve(self.sample, mixture, self.steps if steps is None else steps, self._min_size)
         rival = self.candidates.get(candidate.n_clusters)
         if rival is None or criterion.icl(candidate) > criterion.icl(rival):
             self.candidates[candidate.n_clusters] = candidate
@@ -70,7 +71,7 @@ class SolutionPath:
         self.trace.add(phase, candidate.mixture, self.sample.n_curves, fit, self.penalty_weight)
         return candidate
 
-    def move(self, source: Candidate, partition: Partition, phase: str, steps: int = _STEPS) -> Candidate:
+    def move(self, source: Candidate, partition: Partition, phase: str, steps: int | None = None) -> Candidate:
         return self.enter(regroup(self.sample, source, partition), phase, steps)
 
     def grow(self, candidate: Candidate) -> Candidate:
@@ -91,7 +92,7 @@ class SolutionPath:
         """Merge down to one cluster, or to the share `stop` of the best K."""
         while candidate.n_clusters > max(1, stop * self.best().n_clusters):
             count = max(1, int(candidate.n_clusters * _STRIDE))
-            candidate = self.move(candidate, moves.after_merges(candidate, count), "merge", steps=1)
+            candidate = self.move(candidate, moves.after_merges(candidate, count), "merge", self.steps // 2)
 
     def refine(self) -> None:
         """Try each move from the best candidate, until the best K is one that has had its turn."""

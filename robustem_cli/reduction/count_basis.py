@@ -1,0 +1,59 @@
+"""The basis for counts and yes/no outcomes. One curve shows too little of it, so a first clustering helps."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from robustem_cli.bases.base import Basis
+from robustem_cli.core.array_types import Floats, Integers
+from robustem_cli.core.curves import RaggedCurves
+from robustem_cli.engine.em.candidate import Partition, assess, improve, regroup
+from robustem_cli.engine.em.control import SMALLEST_CLUSTER, Settings, Trace, penalized
+from robustem_cli.engine.em.population import Sample
+from robustem_cli.engine.model.families.generalized import Generalized
+from robustem_cli.engine.model.links import Link
+from robustem_cli.engine.model.mixture import Mixture
+from robustem_cli.engine.search.levels import level_path
+from robustem_cli.engine.search.searchable import searchable
+from robustem_cli.reduction import points
+from robustem_cli.reduction.counts import flat_component, plan_counts
+from robustem_cli.reduction.knots import choose_knots
+from robustem_cli.reduction.resolution import SMOOTH_DIRECTIONS
+
+# Further functions tried, until so many in a row have not improved BIC.
+_EXTRAS = (0, 1, 2, 3, 4, 6, 8, 11, 14, 18, 26, 36)
+_PATIENCE = 3
+# Curves consulted, which bounds the cost.
+_CONSULTED = 1000
+
+
+def choose_basis(link: Link, plain: Basis, sample: RaggedCurves, grid: Floats) -> Basis:
+    """The refinement of `plain` with the best BIC for the clusters that a first guess at it gives."""
+    x = sample.distinct_x[0]
+    bases = plain.refinements(x, [n for n in _EXTRAS if plain.size + n < len(x)] or [0], not len(grid))
+    if len(grid) and bases[-1].size < plain.interpolating(x).size <= plain.size + _EXTRAS[-1]:
+        bases.append(plain.interpolating(x))
+    if len(bases) == 1:
+        return bases[0]
+    curves = points.select(sample, np.arange(0, len(sample.ids), -(-len(sample.ids) // _CONSULTED)))
+
+    def reduced(basis: Basis) -> tuple[Sample, Generalized]:
+        reducer = plan_counts(link, basis, curves, grid)
+        blocks = Sample.of(block for _, block in reducer.reduce(curves))
+        return searchable(blocks), flat_component(reducer, curves, is_default=True)
+
+    first, flat = reduced(choose_knots(plain, replace(curves, y=link.stabilised(curves.y)), grid, SMOOTH_DIRECTIONS))
+    pilot = level_path(first, Settings(min_size=SMALLEST_CLUSTER), Trace(), Mixture(np.ones(1), flat)).best()
+    found, scores = Generalized.of(pilot.mixture), list[float]()
+    for basis in bases:
+        blocks, flat = reduced(basis)
+        scores.append(_score(blocks, replace(flat, level=found.level, dispersion=found.dispersion), pilot.labels))
+        if len(scores) - 1 - np.argmax(scores) == _PATIENCE:
+            break
+    return bases[int(np.argmax(scores))]
+
+
+def _score(sample: Sample, flat: Generalized, labels: Integers) -> float:
+    source = replace(assess(sample, Mixture(np.ones(1), flat)), coefficients=sample.own_fits)
+    fitted = improve(sample, regroup(sample, source, Partition.of(labels)), 2, min_size=0)
+    return penalized(fitted.mixture, fitted.log_likelihood, sample.n_curves)
