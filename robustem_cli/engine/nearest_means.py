@@ -19,7 +19,7 @@ _ITERATIONS = 20
 
 
 def nearest_means(sample: Sample, mixture: Mixture) -> Mixture:
-    """k-means from the mixture's means, as a mixture: equal proportions, and one white variance or no level."""
+    """k-means from the mixture's means, as a mixture with equal proportions and the plainest noise."""
     fits, means, count = sample.own_fits, mixture.means.copy(), mixture.n_clusters
     unit = Covariance.spherical(np.ones(1), fits.shape[1])
     for iteration in range(_ITERATIONS + count):

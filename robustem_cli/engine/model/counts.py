@@ -180,4 +180,6 @@ class RaggedCounts(CountBlock):
     def _profiles(self) -> tuple[Profiles, None]:
         exposure = self._matrix(np.ones(len(self.y)))
         is_dense = len(self) * len(self.x) <= _DENSE * len(self.y)
-        return Profiles(exposure.toarray() if is_dense else exposure, self.statistics.totals, self.smooth_dims), None
+        return Profiles(
+            exposure.toarray() if is_dense else exposure, self.statistics.totals, self.smooth_dims
+        ), None

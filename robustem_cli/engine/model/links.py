@@ -93,7 +93,7 @@ def padded_variance(link: Link, mean: Floats) -> Floats:
 
 def normal_nodes(count: int) -> tuple[Floats, Floats]:
     """2·count + 1 evenly spaced values of a standard normal, and their probabilities."""
-    values = np.arange(-count, count + 1) * (_REACH / max(count, 1))
+    values = np.linspace(-_REACH, _REACH, 2 * count + 1) if count else np.zeros(1)
     weights = np.exp(-(values**2) / 2)
     return values, weights / weights.sum()
 
@@ -147,7 +147,7 @@ class Log:
         return 2 * np.arcsinh(np.sqrt(mean))
 
     def unstabilised(self, value: Floats) -> Floats:
-        return np.maximum(np.sinh(bounded(np.maximum(value, 0)) / 2) ** 2, _LEAST_VARIANCE)
+        return np.asarray(np.maximum(np.sinh(bounded(np.maximum(value, 0)) / 2) ** 2, _LEAST_VARIANCE))
 
     def slope(self, mean: Floats) -> Floats:
         return 1 / np.sqrt((mean + _LEAST_VARIANCE) * (1 + mean))
@@ -194,7 +194,8 @@ class Logit:
         return 2 * np.arcsin(np.sqrt(mean))
 
     def unstabilised(self, value: Floats) -> Floats:
-        return np.clip(np.sin(np.clip(value, 0, np.pi) / 2) ** 2, _LEAST_VARIANCE, 1 - _LEAST_VARIANCE)
+        means = np.sin(np.clip(value, 0, np.pi) / 2) ** 2
+        return np.asarray(np.clip(means, _LEAST_VARIANCE, 1 - _LEAST_VARIANCE))
 
     def slope(self, mean: Floats) -> Floats:
         return 1 / np.sqrt(padded_variance(self, mean))

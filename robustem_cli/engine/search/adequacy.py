@@ -33,7 +33,7 @@ def is_adequate(candidate: Candidate) -> bool:
 
 
 def all_apart(candidate: Candidate) -> bool:
-    return not touching(candidate, whitener(candidate.mixture)).any()
+    return not _touching(candidate, whitener(candidate.mixture)).any()
 
 
 def is_continuum(candidate: Candidate, is_adequate: bool) -> bool:
@@ -46,12 +46,12 @@ def is_continuum(candidate: Candidate, is_adequate: bool) -> bool:
     pairs, links = np.triu_indices(count, 1), np.zeros((count, count))
     if is_adequate:
         levels = np.log(np.broadcast_to(candidate.mixture.covariance.white, count))
-        links[pairs] = touching(candidate, white) & (
+        links[pairs] = _touching(candidate, white) & (
             np.abs(levels[pairs[0]] - levels[pairs[1]]) < _OTHER_NOISE
         )
     else:
         plain = replace(candidate, weights=np.ones(len(candidate.labels)))
-        links[pairs] = touching(plain, np.eye(len(white)) * np.linalg.norm(white, 2))
+        links[pairs] = _touching(plain, np.eye(len(white)) * np.linalg.norm(white, 2))
         links *= _are_neighbours(candidate, white)
     chains = connected_components(links, directed=False)[1]
     longest = chains == np.bincount(chains, candidate.sizes).argmax()
@@ -68,7 +68,7 @@ def _are_neighbours(candidate: Candidate, white: Floats) -> Mask:
     return reached & reached.T
 
 
-def touching(candidate: Candidate, white: Floats) -> Mask:
+def _touching(candidate: Candidate, white: Floats) -> Mask:
     """For each two clusters, whether one is as likely as two on the line through their means."""
     mixture, labels = candidate.mixture, candidate.labels
     means = mixture.means @ white

@@ -71,7 +71,9 @@ class SolutionPath:
         self.trace.add(phase, candidate.mixture, self.sample.n_curves, fit, self.penalty_weight)
         return candidate
 
-    def move(self, source: Candidate, partition: Partition, phase: str, steps: int | None = None) -> Candidate:
+    def move(
+        self, source: Candidate, partition: Partition, phase: str, steps: int | None = None
+    ) -> Candidate:
         return self.enter(regroup(self.sample, source, partition), phase, steps)
 
     def grow(self, candidate: Candidate) -> Candidate:

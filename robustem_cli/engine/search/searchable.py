@@ -37,4 +37,6 @@ def searchable(sample: Sample) -> Sample:
 def _searchable_counts(sample: Sample) -> Sample:
     """Counts have no coefficients that could stand for them, so incomplete ones are thinned and binned."""
     sample = sample if sample.is_complete.mean() >= _ENOUGH else sample.thinned(_MOST_RAGGED)
-    return Sample.of(each.binned(_MOST_X) if isinstance(each, RaggedCounts) else each for each in sample.blocks)
+    return Sample.of(
+        each.binned(_MOST_X) if isinstance(each, RaggedCounts) else each for each in sample.blocks
+    )

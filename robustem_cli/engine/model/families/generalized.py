@@ -262,7 +262,9 @@ class _Evaluation:
     @cached_property
     def _point_deviances(self) -> Floats:
         """(K, n) over φ, expected given the level."""
-        return -2 * self._each(self._trust) * (self._linear + self._each((self._chances * self._gains).sum(0)))
+        return (
+            -2 * self._each(self._trust) * (self._linear + self._each((self._chances * self._gains).sum(0)))
+        )
 
     @cached_property
     def _freedom(self) -> Floats:
