@@ -13,6 +13,8 @@ from robustem_cli.core.errors import OptionError
 # Far above real use; they keep the table of means under a gigabyte.
 MAX_POINTS = 100_000
 MAX_GROUPS = 1_000
+# A letter each.
+MAX_CHANNELS = 26
 # Suffixes that promise something other than what would be written.
 _UNWRITTEN_SUFFIXES = (".gz", ".zst", ".bz2", ".xz", ".zip", ".xlsx", ".tsv")
 _OUTPUT = click.Path(dir_okay=False, readable=False, allow_dash=True, path_type=Path)
@@ -22,6 +24,9 @@ Examples:
   robustem simulate nonlinear | robustem fit -
   robustem simulate linear --layout long --missing 0.2 -o gaps.csv
   robustem simulate groups -k 12 -n 1000000 -o big.parquet
+  robustem simulate groups --family poisson | robustem fit - --family poisson
+  robustem simulate groups --channels 3 | robustem fit - --y-col a,b,c
+  robustem simulate pulses | robustem fit - --match shift
 """
 
 
@@ -29,7 +34,7 @@ Examples:
 @click.argument(
     "scenario",
     metavar="SCENARIO",
-    type=click.Choice(["paper-linear", "paper-nonlinear", "groups", "linear", "nonlinear"]),
+    type=click.Choice(["paper-linear", "paper-nonlinear", "groups", "pulses", "linear", "nonlinear"]),
 )
 @click.option("-n", "--curves", type=click.IntRange(min=1), metavar="N", help="Number of curves.")
 @click.option(
@@ -46,8 +51,24 @@ Examples:
     "--deviation",
     default=0.0,
     metavar="SIZE",
-    help="Let each curve stray smoothly from its mean, by this root mean square.",
+    help="Let each curve stray smoothly from its mean, by this root mean square. Counts and yes/no "
+    "outcomes stray in the level of their log rate or log odds.",
 )
+@click.option(
+    "--family",
+    type=click.Choice(["gaussian", "poisson", "binary"]),
+    default="gaussian",
+    show_default=True,
+    help="For groups: draw measurements, counts or yes/no outcomes.",
+)
+@click.option(
+    "--channels",
+    type=click.IntRange(1, MAX_CHANNELS),
+    default=1,
+    metavar="N",
+    help="Measurements per curve, as the columns a, b, ... of a long table.",
+)
+@click.option("--shift", type=float, metavar="D", help="For pulses: the largest shift.  [default: 0.2]")
 @click.option(
     "--missing",
     default=0.0,
@@ -60,9 +81,7 @@ Examples:
 @click.option(
     "--layout",
     type=click.Choice(["wide", "long"]),
-    default="wide",
-    show_default=True,
-    help="A curve per row, or a point per row.",
+    help="A curve per row, or a point per row.  [default: wide; long with --channels]",
 )
 @click.option(
     "--format",
@@ -76,7 +95,7 @@ Examples:
 def simulate(
     out: Path,
     truth: Path | None,
-    layout: Literal["wide", "long"],
+    layout: Literal["wide", "long"] | None,
     format: Literal["csv", "parquet"] | None,
     **settings: Any,
 ) -> None:
@@ -88,12 +107,17 @@ def simulate(
       paper-nonlinear  the paper's 100 curves in 3 classes (or: nonlinear)
       groups           1000 curves around 8 random smooth means, the closest
                        two 1 apart (root mean square), with noise of 0.2
+      pulses           300 curves around 3 such pulses, each curve shifted
+                       in x by an amount of its own
     """
     from robustem_cli.evaluation.simulate import Simulation, batches
     from robustem_cli.results.table_files import TableWriter
     from robustem_cli.storage.publishing.folder import is_stream, staged_file
 
     simulation = Simulation(**settings)
+    if layout == "wide" and simulation.channels > 1:
+        raise OptionError("several --channels are written as a long table. Leave out --layout wide.")
+    layout = layout or ("long" if simulation.channels > 1 else "wide")
     if truth is None and not is_stream(out):
         truth = out.parent / f"{out.stem}.truth.csv"
     if truth is not None and os.path.realpath(truth) == os.path.realpath(out):

@@ -42,12 +42,16 @@ def choose_basis(link: Link, plain: Basis, sample: RaggedCurves, grid: Floats) -
         blocks = Sample.of(block for _, block in reducer.reduce(curves))
         return searchable(blocks), flat_component(reducer, curves, is_default=True)
 
-    first, flat = reduced(choose_knots(plain, replace(curves, y=link.stabilised(curves.y)), grid, SMOOTH_DIRECTIONS))
+    first, flat = reduced(
+        choose_knots(plain, replace(curves, y=link.stabilised(curves.y)), grid, SMOOTH_DIRECTIONS)
+    )
     pilot = level_path(first, Settings(min_size=SMALLEST_CLUSTER), Trace(), Mixture(np.ones(1), flat)).best()
     found, scores = Generalized.of(pilot.mixture), list[float]()
     for basis in bases:
         blocks, flat = reduced(basis)
-        scores.append(_score(blocks, replace(flat, level=found.level, dispersion=found.dispersion), pilot.labels))
+        scores.append(
+            _score(blocks, replace(flat, level=found.level, dispersion=found.dispersion), pilot.labels)
+        )
         if len(scores) - 1 - np.argmax(scores) == _PATIENCE:
             break
     return bases[int(np.argmax(scores))]

@@ -51,7 +51,9 @@ class CountReducer:
             cuts = np.flatnonzero(np.diff(lengths[others].cumsum() // _RAGGED_POINTS)) + 1
             for chosen in np.split(others, cuts):
                 some = points.select(curves, chosen)
-                blocks.append((chosen, RaggedCounts(self._coordinates, some.x, _compact(some.y), some.offsets)))
+                blocks.append(
+                    (chosen, RaggedCounts(self._coordinates, some.x, _compact(some.y), some.offsets))
+                )
         return blocks
 
     @cached_property
