@@ -16,7 +16,7 @@ from robustem_cli.engine.model.mixture import Mixture
 from robustem_cli.engine.search.levels import level_path
 from robustem_cli.engine.search.searchable import searchable
 from robustem_cli.reduction import points
-from robustem_cli.reduction.counts import flat_component, plan_counts
+from robustem_cli.reduction.counts import plan_counts
 from robustem_cli.reduction.knots import choose_knots
 from robustem_cli.reduction.resolution import SMOOTH_DIRECTIONS
 
@@ -31,16 +31,17 @@ def choose_basis(link: Link, plain: Basis, sample: RaggedCurves, grid: Floats) -
     """The refinement of `plain` with the best BIC for the clusters that a first guess at it gives."""
     x = sample.distinct_x[0]
     bases = plain.refinements(x, [n for n in _EXTRAS if plain.size + n < len(x)] or [0], not len(grid))
-    if len(grid) and bases[-1].size < plain.interpolating(x).size <= plain.size + _EXTRAS[-1]:
+    if len(x) <= plain.size + _EXTRAS[-1] and len(grid):
         bases.append(plain.interpolating(x))
+    bases = list(dict.fromkeys(bases))
     if len(bases) == 1:
         return bases[0]
     curves = points.select(sample, np.arange(0, len(sample.ids), -(-len(sample.ids) // _CONSULTED)))
 
     def reduced(basis: Basis) -> tuple[Sample, Generalized]:
-        reducer = plan_counts(link, basis, curves, grid)
+        reducer = plan_counts(link, basis, curves, grid, is_default=True)
         blocks = Sample.of(block for _, block in reducer.reduce(curves))
-        return searchable(blocks), flat_component(reducer, curves, is_default=True)
+        return searchable(blocks), reducer.component
 
     first, flat = reduced(
         choose_knots(plain, replace(curves, y=link.stabilised(curves.y)), grid, SMOOTH_DIRECTIONS)

@@ -1,7 +1,7 @@
 """Reducing counts and yes/no outcomes to blocks, and what their family needs to know of the sample."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -13,18 +13,18 @@ from robustem_cli.engine.model.counts import Coordinates, GridCounts, RaggedCoun
 from robustem_cli.engine.model.families.generalized import Generalized, Layout
 from robustem_cli.engine.model.links import Link
 from robustem_cli.reduction import points
-from robustem_cli.reduction.projection import _orthonormalizer as orthonormalizer
+from robustem_cli.reduction.projection import GRID_ROWS, _orthonormalizer
 
-# Curves and points per block, so that its working arrays stay small. Incomplete curves need one per point,
+# Points per block, so that its working arrays stay small. Incomplete curves need one per point,
 # cluster and level.
-_GRID_ROWS = 4096
 _GRID_POINTS = 2**20
 _RAGGED_POINTS = 2**14
 # Probes per basis function, where the x values are more than that.
 _PROBES = 8
 # The prior lets a mean's predictor stray this far from that of all points. The default's spans rates from
 # a hundredth to a hundred times theirs. The other costs the likelihood under 0.001 and only keeps β finite.
-_PRIOR_SD = {True: 5.0, False: 1000.0}
+_PRIOR_SD = 5.0
+_FAINT_PRIOR_SD = 1000.0
 
 
 @dataclass(frozen=True)
@@ -35,14 +35,46 @@ class CountReducer:
     basis: Basis
     grid: Floats  # the x values of a complete curve; empty if the curves share none
     rotation: Floats  # (size, p)
+    probes: Floats  # x values that stand for the sample's points
+    shares: Floats  # of those points
+    mean_points: float  # per curve
+    most_points: float
+    mean: float  # of all points
+    is_default: bool  # whether for --method auto
+
+    # The design is orthonormal on average over the points.
+    reference_points = 1.0
+
+    @property
+    def n_coordinates(self) -> int:
+        return int(self.rotation.shape[1])
+
+    @property
+    def ranges(self) -> Floats:
+        return np.array([[-np.inf, np.inf] if self.basis.period else [self.basis.x_min, self.basis.x_max]])
+
+    @cached_property
+    def component(self) -> Generalized:
+        """One with the mean of all points everywhere, from which every fit starts."""
+        # Even in x, so that the prior is as strong where points are few. The level may stray as far as
+        # the whole shape does.
+        design = self.design(np.linspace(self.basis.x_min, self.basis.x_max, _PROBES * self.basis.size))
+        level = design.mean(0)
+        shape = (design - level).T @ (design - level) * self.n_coordinates / len(design)
+        prior = (shape + np.outer(level, level)) / (_PRIOR_SD if self.is_default else _FAINT_PRIOR_SD) ** 2
+        centre = self.link.predictor(np.array([self.mean])) * self._coordinates.constant
+        layout = Layout(
+            self.design(self.probes), self.shares, self.mean_points, self.most_points, centre, prior
+        )
+        return Generalized(self.link, layout, centre[None], is_robust=self.is_default)
 
     def design(self, x: Floats) -> Floats:
-        return np.asarray(self.basis.evaluate(x) @ self.rotation)
+        return self._coordinates.design(x)
 
     def reduce(self, curves: Curves) -> list[tuple[Integers, Block]]:
         complete, y = points.on_grid(curves, self.grid)
         blocks: list[tuple[Integers, Block]] = []
-        step = max(min(_GRID_ROWS, _GRID_POINTS // max(len(self.grid), 1)), 1)
+        step = max(min(GRID_ROWS, _GRID_POINTS // max(len(self.grid), 1)), 1)
         for start in range(0, len(complete), step):
             rows = slice(start, start + step)
             blocks.append((complete[rows], GridCounts(self._coordinates, self.grid, _compact(y[rows]))))
@@ -58,37 +90,30 @@ class CountReducer:
 
     @cached_property
     def _coordinates(self) -> Coordinates:
-        return Coordinates(self.link, self.design, np.linalg.pinv(self.rotation) @ self.basis.constant)
+        design = partial(_design, self.basis, self.rotation)
+        return Coordinates(self.link, design, self.shares @ design(self.probes))
+
+
+def _design(basis: Basis, rotation: Floats, x: Floats) -> Floats:
+    return np.asarray(basis.evaluate(x) @ rotation)
 
 
 def _compact(y: Floats) -> AnyArray:
     return y.astype(np.min_scalar_type(int(y.max())), order="C")
 
 
-def plan_counts(link: Link, basis: Basis, sample: RaggedCurves, grid: Floats) -> CountReducer:
-    x, place = sample.distinct_x
-    roots = np.sqrt(np.bincount(place) / len(place))
-    return CountReducer(link, basis, grid, orthonormalizer(basis.evaluate(x).toarray() * roots[:, None]))
-
-
-def flat_component(reducer: CountReducer, sample: RaggedCurves, is_default: bool) -> Generalized:
-    """One component with the mean of all points everywhere, from which every fit starts."""
-    basis, (x, place), lengths = reducer.basis, sample.distinct_x, points.lengths(sample)
-    count = _PROBES * basis.size
-    even = np.linspace(basis.x_min, basis.x_max, count)
+def plan_counts(
+    link: Link, basis: Basis, sample: RaggedCurves, grid: Floats, is_default: bool
+) -> CountReducer:
+    (x, place), lengths, count = sample.distinct_x, points.lengths(sample), _PROBES * basis.size
     shares = np.bincount(place) / len(place)
     if len(x) > 2 * count:
         # The x values next to even steps, in rank and in x. Each stands for those up to it.
-        kept = np.union1d(np.linspace(0, len(x) - 1, count).astype(np.intp), np.searchsorted(x[:-1], even))
+        even = np.searchsorted(x[:-1], np.linspace(x[0], x[-1], count))
+        kept = np.union1d(np.linspace(0, len(x) - 1, count).astype(np.intp), even)
         x, shares = x[kept], np.diff(shares.cumsum()[kept], prepend=0)
-    # Even in x, so that the prior is as strong where points are few. The level may stray as far as the
-    # whole shape does.
-    design = reducer.design(even)
-    level = design.mean(0)
-    shape = (design - level).T @ (design - level) * design.shape[1] / count
-    prior = (shape + np.outer(level, level)) / _PRIOR_SD[is_default] ** 2
-    # Half an event keeps the centre finite.
-    mean = np.array([(sample.y.sum() + 1 / 2) / (len(sample.y) + 1)])
-    centre = reducer.link.predictor(mean) * (np.linalg.pinv(reducer.rotation) @ basis.constant)
-    layout = Layout(reducer.design(x), shares, float(lengths.mean()), float(lengths.max()), centre, prior)
-    return Generalized(reducer.link, layout, centre[None], is_robust=is_default)
+    rotation = _orthonormalizer(basis.evaluate(x).toarray() * np.sqrt(shares)[:, None])
+    # Half an event keeps its link finite.
+    mean = float(sample.y.sum() + 1 / 2) / (len(sample.y) + 1)
+    extent = float(lengths.mean()), float(lengths.max())
+    return CountReducer(link, basis, grid, rotation, x, shares, *extent, mean, is_default)

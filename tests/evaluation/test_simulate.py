@@ -114,3 +114,48 @@ def test_sample_data_is_what_its_script_writes(tmp_path):
         assert {path.name for path in tmp_path.glob(pattern)} == {path.name for path in samples.glob(pattern)}
         for path in tmp_path.glob(pattern):
             pd.testing.assert_frame_equal(read(path), read(samples / path.name))
+
+
+def test_counts_are_poisson_about_their_groups_rates_until_curves_get_a_level():
+    settings = {"curves": 4000, "clusters": 2, "points": 5, "family": "poisson"}
+    for deviation, is_poisson in ((0, True), (0.5, False)):
+        _, y, classes = simulate_arrays(Simulation("groups", deviation=deviation, **settings))
+        totals = y[classes == 1].sum(1)
+        assert (y == np.abs(y.round())).all()
+        assert (abs(totals.var() / totals.mean() - 1) < 0.1) == is_poisson
+
+
+def test_yes_no_outcomes_are_written_as_0_and_1():
+    lines = run("groups -n 20 -m 4 -k 2 --family binary").stdout.splitlines()[1:]
+    assert {cell for line in lines for cell in line.split(",")[1:]} == {"0", "1"}
+
+
+def test_channels_are_columns_of_a_long_table_with_means_of_their_own():
+    frame = pd.read_csv(io.StringIO(run("groups -n 40 -m 6 -k 2 --channels 3 --missing 0.2").stdout))
+    _, y, _ = simulate_arrays(Simulation("groups", 40, 6, 2, missing=0.2, channels=3))
+    assert list(frame) == ["id", "x", "a", "b", "c"]
+    assert frame["b"].dropna().tolist() == y[:, 1][~np.isnan(y[:, 1])].tolist()
+    assert np.abs(np.nanmean(y[:, 0], 0) - np.nanmean(y[:, 1], 0)).max() > 0.3
+
+
+@pytest.mark.parametrize("shift", [0.0, 0.2])
+def test_pulses_are_shifted_by_up_to_the_amount_asked_for(shift):
+    x, y, _ = simulate_arrays(Simulation("pulses", points=200, clusters=1, shift=shift))
+    # The fourth power leaves the noise hardly any weight.
+    assert np.ptp(y**4 @ x / (y**4).sum(1)) == pytest.approx(2 * shift, abs=0.03)
+
+
+@pytest.mark.parametrize(
+    ("words", "remedy"),
+    [
+        ("linear --family poisson", "needs the scenario `groups`"),
+        ("groups --family binary --channels 2", "with one channel"),
+        ("linear --channels 2", "Leave out --channels"),
+        ("groups --channels 2 --layout wide", "Leave out --layout wide"),
+        ("groups --shift 0.1", "simulate `pulses`"),
+        ("pulses --shift nan", "Give 0 to 0.5"),
+    ],
+)
+def test_options_that_a_scenario_cannot_have_are_usage_errors(words, remedy):
+    result = run(words)
+    assert (result.exit_code, remedy in result.stderr) == (2, True)

@@ -17,7 +17,7 @@ from robustem_cli.engine.model.noise import NOISE_MODELS, White
 from robustem_cli.engine.model.student import ROBUST_FREEDOM, Tails
 
 # Each start gets a short run, and only the best one goes on.
-_RESTARTS = 10
+RESTARTS = 10
 _SHORT_RUN = 15
 
 
@@ -60,7 +60,7 @@ def standard_em(sample: Sample, settings: Settings, trace: Trace) -> Choice | No
 def _best_start(sample: Sample, source: Candidate, count: int, settings: Settings) -> Mixture | None:
     rng = np.random.default_rng([settings.seed, count])
     best, best_fit = None, -math.inf
-    for _ in range(_RESTARTS if count > 1 else 1):
+    for _ in range(RESTARTS if count > 1 else 1):
         labels = plus_plus_labels(source.coefficients, count, rng)
         start = regroup(sample, source, Partition.of(labels))
         trial = improve(sample, start, _SHORT_RUN, min_size=0)

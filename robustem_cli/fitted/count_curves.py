@@ -1,0 +1,92 @@
+"""The mean curves of counts and of yes/no outcomes, and their bands, as rates or probabilities."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtri, pdtr
+
+from robustem_cli.bases.base import Basis
+from robustem_cli.core.array_types import Floats, Integers
+from robustem_cli.engine.model.families.generalized import Generalized, GeneralizedSums
+from robustem_cli.engine.model.links import normal_nodes
+from robustem_cli.reduction.counts import CountReducer
+
+_TAILS = (0.025, 0.975)
+# Levels that an average is taken over: an eighth of a standard deviation apart.
+_LEVELS, _CHANCES = normal_nodes(40)
+# A count's quantile is found to the count, or to a thousandth where it is large.
+_PRECISION = 1e-3
+
+
+@dataclass(frozen=True)
+class CountCurves:
+    reducer: CountReducer
+    family: Generalized
+    x: Floats
+
+    @property
+    def basis(self) -> Basis:
+        return self.reducer.basis
+
+    @property
+    def grid(self) -> Floats:
+        return self.reducer.grid
+
+    def coefficients(self) -> Floats:
+        """Of the log rate or the log odds, for a curve at its cluster's own level."""
+        return self.basis.reported(self.family.coefficients @ self.reducer.rotation.T)
+
+    def means(self, x: Floats) -> Floats:
+        return self._averaged(self._predictors(x))
+
+    def variances(self) -> tuple[Floats, Floats]:
+        means = self.family.link.mean(self._predictors(self.x)[:, :, None] + self.family.level * _LEVELS)
+        inflation = 1 + (self.family.dispersion or 0) * means.mean(1, keepdims=True)
+        deviations = means - (means @ _CHANCES)[:, :, None]
+        return deviations**2 @ _CHANCES, (inflation * self.family.link.variance(means)) @ _CHANCES
+
+    def band(self) -> tuple[Floats, Floats]:
+        """Around 95% of the counts. A yes/no outcome has no such band, so its holds the curves' probabilities."""
+        family, eta, means = self.family, self._predictors(self.x), self.means(self.x)
+        if family.link.may_disperse:
+            # Dispersion is taken as a further lognormal factor with a mean of 1.
+            extra = math.log1p(family.dispersion or 0)
+            spread = math.sqrt(family.level**2 + extra)
+            rates = family.link.mean(eta[:, :, None] - extra / 2 + spread * _LEVELS)
+            lower, upper = (_count_quantile(rates, tail) for tail in _TAILS)
+        else:
+            lower, upper = (family.link.mean(eta + family.level * ndtri(tail)) for tail in _TAILS)
+        return np.minimum(lower, means), np.maximum(upper, means)
+
+    def confidence(self, sums: GeneralizedSums, sizes: Integers, support: Integers) -> tuple[Floats, Floats]:
+        design, eta = self.reducer.design(self.x), self._predictors(self.x)
+        variances = (design @ self.family.mean_covariances(sums, np.maximum(sizes, 1)) * design).sum(2)
+        lower, upper = (self._averaged(eta + ndtri(tail) * np.sqrt(np.abs(variances))) for tail in _TAILS)
+        return lower, upper
+
+    def _predictors(self, x: Floats) -> Floats:
+        return self.family.coefficients @ self.reducer.design(x).T
+
+    def _averaged(self, eta: Floats) -> Floats:
+        """The mean over the levels of a cluster's curves."""
+        link, level = self.family.link, self.family.level
+        if not level:
+            return link.mean(eta)
+        return np.average(link.mean(eta[:, :, None] + level * _LEVELS), axis=2, weights=_CHANCES)
+
+
+def _count_quantile(rates: Floats, share: float) -> Floats:
+    """Of a mixture of Poisson counts with these (K, len(x), levels) ascending `rates`, by bisection."""
+    largest = rates[:, :, -1]
+    # The quantile is above `low`, and at most `high`.
+    low, high = np.full(largest.shape, -1.0), np.ceil(largest + 4 * np.sqrt(largest))
+    while (open_ := high - low > np.maximum(1, _PRECISION * high)).any():
+        middle = np.floor(np.sqrt((low[open_] + 2) * (high[open_] + 2)) - 2)
+        middle = np.clip(middle, low[open_] + 1, high[open_] - 1)
+        reached = pdtr(middle[:, None], rates[open_]) @ _CHANCES >= share
+        low[open_], high[open_] = (
+            np.where(reached, low[open_], middle),
+            np.where(reached, middle, high[open_]),
+        )
+    return high
