@@ -131,8 +131,7 @@ class GridCounts(CountBlock):
 
     def _profiles(self) -> tuple[Profiles, Integers]:
         totals, index = np.unique(self.statistics.totals, return_inverse=True)
-        count, m = len(totals), len(self.x)
-        return Profiles(np.ones((count, m)), totals, np.full(count, float(m))), index
+        return Profiles(None, totals, np.full(len(totals), float(len(self.x)))), index
 
 
 class RaggedCounts(CountBlock):

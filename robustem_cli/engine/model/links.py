@@ -33,9 +33,21 @@ _TABULATED = 4096
 class Profiles:
     """G kinds of curve. Those of one kind have the same x values and total, so they share the integral."""
 
-    exposure: Any  # (G, u) points at each x, dense or sparse
+    exposure: Any  # (G, u) points at each x, dense or sparse; None where all have one at each
     totals: Floats  # (G,) Σ y
     points: Floats  # (G,)
+
+    def summed(self, values: Floats) -> Floats:
+        """From (..., u) values at each x to their sums over a profile's points, which broadcast to (..., G)."""
+        if self.exposure is None:
+            return np.asarray(values.sum(-1, keepdims=True))
+        return np.reshape((self.exposure @ values.reshape(-1, values.shape[-1]).T).T, (*values.shape[:-1], -1))
+
+    def at_each_x(self, weights: Floats) -> Floats:
+        """From (..., G) weights to those of the points at each x, which broadcast to (..., u)."""
+        if self.exposure is None:
+            return np.asarray(weights.sum(-1, keepdims=True))
+        return np.reshape(weights.reshape(-1, weights.shape[-1]) @ self.exposure, (*weights.shape[:-1], -1))
 
 
 @dataclass(frozen=True)
@@ -124,7 +136,7 @@ class Log:
     def nodes(self, eta: Floats, profiles: Profiles, trust: Floats, sd: float, longest: float) -> Nodes:
         """A level is a factor on the expected total, so each integral can be centred on its own mode."""
         rates = self.mean(eta)
-        expected = (profiles.exposure @ rates.T).T
+        expected = profiles.summed(rates)
         levels = log_weights = np.zeros((1, 1, 1))
         if sd:
             values, weights = (each[:, None, None] for each in _HERMITE)
@@ -137,7 +149,7 @@ class Log:
         factors = np.exp(levels)
 
         def moments(weights: Floats) -> tuple[Floats, Floats]:
-            means = rates * ((weights * factors).sum(0) @ profiles.exposure)
+            means = rates * profiles.at_each_x((weights * factors).sum(0))
             return means, means
 
         return Nodes(levels, log_weights, expected * factors, moments)
@@ -179,12 +191,12 @@ class Logit:
         count = min(math.ceil(_REACH / _SPACING * math.sqrt(1 + sd**2 * longest / 4)), _MOST_NODES)
         values, weights = (each[:, None, None] for each in normal_nodes(count if sd else 0))
         odds = np.exp(bounded(eta)) * np.exp(sd * values)
-        shape = len(values), len(eta), -1
-        cumulants = (profiles.exposure @ np.log1p(odds).reshape(-1, eta.shape[1]).T).T.reshape(shape)
+        # Beyond the bound, c(η) goes on rising as η does.
+        cumulants = profiles.summed(np.log1p(odds)) + profiles.summed(np.maximum(eta - _LARGEST_PREDICTOR, 0))
 
         def moments(weights: Floats) -> tuple[Floats, Floats]:
             against = 1 / (1 + odds)
-            means = (weights.reshape(-1, weights.shape[2]) @ profiles.exposure).reshape(shape) * odds
+            means = profiles.at_each_x(weights) * odds
             means *= against
             return means.sum(0), (means * against).sum(0)
 

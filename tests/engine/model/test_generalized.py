@@ -78,6 +78,12 @@ def test_em_recovers_the_dispersion_of_negative_binomial_counts():
     assert improve(Sample.of(blocks), start, 8, 0).mixture.family.dispersion == pytest.approx(1 / 5, rel=0.1)
 
 
+def test_a_certain_outcome_has_a_probability_of_at_most_1():
+    reducer, _, [block] = reduced("binary", np.ones((2, len(X))))
+    family = replace(reducer.component, coefficients=500 * reducer.component.layout.constant[None])
+    assert family.evaluate(block).log_densities() == pytest.approx(np.zeros((1, 2)), abs=1e-9)
+
+
 @pytest.mark.parametrize("rate", [0.5, 7, 300])
 def test_the_band_of_plain_counts_has_the_quantiles_of_scipy(rate):
     reducer = reduced("poisson", np.ones((2, len(X))))[0]
