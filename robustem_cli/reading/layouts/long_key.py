@@ -105,12 +105,14 @@ def varies(draft: Draft, ids: tuple[int, ...], column: int) -> bool:
 def count_clashes(draft: Draft, key: Key, *more: int) -> int:
     """How many rows repeat an x of their curve."""
     placed = draft.sample.present[key.x]
-    return int(placed.sum()) - len(np.unique(draft.sample.codes(*key.ids, key.x, *more)[placed]))
+    return int(placed.sum()) - len(
+        np.unique(draft.sample.codes(*draft.with_channel(*key.ids, key.x, *more))[placed])
+    )
 
 
 def _is_ordered(draft: Draft, key: Key, x: Floats | None = None) -> bool:
     """Whether x never falls within a curve."""
-    codes = draft.sample.codes(*key.ids)
+    codes = draft.sample.codes(*draft.with_channel(*key.ids))
     order = np.argsort(codes, kind="stable")
     x = (draft.sample.values[key.x] if x is None else x)[order]
     return not ((x[1:] < x[:-1]) & (np.diff(codes[order]) == 0)).any()
@@ -261,14 +263,25 @@ def _rows_have_ids(draft: Draft) -> bool:
     return bool(labelled) and draft.sample.whole[first] and draft.is_unique(first)
 
 
+def _follows(draft: Draft, key: Key, column: int) -> bool:
+    """Whether a column counts up within each curve, as the number of a visit does."""
+    return bool(draft.sample.whole[column]) and _is_ordered(draft, Key(key.ids, column))
+
+
 def y_candidates(draft: Draft, key: Key) -> list[int]:
-    if draft.y is not None:
-        return [draft.y]
+    if draft.ys:
+        return draft.ys
     rest = [c for c in draft.free if c != key.x and c not in key.ids and not draft.is_row_number(c)]
     # Even with mostly text in it, so that the error points at that text.
     if named := [column for column in rest if words.y_rank(draft.names[column]) == words.SURE]:
         return named
     numeric = [column for column in rest if not draft.is_text(column) and not draft.sample.empty[column]]
+    # Yes and no are y where the numbers only describe the curves, or count the visits beside an outcome.
+    binary = [column for column in rest if draft.sample.binary[column] and varies(draft, key.ids, column)]
+    outcomes = [column for column in binary if words.y_rank(draft.names[column])]
+    rivals = [c for c in numeric if c not in binary and varies(draft, key.ids, c)]
+    if binary and all(outcomes and words.x_rank(draft.names[c]) and _follows(draft, key, c) for c in rivals):
+        return outcomes or binary
     rest = numeric or (rest if len(rest) == 1 and not key.guessed else [])
 
     def is_label(column: int) -> bool:
