@@ -47,7 +47,7 @@ class CountCurves:
         return deviations**2 @ _CHANCES, (inflation * self.family.link.variance(means)) @ _CHANCES
 
     def band(self) -> tuple[Floats, Floats]:
-        """Around 95% of the counts. A yes/no outcome has no such band, so its holds the curves' probabilities."""
+        """Around 95% of the counts. For yes/no outcomes, around 95% of the curves' probabilities."""
         family, eta, means = self.family, self._predictors(self.x), self.means(self.x)
         if family.link.may_disperse:
             # Dispersion is taken as a further lognormal factor with a mean of 1.
@@ -89,4 +89,4 @@ def _count_quantile(rates: Floats, share: float) -> Floats:
             np.where(reached, low[open_], middle),
             np.where(reached, middle, high[open_]),
         )
-    return high
+    return np.asarray(high)

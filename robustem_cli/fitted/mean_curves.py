@@ -29,7 +29,7 @@ class MeanCurves(Protocol):
         """Of a curve's own smooth deviation, and of the noise of its points."""
 
     def band(self) -> tuple[Floats, Floats]:
-        """The lower and upper edge around 95% of a cluster's points."""
+        """The lower and upper edge around 95% of a cluster's points, or of its curves' probabilities."""
 
     def confidence(self, sums: Any, sizes: Integers, support: Integers) -> tuple[Floats, Floats]:
         """The edges of a pointwise 95% band of the mean, from a sample's `sums` scaled to these `sizes`."""

@@ -10,6 +10,7 @@ from robustem_cli.core.array_types import Floats, Hashes, Integers
 from robustem_cli.core.curves import Curves, GridCurves, Part, RaggedCurves, hash_ids, scramble
 from robustem_cli.execution.base import Collection
 from robustem_cli.reduction import points
+from robustem_cli.reduction.strays import Stray, first_stray
 
 # Curves that K is searched on. It holds about 5 curves of a cluster of 0.1%, and takes seconds.
 SAMPLE_SIZE = 5000
@@ -33,6 +34,8 @@ class Survey:
     keys: Hashes  # theirs, ascending
     exact_below: int  # no curve with a lower key than this was left out of the sample
     digest: int  # of all ids and points in their order, however they are batched; 0 if not asked for
+    strays: dict[str, Stray]  # for each family that cannot take all y, the first that it cannot
+    has_zero: bool  # among the y; only looked for while all are 0 or 1
 
 
 @dataclass(frozen=True)
@@ -88,6 +91,8 @@ def combine(surveys: Sequence[Survey], quota: int = SAMPLE_SIZE) -> Survey:
         keys=keys[lowest[:quota]],
         exact_below=min(left_out + [each.exact_below for each in surveys]),
         digest=_chained(surveys),
+        strays={family: stray for each in reversed(surveys) for family, stray in each.strays.items()},
+        has_zero=any(each.has_zero for each in surveys),
     )
 
 
@@ -102,6 +107,7 @@ def _survey_batch(batch: Curves, brief: Brief, quota: int) -> Survey:
     lowest = np.argpartition(keys, quota)[: quota + 1] if len(keys) > quota else np.arange(len(keys))
     lowest = lowest[np.argsort(keys[lowest], kind="stable")]
     rows = points.channel_rows(usable[lowest[:quota]], brief.n_channels)
+    strays = {family: stray for family in ("poisson", "binary") if (stray := first_stray(batch, family))}
     return Survey(
         n_curves=len(counts),
         n_empty=len(counts) - len(usable),
@@ -113,6 +119,8 @@ def _survey_batch(batch: Curves, brief: Brief, quota: int) -> Survey:
         keys=keys[lowest[:quota]],
         exact_below=int(keys[lowest[quota]]) if len(lowest) > quota else 2**64,
         digest=_digest(batch, hashes) if brief.with_digest else 0,
+        strays=strays,
+        has_zero="binary" not in strays and bool((batch.y == 0).any()),
     )
 
 

@@ -40,6 +40,7 @@ def summarise(fit: Fit, data: Input) -> dict[str, Any]:
         "basis": dict(vars(fit.model.curves[0].basis)),
         "axes": asdict(fit.model.axes),
         "transform": fit.model.transform,
+        "family": fit.model.family,
         "match": fit.model.reduction.match,
         "match_comparison": fit.comparison,
         "channels": list(fit.model.channels),

@@ -102,14 +102,14 @@ def _decode(progress: dict[str, Any]) -> Saved:
     progress = {"final": False, "is_adequate": False, "refits": [], "rival": None, **progress}
     model, move = current(progress["model"]), progress["move"]
     reduction = decode_reduction(model)
-    p = reduction.reducer.n_coordinates
+    reducer = reduction.reducer
     run = Run(
-        decode_mixture(model, p), int(progress["iterations"]), math.inf if move is None else float(move)
+        decode_mixture(model, reducer), int(progress["iterations"]), math.inf if move is None else float(move)
     )
     evidence = tuple(Evidence(**row) for row in progress["evidence"])
     steps = tuple(Step(**step) for step in progress["steps"])
-    refits = tuple(decode_mixture(each, p) for each in progress["refits"])
-    rival = progress["rival"] and decode_mixture(progress["rival"], p)
+    refits = tuple(decode_mixture(each, reducer) for each in progress["refits"])
+    rival = progress["rival"] and decode_mixture(progress["rival"], reducer)
     ensemble = Ensemble(refits, rival, bool(progress["overruled"])) if refits else None
     may_found, final, is_adequate = (bool(progress[key]) for key in ("may_found", "final", "is_adequate"))
     state = State(run, evidence, steps, may_found, final, is_adequate, ensemble)

@@ -1,19 +1,25 @@
 """A mixture as plain JSON."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from robustem_cli.engine.model.covariance import Covariance
 from robustem_cli.engine.model.families.gaussian import Gaussian, Guards
+from robustem_cli.engine.model.families.generalized import MOST_LEVEL, Generalized
 from robustem_cli.engine.model.mixture import Mixture
 from robustem_cli.engine.model.noise import NOISE_MODELS
 from robustem_cli.engine.model.student import Tails
-from robustem_cli.storage.fields import array, require
+from robustem_cli.reduction.counts import CountReducer
+from robustem_cli.reduction.reducer import Reducer
+from robustem_cli.storage.fields import array, number, require
 
 
 def encode_mixture(mixture: Mixture) -> dict[str, Any]:
+    if isinstance(mixture.family, Generalized):
+        return _encode_generalized(mixture.family) | {"proportions": mixture.proportions.tolist()}
     family, covariance = Gaussian.of(mixture), mixture.covariance
     return {
         "noise": {
@@ -33,12 +39,15 @@ def encode_mixture(mixture: Mixture) -> dict[str, Any]:
     }
 
 
-def decode_mixture(document: dict[str, Any], p: int) -> Mixture:
-    noise = document["noise"]
-    proportions, white = array(document, "proportions", None), array(noise, "white", None)
+def decode_mixture(document: dict[str, Any], reducer: Reducer) -> Mixture:
+    proportions = array(document, "proportions", None)
     require(
         (proportions > 0).all() and abs(proportions.sum() - 1) < 1e-6, "the proportions do not add up to 1"
     )
+    if isinstance(reducer, CountReducer):
+        return Mixture(proportions, _decode_generalized(document, reducer, len(proportions)))
+    noise, p = document["noise"], reducer.n_coordinates
+    white = array(noise, "white", None)
     require(len(white) in (1, len(proportions)) and (white > 0).all(), "the white variances are invalid")
     effects = None if noise["effects"] is None else array(noise, "effects", len(white), p, p)
     covariance = Covariance(
@@ -60,3 +69,20 @@ def decode_mixture(document: dict[str, Any], p: int) -> Mixture:
     require(noise["covariance"] in NOISE_MODELS, "the noise model is unknown")
     means, model = array(document, "means", len(proportions), p), NOISE_MODELS[noise["covariance"]]
     return Mixture(proportions, Gaussian(means, covariance, model, Tails(*freedoms), misfit, guards))
+
+
+def _encode_generalized(family: Generalized) -> dict[str, Any]:
+    noise = {"level": family.level, "dispersion": family.dispersion, "misfit": family.misfit.tolist()}
+    return {"noise": {"name": family.label} | noise, "coefficients": family.coefficients.tolist()}
+
+
+def _decode_generalized(document: dict[str, Any], reducer: CountReducer, count: int) -> Generalized:
+    noise = document["noise"]
+    level, misfit = number(noise, "level"), array(noise, "misfit", None)
+    dispersion = None if noise["dispersion"] is None else number(noise, "dispersion")
+    require(0 <= level <= MOST_LEVEL and (dispersion or 0) >= 0, "the level or the dispersion is invalid")
+    require(len(misfit) in (1, count) and misfit.min() >= 1, "the misfit is invalid")
+    coefficients = array(document, "coefficients", count, reducer.n_coordinates)
+    return replace(
+        reducer.component, coefficients=coefficients, level=level, dispersion=dispersion, misfit=misfit
+    )

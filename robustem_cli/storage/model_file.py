@@ -12,11 +12,15 @@ from robustem_cli.core.errors import RobustemError
 from robustem_cli.core.fit_options import TRANSFORMS
 from robustem_cli.core.version import __version__
 from robustem_cli.engine.model.families.gaussian import Gaussian
+from robustem_cli.engine.model.families.generalized import Generalized
 from robustem_cli.engine.model.mixture import Mixture
+from robustem_cli.fitted.count_curves import CountCurves
 from robustem_cli.fitted.gaussian_curves import GaussianCurves
 from robustem_cli.fitted.mean_curves import MeanCurves
 from robustem_cli.fitted.model import Model
 from robustem_cli.reading.read_options import ReadOptions
+from robustem_cli.reduction.counts import CountReducer
+from robustem_cli.reduction.reducer import Reducer
 from robustem_cli.storage.fields import array, require
 from robustem_cli.storage.mixtures import decode_mixture, encode_mixture
 from robustem_cli.storage.reductions import (
@@ -41,6 +45,7 @@ def encode_model(model: Model) -> dict[str, Any]:
         "n_clusters": model.mixture.n_clusters,
         "axes": asdict(model.axes),
         "transform": model.transform,
+        "family": model.family,
         "reading": dict(model.reading),
     }
     curves = [_encode_curves(each, model.mixture) for each in model.curves]
@@ -55,6 +60,8 @@ def encode_model(model: Model) -> dict[str, Any]:
 
 
 def _encode_curves(curves: MeanCurves, mixture: Mixture) -> dict[str, Any]:
+    if isinstance(curves, CountCurves):
+        return {"basis": vars(curves.basis), "x": curves.x.tolist()}
     assert isinstance(curves, GaussianCurves)
     return {
         **encode_projection(curves.projection),
@@ -105,8 +112,10 @@ def current(document: dict[str, Any]) -> dict[str, Any]:
 def decode_model(document: dict[str, Any]) -> Model:
     document = current(document)
     reduction = decode_reduction(document)
-    mixture = decode_mixture(document, reduction.reducer.n_coordinates)
-    curves = tuple(map(_decode_curves, document.get("curves", [document])))
+    mixture = decode_mixture(document, reduction.reducer)
+    curves = tuple(
+        _decode_curves(each, reduction.reducer, mixture) for each in document.get("curves", [document])
+    )
     channels = tuple(document.get("channels", ()))
     require(len(curves) == (len(channels) or 1) == reduction.n_channels, "the channels do not match")
     require(document["transform"] in TRANSFORMS, "the transform is unknown")
@@ -121,9 +130,11 @@ def decode_model(document: dict[str, Any]) -> Model:
     return Model(reduction, mixture, axes, curves, reading, document["transform"], channels, centres)
 
 
-def _decode_curves(fields: dict[str, Any]) -> MeanCurves:
-    projection = decode_projection(fields)
-    family = Gaussian.of(decode_mixture(fields, projection.n_coordinates))
-    detail = fields["detail"] and array(fields, "detail", len(family.means), projection.basis.size)
+def _decode_curves(fields: dict[str, Any], reducer: Reducer, mixture: Mixture) -> MeanCurves:
     require(len(x := array(fields, "x", None)), "x is empty")
+    if isinstance(reducer, CountReducer):
+        return CountCurves(reducer, Generalized.of(mixture), x)
+    projection = decode_projection(fields)
+    family = Gaussian.of(decode_mixture(fields, projection))
+    detail = fields["detail"] and array(fields, "detail", len(family.means), projection.basis.size)
     return GaussianCurves(projection, family, x, detail)

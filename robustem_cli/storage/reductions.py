@@ -8,7 +8,9 @@ import numpy as np
 from robustem_cli.bases import KINDS
 from robustem_cli.bases.base import Basis
 from robustem_cli.core.fit_options import MAX_BASIS_SIZE, MAX_DEGREE, NORMALIZATIONS
+from robustem_cli.engine.model.links import LINKS
 from robustem_cli.reduction.channels import Channels
+from robustem_cli.reduction.counts import CountReducer
 from robustem_cli.reduction.patterns import TAPS, Kernels, Patterns
 from robustem_cli.reduction.projection import Projection
 from robustem_cli.reduction.reducer import Reducer
@@ -45,11 +47,15 @@ def _encode_reducer(reducer: Reducer) -> dict[str, Any]:
         return {"joint": _plain(vars(reducer) | {"reducers": list(map(_encode_reducer, reducer.reducers))})}
     if isinstance(reducer, Patterns):
         return {"patterns": _plain(asdict(reducer))}
+    if isinstance(reducer, CountReducer):
+        return _encode_counts(reducer)
     assert isinstance(reducer, Projection)
     return encode_projection(reducer)
 
 
 def _decode_reducer(document: dict[str, Any]) -> Reducer:
+    if document.get("family", "gaussian") != "gaussian":
+        return _decode_counts(document)
     if "joint" in document:
         return _decode_channels(document["joint"])
     return _decode_patterns(document["patterns"]) if "patterns" in document else decode_projection(document)
@@ -128,4 +134,31 @@ def _decode_alignment(fields: dict[str, Any], n_channels: int) -> Alignment:
         array(fields, "ranges", n_channels, 2),
         array(fields, "lattice", None),
         number(fields, "most"),
+    )
+
+
+def _encode_counts(reducer: CountReducer) -> dict[str, Any]:
+    arrays = {name: getattr(reducer, name).tolist() for name in ("grid", "rotation", "probes", "shares")}
+    numbers = {name: getattr(reducer, name) for name in ("mean_points", "most_points", "mean", "is_default")}
+    return {"family": reducer.link.name, "basis": vars(reducer.basis), "counts": numbers | arrays}
+
+
+def _decode_counts(document: dict[str, Any]) -> CountReducer:
+    require(document["family"] in LINKS, "the family is unknown")
+    fields, link = document["counts"], LINKS[document["family"]]
+    probes, mean = array(fields, "probes", None), positive(fields, "mean")
+    shares = array(fields, "shares", len(probes))
+    require(len(probes) and (shares > 0).all(), "the shares are not positive")
+    require(link.may_disperse or mean < 1, "the mean is no probability")
+    return CountReducer(
+        link,
+        basis := decode_basis(document["basis"]),
+        array(fields, "grid", None),
+        array(fields, "rotation", basis.size, None),
+        probes,
+        shares,
+        positive(fields, "mean_points"),
+        positive(fields, "most_points"),
+        mean,
+        bool(fields["is_default"]),
     )

@@ -4,11 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from robustem_cli.bases.base import Basis
 from robustem_cli.core.curves import RaggedCurves
 from robustem_cli.core.errors import counted, show
 from robustem_cli.core.fit_options import FitOptions
 from robustem_cli.engine.driver import Outcome
 from robustem_cli.reduction import points
+from robustem_cli.reduction.counts import CountReducer
 from robustem_cli.reduction.planning import Plan
 from robustem_cli.reduction.resolution import SMOOTH_DIRECTIONS
 from robustem_cli.reduction.survey import SAMPLE_SIZE
@@ -23,6 +25,8 @@ _PILED = 0.1
 _TIMES_ANY_OTHER = 3
 # With fewer distinct values, y is a rating, and the rounding variance covers its ends.
 _RATING = 12
+# Below this mean, Poisson noise is too skewed for a Gaussian to stand in for it.
+_SMALL_COUNT = 10
 
 
 def about_data(name: str, problem: Problem, messages: Messages) -> None:
@@ -33,9 +37,21 @@ def about_data(name: str, problem: Problem, messages: Messages) -> None:
             f"day, week or "
             "year, or check --layout and --id-col"
         )
+    if problem.family != "gaussian":
+        if options.family == "auto":
+            messages.note("y is only 0 and 1, so the family is binary and the means are probabilities")
+        return
+    if _has_small_counts(problem):
+        messages.note("y holds small whole numbers. If they count events, try --family poisson")
     if options.method == "auto" and options.normalize == "none":
         for index, each in enumerate(channels):
             _about_values(name, _in_channel(problem, index), points.present(each), options, messages)
+
+
+def _has_small_counts(problem: Problem) -> bool:
+    survey = problem.survey
+    is_possible = "poisson" not in survey.strays and not (problem.channels or problem.options.gaussian_only)
+    return bool(is_possible and survey.y_largest[0] > 1 and survey.sample.y.mean() < _SMALL_COUNT)
 
 
 def _in_channel(problem: Problem, index: int) -> str:
@@ -79,9 +95,17 @@ def about_plans(plans: Sequence[Plan], problem: Problem, messages: Messages) -> 
         messages.note(f"{start} a sample of {SAMPLE_SIZE:,} curves; EM then finishes on all {n:,}")
 
 
-def _about_plan(plan: Plan, where: str, options: FitOptions, messages: Messages) -> None:
-    basis, determined = plan.projection.basis, plan.projection.n_coordinates
-    flag = "--harmonics" if basis.period else "--knots"
+def about_count_basis(reducer: CountReducer, options: FitOptions, messages: Messages) -> None:
+    messages.note(f"basis: {reducer.basis.describe()}")
+    _about_size(reducer.basis, reducer.n_coordinates, "", options, messages)
+
+
+def _size_flag(basis: Basis) -> str:
+    return "--harmonics" if basis.period else "--knots"
+
+
+def _about_size(basis: Basis, determined: int, where: str, options: FitOptions, messages: Messages) -> None:
+    flag = _size_flag(basis)
     if (degree := vars(basis).get("degree", options.degree)) < options.degree:
         messages.note(
             f"{where}with {counted(degree + 1, 'distinct x value')}, "
@@ -93,7 +117,12 @@ def _about_plan(plan: Plan, where: str, options: FitOptions, messages: Messages)
             f"{where}the x values determine only {determined} of the {wanted} basis functions, so the means "
             f"are arbitrary where there are no points. Use fewer {flag}, or {flag} auto"
         )
+
+
+def _about_plan(plan: Plan, where: str, options: FitOptions, messages: Messages) -> None:
+    _about_size(plan.projection.basis, plan.projection.n_coordinates, where, options, messages)
     if plan.is_too_coarse:
+        flag = _size_flag(plan.projection.basis)
         remedy = (
             "a higher --degree, or --basis bspline"
             if options.basis == "polynomial"

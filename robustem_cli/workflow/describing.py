@@ -11,13 +11,16 @@ from robustem_cli.core.clock import DAY
 from robustem_cli.core.curves import Axes, Part, RaggedCurves
 from robustem_cli.engine.em.population import Sample, total_sums
 from robustem_cli.engine.model.families.gaussian import Gaussian
+from robustem_cli.engine.model.families.generalized import Generalized
 from robustem_cli.engine.model.mixture import Mixture
 from robustem_cli.engine.stability.votes import likeliest
 from robustem_cli.execution.base import Collection
+from robustem_cli.fitted.count_curves import CountCurves
 from robustem_cli.fitted.gaussian_curves import GaussianCurves
 from robustem_cli.fitted.mean_curves import MeanCurves
 from robustem_cli.reduction import points
 from robustem_cli.reduction.channels import Channels
+from robustem_cli.reduction.counts import CountReducer
 from robustem_cli.reduction.fixed_labels import fit_labelled
 from robustem_cli.reduction.guards import guards_for
 from robustem_cli.reduction.projection import Projection
@@ -62,8 +65,7 @@ def describe(
     """`labels` are those that the mixture gives to the `curves`."""
     reduction, count = prepared.reduction, mixture.n_clusters
     if reduction.is_direct:
-        [projection] = _projections(problem, reduction)
-        own = _gaussian_curves(problem, 0, projection, Gaussian.of(mixture), curves, labels)
+        own = _direct_curves(problem, reduction, mixture, curves, labels)
         return Description((Channel(own, curves, labels, total_sums(prepared.sample, mixture).family),))
     middles = None
     if alignment := reduction.alignment:
@@ -122,6 +124,19 @@ def _projections(problem: Problem, reduction: Reduction) -> list[Projection]:
         each if isinstance(each, Projection) else problem.plans[index].projection
         for index, each in enumerate(reducers)
     ]
+
+
+def _direct_curves(
+    problem: Problem, reduction: Reduction, mixture: Mixture, curves: RaggedCurves, labels: Integers
+) -> MeanCurves:
+    if isinstance(reducer := reduction.reducer, CountReducer):
+        survey = problem.survey
+        x = tabulation_points(
+            survey.x_values[0], reducer.grid, survey.longest, reducer.basis.size, problem.axes
+        )
+        return CountCurves(reducer, Generalized.of(mixture), x)
+    [projection] = _projections(problem, reduction)
+    return _gaussian_curves(problem, 0, projection, Gaussian.of(mixture), curves, labels)
 
 
 def _gaussian_curves(

@@ -21,6 +21,7 @@ from robustem_cli.execution.processes import on_processes
 from robustem_cli.execution.threads import Threads
 from robustem_cli.fitted.model import Model
 from robustem_cli.reduction import points
+from robustem_cli.reduction.counts import CountReducer
 from robustem_cli.reduction.projection import Projection
 from robustem_cli.reduction.shards import Reduction, Shard, ShardedCurves
 from robustem_cli.reduction.survey import Brief, Survey, survey_parts
@@ -28,6 +29,7 @@ from robustem_cli.storage.checkpoint import Checkpoint, Saved
 from robustem_cli.workflow import advice, copies
 from robustem_cli.workflow.choosing import Start, start
 from robustem_cli.workflow.describing import Description, describe, sampled_curves, with_rare_members
+from robustem_cli.workflow.families import check_channels, family_for
 from robustem_cli.workflow.messages import Messages
 from robustem_cli.workflow.planning import Problem, prepare
 from robustem_cli.workflow.trust import Trust, judge
@@ -60,6 +62,7 @@ def survey_input(
     messages: Messages,
     with_digest: bool = False,
 ) -> Input:
+    check_channels(source, options)
     survey = survey_parts(
         parts, Brief(options.seed, options.normalize, len(source.channels) or 1, with_digest)
     )
@@ -98,7 +101,8 @@ def fit(
     checkpoint_folder: Path | None = None,
 ) -> Fit:
     source, survey = data.source, data.survey
-    problem, n = Problem(survey, source.axes, source.channels, options), survey.n_curves - survey.n_empty
+    problem = Problem(survey, source.axes, source.channels, options, family_for(source, survey, options))
+    n = survey.n_curves - survey.n_empty
     checkpoint = Checkpoint(checkpoint_folder, survey.digest, options) if checkpoint_folder else None
     spread = partial(on_processes, workers)
     with _blaming(source.name):
@@ -112,6 +116,8 @@ def fit(
         else:
             begun = start(problem, messages, workers.pool.map, spread)
     reduction = begun.reduction
+    if isinstance(reduction.reducer, CountReducer):
+        advice.about_count_basis(reduction.reducer, options, messages)
     advice.about_plans(begun.plans, problem, messages)
     shards = data.parts.hold(reduction.shard)
 
@@ -156,7 +162,8 @@ def fit(
         source.channels,
         description.shift_centres,
     )
-    if options.match == "values" and options.method == "auto" and (hint := copies.hint(model)):
+    may_shift = options.match == "values" and options.method == "auto" and model.family == "gaussian"
+    if may_shift and (hint := copies.hint(model)):
         messages.note(hint)
     if outcome.ensemble:
         shards, trust = judge(shards, prepared.sample, result, outcome, outcome.ensemble)
@@ -193,5 +200,7 @@ def _check_counts(options: FitOptions, n: int) -> None:
 def _by_size(outcome: Outcome, reduction: Reduction) -> Integers:
     """Falling size; among equals, the mean curve that starts lower. Rounded, as equal starts do occur."""
     reducer, means = reduction.reducer, outcome.mixture.means
-    coefficients = np.round(means @ reducer.rotation.T if isinstance(reducer, Projection) else means, 6)
+    if isinstance(reducer, Projection | CountReducer):
+        means = means @ reducer.rotation.T
+    coefficients = np.round(means, 6)
     return np.lexsort([*coefficients.T[::-1], -outcome.tally.sizes])

@@ -12,13 +12,16 @@ from robustem_cli.core.errors import RobustemError, show
 from robustem_cli.core.fit_options import FitOptions
 from robustem_cli.engine.em.control import Settings
 from robustem_cli.engine.em.population import Mapper, Sample
+from robustem_cli.engine.model.links import LINKS
 from robustem_cli.reduction import points
+from robustem_cli.reduction.count_basis import choose_basis
+from robustem_cli.reduction.counts import CountReducer, plan_counts
 from robustem_cli.reduction.guards import guards_for
 from robustem_cli.reduction.mixing import plan_channels
-from robustem_cli.reduction.planning import Plan, plan
+from robustem_cli.reduction.planning import Plan, plain_basis, plan
 from robustem_cli.reduction.reducer import Reducer
 from robustem_cli.reduction.shards import Reduction
-from robustem_cli.reduction.survey import Survey, canonical
+from robustem_cli.reduction.survey import Survey, canonical, shared_grid
 
 # Where few curves are seen, EM creeps on for hundreds of iterations that change no label. The default
 # tolerance also stops it at this gain in log-likelihood per point.
@@ -31,6 +34,7 @@ class Problem:
     axes: Axes
     channels: tuple[str, ...]
     options: FitOptions
+    family: str = "gaussian"  # what --family came to
 
     @property
     def n_channels(self) -> int:
@@ -43,7 +47,8 @@ class Problem:
 
     @cached_property
     def plans(self) -> tuple[Plan, ...]:
-        return self.plans_for(self.curves)
+        """Of Gaussian curves. Counts need no projection."""
+        return () if self.family in LINKS else self.plans_for(self.curves)
 
     def plans_for(self, curves: RaggedCurves) -> tuple[Plan, ...]:
         """A basis for each channel of the sample's `curves`."""
@@ -75,6 +80,11 @@ class Prepared:
 
 
 def by_values(problem: Problem) -> Reduction:
+    if link := LINKS.get(problem.family):
+        options, curves, grid = problem.options, problem.curves, shared_grid(problem.curves)
+        basis = plain_basis(problem.survey.x_values[0], options, problem.axes)
+        basis = basis if options.fixes_basis else choose_basis(link, basis, curves, grid)
+        return Reduction(plan_counts(link, basis, curves, grid, is_default=options.method == "auto"))
     return Reduction(
         joined([each.projection for each in problem.plans], problem.curves), problem.options.normalize
     )
@@ -90,6 +100,7 @@ def prepare(problem: Problem, reduction: Reduction, parallel: Mapper) -> Prepare
     rows, blocks = zip(*reducer.reduce(curves), strict=True)
     sample = Sample.of(blocks, parallel)
     chosen, is_default = options.noise != "auto", options.method == "auto"
+    component = reducer.component if isinstance(reducer, CountReducer) else None
     settings = Settings(
         options.method,
         options.noise.removesuffix("-t") if chosen else None,
@@ -102,6 +113,7 @@ def prepare(problem: Problem, reduction: Reduction, parallel: Mapper) -> Prepare
         refits=options.stability if isinstance(options.stability, int) else None,
         max_iter=options.max_iter,
         seed=options.seed,
-        guards=guards_for(reducer, curves, sample) if is_default else None,
+        guards=guards_for(reducer, curves, sample) if is_default and not component else None,
+        component=component,
     )
     return Prepared(reduction, sample, np.concatenate(rows), settings)

@@ -12,6 +12,7 @@ from robustem_cli.execution.threads import Threads
 from robustem_cli.fitted.model import NO_CLUSTER, Labelled, Model
 from robustem_cli.reading.assembly.pointwise import sort_points
 from robustem_cli.workflow.channel_order import with_channels
+from robustem_cli.workflow.families import checked
 from robustem_cli.workflow.fitting import relay_reading
 from robustem_cli.workflow.messages import Messages
 from robustem_cli.workflow.transforms import transformed
@@ -51,7 +52,8 @@ def predict(model: Model, source: Source, workers: Threads, messages: Messages) 
         )
     relay_reading(source, messages)
     n = outside = unlabelled = 0
-    parts = transformed(with_channels(source, model.channels, messages), model.transform).parts
+    as_fitted = transformed(with_channels(source, model.channels, messages), model.transform)
+    parts = checked(as_fitted, model.family).parts
     if source.period and high - low <= source.period:
         parts = [_Turned(part, low, high, source.period) for part in parts]
     for labelled in workers.share(parts).map(model.label_part):

@@ -5,9 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from robustem_cli.core.curves import Axes, Curves, GridCurves, Part, Source
+from robustem_cli.core.curves import Axes, Curves, Part, Source
 from robustem_cli.core.errors import RobustemError, show
 from robustem_cli.core.x_values import show_x
+from robustem_cli.reduction.strays import stray_at
 
 # Each with the bound that y must exceed.
 _FUNCTIONS = {"log": (np.log, 0), "log1p": (np.log1p, -1)}
@@ -40,16 +41,13 @@ class _Transformed:
             yield replace(curves, y=function(curves.y))
 
     def _refusal(self, curves: Curves, point: int, bound: int) -> RobustemError:
-        if isinstance(curves, GridCurves):
-            row, column = divmod(point, len(curves.x))
-        else:
-            row, column = int(np.searchsorted(curves.offsets, point, "right")) - 1, point
-        y = curves.y.flat[point]
+        stray = stray_at(curves, point)
+        row, y = stray.row, stray.y
         what = self.channels[row % len(self.channels)] if self.channels else self.axes.y_name
         remedy = "Use --transform log1p" if y > -1 else "Drop --transform"
         return RobustemError(
-            f"{self.name}: the curve {show(curves.ids[row])} has {what} = {y:g} at "
-            f"{self.axes.x_name} = {show_x(curves.x[column], self.axes)}, and --transform "
+            f"{self.name}: the curve {show(stray.id)} has {what} = {y:g} at "
+            f"{self.axes.x_name} = {show_x(stray.x, self.axes)}, and --transform "
             f"{self.transform} needs "
             f"values above {bound}. {remedy}, or --na {y:g} if it marks a missing point."
         )

@@ -38,10 +38,12 @@ class Profiles:
     points: Floats  # (G,)
 
     def summed(self, values: Floats) -> Floats:
-        """From (..., u) values at each x to their sums over a profile's points, which broadcast to (..., G)."""
+        """From (..., u) values at each x to sums over a profile's points, which broadcast to (..., G)."""
         if self.exposure is None:
             return np.asarray(values.sum(-1, keepdims=True))
-        return np.reshape((self.exposure @ values.reshape(-1, values.shape[-1]).T).T, (*values.shape[:-1], -1))
+        return np.reshape(
+            (self.exposure @ values.reshape(-1, values.shape[-1]).T).T, (*values.shape[:-1], -1)
+        )
 
     def at_each_x(self, weights: Floats) -> Floats:
         """From (..., G) weights to those of the points at each x, which broadcast to (..., u)."""
