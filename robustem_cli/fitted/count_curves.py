@@ -13,6 +13,8 @@ from robustem_cli.engine.model.links import normal_nodes
 from robustem_cli.reduction.counts import CountReducer
 
 _TAILS = (0.025, 0.975)
+# The most events that can be expected where none is seen.
+_NO_EVENT = -math.log(_TAILS[0])
 # Levels that an average is taken over: an eighth of a standard deviation apart.
 _LEVELS, _CHANCES = normal_nodes(40)
 # A count's quantile is found to the count, or to a thousandth where it is large.
@@ -63,6 +65,12 @@ class CountCurves:
         design, eta = self.reducer.design(self.x), self._predictors(self.x)
         variances = (design @ self.family.mean_covariances(sums, np.maximum(sizes, 1)) * design).sum(2)
         lower, upper = (self._averaged(eta + ndtri(tail) * np.sqrt(np.abs(variances))) for tail in _TAILS)
+        # Where no event is expected, the link's scale has no bound. The curves seen without one set it.
+        means, seen = self._averaged(eta), np.maximum(support, np.finfo(float).eps)
+        room = _NO_EVENT / seen
+        upper = np.where(means * seen < 1, np.minimum(upper, means + room), upper)
+        if not self.family.link.may_disperse:
+            lower = np.where((1 - means) * seen < 1, np.maximum(lower, means - room), lower)
         return lower, upper
 
     def _predictors(self, x: Floats) -> Floats:

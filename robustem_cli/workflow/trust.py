@@ -10,6 +10,7 @@ from robustem_cli.core.array_types import Floats, Integers
 from robustem_cli.engine.driver import Outcome
 from robustem_cli.engine.em.candidate import Candidate, assess
 from robustem_cli.engine.em.population import Sample
+from robustem_cli.engine.model.families.gaussian import Gaussian
 from robustem_cli.engine.model.mixture import Mixture
 from robustem_cli.engine.search.adequacy import is_continuum
 from robustem_cli.engine.stability.consensus import overlap
@@ -62,7 +63,10 @@ def judge(
         k: n / len(ensemble.refits) for k, n in Counter(each.n_clusters for each in ensemble.refits).items()
     }
     overall, rival = float(totals.sum() / sizes.sum()), _rival(sample, result, ensemble.rival)
-    said = verdict(count, overall, votes, is_continuum(result, outcome.is_adequate))
+    is_gaussian = isinstance(result.mixture.family, Gaussian)
+    said = verdict(
+        count, overall, votes, is_continuum(result, outcome.is_adequate), may_normalize=is_gaussian
+    )
     return shards, Trust(len(ensemble.refits), overall, totals / np.maximum(sizes, 1), votes, said, rival)
 
 
@@ -90,16 +94,17 @@ def _rival(sample: Sample, result: Candidate, mixture: Mixture | None) -> Rival 
     return Rival(mixture, labels, overlap(result.labels, labels, (result.n_clusters, mixture.n_clusters)))
 
 
-def verdict(count: int, overall: float, votes: dict[int, float], is_continuum: bool) -> Verdict:
+def verdict(
+    count: int, overall: float, votes: dict[int, float], is_continuum: bool, may_normalize: bool = True
+) -> Verdict:
     others = sorted(other for other in votes if other != count)
     rival = max(others, key=votes.__getitem__, default=None)
     if is_continuum and overall < _FIXED:
         return Verdict(
             "continuum",
             f"These {count} clusters are cuts through a continuum: no gap separates them.",
-            "Use them as a summary, not as distinct groups, and choose their number with -k. If "
-            "level or size "
-            "does not matter, try --normalize center or zscore.",
+            "Use them as a summary, not as distinct groups, and choose their number with -k."
+            + " If level or size does not matter, try --normalize center or zscore." * may_normalize,
         )
     if rival and votes[rival] >= max(_AS_GOOD * votes.get(count, 0), _SERIOUS):
         low, high = sorted((count, rival))

@@ -58,7 +58,7 @@ def test_em_reaches_the_log_likelihoods_of_flexmix(real_data, name):
 )
 def test_the_groups_are_found_and_a_level_only_where_there_is_one(family, deviation, noise):
     drawn = noise.removesuffix("-level")
-    x, y, classes = simulated(curves=240, clusters=3, family=drawn, deviation=deviation, missing=0.1)
+    x, y, classes = simulated(curves=240, clusters=3, family=drawn, deviation=deviation, missing=0.1, seed=1)
     model = SingleSearch(family=family).fit(y, x=x)
     assert (model.n_clusters_, model.summary_["family"], model.summary_["noise"]) == (3, drawn, noise)
     assert adjusted_rand_score(classes, model.labels_) > 0.9
@@ -99,6 +99,7 @@ def test_the_tables_hold_finite_rates_and_predict_repeats_the_labels(tmp_path, o
     )
     assert summary(out)["sizes"] == [40, 40, 40]
     assert 0 < zeros["mean"].min() < zeros["mean"].max() < 0.02
+    assert zeros["mean_upper"].max() < 0.12
     assert np.isfinite(read(out, "coefficients")["value"]).all()
     assert ((rising["mean_lower"] < 1 + 8 * X) & (rising["mean_upper"] > 1 + 8 * X)).mean() > 0.7
     assert (rising["lower"] <= rising["mean_lower"]).all()
