@@ -45,7 +45,6 @@ def encode_model(model: Model) -> dict[str, Any]:
         "n_clusters": model.mixture.n_clusters,
         "axes": asdict(model.axes),
         "transform": model.transform,
-        "family": model.family,
         "reading": dict(model.reading),
     }
     curves = [_encode_curves(each, model.mixture) for each in model.curves]

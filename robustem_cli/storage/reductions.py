@@ -54,7 +54,7 @@ def _encode_reducer(reducer: Reducer) -> dict[str, Any]:
 
 
 def _decode_reducer(document: dict[str, Any]) -> Reducer:
-    if document.get("family", "gaussian") != "gaussian":
+    if "counts" in document:
         return _decode_counts(document)
     if "joint" in document:
         return _decode_channels(document["joint"])
@@ -150,6 +150,7 @@ def _decode_counts(document: dict[str, Any]) -> CountReducer:
     shares = array(fields, "shares", len(probes))
     require(len(probes) and (shares > 0).all(), "the shares are not positive")
     require(link.may_disperse or mean < 1, "the mean is no probability")
+    require(isinstance(fields["is_default"], bool), "is_default is neither true nor false")
     return CountReducer(
         link,
         basis := decode_basis(document["basis"]),
@@ -160,5 +161,5 @@ def _decode_counts(document: dict[str, Any]) -> CountReducer:
         positive(fields, "mean_points"),
         positive(fields, "most_points"),
         mean,
-        bool(fields["is_default"]),
+        fields["is_default"],
     )

@@ -8,7 +8,7 @@ import pytest
 from sklearn.metrics import adjusted_rand_score
 
 from robustem_cli import RobustEM
-from robustem_cli.core.errors import RobustemError
+from robustem_cli.core.errors import OptionError, RobustemError, RobustemWarning
 from robustem_cli.reduction.survey import SAMPLE_SIZE
 from tests.helpers import (
     SingleSearch,
@@ -129,7 +129,9 @@ def test_all_curves_beyond_the_sample_are_fitted_and_checked():
 
 def test_k_is_kept_to_where_the_data_have_fewer_groups():
     y = np.random.default_rng(5).poisson(2, (60, 8))
-    assert len(set(SingleSearch(4, family="poisson").fit_predict(y))) == 4
+    with pytest.warns(RobustemWarning, match="nearest mean"):
+        labels = SingleSearch(8, family="poisson").fit_predict(y)
+    assert len(set(labels)) == 8
 
 
 @pytest.mark.parametrize(
@@ -154,6 +156,11 @@ def test_a_y_outside_the_family_is_refused_with_its_place(tmp_path):
     assert "Use --family poisson" in refusal
 
 
+def test_counts_with_several_channels_are_a_usage_error():
+    with pytest.raises(OptionError, match="takes one channel"):
+        RobustEM(family="poisson").fit(np.ones((6, 2, 5)))
+
+
 def test_a_gaussian_fit_of_small_counts_hints_at_poisson():
     y, _ = three_groups(each=10)
     for values, is_hinted in ((y, True), (y + 0.5, False), (y + 100, False)):
@@ -161,10 +168,14 @@ def test_a_gaussian_fit_of_small_counts_hints_at_poisson():
         assert any("--family poisson" in note for note in notes) == is_hinted
 
 
-def test_a_damaged_level_in_the_model_file_is_an_error(tmp_path):
-    RobustEM(1, method="em", family="poisson", knots=0).fit(three_groups()[0]).save(
-        path := tmp_path / "m.json"
-    )
-    path.write_text(path.read_text().replace('"level": 0.0', '"level": -1'))
-    with pytest.raises(RobustemError, match="damaged"):
-        RobustEM.load(path)
+def test_damage_to_any_field_of_a_count_model_is_an_error(tmp_path):
+    path = tmp_path / "model.json"
+    RobustEM(1, method="em", family="poisson", knots=0).fit(three_groups()[0]).save(path)
+    whole = json.loads(text := path.read_text())
+    fields = [(None, "family"), (None, "coefficients"), *(("counts", key) for key in whole["counts"])]
+    for parent, key in [*fields, ("noise", "level"), ("noise", "dispersion"), ("noise", "misfit")]:
+        document = json.loads(text)
+        (document[parent] if parent else document)[key] = [[-1]]
+        path.write_text(json.dumps(document))
+        with pytest.raises(RobustemError, match="damaged"):
+            RobustEM.load(path)

@@ -22,7 +22,7 @@ class Counts:
 
     means: np.ndarray
     y: np.ndarray | None = None
-    label, n_parameters = "poisson", 0
+    label, n_parameters, has_exact_step = "poisson", 0, True
 
     @property
     def covariance(self):
