@@ -33,7 +33,7 @@ class Fourier:
 
     @property
     def constant(self) -> Floats:
-        return np.eye(1, self.size)[0]
+        return np.eye(1, self.size).ravel()
 
     def evaluate(self, x: Floats) -> csr_array:
         turns = np.exp(2j * np.pi * self._phases(x))[:, None]

@@ -201,6 +201,7 @@ class RobustEM(Clusterer):
             basis=basis.kind,
             **{name: value for name, value in vars(basis).items() if name in ("degree", "harmonics")},
             match=model.reduction.match,
+            family=model.family,
             normalize=model.reduction.normalize,
             transform=model.transform,
             **reading,

@@ -13,7 +13,7 @@ from robustem_cli.engine.model.counts import Coordinates, GridCounts, RaggedCoun
 from robustem_cli.engine.model.families.generalized import Generalized, Layout
 from robustem_cli.engine.model.links import Link
 from robustem_cli.reduction import points
-from robustem_cli.reduction.projection import GRID_ROWS, _orthonormalizer
+from robustem_cli.reduction.projection import GRID_ROWS, orthonormalizer
 
 # Points per block, so that its working arrays stay small. Incomplete curves need one per point,
 # cluster and level.
@@ -112,7 +112,7 @@ def plan_counts(
         even = np.searchsorted(x[:-1], np.linspace(x[0], x[-1], count))
         kept = np.union1d(np.linspace(0, len(x) - 1, count).astype(np.intp), even)
         x, shares = x[kept], np.diff(shares.cumsum()[kept], prepend=0)
-    rotation = _orthonormalizer(basis.evaluate(x).toarray() * np.sqrt(shares)[:, None])
+    rotation = orthonormalizer(basis.evaluate(x).toarray() * np.sqrt(shares)[:, None])
     # Half an event keeps its link finite.
     mean = float(sample.y.sum() + 1 / 2) / (len(sample.y) + 1)
     extent = float(lengths.mean()), float(lengths.max())

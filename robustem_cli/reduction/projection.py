@@ -159,10 +159,10 @@ def plan_projection(
     directions = np.eye(basis.size) if subspace is None else subspace
 
     def orthonormal(weights: Floats) -> Floats:
-        return directions @ _orthonormalizer((design @ directions) * np.sqrt(weights)[:, None])
+        return directions @ orthonormalizer((design @ directions) * np.sqrt(weights)[:, None])
 
     pooled = orthonormal(repeats / n)
-    rotation = directions @ _orthonormalizer(basis.evaluate(grid) @ directions) if len(grid) else pooled
+    rotation = directions @ orthonormalizer(basis.evaluate(grid) @ directions) if len(grid) else pooled
     reference_points = float(len(grid))
     if not len(grid) or rotation.shape[1] < pooled.shape[1]:
         # EM's covariance step overshoots on curves that are denser than the reference.
@@ -200,7 +200,7 @@ def _largest_mean_square(bands: Floats, lift: Floats) -> float:
     return float(np.linalg.eigvalsh(stacked.T @ stacked)[-1]) / len(bands)
 
 
-def _orthonormalizer(design: Floats) -> Floats:
+def orthonormalizer(design: Floats) -> Floats:
     """T for which design · T has orthonormal columns. Triangular if possible, as that is unique."""
     triangle = np.linalg.qr(design, mode="r")
     _, values, axes = np.linalg.svd(triangle, full_matrices=False)

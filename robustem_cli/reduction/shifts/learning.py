@@ -48,7 +48,9 @@ def learn_alignment(
     found = [_Learner(curves, cells).learn(spread) for spread in (cells.reach, _LEAST_SPREAD)]
     independence = min(each.independence for each in found)
     templates = min(found, key=lambda each: _aic(replace(each, independence=independence), curves))
-    offsets = mutual_offsets(templates, np.bincount(templates.match(curves).templates, minlength=len(templates.values)))
+    offsets = mutual_offsets(
+        templates, np.bincount(templates.match(curves).templates, minlength=len(templates.values))
+    )
     return Alignment(
         templates,
         offsets,
@@ -220,7 +222,11 @@ def mutual_offsets(templates: Templates, sizes: Integers) -> Floats:
     curves = Binned(inner.astype(np.float32), np.ones((1, *inner.shape[1:]), np.float32), (inner**2).sum(2))
     lags, costs = np.empty((2, count, count))
     for index in range(count):
-        lags[index] = replace(templates, values=templates.values[index : index + 1], spread=cells.reach).match(curves).lags
+        lags[index] = (
+            replace(templates, values=templates.values[index : index + 1], spread=cells.reach)
+            .match(curves)
+            .lags
+        )
         moved = templates.values[index][:, cells.in_template(np.rint(lags[index]).astype(np.intp))]
         costs[index] = _energy(inner - np.moveaxis(moved, 1, 0))
         # Different shapes have no common time, and keep their own.
