@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from robustem_cli.core.errors import RobustemError
 from robustem_cli.core.x_values import parse_length
 from robustem_cli.reduction import points
 from robustem_cli.reduction.patterns import plan_patterns
@@ -10,6 +11,9 @@ from robustem_cli.reduction.reducer import Reducer
 from robustem_cli.reduction.shards import Reduction
 from robustem_cli.reduction.shifts.learning import learn_alignment
 from robustem_cli.workflow.planning import Problem, by_values, joined
+
+# Two points are a level and a slope, and a shift changes nothing but the level.
+_FEWEST_X = 3
 
 
 def reduction_for(problem: Problem, match: str) -> tuple[Reduction, tuple[Plan, ...]]:
@@ -29,6 +33,10 @@ def _by_shift(problem: Problem) -> tuple[Reduction, tuple[Plan, ...]]:
     options, x_values, curves = problem.options, problem.survey.x_values, problem.curves
     ranges = np.array([x[[0, -1]] for x in x_values])
     x = np.unique(np.concatenate([*x_values, curves.distinct_x[0]]))
+    if len(x) < _FEWEST_X:
+        raise RobustemError(
+            f"--match shift needs at least {_FEWEST_X} distinct x values, and there are {len(x)}. Drop it."
+        )
     alignment = learn_alignment(
         curves,
         x,

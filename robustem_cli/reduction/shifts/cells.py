@@ -1,5 +1,6 @@
 """Curves on an even grid of cells, where comparing them at every lag is one matrix product."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -9,6 +10,15 @@ from scipy.sparse import csr_array
 from robustem_cli.core.array_types import AnyArray, Floats, Integers
 from robustem_cli.core.curves import RaggedCurves
 from robustem_cli.reduction import points
+
+# The cost of matching grows with the square of this. Shifts are still found to about a tenth of a cell.
+_MOST_CELLS = 256
+# Where x is uneven, few distinct values still allow shifts finer than their mean step.
+_FEWEST_CELLS = 32
+# Without --max-shift, lags reach this share of the range of x. Beyond, too little of two curves overlaps.
+_REACH = 1 / 3
+# Months and rounded x values are evenly spaced to within this share of a step.
+_EVEN = 0.1
 
 
 @dataclass(frozen=True)
@@ -87,3 +97,18 @@ class Cells:
         return (below.astype(np.intp) + np.array([[0], [1]])) % self.count, np.array(
             [1 - (places - below), places - below]
         )
+
+
+def cells_for(x: Floats, period: float | None, most: float | None) -> tuple[Cells, Floats]:
+    """The cells for data at the distinct `x`, and those as a lattice if they are evenly spaced."""
+    low, high = float(x[0]), float(x[-1])
+    even = np.linspace(low, high, len(x))
+    lattice = x if np.abs(x - even).max() < _EVEN * (even[1] - even[0]) else np.zeros(0)
+    extent = period or high - low
+    steps = round(extent / (even[1] - even[0]))
+    steps = min(max(steps, 3 if len(lattice) else _FEWEST_CELLS), _MOST_CELLS)
+    step = extent / steps
+    reach = (steps + 1) // 2 if period else round(_REACH * steps)
+    if most is not None:
+        reach = min(math.ceil(most / step), reach if period else steps)
+    return Cells(low, step, steps + (not period), max(reach, 1), bool(period)), lattice

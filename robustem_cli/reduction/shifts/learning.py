@@ -1,45 +1,41 @@
 """Learning the templates, the shifts and their spread together, by classification EM."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
-from scipy.linalg import solveh_banded
-from scipy.signal import detrend
 
 from robustem_cli.core.array_types import AnyArray, Floats, Integers
 from robustem_cli.core.curves import RaggedCurves
 from robustem_cli.reduction import points
 from robustem_cli.reduction.shifts.alignment import Alignment, wrapped
-from robustem_cli.reduction.shifts.cells import Binned, Cells
+from robustem_cli.reduction.shifts.cells import Binned, Cells, cells_for
+from robustem_cli.reduction.shifts.offsets import mutual_offsets
+from robustem_cli.reduction.shifts.placed import Placed
 from robustem_cli.reduction.shifts.templates import Matches, Templates
 
-# The cost of matching grows with the square of this. Shifts are still found to about a tenth of a cell.
-_MOST_CELLS = 256
-_FEWEST_CELLS = 32
-# Without --max-shift, lags reach this share of the range of x. Beyond, too little of two curves overlaps.
-_REACH = 1 / 3
-# Months and rounded x values are evenly spaced to within this share of a step.
-_EVEN = 0.1
-# Rounds in which each template is split in two, and EM steps after each.
+# Curves that the templates are learnt from: some 60 for each of 16.
+_LEARNERS = 1000
+# Rounds in which each template may be split in two, EM steps after each, and EM steps at the end.
 _SPLITS = 4
 _STEPS = 2
+_SETTLING = 3
 # Fewer curves than this would find their own noise in their template.
 _FEWEST_CURVES = 5
-# A template's neighbouring cells are tied with the weight of this many points, which fills its holes.
-_TIE = 0.3
-_LEAST_SPREAD = 1e-3
-_LEARNERS = 1000
-_SETTLING = 3
+# A principal component of noise passes its asymptotic edge by up to this factor, as cells share points.
 _SLACK = 1.5
-_HELPS = 0.5
+# Rounds of the power method. Only the signs of its scores are needed.
+_ROUNDS = 8
+# In cells: as good as no shift.
+_LEAST_SPREAD = 1e-3
+_TINY = 1e-20
 
 
 def learn_alignment(
     sample: RaggedCurves, x: Floats, ranges: Floats, period: float | None, most: float | None
 ) -> Alignment:
     """`x` holds the distinct values of all channels, and `most` is the user's bound on the shifts."""
-    cells, lattice = cells_for(x, ranges, period, most)
+    cells, lattice = cells_for(x, period, most)
     chosen = points.spaced(sample, _LEARNERS, len(ranges))
     centred = points.channels(points.normalized(chosen, "center"), len(ranges))
     scales = np.array([float(np.abs(each.y).sum() / max(len(each.y), 1)) or 1.0 for each in centred])
@@ -69,65 +65,6 @@ def _aic(templates: Templates, curves: Binned) -> float:
     return float((matches.costs - np.log(shares)).sum() + parameters)
 
 
-def cells_for(x: Floats, ranges: Floats, period: float | None, most: float | None) -> tuple[Cells, Floats]:
-    """The cells for data at the distinct `x`, and those as a lattice if they are evenly spaced."""
-    low, high = float(ranges.min()), float(ranges.max())
-    even = np.linspace(low, high, len(x))
-    lattice = x if np.abs(x - even).max() < _EVEN * (even[1] - even[0]) else np.zeros(0)
-    extent = period or high - low
-    steps = round(extent / (even[1] - even[0]))
-    steps = min(max(steps, 3 if len(lattice) else _FEWEST_CELLS), _MOST_CELLS)
-    step = extent / steps
-    reach = (steps + 1) // 2 if period else round(_REACH * steps)
-    if most is not None:
-        reach = min(math.ceil(most / step), reach if period else steps)
-    return Cells(low, step, steps + (not period), max(reach, 1), bool(period)), lattice
-
-
-@dataclass(frozen=True)
-class _Placed:
-    """Curves moved by their lags into the templates' cells."""
-
-    sums: AnyArray  # (n, channels, width)
-    counts: AnyArray
-
-    @classmethod
-    def of(cls, curves: Binned, cells: Cells, lags: Floats) -> "_Placed":
-        whole = np.floor(lags).astype(np.intp)
-        share, rows = (lags - whole).astype(np.float32)[:, None, None], np.arange(len(lags))
-
-        def placed(values: AnyArray) -> AnyArray:
-            ends, room = [(0, 0), (0, 0)], 2 * cells.reach + 2
-            padded = np.pad(values, [*ends, (room, room)], "wrap" if cells.is_periodic else "constant")
-            windows = np.lib.stride_tricks.sliding_window_view(padded, cells.width + 1, axis=2)
-            both = windows[rows % len(values), :, room - cells.margin + whole]
-            return np.asarray(both[..., :-1] + share * np.diff(both))
-
-        return cls(placed(curves.sums), placed(curves.counts))
-
-    def deviations(self, templates: AnyArray) -> AnyArray:
-        """From one template per curve, and from the curve's own level."""
-        left = self.sums - self.counts * templates
-        return np.asarray(left - self.counts * (left.sum(2) / np.maximum(self.counts.sum(2), 1))[..., None])
-
-    def means(self, labels: Integers) -> AnyArray:
-        """(T, channels, width). Twice, as a curve that shows only part of its template has another level."""
-        members = (labels == np.arange(labels.max() + 1)[:, None]).astype(np.float32)
-        counts = np.tensordot(members, self.counts, 1)
-        first = _tied(np.tensordot(members, self.sums, 1), counts)
-        return _tied(counts * first + np.tensordot(members, self.deviations(first[labels]), 1), counts)
-
-
-def _tied(sums: AnyArray, counts: AnyArray) -> AnyArray:
-    """Whittaker's smoother of first differences, for all rows in one system."""
-    ties = np.full(counts.shape, _TIE)
-    ties[..., -1] = 0
-    bands = np.array([(counts + ties).ravel() + np.roll(ties.ravel(), 1) + 1e-9, -ties.ravel()])
-    return np.asarray(
-        solveh_banded(bands, sums.ravel().astype(float), lower=True).reshape(sums.shape).astype(np.float32)
-    )
-
-
 class _Learner:
     """Holds the curves, and the current template and lag of each."""
 
@@ -151,7 +88,7 @@ class _Learner:
 
     def _step(self, spread: float) -> Templates:
         cells, (labels, lags) = self.cells, self._centred()
-        placed = _Placed.of(self.curves, cells, lags)
+        placed = Placed.of(self.curves, cells, lags)
         values = placed.means(labels)
         independence = _independence(placed.deviations(values[labels]))
         templates = Templates(cells, values.astype(float), spread, independence)
@@ -159,7 +96,7 @@ class _Learner:
         return templates
 
     def _likeliest_spread(self, spread: float) -> float:
-        """Empirical Bayes, with what each curve says of its lag taken as normal. `spread` gave the matches."""
+        """Empirical Bayes, with each curve's evidence on its lag taken as normal. `spread` gave the matches."""
         variances = self.matches.variances
         precisions, pulls = np.maximum(1 / variances - 1 / spread**2, 0), self._centred()[1] / variances
         tried = np.geomspace(_LEAST_SPREAD, self.cells.reach, 60)[:, None]
@@ -174,18 +111,18 @@ class _Learner:
         return labels, np.clip(wrapped(lags, period), -self.cells.reach, self.cells.reach)
 
     def _halved(self) -> Integers:
-        """Each template's curves, divided along their first principal component."""
+        """Each template's curves, divided along their first principal component if that is no noise."""
         labels, lags = self._centred()
-        placed = _Placed.of(self.curves, self.cells, lags)
+        placed = Placed.of(self.curves, self.cells, lags)
         deviations = placed.deviations(placed.means(labels)[labels]).reshape(len(labels), -1)
         for template in range(labels.max() + 1):
             own = deviations[rows := np.flatnonzero(labels == template)]
             # Directions alone, so that a wild curve does not take the component for itself.
-            own = own / np.maximum(np.linalg.norm(own, axis=1, keepdims=True), 1e-20)
+            own = own / np.maximum(np.linalg.norm(own, axis=1, keepdims=True), _TINY)
             scores = np.cos(np.arange(len(own), dtype=np.float32))
-            for _ in range(8):
+            for _ in range(_ROUNDS):
                 scores = own @ (scores @ own)
-                scores /= max(np.linalg.norm(scores), 1e-20)
+                scores /= max(np.linalg.norm(scores), _TINY)
             # The largest eigenvalue of noise (Marchenko and Pastur), with each cell's own variance.
             edge = _SLACK * (1 + math.sqrt(np.quantile((own**2).sum(0), 0.9))) ** 2
             is_even = _FEWEST_CURVES <= (scores > 0).sum() <= len(rows) - _FEWEST_CURVES
@@ -212,32 +149,3 @@ def _independence(deviations: AnyArray) -> float:
         min(max(float(np.einsum("ncj,ncj->", deviations[..., 2:], deviations[..., :-2])) / power, 0), 0.99)
     )
     return (1 - rho) / (1 + rho)
-
-
-def mutual_offsets(templates: Templates, sizes: Integers) -> Floats:
-    """(T,) each template is lined up with the most similar one before it, as in a minimum spanning tree."""
-    cells, count = templates.cells, len(templates.values)
-    inner = templates.values[:, :, cells.margin : cells.margin + cells.count]
-    inner = inner - inner.mean(2, keepdims=True)
-    curves = Binned(inner.astype(np.float32), np.ones((1, *inner.shape[1:]), np.float32), (inner**2).sum(2))
-    lags, costs = np.empty((2, count, count))
-    for index in range(count):
-        lags[index] = (
-            replace(templates, values=templates.values[index : index + 1], spread=cells.reach)
-            .match(curves)
-            .lags
-        )
-        moved = templates.values[index][:, cells.in_template(np.rint(lags[index]).astype(np.intp))]
-        costs[index] = _energy(inner - np.moveaxis(moved, 1, 0))
-        # Different shapes have no common time, and keep their own.
-        lags[index] *= costs[index] < _HELPS * np.minimum(_energy(inner), _energy(inner[index]))
-    offsets, placed = np.zeros(count), np.arange(count) == sizes.argmax()
-    while not placed.all():
-        old, new = np.unravel_index(np.where(placed[:, None] & ~placed, costs, np.inf).argmin(), costs.shape)
-        offsets[new], placed[new] = offsets[old] + lags[old, new], True
-    return offsets if cells.is_periodic else offsets - np.average(offsets, weights=sizes + 1e-9)
-
-
-def _energy(values: Floats) -> Floats:
-    """The sum of squares over channels and cells, about a straight line."""
-    return np.asarray((detrend(values) ** 2).sum((-2, -1)))
