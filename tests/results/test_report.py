@@ -26,6 +26,7 @@ from robustem_cli.results.report import (
     cluster_figures,
     load_result,
     markup,
+    mean_figures,
     render_page,
     render_plot,
     strokes,
@@ -102,9 +103,13 @@ def remarks(panel):
     return [text.get_text() for text in panel.texts]
 
 
+def with_channel(result, **changed):
+    return replace(result, channels=[replace(result.channels[0], **changed)])
+
+
 def with_clusters(result, count):
     first = result.clusters[0]
-    return replace(
+    return with_channel(
         result, clusters=[replace(first, number=k + 1, mean=first.mean + k / 10) for k in range(count)]
     )
 
@@ -118,8 +123,8 @@ def test_a_result_loads_without_its_large_tables(folder):
         ["005", "006", "007", "008"],
     ]
     assert result.clusters[1].mean == pytest.approx(5, abs=0.3)
-    assert {len(curve.y) for curve in result.outlying} == {POINTS}
-    scores = [curve.outlier_score for curve in result.outlying]
+    assert {len(curve.y) for curve in result.channels[0].outlying} == {POINTS}
+    scores = [curve.outlier_score for curve in result.channels[0].outlying]
     assert scores == sorted(scores, reverse=True)
 
 
@@ -138,7 +143,7 @@ def test_x_comes_back_as_dates_and_times(tmp_path, table_format, kind, start, st
     moments = pa.array([datetime(1970, 1, 1, tzinfo=UTC) + timedelta(seconds=float(s)) for s in seconds])
     result = load_result(fit(tmp_path, moments.cast(kind), "--format", table_format, "--method", "em"))
     assert result.clusters[0].members[0].x == pytest.approx(seconds, abs=1e-5, rel=0)
-    (panel,) = panels(cluster_figures.draw_means, result)
+    (panel,) = panels(mean_figures.draw_means, result)
     assert panel.get_xlabel() == shown[0]
     assert shown[1] in [label.get_text() for label in panel.get_xticklabels()]
 
@@ -160,6 +165,7 @@ def test_date_ticks_suit_any_period(most):
         ("summary.json", r'"bic"', '"other"', "'bic' is missing"),
         ("summary.json", r'"n_curves": 9', '"n_curves": "nine"', "'n_curves'.*wrong type"),
         ("summary.json", r'"timezone": null', '"timezone": "Mars/Olympus"', "time zone"),
+        ("summary.json", r'"match": "values"', '"match": "auto"', "match is unknown"),
         ("means.csv", r"lower", "other", "no column 'lower'"),
         ("means.csv", r"\n2,.*", "", "clusters 1 to 2"),
         ("means.csv", r"\n1,0,", "\n1,zero,", "column 'x'.*zero"),
@@ -197,7 +203,7 @@ def test_what_is_no_result_is_refused(folder, name, message):
 
 
 def test_the_page_stands_alone_and_keeps_text_as_text(result):
-    odd = replace(result.outlying[0], id=HOSTILE[:12] + "\x01", probability=0.5)
+    odd = replace(result.channels[0].outlying[0], id=HOSTILE[:12] + "\x01", probability=0.5)
     summary = replace(
         result.summary,
         input=HOSTILE * 99,
@@ -206,11 +212,8 @@ def test_the_page_stands_alone_and_keeps_text_as_text(result):
         version=HOSTILE,
     )
     hostile = replace(
-        result,
+        with_channel(result, axes=Axes(f"x{HOSTILE}", f"y{HOSTILE}"), outlying=[odd], uncertain=[odd]),
         summary=summary,
-        axes=Axes(f"x{HOSTILE}", f"y{HOSTILE}"),
-        outlying=[odd],
-        uncertain=[odd],
         verdict=Verdict("firm", HOSTILE, HOSTILE),
     )
     data = render_page(hostile)
@@ -247,12 +250,12 @@ def test_the_page_tells_of_what_qualifies_the_result(result, undrawn):
     changed = replace(result, summary=summary)
     text = Page(render_page(changed)).text
     assert all(words in text for words in ("did not converge", "2 curves could not", "--normalize zscore"))
-    assert "z-score" in panels(cluster_figures.draw_means, changed)[0].get_ylabel()
+    assert "z-score" in panels(mean_figures.draw_means, changed)[0].get_ylabel()
 
 
 @pytest.mark.parametrize(("ending", "start"), [("png", b"\x89PNG"), ("svg", b"<?xml"), ("pdf", b"%PDF")])
 def test_plots_repeat_whatever_the_users_settings(result, ending, start):
-    single = replace(with_clusters(result, 1), axes=Axes(HOSTILE, "温度"))
+    single = with_channel(with_clusters(result, 1), axes=Axes(HOSTILE, "温度"))
     first = render_plot(single, ending)
     with matplotlib.rc_context({"text.usetex": True, "font.size": 30}):
         before = dict(matplotlib.rcParams.copy())
@@ -264,7 +267,7 @@ def test_plots_repeat_whatever_the_users_settings(result, ending, start):
 def test_a_giant_curve_does_not_flatten_its_cluster(result):
     first, second = result.clusters
     giant = replace(second.members[0], y=second.members[0].y * 1000)
-    changed = replace(result, clusters=[first, replace(second, members=[*second.members, giant])])
+    changed = with_channel(result, clusters=[first, replace(second, members=[*second.members, giant])])
     _, panel = panels(cluster_figures.draw_clusters, changed)
     assert panel.get_ylim()[1] < 10
     assert "1 curve off the scale" in remarks(panel)[0]
@@ -279,7 +282,7 @@ def test_a_giant_cluster_gets_its_own_scale_and_the_rest_a_close_up(result):
         [],
         ["own scale"],
     ]
-    whole, close = panels(cluster_figures.draw_means, three)
+    whole, close = panels(mean_figures.draw_means, three)
     assert (remarks(whole), remarks(close)) == (["1", "2", "3"], ["1", "2"])
     assert close.get_ylim()[1] < 1 < 4000 < whole.get_ylim()[1]
 
@@ -287,14 +290,15 @@ def test_a_giant_cluster_gets_its_own_scale_and_the_rest_a_close_up(result):
 def test_a_single_point_gets_a_marker(result):
     dot = Curve("dot", 1, 1.0, 0.1, np.array([2.0]), np.array([0.1]))
     (panel,) = panels(
-        cluster_figures.draw_clusters, replace(result, clusters=[replace(result.clusters[0], members=[dot])])
+        cluster_figures.draw_clusters,
+        with_channel(result, clusters=[replace(result.clusters[0], members=[dot])]),
     )
     assert [line.get_marker() for line in panel.lines if len(line.get_xdata()) == 1] == ["."]
 
 
 def test_forty_means_are_labelled_on_their_lines(result):
     many = with_clusters(result, 40)
-    (panel,) = panels(cluster_figures.draw_means, many)
+    (panel,) = panels(mean_figures.draw_means, many)
     assert remarks(panel) == [str(k) for k in range(1, 41)]
     for label, cluster in zip(panel.texts, many.clusters, strict=True):
         x, y = label.get_position()
@@ -305,7 +309,7 @@ def test_long_noisy_curves_keep_the_figure_small(result):
     x, rng = np.linspace(0, 5.5, 1000), np.random.default_rng(0)
     curves = [Curve(str(n), 1, 0.5, 2.0, x, rng.normal(0, 0.1, len(x))) for n in range(200)]
     clusters = [replace(cluster, size=500_000, members=curves) for cluster in result.clusters]
-    assert len(render_plot(replace(result, clusters=clusters), "svg")) < 700_000
+    assert len(render_plot(with_channel(result, clusters=clusters), "svg")) < 700_000
 
 
 def test_thinning_keeps_the_ends_and_a_spike():

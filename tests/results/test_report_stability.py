@@ -15,14 +15,15 @@ from robustem_cli.results.report import (
     cluster_figures,
     load_result,
     markup,
+    mean_figures,
     methods,
     render_page,
     search_figures,
 )
-from robustem_cli.results.report.result import Basis, Rival, RivalMean, Trial, Verdict
+from robustem_cli.results.report.result import Basis, Rival, Trial, Verdict
 from robustem_cli.results.report.rival import changes, command_for
 from tests.helpers import fit_folder, read, run, summary, write_wide
-from tests.results.test_report import Page, panels, remarks
+from tests.results.test_report import Page, panels, remarks, with_channel
 
 EARLIER = Path(__file__).parents[1] / "fixtures" / "v1" / "result"
 
@@ -131,8 +132,7 @@ def test_what_overruled_the_score_is_named(result, words, steps, k_range, said, 
     ],
 )
 def test_splits_and_joins_are_put_in_words(overlap, sentences):
-    means = [RivalMean(1, np.zeros(1), np.zeros(1), letter) for letter in "ABCDEFGH"]
-    assert list(changes(Rival(means, np.array(overlap)))) == sentences
+    assert list(changes(Rival(list("ABCDEFGH"), np.array(overlap)))) == sentences
 
 
 @pytest.mark.parametrize(
@@ -145,7 +145,8 @@ def test_splits_and_joins_are_put_in_words(overlap, sentences):
     ],
 )
 def test_the_rivals_command_overwrites_nothing(old, new):
-    assert command_for(f"robustem fit {old}", 4, "paper" in old) == f"robustem fit {new}"
+    changed = {"--method": "em"} if "paper" in old else {}
+    assert command_for(f"robustem fit {old}", 4, changed) == f"robustem fit {new}"
 
 
 def test_the_rivals_command_gives_the_rivals_k(result, fitted, words):
@@ -160,7 +161,7 @@ def test_the_rival_is_drawn_beside_the_result_where_it_has_support(folder):
     table.loc[(table["cluster"] == 1) & (table["x"] > 5), "support"] = 0
     table.to_csv(folder / "rival.csv", index=False)
     result = load_result(folder)
-    ours, theirs = panels(lambda figure, each: cluster_figures.draw_rival(figure, each, each.rival), result)
+    ours, theirs = panels(mean_figures.draw_rival, result)
     assert (remarks(ours), remarks(theirs)) == (["1", "2", "3"], list("ABCD"[: table["cluster"].max()]))
     assert ours.get_ylim() == theirs.get_ylim()
     assert np.isnan(theirs.lines[0].get_ydata()).tolist() == [False] * 6 + [True] * 2
@@ -220,8 +221,7 @@ def test_the_methods_follow_the_options(source, words, options, said, unsaid):
 
 def test_the_methods_tell_of_samples_and_of_the_last_resort(result):
     large = replace(
-        with_summary(result, n_curves=9002, n_unused=2),
-        basis=Basis("spline", 2, 1),
+        with_channel(with_summary(result, n_curves=9002, n_unused=2), basis=Basis("spline", 2, 1)),
         trace=[replace(result.trace[-1], phase="nearest")],
     )
     paragraph = methods.paragraph(large)

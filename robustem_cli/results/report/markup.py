@@ -14,6 +14,8 @@ Html = NewType("Html", str)
 
 # In inches. At the page's full width, a figure's text is then as large as a table's.
 _FIGURE_WIDTH = 9
+# A longer table would push the rest of the page out of sight.
+_UNFOLDED_ROWS = 20
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #222; background: #fff; max-width: 62rem;
@@ -51,6 +53,10 @@ def bullets(items: Iterable[object]) -> Html:
 def table(titles: Sequence[str], rows: Iterable[Sequence[str]]) -> Html:
     head = group("tr", (text("th", title) for title in titles))
     return group("table", [head, *(group("tr", (text("td", cell) for cell in row)) for row in rows)])
+
+
+def folded_if_long(title: str, n_rows: int, content: Html) -> Html:
+    return content if n_rows <= _UNFOLDED_ROWS else folded(title, content)
 
 
 def folded(title: str, content: Html) -> Html:

@@ -5,7 +5,9 @@ from collections.abc import Iterator
 from robustem_cli.core.errors import counted
 from robustem_cli.engine.stability.refits import REFIT_CURVES, SHARE
 from robustem_cli.results.report.markup import Html, group, text
+from robustem_cli.results.report.model_words import PATTERN_REFERENCE, model_sentences
 from robustem_cli.results.report.result import Result
+from robustem_cli.results.report.wording import joined
 
 _REFERENCE = "Chamroukhi, F. (2013). Robust EM algorithm for model-based curve clustering."
 _PREPARATIONS = {
@@ -14,17 +16,15 @@ _PREPARATIONS = {
     "center": "each curve was centred on its own mean",
     "zscore": "each curve was scaled to mean 0 and standard deviation 1",
 }
-_NOISES = {
-    "white": "independent noise with a variance per cluster",
-    "shared": "smooth random effects and independent noise, with one covariance for all clusters",
-    "per-cluster": "smooth random effects and independent noise, with a covariance per cluster",
-}
 _FITTING = {
     "auto": "The fit started from the robust EM algorithm of Chamroukhi (2013) and was refined by splitting "
     "and merging clusters.",
     "paper": "The model was fitted by the robust EM algorithm of Chamroukhi (2013).",
     "em": "The model (see Chamroukhi, 2013) was fitted by the standard EM algorithm from several starts.",
 }
+_GROWING = "The model (see Chamroukhi, 2013) was fitted by EM, splitting and merging clusters."
+# A longer list of channels belongs in a table.
+_MOST_NAMED = 8
 _CHOOSING = {
     "auto": "by a criterion based on the integrated completed likelihood (ICL)",
     "paper": "by that algorithm, whose entropy penalty lets superfluous clusters die out",
@@ -35,35 +35,36 @@ _CHOOSING = {
 def methods_section(result: Result) -> Iterator[Html]:
     yield text("h2", "Methods, for a paper")
     yield text("p", "You can paste this description of the run. One click selects all of it.")
-    yield group("blockquote", [text("p", paragraph(result)), text("p", _REFERENCE)])
+    references = [_REFERENCE, *[PATTERN_REFERENCE] * (result.summary.match == "pattern")]
+    yield group("blockquote", [text("p", each) for each in (paragraph(result), *references)])
 
 
 def paragraph(result: Result) -> str:
-    return " ".join(sentence for part in (_model, _search, _refits, _outcome) for sentence in part(result))
+    return " ".join(
+        sentence for part in (_data, model_sentences, _search, _refits, _outcome) for sentence in part(result)
+    )
 
 
-def _model(result: Result) -> Iterator[str]:
-    summary, basis = result.summary, result.basis
+def _data(result: Result) -> Iterator[str]:
+    summary, names = result.summary, [each.axes.y_name for each in result.channels]
     unused = f", leaving out {summary.n_unused:,} without any point" * bool(summary.n_unused)
-    yield f"We clustered {counted(result.n_fitted, 'curve')} with robustem {summary.version}{unused}."
+    named = f" ({joined(names)})" * (len(names) <= _MOST_NAMED)
+    channels = f" of {len(names):,} channels{named}" * (len(names) > 1)
+    curves = counted(result.n_fitted, "curve") + channels
+    yield f"We clustered {curves} with robustem {summary.version}{unused}."
     if steps := [
         _PREPARATIONS[step] for step in (summary.transform, summary.normalize) if step in _PREPARATIONS
     ]:
         yield f"First, {', and then '.join(steps)}."
-    form = {"bspline": "B-spline"}.get(basis.kind, basis.kind)
-    knots = f" with {counted(basis.n_knots, 'interior knot')}" * (basis.kind != "polynomial")
-    mean = f"{form} of degree {basis.degree}{knots}"
-    yield f"The model was a mixture of regressions, each cluster's mean being a {mean}."
-    if _by_nearest_mean(result):
-        return
-    noise = summary.noise.removesuffix("-t")
-    tails = "Gaussian" if noise == summary.noise else "heavy-tailed (Student's t)"
-    yield f"Deviations from the mean were modelled as {_NOISES.get(noise, noise)}, and as {tails}."
+    if result.comparison:
+        tried = joined([f"by {each.match} (K = {each.n_clusters})" for each in result.comparison.candidates])
+        yield f"We compared matching the curves {tried}, and kept {summary.match}."
 
 
 def _search(result: Result) -> Iterator[str]:
     method = result.summary.method
-    yield _FITTING.get(method, f"The method was {method}.")
+    is_grown = method == "auto" and result.summary.family != "gaussian"
+    yield _GROWING if is_grown else _FITTING.get(method, f"The method was {method}.")
     fewest, most = result.k_range or (1, None)
     if result.k_was_fixed:
         yield f"The number of clusters, K, was fixed at {fewest}."
@@ -87,13 +88,15 @@ def _refits(result: Result) -> Iterator[str]:
         size = f"about {REFIT_CURVES:,} curves, plus more of any small cluster"
     subsamples = counted(summary.n_refits, "random subsample")
     yield f"This search was repeated on {subsamples} of {size} (refits; seed {summary.seed})."
+    if summary.match != "values":
+        yield f"The refits kept the {'alignment' if summary.match == 'shift' else 'features'}."
     if summary.consensus:
         yield "As the refits differed from it, the final fit started from the consensus of all searches."
 
 
 def _outcome(result: Result) -> Iterator[str]:
     summary, count = result.summary, len(result.clusters)
-    if _by_nearest_mean(result):
+    if result.by_nearest_mean:
         yield "As EM left a cluster empty, each curve was assigned to the nearest mean (k-means),"
     else:
         yield "Each curve was assigned to its most probable cluster,"
@@ -116,8 +119,5 @@ def _outcome(result: Result) -> Iterator[str]:
         if result.verdict.kind == "continuum":
             yield "No gap separated the clusters, so they summarise a continuum."
     if result.clusters[0].confidence:
-        yield "The 95% confidence bands of the means are pointwise and conditional on the clusters."
-
-
-def _by_nearest_mean(result: Result) -> bool:
-    return result.trace[-1].phase == "nearest"
+        given = "the clusters and the shifts" if summary.match == "shift" else "the clusters"
+        yield f"The 95% confidence bands of the means are pointwise and conditional on {given}."

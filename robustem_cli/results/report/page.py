@@ -4,17 +4,23 @@ from collections.abc import Iterator, Sequence
 from functools import partial
 
 from robustem_cli.core.errors import counted
-from robustem_cli.results.report import cluster_figures, markup, search_figures
+from robustem_cli.results.report import markup, search_figures, single_figures
+from robustem_cli.results.report.channels import channels_section
+from robustem_cli.results.report.clusters import clusters_section
 from robustem_cli.results.report.evidence import evidence_section
-from robustem_cli.results.report.markup import Html, figure, folded, table, text
+from robustem_cli.results.report.markup import Html, figure, table, text
+from robustem_cli.results.report.matches import ALIKE, comparison_section
 from robustem_cli.results.report.methods import methods_section
 from robustem_cli.results.report.result import Curve, Result
 from robustem_cli.results.report.rival import rival_section
+from robustem_cli.results.report.wording import length
 
 # A label with at least this probability is not worth a second look.
 _CERTAIN = 0.99
-# A longer table of clusters would push the rest of the page out of sight.
-_UNFOLDED_ROWS = 20
+_LIKELIHOOD_OF = {
+    "shift": "; these are of the aligned curves, so they do not compare with those of another --match",
+    "pattern": "; these are of the patterns, so they do not compare with those of another --match",
+}
 
 
 def render_page(result: Result) -> bytes:
@@ -22,7 +28,9 @@ def render_page(result: Result) -> bytes:
     title = f"{counted(len(result.clusters), 'cluster')} in {counted(result.summary.n_curves, 'curve')}"
     sections = (
         _opening,
-        _clusters,
+        clusters_section,
+        channels_section,
+        comparison_section,
         evidence_section,
         rival_section,
         _uncertain,
@@ -61,6 +69,12 @@ def _opening(result: Result) -> Iterator[Html]:
     summary = result.summary
     yield markup.group("header", _trust(result))
     facts = [f"From {summary.input}, with {_outliers(result)}."]
+    if len(result.channels) > 1:
+        facts.append(
+            f"The curves were clustered by {len(result.channels):,} measurements, or channels, together."
+        )
+    if summary.match != "values" or result.comparison:
+        facts.append(f"Curves count as alike if they have {ALIKE[summary.match]} (--match {summary.match}).")
     if summary.n_unused:
         facts.append(f"{counted(summary.n_unused, 'curve')} could not be used.")
     steps = {"--transform": summary.transform, "--normalize": summary.normalize}
@@ -74,60 +88,8 @@ def _opening(result: Result) -> Iterator[Html]:
         yield markup.group("aside", [markup.group("p", [heading]), markup.bullets(summary.warnings)])
 
 
-def _clusters(result: Result) -> Iterator[Html]:
-    clusters = result.clusters
-    yield text("h2", "The clusters" if len(clusters) > 1 else "The cluster")
-    if len(clusters) > 1:
-        yield figure(partial(cluster_figures.draw_means, result=result), "The mean curves of the clusters")
-    yield _cluster_table(result)
-    drawn = clusters[: cluster_figures.MOST_DRAWN]
-    sampled = any(len(cluster.members) < cluster.size for cluster in drawn)
-    most = max(len(cluster.members) for cluster in drawn)
-    confidence = (
-        " The grey band shows how precisely the mean is known. It is a 95% confidence band that takes the "
-        "clusters as given, so a gap between two such bands does not prove that the groups are distinct."
-    )
-    yield text(
-        "p",
-        f"Only the {len(drawn)} largest clusters are drawn. "
-        * (len(drawn) < len(clusters))
-        + f"Below, thin lines are {f'a sample of up to {most} of ' * sampled}a cluster's curves, and the "
-        "black line is its mean, drawn where the cluster has points. The pale coloured band is meant to "
-        "hold 95% of the cluster's points." + confidence * bool(drawn[0].confidence),
-    )
-    yield figure(
-        partial(cluster_figures.draw_clusters, result=result), "Each cluster's curves, mean and bands"
-    )
-
-
-def _cluster_table(result: Result) -> Html:
-    rows = [
-        (
-            each.label,
-            f"{each.size:,}",
-            f"{each.size / max(result.n_fitted, 1):.1%}",
-            f"{each.mean_probability:.3f}" if each.stability is None else f"{each.stability:.2f}",
-            _rounded(each.variance**0.5),
-            f"{each.outliers:,}",
-        )
-        for each in result.clusters
-    ]
-    title, meaning = (
-        ("Stability", "the share of fits that gave a curve the same cluster, averaged over the cluster")
-        if result.verdict
-        else (
-            "Certainty",
-            "the average probability that a curve belongs to its cluster, if the clusters are right",
-        )
-    )
-    listing = table(("Cluster", "Curves", "Share", title, "Spread", "Outliers"), rows)
-    key = text("p", f"{title} is {meaning}. Spread is how far a point typically lies from the mean.")
-    both = markup.group("div", [listing, key])
-    return both if len(rows) <= _UNFOLDED_ROWS else folded(f"Table of the {len(rows):,} clusters", both)
-
-
 def _uncertain(result: Result) -> Iterator[Html]:
-    if not result.uncertain:
+    if not result.channels[0].uncertain:
         return
     yield text("h2", "The least certain curves")
     if result.verdict:
@@ -136,35 +98,61 @@ def _uncertain(result: Result) -> Iterator[Html]:
             f"The file stability.{result.summary.format} has each curve's stability, which is the better "
             "guide. The probabilities here take the clusters as given, so they tend to be too sure.",
         )
-    curves = [curve for curve in result.uncertain if curve.probability < _CERTAIN]
-    if not curves:
+    curves = [
+        [each for each in channel.uncertain if each.probability < _CERTAIN] for channel in result.channels
+    ]
+    if not curves[0]:
         yield text("p", f"Every curve belongs to its cluster with a probability of {_CERTAIN} or more.")
         return
-    yield text(
-        "p",
-        "A curve with a low probability could belong to another cluster. Each is drawn in black over its "
-        "cluster's mean and band, with the nearest other mean dashed.",
-    )
-    yield from _singles(result, curves, with_rivals=True)
+    opening = "A curve with a low probability could belong to another cluster."
+    yield text("p", " ".join([opening, *_singles_key(result, doubted=True)]))
+    yield from _singles(result, curves, doubted=True)
 
 
 def _outlying(result: Result) -> Iterator[Html]:
-    if not result.outlying:
+    if not result.channels[0].outlying:
         return
     yield text("h2", "The most outlying curves")
-    yield text(
-        "p",
-        "The curves that fit their own cluster worst, in black. A curve can be unusual in shape and still "
-        f"lie inside the band. An outlier has a score above 1, and this result has {_outliers(result)}.",
-    )
-    yield from _singles(result, result.outlying, with_rivals=False)
+    sentences = [
+        "The curves that fit their own cluster worst.",
+        *_singles_key(result, doubted=False),
+        *["A curve can be unusual in shape and still lie inside the band."]
+        * (result.summary.match != "pattern" and result.summary.family != "binary"),
+        f"An outlier has a score above 1, and this result has {_outliers(result)}.",
+    ]
+    yield text("p", " ".join(sentences))
+    yield from _singles(result, [channel.outlying for channel in result.channels], doubted=False)
 
 
-def _singles(result: Result, curves: Sequence[Curve], with_rivals: bool) -> Iterator[Html]:
-    draw = partial(cluster_figures.draw_singles, result=result, curves=curves, with_rivals=with_rivals)
+def _singles_key(result: Result, doubted: bool) -> Iterator[str]:
+    match, with_rivals = result.summary.match, doubted and single_figures.has_rivals(result)
+    beside = "most typical curve" if match == "pattern" else "mean and band"
+    rival = ", with the nearest other mean dashed" * with_rivals
+    yield f"Each is drawn in black{', aligned,' * (match == 'shift')} over its cluster's {beside}{rival}."
+    if len(result.channels) == 1:
+        return
+    if match == "pattern":
+        yield "Of its channels, the one that separates the clusters best is shown."
+    else:
+        reason = "speaks most for that other cluster" if with_rivals else "is farthest from the mean"
+        yield f"Of its channels, the one that {reason} is shown."
+
+
+def _singles(result: Result, curves: Sequence[Sequence[Curve]], doubted: bool) -> Iterator[Html]:
+    draw = partial(single_figures.draw_singles, result=result, curves=curves, doubted=doubted)
     yield figure(draw, "The curves of the next table, each beside its cluster")
-    rows = [(c.id, str(c.cluster), f"{c.probability:.3f}", f"{c.outlier_score:,.3f}") for c in curves]
-    yield table(("Curve", "Cluster", "Probability", "Outlier score"), rows)
+    is_shifted, axes = result.summary.match == "shift", result.channels[0].axes
+    rows = [
+        (
+            each.id,
+            str(each.cluster),
+            f"{each.probability:.3f}",
+            f"{each.outlier_score:,.3f}",
+            *[length(each.shift, axes)] * is_shifted,
+        )
+        for each in curves[0]
+    ]
+    yield table(("Curve", "Cluster", "Probability", "Outlier score", *["Shift"] * is_shifted), rows)
 
 
 def _iterations(result: Result) -> Iterator[Html]:
@@ -188,7 +176,7 @@ def _run(result: Result) -> Iterator[Html]:
         f"robustem {summary.version}, method {summary.method}, noise model {summary.noise}",
         *summary.notes,
         f"log-likelihood {summary.log_likelihood:,.1f}; BIC {summary.bic:,.1f} and ICL {summary.icl:,.1f} "
-        "(for these two, lower is better)",
+        "(for these two, lower is better)" + _LIKELIHOOD_OF.get(summary.match, ""),
     ]
     if len(result.clusters) > 1:
         facts.append(f"relative entropy {summary.relative_entropy:.3f} (1 means that every label is certain)")
@@ -197,8 +185,3 @@ def _run(result: Result) -> Iterator[Html]:
 
 def _outliers(result: Result) -> str:
     return counted(result.summary.n_outliers, "outlier") if result.summary.n_outliers else "no outliers"
-
-
-def _rounded(value: float) -> str:
-    """Three digits, without the exponent that `g` would give to thousands."""
-    return f"{float(f'{value:.3g}'):,.9g}"

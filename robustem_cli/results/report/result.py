@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from robustem_cli.core.array_types import Floats, Integers
 from robustem_cli.core.curves import Axes
 
@@ -24,6 +26,8 @@ class Summary:
     icl: float
     relative_entropy: float
     method: str
+    match: str  # the one used, so never "auto"
+    family: str
     transform: str
     normalize: str
     seed: int
@@ -50,13 +54,38 @@ class Basis:
 
 
 @dataclass(frozen=True)
+class Fourier:
+    harmonics: int
+    period: float
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """One of the matches that --match auto tried."""
+
+    match: str
+    n_clusters: int
+    stability: float | None  # None without refits
+    support: float
+
+
+@dataclass(frozen=True)
+class Comparison:
+    reason: str
+    candidates: list[Candidate]
+
+
+@dataclass(frozen=True)
 class Curve:
+    """Its points in one channel, which may be none."""
+
     id: str
     cluster: int
     probability: float
     outlier_score: float
     x: Floats
     y: Floats
+    shift: float = 0.0  # in the units of x as it is held
 
 
 @dataclass(frozen=True)
@@ -69,11 +98,23 @@ class Mean:
     def label(self) -> str:
         return str(self.number)
 
+    def at(self, x: Floats) -> Floats:
+        """Straight across the stretches without support."""
+        seen = ~np.isnan(self.mean)
+        return np.asarray(np.interp(x, self.x[seen], self.mean[seen]))
+
+    @property
+    def is_seen(self) -> bool:
+        """All curves of a cluster may lack a channel."""
+        return not np.isnan(self.mean).all()
+
 
 @dataclass(frozen=True)
 class Cluster(Mean):
+    """As one channel shows it."""
+
     size: int
-    variance: float
+    variance: float | None  # None with several channels
     mean_probability: float
     outliers: int
     stability: float | None
@@ -81,6 +122,16 @@ class Cluster(Mean):
     upper: Floats
     confidence: tuple[Floats, Floats] | None  # the band for the mean, which early results lack
     members: list[Curve]  # a sample of them
+    typical: list[Curve]  # most typical first; only with --match pattern
+
+    @property
+    def has_band(self) -> bool:
+        """Yes/no curves without levels of their own all have the mean's probability."""
+        return not np.allclose(self.lower, self.upper, rtol=1e-9, atol=0, equal_nan=True)
+
+    @property
+    def name(self) -> str:
+        return f"Cluster {self.number}, n = {self.size:,}"
 
 
 @dataclass(frozen=True)
@@ -98,8 +149,26 @@ class RivalMean(Mean):
 class Rival:
     """The next best number of clusters."""
 
-    means: list[RivalMean]
+    letters: list[str]
     overlap: Integers  # (the result's K, its K) curves of the search's sample
+
+
+@dataclass(frozen=True)
+class Channel:
+    """Every channel lists the same clusters and the same doubtful curves, in the same order."""
+
+    axes: Axes  # its name is that of y
+    basis: Basis | Fourier
+    separation: float | None  # None for the only one, like the variance
+    variance: float | None
+    clusters: list[Cluster]  # by number, so the largest come first
+    rival_means: list[RivalMean]
+    uncertain: list[Curve]  # least certain first
+    outlying: list[Curve]  # most outlying first
+
+    @property
+    def x(self) -> Floats:
+        return self.clusters[0].x
 
 
 @dataclass(frozen=True)
@@ -125,22 +194,28 @@ class Trial:
 @dataclass(frozen=True)
 class Result:
     summary: Summary
-    axes: Axes
-    basis: Basis
+    channels: list[Channel]  # by falling separation
     k_range: tuple[int, int | None] | None  # from -k
-    clusters: list[Cluster]  # by number, so the largest come first
-    uncertain: list[Curve]  # least certain first
-    outlying: list[Curve]  # most outlying first
     trace: list[Iteration]
     trials: list[Trial]  # by rising K
     asked_for_refits: bool
     votes: dict[int, float]  # the share of refits by rising K, for those that got any
     verdict: Verdict | None
     rival: Rival | None
+    comparison: Comparison | None
+
+    @property
+    def clusters(self) -> list[Cluster]:
+        """For what is the same in all channels."""
+        return self.channels[0].clusters
 
     @property
     def n_fitted(self) -> int:
         return self.summary.n_curves - self.summary.n_unused
+
+    @property
+    def by_nearest_mean(self) -> bool:
+        return self.trace[-1].phase == "nearest"
 
     @property
     def k_was_fixed(self) -> bool:

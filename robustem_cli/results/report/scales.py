@@ -1,6 +1,6 @@
 """Ranges of y that show the bulk of the curves, however far a few of them stray."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +11,8 @@ from robustem_cli.results.report.result import Cluster
 _BULK = 0.5
 # To take in another cluster, the scale grows by up to this many times its height on either side.
 _REACH = 10
+# A share of an axis that keeps lines and labels off the frame.
+MARGIN = 0.05
 # A cluster that fills less of the common scale than this would be drawn as a flat line.
 _FLAT = 0.05
 
@@ -31,6 +33,11 @@ class Range(NamedTuple):
         return self.low <= other.low and other.high <= self.high
 
 
+PROBABILITIES = Range(0, 1)
+# The dots for no and yes lie in strips below and above those, where they hide no probability.
+OUTCOMES = PROBABILITIES.widened(0.1)
+
+
 def range_of(values: Iterable[Iterable[float]]) -> Range:
     joined = np.concatenate([np.fromiter(each, float) for each in values])
     return Range(float(np.nanmin(joined)), float(np.nanmax(joined)))
@@ -47,15 +54,23 @@ def cluster_range(cluster: Cluster) -> Range:
 
 def near_the_bulk(clusters: Sequence[Cluster]) -> list[Cluster]:
     """All but the clusters that would squeeze the rest into a line."""
-    ranges, shares = [cluster_range(each) for each in clusters], np.cumsum([each.size for each in clusters])
-    fence = range_of(ranges[: np.searchsorted(shares, _BULK * shares[-1]) + 1]).widened(_REACH)
+    ranges = [cluster_range(each) for each in clusters]
+    fence = _fence(clusters, ranges)
     return [cluster for cluster, own in zip(clusters, ranges, strict=True) if fence.holds(own)]
 
 
-def panel_ranges(clusters: Sequence[Cluster]) -> tuple[Range, list[Range]]:
+def panel_ranges(
+    clusters: Sequence[Cluster], range_for: Callable[[Cluster], Range]
+) -> tuple[Range, list[Range]]:
     """The common scale, and each cluster's: the common one wherever that shows it well."""
-    common = range_of(map(cluster_range, near_the_bulk(clusters)))
+    ranges = [range_for(each) for each in clusters]
+    fence = _fence(clusters, ranges)
+    common = range_of(own for own in ranges if fence.holds(own))
     return common, [
-        common if common.holds(own) and own.height >= _FLAT * common.height else own
-        for own in map(cluster_range, clusters)
+        common if common.holds(own) and own.height >= _FLAT * common.height else own for own in ranges
     ]
+
+
+def _fence(clusters: Sequence[Cluster], ranges: Sequence[Range]) -> Range:
+    shares = np.cumsum([each.size for each in clusters])
+    return range_of(ranges[: np.searchsorted(shares, _BULK * shares[-1]) + 1]).widened(_REACH)

@@ -1,6 +1,6 @@
 """A table of a result folder, checked column by column as it is read."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from copy import copy
 from dataclasses import fields
@@ -11,10 +11,10 @@ from typing import Any, Self, TypeVar
 import numpy as np
 import pyarrow as pa
 
-from robustem_cli.core.array_types import Floats
+from robustem_cli.core.array_types import Floats, Integers
 from robustem_cli.core.arrow import from_mask
 from robustem_cli.core.curves import Axes
-from robustem_cli.core.errors import RobustemError
+from robustem_cli.core.errors import RobustemError, show
 from robustem_cli.results.report.result import Iteration, Trial
 from robustem_cli.results.table_files import read_table
 
@@ -74,6 +74,15 @@ class StoredTable:
                 return np.array([_seconds(text) for text in column.cast(pa.string()).to_pylist()])
             microseconds = column.cast(pa.timestamp("us", axes.timezone)).cast(pa.int64())
             return np.array([count / 1e6 for count in microseconds.to_pylist()])
+
+    def channels(self, names: Sequence[str | None]) -> Integers:
+        """Each row's place among these channels. An only channel has no name, and no column."""
+        if names == [None]:
+            return np.zeros(len(self._rows), np.int64)
+        places, cells = {name: place for place, name in enumerate(names)}, self.texts("channel")
+        if unknown := [cell for cell in cells if cell not in places]:
+            raise self.damaged(f"it has the channel {show(unknown[0])}, which the summary lacks")
+        return np.array([places[cell] for cell in cells])
 
     def records(self, record: type[Record]) -> list[Record]:
         def values(name: str, kind: object) -> list[Any]:

@@ -13,43 +13,16 @@ from robustem_cli.core.array_types import Floats
 from robustem_cli.core.curves import Axes
 from robustem_cli.results.report import ticks
 from robustem_cli.results.report.canvas import INK, colour
-from robustem_cli.results.report.result import Cluster, Curve, Mean, Result
+from robustem_cli.results.report.result import Cluster, Curve, Mean
+from robustem_cli.results.report.scales import OUTCOMES
 
-# The room that a tick's label needs, in inches.
-_TICK_ROOM = 0.45
-# With fewer, round steps can leave an axis a single tick; more are clutter.
-_TICKS = (3, 9)
 # Up to this many points, a reader wants to see where a curve was measured.
 _FEW_POINTS = 30
 # The band for the curves is pale and in their colour. That for the mean is grey, which no cluster is.
 _PALE = 0.18
 _CONFIDENCE = to_rgba(INK, 0.3)
-
-
-def panel_grid(figure: FigureBase, result: Result, count: int, columns: int) -> list[Panel]:
-    """`count` panels over the fitted range of x, with x ticks under the last of each column."""
-    x = ticks.positions(result.clusters[0].x, result.axes)
-    rows, panels = -(-count // columns), []
-    grid = figure.add_gridspec(rows, columns)
-    for index in range(count):
-        panel = figure.add_subplot(grid[divmod(index, columns)])
-        margin = 0.02 * np.ptp(x) or 1
-        panel.set_xlim(x.min() - margin, x.max() + margin)
-        inches = panel.bbox.width / panel.figure.dpi
-        ticks.set_x_ticks(panel, result.axes, int(np.clip(inches / _TICK_ROOM, *_TICKS)))
-        panel.locator_params(axis="y", nbins=5 if columns > 3 else 8, steps=[1, 2, 5, 10])
-        if index + columns < count:
-            panel.tick_params(labelbottom=False)
-            panel.xaxis.get_offset_text().set_visible(False)
-        panels.append(panel)
-    x_title = ticks.x_title(result.clusters[0].x, result.axes)
-    y_title = ticks.y_title(result.axes, result.summary.normalize, result.summary.transform)
-    if count == 1:
-        panels[0].set(xlabel=x_title, ylabel=y_title)
-    else:
-        figure.supxlabel(x_title)
-        figure.supylabel(y_title, multialignment="center")
-    return panels
+# A dot costs as many bytes as so many points of a line.
+_DOT_COST = 6
 
 
 def outline(x: Floats, y: Floats, most: int) -> tuple[Floats, Floats]:
@@ -70,13 +43,31 @@ def draw_sample(panel: Panel, curves: Sequence[Curve], axes: Axes, ink: str, mos
         panel.plot(x, y, color=ink, alpha=alpha, linewidth=0.6, marker=_marker(x, 1), markersize=6)
 
 
-def draw_curve(panel: Panel, curve: Curve, axes: Axes, ink: str, most: int) -> None:
+def draw_outcomes(
+    panel: Panel, curves: Sequence[Curve], axes: Axes, ink: str, most: int, size: float = 2.5
+) -> None:
+    """Yes and no as dots, since a line between them would only zigzag. Each curve has a lane of its own."""
+    for lane, curve in zip(np.linspace(0, -OUTCOMES.low, len(curves)), curves, strict=True):
+        x, y = _thinned(most // _DOT_COST + 1, ticks.positions(curve.x, axes), curve.y)
+        panel.plot(
+            x, np.where(y, 1 + lane, -lane), "o", color=ink, alpha=0.7, markersize=size, markeredgewidth=0
+        )
+
+
+def draw_remarks(panel: Panel, remarks: Sequence[str]) -> None:
+    if remarks:
+        box = {"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 1}
+        text = "\n".join(remarks)
+        panel.text(0.03, 0.98, text, transform=panel.transAxes, va="top", fontsize=7.5, bbox=box, zorder=5)
+
+
+def draw_curve(panel: Panel, curve: Curve, axes: Axes, ink: str, most: int, width: float) -> None:
     x, y = outline(ticks.positions(curve.x, axes), curve.y, most)
     panel.plot(
         x,
         y,
         color=ink,
-        linewidth=0.8,
+        linewidth=width,
         marker=_marker(x, _FEW_POINTS),
         markersize=7 if len(x) == 1 else 3.5,
         zorder=4,
@@ -97,7 +88,7 @@ def draw_band(panel: Panel, cluster: Cluster, axes: Axes, most: int, edged: bool
     """Edges keep a band visible under many curves of its own colour."""
     x, lower, upper = _thinned(most, ticks.positions(cluster.x, axes), cluster.lower, cluster.upper)
     _shade(panel, x, lower, upper, to_rgba(colour(cluster.number), _PALE), zorder=1)
-    if edged:
+    if edged and cluster.has_band:
         panel.plot(x, lower, x, upper, color=INK, linewidth=0.6, linestyle=":", zorder=3)
 
 
@@ -108,12 +99,13 @@ def draw_confidence(panel: Panel, cluster: Cluster, axes: Axes, most: int) -> No
         _shade(panel, x, lower, upper, _CONFIDENCE, zorder=2.5)
 
 
-def explain_bands(figure: FigureBase, cluster: Cluster) -> None:
+def explain_bands(figure: FigureBase, cluster: Cluster, family: str) -> None:
     """A legend above the panels, in this cluster's colour."""
+    held = f"band for 95% of the curves' {'probabilities' if family == 'binary' else 'points'}"
     entries = [
         Line2D([], [], color=INK, label="mean"),
         *[Patch(facecolor=_CONFIDENCE, label="95% confidence band of the mean")] * bool(cluster.confidence),
-        Patch(facecolor=to_rgba(colour(cluster.number), _PALE), label="band for 95% of the curves' points"),
+        *[Patch(facecolor=to_rgba(colour(cluster.number), _PALE), label=held)] * cluster.has_band,
     ]
     figure.legend(handles=entries, loc="outside upper right", ncols=len(entries), fontsize=8)
 

@@ -11,6 +11,7 @@ from matplotlib.axes import Axes as Panel
 from robustem_cli.core.array_types import Floats
 from robustem_cli.core.clock import DAY, clock_text
 from robustem_cli.core.curves import Axes
+from robustem_cli.results.report.result import Summary
 
 # The round steps of a clock, in seconds.
 _CLOCK_STEPS = (1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10800, 21600, 43200, DAY)
@@ -52,12 +53,12 @@ def x_title(x: Floats, axes: Axes) -> str:
     return f"{name} ({', '.join(filter(None, (period, axes.timezone)))})"
 
 
-def y_title(axes: Axes, normalize: str, transform: str = "none") -> str:
-    how = _NORMALISED.get(normalize)
-    name = one_line(axes.y_name, _LONGEST_NAME)
-    return {"log": f"log({name})", "log1p": f"log(1 + {name})"}.get(transform, name) + (
-        f"\n({how})" if how else ""
-    )
+def y_title(axes: Axes, summary: Summary, longest: int = _LONGEST_NAME) -> str:
+    how, name = _NORMALISED.get(summary.normalize), one_line(axes.y_name, longest)
+    if summary.family == "binary":
+        return f"{name} (probability of 1 or yes)"
+    name = {"log": f"log({name})", "log1p": f"log(1 + {name})"}.get(summary.transform, name)
+    return f"{name}\n({how})" if how else name
 
 
 def positions(x: Floats, axes: Axes) -> Floats:

@@ -1,0 +1,106 @@
+"""The sentences of the methods paragraph that describe the model."""
+
+from collections.abc import Iterator
+
+from robustem_cli.core.errors import counted
+from robustem_cli.results.report.result import Basis, Fourier, Result
+from robustem_cli.results.report.wording import length
+
+PATTERN_REFERENCE = (
+    "Dempster, A., Schmidt, D. F. and Webb, G. I. (2021). MiniRocket: A very fast (almost) deterministic "
+    "transform for time series classification."
+)
+_SHIFTS = (
+    "Each curve's shift along x{shared} was estimated from a mixture of up to 16 shifted templates, learnt "
+    "by classification EM with a normal prior on the shifts, whose spread was estimated too."
+)
+_PATTERNS = (
+    "Each {unit} was described by the shares of the outputs of random dilated convolution kernels that lay "
+    "above thresholds, after MiniRocket (Dempster, Schmidt and Webb, 2021). These features were standardised "
+    "and reduced to their principal components."
+)
+_NOISES = {
+    "white": "independent noise with a variance per cluster",
+    "shared": "smooth random effects and independent noise, with one covariance for all clusters",
+    "per-cluster": "smooth random effects and independent noise, with a covariance per cluster",
+}
+# Features are no curve, so nothing about them is smooth.
+_FEATURE_NOISES = {
+    "white": "independent, with a variance per cluster",
+    "shared": "correlated, with one covariance for all clusters",
+    "per-cluster": "correlated, with a covariance per cluster",
+}
+# The regression, and what is linear in its basis.
+_REGRESSIONS = {
+    "gaussian": ("regressions", "mean"),
+    "poisson": ("Poisson regressions with a log link", "log rate"),
+    "binary": ("logistic regressions", "log odds"),
+}
+# Enough for a period such as 365.25 days.
+_PERIOD_DIGITS = 6
+
+
+def model_sentences(result: Result) -> Iterator[str]:
+    summary, several = result.summary, len(result.channels) > 1
+    mixed = "mixed into at most 40 joint directions"
+    if summary.match == "pattern":
+        yield _PATTERNS.format(unit="channel of a curve" if several else "curve")
+        if several:
+            yield f"The channels' components were {mixed}."
+        yield "The model was a mixture of distributions on these."
+    else:
+        if summary.match == "shift":
+            yield _SHIFTS.format(shared=", one for all its channels," * several)
+        regressions, linear = _REGRESSIONS[summary.family]
+        fitted = " fitted to the aligned curves" * (summary.match == "shift")
+        each = " in each channel" * several
+        mean = f"each cluster's {linear}{each} being {_form(result)}"
+        yield f"The model was a mixture of {regressions}{fitted}, {mean}."
+        if several:
+            yield f"Each channel was projected on its own basis, and the projections were {mixed}."
+    if not result.by_nearest_mean:
+        yield from _deviations(result) if summary.family == "gaussian" else _levels(result)
+    if summary.match == "pattern":
+        yield f"For display only, each cluster's pointwise mean was fitted as {_form(result)}."
+
+
+def _form(result: Result) -> str:
+    """The channels' bases are of one kind, but each has a size of its own."""
+    bases, axes = [each.basis for each in result.channels], result.channels[0].axes
+    if cycles := [each for each in bases if isinstance(each, Fourier)]:
+        periods = sorted({each.period for each in cycles})
+        period = " to ".join(length(each, axes, _PERIOD_DIGITS) for each in sorted({periods[0], periods[-1]}))
+        harmonics = _span([each.harmonics for each in cycles], "harmonic")
+        return f"a Fourier series with {harmonics} and a period of {period}"
+    pieces = [each for each in bases if isinstance(each, Basis)]
+    kind = {"bspline": "B-spline"}.get(pieces[0].kind, pieces[0].kind)
+    knots = f" with {_span([each.n_knots for each in pieces], 'interior knot')}" * (kind != "polynomial")
+    return f"a {kind} of degree {_span([each.degree for each in pieces])}{knots}"
+
+
+def _span(counts: list[int], noun: str = "") -> str:
+    low, high = min(counts), max(counts)
+    return f"{low:,} to " * (low < high) + (counted(high, noun) if noun else str(high))
+
+
+def _deviations(result: Result) -> Iterator[str]:
+    summary = result.summary
+    noise, words = (
+        summary.noise.removesuffix("-t"),
+        _FEATURE_NOISES if summary.match == "pattern" else _NOISES,
+    )
+    tails = "Gaussian" if noise == summary.noise else "heavy-tailed (Student's t)"
+    yield f"Deviations from the mean were modelled as {words.get(noise, noise)}, and as {tails}."
+
+
+def _levels(result: Result) -> Iterator[str]:
+    terms = result.summary.noise.split("-")
+    if "level" in terms:
+        yield (
+            "Each curve had a normal random intercept, with one variance for all clusters, given which its "
+            "points were independent."
+        )
+    else:
+        yield "Within a cluster, a curve's points were independent."
+    if "dispersed" in terms:
+        yield "Overdispersion was allowed for by a quasi-likelihood (double Poisson)."
