@@ -12,6 +12,7 @@ from tests.helpers import run, simulated, write_wide
 STEP = Step(0, "finish", 2, -1.0, -1.0, 0.0, "white", 9)
 ROW = {"cluster": 1, "size": 9, "variance": 4.0, "mean_probability": 0.999, "outliers": 0, "stability": 0.614}
 SUMMARY = {"n_clusters": 1, "n_curves": 9, "sizes": [9], "noise": "white", "seconds": {"fit": 1.0}}
+SUMMARY |= {"match": "values", "match_comparison": None, "channel_details": []}
 
 
 def test_a_log_gets_a_line_per_refit_and_quiet_gets_none(tmp_path):
@@ -58,3 +59,33 @@ def test_without_refits_it_says_why(capsys, asked, remedy):
     progress.show_clusters(SUMMARY | {"verdict": None, "options": {"stability": asked}}, [ROW], [])
     shown = capsys.readouterr().err
     assert remedy in shown and "certainty" in shown and "0.999" in shown
+
+
+def closing_lines(capsys, row, **changed):
+    progress.show_clusters(SUMMARY | {"verdict": None, "options": {"stability": 0}} | changed, [row], [])
+    return [" ".join(line.split()) for line in capsys.readouterr().err.splitlines() if line]
+
+
+def test_channels_are_listed_by_separation_and_their_names_stay_text(capsys):
+    names = [*(f"idle{n}" for n in range(9)), "[red]a\x1b[2J"]
+    details = [
+        {"name": name, "separation": n / 10, "effects_variance": 5.0, "white_variance": 4.0}
+        for n, name in enumerate(names)
+    ]
+    lines = closing_lines(capsys, ROW | {"variance": None}, n_clusters=2, channel_details=details)
+    assert "of 10 channels" in lines[0] and "cluster curves share certainty outliers" in lines
+    first = lines.index("channel separation spread") + 2
+    assert lines[first : first + 2] == ["[red]a\\x1b[2J 90% 3", "idle8 80% 3"]
+    assert lines[first + 8] == "and 2 more, which separate less"
+
+
+@pytest.mark.parametrize(("stability", "shown"), [(0.5, " 0.50"), (None, "")])
+def test_the_matches_that_auto_tried_are_listed_with_its_reason(capsys, stability, shown):
+    candidates = [
+        {"match": match, "n_clusters": count, "stability": stability, "support": 1 / count}
+        for match, count in (("values", 10), ("shift", 1))
+    ]
+    comparison = {"reason": "Shifts explain most.", "candidates": candidates}
+    lines = closing_lines(capsys, ROW, match="shift", match_comparison=comparison)
+    assert "matched by shift" in lines[0]
+    assert lines[-3:] == [f"values 10{shown} 0.10", f"shift (chosen) 1{shown} 1.00", "Shifts explain most."]
