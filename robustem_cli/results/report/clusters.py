@@ -26,7 +26,7 @@ def clusters_section(result: Result) -> Iterator[Html]:
         yield text(
             "p",
             "These are real curves: those whose local shapes are most like the rest of their cluster. "
-            "Compare the shapes, not where they lie along x, nor their level.",
+            "Compare the shapes, not where they lie along x, nor their level." + _room(result),
         )
         draw = partial(cluster_figures.draw_typical, result=result)
         yield figure(draw, "The most typical curves of each cluster")
@@ -47,7 +47,7 @@ def clusters_section(result: Result) -> Iterator[Html]:
         yield _cluster_table(result)
     if result.summary.match == "shift":
         yield text("p", " ".join(_shifts(result)))
-    yield text("p", " ".join(_key(result)))
+    yield text("p", " ".join(_key(result)) + _room(result))
     yield figure(
         partial(cluster_figures.draw_clusters, result=result), "Each cluster's curves, mean and bands"
     )
@@ -67,12 +67,15 @@ def _shifts(result: Result) -> Iterator[str]:
     )
 
 
+def _room(result: Result) -> str:
+    count, total = cluster_figures.drawn_channels(result), len(result.channels)
+    return f" This figure has room for the first {count} of the {total:,} channels." * (count < total)
+
+
 def _key(result: Result) -> Iterator[str]:
     drawn, family = result.clusters[:MOST_DRAWN], result.summary.family
     if len(drawn) < len(result.clusters):
         yield f"Only the {len(drawn)} largest clusters are drawn."
-    if (count := cluster_figures.drawn_channels(result)) < len(result.channels):
-        yield f"There is room here for the first {count} of the {len(result.channels):,} channels."
     sampled = any(len(cluster.members) < cluster.size for cluster in drawn)
     most = max(len(cluster.members) for cluster in drawn)
     marks = "dots are the 1s (top) and 0s (bottom) of" if family == "binary" else "thin lines are"

@@ -65,7 +65,10 @@ def panel_grid(
 
 def channel_title(channel: Channel, summary: Summary) -> str:
     """For beside a panel. An only channel is named once for all panels."""
-    return "" if channel.separation is None else ticks.y_title(channel.axes, summary, LONGEST_NAME)
+    if channel.separation is None:
+        return ""
+    # An array's channels have only numbers, which could be taken for ticks or clusters.
+    return "channel " * channel.axes.y_name.isdigit() + ticks.y_title(channel.axes, summary, LONGEST_NAME)
 
 
 def _x_range(channel: Channel, whole: Range) -> Range:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from robustem_cli.core.errors import counted
 from robustem_cli.engine.stability.refits import REFIT_CURVES, SHARE
 from robustem_cli.results.report.markup import Html, group, text
-from robustem_cli.results.report.model_words import PATTERN_REFERENCE, model_sentences
+from robustem_cli.results.report.model_words import PATTERN_REFERENCE, display_sentences, model_sentences
 from robustem_cli.results.report.result import Result
 from robustem_cli.results.report.wording import joined
 
@@ -118,6 +118,7 @@ def _outcome(result: Result) -> Iterator[str]:
             yield f"K = {count} was chosen by {result.votes.get(count, 0):.0%} of the refits{second}."
         if result.verdict.kind == "continuum":
             yield "No gap separated the clusters, so they summarise a continuum."
+    yield from display_sentences(result)
     if result.clusters[0].confidence:
         given = "the clusters and the shifts" if summary.match == "shift" else "the clusters"
         yield f"The 95% confidence bands of the means are pointwise and conditional on {given}."

@@ -60,7 +60,10 @@ def model_sentences(result: Result) -> Iterator[str]:
             yield f"Each channel was projected on its own basis, and the projections were {mixed}."
     if not result.by_nearest_mean:
         yield from _deviations(result) if summary.family == "gaussian" else _levels(result)
-    if summary.match == "pattern":
+
+
+def display_sentences(result: Result) -> Iterator[str]:
+    if result.summary.match == "pattern":
         yield f"For display only, each cluster's pointwise mean was fitted as {_form(result)}."
 
 
