@@ -86,7 +86,7 @@ def fit_mixture(
     # The sample's order is canonical, so with all curves in it not even rounding depends on the input's.
     curves = sample if sample.n_curves == n else curves
     trace = Trace(on_step, list(resumed.steps if resumed else ()), on_refit)
-    state = resumed or _search(sample, settings, n, trace, spread)
+    state = resumed or search_sample(sample, settings, n, trace, spread)
     finishing = replace(settings, min_size=_min_size(settings, n))
 
     def advance(run: Run) -> None:
@@ -105,7 +105,7 @@ def fit_mixture(
             and (grouped := _outlier_groups(tally, run.mixture, n, finishing.min_size or 1))
         ):
             enlarged = Sample.of([*sample.blocks, *grouped])
-            state = replace(_search(enlarged, settings, n, trace, spread, run.mixture), may_found=False)
+            state = replace(search_sample(enlarged, settings, n, trace, spread, run.mixture), may_found=False)
         elif tally.sizes.min() < (finishing.min_size or 0) and run.mixture.n_clusters > settings.fewest:
             kept = np.delete(np.arange(run.mixture.n_clusters), tally.sizes.argmin())
             state = replace(state, run=Run(run.mixture.take(kept)), final=False)
@@ -127,7 +127,7 @@ def fit_mixture(
     )
 
 
-def _search(
+def search_sample(
     sample: Sample, settings: Settings, n: int, trace: Trace, spread: Mapper, start: Mixture | None = None
 ) -> State:
     """The method's search and its refits. `n` counts all curves, in the sample or not."""
@@ -153,7 +153,7 @@ def _search(
     # With every curve in the sample, the paper's result is final.
     final = settings.method == "paper" and sample.n_curves == n
     run = Run(choice.mixture, move=move if final else math.inf)
-    return State(run, choice.evidence, (), may_found, final, choice.is_adequate, ensemble)
+    return State(run, choice.evidence, tuple(trace.steps), may_found, final, choice.is_adequate, ensemble)
 
 
 def _again(settings: Settings, n: int, may_be_adequate: bool, sample: Sample) -> Mixture | None:

@@ -21,6 +21,8 @@ from robustem_cli.reduction.reducer import Reducer
 # Principal components, as many as one channel has smooth directions; and at most as many again that
 # separate groups.
 _COMPONENTS = 20
+# Fewer do where they hold this share of the variance, as for sparse curves, on which each one costs most.
+_VARIANCE_KEPT = 0.99
 # Curves that decide them.
 _ANALYSED = 1500
 # A channel's noise counts as at least this share of its variance, or a smooth one would drown the rest.
@@ -39,7 +41,9 @@ def plan_channels(reducers: Sequence[Reducer], sample: RaggedCurves) -> Channels
     joint = np.hstack([each / np.sqrt(total) for each, total in zip(scores, totals, strict=True)])
     sizes = np.linalg.norm(joint, axis=1, keepdims=True)
     joint /= np.maximum(sizes / (_WILD * np.median(sizes) or 1), 1)
-    directions = np.linalg.eigh(joint.T @ joint)[1][:, ::-1][:, :_COMPONENTS]
+    variances, axes = np.linalg.eigh(joint.T @ joint)
+    count = 1 + int(np.searchsorted(np.cumsum(variances[::-1]), _VARIANCE_KEPT * variances.sum()))
+    directions = axes[:, ::-1][:, : min(count, _COMPONENTS)]
     ends = np.cumsum([each.shape[1] for each in scores])
     for end, found in zip(ends, gaps, strict=True):
         padded = np.pad(found, [(0, 0), (end - found.shape[1], ends[-1] - end)])

@@ -15,6 +15,7 @@ from robustem_cli.engine.model.blocks import Block
 from robustem_cli.engine.model.grid import GridBlock
 from robustem_cli.reduction import points
 from robustem_cli.reduction.projection import GRID_ROWS
+from robustem_cli.reduction.spacing import usual_step
 
 TAPS = 9
 _DILATIONS = 8
@@ -154,10 +155,8 @@ def plan_patterns(sample: RaggedCurves, seed: int) -> Patterns:
 
 
 def _drawn_kernels(sample: RaggedCurves, rng: np.random.Generator) -> Kernels:
-    gaps = np.diff(sample.x)[np.diff(points.owners(sample)) == 0]
-    step = float(np.median(gaps[gaps > 0])) if (gaps > 0).any() else 1.0
     spans = sample.x[sample.offsets[1:] - 1] - sample.x[sample.offsets[:-1]]
-    step = max(step, float(spans.max()) / _MOST_STEPS)
+    step = max(usual_step(sample) or 1.0, float(spans.max()) / _MOST_STEPS)
     widest = max(float(np.median(spans)) / step / (TAPS - 1), 1)
     dilations = np.geomspace(1, widest, _DILATIONS).astype(np.intp)
     weights = rng.standard_normal((_DILATIONS, _KERNELS, TAPS))

@@ -1,15 +1,36 @@
 """How a fit begins: with the --match that was asked for, or with the best supported of the three."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
-from robustem_cli.engine.driver import State
+import numpy as np
+
+from robustem_cli.core.array_types import Floats, Integers
+from robustem_cli.core.errors import RobustemError
+from robustem_cli.engine.driver import State, fit_mixture, search_sample
+from robustem_cli.engine.em.candidate import assess
+from robustem_cli.engine.em.control import Trace
 from robustem_cli.engine.em.population import Mapper
+from robustem_cli.engine.stability.votes import Jury
+from robustem_cli.reduction import points
 from robustem_cli.reduction.planning import Plan
 from robustem_cli.reduction.shards import Reduction
 from robustem_cli.workflow.matching import reduction_for
 from robustem_cli.workflow.messages import Messages
-from robustem_cli.workflow.planning import Problem
+from robustem_cli.workflow.planning import Problem, prepare
+
+# From the simplest.
+_MATCHES = ("values", "shift", "pattern")
+# With this stability the refits are unanimous, and no other match could be firmer.
+_UNANIMOUS = 0.99
+# Supports this close are a tie.
+_TIE = 0.005
+# Nearest neighbours of a curve: few enough for a small cluster to hold them. So many curves are asked.
+_NEIGHBOURS = 5
+_ASKED = 1500
+# One cluster describes the curves only if their mean has this share of their variation along x. Below it
+# they may differ in every way but their values, as noise of two colours does.
+_SHARED = 0.05
 
 
 @dataclass(frozen=True)
@@ -20,5 +41,119 @@ class Start:
     comparison: dict[str, Any] | None = None
 
 
+@dataclass(frozen=True)
+class _Tried:
+    start: Start
+    labels: Integers  # of the problem's curves
+    coordinates: Floats
+    stability: float | None
+    is_adequate: bool
+
+    @property
+    def match(self) -> str:
+        return self.start.reduction.match
+
+    @property
+    def n_clusters(self) -> int:
+        return len(np.unique(self.labels))
+
+
 def start(problem: Problem, messages: Messages, parallel: Mapper, spread: Mapper) -> Start:
-    return Start(*reduction_for(problem, problem.options.match))
+    if problem.options.match != "auto":
+        return Start(*reduction_for(problem, problem.options.match))
+    tried = []
+    for match in _MATCHES:
+        messages.on_note(f"trying --match {match}")
+        try:
+            tried.append(_try(problem, match, messages, parallel, spread))
+        except RobustemError as error:
+            if not tried:
+                raise
+            messages.note(f"--match {match} was left out: {error}")
+    supports = _supports(tried)
+    chosen, reason = _choice(tried, supports, _shared_variation(problem) > _SHARED)
+    candidates = [
+        {"match": each.match, "n_clusters": each.n_clusters, "stability": each.stability, "support": support}
+        for each, support in zip(tried, supports, strict=True)
+    ]
+    return replace(chosen.start, comparison={"reason": reason, "candidates": candidates})
+
+
+def _try(problem: Problem, match: str, messages: Messages, parallel: Mapper, spread: Mapper) -> _Tried:
+    reduction, plans = reduction_for(problem, match)
+    prepared, trace = prepare(problem, reduction, parallel), Trace(messages.on_step, [], messages.on_refit)
+    sample, settings = prepared.sample, prepared.settings
+    state = search_sample(sample, settings, problem.survey.n_curves - problem.survey.n_empty, trace, spread)
+    if sample.n_curves < problem.survey.n_curves - problem.survey.n_empty:
+        settings = replace(settings, min_size=None)
+    outcome = fit_mixture(sample, sample, settings, resumed=state, spread=spread)
+    result, stability, order = assess(sample, outcome.mixture), None, np.argsort(prepared.rows)
+    if outcome.ensemble:
+        jury = Jury.of(sample, outcome.mixture, outcome.ensemble.refits)
+        stability = float(np.concatenate([jury.judge(block)[1] for block in sample.blocks]).mean())
+    return _Tried(
+        Start(reduction, plans, state),
+        result.labels[order],
+        result.coefficients[order],
+        stability,
+        state.is_adequate,
+    )
+
+
+def _choice(tried: list[_Tried], supports: list[float], has_shape: bool) -> tuple[_Tried, str]:
+    for each in tried[:-1]:
+        if each.n_clusters == 1:
+            found = "one group describes the curves well" * (each.is_adequate and has_shape)
+        elif each.is_adequate:
+            found = "the clusters stand well apart"
+        else:
+            found = "the clusters hold in every refit" * ((each.stability or 0) >= _UNANIMOUS)
+        if found:
+            return each, f"By {each.match}, {found}, so nothing less simple is needed."
+    [best, *tied] = [
+        each for each, support in zip(tried, supports, strict=True) if support >= max(supports) - _TIE
+    ]
+    if tied:
+        return (
+            best,
+            f"By {best.match}, the clusters are as well supported as by {tied[0].match}, and it is simpler.",
+        )
+    why = "are stable, and keep" if best.stability is not None else "keep"
+    return best, f"By {best.match}, the clusters are best supported: they {why} similar curves together."
+
+
+def _supports(tried: list[_Tried]) -> list[float]:
+    """How often a curve's neighbours under any match share its cluster, times its stability.
+
+    Both count from what chance gives, so that few clusters have no advantage, and one has a support of 0.
+    """
+    asked = slice(None, None, len(tried[0].labels) // _ASKED + 1)
+    neighbours = np.hstack([_nearest(each.coordinates[asked]) for each in tried])
+    supports = []
+    for each in tried:
+        labels, shares = each.labels[asked], np.bincount(each.labels) / len(each.labels)
+        together = _beyond(float((labels[neighbours] == labels[:, None]).mean()), float(shares @ shares))
+        supports.append(together * (1 if each.stability is None else _beyond(each.stability, shares.max())))
+    return supports
+
+
+def _beyond(share: float, chance: float) -> float:
+    return max(float((share - chance) / (1 - chance)), 0.0) if chance < 1 else 0.0
+
+
+def _nearest(coordinates: Floats) -> Integers:
+    distances = (coordinates**2).sum(1) - 2 * coordinates @ coordinates.T
+    np.fill_diagonal(distances, np.inf)
+    count = max(min(_NEIGHBOURS, len(distances) - 1), 1)
+    return np.argpartition(distances, count - 1, axis=1)[:, :count]
+
+
+def _shared_variation(problem: Problem) -> float:
+    """The mean's share of the curves' variation about their levels, in the channel where it is largest."""
+    shares = []
+    for each, curves in zip(problem.plans, points.channels(problem.curves, problem.n_channels), strict=True):
+        projection, (x, place) = each.projection, curves.distinct_x
+        mean = replace(curves, y=projection.scale * (projection.basis.evaluate(x) @ projection.centre)[place])
+        own, common = (float((points.normalized(one, "center").y ** 2).sum()) for one in (curves, mean))
+        shares.append(common / own if own else 1.0)
+    return max(shares)

@@ -21,7 +21,7 @@ from robustem_cli.fitted.mean_curves import MeanCurves
 from robustem_cli.reduction import points
 from robustem_cli.reduction.channels import Channels
 from robustem_cli.reduction.counts import CountReducer
-from robustem_cli.reduction.fixed_labels import fit_labelled
+from robustem_cli.reduction.fixed_labels import fit_labelled, within_range
 from robustem_cli.reduction.guards import guards_for
 from robustem_cli.reduction.projection import Projection
 from robustem_cli.reduction.resolution import mean_detail
@@ -82,6 +82,8 @@ def describe(
         order, sample = np.concatenate(rows), Sample.of(blocks)
         seen, own_labels = points.select(seen, order), labels[order]
         family, sums = fit_labelled(sample, own_labels, count, guards_for(projection, seen, sample))
+        if not sample.is_complete.all():
+            family = within_range(family, sums, projection, seen, own_labels)
         own = _gaussian_curves(problem, index, projection, family, seen, own_labels)
         channels.append(Channel(own, seen, own_labels, sums))
     return Description(tuple(channels), middles)

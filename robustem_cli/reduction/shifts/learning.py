@@ -22,8 +22,6 @@ _STEPS = 2
 _SETTLING = 3
 # Fewer curves than this would find their own noise in their template.
 _FEWEST_CURVES = 5
-# A principal component of noise passes its asymptotic edge by up to this factor, as cells share points.
-_SLACK = 1.5
 # Rounds of the power method. Only the signs of its scores are needed.
 _ROUNDS = 8
 # In cells: as good as no shift.
@@ -73,7 +71,7 @@ class _Learner:
         self.matches = Matches(np.zeros(n, np.intp), *np.zeros((3, n)))
 
     def learn(self, first_spread: float) -> Templates:
-        """From one template to as many as there are shapes."""
+        """From one template to more than there are likely to be shapes."""
         for splits in range(_SPLITS + 1):
             labels = self._halved() if splits else self.matches.templates
             if splits and labels.max() < len(np.unique(self.matches.templates)):
@@ -96,7 +94,7 @@ class _Learner:
         return templates
 
     def _likeliest_spread(self, spread: float) -> float:
-        """Empirical Bayes, with each curve's evidence on its lag taken as normal. `spread` gave the matches."""
+        """Empirical Bayes, taking each curve's evidence on its lag as normal. `spread` gave the matches."""
         variances = self.matches.variances
         precisions, pulls = np.maximum(1 / variances - 1 / spread**2, 0), self._centred()[1] / variances
         tried = np.geomspace(_LEAST_SPREAD, self.cells.reach, 60)[:, None]
@@ -111,7 +109,7 @@ class _Learner:
         return labels, np.clip(wrapped(lags, period), -self.cells.reach, self.cells.reach)
 
     def _halved(self) -> Integers:
-        """Each template's curves, divided along their first principal component if that is no noise."""
+        """Each template's curves, divided along their first principal component."""
         labels, lags = self._centred()
         placed = Placed.of(self.curves, self.cells, lags)
         deviations = placed.deviations(placed.means(labels)[labels]).reshape(len(labels), -1)
@@ -123,10 +121,7 @@ class _Learner:
             for _ in range(_ROUNDS):
                 scores = own @ (scores @ own)
                 scores /= max(np.linalg.norm(scores), _TINY)
-            # The largest eigenvalue of noise (Marchenko and Pastur), with each cell's own variance.
-            edge = _SLACK * (1 + math.sqrt(np.quantile((own**2).sum(0), 0.9))) ** 2
-            is_even = _FEWEST_CURVES <= (scores > 0).sum() <= len(rows) - _FEWEST_CURVES
-            if is_even and ((scores @ own) ** 2).sum() > edge:
+            if _FEWEST_CURVES <= (scores > 0).sum() <= len(rows) - _FEWEST_CURVES:
                 labels[rows[scores > 0]] = labels.max() + 1
         return labels
 
