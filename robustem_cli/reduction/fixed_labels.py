@@ -60,7 +60,7 @@ def within_range(
     covariances = family.mean_covariances(sums, np.maximum(np.bincount(labels, minlength=len(means)), 1))
     for cluster in np.unique(labels):
         seen = curves.x[own == cluster]
-        near = x[(x >= seen.min() - reach) & (x <= seen.max() + reach)]
+        near = np.unique(np.clip(x, max(seen.min() - reach, x[0]), min(seen.max() + reach, x[-1])))
         design, values = (
             projection.design(near),
             basis.evaluate(near) @ projection.coefficients(means[[cluster]])[0],
