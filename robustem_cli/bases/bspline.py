@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
-from scipy.interpolate import BSpline
 from scipy.sparse import csr_array
 
+from robustem_cli.bases.de_boor import design_matrix
 from robustem_cli.core.array_types import Floats
 from robustem_cli.core.errors import counted
 
@@ -48,10 +48,7 @@ class BSplines:
         return np.clip((x - self.x_min) / self.width, 0, 1)
 
     def evaluate(self, x: Floats) -> csr_array:
-        if len(x) == 0:
-            return csr_array((0, self.size))
-        # unit() has bounded x already, and SciPy's own check of the bounds is a Python loop.
-        return BSpline.design_matrix(self.unit(x), self._knot_vector, self.degree, extrapolate=True)
+        return design_matrix(self.unit(x), self._knot_vector, self.degree)
 
     def refinements(self, x: Floats, extras: Sequence[int], across_holes: bool) -> list[Self]:
         """Knots at quantiles of x."""

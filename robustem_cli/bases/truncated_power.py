@@ -3,7 +3,6 @@
 import math
 
 import numpy as np
-from scipy.interpolate import BSpline
 
 from robustem_cli.bases.bspline import BSplines
 from robustem_cli.core.array_types import Floats
@@ -19,6 +18,8 @@ class TruncatedPowers(BSplines):
         return ["1", *powers, *pieces]
 
     def reported(self, coefficients: Floats) -> Floats:
+        from scipy.interpolate import BSpline  # slow to import, and the other bases do without
+
         curves = BSpline(self._knot_vector, coefficients.T, self.degree)
         taylor = [curves(0.0, nu=j) / math.factorial(j) for j in range(self.degree + 1)]
         # A truncated power's coefficient is the jump of the highest derivative at its knot.

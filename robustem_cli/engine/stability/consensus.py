@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
 
 from robustem_cli.core.array_types import Floats, Integers
 
@@ -38,6 +37,8 @@ def agreement(first: Integers, second: Integers) -> float:
 
 def matching(counts: Integers) -> Integers:
     """For each column, the row that it is paired with so that most curves keep their cluster; else -1."""
+    from scipy.optimize import linear_sum_assignment  # slow to import, and only refits need it
+
     partners = np.full(counts.shape[1], -1)
     rows, columns = linear_sum_assignment(counts, maximize=True)
     partners[columns] = rows
