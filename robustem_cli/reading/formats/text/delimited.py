@@ -30,6 +30,10 @@ from robustem_cli.reading.values.truths import FALSE_TEXTS, TRUE_TEXTS
 
 # Beyond this, a block has so few rows that pyarrow's cost per column outweighs its speed per cell.
 _MOST_FAST_COLUMNS = 2000
+# pyarrow goes through a chunk once per column, which is a fifth faster while it stays in the processor's
+# cache. Each column of a chunk has a fixed cost too, so wide tables get larger ones.
+_CHUNK_BYTES = 512 << 10
+_CHUNK_BYTES_PER_COLUMN = 8 << 10
 # Each thread holds about 20 MB, and one thread reads the file for all of them.
 _MOST_THREADS = 8
 # Text enough for the sample of a long table; more would slow down the start.
@@ -110,7 +114,7 @@ class TextTable(Table):
     def _parse(self, block: Block, wanted: Wanted) -> tuple[list[Rows], Counter[str]]:
         oddities: Counter[str] = Counter()
         text = self._dialect.tidy(block.text, len(self.columns.names), oddities)
-        if self._header_line and self._header_line in text:
+        if self._header_line and _holds(text, self._header_line):
             text, oddities["header"] = re.subn(rb"(?m)^%b\r?$" % re.escape(self._header_line), b"", text)
         if block.last:
             text = self._without_footer(text, oddities)
@@ -165,7 +169,7 @@ class TextTable(Table):
                 csv.ReadOptions(
                     column_names=list(map(str, range(self._fields))),
                     use_threads=False,
-                    block_size=len(block.text) + 1,
+                    block_size=max(_CHUNK_BYTES, _CHUNK_BYTES_PER_COLUMN * self._fields),
                 ),
                 csv.ParseOptions(delimiter=self._dialect.sep),
                 csv.ConvertOptions(
@@ -218,6 +222,11 @@ class TextTable(Table):
         ):
             if seen[kind]:
                 self.notes.append(f"skipped {counted(seen[kind], what)}")
+
+
+def _holds(text: bytes, line: bytes) -> bool:
+    """A single byte is looked for twenty times faster, and rows of numbers lack most letters."""
+    return all(byte in text for byte in sorted(set(line), reverse=True)) and line in text
 
 
 def _line_numbers(block: Block, rows: int) -> range | Integers:
