@@ -30,7 +30,8 @@ class Spool:
 
     def __init__(self, spills: bool = True) -> None:
         self._spills = spills
-        self._held = 0
+        self._held: dict[int, AnyArray] = {}  # by the position that each would have in the file
+        self._end = 0
         self._file: IO[bytes] | None = None
         self._lock = threading.Lock()
 
@@ -44,33 +45,44 @@ class Spool:
     def keep(self, array: AnyArray) -> "Kept":
         """The array's items in C order, as one dimension."""
         flat = array.ravel()
-        if self._held + flat.nbytes <= MEMORY_BYTES or not self._spills:
-            self._held += flat.nbytes
-            flat.flags.writeable = False  # every pass sees this very array
+        flat.flags.writeable = False  # every pass may see this very array
+        if not self._spills or not flat.size:
             return flat
+        with self._lock:
+            position, self._end = self._end, self._end + flat.nbytes
+            self._held[position] = flat
+            if self._end > MEMORY_BYTES:
+                self._spill()
+        return _Spooled(self, position, flat.dtype, len(flat))
+
+    def _spill(self) -> None:
+        """The first arrays go too: a large input needs their room for its fit."""
         try:
             # Unnamed, so that nothing is left behind, even after kill -9.
             self._file = self._file or tempfile.TemporaryFile(buffering=0)  # noqa: SIM115
-            with self._lock:
-                position = self._file.seek(0, 2)
-                rest = flat.view(np.uint8).data
+            self._file.seek(0, 2)
+            for position in list(self._held):
+                rest = self._held.pop(position).view(np.uint8).data
                 while rest:
                     rest = rest[self._file.write(rest) :]
         except OSError as error:
             raise no_space(error) from None
-        return _OnDisk(self, position, flat.dtype, len(flat))
 
-    def read_into(self, array: AnyArray, position: int) -> None:
-        assert self._file is not None  # only what was written is read
-        rest = array.view(np.uint8).data
+    def read(self, position: int, dtype: np.dtype[Any], start: int, stop: int) -> AnyArray:
+        """Some items of the array that was kept at `position`."""
         with self._lock:
-            self._file.seek(position)
+            if self._file is None:
+                return self._held[position][start:stop]
+            array = np.empty(stop - start, dtype)
+            rest = array.view(np.uint8).data
+            self._file.seek(position + start * dtype.itemsize)
             while rest and (count := self._file.readinto(rest)):  # type: ignore[attr-defined]
                 rest = rest[count:]
+        return array
 
 
 @dataclass(frozen=True)
-class _OnDisk:
+class _Spooled:
     spool: Spool
     position: int
     dtype: np.dtype[Any]
@@ -78,13 +90,11 @@ class _OnDisk:
 
     def __getitem__(self, items: slice) -> AnyArray:
         start, stop, _ = items.indices(self.size)
-        array = np.empty(stop - start, self.dtype)
-        self.spool.read_into(array, self.position + start * self.dtype.itemsize)
-        return array
+        return self.spool.read(self.position, self.dtype, start, stop)
 
 
 # Slicing either gives an array.
-Kept = AnyArray | _OnDisk
+Kept = AnyArray | _Spooled
 
 
 class _KeptCurves:
