@@ -7,24 +7,28 @@ import sys
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import BinaryIO, Literal, Self
+from typing import TYPE_CHECKING, BinaryIO, Literal, Self
 
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv as pa_csv
-import pyarrow.parquet as pq
 
 from robustem_cli.core.arrow import from_strings
 from robustem_cli.core.errors import RobustemError
+
+if TYPE_CHECKING:
+    from pyarrow.parquet import ParquetWriter
 
 TableFormat = Literal["csv", "parquet"]
 
 ID_COLUMN = "id"
 # With apostrophes before it, a formula gets one more, or else =1 and '=1 would come out the same.
-_FORMULA_START = r"^'*[=+\-@\t\r]"
+_FORMULA_SIGNS = "=+-@\t\r"
+_FORMULA_START = f"^'*[{re.escape(_FORMULA_SIGNS)}]"
 _NUMBER = r"^'*[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?$"
 # Spreadsheets split at semicolons and tabs too, and would run what follows: x;=3+3.
-_NEEDS_QUOTES = r'[",;\t\r\n]'
+_QUOTED_SIGNS = '",;\t\r\n'
+_NEEDS_QUOTES = f"[{_QUOTED_SIGNS}]"
 # In UTF-8, all the control codes but the tab and the line feed.
 _CONTROL_CODE = re.compile(rb"[\x00-\x08\x0b-\x1f\x7f]|\xc2[\x80-\x9f]")
 _PARQUET_MAGIC = b"PAR1"
@@ -51,7 +55,7 @@ class TableWriter:
         self._format = format
         self._raw_ids = raw_ids
         self._column_names: tuple[str, ...] | None = None
-        self._parquet: pq.ParquetWriter | None = None
+        self._parquet: ParquetWriter | None = None
 
     def __enter__(self) -> Self:
         return self
@@ -85,6 +89,8 @@ class TableWriter:
 
     def _write_parquet(self, table: pa.Table) -> None:
         if self._parquet is None:
+            import pyarrow.parquet as pq  # slow to import, and CSV does without
+
             # Measured values hardly repeat: a dictionary of them costs time and saves nothing.
             repeating = [field.name for field in table.schema if not pa.types.is_floating(field.type)]
             self._parquet = pq.ParquetWriter(self._stream, table.schema, use_dictionary=repeating)
@@ -99,7 +105,8 @@ def encode_csv(table: pa.Table, raw_ids: bool = False) -> EncodedRows:
     for index, column in enumerate(columns):
         if names[index] == ID_COLUMN and _is_text(column.type) and not raw_ids:
             columns[index], escaped = escape_formulas(column)
-    if any(_is_text(column.type) and _count(_matches(column, _NEEDS_QUOTES)) for column in columns):
+    suspects = [column for column in columns if _is_text(column.type) and _may_hold(column, _QUOTED_SIGNS)]
+    if any(_count(_matches(column, _NEEDS_QUOTES)) for column in suspects):
         return EncodedRows(_quoted_rows(columns), names, escaped)
     sink = pa.BufferOutputStream()
     options = pa_csv.WriteOptions(include_header=False, quoting_style="none")
@@ -109,8 +116,7 @@ def encode_csv(table: pa.Table, raw_ids: bool = False) -> EncodedRows:
 
 def escape_formulas(ids: pa.ChunkedArray) -> tuple[pa.ChunkedArray, int]:
     """Put an apostrophe before each id that a spreadsheet would run, and count those."""
-    suspects = _matches(ids, _FORMULA_START)
-    if not _count(suspects):
+    if not _may_hold(ids, _FORMULA_SIGNS) or not _count(suspects := _matches(ids, _FORMULA_START)):
         return ids, 0
     formulas = pc.and_not(suspects, _matches(ids, _NUMBER))
     return pc.if_else(formulas, pc.utf8_replace_slice(ids, 0, 0, "'"), ids), _count(formulas)
@@ -130,6 +136,8 @@ def read_table(path: Path, all_text: bool = False) -> pa.Table:
         raise RobustemError(f"{name} is empty. Check the command that wrote it.")
     try:
         if data.startswith(_PARQUET_MAGIC):
+            import pyarrow.parquet as pq
+
             table = pq.ParquetFile(pa.BufferReader(data)).read()
         else:
             table = _parse_csv(data, all_text)
@@ -218,6 +226,12 @@ def _is_text(kind: pa.DataType) -> bool:
 
 def _as_text(column: pa.ChunkedArray) -> pa.ChunkedArray:
     return column.cast(pa.string())
+
+
+def _may_hold(column: pa.ChunkedArray, signs: str) -> bool:
+    """A glance at the bytes of all cells together, which spares most tables a search in each cell."""
+    texts = (bytes(chunk.buffers()[2] or b"") for chunk in _as_text(column).chunks)
+    return any(sign in text for text in texts for sign in signs.encode())
 
 
 def _matches(column: pa.ChunkedArray, pattern: str) -> pa.ChunkedArray:
