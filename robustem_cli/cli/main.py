@@ -1,5 +1,6 @@
 """The `robustem` command group, and how every command ends."""
 
+import gc
 import os
 import signal
 import sys
@@ -10,6 +11,7 @@ from typing import Any
 import click
 
 from robustem_cli.cli import interrupts
+from robustem_cli.cli.allocation import share_one_heap
 from robustem_cli.cli.fit import fit
 from robustem_cli.cli.predict import predict
 from robustem_cli.cli.report import report
@@ -100,11 +102,14 @@ def main() -> None:
     """Run the command line as the whole process."""
     try:
         _replace_closed_stderr()
+        share_one_heap()
         interrupts.install()
         cli(prog_name="robustem")
     finally:
         interrupts.finish()
         _drop_unwritable_output()
+        # Or the interpreter would spend a tenth of a second on collecting its modules' objects.
+        gc.freeze()
 
 
 def _replace_closed_stderr() -> None:
