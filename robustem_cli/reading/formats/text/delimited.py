@@ -1,4 +1,4 @@
-"""Delimited text as a table. pyarrow parses the regular blocks, in parallel; `cells` takes the rest."""
+"""Delimited text as a table. Regular blocks go to `short_numbers` or else pyarrow; `cells` takes the rest."""
 
 import re
 from collections import Counter, deque
@@ -14,7 +14,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import csv
 
-from robustem_cli.core.array_types import Integers
+from robustem_cli.core.array_types import Floats, Integers
 from robustem_cli.core.arrow import single
 from robustem_cli.core.errors import RobustemError, counted, show
 from robustem_cli.reading.formats.cells import Cells, convert, inspect, is_remark, name_columns
@@ -23,6 +23,7 @@ from robustem_cli.reading.formats.streams import Stream
 from robustem_cli.reading.formats.table import Columns, Places, Rows, Table, Wanted, out_of_range
 from robustem_cli.reading.formats.text.decoding import Block, Decoder
 from robustem_cli.reading.formats.text.dialect import Dialect, detect_separator
+from robustem_cli.reading.formats.text.short_numbers import parse_short
 from robustem_cli.reading.limits import BATCH_POINTS
 from robustem_cli.reading.read_options import ReadOptions
 from robustem_cli.reading.values.numbers import MISSING, is_number
@@ -34,6 +35,8 @@ _MOST_FAST_COLUMNS = 2000
 # cache. Each column of a chunk has a fixed cost too, so wide tables get larger ones.
 _CHUNK_BYTES = 512 << 10
 _CHUNK_BYTES_PER_COLUMN = 8 << 10
+# `short_numbers` gains on each cell and loses on each row, so it is the slower one on a long table.
+_FEWEST_SHORT_NUMBERS = 16
 # Each thread holds about 20 MB, and one thread reads the file for all of them.
 _MOST_THREADS = 8
 # Text enough for the sample of a long table; more would slow down the start.
@@ -155,17 +158,29 @@ class TextTable(Table):
         width = len(self.columns.names)
         if not width <= self._fields <= _MOST_FAST_COLUMNS or not (wanted.numbers or wanted.labels):
             return None
+        found = None
+        if width == self._fields and len(wanted.numbers) >= _FEWEST_SHORT_NUMBERS and not wanted.truths:
+            marks = self._dialect.sep, self.style.decimal
+            found = parse_short(block.text, (block.lines, width), *marks, wanted.labels, wanted.numbers)
+        if not (found := found or self._parse_with_arrow(block.text, wanted)):
+            return None
+        labels, values = found
+        if len(numbers := _line_numbers(block, len(values))) != len(values):
+            return None  # a quote joined lines, perhaps by mistake
+        return Rows(list(map(pc.utf8_trim_whitespace, labels)), values, Places(self._dialect.origin, numbers))
+
+    def _parse_with_arrow(self, text: bytes, wanted: Wanted) -> tuple[list[pa.Array], Floats] | None:
         types = {
             **{str(column): pa.string() for column in wanted.labels},
             **{
                 str(column): pa.bool_() if column in wanted.truths else pa.float64()
                 for column in wanted.numbers
             },
-            **{str(column): pa.null() for column in range(width, self._fields)},
+            **{str(column): pa.null() for column in range(len(self.columns.names), self._fields)},
         }
         try:
             parsed = csv.read_csv(
-                pa.BufferReader(block.text),
+                pa.BufferReader(text),
                 csv.ReadOptions(
                     column_names=list(map(str, range(self._fields))),
                     use_threads=False,
@@ -184,9 +199,8 @@ class TextTable(Table):
             )
         except pa.ArrowInvalid:
             return None
-        numbers = _line_numbers(block, parsed.num_rows)
-        if len(numbers) != parsed.num_rows or not parsed.num_rows:
-            return None  # a quote joined lines, perhaps by mistake
+        if not parsed.num_rows:
+            return None
         values = np.empty((parsed.num_rows, 0))
         if wanted.numbers:
             batch = parsed.select(list(map(str, wanted.numbers))).combine_chunks().to_batches()[0]
@@ -197,8 +211,7 @@ class TextTable(Table):
             values = batch.to_tensor(null_to_nan=True, row_major=False).to_numpy()
         if out_of_range(values):
             return None
-        labels = [pc.utf8_trim_whitespace(single(parsed[str(column)])) for column in wanted.labels]
-        return Rows(labels, values, Places(self._dialect.origin, numbers))
+        return [single(parsed[str(column)]) for column in wanted.labels], values
 
     def _report(self) -> None:
         seen = self._oddities
