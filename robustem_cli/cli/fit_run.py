@@ -14,7 +14,6 @@ from robustem_cli.cli.progress import progress, show_clusters
 from robustem_cli.cli.report import plot_format
 from robustem_cli.core.errors import OptionError
 from robustem_cli.core.fit_options import FitOptions
-from robustem_cli.execution.cluster import connect
 from robustem_cli.execution.threads import thread_count, threads
 from robustem_cli.reading.inputs import open_source
 from robustem_cli.reading.read_options import ReadOptions
@@ -127,7 +126,11 @@ def _read_and_fit(
     job: Job, reading: ReadOptions, messages: Messages, stack: ExitStack
 ) -> tuple[Fit, Input, dict[str, float]]:
     """The input and the workers stay open on `stack`, as writing needs them."""
-    cluster = stack.enter_context(connect(job.scheduler, messages.on_note)) if job.scheduler else None
+    cluster = None
+    if job.scheduler:
+        from robustem_cli.execution.cluster import connect  # asyncio is slow to import
+
+        cluster = stack.enter_context(connect(job.scheduler, messages.on_note))
     workers = stack.enter_context(threads(job.threads))
     started = time.perf_counter()
     source = transformed(stack.enter_context(open_source(job.inputs, reading)), job.options.transform)
