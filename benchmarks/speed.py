@@ -52,12 +52,11 @@ def fit(source, work, *flags, repeats=REPEATS):
     return min(times), max(peaks), min(summaries, key=lambda summary: summary["seconds"]["fit"])
 
 
-def simulated(work, n, suffix):
-    path = work / f"{n}.{suffix}"
+def simulated(work, n, suffix, *flags):
+    path = work / f"{n}{''.join(flags)}.{suffix}"
     if not path.exists():
-        subprocess.run(
-            [*ROBUSTEM, "simulate", "groups", "-n", str(n), "-o", path], check=True, stderr=subprocess.DEVNULL
-        )
+        command = [*ROBUSTEM, "simulate", "groups", "-n", str(n), *flags, "-o", path]
+        subprocess.run(command, check=True, stderr=subprocess.DEVNULL)
     return path
 
 
@@ -95,6 +94,34 @@ def unequal_lengths(work):
     yield "  clusters", "", summary["n_clusters"], "=", 8
 
 
+def other_kinds(work, plain):
+    """100,000 curves with channels, other matches and counts. `plain` is the seconds of Gaussian values."""
+    n = 10**5
+    # Both are long tables, the only layout that channels are simulated in.
+    single = fit(simulated(work, n, "csv", "--points", "150", "--layout", "long"), work, *SINGLE)[0]
+    seconds = fit(simulated(work, n, "csv", "--channels", "3"), work, *SINGLE, "--y-col", "a,b,c")[0]
+    yield (
+        "100,000 of 3 × 50 points against 150",
+        f"{seconds:.2f} s / {single:.2f} s",
+        seconds / single,
+        "≤",
+        2,
+    )
+    for match in ("shift", "pattern"):
+        seconds, peak, _ = fit(simulated(work, n, "csv"), work, *SINGLE, "--match", match)
+        yield (
+            f"100,000 by {match} against values",
+            f"{seconds:.2f} s / {plain:.2f} s",
+            seconds / plain,
+            "≤",
+            5,
+        )
+        yield "  peak memory, MB", "", peak, "≤", 1000
+    counts = "--family", "poisson"
+    seconds = fit(simulated(work, n, "csv", *counts), work, *SINGLE, *counts)[0]
+    yield "100,000 counts against Gaussian", f"{seconds:.2f} s / {plain:.2f} s", seconds / plain, "≤", 3
+
+
 def large_files(work, huge):
     million = simulated(work, 10**6, "csv")
     reading = [sys.executable, "-c", "import sys, pyarrow.csv; pyarrow.csv.read_csv(sys.argv[1])", million]
@@ -109,14 +136,15 @@ def large_files(work, huge):
     )
     yield "  peak memory, MB", "", peak, "≤", 700
     seconds, peak, summary = fit(million, work, *SINGLE)
-    yield "1M × 50 CSV against read_csv", f"{seconds:.2f} s / {read:.2f} s", seconds / read, "≤", 4
-    yield "  peak memory, MB", "", peak, "≤", 700
+    yield "1M × 50 CSV against read_csv", f"{seconds:.2f} s / {read:.2f} s", seconds / read, "≤", 1.8
+    yield "  peak memory, MB", "", peak, "≤", 427
     yield "  clusters", "", summary["n_clusters"], "=", 8
     small = fit(simulated(work, 10**5, "csv"), work, *SINGLE)[0]
     yield "1M against 100,000 curves", f"{seconds:.2f} s / {small:.2f} s", seconds / small, "≤", 11
     seconds, _, summary = fit(irregular(work, 10**5), work, *SINGLE)
     yield "100,000 irregular against regular", f"{seconds:.2f} s / {small:.2f} s", seconds / small, "≤", 10
     yield "  clusters", "", summary["n_clusters"], "=", 8
+    yield from other_kinds(work, small)
     yield from unequal_lengths(work)
     if huge:
         small = fit(simulated(work, 10**6, "parquet"), work, *SINGLE)[0]
