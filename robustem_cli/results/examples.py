@@ -1,8 +1,8 @@
 """The curves that a result keeps for its report: some of each cluster, and the most doubtful."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -25,8 +25,9 @@ _TYPICAL = 3
 _MOST_POINTS = 1000
 
 
-@dataclass(frozen=True)
-class Example:
+class Example(NamedTuple):
+    """A tuple, as every part makes hundreds while the other threads wait for the interpreter."""
+
     role: str  # "member", "typical", "uncertain" or "outlying"
     rank: float  # lower is chosen first
     row: int
@@ -55,26 +56,20 @@ def nominate(labelled: Labelled, model: Model) -> list[Example]:
         contests += [("typical", rows, labelled.outlier_scores, _TYPICAL) for _, rows, *_ in contests]
     contests += [("uncertain", usable, labelled.probabilities, _EXTREMES * (count > 1))]
     contests += [("outlying", usable, -labelled.outlier_scores, _EXTREMES)]
-    return [
-        Example(
-            role,
-            ranks[row],
-            int(row),
-            int(clusters[row]),
-            labelled.probabilities[row],
-            labelled.outlier_scores[row],
-            0.0 if labelled.shifts is None else labelled.shifts[row],
-        )
-        for role, rows, ranks, most in contests
-        for row in (rows[np.argpartition(ranks[rows], most)[:most]] if len(rows) > most else rows)
-    ]
+    shifts = np.zeros(len(clusters)) if labelled.shifts is None else labelled.shifts
+    facts, found = (clusters, labelled.probabilities, labelled.outlier_scores, shifts), []
+    for role, rows, ranks, most in contests:
+        best = rows[np.argpartition(ranks[rows], most)[:most]] if len(rows) > most else rows
+        columns = ranks[best].tolist(), best.tolist(), *(values[best].tolist() for values in facts)
+        found += [Example(role, *fields) for fields in zip(*columns, strict=True)]
+    return found
 
 
 def shortlist(kept: Sequence[Example], new: Sequence[Example], part: int, n_clusters: int) -> list[Example]:
     """The best of both. Members come from the earliest parts, so that few need reading again."""
     most = {"member": members_per_cluster(n_clusters), "typical": _TYPICAL}  # per cluster
     contests: dict[tuple[str, int], list[Example]] = {}
-    for each in [*kept, *(replace(example, part=part) for example in new)]:
+    for each in [*kept, *(example._replace(part=part) for example in new)]:
         contests.setdefault((each.role, each.cluster if each.role in most else 0), []).append(each)
     chosen = []
     for (role, _), entries in sorted(contests.items()):

@@ -31,6 +31,8 @@ _QUOTED_SIGNS = '",;\t\r\n'
 _NEEDS_QUOTES = f"[{_QUOTED_SIGNS}]"
 # In UTF-8, all the control codes but the tab and the line feed.
 _CONTROL_CODE = re.compile(rb"[\x00-\x08\x0b-\x1f\x7f]|\xc2[\x80-\x9f]")
+# Arrow casts each column anew for so many rows; its default of 1,024 is a tenth slower.
+_CSV_ROWS = 8192
 _PARQUET_MAGIC = b"PAR1"
 
 
@@ -109,7 +111,7 @@ def encode_csv(table: pa.Table, raw_ids: bool = False) -> EncodedRows:
     if any(_count(_matches(column, _NEEDS_QUOTES)) for column in suspects):
         return EncodedRows(_quoted_rows(columns), names, escaped)
     sink = pa.BufferOutputStream()
-    options = pa_csv.WriteOptions(include_header=False, quoting_style="none")
+    options = pa_csv.WriteOptions(include_header=False, quoting_style="none", batch_size=_CSV_ROWS)
     pa_csv.write_csv(pa.Table.from_arrays(columns, names=names), sink, options)
     return EncodedRows(sink.getvalue().to_pybytes(), names, escaped)
 

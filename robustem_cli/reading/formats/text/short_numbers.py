@@ -1,4 +1,4 @@
-"""Wide lines of short decimal numbers, as instruments export them, parsed a third faster than by pyarrow.
+"""Wide lines of short decimal numbers, as instruments export them, parsed faster than by pyarrow.
 
 The eight bytes that end a cell are one integer, and a few operations on all cells at once turn them into
 the number's digits and its power of ten. Both are exact as floats, so their quotient is correctly rounded.
@@ -22,8 +22,8 @@ _ZEROS = np.uint64(int.from_bytes(b"0" * _WORD))
 _OWN_BYTES = np.array([2**64 - 2 ** (64 - 8 * length) for length in range(_WORD + 1)], np.uint64)
 # By the number of bits before the decimal mark, which is 64 without one. A minus adds 1.
 _DIVISORS = np.array([(-1) ** bits * 10 ** max(_WORD - 1 - bits // 8, 0) for bits in range(66)], float)
-# Text at a time, so that the arrays of its cells stay in the processor's cache.
-_STRETCH_BYTES = 384 << 10
+# Text at a time. With less, threads queue for the interpreter between calls; more only takes memory.
+_STRETCH_BYTES = 1 << 20
 
 
 def parse_short(
