@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.interpolate import CubicSpline
 
 from robustem_cli.core.array_types import Floats, Integers
 from robustem_cli.core.curves import RaggedCurves
@@ -109,6 +108,8 @@ class Alignment:
         values = values.reshape(-1, values.shape[2])
         values = np.hstack([values, values[:, :1]]) if is_periodic else values
         count = values.shape[1]
+        from scipy.interpolate import CubicSpline
+
         spline = CubicSpline(
             np.arange(count), values, axis=1, bc_type="periodic" if is_periodic else "natural"
         )
