@@ -40,6 +40,7 @@ docs: $(VENV)/.installed
 	$(BIN)/python -m docs.cli_reference > docs/cli.md
 	$(BIN)/robustem fit sample_data/groups.parquet -q -o - --plot docs/clusters.png > /dev/null
 	$(BIN)/python -m docs.matches docs/matches.png
+	$(BIN)/python -m docs.tutorial_pictures
 
 clean:
 	rm -rf $(VENV) .venv-lowest curves_robustem .mypy_cache .ruff_cache .pytest_cache .hypothesis

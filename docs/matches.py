@@ -1,17 +1,16 @@
 """Draws the README's picture of when to use which --match, from fits of simulated curves."""
 
-import io
 import sys
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
-from PIL import Image
 
+from docs.small_png import save
 from robustem_cli.cli.main import cli
 from robustem_cli.results.report import load_result
-from robustem_cli.results.report.canvas import GREY, colour, encode, new_figure
+from robustem_cli.results.report.canvas import GREY, colour, new_figure
 
 X = np.linspace(0, 1, 120)
 PER_GROUP = 30
@@ -19,10 +18,8 @@ PER_GROUP = 30
 SHOWN = 3
 # Between the clusters, which are drawn one below another; the curves are about 1 high.
 LANE = 1.5
-# About the width of a README's text, in inches and dots per inch.
-WIDTH, DOTS_PER_INCH = 8, 120
-# A palette this small keeps thin lines smooth, at a third of the bytes.
-PALETTE = 64
+# About the width of a README's text, in inches.
+WIDTH = 8
 
 
 def bump(x, centre, width):
@@ -98,7 +95,4 @@ def draw_cluster(panel, cluster, level):
 
 if __name__ == "__main__":
     figure = new_figure(partial(draw, results={match: fitted(match) for match in CASES}), WIDTH)
-    picture = Image.open(io.BytesIO(encode(figure, "png", DOTS_PER_INCH))).convert("RGB")
-    picture.quantize(PALETTE, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE).save(
-        sys.argv[1], optimize=True
-    )
+    save(figure, sys.argv[1])

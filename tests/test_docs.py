@@ -1,13 +1,18 @@
 """The manual's commands run, and its links and generated page are current."""
 
+import html
 import os
 import re
+import shlex
 import shutil
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
+from click.testing import CliRunner
+
+from robustem_cli.cli.main import cli
 
 ROOT = Path(__file__).parents[1]
 
@@ -48,6 +53,26 @@ def test_make_demo_fits_the_sample(checkout):
     )
 
 
+def test_the_tutorial_shows_what_its_commands_print_and_report(checkout, monkeypatch):
+    # In this process, as starting Python for each command would take as long as the fits.
+    monkeypatch.chdir(checkout)
+    page = (ROOT / "docs" / "tutorial.md").read_text()
+    steps = re.findall(r"```(sh|text)\n(.*?)```|((?:^> [^\n]*\n)+)", page, re.DOTALL | re.MULTILINE)
+    assert {language for language, *_ in steps} == {"sh", "text", ""}
+    for language, block, quotation in steps:
+        if language == "sh":
+            for command in block.splitlines():
+                program, *arguments = shlex.split(command)
+                done = CliRunner().invoke(cli, arguments, catch_exceptions=False)
+                assert (program, done.exit_code) == ("robustem", 0), done.output
+            printed = re.sub(r" \([\d.]+ s\)", "", done.output).splitlines()
+        elif language == "text":
+            assert [line for line in block.splitlines() if line not in printed] == [], done.output
+        else:
+            report = checkout / arguments[arguments.index("-o") + 1] / "report.html"
+            assert " ".join(quotation.replace("> ", "").split()) in html.unescape(report.read_text())
+
+
 def test_the_python_example_runs(checkout):
     [example] = _blocks("docs/python.md", "python")
     assert subprocess.check_output([sys.executable, "-c", example], cwd=checkout, text=True).startswith("3 [")
@@ -62,8 +87,9 @@ def test_the_cli_reference_is_current():
 
 def test_links_lead_somewhere():
     for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")]:
-        for target, anchor in re.findall(r"\]\((?!http)([^)#]+)#?([^)]*)\)", page.read_text()):
-            assert (page.parent / target).exists(), (page, target)
+        for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+            linked = page.parent / target if target else page
+            assert linked.exists(), (page, target)
             if anchor:
-                headings = re.findall(r"^#+ (.*)", (page.parent / target).read_text(), re.MULTILINE)
+                headings = re.findall(r"^#+ (.*)", linked.read_text(), re.MULTILINE)
                 assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
