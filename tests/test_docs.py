@@ -65,12 +65,13 @@ def test_the_tutorial_shows_what_its_commands_print_and_report(checkout, monkeyp
                 program, *arguments = shlex.split(command)
                 done = CliRunner().invoke(cli, arguments, catch_exceptions=False)
                 assert (program, done.exit_code) == ("robustem", 0), done.output
+            if named := re.search(r"^Report: (.*)", done.output, re.MULTILINE):
+                report = html.unescape((checkout / named[1]).read_text())
             printed = re.sub(r" \([\d.]+ s\)", "", done.output).splitlines()
         elif language == "text":
             assert [line for line in block.splitlines() if line not in printed] == [], done.output
         else:
-            report = checkout / arguments[arguments.index("-o") + 1] / "report.html"
-            assert " ".join(quotation.replace("> ", "").split()) in html.unescape(report.read_text())
+            assert " ".join(quotation.replace("> ", "").split()) in report
 
 
 def test_the_python_example_runs(checkout):
