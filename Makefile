@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-lowest lint bench bench-huge quality sample-data docs clean
+.PHONY: demo test test-lowest lint bench bench-huge bench-shifts bench-flexmix quality sample-data docs clean
 
 demo: $(VENV)/.installed
 	$(BIN)/robustem fit sample_data/curves.csv --report
@@ -30,6 +30,16 @@ bench: $(VENV)/.dev
 bench-huge:
 	$(MAKE) bench BENCH=--huge
 
+# The peers pin their own NumPy, so they get an environment of their own.
+bench-shifts:
+	$(PYTHON) -m venv .venv-peers
+	.venv-peers/bin/python -m pip install --quiet --editable . aeon tslearn
+	env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE .venv-peers/bin/python -m benchmarks.shift_peers
+
+# Needs R with flexmix: Debian's r-cran-flexmix.
+bench-flexmix: $(VENV)/.dev
+	$(BIN)/python -m benchmarks.flexmix
+
 quality: $(VENV)/.dev
 	$(BIN)/python -m benchmarks.quality $(QUALITY)
 
@@ -42,7 +52,7 @@ docs: $(VENV)/.installed
 	$(BIN)/python -m docs.matches docs/matches.png
 
 clean:
-	rm -rf $(VENV) .venv-lowest curves_robustem .mypy_cache .ruff_cache .pytest_cache .hypothesis
+	rm -rf $(VENV) .venv-lowest .venv-peers curves_robustem .mypy_cache .ruff_cache .pytest_cache .hypothesis
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "robustem needs Python 3.11 or later: make PYTHON=python3.11")'

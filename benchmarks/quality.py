@@ -55,14 +55,34 @@ def labelled(sets):
     print(f"| **K within a factor of 2** | {' | '.join(f'{each}/{len(scores)}' for each in near)} |")
 
 
+def matches(sets):
+    """Each --match, and the choice among them, finding K and told K."""
+    runs = {match: (match, False) for match in ("values", "shift", "pattern", "auto")} | {
+        "auto, told K": ("auto", True)
+    }
+    print(f"\n| Data (classes) | {' | '.join(runs)} |\n|---{'|--:' * len(runs)}|")
+    scores = []
+    for name, x, y, classes in sets:
+        count = len(set(classes))
+        found = [
+            RobustEM(count if told else None, match=match).fit_predict(y, x=x)
+            for match, told in runs.values()
+        ]
+        scores.append([adjusted_rand_score(classes, each) for each in found])
+        print(f"| {name} ({count}) | {' | '.join(f'{ari:.2f}' for ari in scores[-1])} |", flush=True)
+    print(f"| **mean ARI** | {' | '.join(f'{each:.3f}' for each in np.mean(scores, axis=0))} |")
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--data", type=Path, default=Path(__file__).resolve().parents[2] / "shared" / "data")
     parser.add_argument("--runs", type=int, default=20, help="draws per scenario")
-    parser.add_argument("--only", choices=["archive", "simulated", "local", "trust"])
+    parser.add_argument("--only", choices=["archive", "matches", "simulated", "local", "trust"])
     args = parser.parse_args()
     if args.only in (None, "archive"):
         labelled(archive.labelled_sets())
+    if args.only in (None, "matches"):
+        matches(archive.labelled_sets())
     if args.only in (None, "simulated"):
         scenarios(args.runs)
     if not (local := list(local_sets(args.data))):

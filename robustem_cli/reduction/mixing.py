@@ -11,7 +11,7 @@ from robustem_cli.engine.em.candidate import assess
 from robustem_cli.engine.em.control import SMALLEST_CLUSTER
 from robustem_cli.engine.em.population import Sample
 from robustem_cli.engine.model.mixture import Mixture
-from robustem_cli.engine.search.gaps import divide
+from robustem_cli.engine.search.gaps import best_cuts, cut_price, divide, principal_scores
 from robustem_cli.reduction import points
 from robustem_cli.reduction.channels import Channels
 from robustem_cli.reduction.fixed_labels import fit_labelled
@@ -26,19 +26,29 @@ _VARIANCE_KEPT = 0.99
 # Curves that decide them.
 _ANALYSED = 1500
 # A channel's noise counts as at least this share of its variance, or a smooth one would drown the rest.
-_LEAST_NOISE = 0.03
+_LEAST_NOISE = 0.3
 # A curve this many times as far out as the typical one would take a component for itself.
 _WILD = 3.0
+# A channel that shows groups by itself counts this many times as much, so that its directions lead
+# those of many channels that only stray.
+_BOOST = 3.0
+# Such groups show along its leading directions, and hold this share of the curves. Fewer may be outliers.
+_LEADING = 3
+_LEAST_SHARE = 0.1
+# Of a direction between groups, the components may miss this share. What they hold instead is noise.
+_MISSED = 0.02
 
 
 def plan_channels(reducers: Sequence[Reducer], sample: RaggedCurves) -> Channels:
     own = points.channels(points.spaced(sample, _ANALYSED, len(reducers)), len(reducers))
-    scores, noises, roundings, gaps = zip(*map(_one_channel, reducers, own), strict=True)
+    scores, noises, roundings, boosted, gaps = zip(*map(_one_channel, reducers, own), strict=True)
     # In units in which each channel has a variance of 1 in all, however many points it has.
     totals = np.array(
         [_typical(each) + noise * each.shape[1] for each, noise in zip(scores, noises, strict=True)]
     )
-    joint = np.hstack([each / np.sqrt(total) for each, total in zip(scores, totals, strict=True)])
+    boosts = np.array(boosted)
+    units = np.sqrt(totals) / boosts
+    joint = np.hstack([each / unit for each, unit in zip(scores, units, strict=True)])
     sizes = np.linalg.norm(joint, axis=1, keepdims=True)
     joint /= np.maximum(sizes / (_WILD * np.median(sizes) or 1), 1)
     variances, axes = np.linalg.eigh(joint.T @ joint)
@@ -50,27 +60,44 @@ def plan_channels(reducers: Sequence[Reducer], sample: RaggedCurves) -> Channels
         directions = _extended(directions, padded)
 
     spreads = totals / [each.reference_points for each in reducers]
-    weights = 1 / np.sqrt(np.maximum(noises, _LEAST_NOISE * spreads))
+    weights = boosts / np.sqrt(np.maximum(noises, _LEAST_NOISE * spreads))
     weights /= np.sqrt((weights**2 @ totals) / sum(each.reference_points for each in reducers))
-    scaling = np.repeat(weights * np.sqrt(totals), np.diff(ends, prepend=0))
+    scaling = np.repeat(weights * units, np.diff(ends, prepend=0))
     loadings = np.linalg.qr(directions * scaling[:, None])[0]
     return Channels(
         tuple(reducers), weights, tuple(np.split(loadings, ends[:-1])), float(max(weights**2 * roundings))
     )
 
 
-def _one_channel(reducer: Reducer, curves: RaggedCurves) -> tuple[Floats, float, float, Floats]:
-    """Each curve's expected coordinates, the white and the rounding variance, and directions across gaps."""
+def _one_channel(reducer: Reducer, curves: RaggedCurves) -> tuple[Floats, float, float, float, Floats]:
+    """Each curve's expected coordinates, the white and the rounding variance, and then _groups()."""
     scores = np.zeros((len(curves.ids), reducer.n_coordinates))
     if not (reduced := reducer.reduce(curves)):
-        return scores, 1.0, 0.0, scores[:0]
+        return scores, 1.0, 0.0, 1.0, scores[:0]
     rows, sample = np.concatenate([rows for rows, _ in reduced]), Sample.of(block for _, block in reduced)
     guards = guards_for(reducer, points.present(curves), sample)
     family = fit_labelled(sample, np.zeros(len(rows), np.intp), 1, guards)[0]
     seen = assess(sample, Mixture(np.ones(1), replace(family, guards=None))).coefficients - family.means
     scores[rows] = seen
-    means = np.array([seen[group].mean(0) for group in divide(seen, SMALLEST_CLUSTER, guards.least_variance)])
-    return scores, float(family.covariance.white[0]), guards.least_variance, means[1:] - means[0]
+    return (
+        scores,
+        float(family.covariance.white[0]),
+        guards.least_variance,
+        *_groups(seen, guards.least_variance),
+    )
+
+
+def _groups(scores: Floats, rounding: float) -> tuple[float, Floats]:
+    """The channel's boost, and the (r, p) differences between its groups."""
+    groups, boost, n = divide(scores, SMALLEST_CLUSTER, rounding), 1.0, len(scores)
+    if n >= 2 * SMALLEST_CLUSTER:
+        leading = principal_scores(scores - scores.mean(0), np.ones(n))[:_LEADING]
+        cuts = best_cuts(leading, np.ones(n), max(SMALLEST_CLUSTER, round(_LEAST_SHARE * n)))
+        if cuts.gains.max() > cut_price(n):
+            side, boost = cuts.sides[cuts.gains.argmax()], _BOOST
+            groups = groups if len(groups) > 1 else [np.flatnonzero(side), np.flatnonzero(~side)]
+    means = np.array([scores[group].mean(0) for group in groups])
+    return boost, means[1:] - means[0]
 
 
 def _typical(scores: Floats) -> float:
@@ -82,6 +109,6 @@ def _extended(directions: Floats, wanted: Floats) -> Floats:
     """The orthonormal columns, with those of the `wanted` rows that they do not hold for the most part."""
     for each in wanted:
         left = each - directions @ (each @ directions)
-        if left @ left > each @ each / 4 and directions.shape[1] < 2 * _COMPONENTS:
+        if left @ left > _MISSED * each @ each and directions.shape[1] < 2 * _COMPONENTS:
             directions = np.column_stack([directions, left / np.linalg.norm(left)])
     return directions

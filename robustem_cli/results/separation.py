@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from robustem_cli.core.array_types import Integers
 from robustem_cli.engine.em.population import Sample
 from robustem_cli.reduction.channels import Channels
 from robustem_cli.workflow.describing import Channel
@@ -31,7 +32,7 @@ def channel_details(fit: Fit) -> list[dict[str, Any]]:
     return details
 
 
-def _between_share(sample: Sample, channel: Channel, rows: Any) -> float:
+def _between_share(sample: Sample, channel: Channel, rows: Integers) -> float:
     """The share of the variance of the curves' coordinates that the clusters explain beyond chance."""
     weights = 1 / np.concatenate([block.inflation() for block in sample.blocks])
     fits, labels = sample.own_fits, np.unique(channel.labels[rows], return_inverse=True)[1]

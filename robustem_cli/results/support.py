@@ -10,6 +10,7 @@ from robustem_cli.core.curves import Part
 from robustem_cli.fitted.model import Labelled, Model
 from robustem_cli.reduction import points
 from robustem_cli.reduction.shards import Shard
+from robustem_cli.reduction.spacing import usual_step
 from robustem_cli.workflow.describing import Channel
 from robustem_cli.workflow.fitting import Fit, Input
 
@@ -66,9 +67,8 @@ def sample_support(channel: Channel) -> Integers:
 
 
 def _reach(channel: Channel) -> float:
-    steps = np.diff(channel.sampled.x)[np.diff(points.owners(channel.sampled)) == 0]
-    steps = steps[steps > 0] if (steps > 0).any() else np.diff(channel.curves.x)
-    return _NEAR * float(np.median(steps)) if len(steps) else 0.0
+    steps = np.diff(channel.curves.x)
+    return _NEAR * (usual_step(channel.sampled) or (float(np.median(steps)) if len(steps) else 0.0))
 
 
 def _in_part(part: Part, chosen: Incomplete, model: Model, reaches: list[float]) -> list[Integers]:

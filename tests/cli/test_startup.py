@@ -16,5 +16,5 @@ def test_a_plain_fit_imports_no_slow_library_that_it_does_not_use(tmp_path):
     command = [sys.executable, "-c", _FIT, write_wide(tmp_path / "in.csv", x, y), tmp_path / "out"]
     loaded = set(subprocess.check_output(command, text=True).split())
     assert "scipy.special" in loaded
-    slow = {"asyncio", "pandas", "pyarrow.parquet", "scipy.signal"}
+    slow = {"asyncio", "pandas", "pyarrow.parquet", "scipy.interpolate", "scipy.optimize", "scipy.signal"}
     assert not loaded & slow

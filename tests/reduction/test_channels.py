@@ -52,14 +52,14 @@ def test_thirty_idle_channels_do_not_drown_two():
 def test_each_channel_has_its_own_x_units_and_noise_and_may_be_absent(tmp_path):
     y, classes = curves()
     y[:, 1] = 100 * (y[:, 1] + np.random.default_rng(1).normal(0, 0.2, y[:, 1].shape))
-    y[::5, 2] = y[:, 0, 15:] = y[:, 1, ::2] = np.nan
+    y[::5, 2] = y[:, 0, 15:] = y[:, 1, ::4] = np.nan
     frame_of(y).to_csv(tmp_path / "in.csv", index=False)
     out = fit_folder(tmp_path / "in.csv", "--y-col", "a,b,c", "--stability", 0)
     labels, means = read(out, "labels"), read(out, "means").set_index(["channel", "cluster"]).sort_index()
     assert adjusted_rand_score(classes, labels["cluster"]) == 1
     first = labels["cluster"][0]
     np.testing.assert_allclose(means.loc["a", first]["mean"], SHAPES[0, :15], atol=0.1)
-    np.testing.assert_allclose(means.loc["b", first]["mean"], 100 * SHAPES[0, 1::2], atol=20)
+    np.testing.assert_allclose(means.loc["b", first]["mean"], 100 * np.delete(SHAPES[0], np.s_[::4]), atol=20)
     assert means.loc["c", first]["support"].eq(16).all()
     noises = [each["white_variance"] ** 0.5 for each in summary(out)["channel_details"]]
     np.testing.assert_allclose(noises, [0.15, 25, 0.15], rtol=0.15)
