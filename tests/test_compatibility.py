@@ -23,6 +23,11 @@ V1 = FIXTURES / "v1"
 RELEASED = json.loads((V1 / "interface.json").read_text())
 # The options that each version's result and checkpoint were made with.
 FLAGS = {"v1": ["--noise", "per-cluster-t"], "v2": ["--transform", "log"]}
+KINDS = {
+    "shifted-channels": "--match shift --y-col a,b --basis fourier --harmonics 3",
+    "pattern": "--match pattern",
+    "counts": "--family poisson",
+}
 each_version = pytest.mark.parametrize("version", FLAGS)
 
 
@@ -71,6 +76,19 @@ def test_a_stored_result_loads_predicts_and_reports(tmp_path, version):
     np.testing.assert_allclose(model.means_.ravel(), read(stored, "means")["mean"])
     run("report", stored, "-o", tmp_path / "report.html")
     assert "3 clusters" in (tmp_path / "report.html").read_text()
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_stored_model_of_each_kind_predicts_resumes_and_reports(tmp_path, kind):
+    stored = FIXTURES / "v2" / kind
+    expected = read(stored / "result", "labels")
+    found = pd.read_csv(io.StringIO(run("predict", stored / "result", stored / "curves.csv").stdout))
+    pd.testing.assert_frame_equal(found, expected, atol=2e-3)
+    shutil.copytree(stored / "checkpoint", tmp_path / "saved")
+    assert "resuming from" in _resume(stored, tmp_path, *KINDS[kind].split(), "--stability", 1)
+    pd.testing.assert_frame_equal(read(tmp_path / "out", "labels"), expected, atol=2e-3)
+    run("report", stored / "result", "-o", tmp_path / "report.html")
+    assert f"{expected['cluster'].nunique()} cluster" in (tmp_path / "report.html").read_text()
 
 
 def _resume(stored, folder, *flags, status=0):

@@ -27,7 +27,8 @@ def checked(X: Any) -> Any:
         array = np.asanyarray(X)
     except (TypeError, ValueError) as error:
         raise RobustemError(
-            f"X is no array ({error}); pass rows of equal length with NaN for gaps, or a DataFrame"
+            f"X is no array ({error}); pass rows of equal length with NaN for gaps, a list of "
+            "(channels, points) arrays, or a DataFrame"
         ) from None
     if array.dtype.kind == "c":
         raise RobustemError("Complex data not supported; pass X.real or abs(X)")

@@ -22,6 +22,7 @@ from robustem_cli.fitted.model import Labelled, Model
 from robustem_cli.reading.memory import source_from_memory
 from robustem_cli.reading.read_options import Layout, ReadOptions, as_texts, overrides
 from robustem_cli.results.summary import summarise
+from robustem_cli.results.tables import shown_shifts
 from robustem_cli.storage.model_file import encode_model, load_model, to_json
 from robustem_cli.storage.publishing.folder import staged_file
 from robustem_cli.workflow import fitting, predicting
@@ -58,6 +59,7 @@ class RobustEM(Clusterer):
     labels_: Integers
     probabilities_: Floats
     outlier_scores_: Floats
+    shifts_: Floats
     stability_: Floats
     cluster_stability_: Floats
     votes_: dict[int, float]
@@ -137,6 +139,12 @@ class RobustEM(Clusterer):
         self._x_is_given = x is not None
         self.labels_, self.probabilities_ = _joined(parts, "clusters"), _joined(parts, "probabilities")
         self.outlier_scores_ = _joined(parts, "outlier_scores")
+        is_shifted = result.model.shift_centres is not None
+        self.shifts_ = (
+            shown_shifts(_joined(parts, "shifts"), result.model)
+            if is_shifted
+            else np.zeros(len(self.labels_))
+        )
         # Without refits, nothing is known of the stability.
         trust, count = result.trust, result.model.mixture.n_clusters
         self.stability_ = (

@@ -29,9 +29,10 @@ _MOST_STEPS = 2**16
 _AT_ONCE = 2**14
 # Curves whose outputs give the thresholds.
 _CONSULTED = 64
-# A principal component is kept if it explains this share of the features' variance, as in R-Clustering.
-_EXPLAINED = 0.01
-_FEWEST_COMPONENTS = 4
+# A principal component is kept if it explains this share of the features' variance. That is half
+# of R-Clustering's, whose k-means could not weigh the small ones up as covariances do.
+_EXPLAINED = 0.005
+_FEWEST_COMPONENTS = 12
 # Curves that give the principal components.
 _ANALYSED = 1500
 

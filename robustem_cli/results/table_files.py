@@ -230,9 +230,10 @@ def _as_text(column: pa.ChunkedArray) -> pa.ChunkedArray:
     return column.cast(pa.string())
 
 
-def _may_hold(column: pa.ChunkedArray, signs: str) -> bool:
+def _may_hold(column: pa.Array | pa.ChunkedArray, signs: str) -> bool:
     """A glance at the bytes of all cells together, which spares most tables a search in each cell."""
-    texts = (bytes(chunk.buffers()[2] or b"") for chunk in _as_text(column).chunks)
+    text = _as_text(column)
+    texts = (bytes(chunk.buffers()[2] or b"") for chunk in getattr(text, "chunks", [text]))
     return any(sign in text for text in texts for sign in signs.encode())
 
 

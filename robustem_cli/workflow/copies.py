@@ -7,8 +7,9 @@ from robustem_cli.fitted.model import Model
 # Places at which the means are compared, and the largest lag as a share of them.
 _PLACES = 120
 _REACH = 0.4
-# A mean is a copy of another if a lag removes all but this share of their squared difference.
-_LEFT = 0.1
+# A mean is a copy of another if a lag removes all but this share of their squared difference, and of
+# its own variation.
+_LEFT = 0.3
 # The hint needs this share of the curves in clusters that have a copy.
 _MOST = 0.5
 # With fewer x values, almost any bump is a copy of another.
@@ -24,12 +25,13 @@ def hint(model: Model) -> str | None:
     lags = np.arange(round(_REACH * _PLACES))
     # Beyond its ends, a mean keeps its value.
     later = means[:, :, np.maximum(np.arange(_PLACES) - lags[:, None], 0)].swapaxes(1, 2)
-    # A level is left out, or parallel lines would be copies.
-    later = (later - later.mean(3, keepdims=True)).reshape(count, len(lags), -1)
+    later = later.reshape(count, len(lags), -1) - means.mean()
     squares = (later**2).sum(2)
-    distances = squares[:, :, None] + squares[:, 0] - 2 * later @ later[:, 0].T
-    differs = distances[:, 0] > _LEFT * squares[:, 0]
-    copies = differs & (distances.min(1) < _LEFT * distances[:, 0])
+    left = (squares[:, :, None] + squares[:, 0] - 2 * later @ later[:, 0].T).min(1)
+    # Levels do not count here, or parallel lines would be copies.
+    shapes = (means - means.mean(2, keepdims=True)).reshape(count, -1)
+    sizes, apart = (shapes**2).sum(1), ((shapes[:, None] - shapes) ** 2).sum(2)
+    copies = (apart > _LEFT * sizes) & (left < _LEFT * np.minimum(apart, sizes))
     clusters = np.flatnonzero(copies.any(0) | copies.any(1))
     if model.mixture.proportions[clusters].sum() < _MOST:
         return None

@@ -22,7 +22,9 @@ def _source(tmp_path, start=0, width=1):
 )
 def test_coefficients_rebuild_the_means(tmp_path, axis, basis, degree):
     knots = [] if basis.startswith("poly") else ["--knots", 4]
-    out = fit_folder(_source(tmp_path, *AXES[axis]), "--basis", basis, "--degree", degree, *knots)
+    out = fit_folder(
+        _source(tmp_path, *AXES[axis]), "--basis", basis, "--degree", degree, "--stability", 0, *knots
+    )
     coefficients, stated = read(out, "coefficients"), summary(out)["basis"]
     for cluster, means in read(out, "means").groupby("cluster"):
         own, x = coefficients[coefficients["cluster"] == cluster], means["x"].to_numpy()

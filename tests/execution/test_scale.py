@@ -146,6 +146,22 @@ def test_dask_with_the_default_method_and_with_text(parts, cluster, tmp_path):
         assert tables(remote) == tables(fit_folder(source, name="local"))
 
 
+@pytest.mark.xdist_group("dask")
+@pytest.mark.parametrize(
+    ("drawn", "flags"),
+    [
+        (["pulses"], ["--match", "shift"]),
+        (["groups", "--channels", 2], ["--match", "pattern", "--y-col", "a,b"]),
+        (["groups", "--family", "poisson"], ["--family", "poisson"]),
+    ],
+)
+def test_dask_with_other_matches_channels_and_families(cluster, tmp_path, drawn, flags):
+    source, flags = tmp_path / "in.parquet", [*flags, "--stability", 1]
+    run("simulate", *drawn, "-n", 60, "-k", 2, "-o", source)
+    remote = fit_folder(source, *flags, "--scheduler", cluster.scheduler_address, name="remote")
+    assert tables(remote) == tables(fit_folder(source, *flags, name="local"))
+
+
 def test_an_unreachable_scheduler_is_a_clear_error(parts):
     # A port of our own, on which nothing listens.
     with socket.socket() as reserved:

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from sklearn.metrics import adjusted_rand_score
 
-from tests.helpers import SingleSearch, fit_folder, long_frame, read, run, summary, write_wide
+from tests.helpers import SingleSearch, fit_folder, long_frame, read, run, simulated, summary, write_wide
 
 X = np.linspace(0, 1, 80)
 STEP = X[1]
@@ -59,7 +59,15 @@ def test_one_shape_at_two_times_is_one_cluster():
     y = shapes(X - np.repeat([-0.1, 0.1], 30)[:, None])[0] + np.random.default_rng(0).normal(
         0, 0.05, (60, 80)
     )
-    assert (SingleSearch().fit(y).n_clusters_, SingleSearch(match="shift").fit(y).n_clusters_) == (2, 1)
+    model = SingleSearch(match="shift").fit(y, x=X)
+    assert (SingleSearch().fit(y).n_clusters_, model.n_clusters_) == (2, 1)
+    np.testing.assert_allclose(model.shifts_, np.repeat([-0.1, 0.1], 30), atol=STEP)
+
+
+def test_unrelated_smooth_means_are_no_shifted_copies():
+    for seed in range(4):
+        notes = SingleSearch(5).fit(simulated(curves=50, clusters=5, seed=seed)[1]).summary_["notes"]
+        assert not any("--match shift" in note for note in notes)
 
 
 def test_shifts_of_dates_are_days_within_the_bound(tmp_path):
