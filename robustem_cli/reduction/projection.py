@@ -139,7 +139,8 @@ def ragged_block(
 ) -> RaggedBlock:
     """From each curve's XᵀX (packed and whole), Xᵀy, yᵀy and number of points."""
     squares, ranks = split_squares(grams, moments)
-    ranks = np.clip(ranks, 0, counts)
+    # At least 1, for a curve seen only in a channel that the joint directions leave out.
+    ranks = np.clip(ranks, 1, counts)
     squares = np.where(counts > ranks, np.minimum(squares, totals), totals)
     return RaggedBlock(bands, lift, moments, squares, totals - squares, counts - ranks, ranks, log_scale)
 

@@ -120,3 +120,11 @@ def test_means_of_curves_that_drop_out_keep_to_the_scale():
     scores = 30 - rng.uniform(1, 5, (80, 1, 1)) * ages + rng.normal(0, 1, (80, 2, 20))
     model = SingleSearch(1).fit(np.where(scores > 0, scores, np.nan))
     assert -0.5 < np.nanmin(model.means_) < 3
+
+
+def test_a_curve_may_be_seen_only_in_a_channel_that_never_varies():
+    y, classes = curves()
+    y[:, 2], y[:30, :2] = 7, np.nan
+    model = SingleSearch().fit(y)
+    assert adjusted_rand_score(classes[30:], model.labels_[30:]) == 1
+    assert model.probabilities_[:30].max() < 0.5
