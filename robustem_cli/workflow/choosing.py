@@ -23,6 +23,8 @@ from robustem_cli.workflow.planning import Problem, prepare
 _MATCHES = ("values", "shift", "pattern")
 # With this stability the refits are unanimous, and no other match could be firmer.
 _UNANIMOUS = 0.99
+# Refits keep the alignment. Whole new fits of real sets move about twice as many curves as they do.
+_SHIFT_OPTIMISM = 2
 # Supports this close are a tie.
 _TIE = 0.005
 # Nearest neighbours of a curve: few enough for a small cluster to hold them. So many curves are asked.
@@ -52,6 +54,13 @@ class _Tried:
     @property
     def match(self) -> str:
         return self.start.reduction.match
+
+    @property
+    def firmness(self) -> float | None:
+        """The stability, in a form that compares between matches."""
+        if self.stability is None or self.match != "shift":
+            return self.stability
+        return 1 - _SHIFT_OPTIMISM * (1 - self.stability)
 
     @property
     def n_clusters(self) -> int:
@@ -107,7 +116,7 @@ def _choice(tried: list[_Tried], supports: list[float], has_shape: bool) -> tupl
         elif each.is_adequate:
             found = "the clusters stand well apart"
         else:
-            found = "the clusters hold in every refit" * ((each.stability or 0) >= _UNANIMOUS)
+            found = "the clusters hold in every refit" * ((each.firmness or 0) >= _UNANIMOUS)
         if found:
             return each, f"By {each.match}, {found}, so nothing less simple is needed."
     [best, *tied] = [
@@ -133,7 +142,7 @@ def _supports(tried: list[_Tried]) -> list[float]:
     for each in tried:
         labels, shares = each.labels[asked], np.bincount(each.labels) / len(each.labels)
         together = _beyond(float((labels[neighbours] == labels[:, None]).mean()), float(shares @ shares))
-        supports.append(together * (1 if each.stability is None else _beyond(each.stability, shares.max())))
+        supports.append(together * (1 if each.firmness is None else _beyond(each.firmness, shares.max())))
     return supports
 
 

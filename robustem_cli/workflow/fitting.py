@@ -167,6 +167,8 @@ def fit(
         messages.note(hint)
     if outcome.ensemble:
         shards, trust = judge(shards, prepared.sample, result, outcome, outcome.ensemble)
+        if reduction.alignment and not outcome.is_adequate:
+            messages.note("the refits keep the curves' alignment, so the stability is optimistic")
         if trust.rival:
             rival = describe(problem, prepared, trust.rival.mixture, sampled, trust.rival.labels)
     return Fit(model, outcome, shards, description, trust, rival, begun.comparison)

@@ -41,6 +41,11 @@ def test_auto_takes_the_simplest_match_that_finds_the_groups(expected, draw):
     assert (own["n_clusters"], own["stability"]) == (2, pytest.approx(model.summary_["stability"]))
 
 
+def test_a_fit_of_shifts_says_that_its_stability_is_optimistic():
+    y = pulses()[0] * np.random.default_rng(0).lognormal(0, 0.5, (80, 1))
+    assert any("optimistic" in note for note in RobustEM(match="shift", stability=1).fit(y).summary_["notes"])
+
+
 def test_auto_gives_the_tables_of_the_match_that_it_chose(tmp_path):
     source = write_wide(tmp_path / "in.csv", X, pulses()[0])
     chosen, asked = (fit_folder(source, "--match", m, "--stability", 0, name=m) for m in ("auto", "shift"))
