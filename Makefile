@@ -1,6 +1,8 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+# Tests and benchmarks start the command many times, and containers often forbid caching its bytecode.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test test-lowest lint bench bench-huge bench-shifts bench-flexmix quality sample-data docs clean
 
@@ -8,9 +10,7 @@ demo: $(VENV)/.installed
 	$(BIN)/robustem fit sample_data/curves.csv --report
 	$(BIN)/robustem score curves_robustem sample_data/curves.truth.csv
 
-# Compiled first, as many tests start the command, and containers often forbid Python to cache its bytecode.
 test: $(VENV)/.dev
-	$(BIN)/python -m compileall -q robustem_cli
 	$(BIN)/pytest -q -n auto --maxprocesses 8 --dist loadgroup
 
 # The tests on the lowest versions that pyproject.toml allows. Those have wheels for Python 3.11.
@@ -27,7 +27,6 @@ lint: $(VENV)/.dev
 
 # Where a machine pins an old OpenBLAS kernel, both sides would be measured on the wrong one.
 bench: $(VENV)/.dev
-	$(BIN)/python -m compileall -q robustem_cli
 	env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE $(BIN)/python -m benchmarks.speed $(BENCH)
 
 bench-huge:
@@ -67,5 +66,5 @@ $(VENV)/.installed: pyproject.toml | $(BIN)/python
 	touch $@
 
 $(VENV)/.dev: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable '.[dev]'
+	$(BIN)/python -m pip install --quiet --no-compile --editable '.[dev]'
 	touch $@ $(VENV)/.installed

@@ -14,6 +14,7 @@ from robustem_cli import RobustEM, RobustemError
 from robustem_cli.results.report.canvas import encode
 from tests.helpers import SingleSearch, fit_folder, simulated, write_wide
 
+pytestmark = pytest.mark.plots
 X, Y, _ = simulated(curves=30, clusters=2, deviation=0.3, missing=0.02)
 
 

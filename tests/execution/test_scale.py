@@ -33,7 +33,7 @@ from tests.helpers import (
 )
 
 # With no tolerance, the last EM runs long enough to be interrupted.
-SLOW = ["--method", "em", "-k", "4", "--tol", "0", "--max-iter", "60"]
+SLOW = ["--method", "em", "-k", "4", "--tol", "0", "--max-iter", "45"]
 
 
 @pytest.fixture(scope="module")

@@ -41,6 +41,7 @@ def test_units_and_order_of_the_channels_leave_the_labels_unchanged(match):
     np.testing.assert_allclose(np.sort(first.probabilities_), np.sort(second.probabilities_), atol=1e-3)
 
 
+@pytest.mark.filterwarnings("ignore:read 32 channels")
 def test_thirty_idle_channels_do_not_drown_two():
     y, classes = curves(n=160, idle=30)
     model = SingleSearch().fit(y)

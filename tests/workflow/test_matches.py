@@ -121,6 +121,7 @@ DEGENERATE = {
 
 
 @pytest.mark.filterwarnings("ignore::robustem_cli.RobustemWarning")
+@pytest.mark.plots
 @pytest.mark.parametrize("channels", [1, 2])
 @pytest.mark.parametrize("name", DEGENERATE)
 def test_degenerate_curves_give_finite_means_under_every_match(name, channels):
@@ -129,4 +130,5 @@ def test_degenerate_curves_give_finite_means_under_every_match(name, channels):
     for match in ("shift", "pattern", "auto"):
         model = SingleSearch(match=match).fit(y)
         assert np.isfinite(model.means_).all()
+        assert model._snapshot.lack == ""
         np.testing.assert_array_equal(model.predict(y), model.labels_)

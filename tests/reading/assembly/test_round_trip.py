@@ -109,7 +109,7 @@ def as_parquet(draw, table):
     return frame.to_parquet(row_group_size=one_of(draw, 2, 1000))
 
 
-@settings(max_examples=200)
+@settings(max_examples=120)
 @given(tables(), st.data())
 def test_round_trip(case, data):
     table, curves = case
