@@ -192,7 +192,7 @@ def test_an_interrupted_fit_resumes_to_the_same_result(parts, unbroken, tmp_path
 
     log = run("fit", *words).stderr
     assert "resuming from" in log
-    assert log.count("iteration ") == 1 + (60 - done) + 1
+    assert log.count("iteration ") == 1 + (int(SLOW[-1]) - done) + 1
     assert tables(tmp_path / "out") == unbroken
 
 
