@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Integral
 
-from robustem_cli.core.clock import clock_seconds, is_clock
+from robustem_cli.core.clock import DAY, clock_seconds, is_clock
 from robustem_cli.core.errors import OptionError
 
 BASES = ("polynomial", "spline", "bspline", "fourier")
@@ -28,7 +28,7 @@ _PAPER_TOL = 1e-6
 # The default method stops at a hundredth of a mean's standard error, or where no eye could tell.
 _SHARE_OF_ERROR = 0.01
 _FINEST_TOL = 1e-4
-_SECONDS = {"": 1, "s": 1, "min": 60, "h": 3600, "d": 86_400, "w": 604_800}
+_SECONDS = {"": 1, "s": 1, "min": 60, "h": 3600, "d": DAY, "w": 7 * DAY}
 
 Clusters = int | str | tuple[int | None, int | None] | None
 

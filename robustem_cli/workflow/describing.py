@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from robustem_cli.core.array_types import Floats, Integers
-from robustem_cli.core.clock import DAY
 from robustem_cli.core.curves import Axes, Part, RaggedCurves
+from robustem_cli.core.x_values import x_unit
 from robustem_cli.engine.em.population import Sample, total_sums
 from robustem_cli.engine.model.families.gaussian import Gaussian
 from robustem_cli.engine.model.families.generalized import Generalized
@@ -174,5 +174,5 @@ def tabulation_points(x: Floats, grid: Floats, longest: int, basis_size: int, ax
     if len(grid):
         return np.unique(grid)
     even = np.linspace(x[0], x[-1], max(_TABULATED, basis_size))
-    step = DAY if axes.x_kind == "date" else 1
+    step = x_unit(axes)
     return even if axes.x_kind == "number" or (x % step).any() else np.unique(np.rint(even / step) * step)
