@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from robustem_cli.cli.fit_drawing import Drawings, add_report, plot_of
-from robustem_cli.cli.progress import progress, show_clusters
+from robustem_cli.cli.progress import progress
 from robustem_cli.cli.report import plot_format
 from robustem_cli.core.errors import OptionError
 from robustem_cli.core.fit_options import FitOptions
@@ -112,6 +112,8 @@ def run(job: Job) -> None:
     if job.as_json:
         sys.stdout.buffer.write(to_json(summary))
     if not job.quiet:
+        from robustem_cli.cli.closing import show_clusters
+
         show_clusters(summary, variances_table(result).to_pylist(), _destinations(job, drawings.done))
     if to_stdout:
         drawings.raise_failures("the labels are complete", "Mend that, and fit again for the plot.")

@@ -97,7 +97,10 @@ def hash_ids(ids: pa.Array) -> Hashes:
     offsets = np.frombuffer(offset_buffer, np.int64)[ids.offset : ids.offset + len(ids) + 1]
     text = np.frombuffer(text_buffer, np.uint8)[offsets[0] : offsets[-1]]
     offsets = offsets - offsets[0]
-    places = np.arange(len(text)) - np.repeat(offsets[:-1], np.diff(offsets))
+    # Each letter with its place in its id. Short ids have few such pairs, which are scrambled once.
+    pairs = np.arange(1, 256 * len(text) + 1, 256) - np.repeat(256 * offsets[:-1], np.diff(offsets)) + text
+    known = np.arange(min(pairs.max(initial=0), len(pairs)) + 1, dtype=np.uint64)
+    terms = scramble(known).take(pairs) if len(known) <= len(pairs) else scramble(pairs.view(np.uint64))
     running = np.zeros(len(text) + 1, np.uint64)
-    np.cumsum(scramble((places * 256 + text + 1).astype(np.uint64)), out=running[1:])
+    np.cumsum(terms, out=running[1:])
     return scramble(np.diff(running[offsets]))

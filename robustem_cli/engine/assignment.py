@@ -29,9 +29,9 @@ class Assignment:
 
 
 def assign(each: Expectation) -> Assignment:
-    labels = each.posteriors.argmax(0)
+    labels, probabilities = each.likeliest()
     scores = each.evaluation.outlier_scores(labels)
-    return Assignment(each.posteriors, labels, each.posteriors.max(0), scores, each.log_likelihoods)
+    return Assignment(each.posteriors, labels, probabilities, scores, each.log_likelihoods)
 
 
 def with_outlier_limits(sample: Sample, mixture: Mixture) -> Mixture:

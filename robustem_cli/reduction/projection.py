@@ -18,6 +18,12 @@ from robustem_cli.reduction.normal_equations import band_lift, normal_equations
 # Curves per block, so that a block's working arrays stay in the processor's cache.
 GRID_ROWS = 4096
 _RAGGED_CELLS = 2**18  # of their p × p matrices
+# Complete curves with few coordinates are so quick that threads would queue for the interpreter between
+# calls, so they get up to this many times the rows.
+_LARGER = 4
+_COMPLETE_CELLS = 2**23
+# A difference of squares loses as many digits as it is smaller. Below this share, residuals are summed.
+_CANCELLING = 1e-4
 # Directions with a smaller singular value, relative to the largest, are not determined by the x values.
 _UNDETERMINED = 1e-7
 # Identical curves have no spread, so theirs is taken as this share of their range.
@@ -56,8 +62,9 @@ class Projection:
         """Blocks, each with the rows of its curves. A curve without points is in none."""
         complete, y = points.on_grid(curves, self.grid)
         blocks: list[tuple[Integers, Block]] = []
-        for start in range(0, len(complete), GRID_ROWS):
-            rows = slice(start, start + GRID_ROWS)
+        step = min(max(_COMPLETE_CELLS // self.n_coordinates**2, GRID_ROWS), _LARGER * GRID_ROWS)
+        for start in range(0, len(complete), step):
+            rows = slice(start, start + step)
             blocks.append((complete[rows], self._reduce_complete(y[rows])))
         if len(complete) < len(curves.ids):
             others = np.setdiff1d(np.flatnonzero(points.lengths(curves)), complete)
@@ -71,7 +78,7 @@ class Projection:
         """Per point, what is left of y / scale after each curve's own fit in these coordinates."""
         complete, y = points.on_grid(curves, self.grid)
         if len(complete) == len(curves.ids):
-            return self._split_complete(y)[1].T.ravel()
+            return self._rest(*self._split_complete(y)).T.ravel()
         pieces = []
         for start in range(0, len(curves.ids), ragged_rows(self.n_coordinates)):
             some = points.select(
@@ -85,20 +92,24 @@ class Projection:
         return np.concatenate(pieces)
 
     def _split_complete(self, y: Floats) -> tuple[Floats, Floats]:
-        """(p, n) coordinates and (m, n) residuals."""
+        """(p, n) coordinates, and (m, n) deviations from the centre."""
         design, centre = self._on_grid
         # One memory order, so that the same values give the same bits whatever file they came from.
         deviations = np.subtract(y.T, self.offset, order="C")
         deviations /= self.scale
         deviations -= centre[:, None]
-        coordinates = design.T @ deviations
-        deviations -= design @ coordinates
-        return coordinates, deviations
+        return design.T @ deviations, deviations
+
+    def _rest(self, coordinates: Floats, deviations: Floats) -> Floats:
+        return deviations - self._on_grid[0] @ coordinates
 
     def _reduce_complete(self, y: Floats) -> GridBlock:
         coordinates, deviations = self._split_complete(y)
-        m, p = len(deviations), len(coordinates)
-        rough = np.einsum("jn,jn->n", deviations, deviations) * (m > p)
+        m, p, rough = len(deviations), len(coordinates), np.zeros(len(y))
+        if m > p:
+            rough = (totals := _squares(deviations)) - _squares(coordinates)
+            if len(smooth := np.flatnonzero(rough < _CANCELLING * totals)):
+                rough[smooth] = _squares(self._rest(coordinates.take(smooth, 1), deviations.take(smooth, 1)))
         return GridBlock(
             coordinates, rough, np.array([m - p], float), np.array([p], float), math.log(self.scale)
         )
@@ -122,6 +133,10 @@ class Projection:
     @cached_property
     def _lift(self) -> Floats:
         return band_lift(self.basis, self.rotation)
+
+
+def _squares(columns: Floats) -> Floats:
+    return np.asarray(np.einsum("jn,jn->n", columns, columns))
 
 
 def ragged_rows(p: int) -> int:

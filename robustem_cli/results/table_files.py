@@ -13,7 +13,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv as pa_csv
 
-from robustem_cli.core.arrow import from_strings
+from robustem_cli.core.arrow import from_strings, single
 from robustem_cli.core.errors import RobustemError
 
 if TYPE_CHECKING:
@@ -31,7 +31,7 @@ _QUOTED_SIGNS = '",;\t\r\n'
 _NEEDS_QUOTES = f"[{_QUOTED_SIGNS}]"
 # In UTF-8, all the control codes but the tab and the line feed.
 _CONTROL_CODE = re.compile(rb"[\x00-\x08\x0b-\x1f\x7f]|\xc2[\x80-\x9f]")
-# Arrow casts each column anew for so many rows; its default of 1,024 is a tenth slower.
+# Arrow goes through the columns anew for so many rows; its default of 1,024 is a tenth slower.
 _CSV_ROWS = 8192
 _PARQUET_MAGIC = b"PAR1"
 
@@ -102,13 +102,17 @@ class TableWriter:
 def encode_csv(table: pa.Table, raw_ids: bool = False) -> EncodedRows:
     """The rows of `table` as CSV. Pure, and mostly outside the GIL, so worker threads can share the job."""
     names = tuple(table.column_names)
-    columns = [_as_text(column) if _is_text(column.type) else _narrowed(column) for column in table.columns]
-    escaped = 0
-    for index, column in enumerate(columns):
-        if names[index] == ID_COLUMN and _is_text(column.type) and not raw_ids:
-            columns[index], escaped = escape_formulas(column)
-    suspects = [column for column in columns if _is_text(column.type) and _may_hold(column, _QUOTED_SIGNS)]
-    if any(_count(_matches(column, _NEEDS_QUOTES)) for column in suspects):
+    columns, escaped, quoted = [], 0, False
+    for name, column in zip(names, table.columns, strict=True):
+        if not _is_text(column.type):
+            columns.append(_formatted(column))
+            continue
+        text = _as_text(column)
+        if name == ID_COLUMN and not raw_ids:
+            text, escaped = escape_formulas(text)
+        quoted = quoted or (_may_hold(text, _QUOTED_SIGNS) and _count(_matches(text, _NEEDS_QUOTES)) > 0)
+        columns.append(text)
+    if quoted:
         return EncodedRows(_quoted_rows(columns), names, escaped)
     sink = pa.BufferOutputStream()
     options = pa_csv.WriteOptions(include_header=False, quoting_style="none", batch_size=_CSV_ROWS)
@@ -194,18 +198,15 @@ def _spelled_out(data: bytes) -> bytes:
     return _CONTROL_CODE.sub(lambda code: code[0].decode().encode("unicode_escape"), data)
 
 
-def _narrowed(column: pa.ChunkedArray) -> pa.ChunkedArray:
-    """Posteriors are often all 0 or 1. As integers they give the same text several times faster."""
-    if column.type == pa.float64():
-        with suppress(pa.ArrowInvalid):
-            return column.cast(pa.uint8())
-    return column
+def _formatted(column: pa.ChunkedArray) -> pa.ChunkedArray:
+    """As text. Rounded results repeat, and looking a number up is several times faster than spelling it."""
+    coded = single(column).dictionary_encode()
+    return pa.chunked_array([coded.dictionary.cast(pa.string()).take(coded.indices)])
 
 
 def _quoted_rows(columns: list[pa.ChunkedArray]) -> bytes:
     """Arrow's writer quotes all text or none, so rows that need some quotes are joined here."""
-    cells = [_quote(column) if _is_text(column.type) else _as_text(column) for column in columns]
-    rows = pc.binary_join_element_wise(*cells, _text_scalar(","), null_handling="replace")
+    rows = pc.binary_join_element_wise(*map(_quote, columns), _text_scalar(","), null_handling="replace")
     return ("\n".join(rows.to_pylist()) + "\n").encode()
 
 

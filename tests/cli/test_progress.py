@@ -5,7 +5,7 @@ import io
 import pytest
 from rich.console import Console
 
-from robustem_cli.cli import progress
+from robustem_cli.cli import closing, live_display
 from robustem_cli.engine.em.control import Refit, Step
 from tests.helpers import run, simulated, write_wide
 
@@ -32,18 +32,18 @@ def test_a_terminal_has_a_bar_while_the_refits_run():
         console.print(display)
         return console.file.getvalue()
 
-    display = progress._Display(Console())
+    display = live_display.Display(Console())
     display.on_step(STEP)
     display.on_refit(Refit(6, 24, 3, 0.8))
     (line,) = [line for line in screen().splitlines() if "refit 6 of at most 24: K = 3" in line]
-    assert line.count("━") == progress._BAR_WIDTH // 4
+    assert line.count("━") == live_display._BAR_WIDTH // 4
     display.on_step(STEP)
     assert "refit" not in screen()
 
 
 def test_the_closing_table_leads_with_the_verdict(capsys):
     verdict = {"kind": "unsteady", "sentence": "Shaky.", "advice": "Try -k."}
-    progress.show_clusters(SUMMARY | {"verdict": verdict, "stability": 0.614, "n_refits": 8}, [ROW], [])
+    closing.show_clusters(SUMMARY | {"verdict": verdict, "stability": 0.614, "n_refits": 8}, [ROW], [])
     lines = [" ".join(line.split()) for line in capsys.readouterr().err.splitlines() if line]
     assert lines[1:4] == [
         "Stability 0.61. Shaky.",
@@ -56,13 +56,13 @@ def test_the_closing_table_leads_with_the_verdict(capsys):
 
 @pytest.mark.parametrize(("asked", "remedy"), [(0, "--stability auto"), ("auto", "no subsample")])
 def test_without_refits_it_says_why(capsys, asked, remedy):
-    progress.show_clusters(SUMMARY | {"verdict": None, "options": {"stability": asked}}, [ROW], [])
+    closing.show_clusters(SUMMARY | {"verdict": None, "options": {"stability": asked}}, [ROW], [])
     shown = capsys.readouterr().err
     assert remedy in shown and "certainty" in shown and "0.999" in shown
 
 
 def closing_lines(capsys, row, **changed):
-    progress.show_clusters(SUMMARY | {"verdict": None, "options": {"stability": 0}} | changed, [row], [])
+    closing.show_clusters(SUMMARY | {"verdict": None, "options": {"stability": 0}} | changed, [row], [])
     return [" ".join(line.split()) for line in capsys.readouterr().err.splitlines() if line]
 
 

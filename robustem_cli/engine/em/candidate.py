@@ -57,7 +57,7 @@ def assess(sample: Sample, mixture: Mixture) -> Candidate:
     for each in expectations(sample.blocks, mixture):
         log_likelihood += float(each.log_likelihoods.sum())
         classified += float(each.peaks.sum())
-        labels.append(own := each.posteriors.argmax(0))
+        labels.append(own := each.likeliest()[0])
         places.append(each.evaluation.placement(own))
     return Candidate(
         mixture,

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from robustem_cli.core.array_types import Floats
+from robustem_cli.core.array_types import Floats, Integers
 from robustem_cli.engine.model.blocks import Additive, Block
 from robustem_cli.engine.model.mixture import Mixture
 
@@ -39,6 +39,12 @@ class Expectation:
         joint *= 1 / totals
         self.posteriors = joint
         self.log_likelihoods = self.peaks + np.log(totals)
+
+    def likeliest(self) -> tuple[Integers, Floats]:
+        """Each curve's first cluster with the highest posterior, and that. `argmax(0)` is much slower."""
+        count, highest = len(self.posteriors), self.posteriors.max(0)
+        falling = np.arange(count - 1, -1, -1, dtype=np.min_scalar_type(count))[:, None]
+        return count - 1 - ((self.posteriors == highest) * falling).max(0).astype(np.intp), highest
 
     def sums(self) -> Sums:
         tau = self.posteriors

@@ -45,6 +45,10 @@ class GridBlock(Block):
     def cached(self) -> "GridBlock":
         return replace(self, coefficients=np.ascontiguousarray(self.coefficients), memo={})
 
+    @cached_property
+    def squares(self) -> Floats:
+        return np.asarray(np.einsum("jn,jn->n", self.coefficients, self.coefficients))
+
     def products(self) -> Floats:
         """Products of pairs of coefficients. In these, K quadratic forms are one matrix product."""
         memo = {} if self.memo is None else self.memo
@@ -62,9 +66,13 @@ class _GridComparison(Comparison):
         c = block.coefficients
         if covariance.effects is None:
             terms = np.column_stack([-2 * means, np.ones(len(means)), np.einsum("kj,kj->k", means, means)])
-            distances = (terms / covariance.white[:, None]) @ np.vstack(
-                [c, self._squares, np.ones(len(block))]
-            )
+            terms /= covariance.white[:, None]
+            # Whichever is smaller gets the further pass: the distances, or the coefficients.
+            if len(means) < len(c):
+                distances = terms[:, :-2] @ c
+                distances += terms[:, -2:] @ np.vstack([block.squares, np.ones(len(block))])
+            else:
+                distances = terms @ np.vstack([c, block.squares, np.ones(len(block))])
         else:
             precisions = covariance.precisions
             scaled = (precisions @ means[:, :, None])[:, :, 0]
@@ -80,24 +88,21 @@ class _GridComparison(Comparison):
         self.log_determinants = covariance.log_determinants[:, None]
 
     @cached_property
-    def _squares(self) -> Floats:
-        return np.asarray(np.einsum("jn,jn->n", self._block.coefficients, self._block.coefficients))
-
-    @cached_property
     def _products(self) -> Floats:
         return self._block.products()
 
     def sums(self, posteriors: Floats, weights: Floats, detail: Detail) -> SmoothSums:
         c, means = self._block.coefficients, self._means
         total = weights.sum(1)
-        first = weights @ c.T
+        # Unlike `dot`, `@` holds up the other threads whenever its result is small, however long it takes.
+        first = np.dot(weights, c.T)
         pull = first - total[:, None] * means
         if detail == "squares":
-            second = weights @ self._squares - ((first + pull) * means).sum(1)
+            second = weights @ self._block.squares - ((first + pull) * means).sum(1)
         elif detail == "pooled":
-            second = ((c * weights.sum(0)) @ c.T - first.T @ means - means.T @ pull)[None]
+            second = (np.dot(c * weights.sum(0), c.T) - first.T @ means - means.T @ pull)[None]
         else:
-            second = (weights @ self._products.T).take(_packing(len(c))[2], 1)
+            second = np.dot(weights, self._products.T).take(_packing(len(c))[2], 1)
             second -= np.stack([first, means], axis=2) @ np.stack([means, pull], axis=1)
         return SmoothSums(pull, total, NOTHING, second)
 

@@ -4,7 +4,6 @@ import math
 from dataclasses import replace
 
 import numpy as np
-from scipy.sparse.csgraph import connected_components
 
 from robustem_cli.core.array_types import Floats, Mask
 from robustem_cli.engine.em.candidate import Candidate
@@ -42,6 +41,8 @@ def is_continuum(candidate: Candidate, is_adequate: bool) -> bool:
     Unless the shared covariance `is_adequate`, distances are those between the curves themselves, and wild
     ones count fully: the pieces of a bent continuum look far apart in units of their own thinness.
     """
+    from scipy.sparse.csgraph import connected_components  # slow to import, and only a verdict needs it
+
     count, white = candidate.n_clusters, whitener(candidate.mixture)
     pairs, links = np.triu_indices(count, 1), np.zeros((count, count))
     if is_adequate:

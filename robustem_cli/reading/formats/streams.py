@@ -53,6 +53,8 @@ _FOREIGN = {
 _HEAD_BYTES = 4096
 # A download may compress a compressed file once more; anything deeper is no accident.
 _MOST_LAYERS = 3
+# A line of some thousand numbers, and still little to copy.
+_LINE_BYTES = 64 << 10
 
 
 class Stream(io.RawIOBase):
@@ -70,7 +72,17 @@ class Stream(io.RawIOBase):
 
     def read(self, size: int = -1) -> bytes:
         """`size` bytes unless the input ends, so that batches do not depend on a pipe's timing."""
-        size = size if size >= 0 else sys.maxsize
+        return b"".join(self._take(size if size >= 0 else sys.maxsize))
+
+    def read_lines(self, size: int) -> bytes:
+        """`size` bytes and the rest of their last line, if it is short. That spares a reader two copies."""
+        pieces = self._take(size)
+        further = b"".join(self._take(min(size, _LINE_BYTES)))
+        end = further.find(b"\n") + 1
+        self._unread = further[end:] + self._unread
+        return b"".join([*pieces, further[:end]])
+
+    def _take(self, size: int) -> list[bytes]:
         pieces, self._unread = [self._unread[:size]], self._unread[size:]
         size -= len(pieces[0])
         try:
@@ -83,7 +95,7 @@ class Stream(io.RawIOBase):
                     f"{self.name}: the compressed data is truncated or damaged ({error}); copy it again"
                 ) from None
             raise unreadable(self.name, error) from None
-        return b"".join(filter(None, pieces))
+        return list(filter(None, pieces))
 
     def format(self) -> str:
         """A key of `_FORMATS`, "ts" or "text". To be asked before anything is read."""

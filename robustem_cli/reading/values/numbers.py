@@ -1,6 +1,7 @@
 """Cells to numbers: missing values, decimal marks and thousands separators."""
 
 import re
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cache
 
@@ -61,15 +62,17 @@ class NumberStyle:
         """The values of trimmed cells, NaN where there is none, and which cells hold stray text."""
         present = ~missing(cells := self.codes.clean(cells))
         if self.decimal == ".":
-            try:
+            with suppress(pa.ArrowInvalid):
                 return to_floats(keep_only(cells, present)), np.zeros(len(cells), bool)
-            except pa.ArrowInvalid:
-                pass
         other = OTHER_MARK[self.decimal]
         good = matches(cells, number_pattern(self.decimal))
         if not self.grouped:
             good = good & ~matches(cells, _TWO_FACED % other)
         cells = keep_only(cells, good)
+        # Often the only text was a column of ids. A plain cast then spares three searches of every cell.
+        if self.decimal == ".":
+            with suppress(pa.ArrowInvalid):
+                return to_floats(cells), present & ~good
         for old, new in ((f"[{_GROUPERS}{other}]|^[+]", ""), ("\u2212", "-"), ("[dD]", "e")):
             cells = pc.replace_substring_regex(cells, old, new)
         return to_floats(pc.replace_substring(cells, ",", ".")), present & ~good

@@ -220,7 +220,9 @@ class _Evaluation:
 
     def outlier_scores(self, labels: Integers) -> Floats:
         misfit = self._family.misfit
-        smooth, rough = self._own_distances(labels) / (misfit if misfit.shape[1] == 1 else misfit[:, labels])
+        smooth, rough = self._own_distances(labels) / (
+            misfit if misfit.shape[1] == 1 else misfit.take(labels, 1)
+        )
         squares = np.maximum(
             smooth / _outlier_limit(self._block.smooth_dims, self._tails.smooth),
             rough / _outlier_limit(self._block.rough_dims, self._tails.rough),
@@ -228,8 +230,10 @@ class _Evaluation:
         return np.asarray(np.sqrt(squares))
 
     def _own_distances(self, labels: Integers) -> Floats:
-        cells = labels, np.arange(len(labels))
-        return np.array([self._smooth[cells], np.broadcast_to(self._rough, self._smooth.shape)[cells]])
+        cells = labels * len(labels) + np.arange(len(labels))
+        return np.array(
+            [each.take(cells) if len(each) > 1 else each[0] for each in (self._smooth, self._rough)]
+        )
 
 
 def _count_dims(weights: Floats, totals: Floats, dims: Floats) -> Floats:

@@ -84,7 +84,7 @@ class Decoder:
     def _pieces(self) -> Iterator[bytes]:
         decoder = codecs.getincrementaldecoder(self._encoding or "utf-8")()
         try:
-            while piece := self._stream.read(BLOCK_BYTES):
+            while piece := self._stream.read_lines(BLOCK_BYTES):
                 yield decoder.decode(piece).encode() if self._wide else piece
             decoder.decode(b"", final=True)
         except UnicodeError:

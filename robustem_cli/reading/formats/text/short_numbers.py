@@ -17,11 +17,9 @@ Letters = NDArray[np.uint8]
 Words = NDArray[np.uint64]  # little-endian, so a cell's last letter is the highest byte
 
 _WORD = 8
-_ZEROS = np.uint64(int.from_bytes(b"0" * _WORD))
-# By the length of a cell, the bytes of the word that are its own.
-_OWN_BYTES = np.array([2**64 - 2 ** (64 - 8 * length) for length in range(_WORD + 1)], np.uint64)
-# By the number of bits before the decimal mark, which is 64 without one. A minus adds 1.
-_DIVISORS = np.array([(-1) ** bits * 10 ** max(_WORD - 1 - bits // 8, 0) for bits in range(66)], float)
+_ZERO = ord("0")
+# By the number of bits before the decimal mark, plus 1 if there is a mark, plus 2 for a minus.
+_DIVISORS = np.array([(-1) ** (i // 2) * 10 ** (i % 2 * (_WORD - 1 - i // 8)) for i in range(64)], float)
 # Text at a time. With less, threads queue for the interpreter between calls; more only takes memory.
 _STRETCH_BYTES = 1 << 20
 
@@ -38,78 +36,104 @@ def parse_short(
     # With one column, an empty line would pass for an empty cell.
     if not lines or not numbers or width < 2 or sep == "-" or not sep.isascii() or b'"' in text:
         return None
-    values, columns = np.empty((lines, len(numbers)), order="F"), np.array(numbers)
-    texts: list[list[pa.Array]] = [[] for _ in labels]
+    values, others = np.empty((lines, len(numbers)), order="F"), np.setdiff1d(np.arange(width), numbers)
+    adjacent = (np.diff(numbers) == 1).all()
+    columns = slice(numbers[0], numbers[-1] + 1) if adjacent else list(numbers)
+    bounds = np.empty((len(labels), lines, 2), np.int32)
     start = row = 0
     while start < len(text):
         stop = text.find(b"\n", start + _STRETCH_BYTES) + 1 or len(text)
-        # The line breaks in front give the first cell a whole word, and something to start after.
-        letters = np.frombuffer(b"\n" * _WORD + memoryview(text)[start:stop], np.uint8)
-        if (cells := _cells(letters, width, ord(sep))) is None:
+        letters = _from_zero(np.frombuffer(text, np.uint8)[start:stop])
+        if (cells := _cells(letters, width, ord(sep))) is None or row + len(cells[0]) > lines:
             return None
         starts, ends = cells
-        found = _numbers(letters, starts.take(columns, 1), ends.take(columns, 1), ord(decimal))
-        if found is None:
+        rows = slice(row, row + len(starts))
+        for own, column in zip(bounds, labels, strict=True):
+            own[rows, 0], own[rows, 1] = starts[:, column] + start, ends[:, column] + start
+        if (found := _numbers(letters, starts, ends, others, ord(decimal))) is None:
             return None
-        values[row : row + len(found)] = found
-        for own, column in zip(texts, labels, strict=True):
-            own.append(_texts(letters, starts[:, column], ends[:, column]))
-        start, row = stop, row + len(found)
-    return ([pa.concat_arrays(own) for own in texts], values) if row == lines else None
+        values[rows] = found[:, columns]
+        start, row = stop, rows.stop
+    # With fewer rows, a line break stood where a separator should.
+    return ([_texts(text, own) for own in bounds], values) if row == lines else None
+
+
+def _from_zero(text: Letters) -> Letters:
+    """Each letter XOR "0", which turns a digit into its value, with room to read two words at any of them."""
+    letters = np.empty((len(text) // _WORD + 2) * _WORD, np.uint8)
+    np.bitwise_xor(text, _ZERO, out=letters[: len(text)])
+    letters[len(text) :] = 0
+    return letters
 
 
 def _cells(letters: Letters, width: int, sep: int) -> tuple[Integers, Integers] | None:
-    """(lines, width) where each cell starts and ends, if all lines have that many."""
-    is_edge = letters == ord("\n")
-    lines = np.count_nonzero(is_edge) - _WORD
-    is_edge |= letters == sep
-    edges = np.flatnonzero(is_edge)[_WORD - 1 :]
-    if not lines or len(edges) != lines * width + 1 or (letters[edges[::width]] != ord("\n")).any():
+    """(lines, width) where each cell starts and ends, if a line ends after every so many."""
+    line_feed, carriage_return = ord("\n") ^ _ZERO, ord("\r") ^ _ZERO
+    is_edge = letters == line_feed
+    is_edge |= letters == sep ^ _ZERO
+    edges = np.flatnonzero(is_edge)
+    if not len(edges) or len(edges) % width or (letters[edges[width - 1 :: width]] != line_feed).any():
         return None
-    starts, ends = edges[:-1].reshape(lines, width) + 1, edges[1:].reshape(lines, width)
-    ends[:, -1] -= letters[ends[:, -1] - 1] == ord("\r")
-    return starts, ends
+    starts, ends = np.empty_like(edges), edges.reshape(-1, width)
+    starts[0] = 0
+    np.add(edges[:-1], 1, out=starts[1:])
+    ends[:, -1] -= letters[ends[:, -1] - 1] == carriage_return
+    return starts.reshape(-1, width), ends
 
 
-def _texts(letters: Letters, starts: Integers, ends: Integers) -> pa.Array:
-    offsets = np.stack([starts, ends], axis=1, dtype=np.int32)
-    with_gaps = pa.StringArray.from_buffers(offsets.size - 1, pa.py_buffer(offsets), pa.py_buffer(letters))
-    return with_gaps.take(from_integers(np.arange(0, offsets.size, 2)))
+def _texts(text: bytes, bounds: NDArray[np.int32]) -> pa.Array:
+    with_gaps = pa.StringArray.from_buffers(bounds.size - 1, pa.py_buffer(bounds), pa.py_buffer(text))
+    return with_gaps.take(from_integers(np.arange(0, bounds.size, 2)))
 
 
-def _numbers(letters: Letters, starts: Integers, ends: Integers, decimal: int) -> Floats | None:
-    negative = letters.take(starts) == ord("-")
-    lengths = ends - starts
-    lengths -= negative
+def _numbers(
+    letters: Letters, starts: Integers, ends: Integers, ignored: Integers, decimal: int
+) -> Floats | None:
+    """Of all cells, as picking the columns first would cost more. Overwrites `starts` and `ends`."""
+    negative = letters.take(starts) == ord("-") ^ _ZERO
+    starts += negative
+    lengths = np.subtract(ends, starts, out=ends)
+    lengths[:, ignored], negative[:, ignored] = 0, False
     if lengths.max() > _WORD:
         return None
-    overlapping = np.ndarray(len(letters) - _WORD + 1, "<u8", letters.data, strides=(1,))
-    words: Words = overlapping[ends - _WORD]
-    words ^= _ZEROS  # each digit becomes its value
-    words &= _OWN_BYTES.take(lengths)
-    mark = decimal ^ ord("0")
+    short = lengths.astype(np.uint8)
+    words, spare = _words_at(letters, starts), lengths.view(np.uint64)
+    words <<= np.multiply(_WORD - short, 8, out=spare)  # drops what follows the cell
+    mark = decimal ^ _ZERO
     marks = (words.view(np.uint8) == mark).view("<u8")
-    words -= marks * np.uint64(mark)
-    before, marked = marks - np.uint64(1), marks != 0
+    words -= np.multiply(marks, mark, out=spare)
+    marked = marks != 0
+    before = np.subtract(marks, marked, out=spare)
     marks &= before  # leaves any second one
-    bare = lengths == marked  # without a digit
+    bare = short == marked  # without a digit
     if words.view(np.uint8).max() > 9 or marks.max() or (bare & (negative | marked)).any():
         return None
-    divisors = _DIVISORS.take(np.bitwise_count(before) + negative)
+    values: Floats = _DIVISORS.take(np.bitwise_count(before) + marked + negative + negative)
     # The digits before the mark move up one byte, into its place.
     before &= words
-    before *= marked
     before *= np.uint64(256 - 1)
     words += before
-    values: Floats = np.divide(_joined(words), divisors, out=divisors)
+    np.divide(_joined(words), values, out=values)
     values[bare] = np.nan
     return values
 
 
+def _words_at(letters: Letters, places: Integers) -> Words:
+    """From two aligned words, which NumPy fetches faster than one that is not. Overwrites `places`."""
+    aligned, index = letters.view("<u8"), places >> 3
+    words, rest, bits = aligned.take(index), aligned[1:].take(index), places.view(np.uint64)
+    bits <<= np.uint64(3)
+    bits &= np.uint64(63)
+    words >>= bits
+    rest <<= np.subtract(64, bits, out=bits)  # NumPy, unlike C, gives 0 for all 64
+    words |= rest
+    return words
+
+
 def _joined(digits: Words) -> Integers:
     """In place, the number that eight digits spell: they join in twos, those in fours, and those in one."""
-    for count, own in ((1, 0x00FF00FF00FF00FF), (2, 0x0000FFFF0000FFFF), (4, 0x00000000FFFFFFFF)):
-        digits *= np.uint64((10**count << 8 * count) + 1)
-        digits >>= np.uint64(8 * count)
-        digits &= np.uint64(own)
+    for count in (1, 2, 4):
+        pairs = digits.view(f"<u{2 * count}")
+        pairs *= (10**count << 8 * count) + 1
+        pairs >>= 8 * count
     return digits.view("<i8")

@@ -1,0 +1,103 @@
+"""What a fit says at its end: the verdict, and tables of the clusters, channels and matches."""
+
+from typing import Any
+
+from rich import box
+from rich.table import Table
+from rich.text import Text
+
+from robustem_cli.cli.terminal import printable, stderr_console
+from robustem_cli.core.errors import counted
+
+# Channels in the closing table, and the letters of a name there, which keep it within a screen.
+_MOST_CHANNELS = 8
+_LONGEST_NAME = 40
+
+
+def show_clusters(summary: dict[str, Any], rows: list[dict[str, Any]], destinations: list[str]) -> None:
+    """`rows` are those of variances.csv."""
+    console, verdict, channels = stderr_console(), summary["verdict"], summary["channel_details"]
+
+    def say(text: str, style: str | None = None) -> None:
+        console.print(text, style=style, soft_wrap=not console.is_terminal)
+
+    found = f"{counted(summary['n_clusters'], 'cluster')} in {counted(summary['n_curves'], 'curve')}"
+    found += f" of {len(channels):,} channels" * bool(channels)
+    found += f", matched by {summary['match']}" * (summary["match"] != "values")
+    say(f"\n{found}, with {summary['noise']} noise ({sum(summary['seconds'].values()):.1f} s)", "bold")
+    if verdict:
+        say(f"Stability {summary['stability']:.2f}. {verdict['sentence']}", "bold")
+        if verdict["advice"]:
+            say(f"What to try: {verdict['advice']}")
+    elif summary["options"]["stability"]:
+        say("Stability was not measured: no subsample of the curves could be fitted.")
+    else:
+        say("Stability was not measured: --stability auto refits on subsamples to do so.")
+    say("")
+    console.print(_cluster_table(summary, rows))
+    if verdict:
+        refits = counted(summary["n_refits"], "subsample refit")
+        say(f"Stability: how often this fit and {refits} gave a curve the same cluster", "dim")
+    if channels and summary["n_clusters"] > 1:
+        say("")
+        console.print(_channel_table(channels))
+        rest = len(channels) - _MOST_CHANNELS
+        if rest > 0:
+            say(f"and {rest:,} more, which separate less")
+        say("Separation: the share of a channel's variance between curves that the clusters explain", "dim")
+    if comparison := summary["match_comparison"]:
+        say("")
+        console.print(_match_table(comparison["candidates"], summary["match"]))
+        say(comparison["reason"])
+    say("")
+    for line in destinations:
+        console.print(printable(line), soft_wrap=True)
+
+
+def _table(columns: dict[str, list[str]], named: bool = False) -> Table:
+    """Columns without a value are left out. If the rows are `named`, the first column is text."""
+    columns = {title: cells for title, cells in columns.items() if any(cells)}
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    for index, title in enumerate(columns):
+        table.add_column(title, justify="left" if named and not index else "right", max_width=_LONGEST_NAME)
+    for row in zip(*columns.values(), strict=True):
+        table.add_row(*map(Text, row))
+    return table
+
+
+def _cluster_table(summary: dict[str, Any], rows: list[dict[str, Any]]) -> Table:
+    trust = (
+        {"stability": [f"{row['stability']:.2f}" for row in rows]}
+        if summary["verdict"]
+        else {"certainty": [f"{row['mean_probability']:.3f}" for row in rows]}
+    )
+    return _table(
+        {
+            "cluster": [str(row["cluster"]) for row in rows],
+            "curves": [f"{row['size']:,}" for row in rows],
+            "share": [f"{row['size'] / sum(summary['sizes']):.1%}" for row in rows],
+            **trust,
+            "spread": ["" if row["variance"] is None else f"{row['variance'] ** 0.5:.3g}" for row in rows],
+            "outliers": [f"{row['outliers']:,}" for row in rows],
+        }
+    )
+
+
+def _channel_table(channels: list[dict[str, Any]]) -> Table:
+    best = sorted(channels, key=lambda each: -each["separation"])[:_MOST_CHANNELS]
+    columns = {
+        "channel": [printable(each["name"]) for each in best],
+        "separation": [f"{each['separation']:.0%}" for each in best],
+        "spread": [f"{(each['effects_variance'] + each['white_variance']) ** 0.5:.3g}" for each in best],
+    }
+    return _table(columns, named=True)
+
+
+def _match_table(candidates: list[dict[str, Any]], chosen: str) -> Table:
+    columns = {
+        "match": [each["match"] + " (chosen)" * (each["match"] == chosen) for each in candidates],
+        "clusters": [f"{each['n_clusters']:,}" for each in candidates],
+        "stability": ["" if each["stability"] is None else f"{each['stability']:.2f}" for each in candidates],
+        "support": [f"{each['support']:.2f}" for each in candidates],
+    }
+    return _table(columns, named=True)
