@@ -5,7 +5,7 @@ from typing import Any
 import click
 
 from robustem_cli.cli.help_groups import GroupedCommand
-from robustem_cli.cli.libraries import load_lightly
+from robustem_cli.cli.libraries import first_imports
 from robustem_cli.cli.shared_flags import (
     PATH_OR_DASH,
     comma_separated,
@@ -163,8 +163,8 @@ def fit(**values: Any) -> None:
         values["degree"] = FitOptions.degree
     options = FitOptions(**{name: values.pop(name) for name in FitOptions.__dataclass_fields__})
 
-    load_lightly()
-    from robustem_cli.cli.fit_run import Job, run
+    with first_imports():
+        from robustem_cli.cli.fit_run import Job, run
 
     run(Job(options=options, reading=reading, command=_command_line(context), **values))
 

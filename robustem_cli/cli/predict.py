@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from robustem_cli.cli.help_groups import GroupedCommand
-from robustem_cli.cli.libraries import load_lightly
+from robustem_cli.cli.libraries import first_imports
 from robustem_cli.cli.shared_flags import (
     PATH,
     PATH_OR_DASH,
@@ -56,13 +56,13 @@ def predict(model_path: Path, inputs: tuple[str, ...], out: Path, **values: Any)
     MODEL is a result folder or its model.json. INPUT is anything that fit takes, on any grid. Points outside
     the fitted range of x are left out, with a warning.
     """
-    load_lightly()
-    from robustem_cli.cli.progress import progress
-    from robustem_cli.execution.threads import threads
-    from robustem_cli.results.writing import Output, write_labels
-    from robustem_cli.storage.model_file import MODEL_FILE, load_model
-    from robustem_cli.storage.publishing.folder import staged_file
-    from robustem_cli.workflow import predicting
+    with first_imports():
+        from robustem_cli.cli.progress import progress
+        from robustem_cli.execution.threads import threads
+        from robustem_cli.results.writing import Output, write_labels
+        from robustem_cli.storage.model_file import MODEL_FILE, load_model
+        from robustem_cli.storage.publishing.folder import staged_file
+        from robustem_cli.workflow import predicting
 
     model = load_model(model_path)
     output = Output(
