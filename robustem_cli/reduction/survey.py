@@ -68,7 +68,7 @@ def survey_parts(parts: Collection[Part], brief: Brief) -> Survey | None:
 def _survey_part(part: Part, brief: Brief, quota: int) -> Survey | None:
     found = None
     for batch in part.batches():
-        new = _survey_batch(batch, brief, quota)
+        new = _survey_batch(batch, brief, quota, 2**64 if found is None else found.exact_below)
         found = new if found is None else combine([found, new], quota)
     return found
 
@@ -96,7 +96,8 @@ def combine(surveys: Sequence[Survey], quota: int = SAMPLE_SIZE) -> Survey:
     )
 
 
-def _survey_batch(batch: Curves, brief: Brief, quota: int) -> Survey:
+def _survey_batch(batch: Curves, brief: Brief, quota: int, highest: int) -> Survey:
+    """Keys beyond the `highest` have lost to those of earlier batches already."""
     lengths, channels = (
         points.lengths(batch).reshape(-1, brief.n_channels),
         points.channels(batch, brief.n_channels),
@@ -104,7 +105,9 @@ def _survey_batch(batch: Curves, brief: Brief, quota: int) -> Survey:
     counts, hashes = lengths.max(1), hash_ids(channels[0].ids)
     usable = np.flatnonzero(counts)
     keys = scramble(hashes[usable] + np.uint64(brief.seed))
-    lowest = np.argpartition(keys, quota)[: quota + 1] if len(keys) > quota else np.arange(len(keys))
+    lowest = np.flatnonzero(keys <= highest)
+    if len(lowest) > quota:
+        lowest = lowest[np.argpartition(keys[lowest], quota)[: quota + 1]]
     lowest = lowest[np.argsort(keys[lowest], kind="stable")]
     rows = points.channel_rows(usable[lowest[:quota]], brief.n_channels)
     strays = {family: stray for family in ("poisson", "binary") if (stray := first_stray(batch, family))}
@@ -117,7 +120,7 @@ def _survey_batch(batch: Curves, brief: Brief, quota: int) -> Survey:
         y_largest=np.array([_largest(each.y) for each in channels]),
         sample=points.normalized(points.select(batch, rows), brief.normalize),
         keys=keys[lowest[:quota]],
-        exact_below=int(keys[lowest[quota]]) if len(lowest) > quota else 2**64,
+        exact_below=int(keys[lowest[quota]]) if len(lowest) > quota else highest,
         digest=_digest(batch, hashes) if brief.with_digest else 0,
         strays=strays,
         has_zero="binary" not in strays and bool((batch.y == 0).any()),

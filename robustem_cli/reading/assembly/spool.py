@@ -1,5 +1,6 @@
 """Keeps parsed curves for the later passes: in memory while they are few, then in a temporary file."""
 
+import os
 import tempfile
 import threading
 from collections.abc import Iterable, Iterator
@@ -73,12 +74,19 @@ class Spool:
         with self._lock:
             if self._file is None:
                 return self._held[position][start:stop]
-            array = np.empty(stop - start, dtype)
-            rest = array.view(np.uint8).data
-            self._file.seek(position + start * dtype.itemsize)
-            while rest and (count := self._file.readinto(rest)):  # type: ignore[attr-defined]
-                rest = rest[count:]
+        array = np.empty(stop - start, dtype)
+        rest, position = array.view(np.uint8).data, position + start * dtype.itemsize
+        while rest and (count := self._read_into(rest, self._file.fileno(), position)):
+            rest, position = rest[count:], position + count
         return array
+
+    def _read_into(self, buffer: memoryview, file: int, position: int) -> int:
+        if hasattr(os, "preadv"):
+            return os.preadv(file, [buffer], position)
+        # Without it, threads share the file's one position.
+        with self._lock, open(file, "rb", buffering=0, closefd=False) as stream:
+            stream.seek(position)
+            return stream.readinto(buffer)
 
 
 @dataclass(frozen=True)

@@ -1,13 +1,11 @@
 """Delimited text as a table. Regular blocks go to `short_numbers` or else pyarrow; `cells` takes the rest."""
 
 import re
-from collections import Counter, deque
-from collections.abc import Callable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from collections import Counter
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from itertools import chain
-from typing import TypeVar
 
 import numpy as np
 import pyarrow as pa
@@ -23,6 +21,7 @@ from robustem_cli.reading.formats.streams import Stream
 from robustem_cli.reading.formats.table import Columns, Places, Rows, Table, Wanted, out_of_range
 from robustem_cli.reading.formats.text.decoding import Block, Decoder
 from robustem_cli.reading.formats.text.dialect import Dialect, detect_separator
+from robustem_cli.reading.formats.text.read_ahead import map_ahead
 from robustem_cli.reading.formats.text.short_numbers import parse_short
 from robustem_cli.reading.limits import BATCH_POINTS
 from robustem_cli.reading.read_options import ReadOptions
@@ -42,8 +41,6 @@ _MOST_THREADS = 8
 # Text enough for the sample of a long table; more would slow down the start.
 _HEAD_BYTES = 512 << 10
 _HEAD_LINES = 64
-
-T = TypeVar("T")
 
 
 class TextTable(Table):
@@ -107,9 +104,8 @@ class TextTable(Table):
         return next((line.rstrip(b"\r") for line in above if self._dialect.split_line(line) == names), None)
 
     def rows(self, wanted: Wanted) -> Iterator[Rows]:
-        for batches, oddities in _map_ahead(
-            partial(self._parse, wanted=wanted), chain([self._first], self._blocks)
-        ):
+        blocks, threads = chain([self._first], self._blocks), min(pa.cpu_count(), _MOST_THREADS)
+        for batches, oddities in map_ahead(partial(self._parse, wanted=wanted), blocks, threads):
             self._oddities += oddities
             yield from batches
         self._report()
@@ -250,16 +246,3 @@ def _line_numbers(block: Block, rows: int) -> range | Integers:
     ends = np.flatnonzero(text == ord("\n"))
     lengths = np.diff(ends, prepend=-1) - 1 - (text[ends - 1] == ord("\r"))
     return block.first_line + np.flatnonzero(lengths > 0)
-
-
-def _map_ahead(work: Callable[[Block], T], blocks: Iterator[Block]) -> Iterator[T]:
-    """Like `Executor.map`, which would read the whole input before it gave the first result."""
-    threads = min(pa.cpu_count(), _MOST_THREADS)
-    pending: deque[Future[T]] = deque()
-    with ThreadPoolExecutor(threads) as pool:
-        for block in blocks:
-            pending.append(pool.submit(work, block))
-            if len(pending) > threads:
-                yield pending.popleft().result()
-        while pending:
-            yield pending.popleft().result()
