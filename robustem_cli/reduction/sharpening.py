@@ -16,10 +16,10 @@ from robustem_cli.reduction.smoothing import smooth
 def sharpened(projection: Projection, curves: RaggedCurves, labels: Integers, count: int) -> Projection:
     """The same coordinates in a basis that is doubled for as long as the groups' means gain by AIC."""
     x, old = curves.distinct_x[0], projection.basis
-    sums, counts, residuals = residual_sums(projection, curves, labels, count)
-    freedom = len(residuals) - len(labels) * projection.n_coordinates
+    freedom = len(curves.y) - len(labels) * projection.n_coordinates
     if not len(projection.grid) or freedom <= 0:
         return projection
+    sums, counts, residuals = residual_sums(projection, curves, labels, count)
     noise = float(residuals @ residuals) / freedom
     [plain] = old.refinements(x, [0], across_holes=False)
 

@@ -22,21 +22,23 @@ def smooth(
     design, size, width = basis.evaluate(x), basis.size, basis.bandwidth
     values, firsts, moments = design.data.reshape(-1, width).T, design.indices[::width], design.T @ sums.T
 
-    def solve(weights: Floats | float, sides: Floats) -> Floats:
-        bands = np.zeros((width, size))
-        if basis.period:
-            gram = (weights * values) @ values.T
+    weights = np.ones((1, len(x))) if counts is None else counts
+    bands = np.zeros((len(weights), width, size))
+    if basis.period:
+        for own, each in zip(bands, weights, strict=True):
+            gram = (each * values) @ values.T
             for lag in range(width):
-                bands[lag, : size - lag] = gram.diagonal(lag)
-        else:
-            for row, column in combinations_with_replacement(range(width), 2):
-                bands[column - row] += np.bincount(firsts + row, weights * values[row] * values[column], size)
-        bands[0] += shrinkage
-        return np.asarray(solveh_banded(bands, sides, lower=True))
-
-    if counts is None:
-        return solve(1.0, moments).T
-    return np.array([solve(*each) for each in zip(counts, moments.T, strict=True)])
+                own[lag, : size - lag] = gram.diagonal(lag)
+    else:
+        cells = (size * np.arange(len(weights))[:, None] + firsts).ravel()
+        for row, column in combinations_with_replacement(range(width), 2):
+            terms = (weights * values[row] * values[column]).ravel()
+            bands[:, column - row] += np.bincount(cells + row, terms, bands[:, 0].size).reshape(-1, size)
+    bands[:, 0] += shrinkage
+    # The systems do not touch, so they are one band.
+    joined = bands.transpose(1, 0, 2).reshape(width, -1)
+    sides = moments if counts is None else moments.T.ravel()
+    return np.asarray(solveh_banded(joined, sides, lower=True)).T.reshape(-1, size)
 
 
 def left_over(basis: Basis, x: Floats, curves: Floats) -> Floats:

@@ -6,7 +6,7 @@ from functools import reduce
 
 import numpy as np
 
-from robustem_cli.core.array_types import Floats, Integers
+from robustem_cli.core.array_types import AnyArray, Floats, Integers
 from robustem_cli.engine.em.population import Population, Sample, total_sums
 from robustem_cli.engine.em.steps import Sums, expectations, largest_move, maximise
 from robustem_cli.engine.model.mixture import Mixture
@@ -63,14 +63,16 @@ def assess(sample: Sample, mixture: Mixture) -> Candidate:
         mixture,
         log_likelihood,
         classified,
-        np.hstack(labels),
-        places[0].coefficients
-        if len(places) == 1
-        else np.concatenate([each.coefficients for each in places]),
-        np.hstack([each.distances for each in places]),
+        _joined(labels),
+        _joined([each.coefficients for each in places]),
+        _joined([each.distances for each in places], axis=1),
         sample.dims,
-        np.hstack([each.weights for each in places]),
+        _joined([each.weights for each in places]),
     )
+
+
+def _joined(pieces: list[AnyArray], axis: int = 0) -> AnyArray:
+    return pieces[0] if len(pieces) == 1 else np.concatenate(pieces, axis)
 
 
 def viable_sums(
@@ -105,14 +107,14 @@ def improve(sample: Sample, mixture: Mixture, steps: int, min_size: float) -> Ca
 
 def regroup(sample: Sample, candidate: Candidate, partition: Partition) -> Mixture:
     """The M-step for a partition."""
-    used, labels = np.unique(partition.labels, return_inverse=True)
-    members = (labels == np.arange(len(used))[:, None]) * candidate.weights
+    used = np.flatnonzero(np.bincount(partition.labels))
+    members = (partition.labels == used[:, None]) * candidate.weights
     means = members @ candidate.coefficients / members.sum(1, keepdims=True)
     mixture = candidate.mixture.take(partition.parents[used], means)
     for _ in range(_MOST_STEPS):
         before, parts = mixture, []
-        for block, own in sample.by_block(labels):
-            tau = (own == np.arange(len(used))[:, None]).astype(float)
+        for block, own in sample.by_block(partition.labels):
+            tau = (own == used[:, None]).astype(float)
             parts.append(Sums(len(block), np.nan, tau.sum(1), before.family.evaluate(block).sums(tau)))
         mixture = maximise(before, reduce(operator.add, parts))
         if mixture.family.has_exact_step or largest_move(mixture.means - before.means) < _SETTLED:

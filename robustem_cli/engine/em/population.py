@@ -4,6 +4,7 @@ import operator
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial, reduce
+from itertools import accumulate
 from typing import Any, Protocol, TypeVar
 
 import numpy as np
@@ -71,8 +72,8 @@ class Sample:
 
     def by_block(self, values: AnyArray) -> Iterable[tuple[Block, AnyArray]]:
         """Each block, with its curves' share of one value per curve."""
-        ends = np.cumsum([len(block) for block in self.blocks])
-        return zip(self.blocks, np.split(values, ends[:-1]), strict=True)
+        ends = accumulate(map(len, self.blocks))
+        return [(block, values[end - len(block) : end]) for block, end in zip(self.blocks, ends, strict=True)]
 
     def subset(self, chosen: Mask) -> "Sample":
         return Sample.of(block.take(np.flatnonzero(own)) for block, own in self.by_block(chosen))

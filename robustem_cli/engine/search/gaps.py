@@ -98,10 +98,13 @@ def _clear_gap(points: Floats, min_size: int, rounding: float, clear: float) -> 
         # In whitened coordinates, the discriminant is the difference of the means.
         refined = sides @ white.T
         np.put_along_axis(refined, np.argsort(-np.abs(refined), 1, kind="stable")[:, count:], 0, 1)
-        sides = best_cuts(refined @ white, ones, min_size).sides
+        before, sides = sides, best_cuts(refined @ white, ones, min_size).sides
+        if np.array_equal(before, sides):
+            break
     price = cut_price(n, count) + count * math.log(len(scores))
     tries = zip([*np.eye(len(white))[starts], *refined], [*cuts.sides[starts], *sides], strict=True)
-    for direction, side in tries:
+    # Several starts often lead to one direction.
+    for direction, side in {direction.tobytes(): (direction, side) for direction, side in tries}.values():
         along, used = direction @ white, direction != 0
         order = np.argsort(along)
         cut = int((side == side[order[0]]).sum())
@@ -116,7 +119,8 @@ def _stretches(line: Floats, cut: int, min_size: int, price: float, fitted: int)
 
     Further groups on the line would hide a gap, so the far end of each side is cut off in turn.
     """
-    sums, squares = np.append(0, line.cumsum()), np.append(0, (line**2).cumsum())
+    sums, squares = np.zeros((2, len(line) + 1))
+    sums[1:], squares[1:] = line.cumsum(), (line**2).cumsum()
 
     def scatter(low: Any, high: Any) -> Any:
         return squares[high] - squares[low] - (sums[high] - sums[low]) ** 2 / (high - low)

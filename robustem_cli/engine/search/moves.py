@@ -27,13 +27,6 @@ class Split:
     leaving: Integers  # the curves that form the new cluster
 
 
-@dataclass(frozen=True)
-class Merge:
-    gain: float
-    kept: int
-    absorbed: int
-
-
 def pooled_covariance(mixture: Mixture) -> Floats:
     matrices = mixture.covariance.matrices
     return np.asarray(matrices[0] if len(matrices) == 1 else np.tensordot(mixture.proportions, matrices, 1))
@@ -61,10 +54,10 @@ def splits(candidate: Candidate, min_size: int) -> list[Split]:
     return sorted(found, key=lambda split: -split.gain)
 
 
-def merges(candidate: Candidate) -> list[Merge]:
+def merges(candidate: Candidate) -> list[tuple[int, int]]:
     """Pairs of near clusters, cheapest to join first."""
     mixture, n = candidate.mixture, len(candidate.labels)
-    first, second = np.triu_indices(mixture.n_clusters, 1)
+    first, second = np.nonzero(~np.tri(mixture.n_clusters, dtype=bool))
     whitened = mixture.means @ whitener(mixture)
     apart = ((whitened[first] - whitened[second]) ** 2).sum(1)
     near = np.argsort(apart, kind="stable")[: _NEIGHBOURS * mixture.n_clusters]
@@ -81,7 +74,8 @@ def merges(candidate: Candidate) -> list[Merge]:
         joined = np.linalg.slogdet(scatter / (a + b)[:, None, None])[1]
         losses = ((a + b) * joined - a * logs[first] - b * logs[second]) / 2
     gains = a * np.log1p(b / a) + b * np.log1p(a / b) - losses
-    return [Merge(gains[i], first[i], second[i]) for i in np.argsort(-gains, kind="stable")]
+    order = np.argsort(-gains, kind="stable")
+    return list(zip(first[order].tolist(), second[order].tolist(), strict=True))
 
 
 def foundings(
@@ -135,8 +129,8 @@ def after_splits(candidate: Candidate, chosen: Sequence[Split]) -> Partition:
 def after_merges(candidate: Candidate, count: int = 1) -> Partition:
     """Apply the best `count` merges that share no cluster."""
     target, touched = np.arange(candidate.n_clusters), set[int]()
-    for merge in merges(candidate):
-        if len(touched) < 2 * count and touched.isdisjoint((merge.kept, merge.absorbed)):
-            target[merge.absorbed] = merge.kept
-            touched.update((merge.kept, merge.absorbed))
+    for kept, absorbed in merges(candidate):
+        if len(touched) < 2 * count and touched.isdisjoint((kept, absorbed)):
+            target[absorbed] = kept
+            touched.update((kept, absorbed))
     return Partition(target[candidate.labels], np.arange(candidate.n_clusters))
