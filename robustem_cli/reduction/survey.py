@@ -1,6 +1,6 @@
 """The first pass over the input: its extent, and a sample that does not depend on the row order."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -16,6 +16,7 @@ from robustem_cli.reduction.strays import Stray, first_stray
 SAMPLE_SIZE = 5000
 # Distinct x values are listed up to this many, which is more than any basis has functions.
 DISTINCT_LIMIT = 2000
+_PILE = 3
 # Any odd number with well-mixed bits; this is 2⁶⁴ over the golden ratio.
 _RADIX = 0x9E3779B97F4A7C15
 
@@ -47,18 +48,14 @@ class Brief:
 
 
 def survey_parts(parts: Collection[Part], brief: Brief) -> Survey | None:
-    # Each part sends only a few times its share of the sample. That is enough unless the parts are
-    # very unequal, which the keys then show.
-    for quota in (min(SAMPLE_SIZE, 4 * SAMPLE_SIZE // max(len(parts), 1) + 64), SAMPLE_SIZE):
-        task = partial(_survey_part, brief=brief, quota=quota)
-        found: list[Survey] = []
-        for each in filter(None, parts.map(task)):
-            found.append(each)
-            if sum(len(survey.keys) for survey in found) > 3 * SAMPLE_SIZE:
-                found = [combine(found)]
-        if not found:
+    # Each part sends only twice its share of the sample. That is enough unless the parts are very
+    # unequal, which the keys then show.
+    for quota in (min(SAMPLE_SIZE, 2 * SAMPLE_SIZE // max(len(parts), 1) + 64), SAMPLE_SIZE):
+        total = _gathered(
+            filter(None, parts.map(partial(_survey_part, brief=brief, quota=quota))), SAMPLE_SIZE
+        )
+        if total is None:
             return None
-        total = combine(found) if len(found) > 1 else found[0]
         wanted = min(SAMPLE_SIZE, total.n_curves - total.n_empty)
         if len(total.keys) == wanted and total.exact_below >= int(total.keys.max(initial=0)):
             break
@@ -66,11 +63,17 @@ def survey_parts(parts: Collection[Part], brief: Brief) -> Survey | None:
 
 
 def _survey_part(part: Part, brief: Brief, quota: int) -> Survey | None:
-    found = None
-    for batch in part.batches():
-        new = _survey_batch(batch, brief, quota, 2**64 if found is None else found.exact_below)
-        found = new if found is None else combine([found, new], quota)
-    return found
+    return _gathered((_survey_batch(batch, brief, quota) for batch in part.batches()), quota)
+
+
+def _gathered(surveys: Iterable[Survey], quota: int) -> Survey | None:
+    """Each combining copies the sampled curves, so a few quotas of them may pile up."""
+    found: list[Survey] = []
+    for each in surveys:
+        found.append(each)
+        if sum(len(survey.keys) for survey in found) > _PILE * quota:
+            found = [combine(found, quota)]
+    return combine(found, quota) if len(found) > 1 else found[0] if found else None
 
 
 def combine(surveys: Sequence[Survey], quota: int = SAMPLE_SIZE) -> Survey:
@@ -96,8 +99,7 @@ def combine(surveys: Sequence[Survey], quota: int = SAMPLE_SIZE) -> Survey:
     )
 
 
-def _survey_batch(batch: Curves, brief: Brief, quota: int, highest: int) -> Survey:
-    """Keys beyond the `highest` have lost to those of earlier batches already."""
+def _survey_batch(batch: Curves, brief: Brief, quota: int) -> Survey:
     lengths, channels = (
         points.lengths(batch).reshape(-1, brief.n_channels),
         points.channels(batch, brief.n_channels),
@@ -105,9 +107,7 @@ def _survey_batch(batch: Curves, brief: Brief, quota: int, highest: int) -> Surv
     counts, hashes = lengths.max(1), hash_ids(channels[0].ids)
     usable = np.flatnonzero(counts)
     keys = scramble(hashes[usable] + np.uint64(brief.seed))
-    lowest = np.flatnonzero(keys <= highest)
-    if len(lowest) > quota:
-        lowest = lowest[np.argpartition(keys[lowest], quota)[: quota + 1]]
+    lowest = np.argpartition(keys, quota)[: quota + 1] if len(keys) > quota else np.arange(len(keys))
     lowest = lowest[np.argsort(keys[lowest], kind="stable")]
     rows = points.channel_rows(usable[lowest[:quota]], brief.n_channels)
     strays = {family: stray for family in ("poisson", "binary") if (stray := first_stray(batch, family))}
@@ -120,7 +120,7 @@ def _survey_batch(batch: Curves, brief: Brief, quota: int, highest: int) -> Surv
         y_largest=np.array([_largest(each.y) for each in channels]),
         sample=points.normalized(points.select(batch, rows), brief.normalize),
         keys=keys[lowest[:quota]],
-        exact_below=int(keys[lowest[quota]]) if len(lowest) > quota else highest,
+        exact_below=int(keys[lowest[quota]]) if len(lowest) > quota else 2**64,
         digest=_digest(batch, hashes) if brief.with_digest else 0,
         strays=strays,
         has_zero="binary" not in strays and bool((batch.y == 0).any()),

@@ -1,5 +1,6 @@
 """The curves that a result keeps for its report: some of each cluster, and the most doubtful."""
 
+from collections import Counter
 from collections.abc import Sequence
 from functools import partial
 from typing import NamedTuple
@@ -69,7 +70,9 @@ def shortlist(kept: Sequence[Example], new: Sequence[Example], part: int, n_clus
     """The best of both. Members come from the earliest parts, so that few need reading again."""
     most = {"member": members_per_cluster(n_clusters), "typical": _TYPICAL}  # per cluster
     contests: dict[tuple[str, int], list[Example]] = {}
-    for each in [*kept, *(example._replace(part=part) for example in new)]:
+    members = Counter(each.cluster for each in kept if each.role == "member")
+    wanted = (each for each in new if each.role != "member" or members[each.cluster] < most["member"])
+    for each in [*kept, *(example._replace(part=part) for example in wanted)]:
         contests.setdefault((each.role, each.cluster if each.role in most else 0), []).append(each)
     chosen = []
     for (role, _), entries in sorted(contests.items()):

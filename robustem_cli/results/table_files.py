@@ -9,11 +9,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, BinaryIO, Literal, Self
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv as pa_csv
 
-from robustem_cli.core.arrow import from_strings, single
+from robustem_cli.core.arrow import from_strings, single, to_floats
 from robustem_cli.core.errors import RobustemError
 
 if TYPE_CHECKING:
@@ -200,7 +201,16 @@ def _spelled_out(data: bytes) -> bytes:
 
 def _formatted(column: pa.ChunkedArray) -> pa.ChunkedArray:
     """As text. Rounded results repeat, and looking a number up is several times faster than spelling it."""
-    coded = single(column).dictionary_encode()
+    values = single(column)
+    # Certain posteriors are all 0 or 1, and a digit needs no looking up.
+    if values.type == pa.float64() and len(values) and not values.null_count:
+        numbers = to_floats(values)
+        if ((ones := numbers == 1) | (numbers.view(np.uint64) == 0)).all():
+            ends, digits = np.arange(len(values) + 1, dtype=np.int32), ones + np.uint8(ord("0"))
+            return pa.chunked_array(
+                [pa.StringArray.from_buffers(len(values), *map(pa.py_buffer, (ends, digits)))]
+            )
+    coded = values.dictionary_encode()
     return pa.chunked_array([coded.dictionary.cast(pa.string()).take(coded.indices)])
 
 
