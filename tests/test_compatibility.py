@@ -11,11 +11,13 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pytest
 
 import robustem_cli
 from robustem_cli import RobustEM
 from robustem_cli.cli.main import cli
+from robustem_cli.core.curves import hash_ids
 from tests.helpers import read, run, summary
 
 FIXTURES = Path(__file__).parent / "fixtures"
@@ -112,3 +114,10 @@ def test_an_option_that_a_checkpoint_does_not_know_had_its_default(tmp_path):
     (tmp_path / "saved" / "checkpoint.json").write_text(json.dumps(document))
     assert "other options (--max-iter)" in _resume(V1, tmp_path, *FLAGS["v1"], "--max-iter", 5, status=1)
     assert "resuming from" in _resume(V1, tmp_path, *FLAGS["v1"])
+
+
+@pytest.mark.parametrize("repeats", [1, 1000])
+def test_ids_hash_as_in_the_first_release(repeats):
+    """The hashes choose the sample, and are part of a checkpoint's digest of its input."""
+    hashes = hash_ids(pa.array(["", "c1", "Zoë 12"] * repeats))
+    assert hashes.tolist() == [0, 10279689349585014838, 3435766948922447932] * repeats

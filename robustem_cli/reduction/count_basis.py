@@ -18,6 +18,7 @@ from robustem_cli.engine.search.searchable import searchable
 from robustem_cli.reduction import points
 from robustem_cli.reduction.counts import plan_counts
 from robustem_cli.reduction.knots import choose_knots
+from robustem_cli.reduction.reducer import sample_of
 from robustem_cli.reduction.resolution import SMOOTH_DIRECTIONS
 
 # Further functions tried, until so many in a row have not improved BIC.
@@ -40,7 +41,7 @@ def choose_basis(link: Link, plain: Basis, sample: RaggedCurves, grid: Floats) -
 
     def reduced(basis: Basis) -> tuple[Sample, Generalized]:
         reducer = plan_counts(link, basis, curves, grid, is_default=True)
-        blocks = Sample.of(block for _, block in reducer.reduce(curves))
+        blocks = sample_of(reducer, curves)[0]
         return searchable(blocks), reducer.component
 
     first, flat = reduced(

@@ -14,6 +14,7 @@ from robustem_cli.engine.model.families.generalized import Generalized, Layout
 from robustem_cli.engine.model.links import Link
 from robustem_cli.reduction import points
 from robustem_cli.reduction.projection import GRID_ROWS, orthonormalizer
+from robustem_cli.reduction.reducer import range_of
 
 # Points per block, so that its working arrays stay small. Incomplete curves need one per point,
 # cluster and level.
@@ -51,7 +52,7 @@ class CountReducer:
 
     @property
     def ranges(self) -> Floats:
-        return np.array([[-np.inf, np.inf] if self.basis.period else [self.basis.x_min, self.basis.x_max]])
+        return range_of(self.basis)
 
     @cached_property
     def component(self) -> Generalized:

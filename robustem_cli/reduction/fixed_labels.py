@@ -12,14 +12,13 @@ from robustem_cli.engine.em.population import Sample
 from robustem_cli.engine.model.covariance import Covariance
 from robustem_cli.engine.model.families.gaussian import Gaussian, GaussianSums, Guards
 from robustem_cli.engine.model.noise import PerCluster, Shared
+from robustem_cli.engine.model.noise.shared import IMPOSED_RANK
 from robustem_cli.reduction import points
 from robustem_cli.reduction.projection import Projection
 from robustem_cli.reduction.spacing import usual_step
 
 # Complete curves need one M-step. With gaps it is EM, whose means have settled after so many.
 _RAGGED_STEPS = 6
-# One step on incomplete curves sees too little of a random effect to admit it: level, slope and bend.
-_LEAST_RANK = 3
 # Every curve counts this much in the other clusters, so one that has no curve gets the mean of all.
 _TRACE = 1e-12
 # Places per basis function at which a mean is held within the range.
@@ -35,7 +34,7 @@ def fit_labelled(
     p, is_complete = len(guards.prior), sample.is_complete.all()
     family = Gaussian(np.zeros((count, p)), Covariance.spherical(np.ones(1), p), guards=guards)
     noises = (
-        [PerCluster()] if is_complete else [family.noise, *[Shared(least_rank=_LEAST_RANK)] * _RAGGED_STEPS]
+        [PerCluster()] if is_complete else [family.noise, *[Shared(least_rank=IMPOSED_RANK)] * _RAGGED_STEPS]
     )
     for noise in noises:
         family = replace(family, noise=noise)

@@ -9,14 +9,13 @@ from robustem_cli.core.array_types import Floats
 from robustem_cli.core.curves import RaggedCurves
 from robustem_cli.engine.em.candidate import assess
 from robustem_cli.engine.em.control import SMALLEST_CLUSTER
-from robustem_cli.engine.em.population import Sample
 from robustem_cli.engine.model.mixture import Mixture
 from robustem_cli.engine.search.gaps import best_cuts, cut_price, divide, principal_scores
 from robustem_cli.reduction import points
 from robustem_cli.reduction.channels import Channels
 from robustem_cli.reduction.fixed_labels import fit_labelled
 from robustem_cli.reduction.guards import guards_for
-from robustem_cli.reduction.reducer import Reducer
+from robustem_cli.reduction.reducer import Reducer, sample_of
 
 # Principal components, as many as one channel has smooth directions; and at most as many again that
 # separate groups.
@@ -72,9 +71,9 @@ def plan_channels(reducers: Sequence[Reducer], sample: RaggedCurves) -> Channels
 def _one_channel(reducer: Reducer, curves: RaggedCurves) -> tuple[Floats, float, float, float, Floats]:
     """Each curve's expected coordinates, the white and the rounding variance, and then _groups()."""
     scores = np.zeros((len(curves.ids), reducer.n_coordinates))
-    if not (reduced := reducer.reduce(curves)):
+    sample, rows = sample_of(reducer, curves)
+    if not len(rows):
         return scores, 1.0, 0.0, 1.0, scores[:0]
-    rows, sample = np.concatenate([rows for rows, _ in reduced]), Sample.of(block for _, block in reduced)
     guards = guards_for(reducer, points.present(curves), sample)
     family = fit_labelled(sample, np.zeros(len(rows), np.intp), 1, guards)[0]
     seen = assess(sample, Mixture(np.ones(1), replace(family, guards=None))).coefficients - family.means

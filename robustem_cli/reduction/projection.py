@@ -14,14 +14,13 @@ from robustem_cli.engine.model.grid import GridBlock
 from robustem_cli.engine.model.ragged import RaggedBlock, least_squares, split_squares
 from robustem_cli.reduction import points
 from robustem_cli.reduction.normal_equations import band_lift, normal_equations
+from robustem_cli.reduction.reducer import range_of
 
 # Curves per block, so that a block's working arrays stay in the processor's cache.
 GRID_ROWS = 4096
-_RAGGED_CELLS = 2**18  # of their p × p matrices
-# Complete curves with few coordinates are so quick that threads would queue for the interpreter between
-# calls, so they get up to this many times the rows.
-_LARGER = 4
-_COMPLETE_CELLS = 2**23
+# With few coordinates, a call on so many complete curves is over before another thread can take its turn.
+_MOST_COMPLETE_ROWS = 16_384
+_RAGGED_CELLS, _COMPLETE_CELLS = 2**18, 2**23  # of their p × p matrices
 # A difference of squares loses as many digits as it is smaller. Below this share, residuals are summed.
 _CANCELLING = 1e-4
 # Directions with a smaller singular value, relative to the largest, are not determined by the x values.
@@ -48,7 +47,7 @@ class Projection:
 
     @property
     def ranges(self) -> Floats:
-        return np.array([[-np.inf, np.inf] if self.basis.period else [self.basis.x_min, self.basis.x_max]])
+        return range_of(self.basis)
 
     def design(self, x: Floats) -> Floats:
         """(len(x), p), in the engine's coordinates."""
@@ -62,7 +61,7 @@ class Projection:
         """Blocks, each with the rows of its curves. A curve without points is in none."""
         complete, y = points.on_grid(curves, self.grid)
         blocks: list[tuple[Integers, Block]] = []
-        step = min(max(_COMPLETE_CELLS // self.n_coordinates**2, GRID_ROWS), _LARGER * GRID_ROWS)
+        step = min(max(_COMPLETE_CELLS // self.n_coordinates**2, GRID_ROWS), _MOST_COMPLETE_ROWS)
         for start in range(0, len(complete), step):
             rows = slice(start, start + step)
             blocks.append((complete[rows], self._reduce_complete(y[rows])))

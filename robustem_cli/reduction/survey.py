@@ -16,6 +16,7 @@ from robustem_cli.reduction.strays import Stray, first_stray
 SAMPLE_SIZE = 5000
 # Distinct x values are listed up to this many, which is more than any basis has functions.
 DISTINCT_LIMIT = 2000
+# Combining surveys copies their sampled curves, so this many quotas of those may pile up first.
 _PILE = 3
 # Any odd number with well-mixed bits; this is 2⁶⁴ over the golden ratio.
 _RADIX = 0x9E3779B97F4A7C15
@@ -67,16 +68,15 @@ def _survey_part(part: Part, brief: Brief, quota: int) -> Survey | None:
 
 
 def _gathered(surveys: Iterable[Survey], quota: int) -> Survey | None:
-    """Each combining copies the sampled curves, so a few quotas of them may pile up."""
     found: list[Survey] = []
     for each in surveys:
         found.append(each)
         if sum(len(survey.keys) for survey in found) > _PILE * quota:
-            found = [combine(found, quota)]
-    return combine(found, quota) if len(found) > 1 else found[0] if found else None
+            found = [_combined(found, quota)]
+    return _combined(found, quota) if len(found) > 1 else found[0] if found else None
 
 
-def combine(surveys: Sequence[Survey], quota: int = SAMPLE_SIZE) -> Survey:
+def _combined(surveys: Sequence[Survey], quota: int) -> Survey:
     keys = np.concatenate([each.keys for each in surveys])
     lowest = np.argsort(keys, kind="stable")
     rows = points.channel_rows(lowest[:quota], len(surveys[0].x_values))

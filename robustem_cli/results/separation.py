@@ -7,6 +7,7 @@ import numpy as np
 from robustem_cli.core.array_types import Integers
 from robustem_cli.engine.em.population import Sample
 from robustem_cli.reduction.channels import Channels
+from robustem_cli.reduction.reducer import sample_of
 from robustem_cli.workflow.describing import Channel
 from robustem_cli.workflow.fitting import Fit
 
@@ -19,11 +20,11 @@ def channel_details(fit: Fit) -> list[dict[str, Any]]:
     details = []
     for name, channel, own in zip(model.channels, fit.description.channels, reducer.reducers, strict=True):
         effects, white = (model.mixture.proportions @ each.mean(1) for each in channel.curves.variances())
-        rows, blocks = zip(*own.reduce(channel.sampled), strict=True)
+        sample, rows = sample_of(own, channel.sampled)
         details.append(
             {
                 "name": name,
-                "separation": _between_share(Sample(blocks), channel, np.concatenate(rows)),
+                "separation": _between_share(sample, channel, rows),
                 "effects_variance": float(effects),
                 "white_variance": float(white),
                 "basis": dict(vars(channel.curves.basis)),

@@ -9,7 +9,7 @@ import numpy as np
 from robustem_cli.core.array_types import Floats, Integers
 from robustem_cli.core.curves import Axes, Part, RaggedCurves
 from robustem_cli.core.x_values import x_unit
-from robustem_cli.engine.em.population import Sample, total_sums
+from robustem_cli.engine.em.population import total_sums
 from robustem_cli.engine.model.families.gaussian import Gaussian
 from robustem_cli.engine.model.families.generalized import Generalized
 from robustem_cli.engine.model.mixture import Mixture
@@ -24,6 +24,7 @@ from robustem_cli.reduction.counts import CountReducer
 from robustem_cli.reduction.fixed_labels import fit_labelled, within_range
 from robustem_cli.reduction.guards import guards_for
 from robustem_cli.reduction.projection import Projection
+from robustem_cli.reduction.reducer import sample_of
 from robustem_cli.reduction.resolution import mean_detail
 from robustem_cli.reduction.shards import Reduction, Shard
 from robustem_cli.reduction.sharpening import sharpened
@@ -78,8 +79,7 @@ def describe(
         _projections(problem, reduction), points.channels(curves, problem.n_channels), strict=True
     )
     for index, (projection, seen) in enumerate(each_channel):
-        rows, blocks = zip(*projection.reduce(seen), strict=True)
-        order, sample = np.concatenate(rows), Sample.of(blocks)
+        sample, order = sample_of(projection, seen)
         seen, own_labels = points.select(seen, order), labels[order]
         family, sums = fit_labelled(sample, own_labels, count, guards_for(projection, seen, sample))
         if not sample.is_complete.all():

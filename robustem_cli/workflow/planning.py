@@ -4,8 +4,6 @@ import math
 from dataclasses import dataclass
 from functools import cached_property
 
-import numpy as np
-
 from robustem_cli.core.array_types import Integers
 from robustem_cli.core.curves import Axes, RaggedCurves
 from robustem_cli.core.errors import RobustemError, show
@@ -19,7 +17,7 @@ from robustem_cli.reduction.counts import CountReducer, plan_counts
 from robustem_cli.reduction.guards import guards_for
 from robustem_cli.reduction.mixing import plan_channels
 from robustem_cli.reduction.planning import Plan, plain_basis, plan
-from robustem_cli.reduction.reducer import Reducer
+from robustem_cli.reduction.reducer import Reducer, sample_of
 from robustem_cli.reduction.shards import Reduction
 from robustem_cli.reduction.survey import Survey, canonical, shared_grid
 
@@ -97,8 +95,7 @@ def joined(reducers: list[Reducer], curves: RaggedCurves) -> Reducer:
 def prepare(problem: Problem, reduction: Reduction, parallel: Mapper) -> Prepared:
     options, reducer, n = problem.options, reduction.reducer, problem.survey.n_curves - problem.survey.n_empty
     curves = points.ragged(reduction.aligned(problem.curves)[0])
-    rows, blocks = zip(*reducer.reduce(curves), strict=True)
-    sample = Sample.of(blocks, parallel)
+    sample, rows = sample_of(reducer, curves, parallel)
     chosen, is_default = options.noise != "auto", options.method == "auto"
     component = reducer.component if isinstance(reducer, CountReducer) else None
     settings = Settings(
@@ -116,4 +113,4 @@ def prepare(problem: Problem, reduction: Reduction, parallel: Mapper) -> Prepare
         guards=guards_for(reducer, curves, sample) if is_default and not component else None,
         component=component,
     )
-    return Prepared(reduction, sample, np.concatenate(rows), settings)
+    return Prepared(reduction, sample, rows, settings)

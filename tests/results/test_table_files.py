@@ -72,6 +72,22 @@ def test_any_ids_and_floats_survive_csv(rows):
     assert [(text, float(value)) for text, value in back] == rows
 
 
+@pytest.mark.parametrize(
+    ("values", "text"),
+    [
+        ([0.0, 1.0, 1.0, 0.0], "0 1 1 0"),
+        ([1.0, None, 0.0, 1.0], "1  0 1"),
+        ([1.0, -0.0, 2.0, 1.0], "1 -0 2 1"),
+        ([0.25, 1e-9, 0.25, 0.0], "0.25 1e-9 0.25 0"),
+        ([True, None, False, True], "true  false true"),
+    ],
+)
+def test_repeated_numbers_keep_their_text(values, text):
+    table = pa.table({"id": ["a"] * 5, "value": [values[0], *values]})
+    rows = encode_csv(pa.concat_tables([table[1:3], table[3:]])).data.decode().splitlines()
+    assert rows == [f"a,{cell}" for cell in text.split(" ")]
+
+
 @pytest.mark.parametrize("format", ["csv", "parquet"])
 def test_tables_come_back_exactly_and_bytes_repeat(tmp_path, format):
     data, escaped = written([LABELS[:2], LABELS[2:]], format, raw_ids=format == "csv")

@@ -102,7 +102,6 @@ def test_the_order_of_the_rows_does_not_matter(match):
 
 def test_a_cluster_too_rare_for_the_sample_has_its_own_means(monkeypatch):
     monkeypatch.setattr(survey, "SAMPLE_SIZE", 100)
-    monkeypatch.setattr(survey.combine, "__defaults__", (100,))
     y = np.random.default_rng(0).normal(0, 0.1, (6000, 2, 8))
     y[:3000] += 1
     y[-6:, 1] += np.arange(8)

@@ -13,6 +13,7 @@ from robustem_cli.engine.model.families.gaussian import Gaussian, with_noise
 from robustem_cli.engine.model.grid import GridBlock
 from robustem_cli.engine.model.mixture import Mixture
 from robustem_cli.engine.model.noise import NOISE_MODELS, HalfShared, NoiseModel, PerCluster, Shared
+from robustem_cli.engine.model.noise.shared import IMPOSED_RANK
 from robustem_cli.engine.model.student import ROBUST_FREEDOM, Tails
 from robustem_cli.engine.search import adequacy, criterion, splitting
 from robustem_cli.engine.search.gaps import principal_scores
@@ -29,9 +30,6 @@ _PATIENCE = 3
 _VARIANCE_KEPT = 0.997
 # With fewer curves per direction than this, even the shared covariance is mostly chance.
 _CURVES_PER_DIRECTION = 3
-# On incomplete curves, one EM step sees too little of a random effect to admit it. So they get as many
-# as most curves have: level, slope and bend.
-_IMPOSED_RANK = 3
 
 
 def search(sample: Sample, settings: Settings, trace: Trace, start: Mixture | None = None) -> Choice | None:
@@ -76,7 +74,7 @@ def shared_path(sample: Sample, start: Mixture, settings: Settings, trace: Trace
     """Up past the best K and down again, with one covariance for all clusters."""
     path, first = SolutionPath(sample, settings, trace), assess(sample, start)
     tails = Tails(ROBUST_FREEDOM, ROBUST_FREEDOM)
-    noise = Shared(least_rank=0 if sample.is_complete.all() else _IMPOSED_RANK)
+    noise = Shared(least_rank=0 if sample.is_complete.all() else IMPOSED_RANK)
     first = replace(first, mixture=with_noise(start, noise=noise, tails=tails, guards=settings.guards))
     first = path.move(first, Partition(first.labels, np.arange(first.n_clusters)), "noise")
     if not settings.tries_shared:

@@ -1,11 +1,15 @@
 import weakref
 
 import numpy as np
+import pytest
 
 from robustem_cli.reading.assembly import spool
 
 
-def test_once_it_spills_it_holds_no_array_and_still_gives_them_all(monkeypatch):
+@pytest.mark.parametrize("has_preadv", [True, False])
+def test_once_it_spills_it_holds_no_array_and_still_gives_them_all(monkeypatch, has_preadv):
+    if not has_preadv:
+        monkeypatch.delattr("os.preadv", raising=False)
     monkeypatch.setattr(spool, "MEMORY_BYTES", 100)
     with spool.Spool() as store:
         first = np.arange(10.0)

@@ -33,7 +33,9 @@ def test_any_other_cell_is_left_to_the_general_parsers(cell):
     assert parse_short(f"a,1,2\nb,{cell},3\n".encode(), (2, 3), ",", ".", [0], [1, 2]) is None
 
 
-@pytest.mark.parametrize("text", [b"1,2\n3,4,5,6\n", b"1,2,3\n\n", b'"a",2,3\nb,5,6\n', b"1,2,3\n4,5,6,\n"])
+@pytest.mark.parametrize(
+    "text", [b"1,2\n3,4,5,6\n", b"1,2,3\n\n", b'"a",2,3\nb,5,6\n', b"1,2,3\n4,5,6,\n", b"1\n2,3\n"]
+)
 def test_any_other_line_is_left_to_the_general_parsers(text):
     assert parse_short(text, (2, 3), ",", ".", [0], [1, 2]) is None
 
