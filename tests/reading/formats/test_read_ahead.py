@@ -43,6 +43,17 @@ def test_the_first_error_in_the_input_is_raised_even_if_the_caller_meets_a_later
         list(map_ahead(work, items(), 2))
 
 
+@pytest.mark.parametrize("threads", [1, 2, 5])
+@pytest.mark.parametrize(("second", "message"), [("x", "invalid literal"), ("2", "unreadable")])
+def test_an_error_in_reading_comes_after_those_in_what_was_read(threads, second, message):
+    def items():
+        yield from ("1", second)
+        raise ValueError("unreadable")
+
+    with pytest.raises(ValueError, match=message):
+        list(map_ahead(int, items(), threads))
+
+
 @pytest.mark.parametrize("size", [1, 7, 64, 5000])
 def test_pieces_end_with_their_line_if_it_is_short_and_lose_nothing(monkeypatch, size):
     monkeypatch.setattr(streams, "_LINE_BYTES", 32)

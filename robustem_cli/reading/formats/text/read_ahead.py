@@ -16,7 +16,8 @@ def map_ahead(work: Callable[[T], R], items: Iterable[T], threads: int) -> Itera
     """Like `Executor.map`, which would read the whole input before it gave the first result.
 
     The caller counts as one of the `threads`, and works instead of waiting. With more threads than cores, the
-    one that holds the interpreter can lose its core, and all the others stop.
+    one that holds the interpreter can lose its core, and all the others stop. Every error waits for its
+    turn, so the first in the input is raised, however many threads there are.
     """
     if threads < 2:
         yield from map(work, items)
@@ -32,17 +33,26 @@ def map_ahead(work: Callable[[T], R], items: Iterable[T], threads: int) -> Itera
                 break
         return pending.popleft()[0].result()
 
+    failures: list[Exception] = []
     with ThreadPoolExecutor(threads - 1) as pool:
-        for item in items:
+        for item in _until_failure(items, failures):
             pending.append((pool.submit(work, item), item))
             if len(pending) > threads + _WAITING:
                 yield oldest()
         while pending:
             yield oldest()
+    if failures:
+        raise failures[0]
+
+
+def _until_failure(items: Iterable[T], failures: list[Exception]) -> Iterator[T]:
+    try:
+        yield from items
+    except Exception as error:
+        failures.append(error)
 
 
 def _done_here(work: Callable[[T], R], item: T) -> Future[R]:
-    """An error waits for its turn, so that the first in the file is the one reported."""
     future: Future[R] = Future()
     try:
         future.set_result(work(item))
