@@ -40,7 +40,7 @@ bench-shifts:
 
 # Needs R with flexmix: Debian's r-cran-flexmix.
 bench-flexmix: $(VENV)/.dev
-	$(BIN)/python -m benchmarks.flexmix
+	$(BIN)/python -m benchmarks.flexmix ../shared/data/longitudinal
 
 quality: $(VENV)/.dev
 	$(BIN)/python -m benchmarks.quality $(QUALITY)
