@@ -54,6 +54,27 @@ def test_an_error_in_reading_comes_after_those_in_what_was_read(threads, second,
         list(map_ahead(int, items(), threads))
 
 
+def test_an_abandoned_reader_ends_without_waiting_for_its_threads():
+    begun, released, finished = threading.Event(), threading.Event(), threading.Event()
+
+    def items():
+        yield from (0, 1)
+        begun.wait(10)
+
+    def work(item):
+        if item:
+            begun.set()
+            released.wait(10)
+            finished.set()
+        return item
+
+    results = map_ahead(work, items(), 2)
+    assert next(results) == 0
+    results.close()
+    assert not finished.is_set()
+    released.set()
+
+
 @pytest.mark.parametrize("size", [1, 7, 64, 5000])
 def test_pieces_end_with_their_line_if_it_is_short_and_lose_nothing(monkeypatch, size):
     monkeypatch.setattr(streams, "_LINE_BYTES", 32)

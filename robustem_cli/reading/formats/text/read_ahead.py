@@ -34,13 +34,17 @@ def map_ahead(work: Callable[[T], R], items: Iterable[T], threads: int) -> Itera
         return pending.popleft()[0].result()
 
     failures: list[Exception] = []
-    with ThreadPoolExecutor(threads - 1) as pool:
+    pool = ThreadPoolExecutor(threads - 1)
+    try:
         for item in _until_failure(items, failures):
             pending.append((pool.submit(work, item), item))
             if len(pending) > threads + _WAITING:
                 yield oldest()
         while pending:
             yield oldest()
+    finally:
+        # After an error the garbage collector ends this generator, perhaps under a lock that joining needs.
+        pool.shutdown(wait=False, cancel_futures=True)
     if failures:
         raise failures[0]
 
