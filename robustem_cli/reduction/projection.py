@@ -10,7 +10,7 @@ from robustem_cli.bases.base import Basis
 from robustem_cli.core.array_types import AnyArray, Floats, Integers
 from robustem_cli.core.curves import Curves, RaggedCurves
 from robustem_cli.engine.model.blocks import Block
-from robustem_cli.engine.model.grid import GridBlock
+from robustem_cli.engine.model.grid import GridBlock, column_squares
 from robustem_cli.engine.model.ragged import RaggedBlock, least_squares, split_squares
 from robustem_cli.reduction import points
 from robustem_cli.reduction.normal_equations import band_lift, normal_equations
@@ -77,7 +77,7 @@ class Projection:
         """Per point, what is left of y / scale after each curve's own fit in these coordinates."""
         complete, y = points.on_grid(curves, self.grid)
         if len(complete) == len(curves.ids):
-            return self._rest(*self._split_complete(y)).T.ravel()
+            return self._rest(*self._project_complete(y)).T.ravel()
         pieces = []
         for start in range(0, len(curves.ids), ragged_rows(self.n_coordinates)):
             some = points.select(
@@ -90,7 +90,7 @@ class Projection:
             pieces.append(y - terms.reshape(len(y), -1).sum(1))
         return np.concatenate(pieces)
 
-    def _split_complete(self, y: Floats) -> tuple[Floats, Floats]:
+    def _project_complete(self, y: Floats) -> tuple[Floats, Floats]:
         """(p, n) coordinates, and (m, n) deviations from the centre."""
         design, centre = self._on_grid
         # One memory order, so that the same values give the same bits whatever file they came from.
@@ -103,12 +103,14 @@ class Projection:
         return deviations - self._on_grid[0] @ coordinates
 
     def _reduce_complete(self, y: Floats) -> GridBlock:
-        coordinates, deviations = self._split_complete(y)
+        coordinates, deviations = self._project_complete(y)
         m, p, rough = len(deviations), len(coordinates), np.zeros(len(y))
         if m > p:
-            rough = (totals := _squares(deviations)) - _squares(coordinates)
+            rough = (totals := column_squares(deviations)) - column_squares(coordinates)
             if len(smooth := np.flatnonzero(rough < _CANCELLING * totals)):
-                rough[smooth] = _squares(self._rest(coordinates.take(smooth, 1), deviations.take(smooth, 1)))
+                rough[smooth] = column_squares(
+                    self._rest(coordinates.take(smooth, 1), deviations.take(smooth, 1))
+                )
         return GridBlock(
             coordinates, rough, np.array([m - p], float), np.array([p], float), math.log(self.scale)
         )
@@ -132,10 +134,6 @@ class Projection:
     @cached_property
     def _lift(self) -> Floats:
         return band_lift(self.basis, self.rotation)
-
-
-def _squares(columns: Floats) -> Floats:
-    return np.asarray(np.einsum("jn,jn->n", columns, columns))
 
 
 def ragged_rows(p: int) -> int:

@@ -221,6 +221,8 @@ def _quoted_rows(columns: list[pa.ChunkedArray]) -> bytes:
 
 
 def _quote(column: pa.ChunkedArray) -> pa.ChunkedArray:
+    if not _may_hold(column, _QUOTED_SIGNS):
+        return column
     doubled = pc.replace_substring(column, '"', '""')
     quote = _text_scalar('"')
     quoted = pc.binary_join_element_wise(quote, doubled, quote, _text_scalar(""))

@@ -41,14 +41,19 @@ class Expectation:
         self.log_likelihoods = self.peaks + np.log(totals)
 
     def likeliest(self) -> tuple[Integers, Floats]:
-        """Each curve's first cluster with the highest posterior, and that. `argmax(0)` is much slower."""
-        count, highest = len(self.posteriors), self.posteriors.max(0)
-        falling = np.arange(count - 1, -1, -1, dtype=np.min_scalar_type(count))[:, None]
-        return count - 1 - ((self.posteriors == highest) * falling).max(0).astype(np.intp), highest
+        """Each curve's cluster, and its posterior."""
+        return first_highest(self.posteriors)
 
     def sums(self) -> Sums:
         tau = self.posteriors
         return Sums(len(self.block), float(self.log_likelihoods.sum()), tau.sum(1), self.evaluation.sums(tau))
+
+
+def first_highest(values: Floats) -> tuple[Integers, Floats]:
+    """Of each column, the first row with the highest value, and that value. `argmax(0)` is much slower."""
+    count, highest = len(values), values.max(0)
+    falling = np.arange(count - 1, -1, -1, dtype=np.min_scalar_type(count))[:, None]
+    return count - 1 - ((values == highest) * falling).max(0).astype(np.intp), highest
 
 
 def expectations(blocks: Sequence[Block], mixture: Mixture) -> Iterator[Expectation]:

@@ -19,6 +19,10 @@ def _packing(p: int) -> tuple[Integers, Floats, Integers]:
     return rows * p + columns, 2.0 - (rows == columns), unpack
 
 
+def column_squares(columns: Floats) -> Floats:
+    return np.asarray(np.einsum("jn,jn->n", columns, columns))
+
+
 @dataclass(frozen=True)
 class GridBlock(Block):
     coefficients: Floats  # (p, n) Qᵀy
@@ -47,7 +51,7 @@ class GridBlock(Block):
 
     @cached_property
     def squares(self) -> Floats:
-        return np.asarray(np.einsum("jn,jn->n", self.coefficients, self.coefficients))
+        return column_squares(self.coefficients)
 
     def products(self) -> Floats:
         """Products of pairs of coefficients. In these, K quadratic forms are one matrix product."""

@@ -57,7 +57,7 @@ def splits(candidate: Candidate, min_size: int) -> list[Split]:
 def merges(candidate: Candidate) -> list[tuple[int, int]]:
     """Pairs of near clusters, cheapest to join first."""
     mixture, n = candidate.mixture, len(candidate.labels)
-    first, second = np.nonzero(~np.tri(mixture.n_clusters, dtype=bool))
+    first, second = np.triu_indices(mixture.n_clusters, 1)
     whitened = mixture.means @ whitener(mixture)
     apart = ((whitened[first] - whitened[second]) ** 2).sum(1)
     near = np.argsort(apart, kind="stable")[: _NEIGHBOURS * mixture.n_clusters]

@@ -8,6 +8,7 @@ import numpy as np
 
 from robustem_cli.core.array_types import Floats, Integers
 from robustem_cli.engine.em.population import Sample
+from robustem_cli.engine.em.steps import first_highest
 from robustem_cli.engine.model.blocks import Block
 from robustem_cli.engine.model.mixture import Mixture
 from robustem_cli.engine.stability.consensus import matching, overlap
@@ -15,7 +16,7 @@ from robustem_cli.engine.stability.consensus import matching, overlap
 
 def likeliest(block: Block, mixture: Mixture) -> Integers:
     joint = mixture.family.evaluate(block).log_densities(np.log(mixture.proportions)[:, None])
-    return np.asarray(joint.argmax(0))
+    return first_highest(joint)[0]
 
 
 @dataclass(frozen=True)

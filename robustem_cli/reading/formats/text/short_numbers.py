@@ -1,6 +1,6 @@
 """Wide lines of short decimal numbers, as instruments export them, parsed faster than by pyarrow.
 
-The eight bytes that end a cell are one integer, and a few operations on all cells at once turn them into
+A cell of up to eight bytes fits one integer, and a few operations on all cells at once turn that into
 the number's digits and its power of ten. Both are exact as floats, so their quotient is correctly rounded.
 """
 
