@@ -18,6 +18,7 @@ import robustem_cli
 from robustem_cli import RobustEM
 from robustem_cli.cli.main import cli
 from robustem_cli.core.curves import hash_ids
+from robustem_cli.workflow import transforms
 from tests.helpers import read, run, summary
 
 FIXTURES = Path(__file__).parent / "fixtures"
@@ -105,6 +106,34 @@ def test_a_stored_checkpoint_resumes(tmp_path, version):
     assert "resuming from" in _resume(stored, tmp_path, *FLAGS[version])
     found, expected = read(tmp_path / "out", "labels"), read(stored / "result", "labels")
     pd.testing.assert_frame_equal(found, expected, atol=2e-4)
+
+
+def _with_other_logarithms(monkeypatch):
+    """As on another CPU: the last bit of each differs from this one's."""
+    monkeypatch.setitem(transforms._FUNCTIONS, "log", (lambda y: np.nextafter(np.log(y), np.inf), 0))
+
+
+def test_a_checkpoint_resumes_where_logarithms_round_otherwise(tmp_path, monkeypatch):
+    stored = FIXTURES / "v2"
+    assert "resuming from" not in _resume(stored, tmp_path / "new", *FLAGS["v2"])
+    shutil.copytree(stored / "checkpoint", tmp_path / "old" / "saved")
+    _with_other_logarithms(monkeypatch)
+    for folder in ("new", "old"):
+        assert "resuming from" in _resume(stored, tmp_path / folder, *FLAGS["v2"])
+
+
+@pytest.mark.parametrize("change", ["value", "curve", "x"])
+def test_a_stored_checkpoint_refuses_other_data(tmp_path, change):
+    frame = pd.read_csv(FIXTURES / "v2" / "curves.csv")
+    if change == "value":
+        frame.iloc[5, -2] *= 1 + 1e-5
+    elif change == "curve":
+        frame = frame[:-1]
+    else:
+        frame = frame.rename(columns={frame.columns[-1]: "1000"})
+    frame.to_csv(tmp_path / "curves.csv", index=False)
+    shutil.copytree(FIXTURES / "v2" / "checkpoint", tmp_path / "saved")
+    assert "other data" in _resume(tmp_path, tmp_path, *FLAGS["v2"], status=1)
 
 
 def test_an_option_that_a_checkpoint_does_not_know_had_its_default(tmp_path):

@@ -60,7 +60,6 @@ def test_transform_is_a_parameter_and_makes_no_transformer():
     assert "transform='log'" in repr(pickle.loads(pickle.dumps(pipeline[-1])))
 
 
-@pytest.mark.plots
 def test_the_error_before_fit_is_both_ours_and_theirs_in_any_process():
     with pytest.raises(NotFittedError) as caught:
         RobustEM().plot()

@@ -14,7 +14,6 @@ from robustem_cli import RobustEM, RobustemError
 from robustem_cli.results.report.canvas import encode
 from tests.helpers import SingleSearch, fit_folder, simulated, write_wide
 
-pytestmark = pytest.mark.plots
 X, Y, _ = simulated(curves=30, clusters=2, deviation=0.3, missing=0.02)
 
 
@@ -45,11 +44,11 @@ def test_what_is_kept_for_it_does_not_grow_with_the_curves():
     assert kept(10_000) < 1.2 * kept(500)
 
 
-def test_a_fit_outlives_a_failure_to_prepare_it(tmp_path, monkeypatch):
+def test_a_fit_writes_nothing_for_it(tmp_path, monkeypatch):
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path / "gone"))
     model = SingleSearch(2).fit(Y)
     assert model.n_clusters_ == 2
-    with pytest.raises(RobustemError, match=r"nothing to plot.*gone"):
+    with pytest.raises(RobustemError, match="gone"):
         model.plot()
 
 

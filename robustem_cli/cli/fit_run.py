@@ -26,7 +26,6 @@ from robustem_cli.storage.publishing.folder import staged_file, staged_folder
 from robustem_cli.storage.publishing.ownership import REPORT, SUMMARY
 from robustem_cli.workflow.fitting import Fit, Input, fit, survey_input
 from robustem_cli.workflow.messages import Messages
-from robustem_cli.workflow.transforms import transformed
 
 _STDOUT = Path("-")
 _COMPRESSED = (".gz", ".zst", ".zstd", ".bz2", ".xz")
@@ -135,7 +134,7 @@ def _read_and_fit(
         cluster = stack.enter_context(connect(job.scheduler, messages.on_note))
     workers = stack.enter_context(threads(job.threads))
     started = time.perf_counter()
-    source = transformed(stack.enter_context(open_source(job.inputs, reading)), job.options.transform)
+    source = stack.enter_context(open_source(job.inputs, reading))
     if cluster and not source.portable:
         messages.on_note("sending the curves to the workers; from Parquet they would read them themselves")
     parts = cluster.share(source) if cluster else workers.share(source.parts)

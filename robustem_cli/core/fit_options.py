@@ -6,11 +6,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Integral
 
+from robustem_cli.core import methods
 from robustem_cli.core.clock import DAY, clock_seconds, is_clock
 from robustem_cli.core.errors import OptionError
 
 BASES = ("polynomial", "spline", "bspline", "fourier")
-METHODS = ("auto", "paper", "em")
+METHODS = tuple(methods.METHODS)
 NOISES = ("auto", "white", "shared", "per-cluster", "white-t", "shared-t", "per-cluster-t")
 TRANSFORMS = ("none", "log", "log1p")
 NORMALIZATIONS = ("none", "center", "zscore")
@@ -84,7 +85,7 @@ class FitOptions:
         if self.tol is not None and not 0 <= self.tol < math.inf:
             raise OptionError(f"--tol must be 0 or a positive number, not {self.tol}")
         if self.stability is None:
-            self._settle("stability", "auto" if self.method == "auto" else 0)
+            self._settle("stability", "auto" if self.traits.adapts else 0)
         elif self.stability != "auto":
             self._settle("stability", whole("--stability", self.stability, 0, _MAX_REFITS, other="auto or "))
         self._settle("clusters", _cluster_range(self.clusters))
@@ -96,9 +97,11 @@ class FitOptions:
     def tolerance(self, n_curves: int) -> float:
         if self.tol is not None:
             return float(self.tol)
-        return (
-            max(_SHARE_OF_ERROR / math.sqrt(n_curves), _FINEST_TOL) if self.method == "auto" else _PAPER_TOL
-        )
+        return max(_SHARE_OF_ERROR / math.sqrt(n_curves), _FINEST_TOL) if self.traits.adapts else _PAPER_TOL
+
+    @property
+    def traits(self) -> methods.Method:
+        return methods.METHODS[self.method]
 
     @property
     def cluster_range(self) -> tuple[int, int | None]:
@@ -116,7 +119,7 @@ class FitOptions:
         """The options given that counts and yes/no outcomes cannot have."""
         usual = {"match": "values", "transform": "none", "normalize": "none", "noise": "auto"}
         given = [f"--{name} {getattr(self, name)}" for name in usual if getattr(self, name) != usual[name]]
-        return given + ["--method paper"] * (self.method == "paper")
+        return given + ["--method paper"] * (self.traits.is_as_published)
 
     def _settle(self, name: str, value: object) -> None:
         object.__setattr__(self, name, value)
@@ -155,15 +158,15 @@ class FitOptions:
             )
 
     def _check_method(self) -> None:
-        if self.method == "paper" and self.clusters is not None:
+        if self.traits.is_as_published and self.clusters is not None:
             raise OptionError(
                 "--method paper finds the number of clusters itself; drop -k, or use --method em"
             )
-        if self.method == "paper" and self.noise not in ("auto", "white"):
+        if self.traits.is_as_published and self.noise not in ("auto", "white"):
             raise OptionError(
                 f"the paper's noise is white; use --noise {self.noise} with --method auto or em"
             )
-        if self.method == "em" and self.cluster_range[1] is None:
+        if self.traits.needs_clusters and self.cluster_range[1] is None:
             raise OptionError("--method em needs the number of clusters; give -k K or -k MIN:MAX")
 
 

@@ -14,7 +14,6 @@ from robustem_cli.engine.assignment import KEPT_OUTLIERS, Tally, tally_blocks, w
 from robustem_cli.engine.em.candidate import assess
 from robustem_cli.engine.em.control import (
     SMALLEST_CLUSTER,
-    Choice,
     Evidence,
     Refit,
     Settings,
@@ -25,14 +24,11 @@ from robustem_cli.engine.em.control import (
 )
 from robustem_cli.engine.em.convergence import Run, converge
 from robustem_cli.engine.em.population import Mapper, Population, Sample, spaced
-from robustem_cli.engine.em.robust import robust_em
-from robustem_cli.engine.em.standard import standard_em
+from robustem_cli.engine.methods import METHODS
 from robustem_cli.engine.model.blocks import Block
 from robustem_cli.engine.model.mixture import Mixture
 from robustem_cli.engine.nearest_means import nearest_means
 from robustem_cli.engine.search import moves
-from robustem_cli.engine.search.searchable import searchable
-from robustem_cli.engine.search.steps import one_cluster, search
 from robustem_cli.engine.stability.refits import Ensemble, with_refits
 
 # Curves of a newly found group that join the sample: plenty for its mean, few beside the sample.
@@ -87,7 +83,8 @@ def fit_mixture(
     curves = sample if sample.n_curves == n else curves
     trace = Trace(on_step, list(resumed.steps if resumed else ()), on_refit)
     state = resumed or search_sample(sample, settings, n, trace, spread)
-    finishing = replace(settings, min_size=_min_size(settings, n))
+    method = METHODS[settings.method]
+    finishing = replace(settings, min_size=method.min_size(settings, n))
 
     def advance(run: Run) -> None:
         nonlocal state
@@ -109,13 +106,14 @@ def fit_mixture(
         elif tally.sizes.min() < (finishing.min_size or 0) and run.mixture.n_clusters > settings.fewest:
             kept = np.delete(np.arange(run.mixture.n_clusters), tally.sizes.argmin())
             state = replace(state, run=Run(run.mixture.take(kept)), final=False)
-        elif not tally.sizes.all() and settings.method == "auto" and not state.final:
-            state = replace(state, run=Run(nearest_means(sample, run.mixture), move=0.0), final=True)
+        elif not tally.sizes.all() and method.amends and not state.final:
+            nearest = nearest_means(sample, run.mixture, not settings.component)
+            state = replace(state, run=Run(nearest, move=0.0), final=True)
         else:
             break
     if trace.steps[-1].phase != "robust":
         fit = tally.log_likelihood, penalized(run.mixture, tally.log_likelihood, n)
-        trace.add("nearest" if state.final and settings.method == "auto" else "finish", run.mixture, n, fit)
+        trace.add("nearest" if state.final and method.amends else "finish", run.mixture, n, fit)
     return Outcome(
         run.mixture,
         run.move < settings.tol,
@@ -131,13 +129,9 @@ def search_sample(
     sample: Sample, settings: Settings, n: int, trace: Trace, spread: Mapper, start: Mixture | None = None
 ) -> State:
     """The method's search and its refits. `n` counts all curves, in the sample or not."""
-    searched, move = searchable(sample) if settings.method == "auto" else sample, math.inf
-    if settings.method == "paper":
-        mixture, move, evidence = robust_em(sample, settings, trace)
-        choice = Choice(mixture, evidence)
-    elif (found := _choose(searched, settings, n, trace, start)) is not None:
-        choice = found
-    else:
+    method = METHODS[settings.method]
+    searched = method.stand_in(sample, settings)
+    if (choice := method.search(searched, settings, n, trace, start)) is None:
         sized = f" of at least {settings.min_size} curves" if settings.min_size else ""
         raise RobustemError(
             f"found no way to divide the {n} curves into {settings.fewest} clusters{sized}: too few of them "
@@ -146,39 +140,11 @@ def search_sample(
 
     ensemble = None
     if settings.refits != 0:
-        choice, ensemble = with_refits(
-            searched, choice, partial(_again, settings, n, choice.is_adequate), settings, trace, spread
-        )
-    may_found = settings.method == "auto" and searched.n_curves < n
-    # With every curve in the sample, the paper's result is final.
-    final = settings.method == "paper" and sample.n_curves == n
-    run = Run(choice.mixture, move=move if final else math.inf)
+        again = partial(method.refit, settings, n, replace(choice, partitions={}))
+        choice, ensemble = with_refits(searched, choice, again, settings, trace, spread, method.amends)
+    may_found, final = method.amends and searched.n_curves < n, math.isfinite(choice.move)
+    run = Run(choice.mixture, move=choice.move)
     return State(run, choice.evidence, tuple(trace.steps), may_found, final, choice.is_adequate, ensemble)
-
-
-def _again(settings: Settings, n: int, may_be_adequate: bool, sample: Sample) -> Mixture | None:
-    """A refit. It skips the robust EM, and the shared covariance if the whole sample ruled that out."""
-    if settings.method == "paper":
-        return robust_em(sample, settings, Trace())[0]
-    start = None if settings.component else one_cluster(sample.own_fits.shape[1])
-    found = _choose(sample, replace(settings, tries_shared=may_be_adequate), n, Trace(), start)
-    return found.mixture if found else None
-
-
-def _choose(sample: Sample, settings: Settings, n: int, trace: Trace, start: Mixture | None) -> Choice | None:
-    scaled = settings.min_size and max(1, settings.min_size * sample.n_curves // n)
-    if settings.method == "em":
-        return standard_em(sample, replace(settings, min_size=scaled), trace)
-    usual = _min_size(replace(settings, min_size=None), n) or 1
-    # A size asked for is kept to; the default gives way if -k cannot be met with it.
-    size = max(scaled, min(usual, settings.min_size or 1)) if scaled else usual
-    return search(sample, replace(settings, min_size=size, least_size=scaled or 1), trace, start)
-
-
-def _min_size(settings: Settings, n: int) -> int | None:
-    if settings.min_size or settings.method != "auto":
-        return settings.min_size
-    return max(1 + (settings.fewest == 1), min(SMALLEST_CLUSTER, n // (2 * settings.fewest)))
 
 
 def _outlier_groups(tally: Tally, mixture: Mixture, n: int, min_size: int) -> list[Block]:

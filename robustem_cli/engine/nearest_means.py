@@ -7,8 +7,8 @@ import numpy as np
 from robustem_cli.engine.em.candidate import Partition, assess, regroup
 from robustem_cli.engine.em.population import Sample
 from robustem_cli.engine.model.covariance import Covariance
+from robustem_cli.engine.model.families.base import component_of
 from robustem_cli.engine.model.families.gaussian import Gaussian
-from robustem_cli.engine.model.families.generalized import Generalized
 from robustem_cli.engine.model.mixture import Mixture
 from robustem_cli.engine.model.noise import Shared
 from robustem_cli.engine.model.noise.base import VARIANCE_FLOOR
@@ -18,7 +18,7 @@ from robustem_cli.engine.model.student import Tails
 _ITERATIONS = 20
 
 
-def nearest_means(sample: Sample, mixture: Mixture) -> Mixture:
+def nearest_means(sample: Sample, mixture: Mixture, is_gaussian: bool) -> Mixture:
     """k-means from the mixture's means, as a mixture with equal proportions and the plainest noise."""
     fits, means, count = sample.own_fits, mixture.means.copy(), mixture.n_clusters
     unit = Covariance.spherical(np.ones(1), fits.shape[1])
@@ -31,8 +31,8 @@ def nearest_means(sample: Sample, mixture: Mixture) -> Mixture:
             means = members @ fits / members.sum(1, keepdims=True)
         else:
             break
-    if isinstance(mixture.family, Generalized):
-        plain = replace(mixture, family=replace(mixture.family, level=0.0))
+    if not is_gaussian:
+        plain = replace(mixture, family=component_of(mixture.family).variants()[0])
         fitted = regroup(sample, assess(sample, plain), Partition.of(distances.argmin(0)))
         return replace(fitted, proportions=np.full(fitted.n_clusters, 1 / fitted.n_clusters))
     variance = max((distances.min(0) + sample.rough).sum() / sample.points.sum(), VARIANCE_FLOOR)

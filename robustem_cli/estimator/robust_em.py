@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import fields, replace
+from functools import partial
 from operator import attrgetter
 from os import PathLike
 from pathlib import Path
@@ -16,18 +17,19 @@ from robustem_cli.core.errors import RobustemWarning
 from robustem_cli.core.fit_options import Clusters, FitOptions
 from robustem_cli.estimator.arrays import checked, is_frame, point_count, x_of_columns
 from robustem_cli.estimator.conventions import Clusterer, not_fitted, seed_from
-from robustem_cli.estimator.snapshot import Snapshot
+from robustem_cli.estimator.snapshot import OfFit, OfFolder, Snapshot
 from robustem_cli.execution.threads import threads
 from robustem_cli.fitted.model import Labelled, Model
 from robustem_cli.reading.memory import source_from_memory
 from robustem_cli.reading.read_options import Layout, ReadOptions, as_texts, overrides
+from robustem_cli.reduction.shards import Shard
 from robustem_cli.results.summary import summarise
 from robustem_cli.results.tables import shown_shifts
+from robustem_cli.results.writing import Gatherer, notable
 from robustem_cli.storage.model_file import encode_model, load_model, to_json
 from robustem_cli.storage.publishing.folder import staged_file
 from robustem_cli.workflow import fitting, predicting
 from robustem_cli.workflow.messages import Messages
-from robustem_cli.workflow.transforms import transformed
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -119,18 +121,18 @@ class RobustEM(Clusterer):
         X, values = checked(X), self.get_params()
         values.update(clusters=self.n_clusters, seed=seed_from(self.random_state))
         options = FitOptions(**{field.name: values[field.name] for field in fields(FitOptions)})
-        source, messages = (
-            transformed(source_from_memory(X, x, ReadOptions(**self._reading())), options.transform),
-            Messages(),
-        )
+        source, messages = source_from_memory(X, x, ReadOptions(**self._reading())), Messages()
         with threads(self.threads) as workers:
             data = fitting.survey_input(source, workers.share(source.parts), options, messages)
             result = fitting.fit(data, options, workers, messages)
-            parts = list(result.shards.map(result.model.label))
+            parts, gatherer = [], Gatherer(result)
+            for labelled, found in result.shards.map(partial(_labelled, model=result.model)):
+                parts.append(labelled)
+                gatherer.add(*found)
             stability = list(result.shards.map(attrgetter("stability"))) if result.trust else None
             summary = summarise(result, data)
             summary.update(notes=messages.notes, warnings=messages.warnings)
-            snapshot = Snapshot.of_fit(result, data, options, summary)
+            snapshot: Snapshot = OfFit.of(result, gatherer.shown(data), options, summary)
         _pass_on(messages)
         self.model_, self._x = replace(result.model, reading=self._reading()), x
         self.n_features_in_ = len(X.columns) if is_frame(X) else point_count(X, self.layout)
@@ -215,7 +217,7 @@ class RobustEM(Clusterer):
             **reading,
         )
         loaded.model_, loaded._x, loaded._x_is_given = model, None, False
-        loaded._snapshot = Snapshot.of_stored(Path(path))
+        loaded._snapshot = OfFolder.of(Path(path))
         return loaded
 
     def __sklearn_is_fitted__(self) -> bool:
@@ -254,6 +256,11 @@ class RobustEM(Clusterer):
             parts = list(predicting.predict(self._fitted, source, workers, messages))
         _pass_on(messages)
         return parts
+
+
+def _labelled(shard: Shard, model: Model) -> tuple[Labelled, Any]:
+    labelled = model.label(shard)
+    return labelled, notable(shard, labelled, model)
 
 
 def _joined(parts: Sequence[Labelled], name: str) -> Any:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 from scipy.special import ndtri, pdtr
@@ -10,7 +11,9 @@ from robustem_cli.bases.base import Basis
 from robustem_cli.core.array_types import Floats, Integers
 from robustem_cli.engine.model.families.generalized import Generalized, GeneralizedSums
 from robustem_cli.engine.model.links import normal_nodes
+from robustem_cli.engine.model.mixture import Mixture
 from robustem_cli.reduction.counts import CountReducer
+from robustem_cli.reduction.reducer import Reducer
 
 _TAILS = (0.025, 0.975)
 # The most events that can be expected where none is seen.
@@ -98,3 +101,8 @@ def _count_quantile(rates: Floats, share: float) -> Floats:
             np.where(reached, middle, high[open_]),
         )
     return np.asarray(high)
+
+
+def curves_of(reducer: Reducer, mixture: Mixture, x: Floats) -> CountCurves:
+    """The mean curves of a mixture whose reducer has a `component`."""
+    return CountCurves(cast(CountReducer, reducer), Generalized.of(mixture), x)

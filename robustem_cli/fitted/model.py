@@ -13,7 +13,6 @@ from robustem_cli.engine.assignment import assign
 from robustem_cli.engine.em.steps import expectations
 from robustem_cli.engine.model.mixture import Mixture
 from robustem_cli.fitted.mean_curves import MeanCurves
-from robustem_cli.reduction.counts import CountReducer
 from robustem_cli.reduction.shards import Reduction, Shard
 
 NO_CLUSTER = -1
@@ -51,8 +50,7 @@ class Model:
     @property
     def family(self) -> str:
         """The value of --family."""
-        reducer = self.reduction.reducer
-        return reducer.link.name if isinstance(reducer, CountReducer) else "gaussian"
+        return self.reduction.reducer.family
 
     @property
     def x(self) -> Floats:

@@ -7,11 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from robustem_cli.core.array_types import Floats, Integers, Mask
-from robustem_cli.core.curves import Curves
+from robustem_cli.core.curves import Curves, RaggedCurves
+from robustem_cli.engine.em.population import Sample
 from robustem_cli.engine.model.blocks import Block
+from robustem_cli.engine.model.families.gaussian import Guards
 from robustem_cli.engine.model.grid import GridBlock
-from robustem_cli.engine.model.ragged import RaggedBlock
 from robustem_cli.reduction import points
+from robustem_cli.reduction.guards import of_coordinates
 from robustem_cli.reduction.normal_equations import dense_lift, packed
 from robustem_cli.reduction.projection import GRID_ROWS, ragged_block, ragged_rows
 from robustem_cli.reduction.reducer import Reducer
@@ -20,7 +22,7 @@ Reduced = Sequence[tuple[Integers, Block]]
 
 
 @dataclass(frozen=True)
-class Channels:
+class Channels(Reducer):
     """The joint coordinates are Σ weight · coordinates · loadings, over the channels."""
 
     reducers: tuple[Reducer, ...]
@@ -39,6 +41,13 @@ class Channels:
     @property
     def ranges(self) -> Floats:
         return np.vstack([each.ranges for each in self.reducers])
+
+    @property
+    def by_channel(self) -> tuple[Reducer, ...]:
+        return self.reducers
+
+    def guards(self, curves: RaggedCurves, sample: Sample) -> Guards:
+        return of_coordinates(sample, self.reference_points, self.least_variance)
 
     def reduce(self, curves: Curves) -> list[tuple[Integers, Block]]:
         own = points.channels(curves, len(self.reducers))
@@ -62,31 +71,25 @@ class Channels:
         places, p = np.full(n, -1), self.n_coordinates
         places[rows] = np.arange(len(rows))
         moments, grams = np.zeros((len(rows), p)), np.zeros((0 if is_complete else len(rows), p, p))
-        totals, counts = np.zeros((2, len(rows)))
-        log_scale = 0.0
+        totals, counts, log_scale = np.zeros((3, len(rows)))
         for channel, weight, loadings in zip(reduced, self.weights, self.loadings, strict=True):
             for own, whole in channel:
                 wanted: Mask = places[own] >= 0
                 if not wanted.any():
                     continue
                 block, at = whole if wanted.all() else whole.take(np.flatnonzero(wanted)), places[own[wanted]]
-                if isinstance(block, RaggedBlock):
-                    seen, squares, gram = block.moments, block.squares, loadings.T @ block.grams() @ loadings
-                else:
-                    seen = block.own_fits()
-                    squares, gram = np.einsum("nj,nj->n", seen, seen), loadings.T @ loadings
+                seen, squares, gram = block.normal_equations()
                 moments[at] += seen @ (weight * loadings)
                 totals[at] += weight**2 * (squares + block.rough)
                 dims = np.broadcast_to(block.smooth_dims + block.rough_dims, len(at))
                 counts[at] += dims
-                log_scale += dims.sum() * (block.log_scale - math.log(weight))
+                log_scale[at] += dims * (block.log_scale - math.log(weight))
                 if not is_complete:
-                    grams[at] += gram
-        # The mean over the points, which keeps the block's likelihood in the users' units.
-        log_scale /= counts.sum()
+                    grams[at] += loadings.T @ gram @ loadings
+        # The mean over a curve's points, which keeps its likelihood in the users' units.
+        log_scale /= counts
         if not is_complete:
             return ragged_block(packed(grams), dense_lift(p), grams, moments, totals, counts, log_scale)
         rough = np.maximum(totals - np.einsum("nj,nj->n", moments, moments), 0) * (counts[0] > p)
-        return GridBlock(
-            np.ascontiguousarray(moments.T), rough, counts[:1] - p, np.array([p], float), log_scale
-        )
+        freedoms = counts[:1] - p, np.array([p], float)
+        return GridBlock(np.ascontiguousarray(moments.T), rough, *freedoms, float(log_scale[0]))

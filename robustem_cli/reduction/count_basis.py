@@ -42,7 +42,7 @@ def choose_basis(link: Link, plain: Basis, sample: RaggedCurves, grid: Floats) -
     def reduced(basis: Basis) -> tuple[Sample, Generalized]:
         reducer = plan_counts(link, basis, curves, grid, is_default=True)
         blocks = sample_of(reducer, curves)[0]
-        return searchable(blocks), reducer.component
+        return searchable(blocks, is_gaussian=False), reducer.component
 
     first, flat = reduced(
         choose_knots(plain, replace(curves, y=link.stabilised(curves.y)), grid, SMOOTH_DIRECTIONS)

@@ -8,13 +8,14 @@ import numpy as np
 from robustem_cli.bases.base import Basis
 from robustem_cli.core.array_types import AnyArray, Floats, Integers
 from robustem_cli.core.curves import Curves, RaggedCurves
+from robustem_cli.engine.em.population import Sample
 from robustem_cli.engine.model.blocks import Block
 from robustem_cli.engine.model.counts import Coordinates, GridCounts, RaggedCounts
 from robustem_cli.engine.model.families.generalized import Generalized, Layout
 from robustem_cli.engine.model.links import Link
 from robustem_cli.reduction import points
 from robustem_cli.reduction.projection import GRID_ROWS, orthonormalizer
-from robustem_cli.reduction.reducer import range_of
+from robustem_cli.reduction.reducer import Reducer, range_of
 
 # Points per block, so that its working arrays stay small. Incomplete curves need one per point,
 # cluster and level.
@@ -29,7 +30,7 @@ _FAINT_PRIOR_SD = 1000.0
 
 
 @dataclass(frozen=True)
-class CountReducer:
+class CountReducer(Reducer):
     """The linear predictor is B(x) · rotation · β."""
 
     link: Link
@@ -53,6 +54,20 @@ class CountReducer:
     @property
     def ranges(self) -> Floats:
         return range_of(self.basis)
+
+    @property
+    def family(self) -> str:
+        return self.link.name
+
+    @property
+    def own_basis(self) -> Basis:
+        return self.basis
+
+    def in_basis(self, means: Floats) -> Floats:
+        return means @ self.rotation.T
+
+    def guards(self, curves: RaggedCurves, sample: Sample) -> None:
+        """The component has a prior of its own."""
 
     @cached_property
     def component(self) -> Generalized:

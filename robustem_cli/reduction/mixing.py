@@ -14,7 +14,6 @@ from robustem_cli.engine.search.gaps import best_cuts, cut_price, divide, princi
 from robustem_cli.reduction import points
 from robustem_cli.reduction.channels import Channels
 from robustem_cli.reduction.fixed_labels import fit_labelled
-from robustem_cli.reduction.guards import guards_for
 from robustem_cli.reduction.reducer import Reducer, sample_of
 
 # Principal components, as many as one channel has smooth directions; and at most as many again that
@@ -74,7 +73,8 @@ def _one_channel(reducer: Reducer, curves: RaggedCurves) -> tuple[Floats, float,
     sample, rows = sample_of(reducer, curves)
     if not len(rows):
         return scores, 1.0, 0.0, 1.0, scores[:0]
-    guards = guards_for(reducer, points.present(curves), sample)
+    guards = reducer.guards(points.present(curves), sample)
+    assert guards, "channels are Gaussian"
     family = fit_labelled(sample, np.zeros(len(rows), np.intp), 1, guards)[0]
     seen = assess(sample, Mixture(np.ones(1), replace(family, guards=None))).coefficients - family.means
     scores[rows] = seen

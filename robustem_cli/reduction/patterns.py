@@ -15,6 +15,7 @@ from robustem_cli.engine.model.blocks import Block
 from robustem_cli.engine.model.grid import GridBlock
 from robustem_cli.reduction import points
 from robustem_cli.reduction.projection import GRID_ROWS
+from robustem_cli.reduction.reducer import Reducer
 from robustem_cli.reduction.spacing import usual_step
 
 TAPS = 9
@@ -108,7 +109,7 @@ def _resampled(curves: RaggedCurves, steps: Integers) -> Floats:
 
 
 @dataclass(frozen=True)
-class Patterns:
+class Patterns(Reducer):
     """The coordinates are the principal components of the standardised features."""
 
     kernels: Kernels
@@ -126,6 +127,9 @@ class Patterns:
     @property
     def ranges(self) -> Floats:
         return np.array([[-np.inf, np.inf]])
+
+    def spread_of(self, sample: RaggedCurves) -> float:
+        return float(np.abs(sample.y - self.kernels.offset).mean()) / self.kernels.scale
 
     def reduce(self, curves: Curves) -> list[tuple[Integers, Block]]:
         usable, blocks = np.flatnonzero(points.lengths(curves)), list[tuple[Integers, Block]]()

@@ -34,7 +34,7 @@ def plan(x: Floats, sample: RaggedCurves, options: FitOptions, axes: Axes, y_lar
     basis, is_given = plain_basis(x, options, axes), options.fixes_basis
     grid = shared_grid(sample)
     is_too_coarse = False
-    if options.method == "auto":
+    if options.traits.adapts:
         projection, is_too_coarse = resolve(basis, is_given, sample, grid)
     else:
         projection = plan_projection(basis if is_given else choose_knots(basis, sample, grid), sample, grid)

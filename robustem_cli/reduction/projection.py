@@ -1,7 +1,7 @@
 """Reducing curves to statistics, in coordinates that make a reference curve's design orthonormal."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -9,12 +9,15 @@ import numpy as np
 from robustem_cli.bases.base import Basis
 from robustem_cli.core.array_types import AnyArray, Floats, Integers
 from robustem_cli.core.curves import Curves, RaggedCurves
+from robustem_cli.engine.em.population import Sample
 from robustem_cli.engine.model.blocks import Block
+from robustem_cli.engine.model.families.gaussian import Guards
 from robustem_cli.engine.model.grid import GridBlock, column_squares
 from robustem_cli.engine.model.ragged import RaggedBlock, least_squares, split_squares
 from robustem_cli.reduction import points
+from robustem_cli.reduction.guards import of_curves, rounding_variance
 from robustem_cli.reduction.normal_equations import band_lift, normal_equations
-from robustem_cli.reduction.reducer import range_of
+from robustem_cli.reduction.reducer import Reducer, range_of
 
 # Curves per block, so that a block's working arrays stay in the processor's cache.
 GRID_ROWS = 4096
@@ -30,7 +33,7 @@ _LEAST_SPREAD = 1e-6
 
 
 @dataclass(frozen=True)
-class Projection:
+class Projection(Reducer):
     """y = offset + scale · B(x) · (centre + rotation · c), for a curve with the coordinates c."""
 
     basis: Basis
@@ -48,6 +51,33 @@ class Projection:
     @property
     def ranges(self) -> Floats:
         return range_of(self.basis)
+
+    @property
+    def projection(self) -> "Projection":
+        return self
+
+    @property
+    def own_basis(self) -> Basis:
+        return self.basis
+
+    def in_basis(self, means: Floats) -> Floats:
+        return means @ self.rotation.T
+
+    def guards(self, curves: RaggedCurves, sample: Sample) -> Guards:
+        basis = self.basis
+        design = self.design(np.linspace(basis.x_min, basis.x_max, 4 * basis.size))
+        deviations, rounding = replace(curves, y=self._centred(curves)), rounding_variance(self.scale, curves)
+        return of_curves(deviations, design, self.reference_points, rounding)
+
+    def spread_of(self, sample: RaggedCurves) -> float:
+        again = plan_projection(self.basis, sample, self.grid, self.rotation)
+        return again.scale / self.scale + abs(again.offset - self.offset) / self.scale
+
+    def _centred(self, curves: RaggedCurves) -> Floats:
+        x, place = curves.distinct_x
+        return np.asarray(
+            (curves.y - self.offset) / self.scale - (self.basis.evaluate(x) @ self.centre)[place]
+        )
 
     def design(self, x: Floats) -> Floats:
         """(len(x), p), in the engine's coordinates."""
@@ -117,7 +147,7 @@ class Projection:
 
     def _normal_equations(self, curves: RaggedCurves) -> tuple[Floats, Floats, Floats, Floats]:
         """The centred y, and each curve's XᵀX (packed, then whole) and Xᵀy."""
-        y = (curves.y - self.offset) / self.scale - self.basis.evaluate(curves.x) @ self.centre
+        y = self._centred(curves)
         bands, moments = normal_equations(self.basis, self.rotation, curves, y)
         p = moments.shape[1]
         return y, bands, (bands @ self._lift).reshape(-1, p, p), moments
@@ -147,7 +177,7 @@ def ragged_block(
     moments: Floats,
     totals: Floats,
     counts: AnyArray,
-    log_scale: float,
+    log_scale: Floats | float,
 ) -> RaggedBlock:
     """From each curve's XᵀX (packed and whole), Xᵀy, yᵀy and number of points."""
     squares, ranks = split_squares(grams, moments)

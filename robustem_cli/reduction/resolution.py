@@ -53,7 +53,7 @@ def resolve(basis: Basis, is_given: bool, sample: RaggedCurves, grid: Floats) ->
 
     examined = _thinned(sample, _EXAMINED)
     residuals = Residuals.of(projection, examined)
-    directions = residuals.group_directions(rounding_variance(projection, sample))
+    directions = residuals.group_directions(rounding_variance(projection.scale, sample))
     wanted = np.vstack([residuals.principal_curves, directions / np.sqrt(_LOST)])
     if not is_given and len(wanted):
         basis = of_size(size := SMOOTH_DIRECTIONS)

@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from robustem_cli.core.array_types import AnyArray, Floats, Integers
-from robustem_cli.core.curves import Curves, Part, RaggedCurves
+from robustem_cli.core.curves import Curves, GridCurves, Part, RaggedCurves
 from robustem_cli.engine.model.blocks import NOTHING, Block
 from robustem_cli.execution.base import Collection
 from robustem_cli.reduction import points
@@ -38,6 +38,7 @@ class Reduction:
     normalize: str = "none"
     match: str = "values"
     alignment: Alignment | None = None
+    transform: str = "none"  # what y has been through
 
     @property
     def n_channels(self) -> int:
@@ -52,6 +53,18 @@ class Reduction:
         """With each curve's shift, if there are shifts."""
         return self.alignment.aligned(points.ragged(curves)) if self.alignment else (curves, None)
 
+    def reduce(self, curves: Curves) -> list[tuple[Integers, Block]]:
+        """Of normalised and aligned curves. Blocks of y itself get a transform's Jacobian."""
+        blocks = self.reducer.reduce(curves)
+        if self.transform == "none" or self.normalize != "none" or self.match == "pattern":
+            return blocks
+        # Under either logarithm, a step of 1 at the transformed value t is a step of exp(t) in y.
+        sums = (
+            np.nansum(curves.y, 1) if isinstance(curves, GridCurves) else points.curve_sums(curves, curves.y)
+        )
+        sums, counts = (each.reshape(-1, self.n_channels).sum(1) for each in (sums, points.lengths(curves)))
+        return [(rows, block.rescaled(sums[rows] / counts[rows])) for rows, block in blocks]
+
     def read(self, part: Part, chosen: Integers) -> RaggedCurves:
         """The `chosen` curves of a part, in ascending order, normalised."""
         return points.normalized(
@@ -65,7 +78,7 @@ class Reduction:
             if inside is not batch:
                 outside += int(points.lengths(batch).sum() - points.lengths(inside).sum())
             curves, found = self.aligned(points.normalized(inside, self.normalize))
-            for own, block in self.reducer.reduce(curves):
+            for own, block in self.reduce(curves):
                 blocks.append(block)
                 rows.append((start + own).astype("int32"))
             if found is not None:

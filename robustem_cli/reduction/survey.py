@@ -63,6 +63,16 @@ def survey_parts(parts: Collection[Part], brief: Brief) -> Survey | None:
     return total
 
 
+def digest_of(parts: Collection[Part], n_channels: int) -> int:
+    """A survey's digest alone."""
+    return _chained([piece for part in parts.map(partial(_digests, n_channels=n_channels)) for piece in part])
+
+
+def _digests(part: Part, n_channels: int) -> list[tuple[int, int]]:
+    hashed = ((batch, hash_ids(points.curve_ids(batch, n_channels))) for batch in part.batches())
+    return [(_digest(batch, hashes), len(hashes)) for batch, hashes in hashed]
+
+
 def _survey_part(part: Part, brief: Brief, quota: int) -> Survey | None:
     return _gathered((_survey_batch(batch, brief, quota) for batch in part.batches()), quota)
 
@@ -93,7 +103,7 @@ def _combined(surveys: Sequence[Survey], quota: int) -> Survey:
         sample=points.select(points.join([each.sample for each in surveys]), rows),
         keys=keys[lowest[:quota]],
         exact_below=min(left_out + [each.exact_below for each in surveys]),
-        digest=_chained(surveys),
+        digest=_chained([(each.digest, each.n_curves) for each in surveys]),
         strays={family: stray for each in reversed(surveys) for family, stray in each.strays.items()},
         has_zero=any(each.has_zero for each in surveys),
     )
@@ -150,10 +160,11 @@ def _digest(batch: Curves, id_hashes: Hashes) -> int:
     return int(scramble(id_hashes + rows @ np.arange(1, 2 * rows.shape[1], 2, dtype=np.uint64)) @ powers)
 
 
-def _chained(surveys: Sequence[Survey]) -> int:
+def _chained(pieces: Sequence[tuple[int, int]]) -> int:
+    """From the digest and the number of curves of each piece."""
     total = 0
-    for each in reversed(surveys):
-        total = (each.digest + total * pow(_RADIX, each.n_curves, 2**64)) % 2**64
+    for digest, count in reversed(pieces):
+        total = (digest + total * pow(_RADIX, count, 2**64)) % 2**64
     return total
 
 

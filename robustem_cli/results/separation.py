@@ -6,7 +6,6 @@ import numpy as np
 
 from robustem_cli.core.array_types import Integers
 from robustem_cli.engine.em.population import Sample
-from robustem_cli.reduction.channels import Channels
 from robustem_cli.reduction.reducer import sample_of
 from robustem_cli.workflow.describing import Channel
 from robustem_cli.workflow.fitting import Fit
@@ -15,10 +14,10 @@ from robustem_cli.workflow.fitting import Fit
 def channel_details(fit: Fit) -> list[dict[str, Any]]:
     """For summary.json; empty with one channel."""
     model, reducer = fit.model, fit.model.reduction.reducer
-    if not isinstance(reducer, Channels):
+    if not model.channels:
         return []
     details = []
-    for name, channel, own in zip(model.channels, fit.description.channels, reducer.reducers, strict=True):
+    for name, channel, own in zip(model.channels, fit.description.channels, reducer.by_channel, strict=True):
         effects, white = (model.mixture.proportions @ each.mean(1) for each in channel.curves.variances())
         sample, rows = sample_of(own, channel.sampled)
         details.append(

@@ -13,7 +13,6 @@ from robustem_cli.core.x_values import x_column, x_unit
 from robustem_cli.engine.driver import Outcome
 from robustem_cli.fitted.model import NO_CLUSTER, Labelled, Model
 from robustem_cli.reduction.shards import Shard
-from robustem_cli.results.support import sample_support
 from robustem_cli.workflow.describing import Channel, Description
 from robustem_cli.workflow.fitting import Fit
 
@@ -90,11 +89,7 @@ def stability_table(shard: Shard) -> pa.Table:
 def means_table(fit: Fit, supports: Sequence[Integers]) -> pa.Table:
     model, pieces = fit.model, []
     for channel, support in zip(fit.description.channels, supports, strict=True):
-        sizes = (
-            fit.outcome.tally.sizes
-            if model.reduction.is_direct
-            else np.bincount(channel.labels, minlength=len(support))
-        )
+        sizes = fit.outcome.tally.sizes if model.reduction.is_direct else channel.sizes
         (lower, upper), (low, high) = (
             channel.curves.band(),
             channel.curves.confidence(channel.sums, sizes, support),
@@ -104,10 +99,9 @@ def means_table(fit: Fit, supports: Sequence[Integers]) -> pa.Table:
     return _mean_rows(pieces, model)
 
 
-def rival_table(model: Model, rival: Description) -> pa.Table:
-    return _mean_rows(
-        [_mean_columns(each) | {"support": sample_support(each)} for each in rival.channels], model
-    )
+def rival_table(model: Model, rival: Description, supports: Sequence[Integers]) -> pa.Table:
+    pairs = zip(rival.channels, supports, strict=True)
+    return _mean_rows([_mean_columns(each) | {"support": support} for each, support in pairs], model)
 
 
 def _mean_columns(channel: Channel) -> dict[str, AnyArray]:

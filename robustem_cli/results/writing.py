@@ -8,11 +8,12 @@ from typing import BinaryIO, TypeAlias
 
 import pyarrow as pa
 
+from robustem_cli.core.array_types import Integers
 from robustem_cli.core.errors import counted
 from robustem_cli.fitted.model import Labelled, Model
 from robustem_cli.reduction.shards import Shard
 from robustem_cli.results import examples, tables
-from robustem_cli.results.support import Incomplete, support
+from robustem_cli.results.support import Incomplete, sample_support, support
 from robustem_cli.results.table_files import EncodedRows, TableFormat, TableWriter, encode_csv
 from robustem_cli.storage.model_file import MODEL_FILE, encode_model, to_json
 from robustem_cli.storage.publishing.ownership import REFIT_TABLES, SUMMARY, TABLES
@@ -50,39 +51,80 @@ def write_labels(
     _warn_of_escapes(writer, messages)
 
 
+@dataclass(frozen=True)
+class Shown:
+    """What the small tables need of all curves."""
+
+    sample: pa.Table
+    supports: list[Integers]  # per channel
+    rival_supports: list[Integers]
+
+
+class Gatherer:
+    """Collects that from the parts, in their order."""
+
+    def __init__(self, fit: Fit) -> None:
+        self._fit, self._kept, self._incomplete = fit, list[examples.Example](), list[Incomplete]()
+
+    def add(self, nominees: list[examples.Example], incomplete: Incomplete) -> None:
+        count = self._fit.model.mixture.n_clusters
+        self._kept = examples.shortlist(self._kept, nominees, len(self._incomplete), count)
+        self._incomplete.append(incomplete)
+
+    def shown(self, data: Input) -> Shown:
+        fit = self._fit
+        return Shown(
+            examples.sample_table(self._kept, data.parts, fit.model),
+            support(fit, data, self._incomplete),
+            list(map(sample_support, fit.rival.channels if fit.rival else ())),
+        )
+
+
+def notable(shard: Shard, labelled: Labelled, model: Model) -> tuple[list[examples.Example], Incomplete]:
+    """One part's share for a Gatherer."""
+    return examples.nominate(labelled, model), Incomplete.of(shard, labelled, model)
+
+
 def write_result(fit: Fit, data: Input, folder: Path, output: Output, messages: Messages) -> None:
     """Every file but the summary."""
-    model, kept, incomplete = fit.model, list[examples.Example](), []
+    gatherer = Gatherer(fit)
     with (
         (folder / f"labels.{output.format}").open("wb") as labels_file,
         (folder / f"posteriors.{output.format}").open("wb") as posteriors_file,
         output.writer(labels_file) as labels,
         output.writer(posteriors_file) as posteriors,
     ):
-        for part, rows in enumerate(fit.shards.map(partial(_rows_of, model=model, output=output))):
+        for rows in fit.shards.map(partial(_rows_of, model=fit.model, output=output)):
             labels.write(rows[0])
             posteriors.write(rows[1])
-            kept = examples.shortlist(kept, rows[2], part, model.mixture.n_clusters)
-            incomplete.append(rows[3])
+            gatherer.add(*rows[2:])
     _warn_of_escapes(labels, messages)
+    write_small_tables(fit, gatherer.shown(data), folder, output)
+    if fit.trust:
+        _write(fit.shards.map(partial(_stability_rows, output=output)), folder, "stability", output)
+    (folder / MODEL_FILE).write_bytes(to_json(encode_model(fit.model)))
+
+
+def write_small_tables(fit: Fit, shown: Shown, folder: Path, output: Output) -> None:
+    """Those without a row per curve. They need neither the input nor the shards."""
     small = {
-        "coefficients": tables.coefficients_table(model),
+        "coefficients": tables.coefficients_table(fit.model),
         "variances": tables.variances_table(fit),
-        "means": tables.means_table(fit, support(fit, data, incomplete)),
+        "means": tables.means_table(fit, shown.supports),
         "trace": tables.trace_table(fit.outcome),
         "selection": tables.selection_table(fit),
-        "sample": examples.sample_table(kept, data.parts, model),
+        "sample": shown.sample,
     }
-    batches: dict[str, Iterable[Rows]] = {name: [table] for name, table in small.items()}
-    if fit.trust:
-        batches["stability"] = fit.shards.map(partial(_stability_rows, output=output))
     if fit.rival:
-        batches["rival"] = [tables.rival_table(model, fit.rival)]
-    for name, pieces in batches.items():
-        with (folder / f"{name}.{output.format}").open("wb") as stream, output.writer(stream) as writer:
-            for piece in pieces:
-                writer.write(piece)
-    (folder / MODEL_FILE).write_bytes(to_json(encode_model(model)))
+        small["rival"] = tables.rival_table(fit.model, fit.rival, shown.rival_supports)
+    for name, table in small.items():
+        _write([table], folder, name, output)
+
+
+def _write(pieces: Iterable[Rows], folder: Path, name: str, output: Output) -> None:
+    with (folder / f"{name}.{output.format}").open("wb") as stream, output.writer(stream) as writer:
+        for piece in pieces:
+            writer.write(piece)
 
 
 def _rows_of(
@@ -90,12 +132,7 @@ def _rows_of(
 ) -> tuple[Rows, Rows, list[examples.Example], Incomplete]:
     labelled = model.label(shard)
     labels, posteriors = tables.labels_table(labelled, model), tables.posteriors_table(labelled)
-    return (
-        output.encode(labels),
-        output.encode(posteriors),
-        examples.nominate(labelled, model),
-        Incomplete.of(shard, labelled, model),
-    )
+    return output.encode(labels), output.encode(posteriors), *notable(shard, labelled, model)
 
 
 def _stability_rows(shard: Shard, output: Output) -> Rows:

@@ -3,6 +3,7 @@
 import json
 import math
 import time
+from collections.abc import Callable
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
@@ -19,7 +20,7 @@ from robustem_cli.storage.model_file import current, stored_document, to_json
 from robustem_cli.storage.publishing.folder import staged_file
 from robustem_cli.storage.reductions import decode_reduction, encode_reduction
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 CHECKPOINT_FILE = "checkpoint.json"
 # A save takes milliseconds, so little is gained by losing more work than this.
 _INTERVAL_SECONDS = 1.0
@@ -39,8 +40,11 @@ def _recorded(options: FitOptions) -> dict[str, Any]:
 class Checkpoint:
     """One fit's checkpoint. Opening it claims the folder for these data and options."""
 
-    def __init__(self, folder: Path, digest: int, options: FitOptions) -> None:
-        self._path = folder / CHECKPOINT_FILE
+    def __init__(
+        self, folder: Path, digest: int, options: FitOptions, is_same: Callable[[int, Saved | None], bool]
+    ) -> None:
+        """`is_same` judges the data of the formats before 3, from their digest and their state."""
+        self.folder, self._path, self._is_same = folder, folder / CHECKPOINT_FILE, is_same
         self._identity: dict[str, Any] = {"data": f"{digest:016x}", "options": _recorded(options)}
         self._written = -math.inf
         self._unsaved = False
@@ -91,8 +95,13 @@ class Checkpoint:
             )
             now = self._identity["options"]
             changed = [f"--{key.replace('_', '-')}" for key, old in then.items() if now[key] != old]
-            if not changed and document["data"] == self._identity["data"]:
-                return None if document["progress"] is None else _decode(document["progress"])
+            if not changed:
+                saved = None if document["progress"] is None else _decode(document["progress"])
+                is_old = document["format_version"] < 3
+                if document["data"] == self._identity["data"] or (
+                    is_old and self._is_same(int(document["data"], 16), saved)
+                ):
+                    return saved
         difference = f"other options ({', '.join(changed)})" if changed else "other data"
         raise RobustemError(f"{self._path} is the checkpoint of a fit with {difference}. {remedy}")
 

@@ -2,25 +2,34 @@
 
 import math
 from dataclasses import replace
+from functools import singledispatch
 from typing import Any
 
 import numpy as np
 
 from robustem_cli.engine.model.covariance import Covariance
+from robustem_cli.engine.model.families.base import Family
 from robustem_cli.engine.model.families.gaussian import Gaussian, Guards
 from robustem_cli.engine.model.families.generalized import MOST_LEVEL, Generalized
 from robustem_cli.engine.model.mixture import Mixture
 from robustem_cli.engine.model.noise import NOISE_MODELS
 from robustem_cli.engine.model.student import Tails
-from robustem_cli.reduction.counts import CountReducer
 from robustem_cli.reduction.reducer import Reducer
 from robustem_cli.storage.fields import array, number, require
 
 
 def encode_mixture(mixture: Mixture) -> dict[str, Any]:
-    if isinstance(mixture.family, Generalized):
-        return _encode_generalized(mixture.family) | {"proportions": mixture.proportions.tolist()}
-    family, covariance = Gaussian.of(mixture), mixture.covariance
+    return _encode_family(mixture.family) | {"proportions": mixture.proportions.tolist()}
+
+
+@singledispatch
+def _encode_family(family: Family) -> dict[str, Any]:
+    raise TypeError(f"{family.label} components have no stored form")
+
+
+@_encode_family.register
+def _encode_gaussian(family: Gaussian) -> dict[str, Any]:
+    covariance = family.covariance
     return {
         "noise": {
             "name": family.label,
@@ -33,8 +42,7 @@ def encode_mixture(mixture: Mixture) -> dict[str, Any]:
             "white": covariance.white.tolist(),
             "effects": None if covariance.effects is None else covariance.effects.tolist(),
         },
-        "proportions": mixture.proportions.tolist(),
-        "means": mixture.means.tolist(),
+        "means": family.means.tolist(),
         "guards": family.guards and vars(family.guards) | {"prior": family.guards.prior.tolist()},
     }
 
@@ -44,8 +52,8 @@ def decode_mixture(document: dict[str, Any], reducer: Reducer) -> Mixture:
     require(
         (proportions > 0).all() and abs(proportions.sum() - 1) < 1e-6, "the proportions do not add up to 1"
     )
-    if isinstance(reducer, CountReducer):
-        return Mixture(proportions, _decode_generalized(document, reducer, len(proportions)))
+    if component := reducer.component:
+        return Mixture(proportions, _decode_like(component, document, len(proportions)))
     noise, p = document["noise"], reducer.n_coordinates
     white = array(noise, "white", None)
     require(len(white) in (1, len(proportions)) and (white > 0).all(), "the white variances are invalid")
@@ -71,18 +79,23 @@ def decode_mixture(document: dict[str, Any], reducer: Reducer) -> Mixture:
     return Mixture(proportions, Gaussian(means, covariance, model, Tails(*freedoms), misfit, guards))
 
 
+@_encode_family.register
 def _encode_generalized(family: Generalized) -> dict[str, Any]:
     noise = {"level": family.level, "dispersion": family.dispersion, "misfit": family.misfit.tolist()}
     return {"noise": {"name": family.label} | noise, "coefficients": family.coefficients.tolist()}
 
 
-def _decode_generalized(document: dict[str, Any], reducer: CountReducer, count: int) -> Generalized:
+@singledispatch
+def _decode_like(component: Family, document: dict[str, Any], count: int) -> Family:
+    raise TypeError(f"{component.label} components have no stored form")
+
+
+@_decode_like.register
+def _decode_generalized(component: Generalized, document: dict[str, Any], count: int) -> Generalized:
     noise = document["noise"]
     level, misfit = number(noise, "level"), array(noise, "misfit", None)
     dispersion = None if noise["dispersion"] is None else number(noise, "dispersion")
     require(0 <= level <= MOST_LEVEL and (dispersion or 0) >= 0, "the level or the dispersion is invalid")
     require(len(misfit) in (1, count) and misfit.min() >= 1, "the misfit is invalid")
-    coefficients = array(document, "coefficients", count, reducer.n_coordinates)
-    return replace(
-        reducer.component, coefficients=coefficients, level=level, dispersion=dispersion, misfit=misfit
-    )
+    coefficients = array(document, "coefficients", count, component.coefficients.shape[1])
+    return replace(component, coefficients=coefficients, level=level, dispersion=dispersion, misfit=misfit)

@@ -3,7 +3,8 @@
 import json
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import asdict
+from dataclasses import asdict, replace
+from functools import singledispatch
 from pathlib import Path
 from typing import Any, get_args
 
@@ -12,14 +13,12 @@ from robustem_cli.core.errors import RobustemError
 from robustem_cli.core.fit_options import TRANSFORMS
 from robustem_cli.core.version import __version__
 from robustem_cli.engine.model.families.gaussian import Gaussian
-from robustem_cli.engine.model.families.generalized import Generalized
 from robustem_cli.engine.model.mixture import Mixture
-from robustem_cli.fitted.count_curves import CountCurves
+from robustem_cli.fitted.count_curves import curves_of
 from robustem_cli.fitted.gaussian_curves import GaussianCurves
 from robustem_cli.fitted.mean_curves import MeanCurves
 from robustem_cli.fitted.model import Model
 from robustem_cli.reading.read_options import ReadOptions
-from robustem_cli.reduction.counts import CountReducer
 from robustem_cli.reduction.reducer import Reducer
 from robustem_cli.storage.fields import array, require
 from robustem_cli.storage.mixtures import decode_mixture, encode_mixture
@@ -58,10 +57,14 @@ def encode_model(model: Model) -> dict[str, Any]:
     return document | (curves[0] if is_same else {"curves": curves})
 
 
+@singledispatch
 def _encode_curves(curves: MeanCurves, mixture: Mixture) -> dict[str, Any]:
-    if isinstance(curves, CountCurves):
-        return {"basis": vars(curves.basis), "x": curves.x.tolist()}
-    assert isinstance(curves, GaussianCurves)
+    """Those that the mixture and its reducer hold whole."""
+    return {"basis": vars(curves.basis), "x": curves.x.tolist()}
+
+
+@_encode_curves.register
+def _encode_gaussian_curves(curves: GaussianCurves, mixture: Mixture) -> dict[str, Any]:
     return {
         **encode_projection(curves.projection),
         **encode_mixture(Mixture(mixture.proportions, curves.family)),
@@ -110,7 +113,7 @@ def current(document: dict[str, Any]) -> dict[str, Any]:
 
 def decode_model(document: dict[str, Any]) -> Model:
     document = current(document)
-    reduction = decode_reduction(document)
+    reduction = replace(decode_reduction(document), transform=document["transform"])
     mixture = decode_mixture(document, reduction.reducer)
     curves = tuple(
         _decode_curves(each, reduction.reducer, mixture) for each in document.get("curves", [document])
@@ -131,8 +134,8 @@ def decode_model(document: dict[str, Any]) -> Model:
 
 def _decode_curves(fields: dict[str, Any], reducer: Reducer, mixture: Mixture) -> MeanCurves:
     require(len(x := array(fields, "x", None)), "x is empty")
-    if isinstance(reducer, CountReducer):
-        return CountCurves(reducer, Generalized.of(mixture), x)
+    if reducer.component:
+        return curves_of(reducer, mixture, x)
     projection = decode_projection(fields)
     family = Gaussian.of(decode_mixture(fields, projection))
     detail = fields["detail"] and array(fields, "detail", len(family.means), projection.basis.size)

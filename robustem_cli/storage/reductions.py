@@ -1,6 +1,7 @@
 """A Reduction as plain JSON."""
 
 from dataclasses import asdict
+from functools import singledispatch
 from typing import Any
 
 import numpy as np
@@ -42,15 +43,19 @@ def decode_reduction(document: dict[str, Any]) -> Reduction:
     return Reduction(reducer, document["normalize"], match, alignment)
 
 
+@singledispatch
 def _encode_reducer(reducer: Reducer) -> dict[str, Any]:
-    if isinstance(reducer, Channels):
-        return {"joint": _plain(vars(reducer) | {"reducers": list(map(_encode_reducer, reducer.reducers))})}
-    if isinstance(reducer, Patterns):
-        return {"patterns": _plain(asdict(reducer))}
-    if isinstance(reducer, CountReducer):
-        return _encode_counts(reducer)
-    assert isinstance(reducer, Projection)
-    return encode_projection(reducer)
+    raise TypeError(f"{type(reducer).__name__} has no stored form")
+
+
+@_encode_reducer.register
+def _encode_channels(reducer: Channels) -> dict[str, Any]:
+    return {"joint": _plain(vars(reducer) | {"reducers": list(map(_encode_reducer, reducer.reducers))})}
+
+
+@_encode_reducer.register
+def _encode_patterns(reducer: Patterns) -> dict[str, Any]:
+    return {"patterns": _plain(asdict(reducer))}
 
 
 def _decode_reducer(document: dict[str, Any]) -> Reducer:
@@ -69,6 +74,7 @@ def _plain(value: Any) -> Any:
     return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
 
 
+@_encode_reducer.register
 def encode_projection(projection: Projection) -> dict[str, Any]:
     names = ("offset", "scale", "reference_points", "centre", "rotation", "grid")
     return {
@@ -137,6 +143,7 @@ def _decode_alignment(fields: dict[str, Any], n_channels: int) -> Alignment:
     )
 
 
+@_encode_reducer.register
 def _encode_counts(reducer: CountReducer) -> dict[str, Any]:
     arrays = {name: getattr(reducer, name).tolist() for name in ("grid", "rotation", "probes", "shares")}
     numbers = {name: getattr(reducer, name) for name in ("mean_points", "most_points", "mean", "is_default")}

@@ -9,11 +9,13 @@ from robustem_cli.core.curves import RaggedCurves
 from robustem_cli.core.errors import counted, show
 from robustem_cli.core.fit_options import FitOptions
 from robustem_cli.engine.driver import Outcome
+from robustem_cli.fitted.model import Model
 from robustem_cli.reduction import points
-from robustem_cli.reduction.counts import CountReducer
 from robustem_cli.reduction.planning import Plan
+from robustem_cli.reduction.reducer import Reducer
 from robustem_cli.reduction.resolution import SMOOTH_DIRECTIONS
 from robustem_cli.reduction.survey import SAMPLE_SIZE
+from robustem_cli.workflow import copies
 from robustem_cli.workflow.messages import Messages
 from robustem_cli.workflow.planning import Problem
 
@@ -43,7 +45,7 @@ def about_data(name: str, problem: Problem, messages: Messages) -> None:
         return
     if _has_small_counts(problem):
         messages.note("y holds small whole numbers. If they count events, try --family poisson")
-    if options.method == "auto" and options.normalize == "none":
+    if options.traits.adapts and options.normalize == "none":
         for index, each in enumerate(channels):
             _about_values(name, _in_channel(problem, index), points.present(each), options, messages)
 
@@ -82,22 +84,18 @@ def _about_values(
                 )
 
 
-def about_plans(plans: Sequence[Plan], problem: Problem, messages: Messages) -> None:
-    options, n = problem.options, problem.survey.n_curves - problem.survey.n_empty
+def about_plans(reducer: Reducer, plans: Sequence[Plan], problem: Problem, messages: Messages) -> None:
+    options, n = problem.options, problem.n_curves
+    if reducer.component and reducer.own_basis:
+        messages.note(f"basis: {reducer.own_basis.describe()}")
+        _about_size(reducer.own_basis, reducer.n_coordinates, "", options, messages)
     if bases := list(dict.fromkeys(each.projection.basis.describe() for each in plans)):
         messages.note(f"basis: {bases[0]}" + " for the first channel" * (len(bases) > 1))
     for index, each in enumerate(plans):
         _about_plan(each, _in_channel(problem, index), options, messages)
     if n > SAMPLE_SIZE:
-        start = (
-            "the robust EM starts from" if options.method == "paper" else "the search for clusters runs on"
-        )
+        start = options.traits.use_of_sample
         messages.note(f"{start} a sample of {SAMPLE_SIZE:,} curves; EM then finishes on all {n:,}")
-
-
-def about_count_basis(reducer: CountReducer, options: FitOptions, messages: Messages) -> None:
-    messages.note(f"basis: {reducer.basis.describe()}")
-    _about_size(reducer.basis, reducer.n_coordinates, "", options, messages)
 
 
 def _size_flag(basis: Basis) -> str:
@@ -111,7 +109,7 @@ def _about_size(basis: Basis, determined: int, where: str, options: FitOptions, 
             f"{where}with {counted(degree + 1, 'distinct x value')}, "
             f"the degree is {degree}, not {options.degree}"
         )
-    wanted = min(basis.size, SMOOTH_DIRECTIONS) if options.method == "auto" else basis.size
+    wanted = min(basis.size, SMOOTH_DIRECTIONS) if options.traits.adapts else basis.size
     if determined < wanted:
         messages.warn(
             f"{where}the x values determine only {determined} of the {wanted} basis functions, so the means "
@@ -151,3 +149,9 @@ def about_outcome(outcome: Outcome, options: FitOptions, messages: Messages) -> 
             f"{counted(small, 'cluster')} ended up with fewer than {counted(least, 'curve')}: "
             "the data support fewer clusters"
         )
+
+
+def about_model(model: Model, options: FitOptions, messages: Messages) -> None:
+    may_shift = options.match == "values" and options.traits.adapts and model.family == "gaussian"
+    if may_shift and (hint := copies.hint(model)):
+        messages.note(hint)

@@ -1,6 +1,7 @@
 """How a fit begins: with the --match that was asked for, or with the best supported of the three."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,8 @@ from robustem_cli.engine.em.candidate import assess
 from robustem_cli.engine.em.control import Trace
 from robustem_cli.engine.em.population import Mapper
 from robustem_cli.engine.stability.votes import Jury
+from robustem_cli.execution.processes import on_processes
+from robustem_cli.execution.threads import Threads
 from robustem_cli.reduction import points
 from robustem_cli.reduction.planning import Plan
 from robustem_cli.reduction.shards import Reduction
@@ -67,7 +70,8 @@ class _Tried:
         return len(np.unique(self.labels))
 
 
-def start(problem: Problem, messages: Messages, parallel: Mapper, spread: Mapper) -> Start:
+def start(problem: Problem, messages: Messages, workers: Threads) -> Start:
+    parallel, spread = workers.pool.map, partial(on_processes, workers)
     if problem.options.match != "auto":
         return Start(*reduction_for(problem, problem.options.match))
     tried = []
@@ -92,10 +96,17 @@ def _try(problem: Problem, match: str, messages: Messages, parallel: Mapper, spr
     reduction, plans = reduction_for(problem, match)
     prepared, trace = prepare(problem, reduction, parallel), Trace(messages.on_step, [], messages.on_refit)
     sample, settings = prepared.sample, prepared.settings
-    state = search_sample(sample, settings, problem.survey.n_curves - problem.survey.n_empty, trace, spread)
-    if sample.n_curves < problem.survey.n_curves - problem.survey.n_empty:
-        settings = replace(settings, min_size=None)
-    outcome = fit_mixture(sample, sample, settings, resumed=state, spread=spread)
+    states = [search_sample(sample, settings, problem.n_curves, trace, spread)]
+    if sample.n_curves < problem.n_curves:
+        outcome = fit_mixture(
+            sample, sample, replace(settings, min_size=None), resumed=states[0], spread=spread
+        )
+    else:
+        # The sample is all curves, so the winner is finished here.
+        outcome = fit_mixture(
+            sample, sample, settings, messages.on_step, states.append, states[0], spread=spread
+        )
+    state = states[-1]
     result, stability, order = assess(sample, outcome.mixture), None, np.argsort(prepared.rows)
     if outcome.ensemble:
         jury = Jury.of(sample, outcome.mixture, outcome.ensemble.refits)

@@ -1,6 +1,6 @@
 """The clusters' mean curves: the mixture's own, or else fitted to the curves that it labelled."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -11,24 +11,22 @@ from robustem_cli.core.curves import Axes, Part, RaggedCurves
 from robustem_cli.core.x_values import x_unit
 from robustem_cli.engine.em.population import total_sums
 from robustem_cli.engine.model.families.gaussian import Gaussian
-from robustem_cli.engine.model.families.generalized import Generalized
 from robustem_cli.engine.model.mixture import Mixture
 from robustem_cli.engine.stability.votes import likeliest
 from robustem_cli.execution.base import Collection
-from robustem_cli.fitted.count_curves import CountCurves
+from robustem_cli.fitted.count_curves import curves_of
 from robustem_cli.fitted.gaussian_curves import GaussianCurves
 from robustem_cli.fitted.mean_curves import MeanCurves
 from robustem_cli.reduction import points
-from robustem_cli.reduction.channels import Channels
-from robustem_cli.reduction.counts import CountReducer
 from robustem_cli.reduction.fixed_labels import fit_labelled, within_range
-from robustem_cli.reduction.guards import guards_for
 from robustem_cli.reduction.projection import Projection
 from robustem_cli.reduction.reducer import sample_of
 from robustem_cli.reduction.resolution import mean_detail
 from robustem_cli.reduction.shards import Reduction, Shard
 from robustem_cli.reduction.sharpening import sharpened
+from robustem_cli.reduction.shifts.alignment import Alignment
 from robustem_cli.reduction.shifts.learning import centres
+from robustem_cli.reduction.shifts.templates import Matches
 from robustem_cli.reduction.survey import DISTINCT_LIMIT
 from robustem_cli.workflow.planning import Prepared, Problem
 
@@ -45,6 +43,7 @@ class Channel:
     sampled: RaggedCurves  # that show them, aligned
     labels: Integers  # of those
     sums: Any  # the family's, over those
+    sizes: Integers  # (K,) how many of those each cluster has
 
 
 @dataclass(frozen=True)
@@ -67,10 +66,11 @@ def describe(
     reduction, count = prepared.reduction, mixture.n_clusters
     if reduction.is_direct:
         own = _direct_curves(problem, reduction, mixture, curves, labels)
-        return Description((Channel(own, curves, labels, total_sums(prepared.sample, mixture).family),))
+        sums = total_sums(prepared.sample, mixture).family
+        return Description((Channel(own, curves, labels, sums, np.bincount(labels, minlength=count)),))
     middles = None
     if alignment := reduction.alignment:
-        matches = alignment.match(curves)
+        matches = _matches(problem, prepared, alignment, curves)
         shifts = alignment.shifts(matches)
         middles = centres(shifts, labels, count, alignment.templates.cells.period)
         curves = alignment.moved(curves, matches, alignment.centred(shifts, middles[labels]))
@@ -81,12 +81,22 @@ def describe(
     for index, (projection, seen) in enumerate(each_channel):
         sample, order = sample_of(projection, seen)
         seen, own_labels = points.select(seen, order), labels[order]
-        family, sums = fit_labelled(sample, own_labels, count, guards_for(projection, seen, sample))
+        family, sums = fit_labelled(sample, own_labels, count, projection.guards(seen, sample))
         if not sample.is_complete.all():
             family = within_range(family, sums, projection, seen, own_labels)
         own = _gaussian_curves(problem, index, projection, family, seen, own_labels)
-        channels.append(Channel(own, seen, own_labels, sums))
+        channels.append(Channel(own, seen, own_labels, sums, np.bincount(own_labels, minlength=count)))
     return Description(tuple(channels), middles)
+
+
+def _matches(problem: Problem, prepared: Prepared, alignment: Alignment, curves: RaggedCurves) -> Matches:
+    """Those of the sample, which the `curves` begin with, are known."""
+    known, first = problem.aligned(alignment).matches, len(prepared.rows) * problem.n_channels
+    columns = [each[prepared.rows] for each in vars(known).values()]
+    if len(curves.ids) > first:
+        more = alignment.match(points.select(curves, np.arange(first, len(curves.ids))))
+        columns = list(map(np.append, columns, vars(more).values()))
+    return Matches(*columns)
 
 
 def with_rare_members(
@@ -121,24 +131,19 @@ def _clusters(shard: Shard, mixture: Mixture) -> Integers:
 
 
 def _projections(problem: Problem, reduction: Reduction) -> list[Projection]:
-    reducers = reduction.reducer.reducers if isinstance(reduction.reducer, Channels) else [reduction.reducer]
-    return [
-        each if isinstance(each, Projection) else problem.plans[index].projection
-        for index, each in enumerate(reducers)
-    ]
+    reducers = enumerate(reduction.reducer.by_channel)
+    return [each.projection or problem.plans[index].projection for index, each in reducers]
 
 
 def _direct_curves(
     problem: Problem, reduction: Reduction, mixture: Mixture, curves: RaggedCurves, labels: Integers
 ) -> MeanCurves:
-    if isinstance(reducer := reduction.reducer, CountReducer):
-        survey = problem.survey
-        x = tabulation_points(
-            survey.x_values[0], reducer.grid, survey.longest, reducer.basis.size, problem.axes
-        )
-        return CountCurves(reducer, Generalized.of(mixture), x)
-    [projection] = _projections(problem, reduction)
-    return _gaussian_curves(problem, 0, projection, Gaussian.of(mixture), curves, labels)
+    if projection := reduction.reducer.projection:
+        return _gaussian_curves(problem, 0, projection, Gaussian.of(mixture), curves, labels)
+    own, survey = curves_of(reduction.reducer, mixture, np.zeros(0)), problem.survey
+    return replace(
+        own, x=tabulation_points(survey.x_values[0], own.grid, survey.longest, own.basis.size, problem.axes)
+    )
 
 
 def _gaussian_curves(
@@ -150,7 +155,7 @@ def _gaussian_curves(
     labels: Integers,
 ) -> GaussianCurves:
     options = problem.options
-    if options.method == "auto" and not options.fixes_basis:
+    if options.traits.adapts and not options.fixes_basis:
         projection = sharpened(projection, curves, labels, len(family.means))
     x = tabulation_points(
         problem.survey.x_values[index],
@@ -159,7 +164,7 @@ def _gaussian_curves(
         projection.basis.size,
         problem.axes,
     )
-    has_detail = options.method == "auto" and projection.n_coordinates < projection.basis.size
+    has_detail = options.traits.adapts and projection.n_coordinates < projection.basis.size
     return GaussianCurves(
         projection,
         family,

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -15,23 +15,23 @@ from robustem_cli.core.curves import Part, Source
 from robustem_cli.core.errors import RobustemError, counted, show
 from robustem_cli.core.fit_options import FitOptions
 from robustem_cli.engine.driver import Outcome, State, fit_mixture
-from robustem_cli.engine.em.candidate import assess
+from robustem_cli.engine.em.candidate import Candidate, assess
 from robustem_cli.execution.base import Collection
 from robustem_cli.execution.processes import on_processes
 from robustem_cli.execution.threads import Threads
 from robustem_cli.fitted.model import Model
 from robustem_cli.reduction import points
-from robustem_cli.reduction.counts import CountReducer
-from robustem_cli.reduction.projection import Projection
 from robustem_cli.reduction.shards import Reduction, Shard, ShardedCurves
-from robustem_cli.reduction.survey import Brief, Survey, survey_parts
+from robustem_cli.reduction.survey import Brief, Survey, digest_of, survey_parts
 from robustem_cli.storage.checkpoint import Checkpoint, Saved
-from robustem_cli.workflow import advice, copies
+from robustem_cli.workflow import advice
 from robustem_cli.workflow.choosing import Start, start
 from robustem_cli.workflow.describing import Description, describe, sampled_curves, with_rare_members
 from robustem_cli.workflow.families import check_channels, family_for
 from robustem_cli.workflow.messages import Messages
-from robustem_cli.workflow.planning import Problem, prepare
+from robustem_cli.workflow.planning import Prepared, Problem, prepare
+from robustem_cli.workflow.resuming import open_checkpoint
+from robustem_cli.workflow.transforms import transformer
 from robustem_cli.workflow.trust import Trust, judge
 
 
@@ -40,8 +40,9 @@ class Input:
     """A source whose parts have been shared out and surveyed."""
 
     source: Source
-    parts: Collection[Part]
+    parts: Collection[Part]  # transformed
     survey: Survey
+    digest: int  # of the values as they were read, as the last bit of a logarithm depends on the CPU
 
 
 @dataclass(frozen=True)
@@ -50,9 +51,9 @@ class Fit:
     outcome: Outcome  # its clusters are in the model's order
     shards: Collection[Shard]
     description: Description
-    trust: Trust | None  # None without refits
-    rival: Description | None
-    comparison: dict[str, Any] | None  # of --match auto, as summary.json has it
+    trust: Trust | None = None  # None without refits
+    rival: Description | None = None
+    comparison: dict[str, Any] | None = None  # of --match auto, as summary.json has it
 
 
 def survey_input(
@@ -63,9 +64,11 @@ def survey_input(
     with_digest: bool = False,
 ) -> Input:
     check_channels(source, options)
-    survey = survey_parts(
-        parts, Brief(options.seed, options.normalize, len(source.channels) or 1, with_digest)
-    )
+    brief, digest = Brief(options.seed, options.normalize, len(source.channels) or 1, with_digest), None
+    if options.transform != "none":
+        digest = digest_of(parts, brief.n_channels) if with_digest else None
+        parts = parts.hold(transformer(source, options.transform))
+    survey = survey_parts(parts, brief)
     if survey is None or survey.n_empty == survey.n_curves:
         raise RobustemError(f"{source.name}: no curve has a point. Check that the right columns are read.")
     for name, own in zip(source.channels, points.channels(survey.sample, len(survey.x_values)), strict=False):
@@ -83,7 +86,7 @@ def survey_input(
         messages.warn(
             f"{source.name}: {counted(survey.n_empty, 'curve')} without any point, left without a cluster"
         )
-    return Input(source, parts, survey)
+    return Input(source, parts, survey, survey.digest if digest is None else digest)
 
 
 def relay_reading(source: Source, messages: Messages) -> None:
@@ -102,76 +105,106 @@ def fit(
 ) -> Fit:
     source, survey = data.source, data.survey
     problem = Problem(survey, source.axes, source.channels, options, family_for(source, survey, options))
-    n = survey.n_curves - survey.n_empty
-    checkpoint = Checkpoint(checkpoint_folder, survey.digest, options) if checkpoint_folder else None
-    spread = partial(on_processes, workers)
+    checkpoint = open_checkpoint(checkpoint_folder, data.digest, problem) if checkpoint_folder else None
     with _blaming(source.name):
-        _check_counts(options, n)
+        _check_counts(options, problem.n_curves)
         advice.about_data(source.name, problem, messages)
-        if checkpoint and (saved := checkpoint.saved):
-            begun = Start(saved.reduction, (), saved.state, saved.comparison)
-            messages.on_note(
-                f"resuming from {checkpoint_folder}, after iteration {len(saved.state.steps) - 1}"
-            )
-        else:
-            begun = start(problem, messages, workers.pool.map, spread)
-    reduction = begun.reduction
-    if isinstance(reduction.reducer, CountReducer):
-        advice.about_count_basis(reduction.reducer, options, messages)
-    advice.about_plans(begun.plans, problem, messages)
-    shards = data.parts.hold(reduction.shard)
+        begun = _resumed(checkpoint, problem, messages) or start(problem, messages, workers)
+    advice.about_plans(begun.reduction.reducer, begun.plans, problem, messages)
+    shards = data.parts.hold(begun.reduction.shard)
+    with _blaming(source.name):
+        prepared = prepare(problem, begun.reduction, workers.pool.map)
+        outcome = _finished(
+            ShardedCurves(shards, problem.n_curves), prepared, begun, checkpoint, workers, messages
+        )
+    advice.about_outcome(outcome, options, messages)
+    result = assess(prepared.sample, outcome.mixture)
+    described = _described(data, problem, prepared, outcome, result.labels, shards)
+    advice.about_model(described.model, options, messages)
+    return _judged(replace(described, comparison=begun.comparison), problem, prepared, result, messages)
+
+
+def _resumed(checkpoint: Checkpoint | None, problem: Problem, messages: Messages) -> Start | None:
+    if not checkpoint or not (saved := checkpoint.saved):
+        return None
+    messages.on_note(f"resuming from {checkpoint.folder}, after iteration {len(saved.state.steps) - 1}")
+    reduction = replace(saved.reduction, transform=problem.options.transform)
+    return Start(reduction, (), saved.state, saved.comparison)
+
+
+def _finished(
+    curves: ShardedCurves,
+    prepared: Prepared,
+    begun: Start,
+    checkpoint: Checkpoint | None,
+    workers: Threads,
+    messages: Messages,
+) -> Outcome:
+    """The search, unless it is done, and EM on all curves. The largest cluster comes first."""
 
     def record(state: State) -> None:
         if checkpoint:
-            checkpoint.record(Saved(reduction, state, begun.comparison))
+            checkpoint.record(Saved(begun.reduction, state, begun.comparison))
 
     try:
-        with _blaming(source.name):
-            prepared = prepare(problem, reduction, workers.pool.map)
-            outcome = fit_mixture(
-                ShardedCurves(shards, n),
-                prepared.sample,
-                prepared.settings,
-                messages.on_step,
-                record,
-                begun.state,
-                messages.on_refit,
-                spread,
-            )
-            if not math.isfinite(outcome.tally.log_likelihood):
-                raise FloatingPointError("the likelihood is not finite")
+        outcome = fit_mixture(
+            curves,
+            prepared.sample,
+            prepared.settings,
+            messages.on_step,
+            record,
+            begun.state,
+            messages.on_refit,
+            partial(on_processes, workers),
+        )
     finally:
         if checkpoint:
             checkpoint.flush()
-    outcome = outcome.reordered(_by_size(outcome, reduction))
-    advice.about_outcome(outcome, options, messages)
-    mixture, sampled = outcome.mixture, sampled_curves(problem, prepared)
-    result, trust, rival = assess(prepared.sample, mixture), None, None
+    if not math.isfinite(outcome.tally.log_likelihood):
+        raise FloatingPointError("the likelihood is not finite")
+    return outcome.reordered(_by_size(outcome, begun.reduction))
+
+
+def _described(
+    data: Input,
+    problem: Problem,
+    prepared: Prepared,
+    outcome: Outcome,
+    labels: Integers,
+    shards: Collection[Shard],
+) -> Fit:
+    """With the mean curves. `labels` are the sample's."""
+    source, reduction, mixture = data.source, prepared.reduction, outcome.mixture
     members = with_rare_members(
-        sampled, result.labels, outcome.tally.sizes, mixture, reduction, data.parts, shards
+        sampled_curves(problem, prepared), labels, outcome.tally.sizes, mixture, reduction, data.parts, shards
     )
     description = describe(problem, prepared, mixture, *members)
-    curves = tuple(each.curves for each in description.channels)
     model = Model(
         reduction,
         mixture,
         source.axes,
-        curves,
+        tuple(each.curves for each in description.channels),
         {},
-        options.transform,
+        problem.options.transform,
         source.channels,
         description.shift_centres,
     )
-    may_shift = options.match == "values" and options.method == "auto" and model.family == "gaussian"
-    if may_shift and (hint := copies.hint(model)):
-        messages.note(hint)
-    if outcome.ensemble:
-        shards, trust = judge(shards, prepared.sample, result, outcome, outcome.ensemble)
-        if reduction.alignment and not outcome.is_adequate:
-            messages.note("the refits keep the curves' alignment, so the stability is optimistic")
-        if trust.rival:
-            rival = describe(problem, prepared, trust.rival.mixture, sampled, trust.rival.labels)
-    return Fit(model, outcome, shards, description, trust, rival, begun.comparison)
+    return Fit(model, outcome, shards, description)
+
+
+def _judged(fit: Fit, problem: Problem, prepared: Prepared, result: Candidate, messages: Messages) -> Fit:
+    """With the refits' votes, the verdict and the rival."""
+    outcome = fit.outcome
+    if not outcome.ensemble:
+        return fit
+    shards, trust = judge(
+        fit.shards, prepared.sample, result, outcome, outcome.ensemble, problem.family == "gaussian"
+    )
+    if prepared.reduction.alignment and not outcome.is_adequate:
+        messages.note("the refits keep the curves' alignment, so the stability is optimistic")
+    other, sampled = trust.rival, sampled_curves(problem, prepared)
+    rival = describe(problem, prepared, other.mixture, sampled, other.labels) if other else None
+    return replace(fit, shards=shards, trust=trust, rival=rival)
 
 
 @contextmanager
@@ -201,8 +234,5 @@ def _check_counts(options: FitOptions, n: int) -> None:
 
 def _by_size(outcome: Outcome, reduction: Reduction) -> Integers:
     """Falling size; among equals, the mean curve that starts lower. Rounded, as equal starts do occur."""
-    reducer, means = reduction.reducer, outcome.mixture.means
-    if isinstance(reducer, Projection | CountReducer):
-        means = means @ reducer.rotation.T
-    coefficients = np.round(means, 6)
+    coefficients = np.round(reduction.reducer.in_basis(outcome.mixture.means), 6)
     return np.lexsort([*coefficients.T[::-1], -outcome.tally.sizes])

@@ -10,7 +10,7 @@ from robustem_cli.reduction.planning import Plan, period
 from robustem_cli.reduction.reducer import Reducer
 from robustem_cli.reduction.shards import Reduction
 from robustem_cli.reduction.shifts.learning import learn_alignment
-from robustem_cli.workflow.planning import Problem, by_values, joined
+from robustem_cli.workflow.planning import Problem, by_values
 
 # Two points are a level and a slope, and a shift changes nothing but the level.
 _FEWEST_X = 3
@@ -26,7 +26,7 @@ def reduction_for(problem: Problem, match: str) -> tuple[Reduction, tuple[Plan, 
 def _by_pattern(problem: Problem) -> Reduction:
     channels = points.channels(problem.curves, problem.n_channels)
     reducers: list[Reducer] = [plan_patterns(points.present(each), problem.options.seed) for each in channels]
-    return Reduction(joined(reducers, problem.curves), problem.options.normalize, "pattern")
+    return problem.reduction(reducers, problem.curves, "pattern")
 
 
 def _by_shift(problem: Problem) -> tuple[Reduction, tuple[Plan, ...]]:
@@ -44,8 +44,6 @@ def _by_shift(problem: Problem) -> tuple[Reduction, tuple[Plan, ...]]:
         period(x, options, problem.axes) if options.basis == "fourier" else None,
         None if options.max_shift is None else parse_length("--max-shift", options.max_shift, problem.axes),
     )
-    aligned = alignment.aligned(curves)[0]
+    aligned = problem.aligned(alignment).curves
     plans = problem.plans_for(aligned)
-    return Reduction(
-        joined([each.projection for each in plans], aligned), options.normalize, "shift", alignment
-    ), plans
+    return problem.reduction([each.projection for each in plans], aligned, "shift", alignment), plans

@@ -1,7 +1,7 @@
 """From the options and the sample to what the engine is given: a reduction, and its settings."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 from robustem_cli.core.array_types import Integers
@@ -13,17 +13,25 @@ from robustem_cli.engine.em.population import Mapper, Sample
 from robustem_cli.engine.model.links import LINKS
 from robustem_cli.reduction import points
 from robustem_cli.reduction.count_basis import choose_basis
-from robustem_cli.reduction.counts import CountReducer, plan_counts
-from robustem_cli.reduction.guards import guards_for
+from robustem_cli.reduction.counts import plan_counts
 from robustem_cli.reduction.mixing import plan_channels
 from robustem_cli.reduction.planning import Plan, plain_basis, plan
 from robustem_cli.reduction.reducer import Reducer, sample_of
 from robustem_cli.reduction.shards import Reduction
+from robustem_cli.reduction.shifts.alignment import Alignment
+from robustem_cli.reduction.shifts.templates import Matches
 from robustem_cli.reduction.survey import Survey, canonical, shared_grid
 
 # Where few curves are seen, EM creeps on for hundreds of iterations that change no label. The default
 # tolerance also stops it at this gain in log-likelihood per point.
 _LEAST_GAIN = 1e-5
+
+
+@dataclass(frozen=True)
+class Aligned:
+    alignment: Alignment
+    matches: Matches
+    curves: RaggedCurves
 
 
 @dataclass(frozen=True)
@@ -33,10 +41,28 @@ class Problem:
     channels: tuple[str, ...]
     options: FitOptions
     family: str = "gaussian"  # what --family came to
+    _aligned: dict[int, "Aligned"] = field(default_factory=dict, repr=False, compare=False)
 
     @property
     def n_channels(self) -> int:
         return len(self.channels) or 1
+
+    @property
+    def n_curves(self) -> int:
+        """Those with points, in the sample or not."""
+        return self.survey.n_curves - self.survey.n_empty
+
+    def aligned(self, alignment: Alignment) -> "Aligned":
+        """The sample. Matching is costly, so it is done once for each alignment."""
+        if id(alignment) not in self._aligned:
+            matches = alignment.match(self.curves)
+            moved = alignment.moved(self.curves, matches, alignment.shifts(matches))
+            self._aligned[id(alignment)] = Aligned(alignment, matches, moved)
+        return self._aligned[id(alignment)]
+
+    def seen_by(self, reduction: Reduction) -> RaggedCurves:
+        """The sample, as the reducer gets it."""
+        return self.aligned(reduction.alignment).curves if reduction.alignment else self.curves
 
     @cached_property
     def curves(self) -> RaggedCurves:
@@ -47,6 +73,17 @@ class Problem:
     def plans(self) -> tuple[Plan, ...]:
         """Of Gaussian curves. Counts need no projection."""
         return () if self.family in LINKS else self.plans_for(self.curves)
+
+    def reduction(
+        self,
+        reducers: list[Reducer],
+        curves: RaggedCurves,
+        match: str = "values",
+        alignment: Alignment | None = None,
+    ) -> Reduction:
+        """From a reducer for each channel of the sample's `curves`."""
+        reducer = reducers[0] if len(reducers) == 1 else plan_channels(reducers, curves)
+        return Reduction(reducer, self.options.normalize, match, alignment, self.options.transform)
 
     def plans_for(self, curves: RaggedCurves) -> tuple[Plan, ...]:
         """A basis for each channel of the sample's `curves`."""
@@ -82,22 +119,15 @@ def by_values(problem: Problem) -> Reduction:
         options, curves, grid = problem.options, problem.curves, shared_grid(problem.curves)
         basis = plain_basis(problem.survey.x_values[0], options, problem.axes)
         basis = basis if options.fixes_basis else choose_basis(link, basis, curves, grid)
-        return Reduction(plan_counts(link, basis, curves, grid, is_default=options.method == "auto"))
-    return Reduction(
-        joined([each.projection for each in problem.plans], problem.curves), problem.options.normalize
-    )
-
-
-def joined(reducers: list[Reducer], curves: RaggedCurves) -> Reducer:
-    return reducers[0] if len(reducers) == 1 else plan_channels(reducers, curves)
+        return Reduction(plan_counts(link, basis, curves, grid, is_default=options.traits.adapts))
+    return problem.reduction([each.projection for each in problem.plans], problem.curves)
 
 
 def prepare(problem: Problem, reduction: Reduction, parallel: Mapper) -> Prepared:
-    options, reducer, n = problem.options, reduction.reducer, problem.survey.n_curves - problem.survey.n_empty
-    curves = points.ragged(reduction.aligned(problem.curves)[0])
-    sample, rows = sample_of(reducer, curves, parallel)
-    chosen, is_default = options.noise != "auto", options.method == "auto"
-    component = reducer.component if isinstance(reducer, CountReducer) else None
+    options, reducer, n = problem.options, reduction.reducer, problem.n_curves
+    curves = problem.seen_by(reduction)
+    sample, rows = sample_of(reduction, curves, parallel)
+    chosen, is_default = options.noise != "auto", options.traits.adapts
     settings = Settings(
         options.method,
         options.noise.removesuffix("-t") if chosen else None,
@@ -110,7 +140,7 @@ def prepare(problem: Problem, reduction: Reduction, parallel: Mapper) -> Prepare
         refits=options.stability if isinstance(options.stability, int) else None,
         max_iter=options.max_iter,
         seed=options.seed,
-        guards=guards_for(reducer, curves, sample) if is_default and not component else None,
-        component=component,
+        guards=reducer.guards(curves, sample) if is_default else None,
+        component=reducer.component,
     )
     return Prepared(reduction, sample, rows, settings)

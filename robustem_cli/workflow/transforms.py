@@ -1,7 +1,8 @@
 """--transform: y on another scale, before anything else sees it."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -17,11 +18,13 @@ _FUNCTIONS = {"log": (np.log, 0), "log1p": (np.log1p, -1)}
 def transformed(source: Source, transform: str) -> Source:
     if transform == "none":
         return source
-    return replace(
-        source,
-        parts=[
-            _Transformed(part, transform, source.name, source.axes, source.channels) for part in source.parts
-        ],
+    return replace(source, parts=list(map(transformer(source, transform), source.parts)))
+
+
+def transformer(source: Source, transform: str) -> Callable[[Part], Part]:
+    """Picklable, and without the source's curves."""
+    return partial(
+        _Transformed, transform=transform, name=source.name, axes=source.axes, channels=source.channels
     )
 
 

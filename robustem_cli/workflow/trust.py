@@ -10,7 +10,6 @@ from robustem_cli.core.array_types import Floats, Integers
 from robustem_cli.engine.driver import Outcome
 from robustem_cli.engine.em.candidate import Candidate, assess
 from robustem_cli.engine.em.population import Sample
-from robustem_cli.engine.model.families.gaussian import Gaussian
 from robustem_cli.engine.model.mixture import Mixture
 from robustem_cli.engine.search.adequacy import is_continuum
 from robustem_cli.engine.stability.consensus import overlap
@@ -53,7 +52,12 @@ class Trust:
 
 
 def judge(
-    shards: Collection[Shard], sample: Sample, result: Candidate, outcome: Outcome, ensemble: Ensemble
+    shards: Collection[Shard],
+    sample: Sample,
+    result: Candidate,
+    outcome: Outcome,
+    ensemble: Ensemble,
+    may_normalize: bool,
 ) -> tuple[Collection[Shard], Trust]:
     """The shards with each curve's stability, and the totals."""
     count, sizes = result.n_clusters, outcome.tally.sizes
@@ -63,10 +67,7 @@ def judge(
         k: n / len(ensemble.refits) for k, n in Counter(each.n_clusters for each in ensemble.refits).items()
     }
     overall, rival = float(totals.sum() / sizes.sum()), _rival(sample, result, ensemble.rival)
-    is_gaussian = isinstance(result.mixture.family, Gaussian)
-    said = verdict(
-        count, overall, votes, is_continuum(result, outcome.is_adequate), may_normalize=is_gaussian
-    )
+    said = verdict(count, overall, votes, is_continuum(result, outcome.is_adequate), may_normalize)
     return shards, Trust(len(ensemble.refits), overall, totals / np.maximum(sizes, 1), votes, said, rival)
 
 

@@ -3,6 +3,7 @@
 import json
 
 import numpy as np
+import pandas as pd
 import pytest
 from sklearn.metrics import adjusted_rand_score
 
@@ -120,14 +121,14 @@ DEGENERATE = {
 
 
 @pytest.mark.filterwarnings("ignore::robustem_cli.RobustemWarning")
-@pytest.mark.plots
 @pytest.mark.parametrize("channels", [1, 2])
 @pytest.mark.parametrize("name", DEGENERATE)
-def test_degenerate_curves_give_finite_means_under_every_match(name, channels):
+def test_degenerate_curves_give_finite_means_under_every_match(tmp_path, name, channels):
     y = DEGENERATE[name]
     y = y if channels == 1 else np.stack([y, y[:, ::-1]], axis=1)
     for match in ("shift", "pattern", "auto"):
         model = SingleSearch(match=match).fit(y)
         assert np.isfinite(model.means_).all()
-        assert model._snapshot.lack == ""
+        model._snapshot.write(tmp_path)
+        assert np.isfinite(pd.read_parquet(tmp_path / "means.parquet")["mean"]).all()
         np.testing.assert_array_equal(model.predict(y), model.labels_)

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.stats import lognorm
 from sklearn.metrics import adjusted_rand_score
 
 from robustem_cli import RobustEM, RobustemWarning
@@ -66,3 +67,24 @@ def test_values_that_pile_up_at_a_bound_get_a_warning():
 def test_one_curve_gets_a_warning_that_names_cut():
     with pytest.warns(RobustemWarning, match="one curve makes no clusters.*--cut"):
         SingleSearch().fit(LOGS[:1])
+
+
+@pytest.mark.parametrize("missing", [0, 0.2])
+@pytest.mark.parametrize(("transform", "plus"), [("log", 0), ("log1p", 1)])
+def test_the_likelihood_is_that_of_y_as_it_was_given(transform, plus, missing):
+    rng = np.random.default_rng(0)
+    y = rng.lognormal(1, 0.4, (40, 6))
+    y[:, 1:][rng.random((40, 5)) < missing] = np.nan
+    model = RobustEM(1, method="em", basis="polynomial", degree=0, transform=transform).fit(y)
+    logs = np.log(y + plus)
+    expected = np.nansum(lognorm.logpdf(y + plus, np.nanstd(logs), scale=np.exp(np.nanmean(logs))))
+    assert model.summary_["log_likelihood"] == pytest.approx(expected)
+    assert model.score(y) == pytest.approx(expected / 40)
+    assert model.score(y[:1]) + 39 * model.score(y[1:]) == pytest.approx(expected)
+
+
+def test_the_score_prefers_the_scale_on_which_the_noise_is_normal():
+    normal = np.random.default_rng(0).normal(5, 1, (200, 8))
+    for y, right in ((normal, "none"), (np.exp(normal), "log")):
+        scores = {each: RobustEM(1, method="em", transform=each).fit(y).score(y) for each in ("none", "log")}
+        assert max(scores, key=scores.get) == right

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
 from robustem_cli.core.array_types import Integers
-from robustem_cli.engine.model.families.base import Family
+from robustem_cli.engine.model.families.base import Component
 from robustem_cli.engine.model.families.gaussian import Guards
 from robustem_cli.engine.model.mixture import Mixture
 
@@ -29,7 +29,7 @@ class Settings:
     guards: Guards | None = None
     tries_shared: bool = True  # whether the search begins with one covariance for all clusters
     refits: int | None = 0  # on subsamples; None is as many as it takes
-    component: Family | None = None  # a single one to start from, unless the curves are Gaussian
+    component: Component | None = None  # a single one to start from, unless the curves are Gaussian
 
 
 @dataclass(frozen=True)
@@ -65,6 +65,7 @@ class Choice:
     evidence: tuple[Evidence, ...]
     partitions: Mapping[int, Integers] = field(default_factory=dict)  # of the sample, by K
     is_adequate: bool = False  # whether the clusters were found to stand apart with one shape
+    move: float = math.inf  # finite if the mixture is final: the last move of its means
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,7 @@
 """What the engine needs from a block of projected curves, and the sums that a block returns."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
@@ -57,7 +57,8 @@ class Block(ABC):
     rough: Floats  # (n,) sum of squares that the basis cannot express
     rough_dims: Floats  # (n,) or (1,) its degrees of freedom
     smooth_dims: Floats  # (n,) or (1,) the rank of the curve's design
-    log_scale: float  # log of the unit that y was divided by, so likelihoods are in the user's units
+    # The log of the unit of y, so that likelihoods are in the user's units; (n,) where it differs by curve.
+    log_scale: Floats | float
 
     is_complete: ClassVar[bool]  # whether every curve has the points of the reference curve
     slice_rows: ClassVar[int]  # curves to compare at once with thousands of clusters
@@ -78,6 +79,21 @@ class Block(ABC):
     @abstractmethod
     def inflation(self) -> Floats:
         """(n,) variance of each curve's own fit, relative to a reference curve's."""
+
+    def normal_equations(self) -> tuple[Floats, Floats, Floats]:
+        """(n, p) Xᵀy, (n,) yᵀy less the rough part, and XᵀX, which broadcasts to (n, p, p)."""
+        fits = self.own_fits()
+        return fits, np.einsum("nj,nj->n", fits, fits), np.eye(fits.shape[1])
+
+    def coarsened(self) -> "Block":
+        """The same curves, as cheap as a search can have them."""
+        return self
+
+    def rescaled(self, log_units: Floats) -> Self:
+        return replace(self, log_scale=self.log_scale + log_units)  # type: ignore[type-var]
+
+    def log_scale_of(self, rows: Integers | slice) -> Floats | float:
+        return self.log_scale[rows] if isinstance(self.log_scale, np.ndarray) else self.log_scale
 
     @abstractmethod
     def cached(self) -> "Block":

@@ -19,6 +19,8 @@ T = TypeVar("T")
 
 # Up to this many cells per point, a dense product is faster than a sparse one.
 _DENSE = 16
+# Counts cost a link function per x value, cluster and level. This many x values show any shape of the basis.
+_MOST_X = 128
 
 
 @dataclass(frozen=True)
@@ -151,13 +153,13 @@ class RaggedCounts(CountBlock):
         chosen = np.arange(offsets[-1]) + np.repeat(self.offsets[:-1][rows] - offsets[:-1], counts)
         return RaggedCounts(self.coordinates, self.x[self.places[chosen]], self.y[chosen], offsets)
 
-    def binned(self, most: int) -> "RaggedCounts":
-        """With neighbouring x values joined at their mean, so that at most `most` remain."""
-        if len(self.x) <= most:
+    def coarsened(self) -> "RaggedCounts":
+        """With neighbouring x values joined at their mean."""
+        if len(self.x) <= _MOST_X:
             return self
         # Bins are bounded both in their number of x values and in their width.
         ranks = np.linspace(0, 1, len(self.x)) + (self.x - self.x[0]) / np.ptp(self.x)
-        bins = (ranks * (most - 1) / 2).astype(np.intp)[self.places]
+        bins = (ranks * (_MOST_X - 1) / 2).astype(np.intp)[self.places]
         centres = np.bincount(bins, self.x[self.places]) / np.maximum(np.bincount(bins), 1)
         return RaggedCounts(self.coordinates, centres[bins], self.y, self.offsets)
 

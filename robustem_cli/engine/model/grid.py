@@ -29,7 +29,7 @@ class GridBlock(Block):
     rough: Floats
     rough_dims: Floats
     smooth_dims: Floats
-    log_scale: float
+    log_scale: Floats | float
     memo: dict[str, Floats] | None = field(default=None, repr=False)
     is_complete = True
     slice_rows = 96  # keeps the arrays in the processor's cache
@@ -38,7 +38,8 @@ class GridBlock(Block):
         return _GridComparison(self, means, covariance)
 
     def take(self, rows: Integers | slice) -> "GridBlock":
-        return replace(self, coefficients=self.coefficients[:, rows], rough=self.rough[rows], memo=None)
+        own = self.coefficients[:, rows], self.rough[rows]
+        return GridBlock(*own, self.rough_dims, self.smooth_dims, self.log_scale_of(rows))
 
     def own_fits(self) -> Floats:
         return self.coefficients.T

@@ -52,7 +52,7 @@ class RaggedBlock(Block):
     rough: Floats
     rough_dims: Floats
     smooth_dims: Floats
-    log_scale: float
+    log_scale: Floats | float
     memo: Floats | None = field(default=None, repr=False)
     is_complete = False
     slice_rows = 512  # each slice also costs a matrix per cluster
@@ -62,7 +62,11 @@ class RaggedBlock(Block):
 
     def take(self, rows: Integers | slice) -> "RaggedBlock":
         names = ("bands", "moments", "squares", "rough", "rough_dims", "smooth_dims")
-        return replace(self, memo=None, **{name: getattr(self, name)[rows] for name in names})
+        own = {name: getattr(self, name)[rows] for name in names}
+        return replace(self, memo=None, log_scale=self.log_scale_of(rows), **own)
+
+    def normal_equations(self) -> tuple[Floats, Floats, Floats]:
+        return self.moments, self.squares, self.grams()
 
     def cached(self) -> "RaggedBlock":
         return replace(self, memo=self.grams()) if self.moments.shape[1] <= _LARGEST_CACHED else self

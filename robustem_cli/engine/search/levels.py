@@ -1,15 +1,13 @@
-"""The default method's search for counts and yes/no outcomes, in which each curve may have its own level."""
+"""The default method's search for a Component: counts, yes/no outcomes, or another such family."""
 
-from collections.abc import Iterator
 from dataclasses import replace
-from itertools import combinations, product
 
 import numpy as np
 
 from robustem_cli.engine.em.candidate import Candidate, Partition, assess, improve, regroup
 from robustem_cli.engine.em.control import Choice, Settings, Trace, penalized
 from robustem_cli.engine.em.population import Sample, total_sums
-from robustem_cli.engine.model.families.generalized import Generalized
+from robustem_cli.engine.model.families.base import component_of
 from robustem_cli.engine.model.mixture import Mixture
 from robustem_cli.engine.search import adequacy, criterion, gaps, splitting
 from robustem_cli.engine.search.path import SolutionPath
@@ -35,11 +33,8 @@ def search_with_levels(sample: Sample, settings: Settings, trace: Trace, start: 
 
 
 def level_path(sample: Sample, settings: Settings, trace: Trace, start: Mixture) -> SolutionPath:
-    """Up past the best K and down again, with a level and, for counts, dispersion."""
-    family = Generalized.of(start)
-    # A level of 1 is a factor of e in the rate or the odds: within a few steps of any that data show.
-    free = replace(family, level=family.level or 1.0, dispersion=0.0 if family.link.may_disperse else None)
-    first = assess(sample, replace(start, family=free))
+    """Up past the best K and down again, with curves straying in every way that the family allows."""
+    first = assess(sample, replace(start, family=component_of(start.family).loosened()))
     path = SolutionPath(sample, settings, trace, steps=_STEPS)
     path.descend(path.grow(path.move(first, Partition.of(first.labels), "noise")))
     path.refine()
@@ -51,36 +46,22 @@ def level_path(sample: Sample, settings: Settings, trace: Trace, start: Mixture)
 
 
 def _simplest(sample: Sample, source: Candidate, trace: Trace) -> Mixture:
-    """With a level and with dispersion only where BIC supports them."""
-    family, n, tried = Generalized.of(source.mixture), sample.n_curves, []
-    for level, dispersion in product((0.0, family.level), dict.fromkeys((None, family.dispersion))):
-        start = replace(source.mixture, family=replace(family, level=level, dispersion=dispersion))
-        fitted = improve(sample, start, _STEPS, min_size=0)
+    """The variant of the family that BIC supports."""
+    n, tried = sample.n_curves, []
+    for family in component_of(source.mixture.family).variants():
+        fitted = improve(sample, replace(source.mixture, family=family), _STEPS, min_size=0)
         score = penalized(fitted.mixture, fitted.log_likelihood, n)
         trace.add("noise", fitted.mixture, n, (fitted.log_likelihood, score))
         tried.append((score, fitted.mixture))
     return max(tried, key=lambda each: each[0])[1]
 
 
-def _parallel_pairs(sample: Sample, candidate: Candidate) -> Iterator[tuple[int, int]]:
-    """Clusters that differ only in level, with no clear gap between their curves' levels."""
-    family = Generalized.of(candidate.mixture)
-    sums, constant = total_sums(sample, candidate.mixture).family, family.layout.constant
-    covariances = family.mean_covariances(sums, np.maximum(candidate.sizes, 1))
-    for first, second in combinations(range(candidate.n_clusters), 2):
-        difference = family.coefficients[first] - family.coefficients[second]
-        precision = np.linalg.inv(covariances[first] + covariances[second])
-        step = constant @ precision @ difference / (constant @ precision @ constant)
-        shape = difference - step * constant
-        is_parallel = shape @ precision @ shape / 2 < criterion.cluster_price(candidate)
-        if is_parallel and abs(step) < 2 * gaps.CLEAR * family.level:
-            yield first, second
-
-
 def _without_skew(path: SolutionPath, candidate: Candidate) -> Candidate:
     """Join clusters that only make up for levels that are not normal."""
     if candidate.n_clusters > path.settings.fewest:
-        for first, second in _parallel_pairs(path.sample, candidate):
+        sums, sizes = total_sums(path.sample, candidate.mixture).family, np.maximum(candidate.sizes, 1)
+        family, price = component_of(candidate.mixture.family), criterion.cluster_price(candidate)
+        for first, second in family.look_alikes(sums, sizes, price, 2 * gaps.CLEAR):
             labels = np.where(candidate.labels == second, first, candidate.labels)
             joined = path.move(candidate, Partition(labels, np.arange(candidate.n_clusters)), "merge")
             loss = criterion.icl(candidate) - criterion.icl(joined)

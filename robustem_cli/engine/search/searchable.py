@@ -3,7 +3,6 @@
 import numpy as np
 
 from robustem_cli.engine.em.population import Sample
-from robustem_cli.engine.model.counts import CountBlock, RaggedCounts
 from robustem_cli.engine.model.grid import GridBlock
 
 # A curve is nearly complete if its gaps at most double the variance of its own fit.
@@ -12,15 +11,15 @@ _NEARLY_COMPLETE = 2.0
 _ENOUGH = 0.75
 # Otherwise each pass inverts a matrix per curve, so fewer curves take part.
 _MOST_RAGGED = 1200
-# Counts cost a link function per x value, cluster and level. This many x values show any shape of the basis.
-_MOST_X = 128
 
 
-def searchable(sample: Sample) -> Sample:
+def searchable(sample: Sample, is_gaussian: bool = True) -> Sample:
     """The nearly complete curves as one complete block if they are most, else a thinner sample."""
     blocks = sample.blocks
-    if isinstance(blocks[0], CountBlock):
-        return _searchable_counts(sample)
+    if not is_gaussian:
+        # No coefficients could stand for these curves.
+        sample = sample if sample.is_complete.mean() >= _ENOUGH else sample.thinned(_MOST_RAGGED)
+        return Sample.of(each.coarsened() for each in sample.blocks)
     close = np.concatenate([block.inflation() for block in blocks]) <= _NEARLY_COMPLETE
     if close.mean() < _ENOUGH:
         return sample.thinned(_MOST_RAGGED)
@@ -31,12 +30,5 @@ def searchable(sample: Sample) -> Sample:
     levels = rough / np.maximum(dims, 1)
     levels[dims < 1] = np.median(levels)
     p = np.array([fits.shape[1]], float)
-    return Sample.of([GridBlock(fits.T, levels * typical, typical, p, blocks[0].log_scale)], sample.parallel)
-
-
-def _searchable_counts(sample: Sample) -> Sample:
-    """Counts have no coefficients that could stand for them, so incomplete ones are thinned and binned."""
-    sample = sample if sample.is_complete.mean() >= _ENOUGH else sample.thinned(_MOST_RAGGED)
-    return Sample.of(
-        each.binned(_MOST_X) if isinstance(each, RaggedCounts) else each for each in sample.blocks
-    )
+    log_scale = np.concatenate([np.broadcast_to(block.log_scale, len(block)) for block in blocks]).mean()
+    return Sample.of([GridBlock(fits.T, levels * typical, typical, p, float(log_scale))], sample.parallel)

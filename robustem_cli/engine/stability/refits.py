@@ -46,8 +46,9 @@ def with_refits(
     settings: Settings,
     trace: Trace,
     spread: Mapper,
+    takes_consensus: bool,
 ) -> tuple[Choice, Ensemble | None]:
-    """`spread` maps on all cores. Only the default method takes the consensus."""
+    """`spread` maps on all cores."""
     labels, n = assess(sample, first.mixture).labels, sample.n_curves
     chances = np.minimum(SHARE, np.maximum(REFIT_CURVES / n, _PER_CLUSTER / np.bincount(labels)[labels]))
 
@@ -74,7 +75,7 @@ def with_refits(
         return regroup(sample, source, Partition(wanted, overlap(wanted, source.labels).argmax(1)))
 
     choice = first
-    if settings.method == "auto" and np.mean(agreements) < _AGREED:
+    if takes_consensus and np.mean(agreements) < _AGREED:
         agreed = mixture_for(consensus(partitions))
         choice = replace(first, mixture=agreed) if agreed.n_clusters >= settings.fewest else first
     rival = _rival(choice, partitions)

@@ -41,10 +41,12 @@ def learn_alignment(
     # Free lags can pass one shape off as another, and lags of 0 can leave one shape in many pieces.
     found = [_Learner(curves, cells).learn(spread) for spread in (cells.reach, _LEAST_SPREAD)]
     independence = min(each.independence for each in found)
-    templates = min(found, key=lambda each: _aic(replace(each, independence=independence), curves))
-    offsets = mutual_offsets(
-        templates, np.bincount(templates.match(curves).templates, minlength=len(templates.values))
-    )
+    alike = [replace(each, independence=independence) for each in found]
+    matched = [each.match(curves) for each in alike]
+    best = min(range(len(found)), key=lambda index: _aic(alike[index], matched[index], curves))
+    templates = found[best]
+    matches = matched[best] if templates.independence == independence else templates.match(curves)
+    offsets = mutual_offsets(templates, np.bincount(matches.templates, minlength=len(templates.values)))
     return Alignment(
         templates,
         offsets,
@@ -55,9 +57,8 @@ def learn_alignment(
     )
 
 
-def _aic(templates: Templates, curves: Binned) -> float:
+def _aic(templates: Templates, matches: Matches, curves: Binned) -> float:
     """On the scale of a negative log-likelihood."""
-    matches = templates.match(curves)
     shares = np.bincount(matches.templates)[matches.templates] / len(matches.templates)
     parameters = len(templates.values) * curves.sums[0].size * templates.independence
     return float((matches.costs - np.log(shares)).sum() + parameters)

@@ -36,7 +36,7 @@ def evidence_section(result: Result) -> Iterator[Html]:
         yield text("p", f"Only K = {trials[0].n_clusters} was scored.")
         return
     sentences = [_SCORES.get(method, ""), "Higher is better."]
-    if method != "paper":
+    if not result.method.is_as_published:
         sentences += _scores(result)
     if (seen := trials[0].n_curves) < result.n_fitted:
         sentences.append(f"The scores are from {seen:,} of the curves.")
@@ -56,7 +56,7 @@ def _votes(result: Result) -> Iterator[str]:
     if votes[favourite] <= own:
         return
     yield f"More chose K = {favourite}."
-    if result.summary.method == "auto":
+    if result.method.adapts:
         yield (
             "The result does not follow a majority on K, but on which curves belong together, and that can "
             "give another number."
@@ -87,7 +87,7 @@ def _overruling(result: Result, best: int) -> Iterator[str]:
     if not fewest <= best <= (most or best):
         yield "The option -k ruled that out."
         return
-    if result.summary.method == "auto" and searched and searched[-1].n_clusters != best:
+    if result.method.adapts and searched and searched[-1].n_clusters != best:
         reached = searched[-1].n_clusters
         if reached > best and any(step.phase == "gap" for step in searched):
             causes = "at clear gaps, between levels of noise, or for -k"

@@ -63,7 +63,7 @@ def _data(result: Result) -> Iterator[str]:
 
 def _search(result: Result) -> Iterator[str]:
     method = result.summary.method
-    is_grown = method == "auto" and result.summary.family != "gaussian"
+    is_grown = result.method.adapts and result.summary.family != "gaussian"
     yield _GROWING if is_grown else _FITTING.get(method, f"The method was {method}.")
     fewest, most = result.k_range or (1, None)
     if result.k_was_fixed:

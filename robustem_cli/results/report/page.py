@@ -160,7 +160,7 @@ def _iterations(result: Result) -> Iterator[Html]:
     ending = "converged after" if summary.converged else "stopped without converging after"
     caveat = (
         "The search also tries moves that it rejects, so K and the likelihood go both ways."
-        if summary.method == "auto"
+        if result.method.adapts
         else "The likelihood can fall when K changes."
     )
     yield text("h2", "How the fit went")

@@ -6,6 +6,7 @@ import numpy as np
 
 from robustem_cli.core.array_types import Floats, Integers
 from robustem_cli.core.curves import Axes
+from robustem_cli.core.methods import METHODS, Method
 
 
 @dataclass(frozen=True)
@@ -216,6 +217,10 @@ class Result:
     @property
     def by_nearest_mean(self) -> bool:
         return self.trace[-1].phase == "nearest"
+
+    @property
+    def method(self) -> Method:
+        return METHODS.get(self.summary.method, Method())
 
     @property
     def k_was_fixed(self) -> bool:

@@ -49,7 +49,7 @@ def rival_section(result: Result) -> Iterator[Html]:
         f"This command gives {counted(count, 'cluster')}. It fits afresh, so its clusters can differ from "
         "those drawn, the more so the lower the stability."
         + " It uses --method em, as --method paper takes no -k."
-        * (result.summary.method == "paper"),
+        * result.method.is_as_published,
     )
     yield text("pre", command_for(result.summary.command, count, _settled(result)))
 
@@ -95,7 +95,7 @@ def _clusters_that(names: Sequence[str], verb: str) -> str:
 def _settled(result: Result) -> dict[str, str | None]:
     """The options that must change for -k to give the same kind of clusters. None drops one."""
     summary, options = result.summary, dict[str, str | None]()
-    if summary.method == "paper":
+    if result.method.is_as_published:
         options["--method"] = "em"
     if result.comparison:
         # With another K, auto might choose another match.

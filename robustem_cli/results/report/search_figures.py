@@ -26,7 +26,7 @@ _PALE = "#bbbbbb"
 def draw_trace(figure: Figure, result: Result) -> None:
     figure.set_figheight(4.2)
     above, below = figure.subplots(2, 1, sharex=True)
-    trace, search = result.trace, "EM for each K" if result.summary.method == "em" else "search"
+    trace, search = result.trace, "EM for each K" if result.method.needs_clusters else "search"
     steps, counts = np.array([(step.iteration, step.n_clusters) for step in trace]).T
     # The search sees a sample and the finish all curves, so only the likelihood per curve compares.
     fits = np.array([step.log_likelihood / step.n_curves for step in trace])

@@ -1,4 +1,4 @@
-"""EM and the solution path need nothing of a family beyond its protocol."""
+"""EM and the default search need nothing of a family beyond its protocol."""
 
 from dataclasses import dataclass, replace
 
@@ -6,14 +6,14 @@ import numpy as np
 from scipy.stats import poisson
 from sklearn.metrics import adjusted_rand_score
 
+from robustem_cli.engine.em.candidate import assess
 from robustem_cli.engine.em.control import Settings, Trace
 from robustem_cli.engine.em.convergence import Run, converge
 from robustem_cli.engine.em.population import Sample
 from robustem_cli.engine.model.covariance import Covariance
 from robustem_cli.engine.model.families.base import Placement
 from robustem_cli.engine.model.grid import GridBlock
-from robustem_cli.engine.model.mixture import Mixture
-from robustem_cli.engine.search.path import SolutionPath
+from robustem_cli.engine.search.steps import search
 
 
 @dataclass(frozen=True)
@@ -50,14 +50,22 @@ class Counts:
     def settled(self):
         return self
 
+    def loosened(self):
+        return self
+
+    def variants(self):
+        return [self]
+
+    def look_alikes(self, sums, sizes, price, apart):
+        return iter(())
+
 
 def test_a_poisson_family_finds_its_clusters():
     rates, classes = np.array([[2.0] * 12, [9.0] * 12, np.linspace(1, 20, 12)]), np.repeat([0, 1, 2], 70)
     y = np.random.default_rng(0).poisson(rates[classes]).astype(float)
     sample = Sample.of([GridBlock(y.T, np.zeros(210), np.zeros(1), np.array([12.0]), 0.0)])
-    path = SolutionPath(sample, Settings(min_size=3), Trace())
-    path.descend(path.grow(path.enter(Mixture(np.ones(1), Counts(y.mean(0)[None])), "noise")))
-    path.refine()
-    assert adjusted_rand_score(classes, path.best().labels) == 1
-    means = converge(sample, Run(path.best().mixture), Settings(), Trace(), "finish").mixture.means
-    np.testing.assert_allclose(means[path.best().labels[::70]], y.reshape(3, 70, 12).mean(1), atol=0.05)
+    found = search(sample, Settings(min_size=3, component=Counts(y.mean(0)[None])), Trace()).mixture
+    labels = assess(sample, found).labels
+    assert adjusted_rand_score(classes, labels) == 1
+    means = converge(sample, Run(found), Settings(), Trace(), "finish").mixture.means
+    np.testing.assert_allclose(means[labels[::70]], y.reshape(3, 70, 12).mean(1), atol=0.05)

@@ -1,7 +1,8 @@
 """What EM and the search may ask of the components of a mixture."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, Protocol, Self
+from typing import Any, Protocol, Self, cast
 
 from robustem_cli.core.array_types import Floats, Integers
 from robustem_cli.engine.model.blocks import Block
@@ -75,3 +76,27 @@ class Family(Protocol):
 
     def calibrated(self, distances: Floats, dims: Floats, labels: Integers) -> Self:
         """With limits for outliers that suit the `distances` of a sample."""
+
+
+class Component(Family, Protocol):
+    """A family other than the Gaussian, with what the default search asks of it."""
+
+    def loosened(self) -> Self:
+        """With every optional way in which curves stray switched on."""
+
+    def variants(self) -> Sequence[Self]:
+        """Itself with and without each of those, from the plainest."""
+
+    def look_alikes(
+        self, sums: Any, sizes: Integers, price: float, apart: float
+    ) -> Iterator[tuple[int, int]]:
+        """Pairs of components that differ only in a way in which curves stray too.
+
+        They differ by less than `apart` standard deviations in that way, and otherwise by less than `price`
+        in log-likelihood.
+        """
+
+
+def component_of(family: Family) -> Component:
+    """For a mixture that was grown from a Component."""
+    return cast(Component, family)

@@ -5,8 +5,10 @@ that explains have their deviance divided by φ = 1 + dispersion · ȳ, as in Ef
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import combinations, product
 from typing import Self, cast
 
 import numpy as np
@@ -160,6 +162,26 @@ class Generalized:
             coefficients = link.predictor(link.unstabilised(after)) @ layout.fitter
         misfit = self.misfit if len(self.misfit) == 1 else self.misfit[clusters]
         return replace(self, coefficients=coefficients, misfit=misfit)
+
+    def loosened(self) -> Self:
+        # A level of 1 is a factor of e in the rate or the odds: within a few steps of any that data show.
+        return replace(self, level=self.level or 1.0, dispersion=0.0 if self.link.may_disperse else None)
+
+    def variants(self) -> list[Self]:
+        each = product((0.0, self.level), dict.fromkeys((None, self.dispersion)))
+        return [replace(self, level=level, dispersion=dispersion) for level, dispersion in each]
+
+    def look_alikes(
+        self, sums: GeneralizedSums, sizes: Integers, price: float, apart: float
+    ) -> Iterator[tuple[int, int]]:
+        covariances, constant = self.mean_covariances(sums, sizes), self.layout.constant
+        for first, second in combinations(range(len(sizes)), 2):
+            difference = self.coefficients[first] - self.coefficients[second]
+            precision = np.linalg.inv(covariances[first] + covariances[second])
+            step = constant @ precision @ difference / (constant @ precision @ constant)
+            shape = difference - step * constant
+            if shape @ precision @ shape / 2 < price and abs(step) < apart * self.level:
+                yield first, second
 
     def settled(self) -> Self:
         return self
