@@ -71,7 +71,7 @@ class Default(Method):
         return found.mixture if found else None
 
     def stand_in(self, sample: Sample, settings: Settings) -> Sample:
-        return searchable(sample, not settings.component)
+        return searchable(sample, settings)
 
     def min_size(self, settings: Settings, n: int) -> int:
         usual = max(1 + (settings.fewest == 1), min(SMALLEST_CLUSTER, n // (2 * settings.fewest)))

@@ -10,6 +10,7 @@ from robustem_cli.core.array_types import Floats, Integers, Mask
 from robustem_cli.core.curves import Curves, RaggedCurves
 from robustem_cli.engine.em.population import Sample
 from robustem_cli.engine.model.blocks import Block
+from robustem_cli.engine.model.designs import Designs
 from robustem_cli.engine.model.families.gaussian import Guards
 from robustem_cli.engine.model.grid import GridBlock
 from robustem_cli.reduction import points
@@ -89,7 +90,7 @@ class Channels(Reducer):
         # The mean over a curve's points, which keeps its likelihood in the users' units.
         log_scale /= counts
         if not is_complete:
-            return ragged_block(packed(grams), dense_lift(p), grams, moments, totals, counts, log_scale)
+            return ragged_block(Designs.of(packed(grams), dense_lift(p)), moments, totals, counts, log_scale)
         rough = np.maximum(totals - np.einsum("nj,nj->n", moments, moments), 0) * (counts[0] > p)
         freedoms = counts[:1] - p, np.array([p], float)
         return GridBlock(np.ascontiguousarray(moments.T), rough, *freedoms, float(log_scale[0]))

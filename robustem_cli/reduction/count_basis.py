@@ -14,7 +14,7 @@ from robustem_cli.engine.model.families.generalized import Generalized
 from robustem_cli.engine.model.links import Link
 from robustem_cli.engine.model.mixture import Mixture
 from robustem_cli.engine.search.levels import level_path
-from robustem_cli.engine.search.searchable import searchable
+from robustem_cli.engine.search.searchable import coarsened
 from robustem_cli.reduction import points
 from robustem_cli.reduction.counts import plan_counts
 from robustem_cli.reduction.knots import choose_knots
@@ -42,7 +42,7 @@ def choose_basis(link: Link, plain: Basis, sample: RaggedCurves, grid: Floats) -
     def reduced(basis: Basis) -> tuple[Sample, Generalized]:
         reducer = plan_counts(link, basis, curves, grid, is_default=True)
         blocks = sample_of(reducer, curves)[0]
-        return searchable(blocks, is_gaussian=False), reducer.component
+        return coarsened(blocks), reducer.component
 
     first, flat = reduced(
         choose_knots(plain, replace(curves, y=link.stabilised(curves.y)), grid, SMOOTH_DIRECTIONS)

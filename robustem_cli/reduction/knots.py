@@ -7,9 +7,10 @@ import numpy as np
 from robustem_cli.bases.base import Basis
 from robustem_cli.core.array_types import Floats
 from robustem_cli.core.curves import RaggedCurves
-from robustem_cli.engine.model.ragged import split_squares
+from robustem_cli.engine.model.designs import Designs, LeastSquares
 from robustem_cli.reduction import points
 from robustem_cli.reduction.normal_equations import band_lift, normal_equations
+from robustem_cli.reduction.spacing import sites
 
 # Interior knots tried. More than 22 resolves detail that clusters seldom differ in, and a
 # covariance's cost and error grow with the square of the basis.
@@ -37,8 +38,9 @@ def choose_knots(basis: Basis, sample: RaggedCurves, grid: Floats, largest: floa
     curves = _typical(points.select(sample, rows[:: math.ceil(len(rows) / _CONSULTED)]))
     x, place = curves.distinct_x
     dense = len(grid) or np.quantile(points.lengths(curves), 0.25) >= 2 * _COUNTS[-1]
-    most = min(_COUNTS[-1] if dense else _SPARSE_COUNT, min(MOST_FITTED * len(x), largest) - basis.size)
-    bases = basis.refinements(x, [count for count in _COUNTS if count <= max(most, 0)], not len(grid))
+    places = sites(curves)
+    most = min(_COUNTS[-1] if dense else _SPARSE_COUNT, min(MOST_FITTED * len(places), largest) - basis.size)
+    bases = basis.refinements(places, [count for count in _COUNTS if count <= max(most, 0)], not len(grid))
     if len(bases) == 1:
         return bases[0]
 
@@ -84,6 +86,5 @@ def _typical(curves: RaggedCurves) -> RaggedCurves:
 def _own_fits(basis: Basis, curves: RaggedCurves, y: Floats) -> tuple[float, int]:
     """The sum of squares explained when each curve is fitted alone, and the parameters that takes."""
     bands, moments = normal_equations(basis, np.eye(basis.size), curves, y)
-    grams = (bands @ band_lift(basis, np.eye(basis.size))).reshape(-1, basis.size, basis.size)
-    squares, ranks = split_squares(grams, moments)
-    return float(squares.sum()), int(ranks.sum())
+    own = LeastSquares(Designs.of(bands, band_lift(basis, np.eye(basis.size))))
+    return float(own.explained(moments).sum()), int(own.ranks().sum())

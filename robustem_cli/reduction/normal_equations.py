@@ -12,12 +12,16 @@ from robustem_cli.reduction.points import owners
 
 # Bounds the dense design that is held at once.
 _CURVES_AT_ONCE = 32
+# Curves that fill this share of a table of curves by distinct x are quicker as that table.
+_FILLED = 1 / 8
 
 
 def normal_equations(
     basis: Basis, rotation: Floats, curves: RaggedCurves, y: Floats
 ) -> tuple[Floats, Floats]:
     """For X = design · `rotation`: (n, b) each curve's XᵀX, packed as band_lift() expects, and (n, p) Xᵀy."""
+    if _fills_table(curves):
+        return _from_table(basis, rotation, curves, y)
     if _is_banded(basis, rotation):
         bands, moments = _banded(basis, curves, y)
         return bands, moments @ rotation
@@ -31,6 +35,32 @@ def normal_equations(
             own = rows[start - ends[0] : stop - ends[0]]
             grams[curve], moments[curve] = own.T @ own, y[start:stop] @ own
     return packed(grams), moments
+
+
+def fitted(basis: Basis, curves: RaggedCurves, coefficients: Floats) -> Floats:
+    """Per point, the value of its curve's (n, size) `coefficients`."""
+    if _fills_table(curves):
+        x, place = curves.distinct_x
+        return np.asarray((basis.evaluate(x) @ coefficients.T)[place, owners(curves)])
+    design = basis.evaluate(curves.x)
+    terms = design.data * coefficients[np.repeat(owners(curves), basis.bandwidth), design.indices]
+    return np.asarray(terms.reshape(len(curves.x), -1).sum(1))
+
+
+def _fills_table(curves: RaggedCurves) -> bool:
+    return len(curves.y) >= _FILLED * len(curves.ids) * len(curves.distinct_x[0])
+
+
+def _from_table(basis: Basis, rotation: Floats, curves: RaggedCurves, y: Floats) -> tuple[Floats, Floats]:
+    (x, place), n = curves.distinct_x, len(curves.ids)
+    cells, design = owners(curves) * len(x) + place, basis.evaluate(x)
+    counts, sums = (np.bincount(cells, each, n * len(x)).reshape(n, -1).astype(float) for each in (None, y))
+    rotated = design @ rotation
+    own, width = (
+        (design.toarray(), basis.bandwidth) if _is_banded(basis, rotation) else (rotated, len(rotation.T))
+    )
+    rows, columns = _band_cells(own.shape[1], width)
+    return counts @ (own[:, rows] * own[:, columns]), sums @ rotated
 
 
 def packed(grams: Floats) -> Floats:

@@ -11,19 +11,20 @@ from robustem_cli.core.array_types import AnyArray, Floats, Integers
 from robustem_cli.core.curves import Curves, RaggedCurves
 from robustem_cli.engine.em.population import Sample
 from robustem_cli.engine.model.blocks import Block
+from robustem_cli.engine.model.designs import Designs, LeastSquares
 from robustem_cli.engine.model.families.gaussian import Guards
 from robustem_cli.engine.model.grid import GridBlock, column_squares
-from robustem_cli.engine.model.ragged import RaggedBlock, least_squares, split_squares
+from robustem_cli.engine.model.ragged import RaggedBlock
 from robustem_cli.reduction import points
 from robustem_cli.reduction.guards import of_curves, rounding_variance
-from robustem_cli.reduction.normal_equations import band_lift, normal_equations
+from robustem_cli.reduction.normal_equations import band_lift, fitted, normal_equations
 from robustem_cli.reduction.reducer import Reducer, range_of
 
 # Curves per block, so that a block's working arrays stay in the processor's cache.
 GRID_ROWS = 4096
 # With few coordinates, a call on so many complete curves is over before another thread can take its turn.
 _MOST_COMPLETE_ROWS = 16_384
-_RAGGED_CELLS, _COMPLETE_CELLS = 2**18, 2**23  # of their p × p matrices
+_RAGGED_CELLS, _COMPLETE_CELLS = 2**19, 2**23  # of their p × p matrices
 # A difference of squares loses as many digits as it is smaller. Below this share, residuals are summed.
 _CANCELLING = 1e-4
 # Directions with a smaller singular value, relative to the largest, are not determined by the x values.
@@ -96,7 +97,9 @@ class Projection(Reducer):
             rows = slice(start, start + step)
             blocks.append((complete[rows], self._reduce_complete(y[rows])))
         if len(complete) < len(curves.ids):
-            others = np.setdiff1d(np.flatnonzero(points.lengths(curves)), complete)
+            counts = points.lengths(curves)
+            counts[complete] = 0
+            others = np.flatnonzero(counts)
             step = ragged_rows(self.n_coordinates)
             for start in range(0, len(others), step):
                 chosen = others[start : start + step]
@@ -108,16 +111,11 @@ class Projection(Reducer):
         complete, y = points.on_grid(curves, self.grid)
         if len(complete) == len(curves.ids):
             return self._rest(*self._project_complete(y)).T.ravel()
-        pieces = []
-        for start in range(0, len(curves.ids), ragged_rows(self.n_coordinates)):
-            some = points.select(
-                curves, np.arange(start, min(start + ragged_rows(self.n_coordinates), len(curves.ids)))
-            )
-            y, _, grams, moments = self._normal_equations(some)
-            fits = least_squares(grams, moments) @ self.rotation.T
-            design = self.basis.evaluate(some.x)
-            terms = design.data * fits[np.repeat(points.owners(some), self.basis.bandwidth), design.indices]
-            pieces.append(y - terms.reshape(len(y), -1).sum(1))
+        pieces, n, step = [], len(curves.ids), ragged_rows(self.n_coordinates)
+        for start in range(0, n, step):
+            some = points.select(curves, np.arange(start, min(start + step, n)))
+            y, designs, moments = self._normal_equations(some)
+            pieces.append(y - fitted(self.basis, some, LeastSquares(designs).fits(moments) @ self.rotation.T))
         return np.concatenate(pieces)
 
     def _project_complete(self, y: Floats) -> tuple[Floats, Floats]:
@@ -145,17 +143,16 @@ class Projection(Reducer):
             coordinates, rough, np.array([m - p], float), np.array([p], float), math.log(self.scale)
         )
 
-    def _normal_equations(self, curves: RaggedCurves) -> tuple[Floats, Floats, Floats, Floats]:
-        """The centred y, and each curve's XᵀX (packed, then whole) and Xᵀy."""
+    def _normal_equations(self, curves: RaggedCurves) -> tuple[Floats, Designs, Floats]:
+        """The centred y, and each curve's XᵀX and Xᵀy."""
         y = self._centred(curves)
         bands, moments = normal_equations(self.basis, self.rotation, curves, y)
-        p = moments.shape[1]
-        return y, bands, (bands @ self._lift).reshape(-1, p, p), moments
+        return y, Designs.of(bands, self._lift), moments
 
     def _reduce_ragged(self, curves: RaggedCurves) -> RaggedBlock:
-        y, bands, grams, moments = self._normal_equations(curves)
+        y, designs, moments = self._normal_equations(curves)
         totals, counts = points.curve_sums(curves, y**2), points.lengths(curves)
-        return ragged_block(bands, self._lift, grams, moments, totals, counts, math.log(self.scale))
+        return ragged_block(designs, moments, totals, counts, math.log(self.scale))
 
     @cached_property
     def _on_grid(self) -> tuple[Floats, Floats]:
@@ -171,20 +168,14 @@ def ragged_rows(p: int) -> int:
 
 
 def ragged_block(
-    bands: Floats,
-    lift: Floats,
-    grams: Floats,
-    moments: Floats,
-    totals: Floats,
-    counts: AnyArray,
-    log_scale: Floats | float,
+    designs: Designs, moments: Floats, totals: Floats, counts: AnyArray, log_scale: Floats | float
 ) -> RaggedBlock:
-    """From each curve's XᵀX (packed and whole), Xᵀy, yᵀy and number of points."""
-    squares, ranks = split_squares(grams, moments)
+    """From each curve's XᵀX, Xᵀy, yᵀy and number of points."""
+    own = LeastSquares(designs)
     # At least 1, for a curve seen only in a channel that the joint directions leave out.
-    ranks = np.clip(ranks, 1, counts)
-    squares = np.where(counts > ranks, np.minimum(squares, totals), totals)
-    return RaggedBlock(bands, lift, moments, squares, totals - squares, counts - ranks, ranks, log_scale)
+    ranks = np.clip(own.ranks(), 1, counts)
+    squares = np.where(counts > ranks, np.minimum(own.explained(moments), totals), totals)
+    return RaggedBlock(designs, moments, squares, totals - squares, counts - ranks, ranks, log_scale)
 
 
 def plan_projection(

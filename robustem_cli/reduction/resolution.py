@@ -13,6 +13,7 @@ from robustem_cli.reduction.knots import MOST_FITTED, choose_knots
 from robustem_cli.reduction.projection import Projection, plan_projection
 from robustem_cli.reduction.residuals import Residuals
 from robustem_cli.reduction.smoothing import left_over, smooth
+from robustem_cli.reduction.spacing import sites
 
 # The smooth directions. Faster ones respond mostly to small shifts and to noise, and would found
 # clusters on those; they join only where they separate groups.
@@ -33,7 +34,7 @@ _FADING = 0.01
 
 def resolve(basis: Basis, is_given: bool, sample: RaggedCurves, grid: Floats) -> tuple[Projection, bool]:
     """The projection, and whether it leaves clear structure unfitted. A basis that `is_given` stays."""
-    x, lengths = sample.distinct_x[0], points.lengths(sample)
+    x, lengths = sites(sample), points.lengths(sample)
     [plain] = basis.refinements(x, [0], across_holes=False)
 
     def of_size(size: int) -> Basis:
@@ -56,7 +57,8 @@ def resolve(basis: Basis, is_given: bool, sample: RaggedCurves, grid: Floats) ->
     directions = residuals.group_directions(rounding_variance(projection.scale, sample))
     wanted = np.vstack([residuals.principal_curves, directions / np.sqrt(_LOST)])
     if not is_given and len(wanted):
-        basis = of_size(size := SMOOTH_DIRECTIONS)
+        # What single curves leave unfitted needs no more functions than they have points.
+        basis = of_size(size := max(min(SMOOTH_DIRECTIONS, int(lengths.max())), basis.size))
         while size <= MOST_FITTED * len(residuals.x) and (left_over(basis, residuals.x, wanted) > 1).any():
             basis = of_size(size := 2 * size)
     if basis is not projection.basis or (len(directions) and basis.size > SMOOTH_DIRECTIONS):

@@ -1,12 +1,33 @@
-"""How far apart a curve's points lie."""
+"""How far apart a curve's points lie, and where along x the curves are seen."""
 
 import numpy as np
 
+from robustem_cli.core.array_types import Floats
 from robustem_cli.core.curves import RaggedCurves
 from robustem_cli.reduction import points
+
+# x values this share of a step apart are one occasion, such as a date that a leap year moves by a day.
+_AGREEING = 0.1
+# Own times are summed up by this many quantiles, or by twice as many as the longest curve has points.
+_QUANTILES = 100
 
 
 def usual_step(curves: RaggedCurves) -> float:
     """The median distance from a point to the curve's next x; 0 if no curve has two."""
     steps = np.diff(curves.x)[np.diff(points.owners(curves)) == 0]
     return float(np.median(steps[steps > 0])) if (steps > 0).any() else 0.0
+
+
+def sites(curves: RaggedCurves) -> Floats:
+    """The places along x that the curves show, whatever the last digits of their x values."""
+    (x, place), longest = curves.distinct_x, int(points.lengths(curves).max())
+    if len(x) <= longest:
+        return x
+    occasion = np.append(0, np.cumsum(np.diff(x) > _AGREEING * usual_step(curves)))
+    is_step = (np.diff(points.owners(curves)) == 0) & (np.diff(place) > 0)
+    if np.diff(occasion[place])[is_step].all() and occasion[-1] < 2 * longest:
+        means = np.bincount(occasion[place], curves.x) / np.bincount(occasion[place])
+        return np.concatenate([x[:1], means[1:-1], x[-1:]])
+    if len(x) <= (count := max(_QUANTILES, 2 * longest)):
+        return x
+    return np.unique(np.quantile(curves.x, np.linspace(0, 1, count), method="nearest"))

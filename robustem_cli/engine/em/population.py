@@ -64,6 +64,10 @@ class Sample:
         return np.concatenate([np.full(len(block), block.is_complete) for block in self.blocks])
 
     @cached_property
+    def coverage(self) -> Floats:
+        return np.concatenate([block.coverage() for block in self.blocks])
+
+    @cached_property
     def points(self) -> Floats:
         return np.asarray(self.dims.sum(0))
 

@@ -50,6 +50,10 @@ class Comparison(ABC):
     def coefficients(self, labels: Integers) -> Floats:
         """(n, p) expected coefficients, given each curve's points and its cluster."""
 
+    def unseen(self, labels: Integers, noise: Floats) -> Floats:
+        """From (n, p) standard `noise`, how far the true coefficients might lie from those."""
+        return 0 * noise
+
 
 class Block(ABC):
     """Curves reduced to statistics. Arrays of one value stand for all the curves of the block."""
@@ -79,6 +83,10 @@ class Block(ABC):
     @abstractmethod
     def inflation(self) -> Floats:
         """(n,) variance of each curve's own fit, relative to a reference curve's."""
+
+    def coverage(self) -> Floats:
+        """(n,) how much of a reference curve each one shows: of its points, or of its directions."""
+        return np.ones(len(self))
 
     def normal_equations(self) -> tuple[Floats, Floats, Floats]:
         """(n, p) Xᵀy, (n,) yᵀy less the rough part, and XᵀX, which broadcasts to (n, p, p)."""

@@ -5,6 +5,7 @@ is white. X has orthonormal columns for a reference curve, whose coefficients th
 covariance D + white · I.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -83,6 +84,22 @@ class Covariance:
         return replace(
             other, effects=(self.effects + other.effects) / 2, white=(self.white + other.white) / 2
         )
+
+    def blended(self, others: Sequence["Covariance"], weights: Floats) -> "Covariance":
+        """The weighted sum of the `others`, without negative variances. Itself if their forms differ."""
+        if any(each.white.shape != self.white.shape or each._is_white != self._is_white for each in others):
+            return self
+        # No leap changes the noise more than tenfold.
+        ratios = np.clip(weights @ np.log([each.white / self.white for each in others]), -2.3, 2.3)
+        blend = replace(self, white=self.white * np.exp(ratios))
+        if self.effects is None:
+            return blend
+        values, axes = np.linalg.eigh(np.tensordot(weights, np.array([each.effects for each in others]), 1))
+        return replace(blend, effects=axes * np.maximum(values, 0)[:, None] @ axes.mT)
+
+    @property
+    def _is_white(self) -> bool:
+        return self.effects is None
 
     def take(self, clusters: Integers) -> "Covariance":
         if self.is_common:

@@ -4,56 +4,35 @@ Every quantity comes from the likelihood of the points seen. With V = X D Xᵀ +
 deviation e = y − X·mean, a = XᵀV⁻¹e is a curve's score and P = XᵀV⁻¹X its information.
 """
 
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from robustem_cli.core.array_types import Floats, Integers
+from robustem_cli.engine.model import triangles
 from robustem_cli.engine.model.blocks import Block, Comparison, Detail, SmoothSums
 from robustem_cli.engine.model.covariance import Covariance
+from robustem_cli.engine.model.designs import Designs, LeastSquares
 
-# Makes XᵀX invertible: far above rounding error, far below any direction that points determine.
-_RIDGE = 1e-10
 # Weight of the pooled fit, relative to the curve's own points, where those leave its fit loose.
 _SHRINKAGE = 0.05
 # A curve's own fit is loose when its variance is this many times that of evenly spread points.
 _LOOSE = 100
-# Up to this p, a whole sample's XᵀX take at most 40 MB.
-_LARGEST_CACHED = 32
-
-
-def _padded(grams: Floats) -> tuple[Floats, Floats]:
-    ridge = _RIDGE * np.einsum("njj->n", grams) + np.finfo(float).tiny ** 0.25
-    return ridge, grams + ridge[:, None, None] * np.eye(grams.shape[1])
-
-
-def least_squares(grams: Floats, moments: Floats) -> Floats:
-    """(n, p) each curve's own fit, which is arbitrary where its points leave it open."""
-    return np.asarray(np.linalg.solve(_padded(grams)[1], moments[:, :, None])[:, :, 0])
-
-
-def split_squares(grams: Floats, moments: Floats) -> tuple[Floats, Floats]:
-    """Per curve, the sum of squares within the span of its design, and the rank of that design."""
-    p = moments.shape[1]
-    ridge, padded = _padded(grams)
-    sides = np.concatenate([moments[:, :, None], np.broadcast_to(np.eye(p), grams.shape)], axis=2)
-    solved = np.linalg.solve(padded, sides)
-    fits = solved[:, :, 0]
-    squares = (fits * (moments + ridge[:, None] * fits)).sum(1)
-    return squares, np.rint(p - ridge * np.einsum("njj->n", solved[:, :, 1:]))
+# A curve with a lower posterior adds less to a cluster's sums than any tolerance could notice.
+_NEGLIGIBLE = 1e-7
 
 
 @dataclass(frozen=True)
 class RaggedBlock(Block):
-    bands: Floats  # (n, b) the entries of XᵀX that the basis can make non-zero
-    lift: Floats  # (b, p²) from those to XᵀX in the engine's coordinates
+    designs: Designs
     moments: Floats  # (n, p) Xᵀy
     squares: Floats  # (n,) yᵀy less the rough part
     rough: Floats
     rough_dims: Floats
     smooth_dims: Floats
     log_scale: Floats | float
-    memo: Floats | None = field(default=None, repr=False)
     is_complete = False
     slice_rows = 512  # each slice also costs a matrix per cluster
 
@@ -61,122 +40,183 @@ class RaggedBlock(Block):
         return _RaggedComparison(self, means, covariance)
 
     def take(self, rows: Integers | slice) -> "RaggedBlock":
-        names = ("bands", "moments", "squares", "rough", "rough_dims", "smooth_dims")
+        names = ("moments", "squares", "rough", "rough_dims", "smooth_dims")
         own = {name: getattr(self, name)[rows] for name in names}
-        return replace(self, memo=None, log_scale=self.log_scale_of(rows), **own)
+        return replace(self, designs=self.designs.bare().take(rows), log_scale=self.log_scale_of(rows), **own)
 
     def normal_equations(self) -> tuple[Floats, Floats, Floats]:
-        return self.moments, self.squares, self.grams()
+        return self.moments, self.squares, self.designs.each(self.designs.grams()).T
 
     def cached(self) -> "RaggedBlock":
-        return replace(self, memo=self.grams()) if self.moments.shape[1] <= _LARGEST_CACHED else self
-
-    def grams(self) -> Floats:
-        """(n, p, p) XᵀX."""
-        return self.unpack(self.bands) if self.memo is None else self.memo
-
-    def unpack(self, bands: Floats) -> Floats:
-        p = self.moments.shape[1]
-        return (bands @ self.lift).reshape(-1, p, p)
+        return replace(self, designs=self.designs.cached())
 
     def own_fits(self) -> Floats:
         """Least squares, shrunk towards the pooled fit (the origin) where the points are too few."""
-        grams = self.grams()
-        level = np.einsum("njj->n", grams) / grams.shape[1]
-        ridge = level * np.where(self.inflation() * level > _LOOSE, _SHRINKAGE, 0) + _RIDGE**1.5
-        padded = grams + ridge[:, None, None] * np.eye(grams.shape[1])
-        return np.asarray(np.linalg.solve(padded, self.moments[:, :, None])[:, :, 0])
+        designs, levels = self.designs, self.designs.levels()
+        plain = LeastSquares(designs)
+        if not (loose := plain.variances / designs.p * levels > _LOOSE).any():
+            return plain.fits(self.moments)
+        return LeastSquares(designs, loose * levels * _SHRINKAGE).fits(self.moments)
 
     def inflation(self) -> Floats:
-        return np.asarray((1 / np.maximum(np.linalg.eigvalsh(self.grams()), _RIDGE)).mean(1))
+        return self.designs.each(LeastSquares(self.designs).variances / self.designs.p)
+
+    def coverage(self) -> Floats:
+        return np.minimum(self.designs.each(self.designs.levels()), self.smooth_dims / self.designs.p)
 
 
 class _Effects:
-    """The random effects of a block's curves, for the clusters that have one covariance."""
+    """Curves under one covariance, D = W Wᵀ. Each design needs one factor, L Lᵀ = WᵀXᵀXW + σ²I."""
 
-    def __init__(
-        self, block: RaggedBlock, grams: Floats, means: Floats, loadings: Floats, white: float
-    ) -> None:
-        n, (p, q) = len(block), loadings.shape
-        self._grams, self._white = grams, white
-        self._loaded = (grams.reshape(n * p, p) @ loadings).reshape(n, p, q)
-        inner = loadings.T @ self._loaded + white * np.eye(q)
-        self.inverse = np.linalg.inv(inner)
-        self.log_determinants = np.linalg.slogdet(inner)[1] + (block.smooth_dims - q) * np.log(white)
-        moments = block.moments[:, :, None] - (grams.reshape(n * p, p) @ means.T).reshape(n, p, -1)
-        along = loadings.T @ moments
-        self.latent = self.inverse @ along  # (n, q, K) expected effects, in standard units
-        self.explained = np.einsum("nqk,nqk->kn", along, self.latent)
-        self.scores = ((moments - self._loaded @ self.latent) / white).transpose(2, 0, 1)  # (K, n, p)
+    def __init__(self, designs: Designs, moments: Floats, loadings: Floats, white: float) -> None:
+        """`moments` is (p, n)."""
+        self.designs, self._moments, self._loadings, self._white = designs, moments, loadings, white
+        self._loaded, q, count = designs.times(loadings.T), loadings.shape[1], len(designs.bands)
+        inner = loadings.T @ self._loaded
+        inner.reshape(q * q, count)[:: q + 1] += white
+        self._factors = triangles.cholesky(inner, white)
+
+    def log_determinants(self, dims: Floats) -> Floats:
+        own = self.designs.each(triangles.log_determinants(self._factors))
+        return np.asarray(own + (dims - len(self._factors)) * np.log(self._white))
+
+    def along(self, means: Floats) -> Floats:
+        """(q, K, n) the deviations along the effects. Their squares are what the effects account for."""
+        designs = self.designs
+        along = (self._loadings.T @ self._moments)[:, None] - designs.each(means @ self._loaded)
+        return triangles.forward(self._factors, along, designs.pattern)
+
+    def scores(self, means: Floats, along: Floats) -> Floats:
+        """(K, p, n)."""
+        scores = self._moments - self.designs.each(self.designs.times(means))
+        scores -= np.einsum("qpn,qkn->kpn", self.designs.each(self._whitened), along)
+        scores /= self._white
+        return scores
 
     def informations(self) -> Floats:
-        return np.asarray((self._grams - self._loaded @ self.inverse @ self._loaded.mT) / self._white)
+        """(u, p, p)."""
+        whitened = np.ascontiguousarray(self._whitened.T)
+        return np.asarray((self.designs.grams().T - whitened @ whitened.mT) / self._white)
+
+    def information_sums(self, weights: Floats) -> Floats:
+        """(K, p, p) from (K, n) weights."""
+        totals, whitened = self.designs.totals(weights), self._whitened
+        absorbed = [((whitened * each) @ whitened.mT).sum(0) for each in totals]
+        return np.asarray((self.designs.weighted(totals) - absorbed) / self._white)
+
+    @cached_property
+    def _whitened(self) -> Floats:
+        return triangles.forward(self._factors, self._loaded.copy())
 
 
 class _RaggedComparison(Comparison):
     def __init__(self, block: RaggedBlock, means: Floats, covariance: Covariance) -> None:
         self._block, self._means, self._covariance = block, means, covariance
+        designs, self._moments = block.designs, np.ascontiguousarray(block.moments.T)
         outer = (means[:, :, None] * means[:, None]).reshape(len(means), -1)
-        squares = block.squares - 2 * means @ block.moments.T + (outer @ block.lift.T) @ block.bands.T
+        squares = designs.each((outer @ designs.lift.T) @ designs.bands.T) - 2 * means @ self._moments
+        squares += block.squares
         self._squares = np.maximum(squares, 0)
-        self._groups: list[tuple[slice, _Effects]] = []
         if covariance.effects is None:
             self.log_determinants = np.log(covariance.white)[:, None] * block.smooth_dims
         else:
-            grams = block.grams()
-            for j, loadings in enumerate(covariance.loadings):
-                own = slice(None) if covariance.is_common else slice(j, j + 1)
-                self._groups.append((own, _Effects(block, grams, means[own], loadings, covariance.white[j])))
-            squares -= np.concatenate([group.explained for _, group in self._groups])
-            self.log_determinants = np.array([group.log_determinants for _, group in self._groups])
+            self.log_determinants = np.empty((len(covariance.white), len(block)))
+            for j, (clusters, _, effects) in enumerate(self._groups()):
+                along = self._common_along if covariance.is_common else effects.along(means[clusters])
+                squares[clusters] -= np.einsum("qkn,qkn->kn", along, along)
+                self.log_determinants[j] = effects.log_determinants(block.smooth_dims)
         self.distances = np.maximum(squares, 0) / covariance.white[:, None]
 
+    def _groups(self, members: Floats | None = None) -> Iterator[tuple[slice, Integers | slice, _Effects]]:
+        """The clusters of each covariance, and those curves that count in them by the (K, n) `members`."""
+        covariance, everyone = self._covariance, slice(None)
+        if covariance.is_common:
+            yield everyone, everyone, self._common
+            return
+        for k, (loadings, white) in enumerate(zip(covariance.loadings, covariance.white, strict=True)):
+            designs, rows = (
+                self._designs,
+                None if members is None else np.flatnonzero(members[k] > _NEGLIGIBLE),
+            )
+            if rows is None:
+                yield slice(k, k + 1), everyone, _Effects(designs, self._moments, loadings, white)
+            elif len(rows):
+                moments = self._moments.take(rows, 1)
+                yield slice(k, k + 1), rows, _Effects(designs.take(rows), moments, loadings, white)
+
+    @cached_property
+    def _designs(self) -> Designs:
+        return replace(self._block.designs, memo=self._block.designs.grams())
+
+    @cached_property
+    def _common(self) -> _Effects:
+        covariance = self._covariance
+        return _Effects(self._block.designs, self._moments, covariance.loadings[0], covariance.white[0])
+
+    @cached_property
+    def _common_along(self) -> Floats:
+        return self._common.along(self._means)
+
+    def _scores(self, clusters: slice, effects: _Effects) -> Floats:
+        means = self._means[clusters]
+        return effects.scores(
+            means, self._common_along if self._covariance.is_common else effects.along(means)
+        )
+
     def sums(self, posteriors: Floats, weights: Floats, detail: Detail) -> SmoothSums:
-        block, means = self._block, self._means
-        none = np.zeros(len(means))
+        block, means, designs = self._block, self._means, self._block.designs
+        (count, p), none = means.shape, np.zeros(len(means))
         if detail == "squares":
-            reach = block.unpack(weights @ block.bands)
+            reach = designs.weighted(designs.totals(weights))
             pull = weights @ block.moments - (reach @ means[:, :, None])[:, :, 0]
             return SmoothSums(pull, none, reach, (weights * self._squares).sum(1))
 
+        (information, weighted, observed), pull = np.zeros((3, count, p, p)), np.zeros((count, p))
+        for clusters, rows, effects in self._groups(posteriors):
+            scores, own = self._scores(clusters, effects), weights[clusters, rows]
+            weighted[clusters] = information[clusters] = effects.information_sums(own)
+            if weights is not posteriors:
+                information[clusters] = effects.information_sums(posteriors[clusters, rows])
+            scaled = scores * own[:, None]
+            pull[clusters], observed[clusters] = scaled.sum(2), scaled @ scores.mT
         # With Σ the covariance of a reference curve, Σa is the expected deviation of its
         # coefficients and Σ − ΣPΣ their remaining covariance: EM's usual completion.
-        covariance = self._covariance
-        sigma, white = covariance.matrices, covariance.white[:, None]
-        p = means.shape[1]
-        information, weighted = np.empty((2, len(means), p, p))
-        scores = self._scores()
-        noise = self.distances - white * np.einsum("knp,knp->kn", scores, scores)
-        unseen = np.empty_like(noise)
-        plain: list[tuple[slice, _Effects | None]] = [(slice(k, k + 1), None) for k in range(len(means))]
-        for own, group in [*self._groups] or plain:
-            variance = np.broadcast_to(covariance.white, len(means))[own][0]
-            each = group.informations() if group else block.grams() / variance
-            information[own] = np.tensordot(posteriors[own], each, 1)
-            weighted[own] = np.tensordot(weights[own], each, 1)
-            unseen[own] = variance * np.einsum("njj->n", each)
-            if group:
-                noise[own] -= np.einsum("nqk,nqk->kn", group.latent, group.latent)
-                unseen[own] += group.inverse.shape[1] - variance * np.einsum("njj->n", group.inverse)
-        observed = (scores * weights[:, :, None]).mT @ scores
-        second = sigma @ (observed - information) @ sigma + posteriors.sum(1)[:, None, None] * sigma
+        sigma, counts = self._covariance.matrices, posteriors.sum(1)
+        excess = sigma @ (observed - information)
+        second = excess @ sigma + counts[:, None, None] * sigma
         # The M-step divides by Σ τ·u. Here that would inflate at every step what no curve has seen.
-        second *= (weights.sum(1) / np.maximum(posteriors.sum(1), np.finfo(float).tiny))[:, None, None]
+        second *= (weights.sum(1) / np.maximum(counts, np.finfo(float).tiny))[:, None, None]
+        noise = np.einsum("kn,kn->k", weights, self.distances) - np.einsum("kjj->k", excess)
         return SmoothSums(
-            pull=(weights[:, None] @ scores @ sigma)[:, 0],
+            pull=(sigma @ pull[:, :, None])[:, :, 0],
             complete=none,
             reach=sigma @ weighted,
             second=second.sum(0, keepdims=True) if detail == "pooled" else second,
-            hidden=(white * (weights * noise + posteriors * unseen)).sum(1),
+            hidden=self._covariance.white * noise,
             hidden_dims=posteriors @ block.smooth_dims,
         )
 
     def coefficients(self, labels: Integers) -> Floats:
-        deviations = self._scores() @ self._covariance.matrices
-        return np.asarray(self._means[labels] + deviations[labels, np.arange(len(labels))])
+        found, members = self._means[labels], np.eye(len(self._means))[:, labels]
+        for clusters, rows, effects in self._groups(members):
+            scores = np.einsum("kpn,kn->np", self._scores(clusters, effects), members[clusters, rows])
+            found[rows] += scores @ self._covariance.matrices[clusters][0]
+        return found
 
-    def _scores(self) -> Floats:
-        if self._groups:
-            return np.concatenate([group.scores for _, group in self._groups])
-        fitted = (self._block.grams() @ self._means.T).transpose(2, 0, 1)
-        return np.asarray((self._block.moments - fitted) / self._covariance.white[:, None, None])
+    def unseen(self, labels: Integers, noise: Floats) -> Floats:
+        found = np.zeros_like(noise)
+        for clusters, rows, effects in self._groups(np.eye(len(self._means))[:, labels]):
+            sigma = self._covariance.matrices[clusters][0]
+            roots = _roots(sigma - sigma @ effects.informations() @ sigma, sigma)[effects.designs.pattern]
+            found[rows] = np.einsum("nij,nj->ni", roots, noise[rows])
+        return found
+
+
+def _roots(covariances: Floats, whole: Floats) -> Floats:
+    """R with R Rᵀ = each of the `covariances`, which are parts of the `whole`."""
+    try:
+        return np.asarray(np.linalg.cholesky(covariances + _NEGLIGIBLE * whole))
+    except np.linalg.LinAlgError:
+        # Where a curve is denser than the reference, nothing is left to draw.
+        values, axes = np.linalg.eigh(covariances)
+        return np.asarray(axes * np.sqrt(np.maximum(values, 0))[:, None] @ axes.mT)

@@ -1,34 +1,90 @@
 """A stand-in for the sample that is cheap enough for the hundreds of passes of a search."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
+from robustem_cli.core.array_types import Floats
+from robustem_cli.engine.em.candidate import Partition, assess, improve, regroup
+from robustem_cli.engine.em.control import Settings
 from robustem_cli.engine.em.population import Sample
+from robustem_cli.engine.em.standard import plus_plus_labels
+from robustem_cli.engine.model.blocks import Block
+from robustem_cli.engine.model.covariance import Covariance
+from robustem_cli.engine.model.families.gaussian import Gaussian, with_noise
 from robustem_cli.engine.model.grid import GridBlock
+from robustem_cli.engine.model.mixture import Mixture
+from robustem_cli.engine.model.noise import Shared
+from robustem_cli.engine.model.student import ROBUST_FREEDOM, Tails
+from robustem_cli.engine.search.noise_choice import fitted_tails
 
-# A curve is nearly complete if its gaps at most double the variance of its own fit.
-_NEARLY_COMPLETE = 2.0
+# A curve is nearly complete if it shows twice as much as it hides.
+_NEARLY_COMPLETE = 2 / 3
 # The share of such curves at which the search can do without the others.
 _ENOUGH = 0.75
-# Otherwise each pass inverts a matrix per curve, so fewer curves take part.
+# Otherwise each pass factors a matrix per curve, so fewer curves take part.
 _MOST_RAGGED = 1200
+# The mixture that completes curves has many clusters, so that it blurs no real ones, but enough curves in
+# each for a mean. As little is missing, a few EM steps settle it.
+_PIECES = 24
+_PER_PIECE = 15
+_STEPS = 2
 
 
-def searchable(sample: Sample, is_gaussian: bool = True) -> Sample:
+def searchable(sample: Sample, settings: Settings) -> Sample:
     """The nearly complete curves as one complete block if they are most, else a thinner sample."""
-    blocks = sample.blocks
-    if not is_gaussian:
-        # No coefficients could stand for these curves.
-        sample = sample if sample.is_complete.mean() >= _ENOUGH else sample.thinned(_MOST_RAGGED)
-        return Sample.of(each.coarsened() for each in sample.blocks)
-    close = np.concatenate([block.inflation() for block in blocks]) <= _NEARLY_COMPLETE
-    if close.mean() < _ENOUGH:
+    if settings.component:
+        return coarsened(sample)
+    if not is_nearly_complete(sample):
         return sample.thinned(_MOST_RAGGED)
-    fits = sample.own_fits[close]
-    rough = sample.rough[close]
-    dims = sample.points[close] - fits.shape[1]
-    typical = np.median(dims, keepdims=True)
-    levels = rough / np.maximum(dims, 1)
+    if sample.is_complete.all():
+        return Sample.of([as_complete(sample.blocks, sample.own_fits)], sample.parallel)
+    close = sample.subset(sample.coverage >= _NEARLY_COMPLETE)
+    return Sample.of([as_complete(close.blocks, _drawn(close, settings))], sample.parallel)
+
+
+def coarsened(sample: Sample) -> Sample:
+    """For curves that no coefficients could stand for."""
+    sample = sample if sample.is_complete.mean() >= _ENOUGH else sample.thinned(_MOST_RAGGED)
+    return Sample.of(each.coarsened() for each in sample.blocks)
+
+
+def is_nearly_complete(sample: Sample) -> bool:
+    return bool((sample.coverage >= _NEARLY_COMPLETE).mean() >= _ENOUGH)
+
+
+def as_complete(blocks: Sequence[Block], coefficients: Floats) -> GridBlock:
+    """Complete curves with these (n, p) coefficients, each as rough as its own points are."""
+    rough, dims, log_scale = (
+        np.concatenate([np.broadcast_to(getattr(block, name), len(block)) for block in blocks])
+        for name in ("rough", "rough_dims", "log_scale")
+    )
+    typical, levels = np.median(dims, keepdims=True), rough / np.maximum(dims, 1)
     levels[dims < 1] = np.median(levels)
-    p = np.array([fits.shape[1]], float)
-    log_scale = np.concatenate([np.broadcast_to(block.log_scale, len(block)) for block in blocks]).mean()
-    return Sample.of([GridBlock(fits.T, levels * typical, typical, p, float(log_scale))], sample.parallel)
+    p = np.array([coefficients.shape[1]], float)
+    return GridBlock(coefficients.T, levels * typical, typical, p, float(log_scale.mean()))
+
+
+def _drawn(sample: Sample, settings: Settings) -> Floats:
+    """(n, p) coefficients, drawn from what each curve's points leave possible.
+
+    Expected ones would lie flat wherever a curve has a gap, and the search would find the patterns of gaps.
+    """
+    rng, (n, p) = np.random.default_rng(settings.seed), sample.own_fits.shape
+    tails, unit = Tails(ROBUST_FREEDOM, ROBUST_FREEDOM), Covariance.spherical(np.ones(1), p)
+    family = Gaussian(np.zeros((1, p)), unit, Shared(), tails, guards=settings.guards)
+    crude = Sample.of([as_complete(sample.blocks, sample.own_fits)])
+    labels = plus_plus_labels(sample.own_fits, min(_PIECES, n // _PER_PIECE + 1), rng)
+    start = regroup(crude, assess(crude, Mixture(np.ones(1), family)), Partition.of(labels))
+    few = sample.thinned(_MOST_RAGGED)
+    rough = improve(few, start, 1, min_size=2)
+    fitted = improve(few, with_noise(rough.mixture, tails=fitted_tails(rough, None)), _STEPS, 2).mixture
+    seen = assess(sample, fitted)
+    # A curve that strays little where it is seen does so where it is not.
+    noise = rng.standard_normal((n, p)) / np.sqrt(seen.weights)[:, None]
+    pairs = zip(sample.by_block(seen.labels), sample.by_block(noise), strict=True)
+    compared = (
+        (block.compare(fitted.means, fitted.covariance), own, each) for (block, own), (_, each) in pairs
+    )
+    unseen: Floats = np.concatenate([each.unseen(own, noise) for each, own, noise in compared])
+    return seen.coefficients + unseen

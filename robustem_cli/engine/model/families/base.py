@@ -71,6 +71,13 @@ class Family(Protocol):
     def take(self, clusters: Integers, means: Floats | None = None) -> Self:
         """These components, which may repeat, and with other `means` if given."""
 
+    @property
+    def position(self) -> Floats:
+        """A vector of the parameters, whose differences measure the steps of EM."""
+
+    def blended(self, others: Sequence[Self], weights: Floats) -> Self:
+        """With the weighted sum of the `others`' parameters, made valid. Weights may be negative."""
+
     def settled(self) -> Self:
         """With the M-step's discrete choices fixed as they are, so that EM converges."""
 

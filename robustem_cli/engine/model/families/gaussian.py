@@ -1,5 +1,6 @@
 """Gaussian components, with a noise model and optionally Student-t tails."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
@@ -141,6 +142,19 @@ class Gaussian:
         means = self.means[clusters] if means is None else means
         misfit = self.misfit if self.misfit.shape[1] == 1 else self.misfit[:, clusters]
         return replace(self, means=means, covariance=self.covariance.take(clusters), misfit=misfit)
+
+    @property
+    def position(self) -> Floats:
+        covariance = self.covariance
+        # The covariance in about the units of the means.
+        spreads = np.sqrt(np.einsum("kjj->kj", covariance.matrices))
+        spreads = np.broadcast_to(spreads, self.means.shape)
+        return np.concatenate([self.means.ravel(), spreads.ravel()])
+
+    def blended(self, others: Sequence[Self], weights: Floats) -> Self:
+        means = np.tensordot(weights, [each.means for each in others], 1)
+        covariance = self.covariance.blended([each.covariance for each in others], weights)
+        return replace(self, means=means, covariance=covariance)
 
     def settled(self) -> Self:
         return replace(self, noise=self.noise.settled(self.covariance))

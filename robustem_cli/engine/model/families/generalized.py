@@ -5,7 +5,7 @@ that explains have their deviance divided by φ = 1 + dispersion · ȳ, as in Ef
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import combinations, product
@@ -182,6 +182,13 @@ class Generalized:
             shape = difference - step * constant
             if shape @ precision @ shape / 2 < price and abs(step) < apart * self.level:
                 yield first, second
+
+    @property
+    def position(self) -> Floats:
+        return self.means.ravel()
+
+    def blended(self, others: Sequence[Self], weights: Floats) -> Self:
+        return replace(self, coefficients=np.tensordot(weights, [each.coefficients for each in others], 1))
 
     def settled(self) -> Self:
         return self
