@@ -17,7 +17,7 @@ from pathlib import Path
 import pandas as pd
 
 from robustem_cli import RobustEM
-from robustem_cli.engine.em.standard import RESTARTS
+from robustem_cli.engine.em.standard import STARTS
 
 # Columns of id, x and y; family; degree; K.
 SETS = {
@@ -42,7 +42,7 @@ ONE_THREAD = os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
 def flexmix(path, family, degree, k):
     script = path.with_suffix(".R")
     script.write_text(FLEXMIX)
-    words = ["Rscript", script, path, family, degree, k, RESTARTS]
+    words = ["Rscript", script, path, family, degree, k, STARTS]
     done = subprocess.run(
         list(map(str, words)), env=ONE_THREAD, stdout=subprocess.PIPE, text=True, check=True
     )
@@ -75,7 +75,7 @@ def main(folder, *names):
             frame.to_csv(path := Path(scratch, f"{name}.csv"), index=False)
             theirs, ours = flexmix(path, *model), in_process(frame, *model)
             rows = {"flexmix": theirs, "robustem": ours, "command": (ours[0], *command(path, *model))}
-        print(f"{name}, K = {model[-1]}, {RESTARTS} starts")
+        print(f"{name}, K = {model[-1]}, {STARTS} starts")
         for tool, (fit, wall, cpu) in rows.items():
             print(
                 f"  {tool:9} log-likelihood {fit:10.3f}  {wall:6.2f} s ({theirs[1] / wall:4.0f}x)  "

@@ -21,6 +21,7 @@ from robustem_cli.core.fit_options import (
     METHODS,
     NOISES,
     NORMALIZATIONS,
+    RANDOM_EFFECTS,
     TRANSFORMS,
     FitOptions,
 )
@@ -89,6 +90,19 @@ Examples:
     default=FitOptions.noise,
     help="How curves stray from their cluster's mean: auto, white, or smoothly with a shared or per-cluster "
     "covariance. Add -t for heavy tails, as in shared-t.",
+)
+@click.option(
+    "--random-effects",
+    type=click.Choice(RANDOM_EFFECTS),
+    default=FitOptions.random_effects,
+    help="What each curve has of its own: a level, a level and a slope, or every function of the basis. "
+    "The clusters share their covariance unless --noise is per-cluster.",
+)
+@click.option(
+    "--starts",
+    type=int,
+    metavar="N",
+    help="Starts for each K with --method em.  [default: 10, or 30 with --random-effects]",
 )
 @click.option("-k", "--clusters", metavar="K|MIN:MAX", help="Fix or bound the number of clusters.")
 @click.option(

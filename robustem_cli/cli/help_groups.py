@@ -10,8 +10,8 @@ GROUPS = {
     "How the file is written (detected unless given)": "--header --sep --decimal --encoding --date-format "
     "--sheet",
     "The mean curves": "--basis --degree --knots --knot-positions --period --harmonics",
-    "How curves vary around their mean": "--transform --family --noise --max-shift",
-    "The search": "--method --stability --min-cluster-size --seed --tol --max-iter",
+    "How curves vary around their mean": "--transform --family --noise --random-effects --max-shift",
+    "The search": "--method --starts --stability --min-cluster-size --seed --tol --max-iter",
     "Output": "--format --json --raw-ids",
     "Running": "--strict --threads --scheduler --checkpoint",
 }

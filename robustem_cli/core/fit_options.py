@@ -16,6 +16,7 @@ NOISES = ("auto", "white", "shared", "per-cluster", "white-t", "shared-t", "per-
 TRANSFORMS = ("none", "log", "log1p")
 NORMALIZATIONS = ("none", "center", "zscore")
 MATCHES = ("values", "shift", "pattern", "auto")
+RANDOM_EFFECTS = ("auto", "intercept", "slope", "all")
 FAMILIES = ("auto", "gaussian", "poisson", "binary")
 
 # Beyond this degree, double precision cannot tell the highest powers apart.
@@ -25,6 +26,8 @@ MAX_BASIS_SIZE = 200
 MAX_CLUSTERS = 1000
 # Each refit is kept in memory, and judges every curve.
 _MAX_REFITS = 200
+# All starts of a K are kept in memory.
+_MAX_STARTS = 10_000
 _PAPER_TOL = 1e-6
 # The default method stops at a hundredth of a mean's standard error, or where no eye could tell.
 _SHARE_OF_ERROR = 0.01
@@ -59,6 +62,8 @@ class FitOptions:
     period: float | str | None = None
     harmonics: int | str = "auto"
     family: str = "auto"
+    random_effects: str = "auto"
+    starts: int | None = None
 
     def __post_init__(self) -> None:
         self._settle("basis", "polynomial" if self.basis == "poly" else self.basis)
@@ -70,11 +75,12 @@ class FitOptions:
             "transform": TRANSFORMS,
             "match": MATCHES,
             "family": FAMILIES,
+            "random_effects": RANDOM_EFFECTS,
         }
         for name, allowed in choices.items():
             if getattr(self, name) not in allowed:
                 raise OptionError(
-                    f"--{name} must be one of {', '.join(allowed)}, not {getattr(self, name)!r}"
+                    f"{_flag(name)} must be one of {', '.join(allowed)}, not {getattr(self, name)!r}"
                 )
         if not isinstance(self.degree, DefaultDegree):
             self._settle("degree", whole("--degree", self.degree, 0, MAX_DEGREE))
@@ -93,6 +99,7 @@ class FitOptions:
         self._check_periodic()
         self._check_method()
         self._check_match()
+        self._check_effects()
 
     def tolerance(self, n_curves: int) -> float:
         if self.tol is not None:
@@ -118,7 +125,10 @@ class FitOptions:
     def gaussian_only(self) -> list[str]:
         """The options given that counts and yes/no outcomes cannot have."""
         usual = {"match": "values", "transform": "none", "normalize": "none", "noise": "auto"}
-        given = [f"--{name} {getattr(self, name)}" for name in usual if getattr(self, name) != usual[name]]
+        usual["random_effects"] = "auto"
+        given = [
+            f"{_flag(name)} {getattr(self, name)}" for name in usual if getattr(self, name) != usual[name]
+        ]
         return given + ["--method paper"] * (self.traits.is_as_published)
 
     def _settle(self, name: str, value: object) -> None:
@@ -157,6 +167,21 @@ class FitOptions:
                 f"--family {self.family} cannot be combined with {self.gaussian_only[0]}; drop one of them"
             )
 
+    def _check_effects(self) -> None:
+        if self.starts is not None:
+            self._settle("starts", whole("--starts", self.starts, 1, _MAX_STARTS))
+            if not self.traits.needs_clusters:
+                raise OptionError(
+                    "--starts counts the starts of the standard EM; add --method em and -k, or drop it"
+                )
+        clashes = {
+            "--method paper": self.traits.is_as_published,
+            f"--noise {self.noise}": self.noise.startswith("white"),
+            f"--match {self.match}": self.match in ("pattern", "auto"),
+        }
+        for other in filter(clashes.get, clashes) if self.random_effects != "auto" else ():
+            raise OptionError(f"--random-effects cannot be combined with {other}; drop one of them")
+
     def _check_method(self) -> None:
         if self.traits.is_as_published and self.clusters is not None:
             raise OptionError(
@@ -168,6 +193,10 @@ class FitOptions:
             )
         if self.traits.needs_clusters and self.cluster_range[1] is None:
             raise OptionError("--method em needs the number of clusters; give -k K or -k MIN:MAX")
+
+
+def _flag(name: str) -> str:
+    return f"--{name.replace('_', '-')}"
 
 
 def whole(name: str, value: object, least: int, most: float = math.inf, other: str = "") -> int:

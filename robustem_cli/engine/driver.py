@@ -24,11 +24,12 @@ from robustem_cli.engine.em.control import (
 )
 from robustem_cli.engine.em.convergence import Run, converge
 from robustem_cli.engine.em.population import Mapper, Population, Sample, spaced
-from robustem_cli.engine.methods import METHODS
+from robustem_cli.engine.methods import METHODS, Task
 from robustem_cli.engine.model.blocks import Block
 from robustem_cli.engine.model.mixture import Mixture
-from robustem_cli.engine.nearest_means import nearest_means
-from robustem_cli.engine.search import moves
+from robustem_cli.engine.neighbours import neighbours
+from robustem_cli.engine.search import moves, summary
+from robustem_cli.engine.search.splitting import compacted
 from robustem_cli.engine.stability.refits import Ensemble, with_refits
 
 # Curves of a newly found group that join the sample: plenty for its mean, few beside the sample.
@@ -46,6 +47,7 @@ class State:
     final: bool = False  # whether the mixture stands as it is, without EM on all curves
     is_adequate: bool = False  # see Choice
     ensemble: Ensemble | None = None
+    others: tuple[Mixture, ...] = ()  # see Choice
 
 
 @dataclass(frozen=True)
@@ -57,6 +59,7 @@ class Outcome:
     steps: tuple[Step, ...]
     is_adequate: bool
     ensemble: Ensemble | None
+    others: tuple[Mixture, ...]  # by rising K
 
     def reordered(self, order: Integers) -> "Outcome":
         tally = self.tally
@@ -66,8 +69,7 @@ class Outcome:
 
 def fit_mixture(
     curves: Population,
-    sample: Sample,
-    settings: Settings,
+    task: Task,
     on_step: Callable[[Step], None] = lambda step: None,
     on_state: Callable[[State], None] = lambda state: None,
     resumed: State | None = None,
@@ -78,11 +80,11 @@ def fit_mixture(
 
     `spread` is a map that runs picklable tasks on all cores.
     """
-    n = curves.n_curves
+    n, sample, settings = curves.n_curves, task.sample, task.settings
     # The sample's order is canonical, so with all curves in it not even rounding depends on the input's.
     curves = sample if sample.n_curves == n else curves
     trace = Trace(on_step, list(resumed.steps if resumed else ()), on_refit)
-    state = resumed or search_sample(sample, settings, n, trace, spread)
+    state = resumed or search_sample(task, trace, spread)
     method = METHODS[settings.method]
     finishing = replace(settings, min_size=method.min_size(settings, n))
 
@@ -101,19 +103,18 @@ def fit_mixture(
             and not state.final
             and (grouped := _outlier_groups(tally, run.mixture, n, finishing.min_size or 1))
         ):
-            enlarged = Sample.of([*sample.blocks, *grouped])
-            state = replace(search_sample(enlarged, settings, n, trace, spread, run.mixture), may_found=False)
+            enlarged = Task(Sample.of([*sample.blocks, *grouped]), settings, n, run.mixture)
+            state = replace(search_sample(enlarged, trace, spread), may_found=False)
         elif tally.sizes.min() < (finishing.min_size or 0) and run.mixture.n_clusters > settings.fewest:
             kept = np.delete(np.arange(run.mixture.n_clusters), tally.sizes.argmin())
             state = replace(state, run=Run(run.mixture.take(kept)), final=False)
         elif not tally.sizes.all() and method.amends and not state.final:
-            nearest = nearest_means(sample, run.mixture, not settings.component)
-            state = replace(state, run=Run(nearest, move=0.0), final=True)
+            state = replace(state, run=Run(_refilled(sample, run.mixture, settings), move=0.0), final=True)
         else:
             break
     if trace.steps[-1].phase != "robust":
         fit = tally.log_likelihood, penalized(run.mixture, tally.log_likelihood, n)
-        trace.add("nearest" if state.final and method.amends else "finish", run.mixture, n, fit)
+        trace.add("summary" if state.final and method.amends else "finish", run.mixture, n, fit)
     return Outcome(
         run.mixture,
         run.move < settings.tol,
@@ -122,29 +123,45 @@ def fit_mixture(
         tuple(trace.steps),
         state.is_adequate,
         state.ensemble,
+        tuple(each for each in state.others if each.n_clusters != run.mixture.n_clusters),
     )
 
 
-def search_sample(
-    sample: Sample, settings: Settings, n: int, trace: Trace, spread: Mapper, start: Mixture | None = None
-) -> State:
-    """The method's search and its refits. `n` counts all curves, in the sample or not."""
-    method = METHODS[settings.method]
-    searched = method.stand_in(sample, settings)
-    if (choice := method.search(searched, settings, n, trace, start)) is None:
+def search_sample(task: Task, trace: Trace, spread: Mapper) -> State:
+    """The method's search and its refits."""
+    settings, n, method = task.settings, task.n_curves, METHODS[task.settings.method]
+    if (found := method.search(task, trace)) is None:
         sized = f" of at least {settings.min_size} curves" if settings.min_size else ""
         raise RobustemError(
             f"found no way to divide the {n} curves into {settings.fewest} clusters{sized}: too few of them "
             f"differ. Lower -k{' or --min-cluster-size' if sized else ''}."
         )
 
-    ensemble = None
+    (choice, searched), ensemble = found, None
     if settings.refits != 0:
         again = partial(method.refit, settings, n, replace(choice, partitions={}))
-        choice, ensemble = with_refits(searched, choice, again, settings, trace, spread, method.amends)
+        # Refits that start from the search's own mixtures add nothing to it.
+        is_fresh = method.amends and not choice.others and not choice.natural
+        choice, ensemble = with_refits(searched, choice, again, settings, trace, spread, is_fresh)
     may_found, final = method.amends and searched.n_curves < n, math.isfinite(choice.move)
-    run = Run(choice.mixture, move=choice.move)
-    return State(run, choice.evidence, tuple(trace.steps), may_found, final, choice.is_adequate, ensemble)
+    others = choice.others or (neighbours(searched, choice, settings) if method.amends and not final else ())
+    return State(
+        Run(choice.mixture, move=choice.move),
+        choice.evidence,
+        tuple(trace.steps),
+        may_found,
+        final,
+        choice.is_adequate,
+        ensemble,
+        tuple(sorted(others, key=lambda each: each.n_clusters)),
+    )
+
+
+def _refilled(sample: Sample, mixture: Mixture, settings: Settings) -> Mixture:
+    """For -k, after EM has left a cluster empty."""
+    source = assess(sample, mixture)
+    labels = summary.cut(sample.own_fits, compacted(source.labels), settings)
+    return mixture if labels is None else summary.reproducing(sample, source, labels)
 
 
 def _outlier_groups(tally: Tally, mixture: Mixture, n: int, min_size: int) -> list[Block]:

@@ -2,84 +2,94 @@
 
 import math
 from abc import ABC, abstractmethod
-from dataclasses import replace
+from dataclasses import dataclass, replace
+
+import numpy as np
 
 from robustem_cli.engine.em.control import SMALLEST_CLUSTER, Choice, Settings, Trace
 from robustem_cli.engine.em.population import Sample
 from robustem_cli.engine.em.robust import robust_em
 from robustem_cli.engine.em.standard import standard_em
 from robustem_cli.engine.model.mixture import Mixture
-from robustem_cli.engine.search.searchable import searchable
-from robustem_cli.engine.search.steps import one_cluster, search
+from robustem_cli.engine.search import selection
+from robustem_cli.engine.search.levels import search_with_levels
+from robustem_cli.engine.search.searchable import coarsened
+
+
+@dataclass(frozen=True)
+class Task:
+    sample: Sample
+    settings: Settings
+    n_curves: int  # in the sample or not
+    start: Mixture | None = None
+    unskewed: selection.Unskewed = lambda: None
+
+
+# A choice, and the curves that it was found on, for its refits. None if -k cannot be met.
+Searched = tuple[Choice, Sample] | None
 
 
 class Method(ABC):
-    """`n` counts all curves, in the sample or not. A search gives None if it cannot meet -k."""
-
     # Whether the result may be amended: by the refits' consensus, by outliers that found clusters, and by
-    # nearest means where EM leaves a cluster empty.
+    # a summary where EM leaves a cluster empty.
     amends = False
 
     @abstractmethod
-    def search(
-        self, sample: Sample, settings: Settings, n: int, trace: Trace, start: Mixture | None = None
-    ) -> Choice | None: ...
+    def search(self, task: Task, trace: Trace) -> Searched: ...
 
     def refit(self, settings: Settings, n: int, first: Choice, sample: Sample) -> Mixture | None:
         """On a subsample, after the `first` search."""
-        found = self.search(sample, settings, n, Trace())
-        return found.mixture if found else None
-
-    def stand_in(self, sample: Sample, settings: Settings) -> Sample:
-        """What the search and the refits run on."""
-        return sample
+        found = self.search(Task(sample, settings, n), Trace())
+        return found[0].mixture if found else None
 
     def min_size(self, settings: Settings, n: int) -> int | None:
         return settings.min_size
 
 
 class Paper(Method):
-    def search(
-        self, sample: Sample, settings: Settings, n: int, trace: Trace, start: Mixture | None = None
-    ) -> Choice:
-        mixture, move, evidence = robust_em(sample, settings, trace)
-        return Choice(mixture, evidence, move=move if sample.n_curves == n else math.inf)
+    def search(self, task: Task, trace: Trace) -> Searched:
+        mixture, move, evidence = robust_em(task.sample, task.settings, trace)
+        is_whole = task.sample.n_curves == task.n_curves
+        return Choice(mixture, evidence, move=move if is_whole else math.inf), task.sample
 
 
 class Standard(Method):
-    def search(
-        self, sample: Sample, settings: Settings, n: int, trace: Trace, start: Mixture | None = None
-    ) -> Choice | None:
-        return standard_em(sample, replace(settings, min_size=_scaled_size(sample, settings, n)), trace)
+    def search(self, task: Task, trace: Trace) -> Searched:
+        choice = standard_em(task.sample, replace(task.settings, min_size=_scaled_size(task)), trace)
+        return (choice, task.sample) if choice else None
 
 
 class Default(Method):
     amends = True
 
-    def search(
-        self, sample: Sample, settings: Settings, n: int, trace: Trace, start: Mixture | None = None
-    ) -> Choice | None:
-        scaled, usual = _scaled_size(sample, settings, n), self.min_size(replace(settings, min_size=None), n)
-        # A size asked for is kept to; the default gives way if -k cannot be met with it.
-        size = max(scaled, min(usual, settings.min_size or 1)) if scaled else usual
-        return search(sample, replace(settings, min_size=size, least_size=scaled or 1), trace, start)
+    def search(self, task: Task, trace: Trace) -> Searched:
+        settings = self._sized(task)
+        if not settings.component:
+            return selection.select(task.sample, settings, trace, task.start, task.unskewed)
+        sample, start = coarsened(task.sample), task.start or Mixture(np.ones(1), settings.component)
+        choice = search_with_levels(sample, settings, trace, start)
+        return (choice, sample) if choice else None
 
     def refit(self, settings: Settings, n: int, first: Choice, sample: Sample) -> Mixture | None:
-        """It skips the robust EM, and the shared covariance if the whole sample ruled that out."""
-        start = None if settings.component else one_cluster(sample.own_fits.shape[1])
-        found = self.search(sample, replace(settings, tries_shared=first.is_adequate), n, Trace(), start)
-        return found.mixture if found else None
-
-    def stand_in(self, sample: Sample, settings: Settings) -> Sample:
-        return searchable(sample, settings)
+        if settings.component:
+            return super().refit(settings, n, first, sample)
+        return selection.refit(sample, first, self._sized(Task(sample, settings, n)))
 
     def min_size(self, settings: Settings, n: int) -> int:
         usual = max(1 + (settings.fewest == 1), min(SMALLEST_CLUSTER, n // (2 * settings.fewest)))
         return settings.min_size or usual
 
+    def _sized(self, task: Task) -> Settings:
+        """A size asked for is kept to; the default gives way if -k cannot be met with it."""
+        settings, scaled = task.settings, _scaled_size(task)
+        usual = self.min_size(replace(settings, min_size=None), task.n_curves)
+        size = max(scaled, min(usual, settings.min_size or 1)) if scaled else usual
+        return replace(settings, min_size=size, least_size=scaled or 1)
 
-def _scaled_size(sample: Sample, settings: Settings, n: int) -> int | None:
-    return settings.min_size and max(1, settings.min_size * sample.n_curves // n)
+
+def _scaled_size(task: Task) -> int | None:
+    size = task.settings.min_size
+    return size and max(1, size * task.sample.n_curves // task.n_curves)
 
 
 METHODS: dict[str, Method] = {"auto": Default(), "paper": Paper(), "em": Standard()}

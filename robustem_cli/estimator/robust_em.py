@@ -104,8 +104,10 @@ class RobustEM(Clusterer):
         harmonics: int | str = FitOptions.harmonics,
         family: str = FitOptions.family,
         channel_col: str | None = None,
+        random_effects: str = FitOptions.random_effects,
+        starts: int | None = None,
     ) -> None:
-        self.n_clusters = n_clusters
+        self.n_clusters, self.random_effects, self.starts = n_clusters, random_effects, starts
         self.basis, self.degree, self.knots, self.knot_positions = basis, degree, knots, knot_positions
         self.method, self.noise, self.normalize = method, noise, normalize
         self.min_cluster_size, self.tol, self.max_iter = min_cluster_size, tol, max_iter

@@ -15,6 +15,7 @@ from robustem_cli.engine.model.designs import Designs, LeastSquares
 from robustem_cli.engine.model.families.gaussian import Guards
 from robustem_cli.engine.model.grid import GridBlock, column_squares
 from robustem_cli.engine.model.ragged import RaggedBlock
+from robustem_cli.engine.model.trends import Trends
 from robustem_cli.reduction import points
 from robustem_cli.reduction.guards import of_curves, rounding_variance
 from robustem_cli.reduction.normal_equations import band_lift, fitted, normal_equations
@@ -31,6 +32,9 @@ _CANCELLING = 1e-4
 _UNDETERMINED = 1e-7
 # Identical curves have no spread, so theirs is taken as this share of their range.
 _LEAST_SPREAD = 1e-6
+# Trends go up to cubics. The coordinates hold one if they miss less than this share of it.
+_TRENDS = 4
+_NEARLY = 0.05
 
 
 @dataclass(frozen=True)
@@ -63,6 +67,19 @@ class Projection(Reducer):
 
     def in_basis(self, means: Floats) -> Floats:
         return means @ self.rotation.T
+
+    def trends(self) -> Trends:
+        basis = self.basis
+        unit = np.linspace(-1, 1, 4 * basis.size)
+        x = np.interp(unit, [-1, 1], [basis.x_min, basis.x_max])
+        design, powers = self.design(x), np.vander(unit, _TRENDS, increasing=True)
+        fits = np.linalg.lstsq(design, np.column_stack([powers, basis.evaluate(x) @ self.centre]))[0]
+        # Each against the part of it that the lower ones do not have.
+        misses = np.linalg.norm(design @ fits[:, :-1] - powers, axis=0)
+        held = misses[: len(unit)] < _NEARLY * np.abs(np.diag(np.linalg.qr(powers, mode="r")))
+        size = max(min(int(np.cumprod(held).sum()), self.n_coordinates), 1)
+        axes, triangle = np.linalg.qr(fits[:, :size])
+        return Trends(np.asarray(-fits[:, -1], float), axes * np.sign(np.diag(triangle)))
 
     def guards(self, curves: RaggedCurves, sample: Sample) -> Guards:
         basis = self.basis

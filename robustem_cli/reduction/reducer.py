@@ -13,6 +13,7 @@ from robustem_cli.engine.em.population import Mapper, Sample
 from robustem_cli.engine.model.blocks import Block
 from robustem_cli.engine.model.families.base import Component
 from robustem_cli.engine.model.families.gaussian import Guards
+from robustem_cli.engine.model.trends import Trends
 from robustem_cli.reduction import guards
 
 if TYPE_CHECKING:
@@ -68,6 +69,10 @@ class Reducer(ABC):
     def in_basis(self, means: Floats) -> Floats:
         """(K, p) means in terms that do not hinge on the choice of coordinates, for putting them in order."""
         return means
+
+    def trends(self) -> Trends | None:
+        """Where its coordinates are those of one Gaussian curve."""
+        return None
 
     def guards(self, curves: RaggedCurves, sample: Sample) -> Guards | None:
         """The limits of a sensible Gaussian cluster. `sample` holds the `curves`, reduced."""

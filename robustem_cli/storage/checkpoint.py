@@ -77,6 +77,7 @@ class Checkpoint:
                 "refits": [encode_mixture(each) for each in state.ensemble.refits] if state.ensemble else [],
                 "rival": state.ensemble and state.ensemble.rival and encode_mixture(state.ensemble.rival),
                 "overruled": bool(state.ensemble and state.ensemble.overruled),
+                "others": [encode_mixture(each) for each in state.others],
                 "evidence": [asdict(row) for row in state.evidence],
                 "steps": [asdict(step) for step in state.steps],
             }
@@ -121,5 +122,6 @@ def _decode(progress: dict[str, Any]) -> Saved:
     rival = progress["rival"] and decode_mixture(progress["rival"], reducer)
     ensemble = Ensemble(refits, rival, bool(progress["overruled"])) if refits else None
     may_found, final, is_adequate = (bool(progress[key]) for key in ("may_found", "final", "is_adequate"))
-    state = State(run, evidence, steps, may_found, final, is_adequate, ensemble)
+    others = tuple(decode_mixture(each, reducer) for each in progress.get("others", ()))
+    state = State(run, evidence, steps, may_found, final, is_adequate, ensemble, others)
     return Saved(reduction, state, progress.get("comparison"))

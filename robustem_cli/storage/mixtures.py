@@ -7,13 +7,15 @@ from typing import Any
 
 import numpy as np
 
+from robustem_cli.core.fit_options import RANDOM_EFFECTS
 from robustem_cli.engine.model.covariance import Covariance
 from robustem_cli.engine.model.families.base import Family
 from robustem_cli.engine.model.families.gaussian import Gaussian, Guards
 from robustem_cli.engine.model.families.generalized import MOST_LEVEL, Generalized
 from robustem_cli.engine.model.mixture import Mixture
-from robustem_cli.engine.model.noise import NOISE_MODELS
+from robustem_cli.engine.model.noise import NOISE_MODELS, RandomEffects, White
 from robustem_cli.engine.model.student import Tails
+from robustem_cli.engine.model.trends import Trends
 from robustem_cli.reduction.reducer import Reducer
 from robustem_cli.storage.fields import array, number, require
 
@@ -29,7 +31,8 @@ def _encode_family(family: Family) -> dict[str, Any]:
 
 @_encode_family.register
 def _encode_gaussian(family: Gaussian) -> dict[str, Any]:
-    covariance = family.covariance
+    covariance, noise, trends = family.covariance, family.noise, family.trends
+    own = {"kind": noise.kind, "axes": noise.axes.tolist()} if isinstance(noise, RandomEffects) else None
     return {
         "noise": {
             "name": family.label,
@@ -41,8 +44,10 @@ def _encode_gaussian(family: Gaussian) -> dict[str, Any]:
             "misfit": family.misfit.tolist(),
             "white": covariance.white.tolist(),
             "effects": None if covariance.effects is None else covariance.effects.tolist(),
+            "random_effects": own,
         },
         "means": family.means.tolist(),
+        "trends": trends and {"origin": trends.origin.tolist(), "axes": trends.axes.tolist()},
         "guards": family.guards and vars(family.guards) | {"prior": family.guards.prior.tolist()},
     }
 
@@ -76,7 +81,13 @@ def decode_mixture(document: dict[str, Any], reducer: Reducer) -> Mixture:
         )
     require(noise["covariance"] in NOISE_MODELS, "the noise model is unknown")
     means, model = array(document, "means", len(proportions), p), NOISE_MODELS[noise["covariance"]]
-    return Mixture(proportions, Gaussian(means, covariance, model, Tails(*freedoms), misfit, guards))
+    # Both came with version 3.
+    if own := noise.get("random_effects"):
+        require(own["kind"] in RANDOM_EFFECTS and model.name != White.name, "the random effects are unknown")
+        model = RandomEffects(own["kind"], array(own, "axes", p, None), model.name)
+    if trends := document.get("trends"):
+        trends = Trends(array(trends, "origin", p), array(trends, "axes", p, None))
+    return Mixture(proportions, Gaussian(means, covariance, model, Tails(*freedoms), misfit, guards, trends))
 
 
 @_encode_family.register

@@ -95,17 +95,14 @@ def start(problem: Problem, messages: Messages, workers: Threads) -> Start:
 def _try(problem: Problem, match: str, messages: Messages, parallel: Mapper, spread: Mapper) -> _Tried:
     reduction, plans = reduction_for(problem, match)
     prepared, trace = prepare(problem, reduction, parallel), Trace(messages.on_step, [], messages.on_refit)
-    sample, settings = prepared.sample, prepared.settings
-    states = [search_sample(sample, settings, problem.n_curves, trace, spread)]
+    sample, task = prepared.sample, prepared.task
+    states = [search_sample(task, trace, spread)]
     if sample.n_curves < problem.n_curves:
-        outcome = fit_mixture(
-            sample, sample, replace(settings, min_size=None), resumed=states[0], spread=spread
-        )
+        free = replace(task, settings=replace(task.settings, min_size=None))
+        outcome = fit_mixture(sample, free, resumed=states[0], spread=spread)
     else:
         # The sample is all curves, so the winner is finished here.
-        outcome = fit_mixture(
-            sample, sample, settings, messages.on_step, states.append, states[0], spread=spread
-        )
+        outcome = fit_mixture(sample, task, messages.on_step, states.append, states[0], spread=spread)
     state = states[-1]
     result, stability, order = assess(sample, outcome.mixture), None, np.argsort(prepared.rows)
     if outcome.ensemble:

@@ -155,7 +155,8 @@ def _gaussian_curves(
     labels: Integers,
 ) -> GaussianCurves:
     options = problem.options
-    if options.traits.adapts and not options.fixes_basis:
+    adapts = options.traits.adapts and not family.trends
+    if adapts and not options.fixes_basis:
         projection = sharpened(projection, curves, labels, len(family.means))
     x = tabulation_points(
         problem.survey.x_values[index],
@@ -164,7 +165,7 @@ def _gaussian_curves(
         projection.basis.size,
         problem.axes,
     )
-    has_detail = options.traits.adapts and projection.n_coordinates < projection.basis.size
+    has_detail = adapts and projection.n_coordinates < projection.basis.size
     return GaussianCurves(
         projection,
         family,

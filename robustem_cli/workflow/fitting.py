@@ -149,8 +149,7 @@ def _finished(
     try:
         outcome = fit_mixture(
             curves,
-            prepared.sample,
-            prepared.settings,
+            prepared.task,
             messages.on_step,
             record,
             begun.state,

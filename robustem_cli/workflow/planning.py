@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cache, cached_property, partial
 
 from robustem_cli.core.array_types import Integers
 from robustem_cli.core.curves import Axes, RaggedCurves
@@ -10,7 +10,10 @@ from robustem_cli.core.errors import RobustemError, show
 from robustem_cli.core.fit_options import FitOptions
 from robustem_cli.engine.em.control import Settings
 from robustem_cli.engine.em.population import Mapper, Sample
+from robustem_cli.engine.methods import Task
 from robustem_cli.engine.model.links import LINKS
+from robustem_cli.engine.model.noise.random_effects import OWN_TRENDS
+from robustem_cli.engine.model.trends import Trends
 from robustem_cli.reduction import points
 from robustem_cli.reduction.count_basis import choose_basis
 from robustem_cli.reduction.counts import plan_counts
@@ -20,6 +23,7 @@ from robustem_cli.reduction.reducer import Reducer, sample_of
 from robustem_cli.reduction.shards import Reduction
 from robustem_cli.reduction.shifts.alignment import Alignment
 from robustem_cli.reduction.shifts.templates import Matches
+from robustem_cli.reduction.skew import Bend
 from robustem_cli.reduction.survey import Survey, canonical, shared_grid
 
 # Where few curves are seen, EM creeps on for hundreds of iterations that change no label. The default
@@ -109,9 +113,12 @@ class Problem:
 @dataclass(frozen=True)
 class Prepared:
     reduction: Reduction
-    sample: Sample
     rows: Integers  # of the sample's curves, among the problem's
-    settings: Settings
+    task: Task
+
+    @property
+    def sample(self) -> Sample:
+        return self.task.sample
 
 
 def by_values(problem: Problem) -> Reduction:
@@ -142,5 +149,39 @@ def prepare(problem: Problem, reduction: Reduction, parallel: Mapper) -> Prepare
         seed=options.seed,
         guards=reducer.guards(curves, sample) if is_default else None,
         component=reducer.component,
+        trends=_trends(reduction, options),
+        random_effects=None if options.random_effects == "auto" else options.random_effects,
+        starts=options.starts,
     )
-    return Prepared(reduction, sample, rows, settings)
+    unskewed = cache(partial(_unskewed, reduction, curves, sample))
+    return Prepared(reduction, rows, Task(sample, settings, n, unskewed=unskewed))
+
+
+def _trends(reduction: Reduction, options: FitOptions) -> Trends | None:
+    kind, trends = options.random_effects, reduction.reducer.trends()
+    if kind == "auto":
+        # Normalising takes away each curve's level, and shifts part of its slope.
+        return trends if reduction.is_direct and options.normalize == "none" else None
+    if trends is None:
+        raise RobustemError(
+            f"--random-effects {kind} takes one channel. Choose one with --y-col, or drop it."
+        )
+    if trends.size < OWN_TRENDS.get(kind, 0):
+        raise RobustemError(
+            f"--random-effects {kind} needs a basis that holds a line. Use --random-effects intercept."
+        )
+    return trends
+
+
+def _unskewed(reduction: Reduction, curves: RaggedCurves, sample: Sample) -> Sample | None:
+    """The `sample` holds the `curves`. Only their y is bent, so the blocks have the same curves."""
+    projection = reduction.reducer.projection
+    if not (
+        projection and reduction.is_direct and reduction.normalize == "none" and (bend := Bend.of(curves))
+    ):
+        return None
+    bent, log_slopes = bend.applied(curves)
+    pairs = zip(projection.reduce(bent), sample.blocks, strict=True)
+    return Sample.of(
+        new.rescaled(old.log_scale - new.log_scale - log_slopes[rows]) for (rows, new), old in pairs
+    )

@@ -8,6 +8,7 @@ from robustem_cli.core.array_types import Integers
 from robustem_cli.engine.model.families.base import Component
 from robustem_cli.engine.model.families.gaussian import Guards
 from robustem_cli.engine.model.mixture import Mixture
+from robustem_cli.engine.model.trends import Trends
 
 # Two curves that agree may be chance or a duplicate; three are the least that make a cluster.
 SMALLEST_CLUSTER = 3
@@ -30,6 +31,9 @@ class Settings:
     tries_shared: bool = True  # whether the search begins with one covariance for all clusters
     refits: int | None = 0  # on subsamples; None is as many as it takes
     component: Component | None = None  # a single one to start from, unless the curves are Gaussian
+    trends: Trends | None = None  # where the coordinates are those of one curve
+    random_effects: str | None = None  # a kind of RandomEffects; None lets the data choose
+    starts: int | None = None  # for each K of the standard EM
 
 
 @dataclass(frozen=True)
@@ -66,6 +70,9 @@ class Choice:
     partitions: Mapping[int, Integers] = field(default_factory=dict)  # of the sample, by K
     is_adequate: bool = False  # whether the clusters were found to stand apart with one shape
     move: float = math.inf  # finite if the mixture is final: the last move of its means
+    others: tuple[Mixture, ...] = ()  # converged, for other K
+    natural: Mixture | None = None  # the clusters that were found, if -k had them cut or joined
+    most: int | None = None  # clusters, if further ones would only make up for skew
 
 
 @dataclass(frozen=True)
@@ -94,6 +101,12 @@ class Trace:
             Step(len(self.steps), phase, mixture.n_clusters, *fit, weight, mixture.family.label, n)
         )
         self.listener(self.steps[-1])
+
+
+def evidence_of(mixture: Mixture, log_likelihood: float, n_curves: int) -> Evidence:
+    """Scored by BIC."""
+    score = penalized(mixture, log_likelihood, n_curves)
+    return Evidence(mixture.n_clusters, score, log_likelihood, mixture.family.label, n_curves)
 
 
 def parameter_price(n_curves: int) -> float:

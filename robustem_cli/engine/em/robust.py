@@ -8,7 +8,7 @@ from functools import partial, reduce
 import numpy as np
 
 from robustem_cli.core.array_types import Floats
-from robustem_cli.engine.em.control import Evidence, Settings, Trace, penalized
+from robustem_cli.engine.em.control import Evidence, Settings, Trace, evidence_of
 from robustem_cli.engine.em.population import Sample
 from robustem_cli.engine.em.steps import Sums, collect_sums, largest_move
 from robustem_cli.engine.model.covariance import Covariance
@@ -119,7 +119,7 @@ def robust_em(
         sums = expected_sums(sample, mixture)
         objective = sums.log_likelihood - weight * n * entropy(mixture.proportions)
         trace.add("robust", mixture, n, (sums.log_likelihood, objective), weight)
-        seen[mixture.n_clusters] = _evidence(mixture, sums)
+        seen[mixture.n_clusters] = evidence_of(mixture, sums.log_likelihood, n)
         if move < settings.tol or standing >= patience or iteration == settings.max_iter:
             break
         before = mixture.n_clusters
@@ -128,11 +128,6 @@ def robust_em(
         competing = competing and standing < _STANDING
         weight *= competing
     if move < settings.tol and (joined := without_twins(mixture)).n_clusters < mixture.n_clusters:
-        mixture, seen[joined.n_clusters] = joined, _evidence(joined, sums)
+        mixture, seen[joined.n_clusters] = joined, evidence_of(joined, sums.log_likelihood, n)
         trace.add("merge", mixture, n, (sums.log_likelihood, sums.log_likelihood))
     return mixture, move, tuple(seen[count] for count in sorted(seen))
-
-
-def _evidence(mixture: Mixture, sums: Sums) -> Evidence:
-    fit, n = sums.log_likelihood, sums.n_curves
-    return Evidence(mixture.n_clusters, penalized(mixture, fit, n), fit, mixture.family.label, n)

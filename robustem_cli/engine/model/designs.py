@@ -55,7 +55,7 @@ class Designs:
 
     def weighted(self, weights: Floats) -> Floats:
         """(K, p, p) sums of XᵀX, from (K, u) weights."""
-        return (np.dot(weights, self.bands) @ self.lift).reshape(-1, self.p, self.p)
+        return np.reshape(np.dot(weights, self.bands) @ self.lift, (-1, self.p, self.p))
 
     def cached(self) -> Self:
         return replace(self, memo=self.grams()) if self.p <= _LARGEST_CACHED else self

@@ -8,7 +8,7 @@ from robustem_cli.core.array_types import Floats
 from robustem_cli.engine.em.candidate import Partition, assess, improve, regroup
 from robustem_cli.engine.em.control import Settings
 from robustem_cli.engine.em.population import Sample
-from robustem_cli.engine.em.standard import plus_plus_labels
+from robustem_cli.engine.em.starts import plus_plus_labels
 from robustem_cli.engine.model.blocks import Block
 from robustem_cli.engine.model.covariance import Covariance
 from robustem_cli.engine.model.families.gaussian import Gaussian, with_noise

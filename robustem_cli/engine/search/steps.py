@@ -1,9 +1,11 @@
-"""The default method's search on the sample, as the steps that docs/method.md names."""
+"""The search with flexible means and covariances, as the steps that docs/method.md names."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
+from robustem_cli.core.array_types import Integers
 from robustem_cli.engine.em.candidate import Candidate, Partition, assess, improve, regroup
 from robustem_cli.engine.em.control import Choice, Settings, Trace
 from robustem_cli.engine.em.population import Sample
@@ -12,12 +14,11 @@ from robustem_cli.engine.model.covariance import Covariance
 from robustem_cli.engine.model.families.gaussian import Gaussian, with_noise
 from robustem_cli.engine.model.grid import GridBlock
 from robustem_cli.engine.model.mixture import Mixture
-from robustem_cli.engine.model.noise import NOISE_MODELS, HalfShared, NoiseModel, PerCluster, Shared
+from robustem_cli.engine.model.noise import NOISE_MODELS, HalfShared, PerCluster, Shared
 from robustem_cli.engine.model.noise.shared import IMPOSED_RANK
 from robustem_cli.engine.model.student import ROBUST_FREEDOM, Tails
 from robustem_cli.engine.search import adequacy, criterion, splitting
 from robustem_cli.engine.search.gaps import principal_scores
-from robustem_cli.engine.search.levels import search_with_levels
 from robustem_cli.engine.search.noise_choice import choose_noise, coupled_tails
 from robustem_cli.engine.search.path import SolutionPath
 
@@ -32,37 +33,56 @@ _VARIANCE_KEPT = 0.997
 _CURVES_PER_DIRECTION = 3
 
 
-def search(sample: Sample, settings: Settings, trace: Trace, start: Mixture | None = None) -> Choice | None:
-    """None if too few curves differ for -k."""
-    if settings.component:
-        return search_with_levels(sample, settings, trace, start or Mixture(np.ones(1), settings.component))
-    start = start or robust_em(sample.thinned(_SEEDS), settings, trace, _PATIENCE)[0]
-    path = shared_path(sample, start, settings, trace)
-    shared = path.best(bounded=False)
-    is_adequate = settings.tries_shared and adequacy.is_adequate(shared)
-    labels = splitting.by_noise(sample, path.best(), settings) if is_adequate else path.best().labels
+@dataclass(frozen=True)
+class Flexible:
+    """What the search found, whatever -k asks for."""
 
-    # One cluster is always adequate, so it is no proof that there are no others.
-    if not is_adequate or (shared.n_clusters == 1 and not labels.any()):
-        whole = improve(sample, regroup(sample, shared, Partition.of(0 * labels)), 2, min_size=0)
-        own = own_path(sample, whole, settings, trace)
-        if not is_adequate or criterion.beats_chance(own.best(), own.candidates[1]):
-            path = own
-        labels = splitting.at_gaps(whole.coefficients, path.best().labels, settings)
+    sample: Sample
+    settings: Settings
+    path: SolutionPath
+    shared: Candidate  # the best with one covariance
+    labels: Integers
 
-    if (filled := splitting.up_to_fewest(sample.own_fits, labels, settings)) is None:
-        return None
-    models = _noise_models(path, settings)
-    path.record(filled)
-    mixture = choose_noise(sample, shared, Partition.of(filled), models, settings.heavy_tails, trace)
-    return Choice(mixture, path.evidence(), path.partitions(), not path.approximate)
+    @classmethod
+    def search(cls, sample: Sample, settings: Settings, trace: Trace, start: Mixture | None = None) -> Self:
+        free = replace(settings, fewest=1, most=None)
+        start = start or robust_em(sample.thinned(_SEEDS), free, trace, _PATIENCE)[0]
+        path = shared_path(sample, start, free, trace)
+        shared = path.best()
+        is_adequate = free.tries_shared and adequacy.is_adequate(shared)
+        labels = splitting.by_noise(sample, shared, free) if is_adequate else shared.labels
 
+        # One cluster is always adequate, so it is no proof that there are no others.
+        if not is_adequate or (shared.n_clusters == 1 and not labels.any()):
+            whole = improve(sample, regroup(sample, shared, Partition.of(0 * labels)), 2, min_size=0)
+            own = own_path(sample, whole, free, trace)
+            if not is_adequate or criterion.beats_chance(own.best(), own.candidates[1]):
+                path = own
+            labels = splitting.at_gaps(whole.coefficients, path.best().labels, free)
+        path.record(labels)
+        return cls(sample, settings, path, shared, labels)
 
-def _noise_models(path: SolutionPath, settings: Settings) -> list[NoiseModel]:
-    if settings.noise:
-        return [NOISE_MODELS[settings.noise]]
-    # Borders between touching clusters would not keep under a simpler model.
-    return [PerCluster()] if path.approximate and path.best().labels.any() else [*NOISE_MODELS.values()]
+    @property
+    def is_adequate(self) -> bool:
+        return not self.path.approximate
+
+    def choice(self, labels: Integers) -> Choice:
+        """With the noise model that BIC supports for this partition."""
+        settings, path, partition = self.settings, self.path, Partition.of(labels)
+        # Borders between touching clusters would not keep under a simpler model.
+        models = [PerCluster()] if path.approximate and labels.any() else [*NOISE_MODELS.values()]
+        models = [NOISE_MODELS[settings.noise]] if settings.noise else models
+        mixture = choose_noise(self.sample, self.shared, partition, models, settings.heavy_tails, path.trace)
+        return Choice(mixture, path.evidence(), path.partitions(), self.is_adequate)
+
+    def within_bounds(self) -> Integers:
+        """The path's best partition with a K that -k allows, or with the nearest."""
+        path, fewest = self.path, self.settings.fewest
+        path.settings = self.settings
+        if fewest > max(path.candidates):
+            path.descend(path.grow(path.candidates[max(path.candidates)]), stop=1)
+        path.refine()
+        return splitting.compacted(path.best().labels)
 
 
 def one_cluster(p: int) -> Mixture:

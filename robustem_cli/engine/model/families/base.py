@@ -53,7 +53,7 @@ class Family(Protocol):
 
     @property
     def n_parameters(self) -> float:
-        """Beyond the means."""
+        """Beyond one for each coordinate of each mean."""
 
     @property
     def freedom(self) -> float:

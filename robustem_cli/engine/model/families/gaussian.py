@@ -15,6 +15,7 @@ from robustem_cli.engine.model.mixture import Mixture
 from robustem_cli.engine.model.noise import NoiseModel, White
 from robustem_cli.engine.model.noise.base import VARIANCE_FLOOR, Spread
 from robustem_cli.engine.model.student import Tails
+from robustem_cli.engine.model.trends import Trends
 
 # Where no curve of a cluster has a point, this keeps the mean in place.
 _DAMPING = 1e-10
@@ -42,6 +43,14 @@ class GaussianSums(Additive):
     smooth_dims: Floats  # (K,)
     rough: Floats  # (K,)
     rough_dims: Floats  # (K,)
+
+    def along(self, trends: Trends | None) -> "GaussianSums":
+        """With no pull off the `trends`, which must hold the random effects."""
+        if trends is None:
+            return self
+        onto, reach = trends.axes @ trends.axes.T, self.smooth.reach
+        reach = onto @ reach @ onto + np.eye(len(onto)) - onto if reach.ndim else reach
+        return replace(self, smooth=replace(self.smooth, pull=self.smooth.pull @ onto, reach=reach))
 
     def mean_shifts(self) -> Floats:
         """(K, p) from the current means to the weighted least-squares ones."""
@@ -80,6 +89,7 @@ class Gaussian:
     # is an outlier
     misfit: Floats = field(default_factory=lambda: np.ones((2, 1)))
     guards: Guards | None = None
+    trends: Trends | None = None  # that the means are bound to
 
     has_exact_step = True
 
@@ -96,7 +106,9 @@ class Gaussian:
 
     @property
     def n_parameters(self) -> float:
-        return self.covariance.shared_parameters + self.covariance.own_parameters + self.tails.n_parameters
+        covariance, bound = self.covariance, self.covariance.p - self.trends.size if self.trends else 0
+        noise = covariance.shared_parameters + covariance.own_parameters + self.tails.n_parameters
+        return noise - bound * len(self.means)
 
     @property
     def freedom(self) -> float:
@@ -106,12 +118,13 @@ class Gaussian:
         return _Evaluation(block, self)
 
     def maximised(self, sums: GaussianSums, damped: bool = False) -> Self:
-        shifts = self._with_prior(sums).mean_shifts()
-        spread = sums.spread_around(shifts, self.guards.least_variance if self.guards else VARIANCE_FLOOR)
+        shifts = self._with_prior(sums).along(self.trends).mean_shifts()
+        floor = self.guards.least_variance if self.guards else VARIANCE_FLOOR
+        spread = sums.along(self.trends).spread_around(shifts, floor)
         covariance = self.noise.estimate(spread)
         if self.guards and spread.completed:
             covariance = covariance.capped(self.guards.most_variance)
-        if damped and spread.completed:
+        if damped and spread.completed and not covariance.is_common:
             # On incomplete curves, a small cluster can cycle. Half the step has the same fixed points.
             covariance = self.covariance.halfway_to(covariance)
         return replace(self, means=self.means + shifts, covariance=covariance)
@@ -132,14 +145,16 @@ class Gaussian:
         # A cluster without a curve in the sums is taken to have complete ones.
         reach = np.where(counts < 1 / 2, np.eye(p), reach / np.maximum(counts, 1 / 2)) * sizes[:, None, None]
         reach += self.covariance.matrices @ self.guards.prior if self.guards else _DAMPING * np.eye(p)
+        axes = self.trends.axes if self.trends else np.eye(p)
+        within = np.linalg.solve(axes.T @ reach @ axes, axes.T @ self.covariance.matrices @ axes)
         # The information of a multivariate t about its centre is (ν + p) / (ν + p + 2) times the
         # Gaussian one.
-        return np.asarray(
-            np.linalg.solve(reach, self.covariance.matrices) * (1 + 2 / (self.tails.smooth + p))
-        )
+        return np.asarray(axes @ within @ axes.T * (1 + 2 / (self.tails.smooth + p)))
 
     def take(self, clusters: Integers, means: Floats | None = None) -> Self:
-        means = self.means[clusters] if means is None else means
+        means = (
+            self.means[clusters] if means is None else self.trends.nearest(means) if self.trends else means
+        )
         misfit = self.misfit if self.misfit.shape[1] == 1 else self.misfit[:, clusters]
         return replace(self, means=means, covariance=self.covariance.take(clusters), misfit=misfit)
 

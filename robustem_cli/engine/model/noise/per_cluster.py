@@ -7,7 +7,7 @@ import numpy as np
 from robustem_cli.core.array_types import Floats
 from robustem_cli.engine.model.blocks import Detail
 from robustem_cli.engine.model.covariance import Covariance
-from robustem_cli.engine.model.noise.base import Spread
+from robustem_cli.engine.model.noise.base import NoiseModel, Spread
 from robustem_cli.engine.model.noise.shared import Shared
 
 
@@ -17,7 +17,7 @@ class PerCluster:
 
     name: str = "per-cluster"
     detail: Detail = "each"
-    target: Shared = field(default_factory=Shared)
+    target: NoiseModel = field(default_factory=Shared)
 
     def estimate(self, spread: Spread) -> Covariance:
         p = spread.p

@@ -1,0 +1,22 @@
+"""The polynomials among the curves that the engine's coordinates can express."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+from robustem_cli.core.array_types import Floats
+
+
+@dataclass(frozen=True)
+class Trends:
+    origin: Floats  # (p,) the coordinates of a constant
+    axes: Floats  # (p, d) orthonormal; the first j span the polynomials of a degree below j
+
+    @property
+    def size(self) -> int:
+        return int(self.axes.shape[1])
+
+    def first(self, size: int) -> Self:
+        return replace(self, axes=self.axes[:, :size])
+
+    def nearest(self, means: Floats) -> Floats:
+        return self.origin + (means - self.origin) @ self.axes @ self.axes.T

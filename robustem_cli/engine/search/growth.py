@@ -1,0 +1,133 @@
+"""Growth mixtures: classes with simple means, whose curves have a level and perhaps a slope of their own.
+
+They have few parameters, so where they describe the curves, BIC can tell classes apart that overlap.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from robustem_cli.engine.em.candidate import Candidate, Partition, improve, regroup
+from robustem_cli.engine.em.control import Choice, Settings, Trace
+from robustem_cli.engine.em.ladder import Ladder, bic
+from robustem_cli.engine.em.population import Sample
+from robustem_cli.engine.model.families.gaussian import Gaussian, with_noise
+from robustem_cli.engine.model.mixture import Mixture
+from robustem_cli.engine.model.noise import RandomEffects, Shared
+from robustem_cli.engine.model.noise.random_effects import OWN_TRENDS
+from robustem_cli.engine.model.student import Tails
+from robustem_cli.engine.model.trends import Trends
+from robustem_cli.engine.search.noise_choice import fitted_tails
+
+# Classes that overlap gain less than this per curve, in log-likelihood. A model that is farther behind with
+# the clusters at hand cannot catch up by finding them.
+_WITHIN_REACH = 2.0
+_SCREENED = 300
+# Three classes in a row gain nothing as two, so K goes on for this long without a gain.
+_PATIENCE = 2
+# Cohorts show no more classes than this, and the cost grows with its square.
+MOST_CLASSES = 8
+# The ladder is first climbed with parabolas, which hold most of what tells any smooth classes apart.
+_FIRST_SIZE = 3
+
+
+def is_growth(mixture: Mixture) -> bool:
+    return isinstance(mixture.family, Gaussian) and isinstance(mixture.family.noise, RandomEffects)
+
+
+def is_within_reach(sample: Sample, rival: Candidate, settings: Settings) -> bool:
+    few = sample.thinned(_SCREENED)
+    theirs = improve(few, rival.mixture, 0, min_size=0)
+    ours = improve(few, _as(rival.mixture, _effects(settings)[-1], None, Tails()), 3, min_size=0)
+    penalty = (rival.log_likelihood - bic(rival)) / sample.n_curves
+    return (theirs.log_likelihood - ours.log_likelihood) / few.n_curves - penalty < _WITHIN_REACH
+
+
+def search_growth(sample: Sample, rival: Candidate, settings: Settings, trace: Trace) -> Ladder:
+    """The fits of the model that reaches the best BIC. The `rival`'s clusters are one more start."""
+    effects, shapes = _effects(settings), _shapes(settings)
+    tails = Gaussian.of(rival.mixture).tails if settings.heavy_tails else Tails()
+    first = next((each for each in shapes if each and each.size == _FIRST_SIZE), None)
+    ladder = Ladder(sample, settings)
+    source = replace(rival, mixture=_as(rival.mixture, effects[-1], first, tails))
+    ladder.enter(regroup(sample, source, Partition.of(0 * rival.labels)))
+    if rival.n_clusters <= MOST_CLASSES:
+        ladder.enter(source.mixture)
+    _climb(ladder, trace)
+
+    def best_of(models: list[tuple[RandomEffects, Trends | None, Tails]]) -> Ladder:
+        """Each from the fits so far, near their best K."""
+        ladders, count = [ladder], ladder.best().n_clusters
+        for model in models:
+            ladders.append(other := Ladder(sample, settings))
+            for near in sorted({1, count - 1, count, count + 1} & set(ladder.fits)):
+                other.enter(_as(ladder.fits[near].mixture, *model))
+            _show(other.best(), trace)
+        best = max(ladders, key=lambda each: bic(each.best()))
+        return best if best is ladder else _climb(best, trace)
+
+    ladder = best_of([(effects[-1], each, tails) for each in shapes if each is not first])
+    shape = Gaussian.of(ladder.best().mixture).trends
+    ladder = best_of([(each, shape, tails) for each in effects[:-1]])
+    # Otherwise a few wild curves would pass for a class.
+    if (heavy := fitted_tails(ladder.fits[1], settings.heavy_tails)) != tails:
+        noise = Gaussian.of(ladder.best().mixture).noise
+        ladder = best_of([(each, shape, heavy) for each in effects if each is noise])
+    return ladder
+
+
+def as_choice(ladder: Ladder, best: Candidate) -> Choice:
+    partitions = {count: fit.labels for count, fit in ladder.fits.items()}
+    return Choice(
+        best.mixture,
+        ladder.evidence(),
+        partitions,
+        True,
+        others=tuple(fit.mixture for fit in ladder.fits.values()),
+    )
+
+
+def refit_growth(sample: Sample, first: Choice, settings: Settings) -> Mixture | None:
+    """From the first search's mixtures with about as many classes."""
+    ladder, count = Ladder(sample, settings), first.mixture.n_clusters
+    allowed = range(max(count - 1, settings.fewest), min(count + 1, settings.most or count + 1) + 1)
+    for each in first.others:
+        if each.n_clusters in allowed:
+            ladder.enter(each)
+    return ladder.best().mixture if ladder.fits else None
+
+
+def _climb(ladder: Ladder, trace: Trace) -> Ladder:
+    count, settings = 1, ladder.settings
+    while count in ladder.fits:
+        _show(ladder.fits[count], trace)
+        if count >= max(min(ladder.best().n_clusters + _PATIENCE, MOST_CLASSES), settings.fewest):
+            break
+        count += 1
+        # Two cuts of each class, and two fresh starts.
+        ladder.climb(count, 2 * count)
+    return ladder
+
+
+def _show(fit: Candidate, trace: Trace) -> None:
+    trace.add("growth", fit.mixture, len(fit.labels), (fit.log_likelihood, bic(fit)))
+
+
+def _effects(settings: Settings) -> list[RandomEffects]:
+    """From the plainest."""
+    assert settings.trends
+    kinds = [kind for kind, size in OWN_TRENDS.items() if size <= settings.trends.size]
+    kinds = [settings.random_effects] if settings.random_effects else kinds
+    return [RandomEffects.of(kind, settings.trends, settings.noise or Shared.name) for kind in kinds]
+
+
+def _shapes(settings: Settings) -> list[Trends | None]:
+    """Lines, parabolas, cubics, and then any mean."""
+    assert settings.trends
+    sizes = range(2, min(settings.trends.size + 1, len(settings.trends.axes)))
+    return [*(settings.trends.first(size) for size in sizes if settings.random_effects != "all"), None]
+
+
+def _as(mixture: Mixture, noise: RandomEffects, trends: Trends | None, tails: Tails) -> Mixture:
+    changed = with_noise(mixture, noise=noise, trends=trends, tails=tails)
+    return changed.take(np.arange(mixture.n_clusters), mixture.means)
