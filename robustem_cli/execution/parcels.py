@@ -10,8 +10,8 @@ from functools import partial
 from typing import Any
 
 from robustem_cli.core.version import __version__
+from robustem_cli.execution.native_pools import one_blas_thread
 from robustem_cli.execution.sizes import Sized
-from robustem_cli.execution.threads import blas
 
 
 def packed(task: Callable[..., Any]) -> Callable[..., Sized[Any]]:
@@ -37,5 +37,5 @@ def packed(task: Callable[..., Any]) -> Callable[..., Sized[Any]]:
 
 
 def _run(task: Callable[..., Any], *items: Sized[Any]) -> Sized[Any]:
-    blas().limit(limits=1)
-    return Sized(task(*(item.value for item in items)))
+    with one_blas_thread():
+        return Sized(task(*(item.value for item in items)))

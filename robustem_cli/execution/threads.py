@@ -5,15 +5,13 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import partial
 from typing import Any
-
-import pyarrow as pa
-from threadpoolctl import ThreadpoolController
 
 from robustem_cli.core.fit_options import whole
 from robustem_cli.execution.base import Collection, Pending, R, T
 from robustem_cli.execution.cpu_quota import cpu_quotas
+from robustem_cli.execution.native_pools import arrow_threads, limit_new_thread, one_blas_thread
 
 # Far more threads than any machine has cores would only exhaust the memory.
 _MAX_THREADS = 1024
@@ -32,12 +30,6 @@ def thread_count(asked: int | None = None) -> int:
     return min(limits + cpu_quotas())
 
 
-@cache
-def blas() -> ThreadpoolController:
-    """The BLAS libraries. On small blocks their own threads cost time, and change the rounding."""
-    return ThreadpoolController().select(user_api="blas")
-
-
 @dataclass(frozen=True)
 class Threads:
     pool: ThreadPoolExecutor
@@ -49,15 +41,13 @@ class Threads:
 
 @contextmanager
 def threads(asked: int | None) -> Iterator[Threads]:
-    count, before = thread_count(asked), pa.cpu_count()
-    pool = ThreadPoolExecutor(count)
-    pa.set_cpu_count(count)
-    try:
-        with blas().limit(limits=1):
+    count = thread_count(asked)
+    with arrow_threads(count), one_blas_thread():
+        pool = ThreadPoolExecutor(count, initializer=limit_new_thread)
+        try:
             yield Threads(pool, count)
-    finally:
-        pool.shutdown(cancel_futures=True)
-        pa.set_cpu_count(before)
+        finally:
+            pool.shutdown(cancel_futures=True)
 
 
 class _Local(Collection[T]):
