@@ -9,10 +9,13 @@ import pickle
 import subprocess
 import sys
 import threading
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, suppress
+from functools import partial
 from typing import Any
 
+from robustem_cli.core.errors import RobustemWarning, cause_of
 from robustem_cli.execution.base import R, T
 from robustem_cli.execution.threads import Threads
 
@@ -26,31 +29,51 @@ while True:
     pickle.dump(task(pickle.load(sys.stdin.buffer)), sys.stdout.buffer)
     sys.stdout.flush()
 """
+# Windows' way to keep Ctrl-C from a child, which a new session is elsewhere.
+_OWN_GROUP = getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0)
+_PYTHON_WARNING = partial(warnings.warn, category=RobustemWarning)
 
 
-def on_processes(workers: Threads, task: Callable[[T], R], items: Sequence[T]) -> Iterator[R]:
-    """Like `map`, with a child for each thread. What a child cannot do is done here, errors included."""
+def on_processes(
+    workers: Threads,
+    task: Callable[[T], R],
+    items: Sequence[T],
+    warn: Callable[[str], None] = _PYTHON_WARNING,
+) -> Iterator[R]:
+    """Like `map`, with a child for each thread. What a child cannot do is done here, errors included.
+
+    A task that fails on a child and works here shows that the child is at fault, which `warn` is told once.
+    """
     if workers.count == 1 or not items:
         yield from map(task, items)
         return
     own, ended, message = threading.local(), threading.Event(), pickle.dumps(task)
 
-    def run(item: T) -> R:
-        with suppress(OSError, EOFError, ValueError, pickle.UnpicklingError):
-            request = pickle.dumps(item)
+    def run(item: T) -> tuple[R, str | None]:
+        request = pickle.dumps(item)
+        try:
             if not hasattr(own, "child"):
                 own.child, request = _start(children), message + request
             own.child.stdin.write(request)
             own.child.stdin.flush()
-            result: R = pickle.load(own.child.stdout)
-            return result
+            return pickle.load(own.child.stdout), None
+        except (OSError, EOFError, ValueError, pickle.UnpicklingError) as error:
+            fault = "gave no result" if hasattr(own, "child") else f"could not start ({cause_of(error)})"
         if ended.is_set():
             raise InterruptedError
-        return task(item)
+        return task(item), fault
 
     with ExitStack() as children:
         try:
-            yield from workers.pool.map(run, items)
+            warned = False
+            for result, fault in workers.pool.map(run, items):
+                if fault and not warned:
+                    warned = True
+                    warn(
+                        f"a child process of {sys.executable} {fault}, so its work is done here: the result "
+                        "is the same, but comes later. With --threads 1, no child is started."
+                    )
+                yield result
         finally:
             ended.set()
 
@@ -63,6 +86,7 @@ def _start(children: ExitStack) -> Any:
         stderr=subprocess.DEVNULL,
         env=os.environ | _ONE_THREAD | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))},
         start_new_session=True,
+        creationflags=_OWN_GROUP,
     )
     children.callback(_stop, child)
     return child

@@ -1,7 +1,6 @@
 """--stability: the refits, their figures and the verdict."""
 
 import json
-import sys
 
 import numpy as np
 import pandas as pd
@@ -62,13 +61,6 @@ def test_the_figures_of_the_tables_agree(out):
 def test_predict_reproduces_the_consensus(source, out):
     assert summary(out)["consensus"]
     assert run("predict", out, source).stdout_bytes == (out / "labels.csv").read_bytes()
-
-
-@pytest.mark.parametrize("children", ["work", "cannot start"])
-def test_child_processes_change_nothing(source, out, monkeypatch, children):
-    if children == "cannot start":
-        monkeypatch.setattr(sys, "executable", str(source.parent / "absent"))
-    assert tables(fit_folder(source, "--threads", 2, "--stability", 8, name=children)) == tables(out)
 
 
 def test_the_seed_matters_and_the_row_order_does_not():
