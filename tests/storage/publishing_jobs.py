@@ -1,10 +1,10 @@
-"""Jobs that publish result folders, run as real processes by test_folder.py."""
+"""Jobs that publish result folders, run as real processes by test_publishing.py."""
 
 import errno
 import json
+import multiprocessing
 import os
 import shutil
-import signal
 import sys
 from contextlib import suppress
 from itertools import count
@@ -15,7 +15,7 @@ from robustem_cli.storage.publishing.folder import staged_folder
 from robustem_cli.storage.publishing.switch import TURN
 
 CHANGES = {"os.mkdir", "os.rename", "os.link", "os.symlink", "os.remove", "os.rmdir"}
-NEVER_REACHED = 3
+NEVER_REACHED, KILLED = 3, 4
 
 
 def result(run, kind="csv"):
@@ -37,15 +37,17 @@ def no_links(*_, **__):
     raise PermissionError(errno.EPERM, "this file system has no links")
 
 
-def fail_at(step, fault, out):
-    """Publish, with a fault just before the step-th change to the disk. Returns an exit status."""
+def fail_at(step, fault, links, out):
+    """Publish, with a fault just before the step-th change to the disk. Ends the process."""
+    if links == "no-links":
+        os.symlink = no_links
     steps = count(1)
 
     def hook(event, arguments):
         writes = event == "open" and arguments[2] & os.O_CREAT
         if (writes or event in CHANGES) and next(steps) == step:
             if fault == "kill":
-                os.kill(os.getpid(), signal.SIGKILL)
+                os._exit(KILLED)  # like kill -9, it cleans nothing up
             raise KeyboardInterrupt if fault == "interrupt" else OSError(errno.ENOSPC, "full")
 
     repairing = (out / TURN).exists()
@@ -55,21 +57,20 @@ def fail_at(step, fault, out):
             # The repair is done on entry, and the later steps have tests of their own.
             os._exit(NEVER_REACHED)
         fill(staging, result("new"))
-    return NEVER_REACHED if next(steps) <= step else 0
+    os._exit(NEVER_REACHED if next(steps) <= step else 0)
 
 
 def fail_at_every_step(template, fault, links):
     """Leave a copy of the template, named by its step, for each point at which a job can fail."""
-    if links == "no-links":
-        os.symlink = no_links
+    context = multiprocessing.get_context("spawn" if sys.platform == "win32" else "fork")
     for step in count(1):
         copy = shutil.copytree(template, Path(template).with_name(f"step{step:03}"), symlinks=True)
-        if os.fork() == 0:
-            os._exit(fail_at(step, fault, copy / "out"))
-        status = os.waitstatus_to_exitcode(os.wait()[1])
-        if status == NEVER_REACHED:
+        job = context.Process(target=fail_at, args=(step, fault, links, copy / "out"))
+        job.start()
+        job.join()
+        if job.exitcode == NEVER_REACHED:
             return
-        assert status == (-signal.SIGKILL if fault == "kill" else 0)
+        assert job.exitcode == (KILLED if fault == "kill" else 0)
 
 
 def race(parent, run, kind):
@@ -92,6 +93,4 @@ def as_ordinary_user(out):
 
 
 if __name__ == "__main__":
-    import fcntl  # noqa: F401  (the ordinary user may not be allowed to read this Python's modules)
-
     globals()[sys.argv[1]](*sys.argv[2:])

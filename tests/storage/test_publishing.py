@@ -1,5 +1,4 @@
 import errno
-import fcntl
 import json
 import os
 import shutil
@@ -8,13 +7,13 @@ import subprocess
 import sys
 import tempfile
 import time
-from contextlib import ExitStack
+from contextlib import ExitStack, nullcontext
 from pathlib import Path
 
 import pytest
 
 from robustem_cli.core.errors import RobustemError
-from robustem_cli.storage.publishing import switch
+from robustem_cli.storage.publishing import switch, windows
 from robustem_cli.storage.publishing.folder import staged_file, staged_folder
 from robustem_cli.storage.publishing.ownership import REPORT_MARK
 from robustem_cli.storage.publishing.workspace import ABANDONED_SECONDS, unused_name, workspace
@@ -25,6 +24,7 @@ JOB = [sys.executable, publishing_jobs.__file__]
 OLD = {**result("old", "parquet"), "report.html": f"<head>{REPORT_MARK}"}
 NEW = result("new")
 FOREIGN = {"notes.txt": "mine"}
+windows_only = pytest.mark.skipif(sys.platform != "win32", reason="elsewhere, open files can be replaced")
 
 
 def readable(folder):
@@ -133,9 +133,7 @@ def test_the_job_that_ends_last_wins_and_is_not_swept_away_meanwhile(tmp_path):
 
 def test_a_stalled_job_is_reported(out, monkeypatch):
     monkeypatch.setattr(switch, "PATIENCE_SECONDS", 0)
-    (out / switch.TURN).mkdir()
-    with (out / switch.TURN / "lock").open("w") as lock:
-        fcntl.flock(lock, fcntl.LOCK_EX)
+    with workspace(out, out) as work, switch.turn(out, work):  # noqa: SIM117
         with pytest.raises(RobustemError, match="another robustem job has stalled"):
             publish(out, NEW)
 
@@ -144,7 +142,7 @@ def test_works_where_the_file_system_has_no_locks(out, monkeypatch):
     def flock(*_):
         raise OSError(errno.ENOSYS, "no locks")
 
-    monkeypatch.setattr(fcntl, "flock", flock)
+    monkeypatch.setattr("fcntl.flock", flock)
     monkeypatch.setattr(switch, "PATIENCE_SECONDS", 0)
     (out / switch.TURN / "new").mkdir(parents=True)
     with staged_folder(out, []) as staging:
@@ -156,7 +154,10 @@ def test_works_where_the_file_system_has_no_locks(out, monkeypatch):
 @pytest.fixture
 def move_to(monkeypatch):
     """Puts the next job on the named host. As with `local_lock`, it sees no other job's lock."""
-    monkeypatch.setattr(fcntl, "flock", lambda *_: None)
+    if sys.platform == "win32":
+        monkeypatch.setattr(windows, "reserved", lambda _: nullcontext(True))
+    else:
+        monkeypatch.setattr("fcntl.flock", lambda *_: None)
     return lambda host: monkeypatch.setattr(socket, "gethostname", lambda: host)
 
 
@@ -235,6 +236,26 @@ def test_foreign_file_that_appears_during_the_run_is_kept(out):
         fill(staging, NEW)
         (out / "labels.csv").write_text("mine")
     assert_holds_only(out, OLD | FOREIGN | {"labels.csv": "mine"})
+
+
+@windows_only
+def test_a_file_that_is_open_elsewhere_is_refused_on_entry_or_else_at_the_end(out, monkeypatch):
+    monkeypatch.setattr(windows, "BUSY_SECONDS", 0)
+    file, message = out / "model.json", r"model\.json is open in another program"
+    for staged, output in ((staged_folder, out), (staged_file, file)):
+        with file.open(), pytest.raises(RobustemError, match=message), staged(output, []):
+            pytest.fail("entered")
+        with ExitStack() as program, pytest.raises(RobustemError, match=message), staged(output, []):
+            program.enter_context(file.open())
+    assert_holds_only(out, OLD | FOREIGN)
+
+
+@windows_only
+def test_a_file_that_is_open_for_a_moment_is_waited_for(out, monkeypatch):
+    with (out / "model.json").open() as scanner:
+        monkeypatch.setattr(time, "sleep", lambda _: scanner.close())
+        publish(out, NEW)
+    assert_holds_only(out, NEW | FOREIGN)
 
 
 def test_only_the_names_that_the_run_writes_can_collide(out):

@@ -12,6 +12,7 @@ from typing import BinaryIO
 from robustem_cli.core.errors import RobustemError
 from robustem_cli.storage.publishing.ownership import RESULT_NAMES, SUMMARY, refuse_input, replaceable_files
 from robustem_cli.storage.publishing.switch import NEW, rename_if_free, switch, turn
+from robustem_cli.storage.publishing.windows import patiently, refuse_open
 from robustem_cli.storage.publishing.workspace import sweep, workspace
 
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
@@ -67,9 +68,10 @@ def staged_file(path: Path, inputs: Sequence[Path]) -> Iterator[BinaryIO]:
         if staged:
             with _explained(path):
                 if target.exists():
+                    refuse_open(target)
                     _sync(staged)
                     shutil.copymode(target, staged)
-                staged.replace(target)
+                patiently(staged.replace, target)
 
 
 def is_stream(path: Path) -> bool:
@@ -87,6 +89,7 @@ def _stage(target: Path, inputs: Sequence[Path], stack: ExitStack) -> Path:
         raise RobustemError(f"{target} is a folder. Give the name of a file.")
     if target.exists() and not os.access(target, os.W_OK):
         raise PermissionError(errno.EACCES, os.strerror(errno.EACCES))
+    refuse_open(target)
     _prepare_parent(target)
     return stack.enter_context(workspace(target.parent, target)) / NEW
 

@@ -7,6 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from robustem_cli.core.errors import RobustemError
+from robustem_cli.storage.publishing.windows import refuse_open
 
 TOOL = "robustem"
 SUMMARY = "summary.json"
@@ -46,6 +47,8 @@ def replaceable_files(folder: Path, names: Collection[str], inputs: Sequence[Pat
                 f"{folder / name} is in the way: it is not part of a robustem result, so it will not be "
                 "replaced. Move it, or choose another folder with -o."
             )
+    for name in sorted(own):
+        refuse_open(folder / name)
     return own
 
 

@@ -10,14 +10,16 @@ Exchanging whole folders would move the user's files and strand any shell inside
 
 After a kill, the links show one whole set, and the next job performs step 5.
 
-Where links cannot be made, the old files move out and the new ones in, one at a time. The summary leaves
-first and arrives last, so a set that has it is whole. After a kill, the next job moves the old files back.
+On Windows, and where links cannot be made, the old files move out and the new ones in, one at a time. The
+summary leaves first and arrives last, so a set that has it is whole. After a kill, the next job moves the old
+files back.
 """
 
 import errno
 import json
 import os
 import shutil
+import sys
 import time
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager, suppress
@@ -25,6 +27,7 @@ from pathlib import Path
 
 from robustem_cli.core.errors import RobustemError
 from robustem_cli.storage.publishing.ownership import SUMMARY
+from robustem_cli.storage.publishing.windows import patiently
 from robustem_cli.storage.publishing.workspace import Claim, claim, unused_name
 
 TURN = ".robustem-publishing"
@@ -47,7 +50,7 @@ def turn(folder: Path, workspace: Path) -> Iterator[None]:
         # Asking the disk is right even if an interruption came just after the rename.
         if os.path.lexists(held / workspace.name):
             _settle(folder)
-            held.rename(workspace)
+            patiently(held.rename, workspace)
 
 
 def switch(folder: Path, old: Collection[str]) -> None:
@@ -55,11 +58,7 @@ def switch(folder: Path, old: Collection[str]) -> None:
     held = folder / TURN
     new = _names(held / NEW)
     names = sorted({*old, *new})
-    try:
-        _prepare_links(folder, old, names)
-    except OSError as error:
-        if error.errno in (errno.ENOSPC, errno.EDQUOT):
-            raise
+    if not _prepare_links(folder, old, names):
         _switch_by_moves(folder, old, new)
         return
     for name in names:
@@ -76,7 +75,7 @@ def _wait_for_turn(folder: Path, workspace: Path) -> None:
         with claim(held) as state:
             if state is Claim.TAKEN or (state is Claim.UNKNOWN and overdue):
                 _settle(folder)
-                shutil.rmtree(held.rename(unused_name(folder, folder)), ignore_errors=True)
+                shutil.rmtree(patiently(held.rename, unused_name(folder, folder)), ignore_errors=True)
                 deadline = time.monotonic() + PATIENCE_SECONDS
             elif overdue:
                 raise RobustemError(
@@ -89,7 +88,7 @@ def _wait_for_turn(folder: Path, workspace: Path) -> None:
 def rename_if_free(source: Path, target: Path) -> bool:
     """Rename a folder, unless one with files in it has that name."""
     try:
-        source.rename(target)
+        patiently(source.rename, target)
     except OSError as error:
         if error.errno not in (errno.EEXIST, errno.ENOTEMPTY):
             raise
@@ -97,17 +96,26 @@ def rename_if_free(source: Path, target: Path) -> bool:
     return True
 
 
-def _prepare_links(folder: Path, old: Iterable[str], names: Iterable[str]) -> None:
-    """Make every link before anything visible changes, as making one can fail."""
+def _prepare_links(folder: Path, old: Iterable[str], names: Iterable[str]) -> bool:
+    """Make every link before anything visible changes, and say if that was possible."""
+    # Even where Windows lets a user make links, no rename replaces one that leads to a folder.
+    if sys.platform == "win32":
+        return False
     held = folder / TURN
-    (held / "old").mkdir()
-    (held / "links").mkdir()
-    for name in old:
-        (held / "old" / name).hardlink_to(folder / name)
-    for name in names:
-        (held / "links" / name).symlink_to(_link_target(name))
-    (held / "next").symlink_to(NEW, target_is_directory=True)
-    (held / "current").symlink_to("old", target_is_directory=True)
+    try:
+        (held / "old").mkdir()
+        (held / "links").mkdir()
+        for name in old:
+            (held / "old" / name).hardlink_to(folder / name)
+        for name in names:
+            (held / "links" / name).symlink_to(_link_target(name))
+        (held / "next").symlink_to(NEW, target_is_directory=True)
+        (held / "current").symlink_to("old", target_is_directory=True)
+    except OSError as error:
+        if error.errno in (errno.ENOSPC, errno.EDQUOT):
+            raise
+        return False
+    return True
 
 
 def _link_target(name: str) -> Path:
@@ -147,7 +155,7 @@ def _move(names: Iterable[str], source: Path, target: Path) -> None:
         # Between a kill and its repair, the user may have removed or added files.
         if not os.path.lexists(target / name):
             with suppress(FileNotFoundError):
-                (source / name).rename(target / name)
+                patiently((source / name).rename, target / name)
 
 
 def _summary_last(names: Iterable[str]) -> list[str]:

@@ -1,9 +1,9 @@
 """Hidden folders in which a job prepares its output, and the removal of those that killed jobs left.
 
-A job holds a lock on a file in its workspace. The system releases it however the job ends, so a workspace
-whose lock can be taken is a leftover. But a lock may be known only to the host that took it, as on NFS with
-`local_lock`, and nothing reveals that. So a workspace's name says which output it is for and which host made
-it: a job never looks at those of other outputs, and trusts a free lock only on the host that made it.
+A job holds a lock on its workspace. The system releases it however the job ends, so a workspace whose lock
+can be taken is a leftover. But a lock may be known only to the host that took it, as on Windows or on NFS
+with `local_lock`, and nothing reveals that. So a workspace's name says which output it is for and which host
+made it: a job never looks at those of other outputs, and trusts a free lock only on the host that made it.
 """
 
 import errno
@@ -19,6 +19,8 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from enum import Enum, auto
 from pathlib import Path
+
+from robustem_cli.storage.publishing import windows
 
 _PREFIX = ".robustem-staging-"
 # 64 bits for each of output, host and job: jobs pick distinct names without asking each other.
@@ -52,12 +54,17 @@ def workspace(parent: Path, output: Path) -> Iterator[Path]:
 
 
 def unused_name(parent: Path, output: Path) -> Path:
-    return parent / f"{_stem(parent, output)}{_digest(socket.gethostname())}-{secrets.token_hex(_NAME_BYTES)}"
+    return parent / f"{_stem(parent, output)}{_host()}-{secrets.token_hex(_NAME_BYTES)}"
 
 
 def _stem(parent: Path, output: Path) -> str:
     # Relative, as hosts may mount a folder in different places, and users move folders.
     return f"{_PREFIX}{_digest(str(output.relative_to(parent)))}-"
+
+
+def _host() -> str:
+    # Linux within Windows (WSL) has the same name and the same files, but other locks.
+    return _digest(socket.gethostname() + " (Windows)" * (sys.platform == "win32"))
 
 
 def _digest(name: str) -> str:
@@ -81,21 +88,9 @@ def sweep(parent: Path, output: Path) -> None:
 @contextmanager
 def claim(path: Path) -> Iterator[Claim]:
     """Try to lock a workspace, without waiting. The lock follows the workspace through renames."""
-    if sys.platform == "win32":
-        # There, an open file would keep its folder from being renamed.
-        yield Claim.UNKNOWN
-        return
-    # Not filelock: the lock file moves and vanishes, which only its descriptor can reveal.
-    import fcntl
-
-    lock = path / "lock"
     with ExitStack() as stack:
         try:
-            file = stack.enter_context(lock.open("ab"))
-            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            state = Claim.UNKNOWN if _is_from_another_host(path) else Claim.TAKEN
-            if not os.path.samestat(os.fstat(file.fileno()), lock.stat()):
-                state = Claim.REFUSED
+            state = _lock(path, stack)
         except (BlockingIOError, FileNotFoundError):
             state = Claim.REFUSED
         except OSError as error:
@@ -105,7 +100,33 @@ def claim(path: Path) -> Iterator[Claim]:
         yield state
 
 
-def _is_from_another_host(path: Path) -> bool:
+if sys.platform == "win32":
+
+    def _lock(path: Path, stack: ExitStack) -> Claim:
+        names = _own_names(path)
+        if not all(stack.enter_context(windows.reserved(name)) for name in names):
+            return Claim.REFUSED
+        # Asked again, as its owner may have left in between, and another job have taken its place.
+        return _if_free(names) if _own_names(path) == names else Claim.REFUSED
+
+else:
+    # Not filelock: the lock file moves and vanishes, which only its descriptor can reveal.
+    import fcntl
+
+    def _lock(path: Path, stack: ExitStack) -> Claim:
+        lock = path / "lock"
+        file = stack.enter_context(lock.open("ab"))
+        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        state = _if_free(_own_names(path))
+        return state if os.path.samestat(os.fstat(file.fileno()), lock.stat()) else Claim.REFUSED
+
+
+def _own_names(path: Path) -> set[str]:
     # A workspace that is renamed for its turn holds a file of its own name.
-    names = filter(None, (_NAME.fullmatch(each.name) for each in (path, *path.iterdir())))
-    return any(name["host"] != _digest(socket.gethostname()) for name in names)
+    return {each.name for each in (path, *path.iterdir()) if _NAME.fullmatch(each.name)}
+
+
+def _if_free(names: set[str]) -> Claim:
+    """What a free lock says about the workspace of these names."""
+    hosts = {name["host"] for name in map(_NAME.fullmatch, names) if name}
+    return Claim.TAKEN if hosts <= {_host()} else Claim.UNKNOWN
