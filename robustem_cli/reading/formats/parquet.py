@@ -2,11 +2,11 @@
 
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pyarrow as pa
@@ -31,8 +31,9 @@ _BUFFER_BYTES = 64 << 10 if int(pa.__version__.split(".")[0]) >= 24 else 0
 _PROBE_ROWS = 16
 _UNNAMED_INDEX = re.compile(r"__index_level_\d+__|__null_dask_index__")
 
-# A column is stored under a name, or is a folder's key=value, or a pandas RangeIndex.
-Origin = str | tuple[str | None] | range
+# A column is stored under a name, or is a folder's key=value, or a pandas RangeIndex, or is the field of a
+# column that the table gained after the file was written.
+Origin: TypeAlias = str | tuple[str | None] | range | pa.Field
 
 
 @contextmanager
@@ -114,6 +115,8 @@ def _column(batch: pa.RecordBatch, origin: Origin, rows: range) -> pa.Array:
         return plain(batch.column(index), batch.schema.field(index).metadata)
     if isinstance(origin, range):
         return from_integers(origin.start + origin.step * np.arange(rows.start, rows.stop))
+    if isinstance(origin, pa.Field):
+        return plain(pa.nulls(len(rows), origin.type), origin.metadata)
     key = pa.nulls(1, pa.string()) if origin[0] is None else from_strings([origin[0]])
     return pa.repeat(key[0], len(rows))
 
@@ -125,8 +128,13 @@ class ParquetTable(TypedTable):
         self.slices: list[Slice] = []  # a row group each
         self._names: list[str] = []
         if source.is_dir():
-            for path, keys in list_parts(source, self.warnings).items():
-                self._add(str(path.resolve()), str(path), {key: (value,) for key, value in keys.items()})
+            parts = list_parts(source, self.warnings)
+            # Only a log vouches that files with different columns are one table.
+            fields = _all_fields(parts) if enclosing_table(source) else {}
+            for path, keys in parts.items():
+                partition: dict[str, Origin] = {key: (value,) for key, value in keys.items()}
+                others = {column: field for column, field in fields.items() if column not in keys}
+                self._add(str(path.resolve()), str(path), partition | others)
         else:
             self._add(str(source.resolve()), name, {})
             if table := enclosing_table(source.parent):
@@ -145,7 +153,8 @@ class ParquetTable(TypedTable):
         files = [piece for piece in self.slices if piece.first_row == 0][:2]
         return [next(piece.arrays([0], 1))[0][0].to_pylist() for piece in files] == [[0], [0]]
 
-    def _add(self, source: str, name: str, keys: dict[str, Origin]) -> None:
+    def _add(self, source: str, name: str, unstored: dict[str, Origin]) -> None:
+        """`unstored`: where the columns come from that the file does not hold."""
         with _opened(source, name) as file:
             stored, metadata = file.schema_arrow.names, file.metadata
             index = _pandas_index(file.schema_arrow.metadata)
@@ -162,7 +171,7 @@ class ParquetTable(TypedTable):
                 for key, origin in index.items()
                 if not (isinstance(origin, range) and _UNNAMED_INDEX.fullmatch(key))
             }
-        origins: dict[str, Origin] = index | keys | {column: column for column in stored}
+        origins: dict[str, Origin] = index | unstored | {column: column for column in stored}
         if not any(sizes):
             return
         if not self._names:
@@ -208,6 +217,17 @@ def joined(slices: list[Slice]) -> list[Slice]:
         else:
             result.append(piece)
     return result
+
+
+def _all_fields(paths: Iterable[Path]) -> dict[str, Origin]:
+    """The columns of any of the files, in the order of the file that has most."""
+    schemas = {}
+    for path in paths:
+        with _opened(str(path.resolve()), str(path)) as file:
+            schemas[tuple(file.schema_arrow.names)] = file.schema_arrow
+    return {
+        field.name: field for schema in sorted(schemas.values(), key=len, reverse=True) for field in schema
+    }
 
 
 def _items_per_row(file: pq.ParquetFile) -> int:

@@ -8,8 +8,9 @@ from urllib.parse import unquote
 import pyarrow as pa
 
 from robustem_cli.core.errors import RobustemError, listing
+from robustem_cli.reading.formats.delta import Keys
 from robustem_cli.reading.formats.streams import unreadable
-from robustem_cli.reading.formats.table_logs import Keys, current_files, logged_table
+from robustem_cli.reading.formats.table_logs import current_files, logged_table
 
 # What Hive, Spark and pyarrow write for a key that is null.
 _NULL_KEY = "__HIVE_DEFAULT_PARTITION__"

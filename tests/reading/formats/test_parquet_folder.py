@@ -1,8 +1,10 @@
 import json
+import sys
 
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
+from deltalake import DeltaTable, write_deltalake
 
 from robustem_cli.core.errors import RobustemError
 from tests.reading.conftest import read_paths
@@ -57,7 +59,37 @@ def test_null_partitions_are_missing(tmp_path):
 
 
 def add(name, **more):
-    return {"add": {"path": name, "partitionValues": {}, **more}}
+    return {
+        "add": {
+            "path": name,
+            "partitionValues": {},
+            "size": 1,
+            "modificationTime": 1,
+            "dataChange": True,
+            **more,
+        }
+    }
+
+
+def metadata(**settings):
+    column = {"name": "id", "type": "string", "nullable": True, "metadata": {}}
+    schema = json.dumps({"type": "struct", "fields": [column]})
+    table = {"id": "t", "format": {"provider": "parquet", "options": {}}, "partitionColumns": []}
+    return {"metaData": table | {"schemaString": schema, "configuration": settings}}
+
+
+def protocol(*features):
+    versions = {"minReaderVersion": 3, "minWriterVersion": 7}
+    return {"protocol": versions | {"readerFeatures": features, "writerFeatures": features}}
+
+
+# Rows 3, 4, 7, 11, 18 and 29.
+DELETED = {
+    "storageType": "i",
+    "pathOrInlineDv": "^Bg9^0rr910000000000iXQKl0rr91000f55c8Xg0@@D72lkbi5=-{L",
+    "sizeInBytes": 44,
+    "cardinality": 6,
+}
 
 
 def commit(table, version, *actions):
@@ -65,13 +97,19 @@ def commit(table, version, *actions):
     (table / f"_delta_log/{version:020}.json").write_text("\n".join(map(json.dumps, actions)))
 
 
+@pytest.fixture(params=["with the extra", "without it"])
+def extra(request, monkeypatch):
+    if request.param == "without it":
+        monkeypatch.setitem(sys.modules, "deltalake", None)
+
+
 @pytest.fixture
-def delta(tmp_path):
+def delta(tmp_path, extra):
     table = tmp_path / "lake/table"
     for name, ids in {"old": "ab", "year=1/new one": "a", "year=2/kept": "c", "uncommitted": "d"}.items():
         part(table / f"{name}.parquet", *ids)
-    commit(table, 0, {"protocol": {"minReaderVersion": 1}}, add("old.parquet"), add("year=2/kept.parquet"))
-    commit(table, 1, add("year=1/new%20one.parquet"), {"remove": {"path": "old.parquet"}})
+    commit(table, 0, protocol("deletionVectors"), metadata(), add("old.parquet"), add("year=2/kept.parquet"))
+    commit(table, 1, add("year=1/new%20one.parquet"), {"remove": {"path": "old.parquet", "dataChange": True}})
     return table
 
 
@@ -87,9 +125,9 @@ def test_a_delta_table_holds_its_current_files(delta):
 @pytest.mark.parametrize(
     ("version", "action", "cause"),
     [
-        (2, add("old.parquet", deletionVector={"cardinality": 1}), "marks rows as deleted"),
-        (2, {"metaData": {"configuration": {"delta.columnMapping.mode": "name"}}}, "uses column mapping"),
-        (2, {"protocol": {"readerFeatures": ["catalogManaged"]}}, "uses the feature catalogManaged"),
+        (2, add("old.parquet", deletionVector=DELETED, stats='{"numRecords": 40}'), "marks rows as deleted"),
+        (2, metadata(**{"delta.columnMapping.mode": "name"}), "uses column mapping"),
+        (2, protocol("variantType"), "uses the feature variantType"),
         (2, add("../other.parquet"), "lists files outside its folder"),
         (2, {"add": 1}, "has a damaged log"),
         (3, add("old.parquet"), "no longer has its whole log"),
@@ -98,6 +136,43 @@ def test_a_delta_table_holds_its_current_files(delta):
 def test_a_delta_table_that_needs_more_than_a_list_of_files(delta, version, action, cause):
     commit(delta, version, action)
     assert f"this Delta Lake table {cause}" in refusal(delta)
+
+
+def curves(ids, **more):
+    return pa.table({"id": list(ids), "0": [1.5] * len(ids), "5": [2.5] * len(ids), **more})
+
+
+def test_a_delta_table_with_a_checkpointed_log_needs_the_extra(tmp_path, monkeypatch):
+    sites = ["x y/%", None, "x y/%"]
+    write_deltalake(tmp_path, curves("abc", site=sites), partition_by=["site"])
+    DeltaTable(tmp_path).delete("id = 'a'")
+    DeltaTable(tmp_path).create_checkpoint()
+    write_deltalake(tmp_path, curves("d", site=["z"]), mode="append")
+    (tmp_path / f"_delta_log/{0:020}.json").unlink()
+    assert sorted(read_paths(tmp_path, id_col="id").curves) == ["b", "c", "d"]
+    assert list(read_paths(tmp_path, id_col="id", where=["site=x y/%"]).curves) == ["c"]
+    assert list(read_paths(tmp_path / "site=z", id_col="id").curves) == ["d"]
+    next(tmp_path.glob("_delta_log/*.checkpoint.parquet")).write_text("damaged")
+    assert "has a log that deltalake cannot read" in refusal(tmp_path)
+    monkeypatch.setitem(sys.modules, "deltalake", None)
+    assert "[delta] extra" in refusal(tmp_path)
+
+
+@pytest.mark.parametrize("order", ["ab", "ba"])
+def test_a_column_that_a_delta_table_gained_is_missing_in_older_rows(tmp_path, extra, order):
+    old, new = (f"{name}.parquet" for name in order)
+    pq.write_table(curves("a"), tmp_path / old)
+    pq.write_table(curves("b", **{"9": [3.5]}), tmp_path / new)
+    assert "its columns differ" in refusal(tmp_path)
+    commit(tmp_path, 0, protocol(), metadata(), add(old), add(new))
+    assert read_paths(tmp_path).curves == {
+        "a": [(0, 1.5), (5, 2.5)],
+        "b": [(0, 1.5), (5, 2.5), (9, 3.5)],
+    }
+
+
+def test_a_delta_table_that_the_library_cannot_open_is_read_from_its_plain_log(delta):
+    assert list(read_paths(delta.rename(delta.with_name("a%20b"))).curves) == ["a", "c"]
 
 
 @pytest.mark.parametrize(
