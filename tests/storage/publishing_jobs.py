@@ -2,20 +2,20 @@
 
 import errno
 import json
-import multiprocessing
 import os
 import shutil
 import sys
 from contextlib import suppress
+from functools import partial
 from itertools import count
 from pathlib import Path
 
 from robustem_cli.core.errors import RobustemError
 from robustem_cli.storage.publishing.folder import staged_folder
-from robustem_cli.storage.publishing.switch import TURN
+from robustem_cli.storage.publishing.switch import TURN, turn
+from robustem_cli.storage.publishing.workspace import workspace
 
 CHANGES = {"os.mkdir", "os.rename", "os.link", "os.symlink", "os.remove", "os.rmdir"}
-NEVER_REACHED, KILLED = 3, 4
 
 
 def result(run, kind="csv"):
@@ -37,40 +37,55 @@ def no_links(*_, **__):
     raise PermissionError(errno.EPERM, "this file system has no links")
 
 
-def fail_at(step, fault, links, out):
-    """Publish, with a fault just before the step-th change to the disk. Ends the process."""
-    if links == "no-links":
-        os.symlink = no_links
-    steps = count(1)
-
-    def hook(event, arguments):
-        writes = event == "open" and arguments[2] & os.O_CREAT
-        if (writes or event in CHANGES) and next(steps) == step:
-            if fault == "kill":
-                os._exit(KILLED)  # like kill -9, it cleans nothing up
-            raise KeyboardInterrupt if fault == "interrupt" else OSError(errno.ENOSPC, "full")
-
-    repairing = (out / TURN).exists()
-    sys.addaudithook(hook)
-    with suppress(KeyboardInterrupt, RobustemError), staged_folder(out, []) as staging:
-        if repairing:
-            # The repair is done on entry, and the later steps have tests of their own.
-            os._exit(NEVER_REACHED)
-        fill(staging, result("new"))
-    os._exit(NEVER_REACHED if next(steps) <= step else 0)
-
-
 def fail_at_every_step(template, fault, links):
     """Leave a copy of the template, named by its step, for each point at which a job can fail."""
-    context = multiprocessing.get_context("spawn" if sys.platform == "win32" else "fork")
+    template, actions, steps = Path(template), [], count(1)
+    if links == "no-links":
+        Path.symlink_to = no_links
+
+    def hook(event, arguments):
+        if actions and (event in CHANGES or (event == "open" and arguments[2] & os.O_CREAT)):
+            # Taken out meanwhile, as it may change the disk itself. One that raises stays out.
+            action = actions.pop()
+            action()
+            actions.append(action)
+
+    def copy(source):
+        return shutil.copytree(source, template.with_name(f"step{next(steps):03}"), symlinks=True)
+
+    def job(parent, before_each_change):
+        repairing = (parent / "out" / TURN).exists()
+        actions[:] = [before_each_change]
+        with suppress(KeyboardInterrupt, RobustemError), staged_folder(parent / "out", []) as staging:
+            if repairing:
+                # The repair is done on entry, and the later steps have tests of their own.
+                actions.clear()
+            fill(staging, result("new"))
+        undisturbed = bool(actions)
+        actions.clear()
+        return undisturbed
+
+    def fail(changes, step):
+        if next(changes) == step:
+            raise KeyboardInterrupt if fault == "interrupt" else OSError(errno.ENOSPC, "full")
+
+    sys.addaudithook(hook)
+    if fault == "kill":
+        # A kill leaves the disk as it is at that moment.
+        running = shutil.copytree(template, template.with_name("running"), symlinks=True)
+        job(running, partial(copy, running))
+        copy(running)
+        return
     for step in count(1):
-        copy = shutil.copytree(template, Path(template).with_name(f"step{step:03}"), symlinks=True)
-        job = context.Process(target=fail_at, args=(step, fault, links, copy / "out"))
-        job.start()
-        job.join()
-        if job.exitcode == NEVER_REACHED:
+        if job(copy(template), partial(fail, count(1), step)):
             return
-        assert job.exitcode == (KILLED if fault == "kill" else 0)
+
+
+def hold(out):
+    """Stay in a turn until killed."""
+    with workspace(Path(out), Path(out)) as work, turn(Path(out), work):
+        print("holding", flush=True)
+        sys.stdin.read()
 
 
 def race(parent, run, kind):

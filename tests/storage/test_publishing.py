@@ -16,7 +16,7 @@ from robustem_cli.core.errors import RobustemError
 from robustem_cli.storage.publishing import switch, windows
 from robustem_cli.storage.publishing.folder import staged_file, staged_folder
 from robustem_cli.storage.publishing.ownership import REPORT_MARK
-from robustem_cli.storage.publishing.workspace import ABANDONED_SECONDS, unused_name, workspace
+from robustem_cli.storage.publishing.workspace import ABANDONED_SECONDS, Claim, claim, unused_name, workspace
 from tests.storage import publishing_jobs
 from tests.storage.publishing_jobs import fill, publish, result
 
@@ -131,11 +131,19 @@ def test_the_job_that_ends_last_wins_and_is_not_swept_away_meanwhile(tmp_path):
     assert_holds_only(tmp_path / "out", NEW)
 
 
-def test_a_stalled_job_is_reported(out, monkeypatch):
-    monkeypatch.setattr(switch, "PATIENCE_SECONDS", 0)
-    with workspace(out, out) as work, switch.turn(out, work):  # noqa: SIM117
+def test_a_stalled_job_is_reported_and_once_it_is_killed_not_waited_for(out, monkeypatch):
+    with subprocess.Popen(
+        [*JOB, "hold", out], stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True
+    ) as job:
+        assert job.stdout.readline() == "holding\n"
+        monkeypatch.setattr(switch, "PATIENCE_SECONDS", 0)
         with pytest.raises(RobustemError, match="another robustem job has stalled"):
             publish(out, NEW)
+        job.kill()
+    with claim(out / switch.TURN) as state:
+        assert state is Claim.TAKEN
+    publish(out, NEW)
+    assert_holds_only(out, NEW | FOREIGN)
 
 
 def test_works_where_the_file_system_has_no_locks(out, monkeypatch):
@@ -303,6 +311,7 @@ def test_current_linked_copied_and_deep_folders(out, tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     ("name", "message"),
     [("notes.txt", "not a folder"), ("notes.txt/below", "Not a directory"), ("n" * 300, "too long")],
+    ids=["file", "below a file", "long"],
 )
 def test_impossible_folders_are_refused_on_entry(out, name, message):
     with pytest.raises(RobustemError, match=message), staged_folder(out / name, []):

@@ -103,11 +103,13 @@ def claim(path: Path) -> Iterator[Claim]:
 if sys.platform == "win32":
 
     def _lock(path: Path, stack: ExitStack) -> Claim:
-        names = _own_names(path)
-        if not all(stack.enter_context(windows.reserved(name)) for name in names):
-            return Claim.REFUSED
-        # Asked again, as its owner may have left in between, and another job have taken its place.
-        return _if_free(names) if _own_names(path) == names else Claim.REFUSED
+        # A folder cannot be listed in the moment of its rename.
+        with suppress(PermissionError):
+            names = _own_names(path)
+            # Listed twice, as its owner may leave in between, and another job take its place.
+            if all(stack.enter_context(windows.reserved(n)) for n in names) and _own_names(path) == names:
+                return _if_free(names)
+        return Claim.REFUSED
 
 else:
     # Not filelock: the lock file moves and vanishes, which only its descriptor can reveal.
