@@ -1,6 +1,5 @@
 import errno
 import os
-import resource
 import signal
 import subprocess
 import sys
@@ -157,7 +156,8 @@ def test_ctrl_c_during_an_import_ends_quietly(module):
 import os, signal, sys
 from robustem_cli.__main__ import main
 signal.signal(signal.SIGINT, signal.default_int_handler)
-sys.addaudithook(lambda event, what: event == "import" and what[0] == "{module}" and os.kill(os.getpid(), 2))
+send = signal.raise_signal if sys.platform == "win32" else lambda number: os.kill(os.getpid(), number)
+sys.addaudithook(lambda event, what: event == "import" and what[0] == "{module}" and send(signal.SIGINT))
 main()
 """
     run = subprocess.run([sys.executable, "-c", script, "simulate", "groups", "-n", "100000"], **PIPES)
@@ -187,12 +187,14 @@ def test_with_stderr_closed_only_data_reaches_stdout(tmp_path):
 @pytest.mark.skipif(not Path("/dev/full").exists(), reason="this system has no /dev/full")
 def test_full_stdout_is_one_error():
     with Path("/dev/full").open("w") as full:
-        run = subprocess.run([*ROBUSTEM, "--help"], stdout=full, stderr=subprocess.PIPE)
-    assert (run.returncode, run.stderr) == (1, b"Error: No space left on device\n")
+        run = subprocess.run([*ROBUSTEM, "--help"], stdout=full, stderr=subprocess.PIPE, text=True)
+    assert (run.returncode, run.stderr) == (1, "Error: No space left on device\n")
 
 
 @pytest.mark.parametrize("name", ["big.csv", "big.parquet"])
 def test_write_that_runs_out_of_room_is_one_error_and_keeps_the_old_file(tmp_path, name):
+    import resource  # Windows has none
+
     (tmp_path / name).write_text("old")
     run = subprocess.run(
         [*ROBUSTEM, "simulate", "groups", "-o", name],

@@ -28,7 +28,7 @@ def test_a_log_gets_a_line_per_refit_and_quiet_gets_none(tmp_path):
 
 def test_a_terminal_has_a_bar_while_the_refits_run():
     def screen():
-        console = Console(file=io.StringIO(), width=80)
+        console = Console(file=io.StringIO(), width=80, legacy_windows=False)
         console.print(display)
         return console.file.getvalue()
 

@@ -8,7 +8,9 @@ from urllib.parse import unquote
 
 import pyarrow as pa
 
+from robustem_cli.core.arrow import single
 from robustem_cli.core.errors import RobustemError
+from robustem_cli.core.zones import as_strings
 
 Keys = dict[str, str | None]  # a file's partition: the value of each key
 
@@ -52,7 +54,7 @@ def _listed(root: Path) -> dict[str, Keys]:
     added = pa.table(table.get_add_actions(flatten=True))
     # As text, like the keys of any other folder.
     keys = {
-        key: added[f"partition.{key}"].cast(pa.string()).to_pylist()
+        key: as_strings(single(added[f"partition.{key}"])).to_pylist()
         for key in table.metadata().partition_columns
     }
     return {name: {key: keys[key][row] for key in keys} for row, name in enumerate(added["path"].to_pylist())}
