@@ -6,8 +6,10 @@ def main() -> None:
     """Start the command line, holding back a Ctrl-C during its imports until it can end quietly."""
     if sys.platform != "win32":
         signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
-    from robustem_cli.cli.main import main as run
-
+    try:
+        from robustem_cli.cli.main import main as run
+    except KeyboardInterrupt:  # on Windows, which cannot hold it back
+        sys.exit(128 + signal.SIGINT)
     run()
 
 

@@ -18,6 +18,7 @@ from robustem_cli.cli.report import report
 from robustem_cli.cli.score import score
 from robustem_cli.cli.simulate import simulate
 from robustem_cli.cli.terminal import printable
+from robustem_cli.cli.windows import adapt_to_windows, is_closed_pipe
 from robustem_cli.core.errors import OptionError, RobustemError
 from robustem_cli.core.version import __version__
 
@@ -56,13 +57,13 @@ def _plain_failures() -> Iterator[None]:
             raise
     except KeyboardInterrupt:
         raise click.exceptions.Exit(interrupts.SIGNAL_STATUS_BASE + signal.SIGINT) from None
-    except BrokenPipeError:
-        raise click.exceptions.Exit(CLOSED_PIPE_STATUS) from None
     except OptionError as error:
         raise _WrongOptions(printable(str(error))) from error
     except RobustemError as error:
         raise click.ClickException(printable(str(error))) from error
     except OSError as error:
+        if is_closed_pipe(error):
+            raise click.exceptions.Exit(CLOSED_PIPE_STATUS) from None
         place = f"{error.filename}: " if error.filename else ""
         raise click.ClickException(printable(f"{place}{error.strerror or error}")) from error
     except MemoryError as error:
@@ -103,6 +104,7 @@ def main() -> None:
     try:
         _replace_closed_stderr()
         share_one_heap()
+        adapt_to_windows(cli)
         interrupts.install()
         cli(prog_name="robustem")
     finally:

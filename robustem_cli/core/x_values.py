@@ -12,6 +12,7 @@ from robustem_cli.core.clock import DAY, clock_seconds, clock_text, is_clock
 from robustem_cli.core.curves import Axes
 from robustem_cli.core.errors import RobustemError
 from robustem_cli.core.fit_options import span
+from robustem_cli.core.zones import as_strings
 
 _EXAMPLES = {"number": "0.5", "date": "2024-03-31", "datetime": "2024-03-31T12:00", "clock": "12:30"}
 
@@ -40,7 +41,7 @@ def _named(zone: str | None) -> str | None:
 def show_x(x: float, axes: Axes) -> str:
     if axes.x_kind == "clock" and not 0 <= x < DAY:
         return clock_text(x)
-    return f"{x:.10g}" if axes.x_kind == "number" else str(x_column(np.array([x]), axes).cast(pa.string())[0])
+    return f"{x:.10g}" if axes.x_kind == "number" else str(as_strings(x_column(np.array([x]), axes))[0])
 
 
 def x_unit(axes: Axes) -> int:

@@ -1,6 +1,7 @@
 """Paths to a Source."""
 
 import shutil
+import sys
 import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
@@ -60,6 +61,8 @@ def _open_table(name: str, options: ReadOptions, stack: ExitStack) -> Table:
         from robustem_cli.reading.formats.workbook.table import WorkbookTable
 
         return WorkbookTable(stream, options)
+    if kind == "npy" and sys.platform == "win32":  # which could not delete a copy that is still mapped
+        return read_npy(stream.name, _copy(stream, stack), options, mapped=False)
     table = _from_disk(kind, stream.name, _copy(stream, stack), options)
     table.portable = False
     return table

@@ -16,6 +16,7 @@ import pyarrow.csv as pa_csv
 
 from robustem_cli.core.arrow import from_strings, single, to_floats
 from robustem_cli.core.errors import RobustemError
+from robustem_cli.core.zones import as_strings
 
 if TYPE_CHECKING:
     from pyarrow.parquet import ParquetWriter
@@ -211,7 +212,7 @@ def _formatted(column: pa.ChunkedArray) -> pa.ChunkedArray:
                 [pa.StringArray.from_buffers(len(values), *map(pa.py_buffer, (ends, digits)))]
             )
     coded = values.dictionary_encode()
-    return pa.chunked_array([coded.dictionary.cast(pa.string()).take(coded.indices)])
+    return pa.chunked_array([as_strings(coded.dictionary).take(coded.indices)])
 
 
 def _quoted_rows(columns: list[pa.ChunkedArray]) -> bytes:

@@ -71,7 +71,8 @@ class _Tried:
 
 
 def start(problem: Problem, messages: Messages, workers: Threads) -> Start:
-    parallel, spread = workers.pool.map, partial(on_processes, workers)
+    parallel = workers.pool.map
+    spread = partial(on_processes, workers, warn=partial(messages.warn, fatal_if_strict=False))
     if problem.options.match != "auto":
         return Start(*reduction_for(problem, problem.options.match))
     tried = []

@@ -154,7 +154,7 @@ def _finished(
             record,
             begun.state,
             messages.on_refit,
-            partial(on_processes, workers),
+            partial(on_processes, workers, warn=partial(messages.warn, fatal_if_strict=False)),
         )
     finally:
         if checkpoint:

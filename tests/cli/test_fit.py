@@ -4,7 +4,7 @@ import io
 import json
 import math
 import os
-import pty
+import shlex
 import subprocess
 from contextlib import suppress
 
@@ -120,7 +120,8 @@ def test_json_is_the_summary_and_its_command_repeats_the_run(source):
     )
     out = source.parent / "a b"
     assert printed == summary(out)
-    assert printed["command"] == f"robustem fit {source} --clusters 2 --header --out 'a b' --json"
+    quoted = shlex.quote(str(source))
+    assert printed["command"] == f"robustem fit {quoted} --clusters 2 --header --out 'a b' --json"
 
 
 def test_the_command_repeats_each_condition(tmp_path):
@@ -214,7 +215,7 @@ def test_report_and_plot(source):
 
 @pytest.mark.parametrize("colour", [True, False])
 def test_a_terminal_gets_a_live_display(source, colour):
-    ours, theirs = pty.openpty()
+    ours, theirs = os.openpty()
     environment = os.environ | {"TERM": "xterm", "NO_COLOR": "1", "COLUMNS": "80"}
     if colour:
         del environment["NO_COLOR"]

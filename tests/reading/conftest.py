@@ -1,3 +1,4 @@
+import os
 from dataclasses import dataclass
 
 import numpy as np
@@ -67,7 +68,7 @@ def refusal(read, tmp_path):
     def refusal(*contents, **options):
         with pytest.raises(RobustemError) as caught:
             read(*contents, **options)
-        return str(caught.value).replace(f"{tmp_path}/", "")
+        return str(caught.value).replace(f"{tmp_path}{os.sep}", "")
 
     return refusal
 

@@ -12,8 +12,8 @@ from robustem_cli.reading.limits import MAX_COLUMNS
 from robustem_cli.reading.read_options import ReadOptions
 
 
-def read_npy(name: str, path: Path, options: ReadOptions) -> ArrayTable:
-    array = _load(name, path)
+def read_npy(name: str, path: Path, options: ReadOptions, mapped: bool = True) -> ArrayTable:
+    array = _load(name, path) if mapped else np.array(_load(name, path))
     fields = {field: array[field] for field in array.dtype.names or ()}
     if fields and all(column.ndim == 1 and _is_plain(column) for column in fields.values()):
         return ArrayTable(name, list(fields), list(fields.values()), options)

@@ -13,6 +13,7 @@ import pyarrow.compute as pc
 from robustem_cli.core.array_types import Floats
 from robustem_cli.core.arrow import from_integers, matches, to_floats
 from robustem_cli.core.clock import DAY
+from robustem_cli.core.zones import local_times
 from robustem_cli.reading.read_options import UNIX_TIME
 
 MONTH_NAMES = (
@@ -82,7 +83,7 @@ def wall_clock(labels: pa.Array) -> tuple[pa.Array, str | None]:
     if pa.types.is_timestamp(labels.type) and (zone := zone_of(labels.type)):
         unit = labels.type.unit
         if zone[0] not in "+-" and zone != "UTC":
-            return pc.local_timestamp(labels), zone
+            return local_times(labels), zone
         # Older Arrow knows no zone that is an offset.
         seconds = 0 if zone == "UTC" else int(zone[:3]) * 3600 + int(zone[0] + zone[4:]) * 60
         shift = from_integers(np.array([seconds * int(TICKS_PER_SECOND[unit])]))[0]

@@ -199,4 +199,4 @@ def test_stdin_without_the_slow_imports():
         done = subprocess.run(
             [sys.executable, "-c", script], input=gzip.compress(text.encode()), capture_output=True
         )
-        assert done.stdout == b"6.0 stdin\n", done.stderr
+        assert done.stdout.splitlines() == [b"6.0 stdin"], done.stderr
