@@ -8,8 +8,8 @@ import robustem_cli
 PACKAGE = Path(robustem_cli.__file__).parent
 # In each package, a part may import only from those before it.
 LAYERS = {
-    "": "core reading bases engine execution reduction fitted storage workflow results evaluation estimator "
-    "cli __init__ __main__",
+    "": "core reading bases engine execution reduction fitted storage workflow results evaluation "
+    "explanation estimator cli __init__ __main__",
     "reading": "__init__ limits read_options values formats layouts assembly inputs memory",
     "engine": "__init__ model em search stability assignment nearest_means driver",
     "storage": "__init__ publishing fields mixtures reductions model_file checkpoint",

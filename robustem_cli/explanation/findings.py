@@ -1,0 +1,64 @@
+"""From a clustering and a table to all that `explain` reports."""
+
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from robustem_cli.core.errors import OptionError, counted
+from robustem_cli.execution.threads import Threads
+from robustem_cli.explanation.clustering import Clustering
+from robustem_cli.explanation.joining import join
+from robustem_cli.explanation.membership import Odds, complete_cases, membership
+from robustem_cli.explanation.outcomes import Outcome, measures, outcomes
+from robustem_cli.explanation.profile import Described, profile
+from robustem_cli.explanation.question import Question
+from robustem_cli.workflow.messages import Messages
+
+
+@dataclass(frozen=True)
+class Findings:
+    result: str
+    table: str
+    verdict: str  # the fit's sentence; empty if it has none
+    relative_entropy: float
+    mislabelled: float
+    sizes: list[int]  # of the clusters, among the curves that the table has
+    left_out: dict[str, int]
+    profile: list[Described]
+    reference: int
+    n_complete: int  # curves with every predictor
+    membership: list[Odds]
+    outcomes: list[Outcome]
+    shares: frozenset[str]  # the outcomes that are yes or no
+
+
+def find(
+    clustering: Clustering, table: Any, question: Question, workers: Threads, messages: Messages
+) -> Findings:
+    count, reference = clustering.n_clusters, question.reference
+    if not isinstance(reference, Integral) or not 1 <= reference <= count:
+        raise OptionError(
+            f"--reference {reference!r}: {clustering.name} has {counted(count, 'cluster')}. "
+            f"Give a number from 1 to {count}."
+        )
+    errors = clustering.errors() if question.names_columns else np.eye(count)
+    if count == 1:
+        messages.note(f"{clustering.name} has only one cluster, so the profile is of all curves")
+    joined = join(clustering, table, question, messages)
+    return Findings(
+        result=clustering.name,
+        table=joined.name,
+        verdict=clustering.origin.verdict,
+        relative_entropy=clustering.relative_entropy,
+        mislabelled=clustering.mislabelled,
+        sizes=np.bincount(joined.labels, minlength=count).tolist(),
+        left_out=joined.left_out,
+        profile=profile(joined.variables, joined.labels, count),
+        reference=int(reference),
+        n_complete=int(complete_cases(joined).sum()) if joined.predictors else 0,
+        membership=membership(joined, errors, reference - 1, workers, messages) if joined.predictors else [],
+        outcomes=outcomes(joined, errors, messages),
+        shares=frozenset(each.name for own in joined.outcomes for each in measures(own) if each.is_yes_no),
+    )

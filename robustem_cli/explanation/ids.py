@@ -1,0 +1,74 @@
+"""Which columns of a table name its curves, and which curve of the result each of its ids means."""
+
+from contextlib import suppress
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from robustem_cli.core.array_types import Integers
+from robustem_cli.core.arrow import blank, from_strings, to_integers, to_mask
+from robustem_cli.core.errors import RobustemError, show
+from robustem_cli.evaluation.scoring import _matching_keys
+from robustem_cli.reading.formats.table import Rows, Table
+from robustem_cli.reading.formats.typed import as_text
+from robustem_cli.reading.values.vocabulary import id_rank
+
+NO_ROW = -1
+# Enough to show how the ids are spelled.
+_EXAMPLES = 3
+
+
+def id_columns(table: Table, given: str | None, fitted: str | None, ids: pa.Array) -> list[int]:
+    """Empty where the rows are numbered. `fitted` is the fit's --id-col, and `ids` are the result's."""
+    if given is not None:
+        return [] if given == "none" else table.find(given, "--id-col")
+    if fitted and fitted.split(",")[0].strip().casefold() in map(str.casefold, table.columns.names):
+        with suppress(RobustemError):
+            return table.find(fitted, "--id-col")
+    if (named := named_id_column(table)) is not None:
+        return [named]
+    columns = range(len(table.columns.names))
+    same = [c for c in columns if _are_the_same(table.sample.column(c).unique().drop_null(), ids)]
+    if len(same) != 1:
+        raise table.error(
+            f"it is not clear which column holds the ids ({examples(ids)}); name it with --id-col, or give "
+            f"--id-col none if the rows are the curves 1, 2, …. The columns are {table.columns.titles(columns)}"
+        )
+    return same
+
+
+def named_id_column(table: Table) -> int | None:
+    """The one whose name says most clearly that it holds ids, or else a DataFrame's index."""
+    ranks = list(map(id_rank, table.columns.names))
+    best = [column for column, rank in enumerate(ranks) if rank == max(ranks) > 0] or table.index
+    return best[0] if len(best) == 1 else None
+
+
+def _are_the_same(distinct: pa.Array, ids: pa.Array) -> bool:
+    return len(distinct) == len(ids) and bool(to_mask(pc.is_in(distinct, value_set=ids)).all())
+
+
+def id_texts(rows: Rows, count: int) -> pa.Array:
+    """From the first `count` labels, joined as a fit joins them."""
+    parts = [pc.utf8_trim_whitespace(as_text(labels)) for labels in rows.labels[:count]]
+    if (absent := np.logical_and.reduce([blank(part) for part in parts])).any():
+        raise RobustemError(
+            f"{rows.places[int(absent.argmax())]}: the id is empty; write it on every row, or delete the row"
+        )
+    if count == 1:
+        return parts[0]
+    return pc.binary_join_element_wise(*parts, from_strings(["/"])[0], null_handling="replace")
+
+
+def positions(ids: pa.Array, among: pa.Array) -> Integers:
+    """Where each of the `ids` stands `among` the others, or NO_ROW."""
+    if ids.equals(among):
+        return np.arange(len(ids))
+    keys, known = _matching_keys(ids, among)
+    found = pc.index_in(keys, value_set=known)
+    return np.where(to_mask(found.is_valid()), to_integers(found), NO_ROW)
+
+
+def examples(ids: pa.Array) -> str:
+    return ", ".join(map(show, ids[:_EXAMPLES].to_pylist())) + ", …" * (len(ids) > _EXAMPLES)

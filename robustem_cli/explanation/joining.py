@@ -1,0 +1,161 @@
+"""The columns that a question is about, beside the clusters of the curves that they describe."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from robustem_cli.core.array_types import Integers, Mask
+from robustem_cli.core.arrow import from_mask
+from robustem_cli.core.curves import GridCurves
+from robustem_cli.core.errors import RobustemError, counted, listing, show
+from robustem_cli.explanation.clustering import Clustering
+from robustem_cli.explanation.ids import NO_ROW, examples, id_columns, positions
+from robustem_cli.explanation.opening import opened
+from robustem_cli.explanation.per_curve import PerCurve
+from robustem_cli.explanation.question import Question
+from robustem_cli.explanation.variables import MOST_LEVELS, NO_YES, Variable
+from robustem_cli.fitted.model import NO_CLUSTER
+from robustem_cli.reading.assembly.sentinels import Sentinels
+from robustem_cli.reading.formats.table import Table
+from robustem_cli.reading.values.truths import DIGITS
+from robustem_cli.workflow.messages import Messages
+
+
+@dataclass(frozen=True)
+class Joined:
+    """Of the curves that have both a cluster and a row in the table."""
+
+    name: str  # of the table
+    labels: Integers
+    variables: list[Variable]
+    predictors: list[Variable]
+    outcomes: list[Variable]
+    left_out: dict[str, int]  # ids, by the reason
+
+
+class _UnusableError(RobustemError):
+    def __init__(self, table: Table, column: int, cause: str, detail: str) -> None:
+        super().__init__(f"{table.name}: {table.columns.describe(column)} {cause}{detail}")
+        self.cause = cause
+
+
+def join(clustering: Clustering, source: Any, question: Question, messages: Messages) -> Joined:
+    with opened(source, question.reading, messages) as table:
+        ids = id_columns(table, question.reading.id_col, clustering.origin.id_col, clustering.ids)
+        ignored = {c for name in question.reading.ignore_cols for c in table.find(name, "--ignore-cols")}
+        predictors = _named(table, question.predictors, "--predictors", ids, ignored)
+        outcomes = _named(table, question.outcomes, "--outcomes", ids, ignored)
+        bases = _base_levels(table, question.base_levels)
+        others = (c for c in range(len(table.columns.names)) if c not in {*ids, *ignored, *table.lists})
+        columns = list(dict.fromkeys([*predictors, *outcomes] if question.names_columns else others))
+        texts = [c for c in columns if c in bases or c in table.temporal or not table.sample.numeric[c]]
+        rows = PerCurve(table, ids, [c for c in columns if c not in texts], texts)
+    by = f"by {table.columns.titles(ids)}" if ids else "numbered by row"
+    messages.note(f"{table.name}: {counted(len(rows.ids), 'id')} {by}, in {counted(rows.n_rows, 'row')}")
+    places = positions(clustering.ids, rows.ids)
+    used = (places != NO_ROW) & (clustering.labels != NO_CLUSTER)
+    left_out = _left_out(clustering, table, rows.ids, places, used, messages)
+    variables, unusable = dict[int, Variable](), dict[str, list[int]]()
+    for column in columns:
+        try:
+            variable = _variable(table, column, rows, places[used])
+        except _UnusableError as error:
+            if question.names_columns:
+                raise
+            unusable.setdefault(error.cause, []).append(column)
+        else:
+            variables[column] = _with_base(variable, bases[column], table) if column in bases else variable
+    for cause, own in unusable.items():
+        messages.note(f"left out of the profile, as each {cause}: {table.columns.titles(own)}")
+    if not variables:
+        raise table.error(
+            "no column describes whole curves; give a table with a column beside the ids that has one value "
+            "per curve, or keep one row of each with --where"
+        )
+    _warn_of_codes(variables.values(), clustering.ids.filter(from_mask(used)), table, messages)
+    asked = ([variables[column] for column in each] for each in (predictors, outcomes))
+    return Joined(table.name, clustering.labels[used], list(variables.values()), *asked, left_out=left_out)
+
+
+def _named(table: Table, names: Iterable[str], flag: str, ids: list[int], ignored: set[int]) -> list[int]:
+    columns = dict.fromkeys(table.find(name, flag)[0] for name in names)
+    for column in columns:
+        if column in ids or column in table.lists:
+            holds = "the ids" if column in ids else "lists"
+            raise table.error(f"{table.columns.describe(column)} holds {holds}; drop it from {flag}")
+    return [column for column in columns if column not in ignored]
+
+
+def _base_levels(table: Table, texts: Iterable[str]) -> dict[int, str]:
+    pairs = (text.split("=", 1) for text in texts)
+    return {table.find(name, "--base-level")[0]: level.strip() for name, level in pairs}
+
+
+def _with_base(variable: Variable, level: str, table: Table) -> Variable:
+    if variable.levels == NO_YES and level.lower() in DIGITS:
+        return replace(variable, base=int(DIGITS[level.lower()]))
+    if level not in variable.levels:
+        raise table.error(
+            f"no curve has {show(level)} in {show(variable.name)}; give --base-level one of "
+            f"{listing(list(map(show, variable.levels)))}"
+        )
+    return replace(variable, base=variable.levels.index(level))
+
+
+def _left_out(
+    clustering: Clustering, table: Table, ids: pa.Array, places: Integers, used: Mask, messages: Messages
+) -> dict[str, int]:
+    if not used.any():
+        raise RobustemError(
+            f"no id of {table.name} ({examples(ids)}) has a cluster in {clustering.name} "
+            f"({examples(clustering.ids)}). Name the column of ids with --id-col, and spell them alike."
+        )
+    unknown = np.ones(len(ids), bool)
+    unknown[places[places != NO_ROW]] = False
+    reasons = {
+        "only_in_result": (clustering.ids, places == NO_ROW, f"in {clustering.name} but not in {table.name}"),
+        "only_in_table": (ids, unknown, f"in {table.name} but not in {clustering.name}"),
+        "no_cluster": (clustering.ids, (places != NO_ROW) & ~used, "without a cluster"),
+    }
+    for own, chosen, reason in reasons.values():
+        if count := int(chosen.sum()):
+            shown = examples(own.filter(from_mask(chosen)))
+            messages.warn(f"left out {counted(count, 'id')} {reason}: {shown}")
+    return {name: int(chosen.sum()) for name, (_, chosen, _) in reasons.items()}
+
+
+def _variable(table: Table, column: int, rows: PerCurve, places: Integers) -> Variable:
+    coder, name, values = rows.coders.get(column), table.columns.title(column), rows.values[column][places]
+    if clash := rows.clashes.get(column):
+        low, high = (
+            show(list(coder.texts)[int(each)]) if coder else f"{each:.15g}"
+            for each in (clash.low, clash.high)
+        )
+        raise _UnusableError(
+            table,
+            column,
+            "varies within a curve",
+            f": the id {show(clash.id)} has both {low} and {high}. Give a column with one value per curve, "
+            "or keep one row of each with --where, such as that of the first visit.",
+        )
+    if coder and coder.overflows:
+        raise _UnusableError(
+            table,
+            column,
+            f"has over {MOST_LEVELS} different texts",
+            "; group them, or turn them into numbers",
+        )
+    if np.isnan(values).all():
+        raise _UnusableError(table, column, "is empty", " for every curve with a cluster; choose another")
+    return coder.variable(name, values) if coder else Variable(name, values)
+
+
+def _warn_of_codes(variables: Iterable[Variable], ids: pa.Array, table: Table, messages: Messages) -> None:
+    for variable in variables:
+        sentinels = Sentinels()
+        sentinels.see(GridCurves(ids, np.zeros(1), variable.values[:, None]))
+        for warning in sentinels.warnings():
+            messages.warn(f"{table.name}, column {show(variable.name)}: {warning}")
