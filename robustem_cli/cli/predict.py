@@ -1,33 +1,38 @@
 """`robustem predict`"""
 
+import os
 from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
+from click.core import ParameterSource
 
 from robustem_cli.cli.help_groups import GroupedCommand
 from robustem_cli.cli.libraries import first_imports
 from robustem_cli.cli.shared_flags import (
     PATH,
     PATH_OR_DASH,
+    comma_separated,
     given_reading,
     inputs_argument,
     reading_options,
     running_options,
 )
-from robustem_cli.core.errors import RobustemError
+from robustem_cli.core.errors import OptionError, RobustemError
 
 if TYPE_CHECKING:
     from collections.abc import Iterable, Mapping
 
     from robustem_cli.core.curves import Source
+    from robustem_cli.results.writing import Output
     from robustem_cli.workflow.messages import Messages
 
 EPILOG = """\b
 Examples:
   robustem predict curves_robustem new.csv > labels.csv
   robustem predict model.json part1.parquet part2.parquet -o labels.parquet
+  robustem predict visits_robustem new.csv --curves forecasts.csv --at 5,10
 """
 
 
@@ -43,6 +48,20 @@ Examples:
     help="Where the labels go.  [default: stdout]",
 )
 @click.option(
+    "--curves",
+    type=PATH_OR_DASH,
+    metavar="FILE",
+    help="Also write each curve's own expected values, with 95% intervals for a new point. With -, they take "
+    "the labels' place on stdout.",
+)
+@click.option(
+    "--at",
+    metavar="X,Y,...",
+    multiple=True,
+    callback=comma_separated,
+    help="The x values for --curves.  [default: those of the means]",
+)
+@click.option(
     "--format",
     "table_format",
     type=click.Choice(["csv", "parquet"]),
@@ -50,8 +69,8 @@ Examples:
 )
 @reading_options
 @running_options
-def predict(model_path: Path, inputs: tuple[str, ...], out: Path, **values: Any) -> None:
-    """Label new curves with a fitted model.
+def predict(model_path: Path, inputs: tuple[str, ...], out: Path, curves: Path | None, **values: Any) -> None:
+    """Label new curves with a fitted model, and forecast them.
 
     MODEL is a result folder or its model.json. INPUT is anything that fit takes, on any grid. Points outside
     the fitted range of x are left out, with a warning.
@@ -59,23 +78,59 @@ def predict(model_path: Path, inputs: tuple[str, ...], out: Path, **values: Any)
     with first_imports():
         from robustem_cli.cli.progress import progress
         from robustem_cli.execution.threads import threads
-        from robustem_cli.results.writing import Output, write_labels
+        from robustem_cli.results.forecast_table import with_forecasts_written
+        from robustem_cli.results.writing import write_labels
         from robustem_cli.storage.model_file import MODEL_FILE, load_model
         from robustem_cli.storage.publishing.folder import staged_file
         from robustem_cli.workflow import predicting
+        from robustem_cli.workflow.forecasting import Forecasting
 
-    model = load_model(model_path)
-    output = Output(
-        values["table_format"] or ("parquet" if out.suffix == ".parquet" else "csv"), values["raw_ids"]
-    )
+    out, at = _labels_path(out, curves), _places(values["at"], curves)
+    model, kept = load_model(model_path), [model_path, model_path / MODEL_FILE, *map(Path, inputs)]
     with ExitStack() as stack:
         messages = stack.enter_context(progress(values["quiet"], values["strict"], live=False))
-        stream = stack.enter_context(
-            staged_file(out, [model_path, model_path / MODEL_FILE, *map(Path, inputs)])
-        )
+        stream = stack.enter_context(staged_file(out, kept))
+        if curves:
+            # Before the input is read, which may take long.
+            forecasting, output = Forecasting(model, at, messages), _output(curves, values)
+            writer = stack.enter_context(output.writer(stack.enter_context(staged_file(curves, kept))))
         workers = stack.enter_context(threads(values["threads"]))
         source = _open(inputs, given_reading(values), model.reading, messages, stack)
-        write_labels(model, predicting.predict(model, source, workers, messages), stream, output, messages)
+        batches = predicting.predict(model, source, workers, messages)
+        if curves:
+            batches = with_forecasts_written(batches, forecasting, writer, output, workers)
+        write_labels(model, batches, stream, _output(out, values), messages)
+
+
+def _is_given(name: str) -> bool:
+    return click.get_current_context().get_parameter_source(name) is not ParameterSource.DEFAULT
+
+
+def _labels_path(out: Path, curves: Path | None) -> Path:
+    def real(path: Path) -> str:
+        return os.path.realpath("/dev/stdout" if str(path) == "-" else path)
+
+    if not curves or real(curves) != real(out):
+        return out
+    if _is_given("out"):
+        raise OptionError(f"-o and --curves both name {curves}. Give each a file of its own.")
+    return Path(os.devnull)
+
+
+def _places(at: tuple[str, ...], curves: Path | None) -> tuple[str, ...] | None:
+    if not _is_given("at"):
+        return None
+    if not curves:
+        raise OptionError("--at says where the curves are forecast. Give --curves FILE too.")
+    return at
+
+
+def _output(path: Path, values: dict[str, Any]) -> "Output":
+    from robustem_cli.results.writing import Output
+
+    return Output(
+        values["table_format"] or ("parquet" if path.suffix == ".parquet" else "csv"), values["raw_ids"]
+    )
 
 
 def _open(

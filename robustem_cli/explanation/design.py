@@ -18,7 +18,7 @@ _TYPICAL = 20_000
 
 @dataclass(frozen=True)
 class Design:
-    """The intercept comes first. A number counts from its median in typical deviations, and a level is 0 or 1."""
+    """The intercept is first. A number counts from its median in typical deviations; a level is 0 or 1."""
 
     terms: list[str]
     values: Floats  # (terms, n)

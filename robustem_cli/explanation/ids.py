@@ -33,7 +33,8 @@ def id_columns(table: Table, given: str | None, fitted: str | None, ids: pa.Arra
     if len(same) != 1:
         raise table.error(
             f"it is not clear which column holds the ids ({examples(ids)}); name it with --id-col, or give "
-            f"--id-col none if the rows are the curves 1, 2, …. The columns are {table.columns.titles(columns)}"
+            f"--id-col none if the rows are the curves 1, 2, …. "
+            f"The columns are {table.columns.titles(columns)}"
         )
     return same
 

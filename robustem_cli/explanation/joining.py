@@ -76,8 +76,8 @@ def join(clustering: Clustering, source: Any, question: Question, messages: Mess
             "per curve, or keep one row of each with --where"
         )
     _warn_of_codes(variables.values(), clustering.ids.filter(from_mask(used)), table, messages)
-    asked = ([variables[column] for column in each] for each in (predictors, outcomes))
-    return Joined(table.name, clustering.labels[used], list(variables.values()), *asked, left_out=left_out)
+    before, after = ([variables[column] for column in each] for each in (predictors, outcomes))
+    return Joined(table.name, clustering.labels[used], list(variables.values()), before, after, left_out)
 
 
 def _named(table: Table, names: Iterable[str], flag: str, ids: list[int], ignored: set[int]) -> list[int]:

@@ -47,7 +47,8 @@ def membership(
     if (size := len(others) * len(design.terms)) > _MOST_COEFFICIENTS:
         raise RobustemError(
             f"{joined.name}: {len(design.terms):,} terms for {len(errors):,} clusters make {size:,} "
-            f"coefficients, and the limit is {_MOST_COEFFICIENTS:,}. Give fewer --predictors, or group levels."
+            f"coefficients, and the limit is {_MOST_COEFFICIENTS:,}. "
+            "Give fewer --predictors, or group levels."
         )
     found = regress(design.values, joined.labels[rows], errors[[reference, *others]], workers)
     estimates, spreads = _in_own_units(found, design)

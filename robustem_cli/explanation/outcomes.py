@@ -45,7 +45,7 @@ def measures(variable: Variable) -> Iterator[Variable]:
 
 
 def outcomes(joined: Joined, errors: Floats, messages: Messages) -> list[Outcome]:
-    weights, rows = np.linalg.inv(errors), []
+    weights, rows = np.linalg.inv(errors).astype(float), []
     for variable in joined.outcomes:
         present, name = variable.present, show(variable.name)
         if np.ptp(variable.values[present]) == 0:
@@ -86,7 +86,7 @@ def _estimates(outcome: Variable, labels: Integers, weights: Floats) -> Floats:
     means = (counts * own) @ shares
     between = shares * (own[:, None] - means)
     # The sandwich, with each label's variance made unbiased, which matters for a small cluster.
-    squares *= counts / np.maximum(counts - 1, 1)
+    squares = squares * counts / np.maximum(counts - 1, 1)
     covariance = (shares.T * squares) @ shares + (between.T * counts) @ between
     spreads = np.sqrt(np.diag(covariance))
     if outcome.is_yes_no:

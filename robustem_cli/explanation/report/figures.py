@@ -44,7 +44,7 @@ def draw_forest(figure: Figure, findings: Findings) -> None:
         odds, lower, upper = np.transpose([(row.log_odds, row.lower, row.upper) for row in rows])
         axes.hlines(heights, lower, upper, color=shade, linewidth=1.4)
         axes.plot(odds, heights, "o", color=shade, markersize=4.5)
-        for height, value in zip(heights, odds, strict=True):
+        for height, value in zip(heights.tolist(), odds, strict=True):
             if not low <= value <= high:
                 words = NOT_DETERMINED if math.isnan(value) else "beyond the axis"
                 axes.text(low, height, f" {words}", color=shade, va="center", size=8)

@@ -46,8 +46,8 @@ def _profile(findings: Findings) -> Iterator[Html]:
     if len(findings.sizes) > 1:
         yield text(
             "p",
-            f"By the posteriors, that is the wrong cluster for {findings.mislabelled:.1%} of the curves. This "
-            "table is not corrected for them, and they draw its columns together.",
+            f"By the posteriors, that is the wrong cluster for {findings.mislabelled:.1%} of the curves. "
+            "This table is not corrected for them, and they draw its columns together.",
         )
     yield markup.table(shown.titles, shown.rows)
 
@@ -88,10 +88,10 @@ def _methods(findings: Findings) -> Iterator[str]:
     )
     if findings.membership:
         yield (
-            f"Predictors of membership were estimated together, on the {findings.n_complete:,} curves that had "
-            f"all of them, by multinomial logistic regression against cluster {findings.reference}. Errors of "
-            "assignment were allowed for by the three-step maximum-likelihood correction (Vermunt 2010). "
-            "Intervals and p-values are Wald's, from the observed information."
+            f"Predictors of membership were estimated together, on the {findings.n_complete:,} curves that "
+            f"had all of them, by multinomial logistic regression against cluster {findings.reference}. "
+            "Errors of assignment were allowed for by the three-step maximum-likelihood correction "
+            "(Vermunt 2010). Intervals and p-values are Wald's, from the observed information."
         )
     if findings.outcomes:
         yield (

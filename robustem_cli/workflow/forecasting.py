@@ -1,0 +1,151 @@
+"""predict --curves: where each curve is forecast, and its values there, a slice of curves at a time."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import TypeVar
+
+import numpy as np
+import pyarrow as pa
+
+from robustem_cli.core.array_types import Floats, Integers, Mask
+from robustem_cli.core.clock import DAY
+from robustem_cli.core.curves import Curves
+from robustem_cli.core.errors import OptionError, RobustemError, show
+from robustem_cli.core.x_values import parse_knots, show_x
+from robustem_cli.execution.threads import Threads
+from robustem_cli.fitted.count_curves import CountCurves
+from robustem_cli.fitted.forecasts.counts import CountForecaster
+from robustem_cli.fitted.forecasts.forecaster import Forecaster
+from robustem_cli.fitted.forecasts.gaussian import GaussianForecaster
+from robustem_cli.fitted.gaussian_curves import GaussianCurves
+from robustem_cli.fitted.mean_curves import MeanCurves
+from robustem_cli.fitted.model import Labelled, Model
+from robustem_cli.reduction import points
+from robustem_cli.workflow.messages import Messages
+
+T = TypeVar("T")
+
+# Numbers in a working array, of which a thread holds about ten.
+_CELLS = 2**20
+# Messages give the ends of a range to ten digits, and those must be accepted.
+_TYPED = 1e-9
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """Of a run of curves, in the units of the input. A curve without a cluster has NaN."""
+
+    ids: pa.Array
+    values: Floats  # (3, n, places) the expected value, and the ends of the interval
+
+
+class Forecasting:
+    """Each curve is forecast at the same places: `x`, in the channel of that position in `channels`."""
+
+    def __init__(self, model: Model, at: Sequence[object] | None, messages: Messages) -> None:
+        _refuse_unsuited(model)
+        self.model = model
+        asked = None if at is None else _asked(at, model)
+        xs = [each.x if asked is None else asked for each in model.curves]
+        self.x = np.concatenate(xs)
+        self.channels: Integers = np.repeat(np.arange(len(xs)), list(map(len, xs)))
+        self._forecasters: dict[int, tuple[Forecaster, Integers]] = {}
+        for channel, (curves, x) in enumerate(zip(model.curves, xs, strict=True)):
+            if not (inside := _inside(x, curves.x)).all():
+                messages.warn(
+                    f"the channel {show(model.channels[channel])} was fitted from {_span(curves.x, model)}, "
+                    "so its values at other x are left empty"
+                )
+            if inside.any():
+                own = _forecaster(curves, np.clip(x[inside], *curves.x[[0, -1]]), model.transform)
+                self._forecasters[channel] = own, np.flatnonzero(self.channels == channel)[inside]
+        if model.transform != "none":
+            messages.note(
+                f"the curves are in the units of the input, with --transform {model.transform} undone"
+            )
+
+    def of(self, labelled: Labelled, workers: Threads, finish: Callable[[Forecast], T]) -> Iterator[T]:
+        """For curves that `predicting.predict` has labelled, in their order. The workers run `finish` too."""
+        assert labelled.part is not None
+        count, start = len(self.model.curves), 0
+        for batch in labelled.part.batches():
+            n, longest = len(batch.ids) // count, int(points.lengths(batch).max(initial=0))
+            cells = max(each.cells_per_curve(longest) for each, _ in self._forecasters.values())
+            step = max(_CELLS // max(cells, len(self.x)), 1)
+            inside = points.within(batch, self.model.reduction.reducer.ranges)
+            posteriors = labelled.posteriors[:, start : (start := start + n)]
+            task = partial(self._forecast, finish, points.curve_ids(batch, count), inside, posteriors)
+            yield from workers.share([np.arange(i, min(i + step, n)) for i in range(0, n, step)]).map(task)
+
+    def _forecast(
+        self,
+        finish: Callable[[Forecast], T],
+        ids: pa.Array,
+        batch: Curves,
+        posteriors: Floats,
+        rows: Integers,
+    ) -> T:
+        count, values = len(self.model.curves), np.full((3, len(rows), len(self.x)), np.nan)
+        known = np.flatnonzero(~np.isnan(posteriors[0, rows]))
+        for channel, (forecaster, places) in self._forecasters.items() if len(known) else ():
+            curves = points.select(batch, rows[known] * count + channel)
+            fitted, lower, upper = forecaster.forecast(curves, posteriors[:, rows[known]])
+            # A rare event's expected value lies above all but 2.5% of its points.
+            values[:, known[:, None], places] = fitted, np.minimum(lower, fitted), np.maximum(upper, fitted)
+        return finish(Forecast(ids.slice(int(rows[0]), len(rows)), values))
+
+
+def _refuse_unsuited(model: Model) -> None:
+    reduction = model.reduction
+    if reduction.match != "values":
+        raise RobustemError(
+            f"--curves needs a model of the curves' values, and this one matches them by {reduction.match}. "
+            "Fit again with --match values, or drop --curves."
+        )
+    if reduction.normalize != "none":
+        raise RobustemError(
+            f"--curves needs a model of each curve's own level, which --normalize {reduction.normalize} took "
+            "away in this fit. Fit again without --normalize, or drop --curves."
+        )
+
+
+def _forecaster(curves: MeanCurves, x: Floats, transform: str) -> Forecaster:
+    if isinstance(curves, CountCurves):
+        return CountForecaster(curves, x)
+    assert isinstance(curves, GaussianCurves)
+    return GaussianForecaster(curves, x, transform)
+
+
+def _asked(at: Sequence[object], model: Model) -> Floats:
+    if not len(at):
+        raise OptionError("--at is empty. Give values of x, or drop it for those of the means.")
+    fitted, found = model.x, []
+    for text in map(str, at):
+        try:
+            x = parse_knots([text], model.axes)
+        except RobustemError:
+            raise RobustemError(
+                f"--at: {show(text)} is not a value of {model.axes.x_name}. "
+                f"Write it like {show_x(fitted[-1], model.axes)}."
+            ) from None
+        # 02:00 is 26:00 of a night.
+        if model.axes.x_kind == "clock" and x[0] < fitted[0]:
+            x += DAY
+        if not _inside(x, fitted).all():
+            raise RobustemError(
+                f"--at {text} is beyond the fitted range of {model.axes.x_name}, {_span(fitted, model)}, "
+                "where the model knows nothing. Give values within it."
+            )
+        found.append(x[0])
+    return np.array(found)
+
+
+def _inside(x: Floats, fitted: Floats) -> Mask:
+    low, high = fitted[[0, -1]]
+    slack = _TYPED * max(abs(low), abs(high))
+    return np.asarray((x >= low - slack) & (x <= high + slack))
+
+
+def _span(fitted: Floats, model: Model) -> str:
+    return " to ".join(show_x(end, model.axes) for end in fitted[[0, -1]])
