@@ -2,6 +2,7 @@
 
 import os
 from contextlib import ExitStack
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -81,9 +82,6 @@ def explain(result: Path, table: Path, out: Path | None, **values: Any) -> None:
         from robustem_cli.storage.publishing.folder import staged_folder
         from robustem_cli.storage.publishing.ownership import REPORT
 
-        with drawing("the report"):
-            from robustem_cli.explanation.report import render_page
-
     if str(result) == str(table) == "-":
         raise OptionError("RESULT and TABLE cannot both come from stdin. Give a file for one of them.")
     reading = ReadOptions(**{name: values[name] for name in ("id_col", *_READING)})
@@ -96,9 +94,12 @@ def explain(result: Path, table: Path, out: Path | None, **values: Any) -> None:
         inputs = [result, posteriors_file(result), table]
         folder = stack.enter_context(staged_folder(out, inputs, file_names(values["table_format"])))
         workers = stack.enter_context(threads(values["threads"]))
-        findings = find(read_clustering(result, messages), table, question, workers, messages)
+        clustering = read_clustering(result, messages)
+        # matplotlib loads while Arrow matches the ids, which leaves the interpreter idle.
+        report = workers.pool.submit(import_module, "robustem_cli.explanation.report")
+        findings = find(clustering, table, question, workers, messages)
         with drawing("the report"):
-            page = render_page(findings, messages)
+            page = report.result().render_page(findings, messages)
         (folder / REPORT).write_bytes(page)
         write_tables(findings, folder, values["table_format"], messages)
     if not values["quiet"]:

@@ -15,8 +15,10 @@ from robustem_cli.execution.threads import Threads
 _START_CURVES = 50_000
 # The precision of the start's prior: faint, but it keeps the start off the plateaus of the likelihood.
 _START_PRIOR = 0.1
-# Twice the gain that a further step promises. The estimates are then within 1e-4 standard errors, and a
-# coefficient that runs off without bound has a standard error of thousands.
+# After a step this short, the error is about its square, and the standard errors change by a thousandth.
+_LAST_STEP = 2e-3
+# A coefficient without bound never takes short steps. When twice the gain that they promise is below this,
+# it has a standard error of thousands.
 _CONVERGED = 1e-8
 # A coefficient without bound needs about 30 steps to get there.
 _MOST_STEPS = 200
@@ -106,6 +108,8 @@ def _maximised(likelihood: _Likelihood, coefficients: Floats) -> Regression:
     for _ in range(_MOST_STEPS):
         covariance = _inverse(information)
         step = (covariance @ score).reshape(coefficients.shape)
+        if np.abs(step).max() < _LAST_STEP:
+            return Regression(coefficients + step, covariance, True)
         if score @ step.ravel() < _CONVERGED:
             return Regression(coefficients, covariance, True)
         step *= min(1, max(_LONGEST_STEP, np.abs(coefficients).max() / 2) / np.abs(step).max())
