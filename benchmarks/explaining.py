@@ -94,7 +94,7 @@ def fitted_posteriors(curves):
 def explain_coverage(draws):
     print(f"explain: coverage of 95% intervals in {draws} studies each; an empty interval is a miss")
     print(f"{'curves':>6} {'posteriors':>10} {'entropy':>8} {'log odds':>9} {'means':>7} {'shares':>7}")
-    for n, gap in ((500, 3.0), (500, 2.2), (2000, 2.2), (500, 1.6)):
+    for n, gap in ((500, 2.2), (2000, 2.2), (500, 1.85), (500, 1.6)):
         rng, found = np.random.default_rng(0), {"true": [], "fitted": []}
         for _ in range(draws):
             table, curves, posteriors = study(rng, n, gap)

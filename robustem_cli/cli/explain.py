@@ -9,7 +9,7 @@ from typing import Any
 import click
 
 from robustem_cli.cli.libraries import first_imports
-from robustem_cli.cli.predict import predict
+from robustem_cli.cli.predict import is_given, predict
 from robustem_cli.cli.shared_flags import PATH, PATH_OR_DASH, comma_separated
 from robustem_cli.core.errors import OptionError, RobustemError, drawing
 from robustem_cli.explanation.question import Question
@@ -84,6 +84,9 @@ def explain(result: Path, table: Path, out: Path | None, **values: Any) -> None:
 
     if str(result) == str(table) == "-":
         raise OptionError("RESULT and TABLE cannot both come from stdin. Give a file for one of them.")
+    for name in ("predictors", "outcomes"):
+        if is_given(name) and not values[name]:
+            raise OptionError(f"--{name} is empty. Name columns of TABLE, or drop it.")
     reading = ReadOptions(**{name: values[name] for name in ("id_col", *_READING)})
     question = Question(
         values["predictors"], values["outcomes"], values["reference"], values["base_level"], reading

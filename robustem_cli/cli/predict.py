@@ -102,7 +102,7 @@ def predict(model_path: Path, inputs: tuple[str, ...], out: Path, curves: Path |
         write_labels(model, batches, stream, _output(out, values), messages)
 
 
-def _is_given(name: str) -> bool:
+def is_given(name: str) -> bool:
     return click.get_current_context().get_parameter_source(name) is not ParameterSource.DEFAULT
 
 
@@ -112,13 +112,13 @@ def _labels_path(out: Path, curves: Path | None) -> Path:
 
     if not curves or real(curves) != real(out):
         return out
-    if _is_given("out"):
+    if is_given("out"):
         raise OptionError(f"-o and --curves both name {curves}. Give each a file of its own.")
     return Path(os.devnull)
 
 
 def _places(at: tuple[str, ...], curves: Path | None) -> tuple[str, ...] | None:
-    if not _is_given("at"):
+    if not is_given("at"):
         return None
     if not curves:
         raise OptionError("--at says where the curves are forecast. Give --curves FILE too.")

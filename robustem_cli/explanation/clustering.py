@@ -22,7 +22,7 @@ from robustem_cli.fitted.model import NO_CLUSTER
 from robustem_cli.reading.formats.table import Rows, Table, Wanted
 from robustem_cli.reading.read_options import ReadOptions
 from robustem_cli.results.summary import FORMAT_VERSION
-from robustem_cli.storage.model_file import stored_document
+from robustem_cli.storage.model_file import MODEL_FILE, stored_document
 from robustem_cli.storage.publishing.ownership import SUMMARY
 from robustem_cli.workflow.messages import Messages
 
@@ -51,9 +51,7 @@ class Clustering:
     name: str  # for messages
     ids: pa.Array
     labels: Integers  # from 0, or NO_CLUSTER
-    counts: (
-        Floats  # (K, K) the expected number of curves that are of the row's cluster and labelled the column's
-    )
+    counts: Floats  # (K, K) how many curves of the row's cluster are expected to have the column's label
     entropy: float  # of the posteriors, summed
     origin: Origin = field(default_factory=Origin)
 
@@ -127,7 +125,7 @@ def posteriors_file(result: Path) -> Path:
     found = [file for file in (result / "posteriors.csv", result / "posteriors.parquet") if file.is_file()]
     if len(found) > 1:
         raise RobustemError(f"{result} holds both posteriors.csv and posteriors.parquet. Give one of them.")
-    if not found and (result / SUMMARY).exists():
+    if result.name in (MODEL_FILE, SUMMARY) or (not found and (result / SUMMARY).exists()):
         raise RobustemError(f"{result} holds no posteriors. Give the folder that robustem fit wrote.")
     return found[0] if found else result
 

@@ -16,6 +16,9 @@ from robustem_cli.explanation.profile import Described, profile
 from robustem_cli.explanation.question import Question
 from robustem_cli.workflow.messages import Messages
 
+# Below this relative entropy, the fit's own error shows in the coverage (benchmarks/explaining.py).
+_BLURRED = 0.7
+
 
 @dataclass(frozen=True)
 class Findings:
@@ -46,6 +49,12 @@ def find(
     errors = clustering.errors() if question.names_columns else np.eye(count)
     if count == 1:
         messages.note(f"{clustering.name} has only one cluster, so the profile is of all curves")
+    if question.names_columns and clustering.relative_entropy < _BLURRED:
+        messages.warn(
+            f"the clusters overlap much (relative entropy {clustering.relative_entropy:.2f}). The "
+            "corrections take the fit as exact, so the intervals may be too narrow, above all for outcomes",
+            fatal_if_strict=False,
+        )
     joined = join(clustering, table, question, messages)
     return Findings(
         result=clustering.name,

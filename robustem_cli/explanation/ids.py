@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 from robustem_cli.core.array_types import Integers
 from robustem_cli.core.arrow import blank, from_strings, to_integers, to_mask
 from robustem_cli.core.errors import RobustemError, show
-from robustem_cli.evaluation.scoring import _matching_keys
+from robustem_cli.evaluation.scoring import matching_keys
 from robustem_cli.reading.formats.table import Rows, Table
 from robustem_cli.reading.formats.typed import as_text
 from robustem_cli.reading.values.vocabulary import id_rank
@@ -66,7 +66,7 @@ def positions(ids: pa.Array, among: pa.Array) -> Integers:
     """Where each of the `ids` stands `among` the others, or NO_ROW."""
     if ids.equals(among):
         return np.arange(len(ids))
-    keys, known = _matching_keys(ids, among)
+    keys, known = matching_keys(ids, among)
     found = pc.index_in(keys, value_set=known)
     return np.where(to_mask(found.is_valid()), to_integers(found), NO_ROW)
 

@@ -46,11 +46,13 @@ def join(clustering: Clustering, source: Any, question: Question, messages: Mess
     with opened(source, question.reading, messages) as table:
         ids = id_columns(table, question.reading.id_col, clustering.origin.id_col, clustering.ids)
         ignored = {c for name in question.reading.ignore_cols for c in table.find(name, "--ignore-cols")}
-        predictors = _named(table, question.predictors, "--predictors", ids, ignored)
-        outcomes = _named(table, question.outcomes, "--outcomes", ids, ignored)
-        bases = _base_levels(table, question.base_levels)
+        predictors = _named(table, question.predictors, "--predictors", ids, ignored, messages)
+        outcomes = _named(table, question.outcomes, "--outcomes", ids, ignored, messages)
         others = (c for c in range(len(table.columns.names)) if c not in {*ids, *ignored, *table.lists})
         columns = list(dict.fromkeys([*predictors, *outcomes] if question.names_columns else others))
+        if question.names_columns and not columns:
+            raise table.error("--ignore-cols leaves out every predictor and outcome; name another column")
+        bases = _base_levels(table, question.base_levels, {*columns, *ignored})
         texts = [c for c in columns if c in bases or c in table.temporal or not table.sample.numeric[c]]
         rows = PerCurve(table, ids, [c for c in columns if c not in texts], texts)
     by = f"by {table.columns.titles(ids)}" if ids else "numbered by row"
@@ -76,22 +78,36 @@ def join(clustering: Clustering, source: Any, question: Question, messages: Mess
             "per curve, or keep one row of each with --where"
         )
     _warn_of_codes(variables.values(), clustering.ids.filter(from_mask(used)), table, messages)
+    _warn_of_spellings(variables.values(), table, messages)
     before, after = ([variables[column] for column in each] for each in (predictors, outcomes))
     return Joined(table.name, clustering.labels[used], list(variables.values()), before, after, left_out)
 
 
-def _named(table: Table, names: Iterable[str], flag: str, ids: list[int], ignored: set[int]) -> list[int]:
+def _named(
+    table: Table, names: Iterable[str], flag: str, ids: list[int], ignored: set[int], messages: Messages
+) -> list[int]:
     columns = dict.fromkeys(table.find(name, flag)[0] for name in names)
     for column in columns:
         if column in ids or column in table.lists:
             holds = "the ids" if column in ids else "lists"
             raise table.error(f"{table.columns.describe(column)} holds {holds}; drop it from {flag}")
+    # No error, as the reader advises --ignore-cols for a column that it cannot read.
+    if both := [column for column in columns if column in ignored]:
+        messages.warn(f"--ignore-cols takes {table.columns.titles(both)} out of {flag}")
     return [column for column in columns if column not in ignored]
 
 
-def _base_levels(table: Table, texts: Iterable[str]) -> dict[int, str]:
-    pairs = (text.split("=", 1) for text in texts)
-    return {table.find(name, "--base-level")[0]: level.strip() for name, level in pairs}
+def _base_levels(table: Table, texts: Iterable[str], named: set[int]) -> dict[int, str]:
+    bases = dict[int, str]()
+    for name, level in (text.split("=", 1) for text in texts):
+        if (column := table.find(name, "--base-level")[0]) not in named:
+            raise table.error(
+                f"--base-level names {table.columns.describe(column)}, which is no predictor or outcome; "
+                "add it to --predictors, or drop its --base-level"
+            )
+        if bases.setdefault(column, level.strip()) != level.strip():
+            raise table.error(f"--base-level gives {table.columns.describe(column)} two levels; keep one")
+    return bases
 
 
 def _with_base(variable: Variable, level: str, table: Table) -> Variable:
@@ -159,3 +175,15 @@ def _warn_of_codes(variables: Iterable[Variable], ids: pa.Array, table: Table, m
         sentinels.see(GridCurves(ids, np.zeros(1), variable.values[:, None]))
         for warning in sentinels.warnings():
             messages.warn(f"{table.name}, column {show(variable.name)}: {warning}")
+
+
+def _warn_of_spellings(variables: Iterable[Variable], table: Table, messages: Messages) -> None:
+    for variable in variables:
+        firsts = dict[str, str]()
+        for level in variable.levels:
+            if (first := firsts.setdefault(level.casefold(), level)) != level:
+                messages.warn(
+                    f"{table.name}, column {show(variable.name)}: {show(first)} and {show(level)} count as "
+                    "two levels; spell them alike if they are one"
+                )
+                break

@@ -78,6 +78,9 @@ def outcomes(joined: Joined, errors: Floats, messages: Messages) -> list[Outcome
 def _estimates(outcome: Variable, labels: Integers, weights: Floats) -> Floats:
     """A row for each column of `weights`. Curves with one label have the same weights, so their sums do."""
     values = outcome.values[outcome.present]
+    # In units of its range, the products of variances below neither overflow nor vanish.
+    unit = float(np.ptp(values))
+    values = values / unit
     counts = np.bincount(labels, minlength=len(weights))
     own = np.bincount(labels, values, len(weights)) / np.maximum(counts, 1)
     squares = np.bincount(labels, (values - own[labels]) ** 2, len(weights))
@@ -98,7 +101,7 @@ def _estimates(outcome: Variable, labels: Integers, weights: Floats) -> Floats:
         half = stdtrit(sizes - 1, 0.975) * spreads
         lower, upper = means - half, means + half
         p_value = _welch(means, covariance + _LEAST_VARIANCE * values.var() * np.eye(len(means)), sizes)
-    return np.column_stack([means, spreads, lower, upper, np.full(len(means), p_value)])
+    return np.column_stack([*(unit * np.array([means, spreads, lower, upper])), np.full(len(means), p_value)])
 
 
 def _share_interval(shares: Floats, spreads: Floats, sizes: Floats) -> tuple[Floats, Floats]:

@@ -8,7 +8,7 @@ import pyarrow.compute as pc
 
 from robustem_cli.core.array_types import Floats, Integers, Mask
 from robustem_cli.core.arrow import matches, to_integers
-from robustem_cli.evaluation.scoring import _natural_order
+from robustem_cli.evaluation.scoring import natural_order
 from robustem_cli.reading.formats.typed import as_text
 from robustem_cli.reading.values.numbers import NumberStyle, missing
 from robustem_cli.reading.values.truths import DIGITS
@@ -76,7 +76,7 @@ class LevelCoder:
         """With the levels that occur among these `codes`, sorted. Words for yes and no become NO_YES."""
         texts, present = list(self.texts), ~np.isnan(codes)
         seen = [texts[code] for code in np.flatnonzero(np.bincount(codes[present].astype(np.intp)))]
-        names = tuple(sorted(seen, key=_natural_order))
+        names = tuple(sorted(seen, key=natural_order))
         places = {text: place for place, text in enumerate(names)}
         if all(text.lower() in DIGITS for text in seen):
             names, places = NO_YES, {text: int(DIGITS[text.lower()]) for text in seen}

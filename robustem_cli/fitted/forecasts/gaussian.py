@@ -156,7 +156,7 @@ class GaussianForecaster:
 def _updated(freedom: float, distances: Floats, dims: Floats | Integers) -> Floats:
     """(2, n) the factor on a t's squared scale, and 1 / ν, after a squared distance in so many dimensions."""
     inverses = 1 / (freedom + dims)
-    return np.array([1 + (distances - dims) * inverses, inverses])
+    return np.array(np.broadcast_arrays(1 + (distances - dims) * inverses, inverses))
 
 
 class _Seen:
