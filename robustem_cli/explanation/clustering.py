@@ -103,8 +103,9 @@ class Clustering:
 
 def read_clustering(result: Any, messages: Messages) -> Clustering:
     """From a result folder, or a table of posteriors in a file or a DataFrame."""
-    origin, name = Origin(), None
-    if isinstance(result, str | PathLike) and (file := posteriors_file(Path(result))) != Path(result):
+    is_path = isinstance(result, str | PathLike)
+    origin, name = Origin(), None if is_path else "the result"
+    if is_path and (file := posteriors_file(Path(result))) != Path(result):
         origin, name, result = _stored_origin(Path(result) / SUMMARY), str(result), file
     with opened(result, ReadOptions(), messages) as table:
         columns = _cluster_columns(table)

@@ -26,11 +26,14 @@ def id_columns(table: Table, given: str | None, fitted: str | None, ids: pa.Arra
     if fitted and fitted.split(",")[0].strip().casefold() in map(str.casefold, table.columns.names):
         with suppress(RobustemError):
             return table.find(fitted, "--id-col")
-    if (named := named_id_column(table)) is not None:
+    named, columns = named_id_column(table), range(len(table.columns.names))
+    # A name such as site may well be that of a predictor.
+    if named is not None and _shares_any(table.sample.column(named), ids):
         return [named]
-    columns = range(len(table.columns.names))
     same = [c for c in columns if _are_the_same(table.sample.column(c).unique().drop_null(), ids)]
     if len(same) != 1:
+        if named is not None:
+            return [named]
         raise table.error(
             f"it is not clear which column holds the ids ({examples(ids)}); name it with --id-col, or give "
             f"--id-col none if the rows are the curves 1, 2, …. "
@@ -44,6 +47,10 @@ def named_id_column(table: Table) -> int | None:
     ranks = list(map(id_rank, table.columns.names))
     best = [column for column, rank in enumerate(ranks) if rank == max(ranks) > 0] or table.index
     return best[0] if len(best) == 1 else None
+
+
+def _shares_any(cells: pa.Array, ids: pa.Array) -> bool:
+    return bool(to_mask(pc.is_in(ids, value_set=cells)).any())
 
 
 def _are_the_same(distinct: pa.Array, ids: pa.Array) -> bool:

@@ -48,7 +48,10 @@ def join(clustering: Clustering, source: Any, question: Question, messages: Mess
         ignored = {c for name in question.reading.ignore_cols for c in table.find(name, "--ignore-cols")}
         predictors = _named(table, question.predictors, "--predictors", ids, ignored, messages)
         outcomes = _named(table, question.outcomes, "--outcomes", ids, ignored, messages)
-        others = (c for c in range(len(table.columns.names)) if c not in {*ids, *ignored, *table.lists})
+        # A DataFrame's index has no name where it only numbers the rows.
+        nameless = {c for c in table.index if not table.columns.names[c]}
+        skipped = {*ids, *ignored, *table.lists, *nameless}
+        others = (c for c in range(len(table.columns.names)) if c not in skipped)
         columns = list(dict.fromkeys([*predictors, *outcomes] if question.names_columns else others))
         if question.names_columns and not columns:
             raise table.error("--ignore-cols leaves out every predictor and outcome; name another column")
@@ -58,6 +61,13 @@ def join(clustering: Clustering, source: Any, question: Question, messages: Mess
     by = f"by {table.columns.titles(ids)}" if ids else "numbered by row"
     messages.note(f"{table.name}: {counted(len(rows.ids), 'id')} {by}, in {counted(rows.n_rows, 'row')}")
     places = positions(clustering.ids, rows.ids)
+    if nameless & {*ids} and (places != NO_ROW).sum() < min(len(places), len(rows.ids)):
+        # Rows numbered from 0 would meet curves numbered from 1, each its neighbour.
+        raise table.error(
+            f"its index ({examples(rows.ids)}) has no name, and only partly matches the ids "
+            f"({examples(clustering.ids)}); name the index if it holds them, or give --id-col none if the "
+            "rows are the curves 1, 2, …"
+        )
     used = (places != NO_ROW) & (clustering.labels != NO_CLUSTER)
     left_out = _left_out(clustering, table, rows.ids, places, used, messages)
     variables, unusable = dict[int, Variable](), dict[str, list[int]]()

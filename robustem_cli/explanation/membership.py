@@ -90,8 +90,10 @@ def _in_own_units(found: Regression, design: Design) -> tuple[Floats, Floats]:
     loose = (np.einsum("kjj->kj", blocks) > _LOOSEST**2) | (not found.converged)
     # The intercept is the log odds at 0, which is reached along every slope.
     loose[:, 0] |= loose[:, design.centres != 0].any(1)
-    variances = np.abs(np.einsum("kjj->kj", back @ blocks @ back.T))
-    return np.where(loose, np.nan, found.coefficients @ back.T), np.where(loose, np.nan, np.sqrt(variances))
+    # Squared, an extreme unit would overflow.
+    sizes = np.abs(back).max(1)
+    spreads = sizes * np.sqrt(np.abs((back / sizes[:, None] @ blocks * (back / sizes[:, None])).sum(2)))
+    return np.where(loose, np.nan, found.coefficients @ back.T), np.where(loose, np.nan, spreads)
 
 
 def _separation(loose: Mask, terms: list[str], clusters: list[int]) -> str:

@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import MaxNLocator, PercentFormatter
+from matplotlib.ticker import MaxNLocator
 
 from robustem_cli.explanation.display import NOT_DETERMINED, p_text, per_cluster, per_term
 from robustem_cli.explanation.findings import Findings
@@ -85,7 +85,7 @@ def draw_outcomes(figure: Figure, findings: Findings) -> None:
         if run[0].outcome in findings.shares:
             axes.set(ylim=(0, None), ylabel="share")
             axes.set_ylim(top=min(axes.get_ylim()[1], 1))
-            axes.yaxis.set_major_formatter(PercentFormatter(1))
+            axes.yaxis.set_major_formatter(lambda share, _: f"{100 * share:g}%")
 
 
 def _test(p_values: Sequence[float]) -> str:
