@@ -2,6 +2,7 @@
 
 import io
 import json
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -138,3 +139,63 @@ def test_x_that_wraps_is_placed_as_in_the_fit(tmp_path, labels):
     from_midnight = write_wide(tmp_path / "new.csv", np.array(labels)[order], y[:, order])
     for source in (tmp_path / "in.csv", from_midnight):
         assert run("predict", out, source, "--strict").stdout_bytes == (out / "labels.csv").read_bytes()
+
+
+def _stored(kind):
+    folder = Path(__file__).parents[1] / "fixtures" / kind
+    return folder / "result", folder / "curves.csv"
+
+
+@pytest.mark.parametrize("kind", ["v1", "v2", "v2/counts"])
+def test_curves_of_a_stored_model_go_beside_its_labels(tmp_path, kind):
+    model, source = _stored(kind)
+    assert _labels(model, source, "--curves", tmp_path / "f.parquet").equals(_labels(model, source))
+    found, y = pd.read_parquet(tmp_path / "f.parquet"), pd.read_csv(source, index_col=0)
+    assert list(found) == ["id", "x", "fitted", "lower", "upper"]
+    assert list(found["id"].unique()) == list(y.index)
+    np.testing.assert_allclose(found["x"].unique(), read(model, "means")["x"].unique())
+    seen = found.assign(y=y.to_numpy().ravel()).dropna()
+    assert seen["y"].between(seen["lower"], seen["upper"]).mean() > 0.9
+
+
+def test_curves_take_the_labels_place_in_a_pipe_and_keep_ids_as_text():
+    model, source = _stored("v1")
+    text = source.read_text().replace("\nc1,", "\n=c1,")
+    result = run("predict", model, "-", "--curves", "-", "--at", "1,0.25", stdin=text)
+    found = pd.read_csv(io.StringIO(result.stdout))
+    assert found[["id", "x"]][:3].to_numpy().tolist() == [["'=c1", 1], ["'=c1", 0.25], ["c2", 1]]
+    assert len(found) == 72 and "apostrophe" in result.stderr
+
+
+def test_curves_at_dates(tmp_path):
+    source = write_wide(tmp_path / "in.csv", pd.date_range("2024-01-01", periods=10).date, Y[:30, ::5])
+    words = fit_folder(source, "-k", 1, "--stability", 0), source, "--curves", "-", "--at"
+    assert set(_labels(*words, "2024-01-03")["x"]) == {"2024-01-03"}
+    assert "Write it like 2024-01-10" in run("predict", *words, 3, status=1).stderr
+
+
+@pytest.mark.parametrize(
+    ("kind", "flags", "status", "message"),
+    [
+        ("v1", "--curves f.csv --at 0.5,1.5", 1, "--at 1.5 is beyond the fitted range of x, 0 to 1"),
+        ("v1", "--curves f.csv --at ,", 2, "--at is empty"),
+        ("v1", "--at 0.5", 2, "Give --curves FILE too"),
+        ("v1", "--curves f.csv -o ./f.csv", 2, "a file of its own"),
+        ("v2/pattern", "--curves f.csv -o l.csv", 1, "matches them by pattern"),
+        ("v2/shifted-channels", "--curves f.csv", 1, "matches them by shift"),
+    ],
+)
+def test_curves_that_cannot_be_forecast_write_nothing(tmp_path, monkeypatch, kind, flags, status, message):
+    monkeypatch.chdir(tmp_path)
+    result = run("predict", *_stored(kind), *flags.split(), status=status)
+    assert message in result.stderr and not result.stdout and not list(tmp_path.iterdir())
+
+
+def test_curves_need_their_own_level_and_never_replace_the_input(tmp_path):
+    source, quick = write_wide(tmp_path / "in.csv", X[::5], Y[:30, ::5]), ("-k", 1, "--stability", 0)
+    normalised = fit_folder(source, *quick, "--normalize", "zscore")
+    assert "without --normalize" in run("predict", normalised, source, "--curves", "-", status=1).stderr
+    assert (
+        "is an input"
+        in run("predict", fit_folder(source, *quick), source, "--curves", source, status=1).stderr
+    )
