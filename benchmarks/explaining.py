@@ -16,6 +16,8 @@ from robustem_cli import RobustEM, RobustemWarning, explain
 
 REPEATS = 3
 FOLDS = 10
+# New subjects per fit, at least, which puts the standard error of a coverage below 1%.
+NEW_SUBJECTS = 500
 # The simulated study: three clusters, two predictors, and two outcomes.
 LOG_ODDS = np.array([[0, 0, 0], [-0.5, 0.7, 0.5], [-0.8, -0.5, 1.0]])
 MEANS, SHARES = np.array([0, 1, 0.5]), np.array([0.2, 0.5, 0.7])
@@ -138,11 +140,13 @@ def forecast_coverage(shared, draws, is_default):
         hits = []
         for seed in range(draws):
             rng = np.random.default_rng(seed)
-            (known, classes), (new, _) = draw(rng), draw(rng)
+            known, classes = draw(rng)
             options = (
                 {} if is_default else {"n_clusters": len(set(classes)), "stability": 0, **GROWTH_MIXTURE}
             )
-            hits.append(is_covered(last_visits(RobustEM(**options).fit(long_table(known)), long_table(new))))
+            model = RobustEM(**options).fit(long_table(known))
+            cohorts = (long_table(draw(rng)[0]) for _ in range(0, NEW_SUBJECTS, len(classes)))
+            hits.append(pd.concat(is_covered(last_visits(model, new)) for new in cohorts))
         pooled, each = pd.concat(hits), [own.mean() for own in hits]
         print(
             f"{name:16} {len(pooled):7,} {pooled.mean():8.1%} {min(each):7.1%} to {max(each):.1%}", flush=True
@@ -151,6 +155,7 @@ def forecast_coverage(shared, draws, is_default):
 
 def pbcseq(shared, is_default):
     points = pd.read_csv(shared / "data" / "longitudinal" / "pbcseq.csv")
+    status = points.groupby(points["id"].astype(str))["status"].first()
     points = points[["id", "year", "log_bili"]].set_axis(["id", "x", "y"], axis=1)
     ids = np.random.default_rng(0).permutation(points["id"].unique())
     options = {} if is_default else {"stability": 0, "degree": 2, **GROWTH_MIXTURE}
@@ -178,6 +183,8 @@ def pbcseq(shared, is_default):
             f"{name:12} {(own**2).mean() ** 0.5:6.3f} {own.abs().mean():6.3f} {coverage:>8}  "
             f"{excess.mean():+.3f} (se {excess.sem():.3f})"
         )
+    for name, hits in is_covered(first).groupby(first["id"].map(status)):
+        print(f"the clusters' intervals cover {hits.mean():.1%} of the {len(hits)} with the status {name}")
 
 
 def speed():
@@ -194,7 +201,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--shared", type=Path, default=Path(__file__).resolve().parents[2] / "shared")
     parser.add_argument("--only", choices=["intervals", "forecasts", "pbcseq", "speed"])
-    parser.add_argument("--studies", type=int, default=300, help="per row of explain's coverage")
+    parser.add_argument("--studies", type=int, default=200, help="per row of explain's coverage")
     parser.add_argument("--fits", type=int, default=5, help="per cohort scenario")
     parser.add_argument(
         "--known-k", action="store_true", help="fit polynomial growth mixtures, not the default"
