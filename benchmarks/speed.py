@@ -14,7 +14,7 @@ import pandas as pd
 from sklearn.metrics import adjusted_rand_score
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from benchmarks import peers
+from benchmarks import explaining, peers
 from robustem_cli.evaluation.simulate import Simulation, simulate_arrays
 from robustem_cli.execution.threads import thread_count
 
@@ -135,6 +135,7 @@ def large_files(work, huge):
         4,
     )
     yield "  peak memory, MB", "", peak, "≤", 700
+    yield from explaining.million_curves(million, work, measure)
     seconds, peak, summary = fit(million, work, *SINGLE)
     yield "1M × 50 CSV against read_csv", f"{seconds:.2f} s / {read:.2f} s", seconds / read, "≤", 1.8
     yield "  peak memory, MB", "", peak, "≤", 427

@@ -12,6 +12,7 @@ import click
 
 from robustem_cli.cli import interrupts
 from robustem_cli.cli.allocation import share_one_heap
+from robustem_cli.cli.explain import explain
 from robustem_cli.cli.fit import fit
 from robustem_cli.cli.predict import predict
 from robustem_cli.cli.report import report
@@ -92,6 +93,7 @@ def cli() -> None:
     """Cluster curves and find the number of clusters."""
 
 
+cli.add_command(explain)
 cli.add_command(fit)
 cli.add_command(predict)
 cli.add_command(report)

@@ -17,6 +17,7 @@ from robustem_cli.core.errors import RobustemWarning
 from robustem_cli.core.fit_options import Clusters, FitOptions
 from robustem_cli.estimator.arrays import checked, is_frame, point_count, x_of_columns
 from robustem_cli.estimator.conventions import Clusterer, not_fitted, seed_from
+from robustem_cli.estimator.forecasting import PredictsCurves
 from robustem_cli.estimator.snapshot import OfFit, OfFolder, Snapshot
 from robustem_cli.execution.threads import threads
 from robustem_cli.fitted.model import Labelled, Model
@@ -49,7 +50,7 @@ _READING = (
 )
 
 
-class RobustEM(Clusterer):
+class RobustEM(PredictsCurves, Clusterer):
     """Cluster curves and find the number of clusters.
 
     The parameters are the options of `robustem fit`, with `n_clusters` for -k (a number, or a
@@ -142,6 +143,7 @@ class RobustEM(Clusterer):
             self._x = np.arange(1, self.n_features_in_ + 1)
         self._x_is_given = x is not None
         self.labels_, self.probabilities_ = _joined(parts, "clusters"), _joined(parts, "probabilities")
+        self.posteriors_: Floats = _joined(parts, "posteriors").T
         self.outlier_scores_ = _joined(parts, "outlier_scores")
         is_shifted = result.model.shift_centres is not None
         self.shifts_ = (

@@ -7,7 +7,6 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from scipy.optimize import linear_sum_assignment
 
 from robustem_cli.core.array_types import Integers
 from robustem_cli.core.errors import RobustemError
@@ -62,6 +61,8 @@ def normalized_mutual_information(counts: Integers) -> float:
 
 def matching_error(counts: Integers) -> float:
     """The share of curves that the best one-to-one matching of clusters to classes gets wrong."""
+    from scipy.optimize import linear_sum_assignment  # slow to import, and explain does without
+
     matched = counts[linear_sum_assignment(counts, maximize=True)].sum()
     return float((counts.sum() - matched) / counts.sum())
 
@@ -71,7 +72,7 @@ def score_files(labels: Path, truth: Path, truth_col: str | None = None, id_col:
     labels = _labels_file(labels)
     ids, clusters = _read_labels(labels)
     true_ids, classes = _read_truth(truth, truth_col, id_col)
-    keys, true_keys = _matching_keys(ids, true_ids)
+    keys, true_keys = matching_keys(ids, true_ids)
     position = pc.index_in(keys, value_set=true_keys)
     matched = classes.take(position)
     known, clustered, classed = pc.is_valid(position), _has_value(clusters), _has_value(matched)
@@ -149,7 +150,7 @@ def _refuse_disagreement(ids: pa.Array, values: Integers, path: Path, fault: str
     return np.flatnonzero(first == np.arange(len(ids)))
 
 
-def _matching_keys(ids: pa.Array, true_ids: pa.Array) -> tuple[pa.Array, pa.Array]:
+def matching_keys(ids: pa.Array, true_ids: pa.Array) -> tuple[pa.Array, pa.Array]:
     """Either file may spell its ids as CSV output does. The reading that matches the most ids is taken."""
     (escaped, count), (true_escaped, true_count) = escape_formulas(ids), escape_formulas(true_ids)
     if not count and not true_count:
@@ -179,15 +180,15 @@ def _cross_tabulate(classes: pa.Array, clusters: pa.Array, truth: Path) -> Confu
             f"{source_name(truth)}: {len(rows):,} classes by {len(columns):,} clusters is more than "
             f"{MAX_CONFUSION_CELLS:,} combinations. Name the column of classes with --truth-col."
         )
-    rows.sort(key=_natural_order)
-    columns.sort(key=_natural_order)
+    rows.sort(key=natural_order)
+    columns.sort(key=natural_order)
     row = pc.index_in(classes, value_set=pa.array(rows)).to_numpy()
     column = pc.index_in(clusters, value_set=pa.array(columns)).to_numpy()
     counts = np.bincount(row * len(columns) + column, minlength=len(rows) * len(columns))
     return Confusion(rows, columns, counts.reshape(len(rows), -1).tolist())
 
 
-def _natural_order(name: str) -> tuple[list[str | float], str]:
+def natural_order(name: str) -> tuple[list[str | float], str]:
     """Sort 2 before 10."""
     parts = re.split(r"([0-9]+)", name)
     return [float(part) if index % 2 else part for index, part in enumerate(parts)], name

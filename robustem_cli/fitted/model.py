@@ -1,7 +1,7 @@
 """A fitted model in the user's terms: its mean curves, and the labels that it gives to curves."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -30,6 +30,7 @@ class Labelled:
     log_likelihoods: Floats
     n_outside: int  # points left out because they lie outside the fitted range of x
     shifts: Floats | None = None  # in the units of x, positive for a late curve
+    part: Part | None = None  # where they were read, as the model saw them
 
 
 @dataclass(frozen=True)
@@ -64,7 +65,7 @@ class Model:
         return np.stack(means, axis=1) if self.channels else means[0]
 
     def label_part(self, part: Part) -> Labelled:
-        return self.label(self.reduction.shard(part))
+        return replace(self.label(self.reduction.shard(part)), part=part)
 
     def label(self, shard: Shard) -> Labelled:
         n = len(shard.ids)

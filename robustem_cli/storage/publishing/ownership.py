@@ -23,6 +23,7 @@ RESULT_NAMES = frozenset(
         *(f"{table}.{kind}" for table in TABLES + REFIT_TABLES for kind in ("csv", "parquet")),
     }
 )
+_EXPLAINED = {f"{t}.{kind}" for t in ("profile", "membership", "outcomes") for kind in ("csv", "parquet")}
 # The report puts its mark in the first kilobyte.
 _REPORT_HEAD_BYTES = 1024
 
@@ -72,7 +73,7 @@ def _listed_in_summary(path: Path) -> set[str]:
     match summary:
         case {"tool": tool, "files": list(files)} if tool == TOOL:
             # Only known names count, so an edited list cannot point at anything else.
-            return {SUMMARY, *(name for name in RESULT_NAMES if name in files)}
+            return {SUMMARY, *(name for name in RESULT_NAMES | _EXPLAINED if name in files)}
     return set()
 
 
