@@ -26,7 +26,7 @@ class Run:
 
     mixture: Mixture
     iterations: int = 0
-    move: float = math.inf  # of the means, in the last iteration; 0 once the likelihood is flat
+    move: float = math.inf  # of the parameters, in the last iteration; 0 once the likelihood is flat
 
 
 def converge(
@@ -51,7 +51,11 @@ def converge(
         trace.add("drop" if old.n_clusters < settled.n_clusters else phase, old, sums.n_curves, fit)
         new = maximise(old, sums, damped=run.iterations >= _UNDAMPED)
         is_flat = abs(sums.log_likelihood - before) < settings.least_gain * sums.n_curves
-        return Run(new, run.iterations + 1, 0.0 if is_flat else largest_move(new.means - old.means))
+        # With incomplete curves, the means may stand still until the covariance has moved.
+        move = max(
+            largest_move(new.means - old.means), np.abs(new.family.position - old.family.position).max()
+        )
+        return Run(new, run.iterations + 1, 0.0 if is_flat else float(move))
 
     while not is_done(run):
         start, run = run, step(run)

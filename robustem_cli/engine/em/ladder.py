@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
-from itertools import islice
+from itertools import chain, islice
 
 import numpy as np
 
@@ -14,8 +14,8 @@ from robustem_cli.engine.em.convergence import Run, converge
 from robustem_cli.engine.em.population import Sample
 from robustem_cli.engine.model.mixture import Mixture
 
-# Each start gets a short run, the best third of them a longer one, and only the best goes on.
-_ROUNDS = (7, 15)
+# Each start gets a short run, the best third of them a longer one, and so on.
+_ROUNDS = (7, 15, 45)
 _KEPT = 3
 # The margin keeps rounding from choosing between starts that reach the same optimum.
 _MARGIN = 1e-3
@@ -55,8 +55,12 @@ class Ladder:
         """From the fit with one cluster less."""
         if (fewer := self.fits.get(count - 1)) is not None:
             rng = np.random.default_rng([self.settings.seed, count])
-            labels = islice(starts.varied(self._whitened(fewer), fewer.labels, count, rng), n_starts)
-            self.race(replace(fewer, coefficients=self.fits[1].coefficients), labels, count)
+            points, cuts = (
+                self.fits[1].coefficients,
+                starts.varied(self._whitened(fewer), fewer.labels, count, rng),
+            )
+            labels = islice(chain(starts.slabs(points, count), cuts), n_starts)
+            self.race(replace(fewer, coefficients=points), labels, count)
 
     def race(self, source: Candidate, partitions: Iterable[Integers], count: int) -> None:
         """The `source` lends the starts their covariance and the curves' coefficients."""
@@ -70,8 +74,8 @@ class Ladder:
             runners = [fit.mixture for fit in ranked[: -(-len(ranked) // _KEPT)]]
             if len(runners) <= 1:
                 break
-        for each in runners:
-            if count not in self.fits or each is runners[0]:
+        for index, each in enumerate(runners):
+            if not index or count not in self.fits:
                 self.enter(each)
 
     def _is_allowed(self, fit: Candidate) -> bool:

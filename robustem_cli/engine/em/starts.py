@@ -30,6 +30,13 @@ def plus_plus_labels(points: Floats, count: int, rng: np.random.Generator) -> In
     return labels
 
 
+def slabs(points: Floats, count: int) -> Iterator[Integers]:
+    """Equal shares along each of the two main directions: classes that fan out are found by no single cut."""
+    centred = points - points.mean(0)
+    for axis in np.linalg.eigh(centred.T @ centred)[1].T[:-3:-1]:
+        yield np.argsort(np.argsort(centred @ axis, kind="stable")) * count // len(points)
+
+
 def varied(points: Floats, fewer: Integers, count: int, rng: np.random.Generator) -> Iterator[Integers]:
     """Without end: each cluster of the `fewer` labels cut in two, and then a fresh start.
 

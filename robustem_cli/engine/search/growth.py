@@ -76,6 +76,21 @@ def search_growth(sample: Sample, rival: Candidate, settings: Settings, trace: T
     return ladder
 
 
+def on_other_scale(sample: Sample, ladder: Ladder) -> Candidate:
+    """The best of the `ladder`'s fits up to its best K, on the same curves with y bent."""
+    family, ladders = Gaussian.of(ladder.best().mixture), []
+    # What was a line may be none on this scale, and heavy tails may have been skew.
+    for trends in {id(each): each for each in (family.trends, None)}.values():
+        ladders.append(other := Ladder(sample, ladder.settings))
+        noise = _effects(ladder.settings)[-1]
+        for count in range(1, ladder.best().n_clusters + 1):
+            source = replace(
+                ladder.fits[count], mixture=_as(ladder.fits[count].mixture, noise, trends, Tails())
+            )
+            other.enter(regroup(sample, source, Partition(source.labels, np.arange(count))))
+    return max((each.best() for each in ladders), key=bic)
+
+
 def as_choice(ladder: Ladder, best: Candidate) -> Choice:
     partitions = {count: fit.labels for count, fit in ladder.fits.items()}
     return Choice(
@@ -104,8 +119,8 @@ def _climb(ladder: Ladder, trace: Trace) -> Ladder:
         if count >= max(min(ladder.best().n_clusters + _PATIENCE, MOST_CLASSES), settings.fewest):
             break
         count += 1
-        # Two cuts of each class, and two fresh starts.
-        ladder.climb(count, 2 * count)
+        # Two sets of slabs, a cut of each class, and a fresh start.
+        ladder.climb(count, count + 2)
     return ladder
 
 

@@ -37,10 +37,8 @@ def select(
     standing = _on_all(sample, found, choice.mixture)
     ladder = _growth(sample, found, standing, settings, trace)
     best = ladder.best() if ladder else standing
-    if best.n_clusters > 1 and settings.fewest < best.n_clusters and (plain := unskewed()):
-        most = _without_skew(plain, best, ladder is not None, settings)
-    else:
-        most = None
+    plain = unskewed() if best.n_clusters > settings.fewest else None
+    most = _without_skew(plain, best, ladder, settings) if plain else None
     if ladder:
         best = ladder.best(1, most)
         allowed = ladder.best(settings.fewest, settings.most)
@@ -113,14 +111,14 @@ def _growth(
     return ladder if bic(ladder.best()) > bic(improve(sample, standing.mixture, _STEPS, min_size=0)) else None
 
 
-def _without_skew(plain: Sample, best: Candidate, is_growth: bool, settings: Settings) -> int | None:
+def _without_skew(plain: Sample, best: Candidate, ladder: Ladder | None, settings: Settings) -> int | None:
     """The number of clusters on the scale without skew, if that is smaller and the better explanation."""
     free, price = replace(settings, fewest=1, most=None), parameter_price(plain.n_curves)
     noise = Shared(least_rank=0 if plain.is_complete.all() else IMPOSED_RANK)
     start = with_noise(one_cluster(best.coefficients.shape[1]), noise=noise, guards=settings.guards)
     single = improve(plain, start, 1 if plain.is_complete.all() else 2 * _STEPS, min_size=0)
-    if is_growth:
-        rival = growth.search_growth(plain, single, free, Trace()).best()
+    if ladder:
+        rival = max(single, growth.on_other_scale(plain, ladder), key=bic)
         return (
             rival.n_clusters
             if rival.n_clusters < best.n_clusters and bic(rival) - price > bic(best)
