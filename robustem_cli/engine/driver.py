@@ -61,6 +61,11 @@ class Outcome:
     ensemble: Ensemble | None
     others: tuple[Mixture, ...]  # by rising K
 
+    @property
+    def is_summary(self) -> bool:
+        """Whether -k had the clusters that were found cut or joined, in place of EM."""
+        return self.steps[-1].phase == "summary"
+
     def reordered(self, order: Integers) -> "Outcome":
         tally = self.tally
         per_cluster = {name: getattr(tally, name)[order] for name in ("sizes", "certainty", "n_outliers")}

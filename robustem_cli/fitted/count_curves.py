@@ -42,6 +42,10 @@ class CountCurves:
         """Of the log rate or the log odds, for a curve at its cluster's own level."""
         return self.basis.reported(self.family.coefficients @ self.reducer.rotation.T)
 
+    def standard_errors(self, covariances: Floats, sizes: Integers) -> Floats:
+        terms = self.basis.reported(self.reducer.rotation.T)
+        return np.asarray(np.sqrt(np.abs((covariances @ terms * terms).sum(1))))
+
     def means(self, x: Floats) -> Floats:
         return self._averaged(self._predictors(x))
 

@@ -12,6 +12,8 @@ from robustem_cli.engine.model.families.gaussian import Gaussian, GaussianSums
 from robustem_cli.reduction.projection import Projection
 
 _OUTSIDE_BAND = 0.05
+# Keeps the error finite where no point determines a function.
+_RIDGE = 1e-9
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,20 @@ class GaussianCurves:
 
     def coefficients(self) -> Floats:
         return self.basis.reported(self._coefficients())
+
+    def standard_errors(self, covariances: Floats, sizes: Integers) -> Floats:
+        projection, terms = self.projection, self.basis.reported(self.projection.rotation.T)
+        variances = (covariances @ terms * terms).sum(1)
+        if self.detail is not None:
+            # What lies outside the coordinates is a mean of white noise.
+            design, each = self.basis.evaluate(self.x), self.basis.reported(np.eye(self.basis.size))
+            gram = (design.T @ design).toarray() * projection.reference_points / len(self.x)
+            whole = (np.linalg.solve(gram + _RIDGE * np.eye(len(gram)), each) * each).sum(0)
+            beyond = np.maximum(whole - (terms**2).sum(0), 0)
+            variances = (
+                variances + beyond * self.family.covariance.white[:, None] / np.maximum(sizes, 1)[:, None]
+            )
+        return np.asarray(projection.scale * np.sqrt(np.abs(variances)))
 
     def means(self, x: Floats) -> Floats:
         return np.asarray(self.basis.evaluate(x) @ self._coefficients().T).T

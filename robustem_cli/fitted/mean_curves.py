@@ -23,6 +23,9 @@ class MeanCurves(Protocol):
     def coefficients(self) -> Floats:
         """(K, terms), for the basis's terms()."""
 
+    def standard_errors(self, covariances: Floats, sizes: Integers) -> Floats:
+        """Of those, from the (K, p, p) `covariances` in the engine's coordinates."""
+
     def means(self, x: Floats) -> Floats: ...
 
     def variances(self) -> tuple[Floats, Floats]:

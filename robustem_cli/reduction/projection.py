@@ -11,6 +11,7 @@ from robustem_cli.core.array_types import AnyArray, Floats, Integers
 from robustem_cli.core.curves import Curves, RaggedCurves
 from robustem_cli.engine.em.population import Sample
 from robustem_cli.engine.model.blocks import Block
+from robustem_cli.engine.model.bounds import Bounds
 from robustem_cli.engine.model.designs import Designs, LeastSquares
 from robustem_cli.engine.model.families.gaussian import Guards
 from robustem_cli.engine.model.grid import GridBlock, column_squares
@@ -35,6 +36,8 @@ _LEAST_SPREAD = 1e-6
 # Trends go up to cubics. The coordinates hold one if they miss less than this share of it.
 _TRENDS = 4
 _NEARLY = 0.05
+# Places per coordinate at which a mean is held within bounds.
+_PLACES = 8
 
 
 @dataclass(frozen=True)
@@ -86,6 +89,13 @@ class Projection(Reducer):
         design = self.design(np.linspace(basis.x_min, basis.x_max, 4 * basis.size))
         deviations, rounding = replace(curves, y=self._centred(curves)), rounding_variance(self.scale, curves)
         return of_curves(deviations, design, self.reference_points, rounding)
+
+    def bounds(self, curves: RaggedCurves) -> Bounds:
+        """The range of their y, at every x."""
+        x = np.linspace(self.basis.x_min, self.basis.x_max, _PLACES * self.n_coordinates)
+        design, centre = self.design(x), self.basis.evaluate(x) @ self.centre
+        low, high = ((end - self.offset) / self.scale - centre for end in (curves.y.min(), curves.y.max()))
+        return Bounds(np.vstack([design, -design]), np.concatenate([low, -high]))
 
     def spread_of(self, sample: RaggedCurves) -> float:
         again = plan_projection(self.basis, sample, self.grid, self.rotation)

@@ -32,7 +32,7 @@ class Survey:
         Floats, ...
     ]  # per channel, distinct and ascending; beyond DISTINCT_LIMIT some, with both ends
     y_largest: Floats  # per channel, in magnitude
-    sample: RaggedCurves  # the curves with the lowest keys, normalised
+    sample: RaggedCurves  # the curves with the lowest keys
     keys: Hashes  # theirs, ascending
     exact_below: int  # no curve with a lower key than this was left out of the sample
     digest: int  # of all ids and points in their order, however they are batched; 0 if not asked for
@@ -43,7 +43,6 @@ class Survey:
 @dataclass(frozen=True)
 class Brief:
     seed: int
-    normalize: str
     n_channels: int
     with_digest: bool
 
@@ -128,7 +127,7 @@ def _survey_batch(batch: Curves, brief: Brief, quota: int) -> Survey:
         longest=int(counts.max(initial=0)),
         x_values=tuple(map(_seen_x, channels, lengths.T)),
         y_largest=np.array([_largest(each.y) for each in channels]),
-        sample=points.normalized(points.select(batch, rows), brief.normalize),
+        sample=points.select(batch, rows),
         keys=keys[lowest[:quota]],
         exact_below=int(keys[lowest[quota]]) if len(lowest) > quota else 2**64,
         digest=_digest(batch, hashes) if brief.with_digest else 0,

@@ -1,13 +1,13 @@
 """summary.json: the figures of a fit, and how it was made."""
 
-import math
 from dataclasses import asdict
 from typing import Any
 
 from robustem_cli.core.version import __version__
-from robustem_cli.engine.em.control import penalized
+from robustem_cli.results.effects import mean_degree, random_effects
 from robustem_cli.results.separation import channel_details
 from robustem_cli.storage.publishing.ownership import TOOL
+from robustem_cli.workflow.alternatives import Alternative
 from robustem_cli.workflow.fitting import Fit, Input
 
 FORMAT_VERSION = 1
@@ -18,7 +18,7 @@ def summarise(fit: Fit, data: Input) -> dict[str, Any]:
     outcome, tally, mixture = fit.outcome, fit.outcome.tally, fit.model.mixture
     n, count = int(tally.sizes.sum()), mixture.n_clusters
     rival = fit.trust.rival if fit.trust else None
-    bic = -2 * penalized(mixture, tally.log_likelihood, n)
+    criteria = Alternative(mixture, tally, n).criteria()
     return {
         "tool": TOOL,
         "version": __version__,
@@ -32,11 +32,10 @@ def summarise(fit: Fit, data: Input) -> dict[str, Any]:
         "noise": fit.model.noise_label,
         "converged": bool(outcome.converged),
         "iterations": len(outcome.steps) - 1,
-        "log_likelihood": tally.log_likelihood,
-        "n_parameters": float(mixture.n_parameters),
-        "bic": bic,
-        "icl": bic - 2 * tally.log_certainty,
-        "relative_entropy": 1 - tally.entropy / (n * math.log(count)) if count > 1 else 1.0,
+        **{
+            name: criteria[name]
+            for name in ("log_likelihood", "n_parameters", "bic", "icl", "relative_entropy")
+        },
         "basis": dict(vars(fit.model.curves[0].basis)),
         "axes": asdict(fit.model.axes),
         "transform": fit.model.transform,
@@ -50,4 +49,8 @@ def summarise(fit: Fit, data: Input) -> dict[str, Any]:
         "consensus": bool(outcome.ensemble and outcome.ensemble.overruled),
         "verdict": fit.trust and asdict(fit.trust.verdict),
         "rival": rival and {"n_clusters": rival.mixture.n_clusters, "overlap": rival.overlap.tolist()},
+        "aic": criteria["aic"],
+        "random_effects": random_effects(fit.model),
+        "mean_degree": mean_degree(fit.model),
+        "is_summary": outcome.is_summary,
     }

@@ -13,12 +13,15 @@ from robustem_cli.core.x_values import x_column, x_unit
 from robustem_cli.engine.driver import Outcome
 from robustem_cli.fitted.model import NO_CLUSTER, Labelled, Model
 from robustem_cli.reduction.shards import Shard
-from robustem_cli.workflow.describing import Channel, Description
+from robustem_cli.workflow.alternatives import Alternative
+from robustem_cli.workflow.describing import Channel, Description, plain_curves
 from robustem_cli.workflow.fitting import Fit
 
 # More decimals than these would be noise, and would make large tables twice as slow to write.
 _PROBABILITY_DECIMALS = 9
 _SCORE_DECIMALS = 4
+# The means of other fits are tabulated up to this many clusters from the chosen one.
+_NEAR = 2
 _SHIFT_DIGITS = 5  # below the leading one of the range of x
 
 
@@ -62,14 +65,15 @@ def posteriors_table(labelled: Labelled) -> pa.Table:
     )
 
 
-def coefficients_table(model: Model) -> pa.Table:
-    count, pieces = model.mixture.n_clusters, []
+def coefficients_table(fit: Fit) -> pa.Table:
+    model, pieces = fit.model, []
     for each in model.curves:
-        terms = each.basis.terms()
-        pieces.append(
-            table(cluster=_numbers(count, len(terms)), term=terms * count, value=each.coefficients())
-        )
-    return by_channel(pieces, model)
+        terms, values = each.basis.terms(), each.coefficients()
+        pieces.append(table(cluster=_numbers(*values.shape), term=terms * len(values), value=values))
+    rows, errors = by_channel(pieces, model), fit.covariances
+    if errors is None:
+        return rows.append_column("se", pa.nulls(len(rows), pa.float64()))
+    return rows.append_column("se", _column(model.curves[0].standard_errors(errors, fit.outcome.tally.sizes)))
 
 
 def by_channel(pieces: Sequence[pa.Table], model: Model) -> pa.Table:
@@ -130,6 +134,7 @@ def variances_table(fit: Fit) -> pa.Table:
         mean_probability=tally.certainty / np.maximum(tally.sizes, 1),
         outliers=tally.n_outliers,
         stability=fit.trust.per_cluster if fit.trust else pa.nulls(len(white), pa.float64()),
+        group=fit.trust.groups + 1 if fit.trust else pa.nulls(len(white), pa.int64()),
     )
 
 
@@ -145,21 +150,56 @@ def trace_table(outcome: Outcome) -> pa.Table:
 
 
 def selection_table(fit: Fit) -> pa.Table:
-    """A K that only refits reached has votes and no score."""
+    """A K has a score if the search reached it, criteria if it was fitted, and votes if refits found it."""
     scored, votes = (
         {row.n_clusters: row for row in fit.outcome.evidence},
         fit.trust.votes if fit.trust else {},
     )
-    counts = np.array(sorted({*scored, *votes, *[fit.model.mixture.n_clusters] * bool(votes)}))
-    missing, rows = ~np.isin(counts, list(scored)), [scored.get(k, fit.outcome.evidence[0]) for k in counts]
+    fitted = {each.mixture.n_clusters: each for each in fit.alternatives}
+    counts = sorted({*scored, *votes, *fitted})
+    noises = {k: row.noise for k, row in scored.items()} | {
+        k: each.mixture.family.label for k, each in fitted.items()
+    }
+    seen = {k: row.n_curves for k, row in scored.items()} | {k: each.n_seen for k, each in fitted.items()}
+
+    def column(values: dict[int, Any]) -> pa.Array:
+        return number_column(np.array([values.get(k, 0) for k in counts]), ~np.isin(counts, list(values)))
+
+    figures = {k: each.criteria() for k, each in fitted.items()}
+    criteria = {
+        name: column({k: row[name] for k, row in figures.items()}) for name in next(iter(figures.values()))
+    }
+    # The default's search has likelihoods of its own kind, which do not compare with those of its fits.
+    searched = {} if fit.outcome.others else {k: row.log_likelihood for k, row in scored.items()}
+    del criteria["log_likelihood"]
     return table(
         n_clusters=counts,
-        score=number_column(np.array([row.score for row in rows]), missing),
-        log_likelihood=number_column(np.array([row.log_likelihood for row in rows]), missing),
-        noise=keep_only(from_strings([row.noise for row in rows]), ~missing),
-        n_curves=number_column(np.array([row.n_curves for row in rows]), missing),
-        chosen=counts == fit.model.mixture.n_clusters,
+        score=column({k: row.score for k, row in scored.items()}),
+        log_likelihood=column(searched | {k: row["log_likelihood"] for k, row in figures.items()}),
+        noise=keep_only(from_strings([noises.get(k, "") for k in counts]), np.isin(counts, list(noises))),
+        n_curves=column(seen),
+        chosen=np.array(counts) == fit.model.mixture.n_clusters,
         votes=number_column(np.array([votes.get(k, 0.0) for k in counts]), np.full(len(counts), not votes)),
+        **criteria,
+    )
+
+
+def near_alternatives(fit: Fit) -> list[Alternative]:
+    """Those whose means are tabulated."""
+    count = fit.model.mixture.n_clusters
+    near = [each for each in fit.alternatives if 0 < abs(each.mixture.n_clusters - count) <= _NEAR]
+    return near if fit.model.reduction.is_direct else []
+
+
+def alternatives_table(fit: Fit) -> pa.Table:
+    model, near = fit.model, near_alternatives(fit)
+    sizes, points = [each.tally.sizes for each in near], len(model.x)
+    return table(
+        n_clusters=np.repeat([len(each) for each in sizes], [points * len(each) for each in sizes]),
+        cluster=np.concatenate([_numbers(len(each), points) for each in sizes]),
+        size=np.repeat(np.concatenate(sizes), points),
+        x=x_column(np.tile(model.x, sum(map(len, sizes))), model.axes),
+        mean=np.concatenate([plain_curves(model, each.mixture).means(model.x) for each in near]),
     )
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import partial
+from itertools import compress
 from pathlib import Path
 from typing import BinaryIO, TypeAlias
 
@@ -16,7 +17,7 @@ from robustem_cli.results import examples, tables
 from robustem_cli.results.support import Incomplete, sample_support, support
 from robustem_cli.results.table_files import EncodedRows, TableFormat, TableWriter, encode_csv
 from robustem_cli.storage.model_file import MODEL_FILE, encode_model, to_json
-from robustem_cli.storage.publishing.ownership import REFIT_TABLES, SUMMARY, TABLES
+from robustem_cli.storage.publishing.ownership import OPTIONAL_TABLES, SUMMARY, TABLES
 from robustem_cli.workflow.fitting import Fit, Input
 from robustem_cli.workflow.messages import Messages
 
@@ -30,8 +31,10 @@ class Output:
 
     def file_names(self, fit: Fit | None = None) -> list[str]:
         """Those of this fit's result; without one, all that a result can have."""
-        trust = fit and fit.trust
-        further = REFIT_TABLES[: 2 if fit is None else 0 if not trust else 2 if trust.rival else 1]
+        further = OPTIONAL_TABLES
+        if fit:
+            present = fit.trust, fit.trust and fit.trust.rival, tables.near_alternatives(fit)
+            further = tuple(compress(OPTIONAL_TABLES, present))
         return [*(f"{name}.{self.format}" for name in TABLES + further), MODEL_FILE, SUMMARY]
 
     def writer(self, stream: BinaryIO) -> TableWriter:
@@ -108,7 +111,7 @@ def write_result(fit: Fit, data: Input, folder: Path, output: Output, messages: 
 def write_small_tables(fit: Fit, shown: Shown, folder: Path, output: Output) -> None:
     """Those without a row per curve. They need neither the input nor the shards."""
     small = {
-        "coefficients": tables.coefficients_table(fit.model),
+        "coefficients": tables.coefficients_table(fit),
         "variances": tables.variances_table(fit),
         "means": tables.means_table(fit, shown.supports),
         "trace": tables.trace_table(fit.outcome),
@@ -117,6 +120,8 @@ def write_small_tables(fit: Fit, shown: Shown, folder: Path, output: Output) -> 
     }
     if fit.rival:
         small["rival"] = tables.rival_table(fit.model, fit.rival, shown.rival_supports)
+    if tables.near_alternatives(fit):
+        small["alternatives"] = tables.alternatives_table(fit)
     for name, table in small.items():
         _write([table], folder, name, output)
 

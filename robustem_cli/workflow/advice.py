@@ -134,11 +134,9 @@ def _about_plan(plan: Plan, where: str, options: FitOptions, messages: Messages)
 
 def about_outcome(outcome: Outcome, options: FitOptions, messages: Messages) -> None:
     least = options.min_cluster_size or 1
-    if outcome.steps[-1].phase == "nearest":
-        messages.warn(
-            f"the data support fewer than {counted(outcome.mixture.n_clusters, 'cluster')}: EM "
-            f"left one empty, "
-            "so each curve was given to its nearest mean. Lower -k"
+    if outcome.is_summary:
+        messages.note(
+            "-k asks for another number of clusters than the curves show, so those were cut or joined"
         )
     elif not outcome.converged:
         messages.warn(

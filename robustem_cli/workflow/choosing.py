@@ -1,5 +1,6 @@
 """How a fit begins: with the --match that was asked for, or with the best supported of the three."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -20,6 +21,7 @@ from robustem_cli.reduction.planning import Plan
 from robustem_cli.reduction.shards import Reduction
 from robustem_cli.workflow.matching import reduction_for
 from robustem_cli.workflow.messages import Messages
+from robustem_cli.workflow.one_population import exceeds_one_population
 from robustem_cli.workflow.planning import Problem, prepare
 
 # From the simplest.
@@ -53,6 +55,7 @@ class _Tried:
     coordinates: Floats
     stability: float | None
     is_adequate: bool
+    is_real: Callable[[], bool]  # whether one population would not give such clusters; costly
 
     @property
     def match(self) -> str:
@@ -85,7 +88,14 @@ def start(problem: Problem, messages: Messages, workers: Threads) -> Start:
                 raise
             messages.note(f"--match {match} was left out: {error}")
     supports = _supports(tried)
-    chosen, reason = _choice(tried, supports, _shared_variation(problem) > _SHARED)
+    running, has_shape, doubts = list(range(len(tried))), _shared_variation(problem) > _SHARED, ""
+    while True:
+        chosen, reason = _choice([tried[i] for i in running], [supports[i] for i in running], has_shape)
+        if chosen.is_real():
+            break
+        doubts += f"By {chosen.match}, one population would give such clusters. "
+        running = [i for i in running if tried[i] is not chosen]
+    reason = doubts + (reason if len(running) > 1 or not doubts else "So the curves are matched by values.")
     candidates = [
         {"match": each.match, "n_clusters": each.n_clusters, "stability": each.stability, "support": support}
         for each, support in zip(tried, supports, strict=True)
@@ -115,6 +125,11 @@ def _try(problem: Problem, match: str, messages: Messages, parallel: Mapper, spr
         result.coefficients[order],
         stability,
         state.is_adequate,
+        lambda: (
+            match == "values"
+            or result.n_clusters == 1
+            or exceeds_one_population(problem, reduction, result.mixture)
+        ),
     )
 
 

@@ -17,8 +17,9 @@ from robustem_cli.execution.base import Collection
 from robustem_cli.fitted.count_curves import curves_of
 from robustem_cli.fitted.gaussian_curves import GaussianCurves
 from robustem_cli.fitted.mean_curves import MeanCurves
+from robustem_cli.fitted.model import Model
 from robustem_cli.reduction import points
-from robustem_cli.reduction.fixed_labels import fit_labelled, within_range
+from robustem_cli.reduction.fixed_labels import fit_labelled
 from robustem_cli.reduction.projection import Projection
 from robustem_cli.reduction.reducer import sample_of
 from robustem_cli.reduction.resolution import mean_detail
@@ -83,7 +84,7 @@ def describe(
         seen, own_labels = points.select(seen, order), labels[order]
         family, sums = fit_labelled(sample, own_labels, count, projection.guards(seen, sample))
         if not sample.is_complete.all():
-            family = within_range(family, sums, projection, seen, own_labels)
+            family = projection.bounds(seen).held(family, sums)
         own = _gaussian_curves(problem, index, projection, family, seen, own_labels)
         channels.append(Channel(own, seen, own_labels, sums, np.bincount(own_labels, minlength=count)))
     return Description(tuple(channels), middles)
@@ -144,6 +145,13 @@ def _direct_curves(
     return replace(
         own, x=tabulation_points(survey.x_values[0], own.grid, survey.longest, own.basis.size, problem.axes)
     )
+
+
+def plain_curves(model: Model, mixture: Mixture) -> MeanCurves:
+    """Of another mixture in a direct model's coordinates, without the detail beyond those."""
+    if projection := model.reduction.reducer.projection:
+        return GaussianCurves(projection, Gaussian.of(mixture), model.x)
+    return curves_of(model.reduction.reducer, mixture, model.x)
 
 
 def _gaussian_curves(

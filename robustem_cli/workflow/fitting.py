@@ -10,12 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from robustem_cli.core.array_types import Integers
+from robustem_cli.core.array_types import Floats, Integers
 from robustem_cli.core.curves import Part, Source
 from robustem_cli.core.errors import RobustemError, counted, show
 from robustem_cli.core.fit_options import FitOptions
 from robustem_cli.engine.driver import Outcome, State, fit_mixture
 from robustem_cli.engine.em.candidate import Candidate, assess
+from robustem_cli.engine.uncertainty import mean_covariances
 from robustem_cli.execution.base import Collection
 from robustem_cli.execution.processes import on_processes
 from robustem_cli.execution.threads import Threads
@@ -25,9 +26,11 @@ from robustem_cli.reduction.shards import Reduction, Shard, ShardedCurves
 from robustem_cli.reduction.survey import Brief, Survey, digest_of, survey_parts
 from robustem_cli.storage.checkpoint import Checkpoint, Saved
 from robustem_cli.workflow import advice
+from robustem_cli.workflow.alternatives import Alternative, alternatives
 from robustem_cli.workflow.choosing import Start, start
 from robustem_cli.workflow.describing import Description, describe, sampled_curves, with_rare_members
 from robustem_cli.workflow.families import check_channels, family_for
+from robustem_cli.workflow.hints import checked_hint
 from robustem_cli.workflow.messages import Messages
 from robustem_cli.workflow.planning import Prepared, Problem, prepare
 from robustem_cli.workflow.resuming import open_checkpoint
@@ -51,6 +54,8 @@ class Fit:
     outcome: Outcome  # its clusters are in the model's order
     shards: Collection[Shard]
     description: Description
+    alternatives: tuple[Alternative, ...]
+    covariances: Floats | None  # (K, p, p) of the mean curves, where the mixture holds those at a maximum
     trust: Trust | None = None  # None without refits
     rival: Description | None = None
     comparison: dict[str, Any] | None = None  # of --match auto, as summary.json has it
@@ -64,7 +69,7 @@ def survey_input(
     with_digest: bool = False,
 ) -> Input:
     check_channels(source, options)
-    brief, digest = Brief(options.seed, options.normalize, len(source.channels) or 1, with_digest), None
+    brief, digest = Brief(options.seed, len(source.channels) or 1, with_digest), None
     if options.transform != "none":
         digest = digest_of(parts, brief.n_channels) if with_digest else None
         parts = parts.hold(transformer(source, options.transform))
@@ -188,7 +193,9 @@ def _described(
         source.channels,
         description.shift_centres,
     )
-    return Fit(model, outcome, shards, description)
+    has_errors, sample = reduction.is_direct and not outcome.is_summary, prepared.sample
+    covariances = mean_covariances(sample, mixture, outcome.tally.sizes) if has_errors else None
+    return Fit(model, outcome, shards, description, alternatives(sample, outcome), covariances)
 
 
 def _judged(fit: Fit, problem: Problem, prepared: Prepared, result: Candidate, messages: Messages) -> Fit:
@@ -196,9 +203,15 @@ def _judged(fit: Fit, problem: Problem, prepared: Prepared, result: Candidate, m
     outcome = fit.outcome
     if not outcome.ensemble:
         return fit
-    shards, trust = judge(
-        fit.shards, prepared.sample, result, outcome, outcome.ensemble, problem.family == "gaussian"
-    )
+    shards, trust = judge(fit.shards, problem, prepared, result, outcome)
+    if (
+        not trust.groups.any()
+        and trust.verdict.kind in ("firm", "continuum")
+        and (hint := checked_hint(problem))
+    ):
+        trust = replace(
+            trust, verdict=replace(trust.verdict, advice=f"{hint} {trust.verdict.advice}".strip())
+        )
     if prepared.reduction.alignment and not outcome.is_adequate:
         messages.note("the refits keep the curves' alignment, so the stability is optimistic")
     other, sampled = trust.rival, sampled_curves(problem, prepared)

@@ -14,6 +14,7 @@ from robustem_cli.engine.methods import Task
 from robustem_cli.engine.model.links import LINKS
 from robustem_cli.engine.model.noise.random_effects import OWN_TRENDS
 from robustem_cli.engine.model.trends import Trends
+from robustem_cli.engine.search.searchable import is_nearly_complete
 from robustem_cli.reduction import points
 from robustem_cli.reduction.count_basis import choose_basis
 from robustem_cli.reduction.counts import plan_counts
@@ -70,8 +71,16 @@ class Problem:
 
     @cached_property
     def curves(self) -> RaggedCurves:
-        """The sample."""
-        return canonical(self.survey.sample, self.n_channels)
+        """The sample, normalised."""
+        return canonical(points.normalized(self.survey.sample, self.options.normalize), self.n_channels)
+
+    @property
+    def raw_curves(self) -> RaggedCurves:
+        return (
+            self.curves
+            if self.options.normalize == "none"
+            else canonical(self.survey.sample, self.n_channels)
+        )
 
     @cached_property
     def plans(self) -> tuple[Plan, ...]:
@@ -135,6 +144,8 @@ def prepare(problem: Problem, reduction: Reduction, parallel: Mapper) -> Prepare
     curves = problem.seen_by(reduction)
     sample, rows = sample_of(reduction, curves, parallel)
     chosen, is_default = options.noise != "auto", options.traits.adapts
+    # Where most points are there, no mean can leave their range.
+    projection, has_gaps = reducer.projection, not is_nearly_complete(sample) or not sample.is_complete.any()
     settings = Settings(
         options.method,
         options.noise.removesuffix("-t") if chosen else None,
@@ -151,6 +162,7 @@ def prepare(problem: Problem, reduction: Reduction, parallel: Mapper) -> Prepare
         component=reducer.component,
         trends=_trends(reduction, options),
         random_effects=None if options.random_effects == "auto" else options.random_effects,
+        bounds=projection.bounds(curves) if projection and is_default and has_gaps else None,
         starts=options.starts,
     )
     unskewed = cache(partial(_unskewed, reduction, curves, sample))

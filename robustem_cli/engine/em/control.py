@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
 from robustem_cli.core.array_types import Integers
+from robustem_cli.engine.model.bounds import Bounds
 from robustem_cli.engine.model.families.base import Component
 from robustem_cli.engine.model.families.gaussian import Guards
 from robustem_cli.engine.model.mixture import Mixture
@@ -33,6 +34,7 @@ class Settings:
     component: Component | None = None  # a single one to start from, unless the curves are Gaussian
     trends: Trends | None = None  # where the coordinates are those of one curve
     random_effects: str | None = None  # a kind of RandomEffects; None lets the data choose
+    bounds: Bounds | None = None  # of the means, where EM runs to its end
     starts: int | None = None  # for each K of the standard EM
 
 

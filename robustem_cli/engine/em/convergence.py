@@ -10,6 +10,7 @@ from robustem_cli.engine.em.candidate import viable_sums
 from robustem_cli.engine.em.control import Settings, Trace, penalized
 from robustem_cli.engine.em.population import Population, total_sums
 from robustem_cli.engine.em.steps import Sums, largest_move, maximise
+from robustem_cli.engine.model.families.gaussian import Gaussian
 from robustem_cli.engine.model.mixture import Mixture
 
 # EM that has not settled after this many iterations may be cycling, and takes damped steps.
@@ -50,6 +51,8 @@ def converge(
         before = trace.steps[-1].log_likelihood if run.iterations else -math.inf
         trace.add("drop" if old.n_clusters < settled.n_clusters else phase, old, sums.n_curves, fit)
         new = maximise(old, sums, damped=run.iterations >= _UNDAMPED)
+        if settings.bounds:
+            new = replace(new, family=settings.bounds.held(Gaussian.of(new), sums.family))
         is_flat = abs(sums.log_likelihood - before) < settings.least_gain * sums.n_curves
         # With incomplete curves, the means may stand still until the covariance has moved.
         move = max(

@@ -1,11 +1,10 @@
 """Whether one covariance describes a candidate's clusters: they stand apart, and have one shape."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
-from robustem_cli.core.array_types import Floats, Mask
+from robustem_cli.core.array_types import Integers, Mask
 from robustem_cli.engine.em.candidate import Candidate
 from robustem_cli.engine.search import gaps
 from robustem_cli.engine.search.moves import whitener
@@ -19,8 +18,6 @@ _NOTICEABLE = 0.05
 # Curves in that test, whose cost is quadratic, and the fewest for a cluster to have a shape.
 _TESTED = 600
 _SHAPED = 5
-# Clusters whose noise variances differ twofold are distinct, wherever their means lie.
-_OTHER_NOISE = math.log(2)
 # The thin ends of a continuum may come off as clusters that touch no other.
 _NEARLY_ALL = 0.85
 _TINY = float(np.finfo(float).eps)
@@ -28,50 +25,28 @@ _TINY = float(np.finfo(float).eps)
 
 def is_adequate(candidate: Candidate) -> bool:
     # Where the noise model holds, the weights of heavy tails average 1.
-    return candidate.weights.mean() > 1 / 2 and all_apart(candidate) and not shapes_differ(candidate)
+    return candidate.weights.mean() > 1 / 2 and not touching(candidate).any() and not shapes_differ(candidate)
 
 
-def all_apart(candidate: Candidate) -> bool:
-    return not _touching(candidate, whitener(candidate.mixture)).any()
-
-
-def is_continuum(candidate: Candidate, is_adequate: bool) -> bool:
-    """Whether nearly all curves are in several clusters that a chain of touching ones links.
-
-    Unless the shared covariance `is_adequate`, distances are those between the curves themselves, and wild
-    ones count fully: the pieces of a bent continuum look far apart in units of their own thinness.
-    """
-    from scipy.sparse.csgraph import connected_components  # slow to import, and only a verdict needs it
-
-    count, white = candidate.n_clusters, whitener(candidate.mixture)
-    pairs, links = np.triu_indices(count, 1), np.zeros((count, count))
-    if is_adequate:
-        levels = np.log(np.broadcast_to(candidate.mixture.covariance.white, count))
-        links[pairs] = _touching(candidate, white) & (
-            np.abs(levels[pairs[0]] - levels[pairs[1]]) < _OTHER_NOISE
-        )
-    else:
-        plain = replace(candidate, weights=np.ones(len(candidate.labels)))
-        links[pairs] = _touching(plain, np.eye(len(white)) * np.linalg.norm(white, 2))
-        links *= _are_neighbours(candidate, white)
-    chains = connected_components(links, directed=False)[1]
+def is_continuum(candidate: Candidate) -> bool:
+    """Whether nearly all curves are in several clusters that a chain of touching ones links."""
+    chains = linked(touching(candidate), candidate.n_clusters)
     longest = chains == np.bincount(chains, candidate.sizes).argmax()
     return bool(longest.sum() > 1 and candidate.sizes[longest].sum() >= _NEARLY_ALL * len(candidate.labels))
 
 
-def _are_neighbours(candidate: Candidate, white: Floats) -> Mask:
-    """(K, K) whether each cluster has curves whose nearest ones, when whitened, include the other's."""
-    rows = np.arange(0, len(candidate.labels), len(candidate.labels) // _TESTED + 1)
-    points, labels = candidate.coefficients[rows] @ white, candidate.labels[rows]
-    nearest = np.argsort((points**2).sum(1) - 2 * points @ points.T, axis=1, kind="stable")[:, : _SHAPED + 1]
-    reached = np.zeros((candidate.n_clusters,) * 2, bool)
-    reached[labels[:, None], labels[nearest]] = True
-    return reached & reached.T
+def linked(pairs: Mask, count: int) -> Integers:
+    """Each cluster's chain, numbered in order. `pairs` marks links, in the order of `triu_indices`."""
+    chains = np.arange(count)
+    for first, second in np.transpose(np.triu_indices(count, 1))[pairs]:
+        low, high = sorted(chains[[first, second]])
+        chains[chains == high] = low
+    return np.unique(chains, return_inverse=True)[1]
 
 
-def _touching(candidate: Candidate, white: Floats) -> Mask:
+def touching(candidate: Candidate) -> Mask:
     """For each two clusters, whether one is as likely as two on the line through their means."""
-    mixture, labels = candidate.mixture, candidate.labels
+    mixture, labels, white = candidate.mixture, candidate.labels, whitener(candidate.mixture)
     means = mixture.means @ white
     along = (candidate.coefficients @ white - means[labels]) @ means.T
     along -= along[np.arange(len(labels)), labels, None]

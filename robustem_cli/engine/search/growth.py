@@ -13,7 +13,7 @@ from robustem_cli.engine.em.ladder import Ladder, bic
 from robustem_cli.engine.em.population import Sample
 from robustem_cli.engine.model.families.gaussian import Gaussian, with_noise
 from robustem_cli.engine.model.mixture import Mixture
-from robustem_cli.engine.model.noise import RandomEffects, Shared
+from robustem_cli.engine.model.noise import PerCluster, RandomEffects, Shared
 from robustem_cli.engine.model.noise.random_effects import OWN_TRENDS
 from robustem_cli.engine.model.student import Tails
 from robustem_cli.engine.model.trends import Trends
@@ -55,12 +55,12 @@ def search_growth(sample: Sample, rival: Candidate, settings: Settings, trace: T
         ladder.enter(source.mixture)
     _climb(ladder, trace)
 
-    def best_of(models: list[tuple[RandomEffects, Trends | None, Tails]]) -> Ladder:
-        """Each from the fits so far, near their best K."""
+    def best_of(models: list[tuple[RandomEffects, Trends | None, Tails]], also: int = 1) -> Ladder:
+        """Each from the fits so far, near their best K and at `also`."""
         ladders, count = [ladder], ladder.best().n_clusters
         for model in models:
             ladders.append(other := Ladder(sample, settings))
-            for near in sorted({1, count - 1, count, count + 1} & set(ladder.fits)):
+            for near in sorted({1, also, count - 1, count, count + 1} & set(ladder.fits)):
                 other.enter(_as(ladder.fits[near].mixture, *model))
             _show(other.best(), trace)
         best = max(ladders, key=lambda each: bic(each.best()))
@@ -69,11 +69,19 @@ def search_growth(sample: Sample, rival: Candidate, settings: Settings, trace: T
     ladder = best_of([(effects[-1], each, tails) for each in shapes if each is not first])
     shape = Gaussian.of(ladder.best().mixture).trends
     ladder = best_of([(each, shape, tails) for each in effects[:-1]])
-    # Otherwise a few wild curves would pass for a class.
+    noise = next(each for each in effects if each is Gaussian.of(ladder.best().mixture).noise)
+    # Otherwise a few wild curves would pass for a class, and a wide class for several.
     if (heavy := fitted_tails(ladder.fits[1], settings.heavy_tails)) != tails:
-        noise = Gaussian.of(ladder.best().mixture).noise
-        ladder = best_of([(each, shape, heavy) for each in effects if each is noise])
+        ladder = best_of([(noise, shape, heavy)])
+    if not settings.noise and ladder.best().n_clusters > 2:
+        own = replace(effects[-1], name=PerCluster.name)
+        ladder = best_of([(own, shape, tails)], also=rival.n_clusters)
     return ladder
+
+
+def has_peak(ladder: Ladder) -> bool:
+    """Where the model is only an approximation, more classes go on fitting better."""
+    return ladder.best().n_clusters + _PATIENCE <= MOST_CLASSES
 
 
 def on_other_scale(sample: Sample, ladder: Ladder) -> Candidate:
@@ -81,7 +89,7 @@ def on_other_scale(sample: Sample, ladder: Ladder) -> Candidate:
     family, ladders = Gaussian.of(ladder.best().mixture), []
     # What was a line may be none on this scale, and heavy tails may have been skew.
     for trends in {id(each): each for each in (family.trends, None)}.values():
-        ladders.append(other := Ladder(sample, ladder.settings))
+        ladders.append(other := Ladder(sample, replace(ladder.settings, bounds=None)))
         noise = _effects(ladder.settings)[-1]
         for count in range(1, ladder.best().n_clusters + 1):
             source = replace(

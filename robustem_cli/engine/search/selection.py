@@ -96,7 +96,9 @@ def _growth(
         return growth.search_growth(sample, standing, settings, trace)
     count = standing.n_clusters
     is_clear = (
-        found.is_adequate and count > 1 and (np.median(sample.points) > _SHORT or count > growth.MOST_CLASSES)
+        found.is_adequate
+        and count > 1
+        and (np.median(sample.points) > _SHORT or count >= growth.MOST_CLASSES)
     )
     if (
         is_clear
@@ -108,7 +110,11 @@ def _growth(
     ladder = growth.search_growth(
         sample, standing, replace(settings, fewest=min(settings.fewest, growth.MOST_CLASSES)), trace
     )
-    return ladder if bic(ladder.best()) > bic(improve(sample, standing.mixture, _STEPS, min_size=0)) else None
+    if bic(ladder.best()) <= bic(improve(sample, standing.mixture, _STEPS, min_size=0)):
+        return None
+    # Classes with a spread of their own would go on to cut any cluster that is not Gaussian.
+    is_finer = not ladder.best().mixture.covariance.is_common and 1 < count < ladder.best().n_clusters
+    return ladder if growth.has_peak(ladder) and not is_finer else None
 
 
 def _without_skew(plain: Sample, best: Candidate, ladder: Ladder | None, settings: Settings) -> int | None:

@@ -14,13 +14,14 @@ SUMMARY = "summary.json"
 REPORT = "report.html"
 REPORT_MARK = f'<meta name="generator" content="{TOOL}">'
 TABLES = ("labels", "posteriors", "coefficients", "variances", "means", "trace", "selection", "sample")
-REFIT_TABLES = ("stability", "rival")  # written only where there are refits, and another K
+# Written only where there are refits, where they found another K, and where one was fitted.
+OPTIONAL_TABLES = ("stability", "rival", "alternatives")
 RESULT_NAMES = frozenset(
     {
         SUMMARY,
         REPORT,
         "model.json",
-        *(f"{table}.{kind}" for table in TABLES + REFIT_TABLES for kind in ("csv", "parquet")),
+        *(f"{table}.{kind}" for table in TABLES + OPTIONAL_TABLES for kind in ("csv", "parquet")),
     }
 )
 _EXPLAINED = {f"{t}.{kind}" for t in ("profile", "membership", "outcomes") for kind in ("csv", "parquet")}

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol, Self, cast
 
-from robustem_cli.core.array_types import Floats, Integers
+from robustem_cli.core.array_types import AnyArray, Floats, Integers
 from robustem_cli.engine.model.blocks import Block
 from robustem_cli.engine.model.covariance import Covariance
 
@@ -77,6 +77,12 @@ class Family(Protocol):
 
     def blended(self, others: Sequence[Self], weights: Floats) -> Self:
         """With the weighted sum of the `others`' parameters, made valid. Weights may be negative."""
+
+    def nudged(self, step: Floats) -> Self:
+        """With the (p,) `step` added to each component's coefficients."""
+
+    def mean_covariances(self, sums: Any, sizes: AnyArray) -> Floats:
+        """(K, p, p) of those, if the clusters in `sums` were known and had these `sizes`."""
 
     def settled(self) -> Self:
         """With the M-step's discrete choices fixed as they are, so that EM converges."""

@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from robustem_cli.core.array_types import Floats, Integers
+from robustem_cli.core.array_types import AnyArray, Floats, Integers
 from robustem_cli.engine.model import student
 from robustem_cli.engine.model.blocks import Additive, Block, SmoothSums
 from robustem_cli.engine.model.covariance import Covariance
@@ -138,7 +138,7 @@ class Gaussian:
         pull = smooth.pull - (reach @ self.means[:, :, None])[:, :, 0]
         return replace(sums, smooth=replace(smooth, pull=pull, reach=smooth.reach + reach))
 
-    def mean_covariances(self, sums: GaussianSums, sizes: Integers) -> Floats:
+    def mean_covariances(self, sums: GaussianSums, sizes: AnyArray) -> Floats:
         """(K, p, p) of the estimated means, had the clusters in `sums` these `sizes`."""
         p, smooth, counts = self.covariance.p, sums.smooth, sums.counts[:, None, None]
         reach = smooth.complete[:, None, None] * np.eye(p) + smooth.reach
@@ -170,6 +170,9 @@ class Gaussian:
         means = np.tensordot(weights, [each.means for each in others], 1)
         covariance = self.covariance.blended([each.covariance for each in others], weights)
         return replace(self, means=means, covariance=covariance)
+
+    def nudged(self, step: Floats) -> Self:
+        return replace(self, means=self.means + step)
 
     def settled(self) -> Self:
         return replace(self, noise=self.noise.settled(self.covariance))

@@ -13,7 +13,7 @@ from typing import Self, cast
 
 import numpy as np
 
-from robustem_cli.core.array_types import Floats, Integers
+from robustem_cli.core.array_types import AnyArray, Floats, Integers
 from robustem_cli.engine.model import student
 from robustem_cli.engine.model.blocks import Additive, Block
 from robustem_cli.engine.model.counts import CountBlock
@@ -146,7 +146,7 @@ class Generalized:
             dispersion = max(dispersion + step, _LEAST_KEPT * dispersion)
         return replace(self, coefficients=coefficients, level=level, dispersion=dispersion)
 
-    def mean_covariances(self, sums: GeneralizedSums, sizes: Integers) -> Floats:
+    def mean_covariances(self, sums: GeneralizedSums, sizes: AnyArray) -> Floats:
         """(K, p, p) of the estimated β, had the clusters in `sums` these `sizes`."""
         scale = (sizes / np.maximum(sums.weights, 1 / 2))[:, None, None]
         given_levels = np.linalg.inv(sums.information * scale + self.layout.prior)
@@ -189,6 +189,9 @@ class Generalized:
 
     def blended(self, others: Sequence[Self], weights: Floats) -> Self:
         return replace(self, coefficients=np.tensordot(weights, [each.coefficients for each in others], 1))
+
+    def nudged(self, step: Floats) -> Self:
+        return replace(self, coefficients=self.coefficients + step)
 
     def settled(self) -> Self:
         return self
