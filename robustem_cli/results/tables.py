@@ -169,8 +169,14 @@ def selection_table(fit: Fit) -> pa.Table:
     criteria = {
         name: column({k: row[name] for k, row in figures.items()}) for name in next(iter(figures.values()))
     }
-    # The default's search has likelihoods of its own kind, which do not compare with those of its fits.
-    searched = {} if fit.outcome.others else {k: row.log_likelihood for k, row in scored.items()}
+    # The default searches with a likelihood of its own, so only the differences carry over.
+    count = fit.model.mixture.n_clusters
+    shift = (
+        figures[count]["log_likelihood"] - scored[count].log_likelihood
+        if fit.outcome.others and count in scored
+        else 0
+    )
+    searched = {k: row.log_likelihood + shift for k, row in scored.items()}
     del criteria["log_likelihood"]
     return table(
         n_clusters=counts,
@@ -178,7 +184,7 @@ def selection_table(fit: Fit) -> pa.Table:
         log_likelihood=column(searched | {k: row["log_likelihood"] for k, row in figures.items()}),
         noise=keep_only(from_strings([noises.get(k, "") for k in counts]), np.isin(counts, list(noises))),
         n_curves=column(seen),
-        chosen=np.array(counts) == fit.model.mixture.n_clusters,
+        chosen=np.array(counts) == count,
         votes=number_column(np.array([votes.get(k, 0.0) for k in counts]), np.full(len(counts), not votes)),
         **criteria,
     )

@@ -31,7 +31,7 @@ class Output:
 
     def file_names(self, fit: Fit | None = None) -> list[str]:
         """Those of this fit's result; without one, all that a result can have."""
-        further = OPTIONAL_TABLES
+        further: tuple[str, ...] = OPTIONAL_TABLES
         if fit:
             present = fit.trust, fit.trust and fit.trust.rival, tables.near_alternatives(fit)
             further = tuple(compress(OPTIONAL_TABLES, present))
