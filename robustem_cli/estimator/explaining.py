@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 from robustem_cli.core.arrow import from_strings
 from robustem_cli.core.errors import RobustemError
-from robustem_cli.estimator.robust_em import RobustEM, _pass_on
+from robustem_cli.estimator.fitted import pass_on
+from robustem_cli.estimator.robust_em import RobustEM
 from robustem_cli.execution.threads import threads as thread_pool
 from robustem_cli.explanation.clustering import Clustering, Origin, read_clustering
 from robustem_cli.explanation.findings import find
@@ -67,7 +68,7 @@ def explain(
     with thread_pool(threads) as workers:
         clustering = _of_fit(result) if isinstance(result, RobustEM) else read_clustering(result, messages)
         findings = find(clustering, table, question, workers, messages)
-    _pass_on(messages)
+    pass_on(messages)
     frames = {name: each.to_pandas() for name, each in tables(findings).items()}
     return Explanation(**frames, summary=summary(findings, messages))
 

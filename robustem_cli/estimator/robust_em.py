@@ -1,23 +1,26 @@
 """RobustEM: the fit as a scikit-learn style estimator, without depending on scikit-learn."""
 
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import fields, replace
 from functools import partial
 from operator import attrgetter
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import numpy as np
 
 from robustem_cli.core.array_types import Floats, Integers
 from robustem_cli.core.curves import Source
-from robustem_cli.core.errors import RobustemWarning
 from robustem_cli.core.fit_options import Clusters, FitOptions
+from robustem_cli.engine.model.families.gaussian import Gaussian
+from robustem_cli.engine.model.noise import RandomEffects
 from robustem_cli.estimator.arrays import checked, is_frame, point_count, x_of_columns
-from robustem_cli.estimator.conventions import Clusterer, not_fitted, seed_from
+from robustem_cli.estimator.conventions import Clusterer, seed_from
+from robustem_cli.estimator.fitted import joined, pass_on
 from robustem_cli.estimator.forecasting import PredictsCurves
+from robustem_cli.estimator.results import ShowsResults
+from robustem_cli.estimator.scoring import Scores
 from robustem_cli.estimator.snapshot import OfFit, OfFolder, Snapshot
 from robustem_cli.execution.threads import threads
 from robustem_cli.fitted.model import Labelled, Model
@@ -31,9 +34,6 @@ from robustem_cli.storage.model_file import encode_model, load_model, to_json
 from robustem_cli.storage.publishing.folder import staged_file
 from robustem_cli.workflow import fitting, predicting
 from robustem_cli.workflow.messages import Messages
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _READING = (
     "layout",
@@ -50,17 +50,143 @@ _READING = (
 )
 
 
-class RobustEM(PredictsCurves, Clusterer):
+class RobustEM(Scores, ShowsResults, PredictsCurves, Clusterer):
     """Cluster curves and find the number of clusters.
 
-    The parameters are the options of `robustem fit`, with `n_clusters` for -k (a number, or a
-    (min, max) pair) and `random_state` for --seed. `X` is an (n, m) array with NaN for gaps, or a
-    DataFrame in any layout that the command reads. Labels count from 0, so they are the command's
-    cluster numbers less 1; a curve without points gets -1.
+    The parameters are the options of `robustem fit`. `X` is an (n, m) array with NaN for gaps, an
+    (n, channels, m) array, a list of (channels, points) arrays, or a DataFrame in any layout that the
+    command reads. Labels count from 0, so they are the command's cluster numbers less 1. The tables keep
+    the command's numbers.
+
+    Parameters
+    ----------
+    n_clusters : int or (min, max), optional
+        Fixes or bounds K, as -k does. By default K is found.
+    basis : {"bspline", "spline", "polynomial", "fourier"}, default "bspline"
+        The form of the mean curves. "spline" is the truncated power basis.
+    degree : int, default 3
+        The degree of the basis. The default is lowered where there are too few x values.
+    knots : int or "auto", default "auto"
+        The number of equally spaced interior knots.
+    knot_positions : sequence, optional
+        The interior knots themselves, written like x.
+    method : {"auto", "paper", "em"}, default "auto"
+        The robust EM and then refinement; the published robust EM alone; or the standard EM, which needs
+        `n_clusters`.
+    noise : {"auto", "white", "shared", "per-cluster"}, default "auto"
+        How curves stray from their cluster's mean. Add "-t" for heavy tails, as in "shared-t".
+    min_cluster_size : int, optional
+        The fewest curves in a cluster. By default 3 with method="auto".
+    normalize : {"none", "center", "zscore"}, default "none"
+        Per curve, to cluster by shape and not by level or size.
+    tol : float, optional
+        EM stops when the means move less than this share of the data's spread. By default 1e-6, and with
+        method="auto" 0.01 / sqrt(n) but at least 1e-4.
+    max_iter : int, default 1000
+        The most iterations of one EM run.
+    random_state : int, RandomState, Generator or None, default 0
+        The seed for sampling and restarts, or what each fit draws its seed from. None is 0.
+    threads : int, optional
+        By default, the CPUs that the process may use.
+    layout : {"auto", "wide", "long", "columns"}, default "auto"
+        A curve per row, a point per row, or a curve per column.
+    id_col : str, optional
+        The column that names the curves. "a,b" joins two, and "none" numbers the curves.
+    x_col : str, optional
+        The column of x values.
+    y_col : str or sequence of str, optional
+        The column of y values. Several are channels.
+    ignore_cols : sequence of str, default ()
+        Columns to leave out: names, numbers, patterns ("math*") or ranges ("3-10").
+    date_format : str, optional
+        How dates in text are written, such as "%d/%m/%Y".
+    transform : {"none", "log", "log1p"}, default "none"
+        Of y, before `normalize`. Read it with `get_params()["transform"]`.
+    na : str, float or sequence of them, default ()
+        Further codes for a missing point.
+    where : mapping, str or sequence of str, default ()
+        The rows to keep, as {"site": "north"} or "site!=north".
+    replicates : bool, default False
+        Whether rows with the same id are replicates of one curve.
+    cut : {"day", "week", "year"}, optional
+        Cuts series with dates into a curve per period.
+    stability : int or "auto", optional
+        The refits on subsamples, which choose the result and say how firm it is. 0 is a single search.
+        By default "auto" with method="auto", and else 0.
+    match : {"values", "shift", "pattern", "auto"}, default "values"
+        What makes curves alike: their values at the same x, those after a shift along x, or their local
+        shapes. "auto" tries all three.
+    max_shift : float or str, optional
+        The largest shift, in the units of x or as a time such as "2h". By default from the data.
+    period : float or str, optional
+        Of basis="fourier", in the units of x or as a time. By default the span of x plus a step.
+    harmonics : int or "auto", default "auto"
+        Of basis="fourier".
+    family : {"auto", "gaussian", "poisson", "binary"}, default "auto"
+        "auto" is "binary" if y is only 0 and 1, and else "gaussian".
+    channel_col : str, optional
+        The column that tells several channels' rows apart.
+    random_effects : {"auto", "intercept", "slope", "all"}, default "auto"
+        What each curve has of its own: a level, a level and a slope, or every function of the basis. The
+        clusters share their covariance unless `noise` is "per-cluster".
+    starts : int, optional
+        The starts for each K with method="em". By default 10, or 30 with `random_effects`.
+
+    Attributes
+    ----------
+    n_clusters_ : int
+        K.
+    weights_ : ndarray of shape (K,)
+        The clusters' proportions.
+    x_ : ndarray
+        Where the means are tabulated. Dates are seconds since 1970.
+    means_ : ndarray of shape (K, len(x_)) or (K, channels, len(x_))
+        The mean curves, with NaN beyond a channel's own range of x.
+    selection_ : DataFrame
+        A row per K: log-likelihood, parameters, BIC, AIC, ICL, entropy, smallest cluster and votes.
+    coefficients_ : DataFrame
+        A row per cluster and term of its mean, with standard errors.
+    variances_ : DataFrame
+        A row per cluster: its size, variances, outliers and stability.
+    mean_curves_ : DataFrame
+        The table `means`: a row per cluster and x, with bands and confidence intervals.
+    alternatives_ : DataFrame
+        The means of the fits with up to two clusters more or fewer. Without any, it has no rows.
+    ids_ : list of str
+        The training curves, in the order of the arrays below.
+    labels_ : ndarray of shape (n,)
+        Each curve's likeliest cluster, or -1 for a curve without points.
+    probabilities_ : ndarray of shape (n,)
+        The posterior probability of that cluster.
+    posteriors_ : ndarray of shape (n, K)
+        That of every cluster.
+    outlier_scores_ : ndarray of shape (n,)
+        Above 1 for an outlier.
+    shifts_ : ndarray of shape (n,)
+        How late each curve is, in the units of x. 0 unless the match is "shift".
+    stability_ : ndarray of shape (n,)
+        The share of fits that gave each curve its cluster. NaN without refits.
+    cluster_stability_ : ndarray of shape (K,)
+        Its mean over each cluster's curves.
+    votes_ : dict
+        The share of refits that chose each K. Empty without refits.
+    summary_ : dict
+        The figures of summary.json, with the verdict and the random effects' covariance.
+    n_features_in_ : int
+        An array's points per curve, or a DataFrame's columns.
+    n_iter_ : int
+        The iterations of the whole search.
+    model_ : object
+        What `save` writes. Its contents are not part of the API.
+
+    Notes
+    -----
+    After `load`, the attributes from `ids_` to `n_iter_` are absent, and the DataFrames need a result folder.
     """
 
     labels_: Integers
     probabilities_: Floats
+    posteriors_: Floats
     outlier_scores_: Floats
     shifts_: Floats
     stability_: Floats
@@ -136,20 +262,18 @@ class RobustEM(PredictsCurves, Clusterer):
             summary = summarise(result, data)
             summary.update(notes=messages.notes, warnings=messages.warnings)
             snapshot: Snapshot = OfFit.of(result, gatherer.shown(data), options, summary)
-        _pass_on(messages)
+        pass_on(messages)
         self.model_, self._x = replace(result.model, reading=self._reading()), x
         self.n_features_in_ = len(X.columns) if is_frame(X) else point_count(X, self.layout)
         if x is None and not is_frame(X):
             self._x = np.arange(1, self.n_features_in_ + 1)
         self._x_is_given = x is not None
-        self.labels_, self.probabilities_ = _joined(parts, "clusters"), _joined(parts, "probabilities")
-        self.posteriors_: Floats = _joined(parts, "posteriors").T
-        self.outlier_scores_ = _joined(parts, "outlier_scores")
+        self.labels_, self.probabilities_ = joined(parts, "clusters"), joined(parts, "probabilities")
+        self.posteriors_ = joined(parts, "posteriors").T
+        self.outlier_scores_ = joined(parts, "outlier_scores")
         is_shifted = result.model.shift_centres is not None
         self.shifts_ = (
-            shown_shifts(_joined(parts, "shifts"), result.model)
-            if is_shifted
-            else np.zeros(len(self.labels_))
+            shown_shifts(joined(parts, "shifts"), result.model) if is_shifted else np.zeros(len(self.labels_))
         )
         # Without refits, nothing is known of the stability.
         trust, count = result.trust, result.model.mixture.n_clusters
@@ -167,38 +291,11 @@ class RobustEM(PredictsCurves, Clusterer):
 
     def predict(self, X: Any, *, x: Any = None) -> Integers:
         """An array's columns have the x values of the fit, unless `x` gives others."""
-        return np.asarray(_joined(self._label(X, x), "clusters"))
+        return np.asarray(joined(self._label(X, x), "clusters"))
 
     def predict_proba(self, X: Any, *, x: Any = None) -> Floats:
         """(n, n_clusters_) posterior probabilities."""
-        return np.asarray(_joined(self._label(X, x), "posteriors").T)
-
-    def score(self, X: Any, y: object = None, *, x: Any = None) -> float:
-        """The mean log-likelihood per curve."""
-        return float(np.nanmean(_joined(self._label(X, x), "log_likelihoods")))
-
-    def plot(self) -> "Figure":
-        """The figure that `robustem fit --plot` draws. A notebook shows it, and `savefig` writes it."""
-        self._check_fitted()
-        return self._snapshot.figure()
-
-    @property
-    def n_clusters_(self) -> int:
-        return self._fitted.mixture.n_clusters
-
-    @property
-    def weights_(self) -> Floats:
-        return self._fitted.mixture.proportions
-
-    @property
-    def x_(self) -> Floats:
-        """Where `means_` is tabulated. Dates are seconds since 1970."""
-        return self._fitted.x
-
-    @property
-    def means_(self) -> Floats:
-        """(n_clusters_, len(x_)) mean curves."""
-        return self._fitted.means()
+        return np.asarray(joined(self._label(X, x), "posteriors").T)
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write a model file, which `robustem predict` takes too."""
@@ -218,23 +315,12 @@ class RobustEM(PredictsCurves, Clusterer):
             family=model.family,
             normalize=model.reduction.normalize,
             transform=model.transform,
+            **_effects_of(model),
             **reading,
         )
         loaded.model_, loaded._x, loaded._x_is_given = model, None, False
         loaded._snapshot = OfFolder.of(Path(path))
         return loaded
-
-    def __sklearn_is_fitted__(self) -> bool:
-        return hasattr(self, "model_")
-
-    def _check_fitted(self) -> None:
-        if not self.__sklearn_is_fitted__():
-            raise not_fitted("this RobustEM has no model yet; call fit or load first")
-
-    @property
-    def _fitted(self) -> Model:
-        self._check_fitted()
-        return self.model_
 
     def _reading(self) -> dict[str, Any]:
         values = {name: getattr(self, name) for name in _READING} | {"ignore_cols": tuple(self.ignore_cols)}
@@ -258,7 +344,7 @@ class RobustEM(PredictsCurves, Clusterer):
         source, messages = self._source(X, x), Messages()
         with threads(self.threads) as workers:
             parts = list(predicting.predict(self._fitted, source, workers, messages))
-        _pass_on(messages)
+        pass_on(messages)
         return parts
 
 
@@ -267,10 +353,9 @@ def _labelled(shard: Shard, model: Model) -> tuple[Labelled, Any]:
     return labelled, notable(shard, labelled, model)
 
 
-def _joined(parts: Sequence[Labelled], name: str) -> Any:
-    return np.concatenate([getattr(part, name) for part in parts], axis=-1)
-
-
-def _pass_on(messages: Messages) -> None:
-    for text in messages.warnings:
-        warnings.warn(text, RobustemWarning, stacklevel=3)
+def _effects_of(model: Model) -> dict[str, Any]:
+    """The parameters that ask for a model's random effects, with the `noise` that qualifies them."""
+    family = model.mixture.family
+    if not isinstance(family, Gaussian) or not isinstance(family.noise, RandomEffects):
+        return {}
+    return {"random_effects": family.noise.kind, "noise": family.label}

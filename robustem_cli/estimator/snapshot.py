@@ -1,17 +1,24 @@
-"""What an estimator keeps of a result, so that `plot` draws just as the command does."""
+"""What an estimator keeps of a result, so that its figure and tables are just the command's."""
 
 import json
 from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import asdict, dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Any, Self, cast
 
 import numpy as np
+import pyarrow as pa
 
-from robustem_cli.core.errors import RobustemError, cause_of, drawing
+from robustem_cli.core.errors import NotFittedError, RobustemError, cause_of, drawing
 from robustem_cli.core.fit_options import FitOptions
+from robustem_cli.estimator.stored_tables import decode_table, no_alternatives
+from robustem_cli.fitted.model import Model
 from robustem_cli.reduction import points
+from robustem_cli.results import tables
 from robustem_cli.results.writing import Output, Shown, write_small_tables
 from robustem_cli.storage.publishing.ownership import RESULT_NAMES, SUMMARY
 from robustem_cli.workflow.describing import Description
@@ -22,6 +29,7 @@ if TYPE_CHECKING:
 
 # These grow with the number of curves or are drawn already, and no figure reads them.
 _UNREAD = ("labels", "posteriors", "stability", "report")
+_REMEDY = "Restore it, or fit again."
 
 
 class Snapshot(ABC):
@@ -32,6 +40,10 @@ class Snapshot(ABC):
     @abstractmethod
     def write(self, folder: Path) -> None:
         """The small files of a result folder."""
+
+    @abstractmethod
+    def table(self, name: str, model: Model) -> pa.Table:
+        """One of those files, by its name without the ending."""
 
     def figure(self) -> "Figure":
         with drawing("the figure"), TemporaryDirectory() as folder:
@@ -69,6 +81,18 @@ class OfFit(Snapshot):
         # Parameters may be NumPy's numbers or lengths of time.
         (folder / SUMMARY).write_text(json.dumps(self.summary | {"command": "robustem"}, default=str))
 
+    def table(self, name: str, model: Model) -> pa.Table:
+        if name == "alternatives" and not tables.near_alternatives(self.fit):
+            return no_alternatives(model)
+        makers: dict[str, Callable[[Fit], pa.Table]] = {
+            "selection": tables.selection_table,
+            "coefficients": tables.coefficients_table,
+            "variances": tables.variances_table,
+            "means": partial(tables.means_table, supports=self.shown.supports),
+            "alternatives": tables.alternatives_table,
+        }
+        return makers[name](self.fit)
+
 
 def _without_curves(description: Description) -> Description:
     none = np.zeros(0, np.intp)
@@ -87,7 +111,7 @@ class OfFolder(Snapshot):
     @classmethod
     def of(cls, path: Path) -> Self:
         if not (path / SUMMARY).exists():
-            return cls(lack=f"{path} holds a model but no curves; load a whole result folder, or call fit")
+            return cls(lack=f"{path} holds a model but no result; load a whole result folder, or call fit")
         paths = [path / name for name in sorted(RESULT_NAMES) if Path(name).stem not in _UNREAD]
         try:
             return cls({each.name: each.read_bytes() for each in paths if each.exists()}, origin=path)
@@ -102,3 +126,25 @@ class OfFolder(Snapshot):
     def write(self, folder: Path) -> None:
         for name, content in self.files.items():
             (folder / name).write_bytes(content)
+
+    def table(self, name: str, model: Model) -> pa.Table:
+        if self.lack:
+            # It is an AttributeError, so `hasattr` says that the estimator has no such table.
+            raise NotFittedError(f"there is no table of {name}: {self.lack}")
+        with _blaming(self.origin / SUMMARY):
+            summary = json.loads(self.files[SUMMARY])
+            format = summary["options"]["format"]
+            if name == "alternatives" and f"{name}.{format}" not in summary["files"]:
+                return no_alternatives(model)
+        if (file := f"{name}.{format}") not in self.files:
+            raise RobustemError(f"{self.origin / file} is missing. {_REMEDY}")
+        with _blaming(self.origin / file):
+            return decode_table(self.files[file], format, model)
+
+
+@contextmanager
+def _blaming(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except (ValueError, LookupError, TypeError, OSError, pa.ArrowException) as error:
+        raise RobustemError(f"{path} is damaged ({cause_of(error)}). {_REMEDY}") from None

@@ -1,0 +1,38 @@
+"""A result's small tables from the bytes of their files, with the types that they had when written."""
+
+import pyarrow as pa
+import pyarrow.csv as pa_csv
+
+from robustem_cli.core.x_values import x_column
+from robustem_cli.fitted.model import Model
+
+# CSV holds no types, and a guess would take the channel "007" for a number. Other columns are floats.
+_TYPES = {
+    **dict.fromkeys(("term", "noise", "channel", "stage"), pa.string()),
+    **dict.fromkeys(
+        ("cluster", "n_clusters", "n_curves", "size", "support", "outliers", "group"), pa.int64()
+    ),
+    "chosen": pa.bool_(),
+}
+
+
+def decode_table(content: bytes, format: str, model: Model) -> pa.Table:
+    if format == "parquet":
+        import pyarrow.parquet as pq  # slow to import
+
+        return pq.ParquetFile(pa.BufferReader(content)).read()
+    types = _TYPES | {"x": _x_type(model)}
+    options = pa_csv.ConvertOptions(column_types=types, null_values=[""], strings_can_be_null=True)
+    parsing = pa_csv.ParseOptions(newlines_in_values=True)
+    table = pa_csv.read_csv(pa.BufferReader(content), parse_options=parsing, convert_options=options)
+    return table.cast(pa.schema([(name, types.get(name, pa.float64())) for name in table.column_names]))
+
+
+def no_alternatives(model: Model) -> pa.Table:
+    """A result has no file for them then."""
+    counts = [(name, _TYPES[name]) for name in ("n_clusters", "cluster", "size")]
+    return pa.schema([*counts, ("x", _x_type(model)), ("mean", pa.float64())]).empty_table()
+
+
+def _x_type(model: Model) -> pa.DataType:
+    return x_column(model.x, model.axes).type
