@@ -8,3 +8,5 @@ here=$(dirname "$0")
 "$robustem" simulate paper-linear --layout long --missing 0.2 -o "$here/lines_long.csv"
 "$robustem" simulate groups -k 5 -n 200 -m 30 --deviation 0.15 -o "$here/groups.parquet"
 "$robustem" simulate pulses -n 60 -m 30 --shift 0.15 -o "$here/pulses.csv"
+# The Python beside robustem has NumPy.
+"$(dirname "$(command -v "$robustem")")/python" "$here/cohort.py"

@@ -10,9 +10,8 @@ import sys
 from pathlib import Path
 
 import pytest
-from click.testing import CliRunner
 
-from robustem_cli.cli.main import cli
+from tests.helpers import run
 
 ROOT = Path(__file__).parents[1]
 
@@ -22,8 +21,9 @@ def _blocks(page, language):
 
 
 @pytest.fixture
-def checkout(tmp_path):
+def checkout(tmp_path, monkeypatch):
     shutil.copytree(ROOT / "sample_data", tmp_path / "sample_data")
+    monkeypatch.chdir(tmp_path)
     return tmp_path
 
 
@@ -37,11 +37,20 @@ def _shell(script, folder):
     return done.stdout
 
 
+def _run(command):
+    """In this process, as starting Python for each command would take as long as the fits."""
+    if "|" in command:
+        return _shell(command, Path.cwd())
+    program, *arguments = shlex.split(command)
+    assert program == "robustem"
+    return run(*arguments).output
+
+
 def test_the_readmes_commands_run(checkout):
     lines = [line for block in _blocks("README.md", "sh") for line in block.splitlines()]
     commands = [line for line in lines if line.startswith("robustem ")]
     assert {line.split()[0] for line in lines} == {"make", "pip", "robustem"}
-    assert "ARI     1.0000" in _shell("\n".join(commands), checkout)
+    assert "ARI     1.0000" in "".join(map(_run, commands))
     assert (checkout / "curves_robustem" / "report.html").exists()
 
 
@@ -53,30 +62,30 @@ def test_make_demo_fits_the_sample(checkout):
     )
 
 
-def test_the_tutorial_shows_what_its_commands_print_and_report(checkout, monkeypatch):
-    # In this process, as starting Python for each command would take as long as the fits.
-    monkeypatch.chdir(checkout)
-    page = (ROOT / "docs" / "tutorial.md").read_text()
-    steps = re.findall(r"```(sh|text)\n(.*?)```|((?:^> [^\n]*\n)+)", page, re.DOTALL | re.MULTILINE)
-    assert {language for language, *_ in steps} == {"sh", "text", ""}
+@pytest.mark.parametrize("page", ["tutorial.md", "cohort.md"])
+def test_a_walk_shows_what_its_steps_print_and_report(page, checkout, capsys):
+    text, names = (ROOT / "docs" / page).read_text(), {}
+    steps = re.findall(r"```(\w+)\n(.*?)```|((?:^> [^\n]*\n)+)", text, re.DOTALL | re.MULTILINE)
+    assert {language for language, *_ in steps} - {"python"} == {"sh", "text", ""}
     for language, block, quotation in steps:
         if language == "sh":
-            for command in block.splitlines():
-                program, *arguments = shlex.split(command)
-                done = CliRunner().invoke(cli, arguments, catch_exceptions=False)
-                assert (program, done.exit_code) == ("robustem", 0), done.output
-            if named := re.search(r"^Report: (.*)", done.output, re.MULTILINE):
+            *_, output = map(_run, block.replace("\\\n", "").splitlines())
+            if named := re.search(r"^Report: (.*)", output, re.MULTILINE):
                 report = html.unescape((checkout / named[1]).read_text())
-            printed = re.sub(r" \([\d.]+ s\)", "", done.output).splitlines()
+        elif language == "python":
+            exec(block, names)
+            output = capsys.readouterr().out
         elif language == "text":
-            assert [line for line in block.splitlines() if line not in printed] == [], done.output
+            printed = [line.rstrip() for line in re.sub(r" \([\d.]+ s\)", "", output).splitlines()]
+            assert [line for line in block.splitlines() if line not in printed] == [], output
         else:
             assert " ".join(quotation.replace("> ", "").split()) in report
 
 
-def test_the_python_example_runs(checkout):
+def test_the_python_example_runs(checkout, capsys):
     [example] = _blocks("docs/python.md", "python")
-    assert subprocess.check_output([sys.executable, "-c", example], cwd=checkout, text=True).startswith("3 [")
+    exec(example, {})
+    assert capsys.readouterr().out.startswith("3 [")
 
 
 def test_the_cli_reference_is_current():
