@@ -30,6 +30,8 @@ class CountCurves:
     family: Generalized
     x: Floats
 
+    has_symmetric_band = False
+
     @property
     def basis(self) -> Basis:
         return self.reducer.basis

@@ -23,6 +23,8 @@ class GaussianCurves:
     x: Floats
     detail: Floats | None = None  # (K, size) what the means have beyond the coordinates, over the scale
 
+    has_symmetric_band = True
+
     @property
     def basis(self) -> Basis:
         return self.projection.basis

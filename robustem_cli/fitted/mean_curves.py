@@ -20,6 +20,10 @@ class MeanCurves(Protocol):
     def grid(self) -> Floats:
         """The x values of a complete curve; empty if the curves share none."""
 
+    @property
+    def has_symmetric_band(self) -> bool:
+        """Whether it knows nothing of where y can be."""
+
     def coefficients(self) -> Floats:
         """(K, terms), for the basis's terms()."""
 

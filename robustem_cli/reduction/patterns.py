@@ -62,7 +62,7 @@ class Kernels:
     def outputs(self, curves: RaggedCurves) -> Iterator[tuple[Integers, Integers, Iterator[AnyArray]]]:
         """For a few curves at a time: their rows, their places, and per dilation (kernels, places, n)."""
         first, last = curves.x[curves.offsets[:-1]], curves.x[curves.offsets[1:] - 1]
-        steps = np.minimum(np.rint((last - first) / self.step), _MOST_STEPS).astype(np.intp) + 1
+        steps = np.minimum(np.rint(_whole((last - first) / self.step)), _MOST_STEPS).astype(np.intp) + 1
         order, start = np.argsort(-steps, kind="stable"), 0
         while start < len(order):
             rows = order[start : (start := start + max(_AT_ONCE // min(steps[order[start]], _PLACES), 1))]
@@ -82,6 +82,11 @@ class Kernels:
                 taps = values[np.clip(places + lags, 0, steps - 1), np.arange(n)]
                 taps[:, places >= steps] = np.nan
             yield (weights @ taps.reshape(TAPS, -1)).reshape(-1, count, n)
+
+
+def _whole(steps: Floats) -> Floats:
+    """Without the last digits, which depend on the unit of x and would decide how a half is rounded."""
+    return np.round(steps, 6)
 
 
 def _count(above: AnyArray) -> AnyArray:
@@ -163,7 +168,7 @@ def _drawn_kernels(sample: RaggedCurves, rng: np.random.Generator) -> Kernels:
     spans = sample.x[sample.offsets[1:] - 1] - sample.x[sample.offsets[:-1]]
     step = max(usual_step(sample) or 1.0, float(spans.max()) / _MOST_STEPS)
     widest = max(float(np.median(spans)) / step / (TAPS - 1), 1)
-    dilations = np.geomspace(1, widest, _DILATIONS).astype(np.intp)
+    dilations = _whole(np.geomspace(1, widest, _DILATIONS)).astype(np.intp)
     weights = rng.standard_normal((_DILATIONS, _KERNELS, TAPS))
     offset = float(np.median(sample.y))
     kernels = Kernels(

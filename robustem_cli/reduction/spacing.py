@@ -10,6 +10,9 @@ from robustem_cli.reduction import points
 _AGREEING = 0.1
 # Own times are summed up by this many quantiles, or by twice as many as the longest curve has points.
 _QUANTILES = 100
+# Up to one x in so many may be a slip, if a gap of this many times the span of the others sets it off.
+_FEW = 10
+_FAR = 5
 
 
 def usual_step(curves: RaggedCurves) -> float:
@@ -31,3 +34,10 @@ def sites(curves: RaggedCurves) -> Floats:
     if len(x) <= (count := max(_QUANTILES, 2 * longest)):
         return x
     return np.unique(np.quantile(curves.x, np.linspace(0, 1, count), method="nearest"))
+
+
+def without_far(x: Floats) -> Floats:
+    """The distinct `x`, less the few at either end that lie far from all the others."""
+    few = len(x) // _FEW
+    gaps = np.flatnonzero(np.diff(x) > _FAR * (x[-1 - few] - x[few]))
+    return x[gaps[gaps < few].max(initial=-1) + 1 : gaps[gaps >= few].min(initial=len(x)) + 1]

@@ -13,6 +13,7 @@ from robustem_cli.core.x_values import x_column, x_unit
 from robustem_cli.engine.driver import Outcome
 from robustem_cli.fitted.model import NO_CLUSTER, Labelled, Model
 from robustem_cli.reduction.shards import Shard
+from robustem_cli.results import bands
 from robustem_cli.workflow.alternatives import Alternative
 from robustem_cli.workflow.describing import Channel, Description, plain_curves
 from robustem_cli.workflow.fitting import Fit
@@ -94,10 +95,8 @@ def means_table(fit: Fit, supports: Sequence[Integers]) -> pa.Table:
     model, pieces = fit.model, []
     for channel, support in zip(fit.description.channels, supports, strict=True):
         sizes = fit.outcome.tally.sizes if model.reduction.is_direct else channel.sizes
-        (lower, upper), (low, high) = (
-            channel.curves.band(),
-            channel.curves.confidence(channel.sums, sizes, support),
-        )
+        lower, upper = bands.band(channel)
+        low, high = bands.possible(channel, *channel.curves.confidence(channel.sums, sizes, support))
         columns = {"lower": lower, "upper": upper, "support": support, "mean_lower": low, "mean_upper": high}
         pieces.append(_mean_columns(channel) | columns)
     return _mean_rows(pieces, model)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -21,12 +22,8 @@ _SHAPED = 8
 
 def checked_hint(problem: Problem) -> str | None:
     options = problem.options
-    if (
-        problem.family != "gaussian"
-        or not options.traits.adapts
-        or options.match != "values"
-        or options.clusters
-    ):
+    is_plain = options.match == "values" and options.normalize == "none" and not options.clusters
+    if not (is_plain and options.traits.adapts and problem.family == "gaussian"):
         return None
     for option, aspect, other in _variants(problem):
         try:
@@ -41,23 +38,19 @@ def checked_hint(problem: Problem) -> str | None:
 
 
 def _variants(problem: Problem) -> Iterator[tuple[str, str, Problem]]:
-    options, curves = (
-        replace(problem.options, stability=0, min_cluster_size=None),
-        points.spaced(problem.raw_curves, _CURVES, problem.n_channels),
-    )
-    survey = replace(problem.survey, sample=curves, n_curves=len(curves.ids) // problem.n_channels, n_empty=0)
-    if options.normalize != "none":
-        return
+    curves = points.spaced(problem.raw_curves, _CURVES, problem.n_channels)
+    on = partial(problem.on, stability=0, min_cluster_size=None)
     if np.median(points.lengths(curves)) >= _SHAPED:
-        scaled = Problem(survey, problem.axes, problem.channels, replace(options, normalize="zscore"))
-        yield "--normalize zscore", "With level and size set aside", scaled
-    if options.transform == "none" and curves.y.min() >= 0 and (bend := Bend.of(curves)) and bend.length > 0:
+        yield "--normalize zscore", "With level and size set aside", on(curves, normalize="zscore")
+    if (
+        problem.options.transform == "none"
+        and curves.y.min() >= 0
+        and (bend := Bend.of(curves))
+        and bend.length > 0
+    ):
         name, function = ("log", np.log) if curves.y.min() > 0 else ("log1p", np.log1p)
-        logged = replace(
-            survey, sample=replace(curves, y=function(curves.y)), y_largest=np.log1p(survey.y_largest)
-        )
         yield (
             f"--transform {name}",
             "On a log scale",
-            Problem(logged, problem.axes, problem.channels, replace(options, transform=name)),
+            on(replace(curves, y=function(curves.y)), transform=name),
         )

@@ -10,6 +10,7 @@ from robustem_cli.reduction.planning import Plan, period
 from robustem_cli.reduction.reducer import Reducer
 from robustem_cli.reduction.shards import Reduction
 from robustem_cli.reduction.shifts.learning import learn_alignment
+from robustem_cli.reduction.spacing import without_far
 from robustem_cli.workflow.planning import Problem, by_values
 
 # Two points are a level and a slope, and a shift changes nothing but the level.
@@ -31,8 +32,8 @@ def _by_pattern(problem: Problem) -> Reduction:
 
 def _by_shift(problem: Problem) -> tuple[Reduction, tuple[Plan, ...]]:
     options, x_values, curves = problem.options, problem.survey.x_values, problem.curves
-    ranges = np.array([x[[0, -1]] for x in x_values])
-    x = np.unique(np.concatenate([*x_values, curves.distinct_x[0]]))
+    x = without_far(np.unique(np.concatenate([*x_values, curves.distinct_x[0]])))
+    ranges = np.clip([each[[0, -1]] for each in x_values], x[0], x[-1])
     if len(x) < _FEWEST_X:
         raise RobustemError(
             f"--match shift needs at least {_FEWEST_X} distinct x values, and there are {len(x)}. Drop it."

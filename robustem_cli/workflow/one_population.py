@@ -9,15 +9,22 @@ import numpy as np
 
 from robustem_cli.core.array_types import Floats
 from robustem_cli.core.curves import RaggedCurves
-from robustem_cli.engine.borders import single
-from robustem_cli.engine.em.candidate import improve
+from robustem_cli.engine.em.candidate import Partition, assess, improve, regroup
+from robustem_cli.engine.em.population import Sample
+from robustem_cli.engine.em.starts import plus_plus_labels
+from robustem_cli.engine.model.families.gaussian import Gaussian, with_noise
 from robustem_cli.engine.model.mixture import Mixture
+from robustem_cli.engine.model.noise import PerCluster, Shared
+from robustem_cli.engine.search.borders import single
+from robustem_cli.engine.search.steps import one_cluster
+from robustem_cli.engine.search.summary import k_means
 from robustem_cli.reduction import points
 from robustem_cli.reduction.reducer import sample_of
 from robustem_cli.reduction.shards import Reduction
 from robustem_cli.reduction.skew import Bend
 from robustem_cli.reduction.spacing import sites
-from robustem_cli.workflow.planning import Problem
+from robustem_cli.workflow.matching import reduction_for
+from robustem_cli.workflow.planning import Problem, prepare
 
 # These bound the cost for any number of curves.
 _CURVES = 400
@@ -25,34 +32,46 @@ _DRAWS = 8
 _STEPS = 4
 # Standard deviations of the draws. With so few of them, chance passes it about once in 150.
 _BEYOND = 3.5
-# A gain this many times that of the first draws needs no further ones.
+# A gain this many times that of the first draws, or below theirs, needs no further ones.
 _PLAINLY = 3.0
 _FIRST = 2
 
 
 def exceeds_one_population(problem: Problem, reduction: Reduction, mixture: Mixture) -> bool:
-    curves, rng = (
-        points.spaced(problem.raw_curves, _CURVES, problem.n_channels),
-        np.random.default_rng(problem.options.seed),
-    )
-    population = _Population(curves, problem.n_channels)
+    curves = points.spaced(problem.raw_curves, _CURVES, problem.n_channels)
+    population, rng = _Population(curves, problem.n_channels), np.random.default_rng(problem.options.seed)
+    chance = (mixture.n_clusters - 1) * mixture.means.shape[1] / 2
+
+    def gain(curves: RaggedCurves) -> float:
+        """Of the clusters over one, in log-likelihood."""
+        own = problem.on(curves)
+        if reduction.match == "values":
+            sample = sample_of(reduction.reducer, own.curves)[0]
+            return _gain(sample, mixture)
+        # Templates and features are learnt from the curves, and flatter the clusters of those alone.
+        sample = prepare(own, reduction_for(own, reduction.match)[0], map).sample
+        return _gain(sample, _fresh_start(sample, mixture, rng))
+
     # The real curves' means were searched for, and the draws' only start from them.
-    searched = (mixture.n_clusters - 1) * mixture.means.shape[1] / 2
-    real, drawn = _gain(curves, reduction, mixture) - searched, list[float]()
+    real, drawn = gain(curves) - chance * (reduction.match == "values"), list[float]()
     while len(drawn) < _DRAWS:
-        drawn.append(_gain(population.draw(rng), reduction, mixture))
-        if len(drawn) == _FIRST and real > _PLAINLY * max(*drawn, searched):
-            return True
-    return bool(real > np.mean(drawn) + _BEYOND * np.std(drawn, ddof=1))
+        drawn.append(gain(population.draw(rng)))
+        if len(drawn) >= _FIRST and not np.mean(drawn) < real <= _PLAINLY * max(*drawn, chance):
+            break
+    return bool(real > np.mean(drawn) + _BEYOND * np.std(drawn, ddof=1) * (len(drawn) == _DRAWS))
 
 
-def _gain(curves: RaggedCurves, reduction: Reduction, mixture: Mixture) -> float:
-    """Of the mixture over one cluster, in log-likelihood, both after a few EM steps on these curves."""
-    sample = sample_of(
-        reduction.reducer, reduction.aligned(points.normalized(curves, reduction.normalize))[0]
-    )[0]
-    several = improve(sample, mixture, _STEPS, min_size=1)
+def _gain(sample: Sample, start: Mixture) -> float:
+    several = improve(sample, start, _STEPS, min_size=1)
     return several.log_likelihood - improve(sample, single(sample, several), _STEPS, 0).log_likelihood
+
+
+def _fresh_start(sample: Sample, like: Mixture, rng: np.random.Generator) -> Mixture:
+    fits, family = sample.own_fits, Gaussian.of(like)
+    noise = Shared() if family.covariance.is_common else PerCluster()
+    source = assess(sample, with_noise(one_cluster(fits.shape[1]), noise=noise, tails=family.tails))
+    labels = k_means(fits, plus_plus_labels(fits, like.n_clusters, rng))
+    return regroup(sample, source, Partition.of(labels))
 
 
 class _Population:

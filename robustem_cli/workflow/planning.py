@@ -1,8 +1,11 @@
 """From the options and the sample to what the engine is given: a reduction, and its settings."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache, cached_property, partial
+from typing import Any
+
+import numpy as np
 
 from robustem_cli.core.array_types import Integers
 from robustem_cli.core.curves import Axes, RaggedCurves
@@ -56,6 +59,15 @@ class Problem:
     def n_curves(self) -> int:
         """Those with points, in the sample or not."""
         return self.survey.n_curves - self.survey.n_empty
+
+    def on(self, curves: RaggedCurves, **options: Any) -> "Problem":
+        """As if the input were these `curves`, transformed but not normalised."""
+        largest = np.array(
+            [np.abs(each.y).max(initial=0) for each in points.channels(curves, self.n_channels)]
+        )
+        n = len(curves.ids) // self.n_channels
+        survey = replace(self.survey, sample=curves, n_curves=n, n_empty=0, y_largest=largest)
+        return Problem(survey, self.axes, self.channels, replace(self.options, **options), self.family)
 
     def aligned(self, alignment: Alignment) -> "Aligned":
         """The sample. Matching is costly, so it is done once for each alignment."""

@@ -7,11 +7,11 @@ from functools import partial
 import numpy as np
 
 from robustem_cli.core.array_types import Floats, Integers
-from robustem_cli.engine.borders import Borders, borders_of
 from robustem_cli.engine.driver import Outcome
 from robustem_cli.engine.em.candidate import Candidate, assess
 from robustem_cli.engine.em.population import Sample
 from robustem_cli.engine.model.mixture import Mixture
+from robustem_cli.engine.search.borders import Borders, borders_of
 from robustem_cli.engine.search.growth import is_growth
 from robustem_cli.engine.stability.consensus import overlap
 from robustem_cli.engine.stability.votes import Jury

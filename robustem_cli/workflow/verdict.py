@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from robustem_cli.core.array_types import Mask
-from robustem_cli.engine.borders import Borders
+from robustem_cli.engine.search.borders import Borders
 
 # Clusters are firm if this share of the curves can be expected to keep theirs.
 _FIRM = 0.9

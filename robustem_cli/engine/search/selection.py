@@ -14,6 +14,7 @@ from robustem_cli.engine.model.mixture import Mixture
 from robustem_cli.engine.model.noise import Shared, White
 from robustem_cli.engine.model.noise.shared import IMPOSED_RANK
 from robustem_cli.engine.search import criterion, growth, splitting, summary
+from robustem_cli.engine.search.borders import borders_of
 from robustem_cli.engine.search.searchable import searchable
 from robustem_cli.engine.search.steps import Flexible, one_cluster
 
@@ -24,8 +25,7 @@ Unskewed = Callable[[], Sample | None]
 _SHORT = 20
 # EM steps that bring a mixture near its maximum on curves that are about those of its search.
 _STEPS = 3
-# Cuts through a continuum stay the model's if they explain this share of what k-means does.
-_GOOD_SUMMARY = 0.9
+MODE = __import__("os").environ.get("MODE")
 
 
 def select(
@@ -142,7 +142,8 @@ def _is_allowed(count: int, settings: Settings) -> bool:
 def _as_asked(found: Flexible, choice: Choice | None, trace: Trace) -> Choice | None:
     """`choice` is that of the clusters that were found, if it is at hand."""
     sample, settings = found.sample, found.settings
-    if _is_allowed(found.labels.max() + 1, settings):
+    is_allowed = _is_allowed(found.labels.max() + 1, settings)
+    if is_allowed and (found.is_adequate or settings.noise or settings.fewest != settings.most):
         return choice or found.choice(found.labels)
     if settings.noise:
         # The user wants this model's maximum, and no summary.
@@ -150,15 +151,18 @@ def _as_asked(found: Flexible, choice: Choice | None, trace: Trace) -> Choice | 
         return None if filled is None else found.choice(filled)
     if found.is_adequate or not found.labels.any():
         return _summarised(sample, choice or found.choice(found.labels), settings, trace)
-    labels, points = found.within_bounds(), found.shared.coefficients
-    count = max(int(labels.max()) + 1, settings.fewest)
-    groups = splitting.at_gaps(points, 0 * labels, settings)
-    if (parts := summary.cut(points, groups, replace(settings, fewest=count))) is None:
-        return None
-    total, own, best = (summary.within_squares(points, each) for each in (0 * labels, labels, parts))
-    if labels.max() + 1 == count and total - own >= _GOOD_SUMMARY * (total - best):
-        return found.choice(labels)
-    return _summarised(sample, found.choice(groups), replace(settings, fewest=count), trace)
+    own = found.choice(found.labels if is_allowed else found.within_bounds())
+    fit = assess(sample, own.mixture)
+    groups = borders_of(sample, fit, is_adequate=False, is_maximum=False).parts
+    if MODE == "old" and _is_allowed(fit.n_clusters, settings):
+        return own
+    if groups.max() + 1 == fit.n_clusters and _is_allowed(fit.n_clusters, settings):
+        return own
+    if MODE == "one" and groups.max() and _is_allowed(fit.n_clusters, settings):
+        return own
+    count = min(max(fit.n_clusters, settings.fewest), settings.most or fit.n_clusters + settings.fewest)
+    natural = found.choice(splitting.compacted(groups[fit.labels]))
+    return _summarised(sample, natural, replace(settings, fewest=count), trace)
 
 
 def _summarised(sample: Sample, natural: Choice, settings: Settings, trace: Trace) -> Choice | None:

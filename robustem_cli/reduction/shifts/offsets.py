@@ -8,6 +8,9 @@ from robustem_cli.core.array_types import Floats, Integers
 from robustem_cli.reduction.shifts.cells import Binned
 from robustem_cli.reduction.shifts.templates import Templates
 
+# A template is a copy of another if a lag leaves less than this share of its variance between them.
+_COPY = 0.5
+
 
 def mutual_offsets(templates: Templates, sizes: Integers) -> Floats:
     """(T,) each template is lined up with the most similar one before it, as in a minimum spanning tree."""
@@ -20,6 +23,8 @@ def mutual_offsets(templates: Templates, sizes: Integers) -> Floats:
         lags[index] = replace(templates, values=values[None], spread=cells.reach).match(curves).lags
         moved = values[:, cells.in_template(np.rint(lags[index]).astype(np.intp))]
         costs[index] = (inner - np.moveaxis(moved, 1, 0)).var(2).sum(1)
+    # Lining up two shapes would only push the ends of their curves round.
+    lags[costs > _COPY * inner.var(2).sum(1)] = 0
     offsets, placed = np.zeros(count), np.arange(count) == sizes.argmax()
     while not placed.all():
         old, new = np.unravel_index(np.where(placed[:, None] & ~placed, costs, np.inf).argmin(), costs.shape)
