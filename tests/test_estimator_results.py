@@ -78,7 +78,8 @@ def test_the_tables_are_the_commands_also_after_pickling_and_loading(tmp_path, x
     model, loaded = pickle.loads(pickle.dumps((model, loaded)))
     for name, header in headers.items():
         assert list(table := getattr(model, name)) == header and len(table)
-        pd.testing.assert_frame_equal(getattr(loaded, name), table)
+        table.iloc[0, 0] = -1  # the caller's own copy
+        pd.testing.assert_frame_equal(getattr(loaded, name), getattr(model, name))
 
 
 @pytest.mark.parametrize("format", ["csv", "parquet"])

@@ -19,7 +19,8 @@ from robustem_cli.estimator.stored_tables import decode_table, no_alternatives
 from robustem_cli.fitted.model import Model
 from robustem_cli.reduction import points
 from robustem_cli.results import tables
-from robustem_cli.results.writing import Output, Shown, write_small_tables
+from robustem_cli.results.table_files import TableWriter
+from robustem_cli.results.writing import Shown
 from robustem_cli.storage.publishing.ownership import RESULT_NAMES, SUMMARY
 from robustem_cli.workflow.describing import Description
 from robustem_cli.workflow.fitting import Fit
@@ -60,6 +61,7 @@ class Snapshot(ABC):
 class OfFit(Snapshot):
     fit: Fit  # without its curves
     shown: Shown
+    means: pa.Table  # made at once, as its bands need the curves
     summary: dict[str, Any]
 
     @classmethod
@@ -74,24 +76,35 @@ class OfFit(Snapshot):
             trust=trust,
             rival=fit.rival and _without_curves(fit.rival),
         )
-        return cls(small, shown, summary | {"options": asdict(options) | {"format": "parquet"}})
+        means = tables.means_table(fit, shown.supports)
+        return cls(small, shown, means, summary | {"options": asdict(options) | {"format": "parquet"}})
 
     def write(self, folder: Path) -> None:
-        write_small_tables(self.fit, self.shown, folder, Output("parquet"))
+        for name, make in self._makers().items():
+            with (folder / f"{name}.parquet").open("wb") as stream, TableWriter(stream, "parquet") as writer:
+                writer.write(make())
         # Parameters may be NumPy's numbers or lengths of time.
         (folder / SUMMARY).write_text(json.dumps(self.summary | {"command": "robustem"}, default=str))
 
     def table(self, name: str, model: Model) -> pa.Table:
-        if name == "alternatives" and not tables.near_alternatives(self.fit):
-            return no_alternatives(model)
-        makers: dict[str, Callable[[Fit], pa.Table]] = {
-            "selection": tables.selection_table,
-            "coefficients": tables.coefficients_table,
-            "variances": tables.variances_table,
-            "means": partial(tables.means_table, supports=self.shown.supports),
-            "alternatives": tables.alternatives_table,
+        make = self._makers().get(name)
+        return make() if make else no_alternatives(model)
+
+    def _makers(self) -> dict[str, Callable[[], pa.Table]]:
+        fit, shown = self.fit, self.shown
+        makers: dict[str, Callable[[], pa.Table]] = {
+            "selection": partial(tables.selection_table, fit),
+            "coefficients": partial(tables.coefficients_table, fit),
+            "variances": partial(tables.variances_table, fit),
+            "trace": partial(tables.trace_table, fit.outcome),
+            "means": lambda: self.means,
+            "sample": lambda: shown.sample,
         }
-        return makers[name](self.fit)
+        if fit.rival:
+            makers["rival"] = partial(tables.rival_table, fit.model, fit.rival, shown.rival_supports)
+        if tables.near_alternatives(fit):
+            makers["alternatives"] = partial(tables.alternatives_table, fit)
+        return makers
 
 
 def _without_curves(description: Description) -> Description:
