@@ -77,7 +77,8 @@ def test_the_tables_are_the_commands_also_after_pickling_and_loading(tmp_path, x
     shutil.rmtree(out)
     model, loaded = pickle.loads(pickle.dumps((model, loaded)))
     for name, header in headers.items():
-        assert list(table := getattr(model, name)) == header and len(table)
+        table = getattr(model, name)
+        assert list(table) == header and len(table)
         table.iloc[0, 0] = -1  # the caller's own copy
         pd.testing.assert_frame_equal(getattr(loaded, name), getattr(model, name))
 
@@ -98,7 +99,8 @@ def test_channels_keep_their_names_and_have_no_alternatives(tmp_path, format):
 def test_a_stored_model_says_which_table_it_lacks(tmp_path):
     folder = shutil.copytree(Path(__file__).parent / "fixtures" / "v1" / "result", tmp_path / "result")
     assert not hasattr(RobustEM(), "selection_")
-    assert not hasattr(alone := RobustEM.load(folder / "model.json"), "selection_")
+    alone = RobustEM.load(folder / "model.json")
+    assert not hasattr(alone, "selection_")
     with pytest.raises(RobustemError, match="load a whole result folder"):
         _ = alone.selection_
     (folder / "means.csv").unlink()

@@ -1,4 +1,4 @@
-"""What an estimator keeps of a result, so that its figure and tables are just the command's."""
+"""What an estimator keeps of a result, so that its figure and tables are the command's."""
 
 import json
 from abc import ABC, abstractmethod
