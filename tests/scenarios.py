@@ -1,6 +1,7 @@
 """Curves with a known number of clusters, each set hard in its own way. Shared with the benchmarks."""
 
 import numpy as np
+import pandas as pd
 
 X = np.linspace(0, 1, 50)
 
@@ -126,3 +127,14 @@ def continuum(seed=0, n=300):
     """Sigmoids whose midpoints are Gaussian: one bent cloud."""
     rng = np.random.default_rng(seed)
     return 1 / (1 + np.exp(-20 * (X - rng.normal(0.5, 0.12, (n, 1))))) + rng.normal(0, 0.05, (n, len(X)))
+
+
+def cohort(seed, n, means, shares=None, visits=5, lost=0.1, own_times=True):
+    """A long table, and the classes. Each subject has a level and a slope of its own, and may drop out."""
+    rng = np.random.default_rng(seed)
+    classes = rng.choice(len(means), n, p=shares)
+    x = np.linspace(0, 4, visits) + own_times * rng.uniform(-0.3, 0.3, (n, visits))
+    y = np.choose(classes[:, None], [np.polyval(each[::-1], x) for each in means])
+    y += rng.normal(0, 1, (n, 1)) + rng.normal(0, 0.15, (n, 1)) * x + rng.normal(0, 0.6, x.shape)
+    seen = np.arange(visits) <= (rng.geometric(lost, (n, 1)) if lost else np.full((n, 1), visits))
+    return pd.DataFrame({"id": np.nonzero(seen)[0], "x": x[seen], "y": y[seen]}), classes

@@ -11,7 +11,7 @@ LAYERS = {
     "": "core reading bases engine execution reduction fitted storage workflow results evaluation "
     "explanation estimator cli __init__ __main__",
     "reading": "__init__ limits read_options values formats layouts assembly inputs memory",
-    "engine": "__init__ model em search stability assignment nearest_means methods driver",
+    "engine": "__init__ model em search stability assignment neighbours uncertainty methods driver",
     "storage": "__init__ publishing fields mixtures reductions model_file checkpoint",
 }
 

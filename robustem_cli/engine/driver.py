@@ -148,7 +148,7 @@ def search_sample(task: Task, trace: Trace, spread: Mapper) -> State:
         # Refits that start from the search's own mixtures add nothing to it.
         is_fresh = method.amends and not choice.others and not choice.natural
         choice, ensemble = with_refits(searched, choice, again, settings, trace, spread, is_fresh)
-    may_found, final = method.amends and searched.n_curves < n, math.isfinite(choice.move)
+    may_found, final = method.amends and searched.n_curves < n and not choice.most, math.isfinite(choice.move)
     others = choice.others or (neighbours(searched, choice, settings) if method.amends and not final else ())
     return State(
         Run(choice.mixture, move=choice.move),

@@ -60,7 +60,8 @@ def judge(
 def real_borders(problem: Problem, prepared: Prepared, result: Candidate, outcome: Outcome) -> Borders:
     """All are cuts if one population would give such clusters."""
     reduction, mixture = prepared.reduction, result.mixture
-    borders = borders_of(prepared.sample, result, outcome.is_adequate, not outcome.is_summary)
+    is_approximate = outcome.is_summary or (problem.options.traits.adapts and not outcome.is_adequate)
+    borders = borders_of(prepared.sample, result, outcome.is_adequate, not is_approximate)
     # One population has no gaps of itself, and the default's growth mixtures have beaten it by BIC.
     is_as_read = reduction.normalize == "none" and reduction.match == "values"
     is_settled = not borders.has_valleys or (

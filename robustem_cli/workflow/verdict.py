@@ -57,7 +57,11 @@ def verdict(borders: Borders, overall: float, votes: dict[int, float], has_k: bo
             "either of two.",
             "Use the posteriors, and not the labels alone, in further analyses.",
         )
-    return Verdict("firm", "The clusters are firm." if count > 1 else "No groups were found.")
+    if count > 1:
+        return Verdict("firm", "The clusters are firm.")
+    return Verdict(
+        "firm", "One cluster was asked for, so no groups were sought." if has_k else "No groups were found."
+    )
 
 
 def _in_words(borders: Borders) -> str:

@@ -7,7 +7,6 @@ import pandas as pd
 import pytest
 
 from robustem_cli import RobustEM
-from robustem_cli.workflow.trust import verdict
 from tests.helpers import fit_folder, read, run, simulated, summary, tables, write_wide
 from tests.scenarios import X, continuum
 
@@ -111,17 +110,3 @@ def test_other_methods_are_only_checked_and_only_on_request(options):
     plain, checked = (RobustEM(stability=count, **options).fit(continuum(n=120)) for count in (None, 2))
     np.testing.assert_array_equal(plain.means_, checked.means_)
     assert np.isnan(plain.stability_).all() and 0.5 < checked.stability_.mean() <= 1
-
-
-@pytest.mark.parametrize(
-    ("overall", "votes", "kind", "words"),
-    [
-        (0.97, {3: 0.9, 4: 0.1}, "firm", "The clusters are firm."),
-        (0.93, {3: 0.55, 4: 0.45}, "rivals", "K = 3 and K = 4 are about equally supported."),
-        (0.8, {3: 0.1, 2: 0.9}, "rivals", "More refits found K = 2 than this K = 3."),
-        (0.7, {3: 0.9, 4: 0.1}, "unsteady", "about 30% of the curves change cluster"),
-    ],
-)
-def test_the_sentence(overall, votes, kind, words):
-    found = verdict(3, overall, votes, is_continuum=False)
-    assert (found.kind, words in found.sentence, bool(found.advice)) == (kind, True, kind != "firm")

@@ -1,6 +1,6 @@
 """The likeliest mixture of one model for each K, each from several starts."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from itertools import chain, islice
 
@@ -15,7 +15,7 @@ from robustem_cli.engine.em.population import Sample
 from robustem_cli.engine.model.mixture import Mixture
 
 # Each start gets a short run, the best third of them a longer one, and so on.
-_ROUNDS = (7, 15, 45)
+_ROUNDS = (7, 13, 45)
 _KEPT = 3
 # The margin keeps rounding from choosing between starts that reach the same optimum.
 _MARGIN = 1e-3
@@ -26,23 +26,35 @@ def bic(fit: Candidate) -> float:
     return penalized(fit.mixture, fit.log_likelihood, len(fit.labels))
 
 
+def icl(fit: Candidate) -> float:
+    """BIC, less a charge for overlap."""
+    return penalized(fit.mixture, fit.classified, len(fit.labels))
+
+
 @dataclass
 class Ladder:
     sample: Sample
     settings: Settings
     trace: Trace = field(default_factory=Trace)
     fits: dict[int, Candidate] = field(default_factory=dict)
+    criterion: Callable[[Candidate], float] = bic
 
     def best(self, fewest: int = 1, most: int | None = None) -> Candidate:
-        """By BIC, among the allowed K or else the nearest."""
+        """Among the allowed K or else the nearest."""
         return max(
             self.fits.values(),
-            key=lambda fit: (-max(fewest - fit.n_clusters, fit.n_clusters - (most or np.inf), 0), bic(fit)),
+            key=lambda fit: (
+                -max(fewest - fit.n_clusters, fit.n_clusters - (most or np.inf), 0),
+                self.criterion(fit),
+            ),
         )
 
     def evidence(self) -> tuple[Evidence, ...]:
-        n = self.sample.n_curves
-        return tuple(evidence_of(fit.mixture, fit.log_likelihood, n) for _, fit in sorted(self.fits.items()))
+        n, fits = self.sample.n_curves, [fit for _, fit in sorted(self.fits.items())]
+        return tuple(
+            replace(evidence_of(fit.mixture, fit.log_likelihood, n), score=self.criterion(fit))
+            for fit in fits
+        )
 
     def enter(self, start: Mixture) -> None:
         """Run EM to its end, and keep the result if it is the best of its K."""

@@ -28,9 +28,9 @@ def is_adequate(candidate: Candidate) -> bool:
     return candidate.weights.mean() > 1 / 2 and not touching(candidate).any() and not shapes_differ(candidate)
 
 
-def is_continuum(candidate: Candidate) -> bool:
-    """Whether nearly all curves are in several clusters that a chain of touching ones links."""
-    chains = linked(touching(candidate), candidate.n_clusters)
+def is_one_chain(candidate: Candidate, pairs: Mask) -> bool:
+    """Whether nearly all curves are in several clusters that a chain of such `pairs` links."""
+    chains = linked(pairs, candidate.n_clusters)
     longest = chains == np.bincount(chains, candidate.sizes).argmax()
     return bool(longest.sum() > 1 and candidate.sizes[longest].sum() >= _NEARLY_ALL * len(candidate.labels))
 

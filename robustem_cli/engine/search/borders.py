@@ -53,8 +53,8 @@ class Borders:
         return replace(self, groups=0 * self.groups, parts=0 * self.parts)
 
 
-def borders_of(sample: Sample, result: Candidate, is_adequate: bool, is_maximum: bool) -> Borders:
-    """`is_adequate` is the search's finding. Only at a maximum of the likelihood can the model be trusted."""
+def borders_of(sample: Sample, result: Candidate, is_adequate: bool, may_fit: bool) -> Borders:
+    """`is_adequate` is the search's finding. A mixture `may_fit` unless it is known to be an approximation."""
     mixture, count = result.mixture, result.n_clusters
     posteriors = np.hstack([each.posteriors for each in expectations(sample.blocks, mixture)])
     first, second = np.triu_indices(count, 1)
@@ -76,13 +76,19 @@ def borders_of(sample: Sample, result: Candidate, is_adequate: bool, is_maximum:
         apart | ((plain <= _VALLEY) & (is_gaussian or is_adequate)),
     )
     fits = is_growth(mixture) or (mixture.covariance.is_common and not adequacy.shapes_differ(result))
-    if is_gaussian and is_maximum and fits and not is_real.all():
+    if is_gaussian and may_fit and fits and not is_real.all():
         points = _without_classes(sample, result)
         flat = [
             each for each in np.unique(groups[first[~is_real]]) if _is_flat(result, points, groups == each)
         ]
         is_real |= ~np.isin(groups[first], flat)
     return Borders(groups, adequacy.linked(~is_real, count), float((posteriors.max(0) < _SURE).mean()))
+
+
+def is_one_cloud(result: Candidate) -> bool:
+    """Whether nearly all curves lie in clusters between which no view of them shows a valley."""
+    fluxes = _fluxes(result, np.ones(math.comb(result.n_clusters, 2), bool))
+    return adequacy.is_one_chain(result, fluxes.min(0) > _VALLEY)
 
 
 def _fluxes(result: Candidate, asked: Mask) -> Floats:

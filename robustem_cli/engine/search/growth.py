@@ -4,16 +4,17 @@ They have few parameters, so where they describe the curves, BIC can tell classe
 """
 
 from dataclasses import replace
+from operator import attrgetter
 
 import numpy as np
 
 from robustem_cli.engine.em.candidate import Candidate, Partition, improve, regroup
 from robustem_cli.engine.em.control import Choice, Settings, Trace
-from robustem_cli.engine.em.ladder import Ladder, bic
+from robustem_cli.engine.em.ladder import Ladder, bic, icl
 from robustem_cli.engine.em.population import Sample
 from robustem_cli.engine.model.families.gaussian import Gaussian, with_noise
 from robustem_cli.engine.model.mixture import Mixture
-from robustem_cli.engine.model.noise import PerCluster, RandomEffects, Shared
+from robustem_cli.engine.model.noise import NoiseModel, PerCluster, RandomEffects, Shared
 from robustem_cli.engine.model.noise.random_effects import OWN_TRENDS
 from robustem_cli.engine.model.student import Tails
 from robustem_cli.engine.model.trends import Trends
@@ -27,8 +28,11 @@ _SCREENED = 300
 _PATIENCE = 2
 # Cohorts show no more classes than this, and the cost grows with its square.
 MOST_CLASSES = 8
+MOST_PEAK = MOST_CLASSES - _PATIENCE
 # The ladder is first climbed with parabolas, which hold most of what tells any smooth classes apart.
 _FIRST_SIZE = 3
+# An iteration that gains less in log-likelihood is the last: BIC could not tell.
+_FLAT = 0.02
 
 
 def is_growth(mixture: Mixture) -> bool:
@@ -48,23 +52,30 @@ def search_growth(sample: Sample, rival: Candidate, settings: Settings, trace: T
     effects, shapes = _effects(settings), _shapes(settings)
     tails = Gaussian.of(rival.mixture).tails if settings.heavy_tails else Tails()
     first = next((each for each in shapes if each and each.size == _FIRST_SIZE), None)
+    settings = replace(settings, least_gain=max(settings.least_gain, _FLAT / sample.n_curves))
     ladder = Ladder(sample, settings)
     source = replace(rival, mixture=_as(rival.mixture, effects[-1], first, tails))
     ladder.enter(regroup(sample, source, Partition.of(0 * rival.labels)))
     if rival.n_clusters <= MOST_CLASSES:
         ladder.enter(source.mixture)
+    _show(ladder.fits[1], trace)
     _climb(ladder, trace)
 
-    def best_of(models: list[tuple[RandomEffects, Trends | None, Tails]], also: int = 1) -> Ladder:
+    def best_of(models: list[tuple[RandomEffects, Trends | None, Tails]], also: int = 0) -> Ladder:
         """Each from the fits so far, near their best K and at `also`."""
         ladders, count = [ladder], ladder.best().n_clusters
         for model in models:
             ladders.append(other := Ladder(sample, settings))
-            for near in sorted({1, also, count - 1, count, count + 1} & set(ladder.fits)):
+            for near in sorted({also, count - 1, count, count + 1} & set(ladder.fits)):
                 other.enter(_as(ladder.fits[near].mixture, *model))
-            _show(other.best(), trace)
-        best = max(ladders, key=lambda each: bic(each.best()))
-        return best if best is ladder else _climb(best, trace)
+        for each in filter(attrgetter("fits"), ladders[1:]):
+            _show(each.best(), trace)
+        best = max(filter(attrgetter("fits"), ladders), key=lambda each: bic(each.best()))
+        if best is not ladder:
+            winner = Gaussian.of(best.best().mixture)
+            for count in set(ladder.fits) - set(best.fits):
+                best.enter(_as(ladder.fits[count].mixture, winner.noise, winner.trends, winner.tails))
+        return _climb(best, trace, max(best.fits))
 
     ladder = best_of([(effects[-1], each, tails) for each in shapes if each is not first])
     shape = Gaussian.of(ladder.best().mixture).trends
@@ -81,7 +92,7 @@ def search_growth(sample: Sample, rival: Candidate, settings: Settings, trace: T
 
 def has_peak(ladder: Ladder) -> bool:
     """Where the model is only an approximation, more classes go on fitting better."""
-    return ladder.best().n_clusters + _PATIENCE <= MOST_CLASSES
+    return ladder.best().n_clusters <= MOST_PEAK
 
 
 def on_other_scale(sample: Sample, ladder: Ladder) -> Candidate:
@@ -99,20 +110,12 @@ def on_other_scale(sample: Sample, ladder: Ladder) -> Candidate:
     return max((each.best() for each in ladders), key=bic)
 
 
-def as_choice(ladder: Ladder, best: Candidate) -> Choice:
-    partitions = {count: fit.labels for count, fit in ladder.fits.items()}
-    return Choice(
-        best.mixture,
-        ladder.evidence(),
-        partitions,
-        True,
-        others=tuple(fit.mixture for fit in ladder.fits.values()),
-    )
-
-
 def refit_growth(sample: Sample, first: Choice, settings: Settings) -> Mixture | None:
     """From the first search's mixtures with about as many classes."""
-    ladder, count = Ladder(sample, settings), first.mixture.n_clusters
+    ladder, count = (
+        Ladder(sample, settings, criterion=bic if first.is_adequate else icl),
+        first.mixture.n_clusters,
+    )
     allowed = range(max(count - 1, settings.fewest), min(count + 1, settings.most or count + 1) + 1)
     for each in first.others:
         if each.n_clusters in allowed:
@@ -120,15 +123,16 @@ def refit_growth(sample: Sample, first: Choice, settings: Settings) -> Mixture |
     return ladder.best().mixture if ladder.fits else None
 
 
-def _climb(ladder: Ladder, trace: Trace) -> Ladder:
-    count, settings = 1, ladder.settings
+def _climb(ladder: Ladder, trace: Trace, count: int = 1) -> Ladder:
+    """On from `count` classes."""
     while count in ladder.fits:
-        _show(ladder.fits[count], trace)
-        if count >= max(min(ladder.best().n_clusters + _PATIENCE, MOST_CLASSES), settings.fewest):
+        best = ladder.best().n_clusters
+        if count >= max(best + _PATIENCE if best <= MOST_PEAK else best, ladder.settings.fewest):
             break
         count += 1
         # Two sets of slabs, a cut of each class, and a fresh start.
         ladder.climb(count, count + 2)
+        _show(ladder.fits.get(count, ladder.fits[count - 1]), trace)
     return ladder
 
 
@@ -151,6 +155,6 @@ def _shapes(settings: Settings) -> list[Trends | None]:
     return [*(settings.trends.first(size) for size in sizes if settings.random_effects != "all"), None]
 
 
-def _as(mixture: Mixture, noise: RandomEffects, trends: Trends | None, tails: Tails) -> Mixture:
+def _as(mixture: Mixture, noise: NoiseModel, trends: Trends | None, tails: Tails) -> Mixture:
     changed = with_noise(mixture, noise=noise, trends=trends, tails=tails)
     return changed.take(np.arange(mixture.n_clusters), mixture.means)

@@ -39,7 +39,7 @@ def level_path(sample: Sample, settings: Settings, trace: Trace, start: Mixture)
     path.descend(path.grow(path.move(first, Partition.of(first.labels), "noise")))
     path.refine()
     best = path.best(bounded=False)
-    if best.n_clusters > _MOST_PIECES and adequacy.is_continuum(best):
+    if best.n_clusters > _MOST_PIECES and adequacy.is_one_chain(best, adequacy.touching(best)):
         path.approximate, path.penalty_weight = True, criterion.penalty_weight(path.candidates)
         path.refine()
     return path

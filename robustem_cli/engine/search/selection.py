@@ -13,9 +13,8 @@ from robustem_cli.engine.model.families.gaussian import with_noise
 from robustem_cli.engine.model.mixture import Mixture
 from robustem_cli.engine.model.noise import Shared, White
 from robustem_cli.engine.model.noise.shared import IMPOSED_RANK
-from robustem_cli.engine.search import criterion, growth, splitting, summary
-from robustem_cli.engine.search.borders import borders_of
-from robustem_cli.engine.search.searchable import searchable
+from robustem_cli.engine.search import asked, criterion, growth
+from robustem_cli.engine.search.searchable import is_nearly_complete, searchable
 from robustem_cli.engine.search.steps import Flexible, one_cluster
 
 # The same curves on a scale without skew, with its Jacobian; None if y has none.
@@ -25,7 +24,6 @@ Unskewed = Callable[[], Sample | None]
 _SHORT = 20
 # EM steps that bring a mixture near its maximum on curves that are about those of its search.
 _STEPS = 3
-MODE = __import__("os").environ.get("MODE")
 
 
 def select(
@@ -39,42 +37,37 @@ def select(
     best = ladder.best() if ladder else standing
     plain = unskewed() if best.n_clusters > settings.fewest else None
     most = _without_skew(plain, best, ladder, settings) if plain else None
-    if ladder:
-        best = ladder.best(1, most)
-        allowed = ladder.best(settings.fewest, settings.most)
-        is_given = settings.noise or settings.random_effects
-        if not _is_allowed(best.n_clusters, settings) and (is_given or best.n_clusters > settings.fewest):
-            best = allowed
-        choice = replace(growth.as_choice(ladder, best), most=most)
-        asked = (
-            choice if _is_allowed(best.n_clusters, settings) else _summarised(sample, choice, settings, trace)
-        )
-        return (asked, sample) if asked else None
+    fits = bool(ladder and (most or _describes(ladder, standing)))
+    # Where much is missing, the flexible search sees expected curves, and those show the pattern of drop-out.
+    if ladder and (
+        fits or settings.random_effects or (not found.is_adequate and not is_nearly_complete(sample))
+    ):
+        final = asked.of_growth(ladder, most, fits, settings, trace)
+        return (final, sample) if final else None
     if most:
         found = replace(found, labels=0 * found.labels)
         choice = replace(found.choice(found.labels), most=most)
     elif standing.mixture.family.label != choice.mixture.family.label:
         choice = replace(choice, mixture=standing.mixture)
-    asked = _as_asked(found, choice, trace)
-    return (asked, found.sample) if asked else None
+    final = asked.of_flexible(found, choice, trace)
+    return (final, found.sample) if final else None
 
 
 def refit(sample: Sample, first: Choice, settings: Settings) -> Mixture | None:
     """It skips the robust EM, and the models that the whole sample ruled out."""
     if first.natural:
-        natural = replace(first, mixture=first.natural)
-        choice = _summarised(sample, natural, settings, Trace())
+        choice = asked.summarised(sample, replace(first, mixture=first.natural), settings, Trace())
     elif growth.is_growth(first.mixture):
         return growth.refit_growth(sample, first, replace(settings, most=first.most or settings.most))
     elif first.most:
         return improve(sample, first.mixture, 1, min_size=0).mixture
     else:
-        settings, start = (
-            replace(settings, tries_shared=first.is_adequate),
+        start, settings = (
             one_cluster(first.mixture.means.shape[1]),
+            replace(settings, tries_shared=first.is_adequate),
         )
         found = Flexible.search(sample, settings, Trace(), start)
-        choice = _as_asked(found, None, Trace())
+        choice = asked.of_flexible(found, None, Trace(), may_summarise=first.is_adequate)
     return choice.mixture if choice else None
 
 
@@ -94,27 +87,22 @@ def _growth(
     """The growth mixtures, if they were asked for or reach a better BIC."""
     if settings.random_effects:
         return growth.search_growth(sample, standing, settings, trace)
-    count = standing.n_clusters
-    is_clear = (
-        found.is_adequate
-        and count > 1
-        and (np.median(sample.points) > _SHORT or count >= growth.MOST_CLASSES)
-    )
-    if (
-        is_clear
-        or settings.noise
-        or not settings.trends
-        or not growth.is_within_reach(sample, standing, settings)
-    ):
+    count, is_long = standing.n_clusters, np.median(sample.points) > _SHORT
+    is_clear = found.is_adequate and count > 1 and (is_long or count >= growth.MOST_CLASSES)
+    if is_clear or settings.noise or not settings.trends:
         return None
-    ladder = growth.search_growth(
-        sample, standing, replace(settings, fewest=min(settings.fewest, growth.MOST_CLASSES)), trace
-    )
-    if bic(ladder.best()) <= bic(improve(sample, standing.mixture, _STEPS, min_size=0)):
+    if not growth.is_within_reach(sample, standing, settings):
         return None
+    ladder = growth.search_growth(sample, standing, replace(settings, fewest=1), trace)
+    return ladder if bic(ladder.best()) > bic(improve(sample, standing.mixture, _STEPS, min_size=0)) else None
+
+
+def _describes(ladder: Ladder, flexible: Candidate) -> bool:
+    """Whether the growth mixture is the curves' model, and no approximation that more classes improve."""
+    best = ladder.best()
     # Classes with a spread of their own would go on to cut any cluster that is not Gaussian.
-    is_finer = not ladder.best().mixture.covariance.is_common and 1 < count < ladder.best().n_clusters
-    return ladder if growth.has_peak(ladder) and not is_finer else None
+    is_finer = not best.mixture.covariance.is_common and 1 < flexible.n_clusters < best.n_clusters
+    return growth.has_peak(ladder) and not is_finer
 
 
 def _without_skew(plain: Sample, best: Candidate, ladder: Ladder | None, settings: Settings) -> int | None:
@@ -125,55 +113,8 @@ def _without_skew(plain: Sample, best: Candidate, ladder: Ladder | None, setting
     single = improve(plain, start, 1 if plain.is_complete.all() else 2 * _STEPS, min_size=0)
     if ladder:
         rival = max(single, growth.on_other_scale(plain, ladder), key=bic)
-        return (
-            rival.n_clusters
-            if rival.n_clusters < best.n_clusters and bic(rival) - price > bic(best)
-            else None
-        )
+        is_better = rival.n_clusters < best.n_clusters and bic(rival) - price > bic(best)
+        return rival.n_clusters if is_better and rival.n_clusters <= growth.MOST_PEAK else None
     if criterion.icl(single) - price <= criterion.icl(best):
         return None
     return None if Flexible.search(searchable(plain, free), free, Trace(), start).labels.any() else 1
-
-
-def _is_allowed(count: int, settings: Settings) -> bool:
-    return settings.fewest <= count <= (settings.most or count)
-
-
-def _as_asked(found: Flexible, choice: Choice | None, trace: Trace) -> Choice | None:
-    """`choice` is that of the clusters that were found, if it is at hand."""
-    sample, settings = found.sample, found.settings
-    is_allowed = _is_allowed(found.labels.max() + 1, settings)
-    if is_allowed and (found.is_adequate or settings.noise or settings.fewest != settings.most):
-        return choice or found.choice(found.labels)
-    if settings.noise:
-        # The user wants this model's maximum, and no summary.
-        filled = splitting.up_to_fewest(sample.own_fits, found.within_bounds(), settings)
-        return None if filled is None else found.choice(filled)
-    if found.is_adequate or not found.labels.any():
-        return _summarised(sample, choice or found.choice(found.labels), settings, trace)
-    own = found.choice(found.labels if is_allowed else found.within_bounds())
-    fit = assess(sample, own.mixture)
-    groups = borders_of(sample, fit, is_adequate=False, is_maximum=False).parts
-    if MODE == "old" and _is_allowed(fit.n_clusters, settings):
-        return own
-    if groups.max() + 1 == fit.n_clusters and _is_allowed(fit.n_clusters, settings):
-        return own
-    if MODE == "one" and groups.max() and _is_allowed(fit.n_clusters, settings):
-        return own
-    count = min(max(fit.n_clusters, settings.fewest), settings.most or fit.n_clusters + settings.fewest)
-    natural = found.choice(splitting.compacted(groups[fit.labels]))
-    return _summarised(sample, natural, replace(settings, fewest=count), trace)
-
-
-def _summarised(sample: Sample, natural: Choice, settings: Settings, trace: Trace) -> Choice | None:
-    source = assess(sample, natural.mixture)
-    groups, points = splitting.compacted(source.labels), source.coefficients
-    if settings.most and groups.max() >= settings.most:
-        labels = summary.joined(points, groups, settings.most)
-    elif (parts := summary.cut(points, groups, settings)) is None:
-        return None
-    else:
-        labels = parts
-    fit = assess(sample, summary.reproducing(sample, source, labels))
-    trace.add("summary", fit.mixture, sample.n_curves, (fit.log_likelihood, bic(fit)))
-    return replace(natural, mixture=fit.mixture, move=0.0, natural=natural.mixture)

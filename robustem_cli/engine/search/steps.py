@@ -95,7 +95,9 @@ def shared_path(sample: Sample, start: Mixture, settings: Settings, trace: Trace
     path, first = SolutionPath(sample, settings, trace), assess(sample, start)
     tails = Tails(ROBUST_FREEDOM, ROBUST_FREEDOM)
     noise = Shared(least_rank=0 if sample.is_complete.all() else IMPOSED_RANK)
-    first = replace(first, mixture=with_noise(start, noise=noise, tails=tails, guards=settings.guards))
+    first = replace(
+        first, mixture=with_noise(start, noise=noise, tails=tails, guards=settings.guards, trends=None)
+    )
     first = path.move(first, Partition(first.labels, np.arange(first.n_clusters)), "noise")
     if not settings.tries_shared:
         return path

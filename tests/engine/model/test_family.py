@@ -10,10 +10,10 @@ from robustem_cli.engine.em.candidate import assess
 from robustem_cli.engine.em.control import Settings, Trace
 from robustem_cli.engine.em.convergence import Run, converge
 from robustem_cli.engine.em.population import Sample
+from robustem_cli.engine.methods import METHODS, Task
 from robustem_cli.engine.model.covariance import Covariance
 from robustem_cli.engine.model.families.base import Placement
 from robustem_cli.engine.model.grid import GridBlock
-from robustem_cli.engine.search.steps import search
 
 
 @dataclass(frozen=True)
@@ -47,6 +47,13 @@ class Counts:
     def take(self, clusters, means=None):
         return Counts(self.means[clusters] if means is None else means)
 
+    @property
+    def position(self):
+        return self.means.ravel()
+
+    def blended(self, others, weights):
+        return Counts(np.maximum(np.tensordot(weights, [each.means for each in others], 1), 1e-6))
+
     def settled(self):
         return self
 
@@ -64,7 +71,8 @@ def test_a_poisson_family_finds_its_clusters():
     rates, classes = np.array([[2.0] * 12, [9.0] * 12, np.linspace(1, 20, 12)]), np.repeat([0, 1, 2], 70)
     y = np.random.default_rng(0).poisson(rates[classes]).astype(float)
     sample = Sample.of([GridBlock(y.T, np.zeros(210), np.zeros(1), np.array([12.0]), 0.0)])
-    found = search(sample, Settings(min_size=3, component=Counts(y.mean(0)[None])), Trace()).mixture
+    task = Task(sample, Settings(component=Counts(y.mean(0)[None])), 210)
+    found = METHODS["auto"].search(task, Trace())[0].mixture
     labels = assess(sample, found).labels
     assert adjusted_rand_score(classes, labels) == 1
     means = converge(sample, Run(found), Settings(), Trace(), "finish").mixture.means
