@@ -1,0 +1,113 @@
+"""The quick paths for incomplete curves, each against plain linear algebra on a curve's own points."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from robustem_cli.bases.bspline import BSplines
+from robustem_cli.engine.em.candidate import assess
+from robustem_cli.engine.em.control import Settings, Trace
+from robustem_cli.engine.em.convergence import Run, converge
+from robustem_cli.engine.em.population import total_sums
+from robustem_cli.engine.em.steps import maximise
+from robustem_cli.engine.model.covariance import Covariance
+from robustem_cli.engine.model.families.gaussian import Gaussian
+from robustem_cli.engine.model.mixture import Mixture
+from robustem_cli.engine.model.noise import White
+from robustem_cli.engine.search.searchable import searchable
+from robustem_cli.reading.memory import source_from_memory
+from robustem_cli.reduction import points
+from robustem_cli.reduction.projection import plan_projection
+from robustem_cli.reduction.reducer import sample_of
+from robustem_cli.reduction.survey import shared_grid
+from tests.helpers import long_frame
+
+N, M, P = 40, 14, 6
+GAPS = {
+    "few patterns": lambda rng, x: (x, np.arange(M) == rng.choice([2, 9, M], (N, 1))),
+    "scattered": lambda rng, x: (x, rng.random((N, M)) < 0.3),
+    "lost tails": lambda rng, x: (x, np.arange(M) >= rng.integers(1, M + 1, (N, 1))),
+    "own times": lambda rng, x: (np.sort(rng.random((N, M))), rng.random((N, M)) < 0.7),
+    "nearly agreeing": lambda rng, x: (x + 0.003 * (x > 0.4) * rng.integers(2, size=(N, 1)), x < 0),
+}
+
+
+def _curves(kind, rng):
+    x, gaps = GAPS[kind](rng, np.linspace(0, 1, M))
+    y = np.where(gaps & (np.arange(M) > 0), np.nan, rng.standard_normal((N, M)))
+    frame = long_frame(np.arange(M), y)
+    frame.iloc[:, 1] = 0
+    frame[frame.columns[1]] = np.broadcast_to(x, y.shape)[~np.isnan(y)]
+    curves = points.ragged(next(source_from_memory(frame, None).parts[0].batches()))
+    basis = BSplines("bspline", 3, (0.3, 0.6), curves.x.min(), curves.x.max())
+    return curves, plan_projection(basis, curves, shared_grid(curves))
+
+
+@pytest.mark.parametrize("is_cached", [False, True])
+@pytest.mark.parametrize("ranks", [(2,), (P, 3)], ids=["shared", "per-cluster"])
+@pytest.mark.parametrize("kind", GAPS)
+def test_density_scores_and_information_are_those_of_the_points_seen(kind, ranks, is_cached):
+    rng = np.random.default_rng(0)
+    curves, projection = _curves(kind, rng)
+    effects = np.array([(root := rng.standard_normal((P, rank))) @ root.T for rank in ranks])
+    family = Gaussian(
+        rng.standard_normal((2, P)), Covariance(P, effects, np.array([0.4, 0.7])[: len(ranks)], 0)
+    )
+    [(rows, block)] = [each for each in projection.reduce(curves) if not each[1].is_complete]
+    block = block.cached() if is_cached else block
+    assert (len(block.designs.bands) < len(block)) == (kind not in ("scattered", "own times"))
+    # Some curves have no weight in a cluster, which lets it skip them.
+    weights = rng.random((2, len(rows))) * (rng.random((2, len(rows))) < 0.7)
+    compared, densities = (
+        block.compare(family.means, family.covariance),
+        family.evaluate(block).log_densities(),
+    )
+    sums = compared.sums(weights, weights, "each")
+
+    for k, mean in enumerate(family.means):
+        j, (information, second), pull = k % len(ranks), np.zeros((2, P, P)), np.zeros(P)
+        sigma, expected = family.covariance.matrices[j], compared.coefficients(np.full(len(rows), k))
+        for column, row in enumerate(rows):
+            own = points.select(curves, np.array([row]))
+            design, centre = projection.design(own.x), projection.basis.evaluate(own.x) @ projection.centre
+            shape = design @ effects[j] @ design.T + family.covariance.white[j] * np.eye(len(own.x))
+            deviation = (own.y - projection.offset) / projection.scale - centre - design @ mean
+            plain = stats.multivariate_normal(cov=shape).logpdf(deviation) - len(own.x) * np.log(
+                projection.scale
+            )
+            assert densities[k, column] == pytest.approx(plain, rel=1e-6)
+            score, precision = (design.T @ np.linalg.solve(shape, each) for each in (deviation, design))
+            np.testing.assert_allclose(expected[column], mean + sigma @ score, atol=1e-6)
+            pull += weights[k, column] * score
+            information += weights[k, column] * precision
+            second += weights[k, column] * (sigma + sigma @ (np.outer(score, score) - precision) @ sigma)
+        np.testing.assert_allclose(sums.pull[k], sigma @ pull, atol=1e-6)
+        np.testing.assert_allclose(sums.reach[k], sigma @ information, atol=1e-6)
+        np.testing.assert_allclose(sums.second[k], second, atol=1e-5)
+
+
+def test_the_stand_in_has_the_spread_of_the_complete_curves(project):
+    """Expected values in the gaps would leave it a fifth too narrow."""
+    rng, x = np.random.default_rng(0), np.linspace(0, 1, 5)
+    y = rng.standard_normal((1500, 5))
+    y[np.arange(1200), rng.integers(5, size=1200)] = np.nan
+    projection, sample, _ = project(x, y)
+    [block] = searchable(sample, Settings()).blocks
+    assert block.is_complete
+    assert (projection.scale * block.own_fits()).var(0).mean() == pytest.approx(1, abs=0.07)
+
+
+def test_leaps_reach_the_maximum_of_plain_em_in_far_fewer_passes():
+    rng = np.random.default_rng(0)
+    y = rng.standard_normal((400, 4)) + 0.9 * rng.integers(2, size=(400, 1))
+    curves = points.ragged(next(source_from_memory(y, None).parts[0].batches()))
+    projection = plan_projection(BSplines("bspline", 1, (), 1, 4), curves, shared_grid(curves))
+    sample = sample_of(projection, curves)[0]
+    family = Gaussian(np.array([[0.1, 0.1], [0, -0.1]]), Covariance.spherical(np.ones(2), 2), White())
+    plain = start = Mixture(np.array([0.5, 0.5]), family)
+    run = converge(sample, Run(start), Settings(tol=1e-7), Trace(), "em")
+    passes, reached = 0, assess(sample, run.mixture).log_likelihood
+    while (sums := total_sums(sample, plain)).log_likelihood < reached - 1e-8:
+        plain, passes = maximise(plain, sums), passes + 1
+    np.testing.assert_allclose(run.mixture.means, plain.means, atol=1e-3)
+    assert run.iterations < passes / 3
