@@ -12,6 +12,8 @@ from robustem_cli.core.errors import counted
 # Channels in the closing table, and the letters of a name there, which keep it within a screen.
 _MOST_CHANNELS = 8
 _LONGEST_NAME = 40
+_SHAPES = {1: " of lines", 2: " of parabolas", 3: " of cubics"}
+_EFFECTS = {"intercept": "a random intercept", "slope": "a random intercept and slope"}
 
 
 def show_clusters(summary: dict[str, Any], rows: list[dict[str, Any]], destinations: list[str]) -> None:
@@ -24,7 +26,7 @@ def show_clusters(summary: dict[str, Any], rows: list[dict[str, Any]], destinati
     found = f"{counted(summary['n_clusters'], 'cluster')} in {counted(summary['n_curves'], 'curve')}"
     found += f" of {len(channels):,} channels" * bool(channels)
     found += f", matched by {summary['match']}" * (summary["match"] != "values")
-    say(f"\n{found}, with {summary['noise']} noise ({sum(summary['seconds'].values()):.1f} s)", "bold")
+    say(f"\n{found}, {_model(summary)} ({sum(summary['seconds'].values()):.1f} s)", "bold")
     if verdict:
         say(f"Stability {summary['stability']:.2f}. {verdict['sentence']}", "bold")
         if verdict["advice"]:
@@ -38,6 +40,8 @@ def show_clusters(summary: dict[str, Any], rows: list[dict[str, Any]], destinati
     if verdict:
         refits = counted(summary["n_refits"], "subsample refit")
         say(f"Stability: how often this fit and {refits} gave a curve the same cluster", "dim")
+    if _shows_groups(summary, rows):
+        say("Group: clusters that no gap separates share a number", "dim")
     if channels and summary["n_clusters"] > 1:
         say("")
         console.print(_channel_table(channels))
@@ -52,6 +56,25 @@ def show_clusters(summary: dict[str, Any], rows: list[dict[str, Any]], destinati
     say("")
     for line in destinations:
         console.print(printable(line), soft_wrap=True)
+
+
+def _model(summary: dict[str, Any]) -> str:
+    noise, effects = summary["noise"], summary["random_effects"]
+    if summary["is_summary"]:
+        return "cut or joined to meet -k"
+    if not effects or effects["kind"] not in _EFFECTS:
+        return f"with {noise} noise"
+    traits = _EFFECTS[effects["kind"]] + f", and {noise} noise" * (noise != "shared")
+    return f"as a growth mixture{_SHAPES.get(summary['mean_degree'], '')} with {traits}"
+
+
+def _shows_groups(summary: dict[str, Any], rows: list[dict[str, Any]]) -> bool:
+    """Not where each cluster is its own, or the verdict has said that all are one."""
+    if not summary["verdict"]:
+        return False
+    is_said = summary["verdict"]["kind"] in ("continuum", "overlap")
+    count = len({row["group"] for row in rows})
+    return count < len(rows) and (count > 1 or not is_said)
 
 
 def _table(columns: dict[str, list[str]], named: bool = False) -> Table:
@@ -79,6 +102,7 @@ def _cluster_table(summary: dict[str, Any], rows: list[dict[str, Any]]) -> Table
             **trust,
             "spread": ["" if row["variance"] is None else f"{row['variance'] ** 0.5:.3g}" for row in rows],
             "outliers": [f"{row['outliers']:,}" for row in rows],
+            "group": [str(row["group"]) for row in rows] if _shows_groups(summary, rows) else [],
         }
     )
 

@@ -1,6 +1,7 @@
 """A fit's progress on a terminal, redrawn in place."""
 
-import itertools
+from collections.abc import Iterator, Sequence
+from itertools import groupby
 
 from rich.console import Console, Group, RenderableType
 from rich.live import Live
@@ -39,8 +40,7 @@ class Display:
 
     def __rich__(self) -> Group:
         steps, refit = self._steps[:], self._refit
-        path = " ".join(str(count) for count, _ in itertools.groupby(step.n_clusters for step in steps))
-        room = max(self._console.width - 8, 10)
+        path, room = " ".join(_path(steps)), max(self._console.width - 8, 10)
         path = path if len(path) <= room else "… " + path[2 - room :].partition(" ")[2]
         self._spinner.update(text=Text(f"K: {path}" if steps else "reading", style="bold"))
         lines: list[RenderableType] = [
@@ -52,3 +52,10 @@ class Display:
             row.add_row(" ", ProgressBar(refit.most, refit.number, _BAR_WIDTH), Text(refit_line(refit)))
             lines.append(row)
         return Group(self._spinner, *lines)
+
+
+def _path(steps: Sequence[Step]) -> Iterator[str]:
+    """Growth mixtures count up from 1 again, which would look as if the search had lost its clusters."""
+    for is_growth, run in groupby(steps, lambda step: step.phase == "growth"):
+        counts = " ".join(str(count) for count, _ in groupby(step.n_clusters for step in run))
+        yield f"(growth mixtures: {counts})" if is_growth else counts

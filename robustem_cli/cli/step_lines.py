@@ -5,7 +5,7 @@ from robustem_cli.engine.em.control import Refit, Step
 
 def step_line(step: Step) -> str:
     return (
-        f"iteration {step.iteration:<4} {step.phase:<6}  K = {step.n_clusters:<4} "
+        f"iteration {step.iteration:<4} {step.phase:<7} K = {step.n_clusters:<4} "
         f"log-likelihood {step.log_likelihood:,.1f}  {step.noise}"
     )
 

@@ -100,6 +100,7 @@ def _key(result: Result) -> Iterator[str]:
 
 
 def _cluster_table(result: Result) -> Html:
+    has_groups = 1 < len(result.groups) < len(result.clusters)
     rows = [
         (
             each.label,
@@ -108,6 +109,7 @@ def _cluster_table(result: Result) -> Html:
             f"{each.mean_probability:.3f}" if each.stability is None else f"{each.stability:.2f}",
             *([] if each.variance is None else [rounded(each.variance**0.5)]),
             f"{each.outliers:,}",
+            *[str(each.group)] * has_groups,
         )
         for each in result.clusters
     ]
@@ -120,7 +122,16 @@ def _cluster_table(result: Result) -> Html:
         )
     )
     has_spread = result.clusters[0].variance is not None
-    listing = table(("Cluster", "Curves", "Share", title, *["Spread"] * has_spread, "Outliers"), rows)
+    titles = (
+        "Cluster",
+        "Curves",
+        "Share",
+        title,
+        *["Spread"] * has_spread,
+        "Outliers",
+        *["Group"] * has_groups,
+    )
+    grouped = " Clusters that no gap separates share a group." * has_groups
     spread = " Spread is how far a point typically lies from the mean." * has_spread
-    both = group("div", [listing, text("p", f"{title} is {meaning}.{spread}")])
+    both = group("div", [table(titles, rows), text("p", f"{title} is {meaning}.{spread}{grouped}")])
     return folded_if_long(f"Table of the {len(rows):,} clusters", len(rows), both)

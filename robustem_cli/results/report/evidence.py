@@ -6,14 +6,15 @@ from functools import partial
 from robustem_cli.core.errors import counted
 from robustem_cli.results.report import search_figures
 from robustem_cli.results.report.markup import Html, figure, folded, table, text
-from robustem_cli.results.report.result import Result
+from robustem_cli.results.report.result import FINAL_PHASES, Result
+from robustem_cli.results.report.search_words import SKEW
 
 # A lead in log-likelihood below this is short of "strong" on the scale of Kass and Raftery (1995).
 _CLEAR_LEAD = 3
+_BIC = "The score is BIC on the scale of the log-likelihood: −BIC / 2."
 _SCORES = {
     "auto": "The search gave each K a score that rewards a close fit and clear labels (ICL, less a charge "
     "for more clusters).",
-    "em": "The score is BIC on the scale of the log-likelihood.",
     "paper": (
         "The published algorithm starts with a cluster per curve and lets clusters die out. It does not "
         "choose by a score; for comparison, this is the BIC of each K that it passed, on the scale of the "
@@ -32,16 +33,25 @@ def evidence_section(result: Result) -> Iterator[Html]:
     yield text("p", " ".join([*opening, *(_votes(result) if has_choice else ())]))
     if has_choice and set(result.votes) != {len(result.clusters)}:
         yield figure(partial(search_figures.draw_votes, result=result), "The refits' votes for each K")
+    if result.summary.is_summary:
+        yield text(
+            "p",
+            "The clusters that the search found were cut by k-means, or joined, to give this number. It is "
+            "your choice, and no finding.",
+        )
+        return
     if len(trials) == 1:
         yield text("p", f"Only K = {trials[0].n_clusters} was scored.")
         return
-    sentences = [_SCORES.get(method, ""), "Higher is better."]
+    sentences = [_BIC if result.chose_by_bic else _SCORES.get(method, ""), "Higher is better."]
     if not result.method.is_as_published:
         sentences += _scores(result)
-    if (seen := trials[0].n_curves) < result.n_fitted:
-        sentences.append(f"The scores are from {seen:,} of the curves.")
+    if result.n_searched < result.n_fitted:
+        sentences.append(f"The scores are from {result.n_searched:,} of the curves.")
     yield text("p", " ".join(sentences))
     yield figure(partial(search_figures.draw_scores, result=result), "The score of each number of clusters")
+    if result.chose_by_bic and result.criteria:
+        return
     rows = [
         (f"{each.n_clusters:,}", f"{each.score:,.1f}", f"{each.log_likelihood:,.1f}", each.noise)
         for each in trials
@@ -52,17 +62,19 @@ def evidence_section(result: Result) -> Iterator[Html]:
 def _votes(result: Result) -> Iterator[str]:
     count, votes, total = len(result.clusters), result.votes, result.summary.n_refits
     own, favourite = votes.get(count, 0.0), max(votes, key=votes.__getitem__)
-    yield f"Each refit chose K afresh, and {round(own * total)} of {total} chose K = {count}."
+    if result.is_grown:
+        yield "Each refit chose by BIC among this K and those next to it."
+    yield f"Of the refits, {round(own * total)} of {total} chose K = {count}."
     if votes[favourite] <= own:
         return
     yield f"More chose K = {favourite}."
-    if result.method.adapts:
+    if result.summary.consensus:
         yield (
             "The result does not follow a majority on K, but on which curves belong together, and that can "
             "give another number."
         )
     else:
-        yield "With this method, the refits only check the result and do not change it."
+        yield "Here the refits only checked the result, and did not change it."
 
 
 def _scores(result: Result) -> Iterator[str]:
@@ -82,12 +94,15 @@ def _scores(result: Result) -> Iterator[str]:
 def _overruling(result: Result, best: int) -> Iterator[str]:
     """What took K from the `best` score to the result, as far as the trace shows it."""
     count, reached = len(result.clusters), best
-    searched = [step for step in result.trace if step.phase not in search_figures.FINAL_PHASES]
+    searched = [step for step in result.trace if step.phase not in (*FINAL_PHASES, "growth")]
     fewest, most = result.k_range or (1, None)
     if not fewest <= best <= (most or best):
         yield "The option -k ruled that out."
         return
-    if result.method.adapts and searched and searched[-1].n_clusters != best:
+    if result.was_held_by_skew:
+        yield SKEW
+        return
+    if result.method.adapts and not result.is_grown and searched and searched[-1].n_clusters != best:
         reached = searched[-1].n_clusters
         if reached > best and any(step.phase == "gap" for step in searched):
             causes = "at clear gaps, between levels of noise, or for -k"

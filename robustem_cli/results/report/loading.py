@@ -3,7 +3,6 @@
 from collections.abc import Collection, Sequence
 from itertools import count as count_from
 from pathlib import Path
-from string import ascii_uppercase
 from typing import Any
 
 import numpy as np
@@ -11,6 +10,7 @@ import numpy as np
 from robustem_cli.core.array_types import Floats, Integers
 from robustem_cli.core.errors import RobustemError, show
 from robustem_cli.engine.stability.consensus import matching
+from robustem_cli.results.report import stored_fits
 from robustem_cli.results.report.result import (
     Channel,
     Cluster,
@@ -24,9 +24,13 @@ from robustem_cli.results.report.result import (
 from robustem_cli.results.report.stored_sample import sampled_curves
 from robustem_cli.results.report.stored_summary import ChannelFacts, StoredSummary
 from robustem_cli.results.report.stored_table import REMEDY, StoredTable
+from robustem_cli.results.report.wording import letter
 from robustem_cli.results.summary import FORMAT_VERSION
 from robustem_cli.storage.model_file import stored_document
-from robustem_cli.storage.publishing.ownership import SUMMARY
+from robustem_cli.storage.publishing.ownership import REPORT, SUMMARY
+
+# With more clusters, nobody compares the means of several fits, or reads a table of their coefficients.
+_MOST_COMPARED = 12
 
 
 def load_result(folder: Path) -> Result:
@@ -36,6 +40,12 @@ def load_result(folder: Path) -> Result:
     if not (folder / SUMMARY).exists():
         raise RobustemError(f"{folder} has no {SUMMARY}. Give the result folder that robustem fit wrote.")
     with stored_document(folder / SUMMARY, "summary", FORMAT_VERSION, REMEDY) as document:
+        # A fit's summary has neither entry.
+        if "result" in document and "mislabelled" in document:
+            raise RobustemError(
+                f"{folder} was written by robustem explain, which puts its own {REPORT} there. Open that, or "
+                "give the result folder that robustem fit wrote."
+            )
         stored = StoredSummary(document)
 
     def table(name: str) -> StoredTable:
@@ -61,6 +71,8 @@ def load_result(folder: Path) -> Result:
         )
         for each, own_lines, own_curves, rival in zip(facts, lines, curves, rivals, strict=True)
     ]
+    is_compared = not stored.is_earlier and count <= _MOST_COMPARED
+    has_neighbours = is_compared and (folder / f"alternatives.{stored.summary.format}").exists()
     return Result(
         stored.summary,
         sorted(channels, key=lambda channel: -(channel.separation or 0)),
@@ -72,6 +84,10 @@ def load_result(folder: Path) -> Result:
         stored.verdict,
         None if overlap is None else Rival([each.letter for each in rivals[0]], overlap),
         stored.comparison,
+        stored.effects,
+        [] if stored.is_earlier else stored_fits.criteria(selection),
+        stored_fits.neighbours(table("alternatives"), channels[0]) if has_neighbours else [],
+        stored_fits.coefficients(table("coefficients")) if is_compared else [],
     )
 
 
@@ -114,6 +130,7 @@ def _figures(variances: StoredTable, stored: StoredSummary) -> list[dict[str, An
         "mean_probability": variances.numbers("mean_probability", least=0),
         "outliers": variances.counts("outliers"),
         "stability": variances.numbers("stability", 0, 1) if stored.verdict else unknown,
+        "group": variances.counts("group", least=1) if stored.verdict and not stored.is_earlier else unknown,
     }
     return [{name: values[row] for name, values in columns.items()} for row in np.argsort(numbers)]
 
@@ -146,12 +163,6 @@ def _rival_means(
     unused = count_from(len(overlap) + 1)
     numbers = [partner + 1 or next(unused) for partner in matching(overlap).tolist()]
     return [
-        [RivalMean(numbers[k], own["x"], own["mean"], _letter(k)) for k, own in enumerate(lines)]
+        [RivalMean(numbers[k], own["x"], own["mean"], letter(k)) for k, own in enumerate(lines)]
         for lines in _lines(table, ["mean"], overlap.shape[1], channels)
     ]
-
-
-def _letter(index: int) -> str:
-    """As a spreadsheet names its columns, so that a rival's clusters are not taken for the result's."""
-    before, last = divmod(index, len(ascii_uppercase))
-    return (_letter(before - 1) if before else "") + ascii_uppercase[last]

@@ -32,6 +32,8 @@ _BAND_ROOM = 0.25
 _MOST_BANDS = 4
 # Entries of a legend that fit across a figure.
 _LEGEND_COLUMNS = 4
+# Clusters' shares that fit across a small panel.
+_SHARES = 4
 
 
 def draw_means(figure: Figure, result: Result) -> None:
@@ -58,6 +60,32 @@ def draw_rival(figure: Figure, result: Result) -> None:
             drawn = [each for each in means[:MOST_DRAWN] if each.is_seen]
             _draw_lines(panel, drawn, channel.axes, shown, len(channels))
             _label_means(panel, drawn, channel.axes)
+
+
+def draw_neighbours(figure: Figure, result: Result) -> None:
+    """The means of each K, on one scale."""
+    [channel] = result.channels
+    fits: list[tuple[Sequence[Mean], list[int]]] = [(each.means, each.sizes) for each in result.neighbours]
+    fits.append((channel.clusters, [each.size for each in channel.clusters]))
+    fits.sort(key=lambda fit: len(fit[0]))
+    columns = 2 if len(fits) in (2, 4) else 3
+    figure.set_figheight(0.4 + 2.6 * math.ceil(len(fits) / columns))
+    panels = grids.panel_grid(figure, result.summary, [channel] * len(fits), columns)
+    # A mean can run far off where its own curves end.
+    room = scales.range_of(map(scales.cluster_range, channel.clusters)).widened(_BAND_ROOM)
+    whole = _range(result, [each for means, _ in fits for each in means])
+    shown = scales.Range(max(whole.low, room.low), min(whole.high, room.high))
+    for panel, (means, sizes) in zip(panels, fits, strict=True):
+        shares = [
+            f"{each.label}: {size / max(sum(sizes), 1):.0%}" for each, size in zip(means, sizes, strict=True)
+        ]
+        rows = (", ".join(shares[start : start + _SHARES]) for start in range(0, len(shares), _SHARES))
+        name = f"K = {len(means)}" + ", this result" * (means is channel.clusters)
+        panel.set_title(
+            "\n".join([name, *rows]), fontweight="bold" if means is channel.clusters else "normal"
+        )
+        _draw_lines(panel, means, channel.axes, shown, 1)
+        _label_means(panel, means, channel.axes)
 
 
 def means_height(width: float, result: Result) -> float:
@@ -171,6 +199,7 @@ def _label_means(panel: Panel, clusters: Sequence[Mean], axes: Axes) -> None:
     x = np.linspace(MARGIN, 1 - MARGIN, _LABEL_PLACES) * np.ptp(clusters[0].x) + clusters[0].x.min()
     y = np.array([cluster.at(x) for cluster in clusters])
     hidden = np.isnan([np.interp(x, cluster.x, cluster.mean) for cluster in clusters])
+    hidden |= (y < panel.get_ylim()[0]) | (y > panel.get_ylim()[1])
     x = ticks.positions(x, axes)
     inches = panel.transData.transform(np.column_stack([np.tile(x, len(y)), y.ravel()])) / panel.figure.dpi
     lines = inches.reshape(*y.shape, 2)

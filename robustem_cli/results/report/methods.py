@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 
 from robustem_cli.core.errors import counted
-from robustem_cli.engine.stability.refits import REFIT_CURVES, SHARE
 from robustem_cli.results.report.markup import Html, group, text
 from robustem_cli.results.report.model_words import PATTERN_REFERENCE, display_sentences, model_sentences
 from robustem_cli.results.report.result import Result
+from robustem_cli.results.report.search_words import search_sentences
 from robustem_cli.results.report.wording import joined
 
 _REFERENCE = "Chamroukhi, F. (2013). Robust EM algorithm for model-based curve clustering."
@@ -16,20 +16,8 @@ _PREPARATIONS = {
     "center": "each curve was centred on its own mean",
     "zscore": "each curve was scaled to mean 0 and standard deviation 1",
 }
-_FITTING = {
-    "auto": "The fit started from the robust EM algorithm of Chamroukhi (2013) and was refined by splitting "
-    "and merging clusters.",
-    "paper": "The model was fitted by the robust EM algorithm of Chamroukhi (2013).",
-    "em": "The model (see Chamroukhi, 2013) was fitted by the standard EM algorithm from several starts.",
-}
-_GROWING = "The model (see Chamroukhi, 2013) was fitted by EM, splitting and merging clusters."
 # A longer list of channels belongs in a table.
 _MOST_NAMED = 8
-_CHOOSING = {
-    "auto": "by a criterion based on the integrated completed likelihood (ICL)",
-    "paper": "by that algorithm, whose entropy penalty lets superfluous clusters die out",
-    "em": "by the Bayesian information criterion (BIC)",
-}
 
 
 def methods_section(result: Result) -> Iterator[Html]:
@@ -40,9 +28,8 @@ def methods_section(result: Result) -> Iterator[Html]:
 
 
 def paragraph(result: Result) -> str:
-    return " ".join(
-        sentence for part in (_data, model_sentences, _search, _refits, _outcome) for sentence in part(result)
-    )
+    parts = _data, model_sentences, search_sentences, _outcome, _borders, _precision
+    return " ".join(sentence for part in parts for sentence in part(result))
 
 
 def _data(result: Result) -> Iterator[str]:
@@ -59,39 +46,6 @@ def _data(result: Result) -> Iterator[str]:
     if result.comparison:
         tried = joined([f"by {each.match} (K = {each.n_clusters})" for each in result.comparison.candidates])
         yield f"We compared matching the curves {tried}, and kept {summary.match}."
-
-
-def _search(result: Result) -> Iterator[str]:
-    method = result.summary.method
-    is_grown = result.method.adapts and result.summary.family != "gaussian"
-    yield _GROWING if is_grown else _FITTING.get(method, f"The method was {method}.")
-    fewest, most = result.k_range or (1, None)
-    if result.k_was_fixed:
-        yield f"The number of clusters, K, was fixed at {fewest}."
-    else:
-        bounds = f" from {fewest} to {most}" if most else f" from {fewest} upwards" * (fewest > 1)
-        split = any(step.phase == "gap" for step in result.trace)
-        yield f"The number of clusters, K, was searched for{bounds} {_CHOOSING.get(method, 'by it')}."
-        if split:
-            needed = ", or to reach the lowest K allowed" * (fewest > 1)
-            yield f"Clusters were split further at clear gaps or between levels of noise{needed}."
-    if (seen := result.trials[0].n_curves) < result.n_fitted:
-        yield f"The search used {seen:,} of the curves."
-
-
-def _refits(result: Result) -> Iterator[str]:
-    summary = result.summary
-    if summary.stability is None:
-        return
-    size = f"about {SHARE:.0%} of the curves"
-    if SHARE * result.n_fitted > REFIT_CURVES:
-        size = f"about {REFIT_CURVES:,} curves, plus more of any small cluster"
-    subsamples = counted(summary.n_refits, "random subsample")
-    yield f"This search was repeated on {subsamples} of {size} (refits; seed {summary.seed})."
-    if summary.match != "values":
-        yield f"The refits kept the {'alignment' if summary.match == 'shift' else 'features'}."
-    if summary.consensus:
-        yield "As the refits differed from it, the final fit started from the consensus of all searches."
 
 
 def _outcome(result: Result) -> Iterator[str]:
@@ -116,9 +70,30 @@ def _outcome(result: Result) -> Iterator[str]:
             others = sorted(set(result.votes) - {count}, key=lambda other: (-result.votes[other], other))
             second = "".join(f", and K = {other} by {result.votes[other]:.0%}" for other in others[:1])
             yield f"K = {count} was chosen by {result.votes.get(count, 0):.0%} of the refits{second}."
-        if result.verdict.kind == "continuum":
-            yield "No gap separated the clusters, so they summarise a continuum."
+
+
+def _borders(result: Result) -> Iterator[str]:
+    if (verdict := result.verdict) is None:
+        return
+    if len(result.clusters) == 1:
+        if verdict.kind == "firm" and not result.is_bound_to_one:
+            yield "No groups were found, which does not show that there are none."
+    elif result.groups:
+        yield (
+            "The border between each two clusters was judged to be a gap, an overlap of distinct classes or "
+            "a cut through a continuum, by the posterior probabilities and by how thickly the curves lay "
+            "there."
+        )
+        yield verdict.sentence
+    elif verdict.kind == "continuum":
+        yield "No gap separated the clusters, so they summarise a continuum."
+
+
+def _precision(result: Result) -> Iterator[str]:
+    summary = result.summary
     yield from display_sentences(result)
+    if result.coefficients and len(result.clusters) > 1:
+        yield "The coefficients' standard errors came from the observed information of the mixture."
     if result.clusters[0].confidence:
         given = "the clusters and the shifts" if summary.match == "shift" else "the clusters"
         yield f"The 95% confidence bands of the means are pointwise and conditional on {given}."

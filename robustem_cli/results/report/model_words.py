@@ -22,8 +22,20 @@ _PATTERNS = (
 _NOISES = {
     "white": "independent noise with a variance per cluster",
     "shared": "smooth random effects and independent noise, with one covariance for all clusters",
-    "per-cluster": "smooth random effects and independent noise, with a covariance per cluster",
+    "per-cluster": "smooth random effects and independent noise, with a covariance per cluster that was "
+    "shrunk towards a common one",
 }
+_EFFECTS = {
+    "intercept": "random intercepts",
+    "slope": "correlated random intercepts and slopes",
+    "all": "a random effect for each function of the basis",
+}
+_SHAPES = {1: "a straight line", 2: "a parabola", 3: "a cubic polynomial"}
+_POINTS_SEEN = (
+    "The likelihood was that of the points that were seen: nothing was interpolated, and any gaps were taken "
+    "to be missing at random."
+)
+_BRIDGED = "For the features, any gaps in a curve were bridged by straight lines."
 # Features are no curve, so nothing about them is smooth.
 _FEATURE_NOISES = {
     "white": "independent, with a variance per cluster",
@@ -54,12 +66,14 @@ def model_sentences(result: Result) -> Iterator[str]:
         regressions, linear = _REGRESSIONS[summary.family]
         fitted = " fitted to the aligned curves" * (summary.match == "shift")
         each = " in each channel" * several
-        mean = f"each cluster's {linear}{each} being {_form(result)}"
-        yield f"The model was a mixture of {regressions}{fitted}, {mean}."
+        form = _SHAPES.get(summary.mean_degree or 0) or _form(result)
+        mixture = f"mixture of {regressions}{fitted}" + " (a growth mixture)" * result.has_own_trends
+        yield f"The model was a {mixture}, each cluster's {linear}{each} being {form}."
         if several:
             yield f"Each channel was projected on its own basis, and the projections were {mixed}."
     if not result.by_nearest_mean:
         yield from _deviations(result) if summary.family == "gaussian" else _levels(result)
+    yield _BRIDGED if summary.match == "pattern" else _POINTS_SEEN
 
 
 def display_sentences(result: Result) -> Iterator[str]:
@@ -93,7 +107,10 @@ def _deviations(result: Result) -> Iterator[str]:
         _FEATURE_NOISES if summary.match == "pattern" else _NOISES,
     )
     tails = "Gaussian" if noise == summary.noise else "heavy-tailed (Student's t)"
-    yield f"Deviations from the mean were modelled as {words.get(noise, noise)}, and as {tails}."
+    model, effects = words.get(noise, noise), result.effects
+    if effects and (result.has_own_trends or summary.asked_effects == "all") and not summary.is_summary:
+        model = model.replace("smooth random effects", _EFFECTS[effects.kind])
+    yield f"Deviations from the mean were modelled as {model}, and as {tails}."
 
 
 def _levels(result: Result) -> Iterator[str]:

@@ -7,12 +7,15 @@ from robustem_cli.core.errors import counted
 from robustem_cli.results.report import markup, search_figures, single_figures
 from robustem_cli.results.report.channels import channels_section
 from robustem_cli.results.report.clusters import clusters_section
+from robustem_cli.results.report.estimates import estimates_section
 from robustem_cli.results.report.evidence import evidence_section
 from robustem_cli.results.report.markup import Html, figure, table, text
 from robustem_cli.results.report.matches import ALIKE, comparison_section
 from robustem_cli.results.report.methods import methods_section
 from robustem_cli.results.report.result import Curve, Result
 from robustem_cli.results.report.rival import rival_section
+from robustem_cli.results.report.selection import selection_section
+from robustem_cli.results.report.trust import trust_header
 from robustem_cli.results.report.wording import length
 
 # A label with at least this probability is not worth a second look.
@@ -32,7 +35,9 @@ def render_page(result: Result) -> bytes:
         channels_section,
         comparison_section,
         evidence_section,
+        selection_section,
         rival_section,
+        estimates_section,
         _uncertain,
         _outlying,
         _iterations,
@@ -43,31 +48,9 @@ def render_page(result: Result) -> bytes:
     return markup.document(f"{title}: {result.summary.input}", [text("h1", title), *parts])
 
 
-def _trust(result: Result) -> Iterator[Html]:
-    summary, verdict = result.summary, result.verdict
-    if verdict is None:
-        remedy = (
-            "no subsample of the curves could be fitted."
-            if result.asked_for_refits
-            else "fit again with --stability auto to see whether the clusters hold without a few curves."
-        )
-        yield text("p", f"Stability was not measured: {remedy}")
-        return
-    gloss = [text("span", " K is the number of clusters.")] * ("K = " in verdict.sentence)
-    yield markup.group("p", [text("strong", verdict.sentence), *gloss])
-    yield text(
-        "p",
-        f"Stability is {summary.stability:.2f}, where 1 is best. The clustering was repeated on "
-        f"{counted(summary.n_refits, 'random subsample')} of the curves. On average, "
-        f"{summary.stability:.0%} of all the fits, this one included, gave a curve the same cluster as here.",
-    )
-    if verdict.advice:
-        yield text("p", f"What to try: {verdict.advice}")
-
-
 def _opening(result: Result) -> Iterator[Html]:
     summary = result.summary
-    yield markup.group("header", _trust(result))
+    yield markup.group("header", trust_header(result))
     facts = [f"From {summary.input}, with {_outliers(result)}."]
     if len(result.channels) > 1:
         facts.append(
@@ -75,6 +58,8 @@ def _opening(result: Result) -> Iterator[Html]:
         )
     if summary.match != "values" or result.comparison:
         facts.append(f"Curves count as alike if they have {ALIKE[summary.match]} (--match {summary.match}).")
+    if summary.is_summary:
+        facts.append("To meet -k, the clusters that were found were cut or joined, so these are a summary.")
     if summary.n_unused:
         facts.append(f"{counted(summary.n_unused, 'curve')} could not be used.")
     steps = {"--transform": summary.transform, "--normalize": summary.normalize}
@@ -163,6 +148,7 @@ def _iterations(result: Result) -> Iterator[Html]:
         if result.method.adapts
         else "The likelihood can fall when K changes."
     )
+    ending = "ended, with its clusters cut or joined, after" if summary.is_summary else ending
     yield text("h2", "How the fit went")
     yield text("p", f"The fit {ending} {counted(summary.iterations, 'iteration')}. {caveat}")
     yield figure(partial(search_figures.draw_trace, result=result), "K and the likelihood per iteration")

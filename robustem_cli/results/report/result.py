@@ -8,6 +8,9 @@ from robustem_cli.core.array_types import Floats, Integers
 from robustem_cli.core.curves import Axes
 from robustem_cli.core.methods import METHODS, Method
 
+# Those of the trace that follow the search. Earlier releases had "nearest" for "summary".
+FINAL_PHASES = ("finish", "nearest", "summary")
+
 
 @dataclass(frozen=True)
 class Summary:
@@ -36,6 +39,10 @@ class Summary:
     stability: float | None  # None without refits
     n_refits: int
     consensus: bool
+    mean_degree: int | None  # if the default bound the means to polynomials
+    is_summary: bool
+    asked_effects: str  # the option --random-effects
+    starts: int | None
     notes: list[str]
     warnings: list[str]
 
@@ -119,6 +126,7 @@ class Cluster(Mean):
     mean_probability: float
     outliers: int
     stability: float | None
+    group: int | None  # None without refits, and in results of earlier releases
     lower: Floats  # of the band for the curves
     upper: Floats
     confidence: tuple[Floats, Floats] | None  # the band for the mean, which early results lack
@@ -193,6 +201,45 @@ class Trial:
 
 
 @dataclass(frozen=True)
+class Criteria:
+    """Of the fit with one number of clusters, under the names of the table `selection`."""
+
+    n_clusters: int
+    n_curves: int
+    log_likelihood: float
+    n_parameters: float
+    bic: float
+    aic: float
+    icl: float
+    relative_entropy: float
+    smallest_share: float
+
+
+@dataclass(frozen=True)
+class Neighbour:
+    """The fit with another number of clusters, the largest first."""
+
+    means: list[RivalMean]
+    sizes: list[int]
+
+
+@dataclass(frozen=True)
+class Coefficient:
+    cluster: int
+    term: str
+    value: float
+    se: float
+
+
+@dataclass(frozen=True)
+class Effects:
+    kind: str  # "intercept", "slope" or "all"
+    terms: list[str]  # none if they are too many to read
+    covariances: Floats  # (1 or K, terms, terms)
+    noise: Floats  # (1 or K,) variances
+
+
+@dataclass(frozen=True)
 class Result:
     summary: Summary
     channels: list[Channel]  # by falling separation
@@ -204,6 +251,10 @@ class Result:
     verdict: Verdict | None
     rival: Rival | None
     comparison: Comparison | None
+    effects: Effects | None
+    criteria: list[Criteria]  # by rising K, like the neighbours
+    neighbours: list[Neighbour]
+    coefficients: list[Coefficient]  # if they are few, and have standard errors
 
     @property
     def clusters(self) -> list[Cluster]:
@@ -225,3 +276,44 @@ class Result:
     @property
     def k_was_fixed(self) -> bool:
         return self.k_range is not None and self.k_range[0] == self.k_range[1]
+
+    @property
+    def is_bound_to_one(self) -> bool:
+        return self.k_range == (1, 1)
+
+    @property
+    def has_own_trends(self) -> bool:
+        """Whether it is a growth mixture, whose curves have a level and perhaps a slope of their own."""
+        return self.effects is not None and self.effects.kind != "all"
+
+    @property
+    def is_grown(self) -> bool:
+        """Whether the default's growth mixtures gave the result."""
+        is_growth = self.has_own_trends or self.summary.asked_effects != "auto"
+        return self.method.adapts and is_growth and not self.summary.is_summary
+
+    @property
+    def chose_by_bic(self) -> bool:
+        return self.is_grown or self.method.needs_clusters
+
+    @property
+    def was_held_by_skew(self) -> bool:
+        """Nothing else starts a growth mixture's last EM below the best K that -k allows."""
+        last = max((row for row, step in enumerate(self.trace) if step.phase == "growth"), default=-1)
+        first = self.trace[last + 1 : last + 2]
+        best = max(self.trials, key=lambda trial: trial.score).n_clusters
+        best = min(best, (self.k_range and self.k_range[1]) or best)
+        return self.is_grown and any(step.phase == "finish" and step.n_clusters < best for step in first)
+
+    @property
+    def n_searched(self) -> int:
+        """The curves that the search saw. Clusters also drop out of the last EM, which sees all."""
+        others = (*FINAL_PHASES, "drop", *["growth"] * (not self.is_grown))
+        seen = [step.n_curves for step in self.trace if step.phase not in others]
+        return max(seen, default=self.trials[0].n_curves)
+
+    @property
+    def groups(self) -> list[list[int]]:
+        """The numbers of the clusters that no gap separates. Empty if the borders were not judged."""
+        known = dict.fromkeys(each.group for each in self.clusters if each.group)
+        return [[each.number for each in self.clusters if each.group == group] for group in known]

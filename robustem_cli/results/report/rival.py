@@ -48,8 +48,8 @@ def rival_section(result: Result) -> Iterator[Html]:
         "p",
         f"This command gives {counted(count, 'cluster')}. It fits afresh, so its clusters can differ from "
         "those drawn, the more so the lower the stability."
-        + " It uses --method em, as --method paper takes no -k."
-        * result.method.is_as_published,
+        + " It uses --method em, as --method paper takes no -k." * result.method.is_as_published
+        + " It may cut or join the clusters that it finds." * (result.method.adapts and not result.is_grown),
     )
     yield text("pre", command_for(result.summary.command, count, _settled(result)))
 
@@ -97,6 +97,9 @@ def _settled(result: Result) -> dict[str, str | None]:
     summary, options = result.summary, dict[str, str | None]()
     if result.method.is_as_published:
         options["--method"] = "em"
+    if result.is_grown and result.effects:
+        # Or -k would cut or join this result's classes, in place of fitting another number.
+        options["--random-effects"] = result.effects.kind
     if result.comparison:
         # With another K, auto might choose another match.
         options["--match"] = summary.match

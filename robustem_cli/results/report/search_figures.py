@@ -10,9 +10,14 @@ from matplotlib.figure import Figure
 from robustem_cli.results.report.canvas import COLOURS, GREY, INK
 from robustem_cli.results.report.result import Result
 
-FINAL_PHASES = ("finish", "nearest")
 # The phases that are not listed are moves of the search.
-_STAGES = {"robust": "robust EM"} | dict.fromkeys(FINAL_PHASES, "final EM")
+_STAGES = {
+    "robust": "robust EM",
+    "finish": "final EM",
+    "nearest": "final EM",
+    "growth": "growth mixtures",
+    "summary": "cut or joined",
+}
 # Over a wider range of K than this, the small values need a logarithmic scale.
 _LINEAR_K = 25
 # Scores within this of the best are close, and get a linear scale; the rest a logarithmic one.
@@ -31,13 +36,14 @@ def draw_trace(figure: Figure, result: Result) -> None:
     # The search sees a sample and the finish all curves, so only the likelihood per curve compares.
     fits = np.array([step.log_likelihood / step.n_curves for step in trace])
     stages = np.array([_STAGES.get(step.phase, search) for step in trace])
+    names = "robust EM", search, "growth mixtures", "cut or joined", "final EM"
     for panel, values in ((above, counts), (below, fits)):
         panel.plot(steps, values, color=GREY, linewidth=0.7)
-        for stage, ink, marker in zip(("robust EM", search, "final EM"), COLOURS, "o^s", strict=False):
+        for stage, ink, marker in zip(names, (*COLOURS[:2], *COLOURS[3:5], COLOURS[2]), "o^Dvs", strict=True):
             if len(rows := np.flatnonzero(stages == stage)[:: len(trace) // _MOST_MARKERS + 1]):
                 panel.plot(steps[rows], values[rows], marker, color=ink, markersize=3.5, label=stage)
     above.axhline(len(result.clusters), color=INK, linewidth=0.6, linestyle=":", label="final K")
-    above.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=4, borderaxespad=0)
+    above.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=5, borderaxespad=0)
     above.set(ylabel="clusters, K", yscale=_k_scale(counts.tolist()))
     _k_ticks(above.yaxis)
     below.set(xlabel="iteration", ylabel="log-likelihood\nper curve")

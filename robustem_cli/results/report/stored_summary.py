@@ -11,7 +11,15 @@ import numpy as np
 from robustem_cli.core.array_types import Integers
 from robustem_cli.core.curves import Axes, XKind
 from robustem_cli.core.fit_options import FAMILIES, MATCHES
-from robustem_cli.results.report.result import Basis, Candidate, Comparison, Fourier, Summary, Verdict
+from robustem_cli.results.report.result import (
+    Basis,
+    Candidate,
+    Comparison,
+    Effects,
+    Fourier,
+    Summary,
+    Verdict,
+)
 from robustem_cli.results.report.ticks import time_zone
 from robustem_cli.results.table_files import TableFormat
 
@@ -30,7 +38,13 @@ _ADDED_SINCE: dict[str, Any] = {
     "match_comparison": None,
     "family": "gaussian",
     "channel_details": [],
+    "random_effects": None,
+    "mean_degree": None,
+    "is_summary": False,
 }
+_TERMS = {"intercept": 1, "slope": 2, "all": None}
+# Earlier releases said of one cluster that the curves were firmly one group, which no fit can show.
+_NO_GROUPS = "No groups were found."
 
 
 class ChannelFacts(NamedTuple):
@@ -44,11 +58,17 @@ class ChannelFacts(NamedTuple):
 class StoredSummary:
     def __init__(self, stored: dict[str, Any]) -> None:
         options = stored["options"]
-        document = options | _ADDED_SINCE | stored
+        asked = {"asked_effects": options.get("random_effects", "auto"), "starts": options.get("starts")}
+        document = options | asked | _ADDED_SINCE | stored
         self.n_clusters: int = _entry(stored, "n_clusters", int)
         self.summary, self.channels = _summary(document), _channels(document)
         self.k_range, self.asked_for_refits = _k_range(options["clusters"]), bool(options.get("stability"))
         self.verdict = None if self.summary.stability is None else _entries(Verdict, document["verdict"])
+        self.is_earlier = "aic" not in stored
+        if self.is_earlier and self.verdict and (self.verdict.kind, self.n_clusters) == ("firm", 1):
+            self.verdict = replace(self.verdict, sentence=_NO_GROUPS)
+        effects = document["random_effects"]
+        self.effects = _effects(effects, self.n_clusters) if effects else None
         self.overlap = _overlap(document["rival"], self.n_clusters) if document["rival"] else None
         self.comparison = _comparison(document["match_comparison"]) if document["match_comparison"] else None
 
@@ -104,6 +124,16 @@ def _comparison(document: dict[str, Any]) -> Comparison:
     if any(each.match not in _MATCHES for each in candidates):
         raise ValueError("the match of a candidate is unknown")
     return Comparison(_entry(document, "reason", str), candidates)
+
+
+def _effects(document: dict[str, Any], n_clusters: int) -> Effects:
+    kind, terms = _entry(document, "kind", str), _entry(document, "terms", list | None) or []
+    if kind not in _TERMS or _TERMS[kind] not in (None, len(terms)):
+        raise ValueError("the 'kind' of the random effects is unknown, or does not suit their 'terms'")
+    count = 1 if _entry(document, "shared", bool) else n_clusters
+    matrices = np.array(document["covariance"] or [], float).reshape(count, len(terms), len(terms))
+    noise = np.array(document["noise_variance"], float).reshape(count)
+    return Effects(kind, list(map(str, terms)), matrices, noise)
 
 
 def _k_range(ends: list[Any] | None) -> tuple[int, int | None] | None:

@@ -1,6 +1,7 @@
 """Numbers and lists as the page's sentences have them."""
 
 from collections.abc import Sequence
+from string import ascii_uppercase
 
 from robustem_cli.core.clock import DAY
 from robustem_cli.core.curves import Axes
@@ -16,6 +17,12 @@ def rounded(value: float, digits: int = 3) -> str:
 
 def joined(names: Sequence[str]) -> str:
     return " and ".join(filter(None, (", ".join(names[:-1]), names[-1])))
+
+
+def letter(index: int) -> str:
+    """As a spreadsheet names its columns, so that another fit's clusters are not taken for the result's."""
+    before, last = divmod(index, len(ascii_uppercase))
+    return (letter(before - 1) if before else "") + ascii_uppercase[last]
 
 
 def length(value: float, axes: Axes, digits: int = 3) -> str:

@@ -1,0 +1,59 @@
+"""The criteria, the other fits' means and the coefficients, which results of earlier releases lack."""
+
+from collections.abc import Sequence
+from dataclasses import fields
+from itertools import count as count_from
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+
+from robustem_cli.core.array_types import Floats
+from robustem_cli.core.errors import RobustemError
+from robustem_cli.results.report.result import Channel, Coefficient, Criteria, Neighbour, RivalMean
+from robustem_cli.results.report.stored_table import StoredTable
+from robustem_cli.results.report.wording import letter
+
+_MOST_TERMS = 12
+
+
+def criteria(selection: StoredTable) -> list[Criteria]:
+    rows = selection.rows_with("bic")
+    counts, seen = (rows.counts(name, least=1) for name in ("n_clusters", "n_curves"))
+    figures = (rows.numbers(field.name).tolist() for field in fields(Criteria)[2:])
+    return [Criteria(*row) for row in sorted(zip(counts, seen, *figures, strict=True))]
+
+
+def coefficients(table: StoredTable) -> list[Coefficient]:
+    """None if they are too many to read, or have no standard errors."""
+    if len(set(table.texts("term"))) > _MOST_TERMS:
+        return []
+    try:
+        table = table.rows_with("se")
+    except RobustemError:
+        return []
+    values, errors = table.numbers("value").tolist(), table.numbers("se", least=0).tolist()
+    return list(map(Coefficient, table.counts("cluster", least=1), table.texts("term"), values, errors))
+
+
+def neighbours(table: StoredTable, channel: Channel) -> list[Neighbour]:
+    counts, owners, sizes = (np.array(table.counts(name)) for name in ("n_clusters", "cluster", "size"))
+    means, own = table.numbers("mean"), np.array([each.mean for each in channel.clusters])
+    # These means have no support of their own, but none has any where no curve was seen.
+    unseen, found = np.isnan(own).all(0), []
+    for count in np.unique(counts).tolist():
+        rows = counts == count
+        if not count or not np.array_equal(owners[rows], np.repeat(np.arange(count) + 1, len(channel.x))):
+            raise table.damaged(f"it does not hold {count} means at the x of the result's")
+        lines = np.where(unseen, np.nan, means[rows].reshape(count, -1))
+        pairs = enumerate(zip(_partners(lines, own), lines, strict=True))
+        drawn = [RivalMean(number, channel.x, line, letter(k)) for k, (number, line) in pairs]
+        found.append(Neighbour(drawn, sizes[rows][:: len(channel.x)].tolist()))
+    return found
+
+
+def _partners(lines: Floats, own: Floats) -> Sequence[int]:
+    """For each line, the number of the result's cluster that it resembles, or a new one."""
+    squares = (lines[:, None] - own) ** 2
+    paired = linear_sum_assignment(np.nansum(squares, 2) / np.maximum(np.isfinite(squares).sum(2), 1))
+    partners, unused = dict(zip(*paired, strict=True)), count_from(len(own) + 1)
+    return [int(partners[k]) + 1 if k in partners else next(unused) for k in range(len(lines))]
