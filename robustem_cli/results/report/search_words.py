@@ -46,8 +46,8 @@ def _fitting(result: Result) -> Iterator[str]:
         )
         if summary.asked_effects == "auto":
             yield "The best of them had a better BIC than the result of the first search."
-    elif not summary.is_summary and any(step.phase == "growth" for step in result.trace):
-        yield "Growth mixtures, with a random intercept or a random intercept and slope, were tried as well."
+    elif any(step.phase == "growth" for step in result.trace):
+        yield "Growth mixtures were tried as well."
 
 
 def _starts(result: Result) -> str:
