@@ -1,18 +1,22 @@
 """What a fit shows of its refits: in a log, on a terminal, and in the closing table."""
 
 import io
+from dataclasses import replace
 
 import pytest
 from rich.console import Console
 
 from robustem_cli.cli import closing, live_display
+from robustem_cli.cli.step_lines import step_line
 from robustem_cli.engine.em.control import Refit, Step
 from tests.helpers import run, simulated, write_wide
 
 STEP = Step(0, "finish", 2, -1.0, -1.0, 0.0, "white", 9)
 ROW = {"cluster": 1, "size": 9, "variance": 4.0, "mean_probability": 0.999, "outliers": 0, "stability": 0.614}
+ROW |= {"group": 1}
 SUMMARY = {"n_clusters": 1, "n_curves": 9, "sizes": [9], "noise": "white", "seconds": {"fit": 1.0}}
 SUMMARY |= {"match": "values", "match_comparison": None, "channel_details": []}
+SUMMARY |= {"random_effects": None, "mean_degree": None, "is_summary": False}
 
 
 def test_a_log_gets_a_line_per_refit_and_quiet_gets_none(tmp_path):
@@ -41,6 +45,17 @@ def test_a_terminal_has_a_bar_while_the_refits_run():
     assert "refit" not in screen()
 
 
+def test_growth_mixtures_are_set_apart_in_the_path_of_k_and_the_lines_stay_aligned():
+    display, console = live_display.Display(Console(width=80)), Console(file=io.StringIO(), width=80)
+    phases = [("robust", 9), ("noise", 1), ("growth", 1), ("growth", 2), ("growth", 2), ("summary", 4)]
+    steps = [replace(STEP, phase=phase, n_clusters=count) for phase, count in phases]
+    for step in steps:
+        display.on_step(step)
+    console.print(display)
+    assert "K: 9 1 (growth mixtures: 1 2) 4" in console.file.getvalue()
+    assert len({step_line(step).index("K = ") for step in steps}) == 1
+
+
 def test_the_closing_table_leads_with_the_verdict(capsys):
     verdict = {"kind": "unsteady", "sentence": "Shaky.", "advice": "Try -k."}
     closing.show_clusters(SUMMARY | {"verdict": verdict, "stability": 0.614, "n_refits": 8}, [ROW], [])
@@ -64,6 +79,35 @@ def test_without_refits_it_says_why(capsys, asked, remedy):
 def closing_lines(capsys, row, **changed):
     closing.show_clusters(SUMMARY | {"verdict": None, "options": {"stability": 0}} | changed, [row], [])
     return [" ".join(line.split()) for line in capsys.readouterr().err.splitlines() if line]
+
+
+@pytest.mark.parametrize(
+    ("changed", "said"),
+    [
+        ({"random_effects": {"kind": "all"}}, "with shared noise"),
+        ({"mean_degree": 1}, "as a growth mixture of lines with a random intercept and slope"),
+        (
+            {"random_effects": {"kind": "intercept"}, "noise": "shared-t"},
+            "as a growth mixture with a random intercept, and shared-t noise",
+        ),
+        ({"is_summary": True}, "cut or joined to meet -k"),
+    ],
+)
+def test_the_headline_names_the_model(capsys, changed, said):
+    model = {"noise": "shared", "random_effects": {"kind": "slope"}} | changed
+    assert closing_lines(capsys, ROW, **model)[0] == f"1 cluster in 9 curves, {said} (1.0 s)"
+
+
+@pytest.mark.parametrize(
+    ("kind", "groups", "is_shown"),
+    [("continuum", "121", True), ("rivals", "111", True), ("overlap", "111", False), ("firm", "123", False)],
+)
+def test_groups_are_listed_where_the_column_says_something(capsys, kind, groups, is_shown):
+    judged = {"verdict": {"kind": kind, "sentence": "", "advice": ""}, "stability": 1, "n_refits": 4}
+    closing.show_clusters(SUMMARY | judged, [ROW | {"group": int(each)} for each in groups], [])
+    shown = capsys.readouterr().err
+    last_cells = "".join(line.split()[-1] for line in shown.splitlines() if "100.0%" in line)
+    assert (last_cells == groups, "no gap separates" in shown) == (is_shown, is_shown)
 
 
 def test_channels_are_listed_by_separation_and_their_names_stay_text(capsys):

@@ -6,9 +6,7 @@ import subprocess
 import sys
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
-from html.parser import HTMLParser
 from pathlib import Path
-from xml.etree import ElementTree
 
 import matplotlib
 import numpy as np
@@ -34,6 +32,17 @@ from robustem_cli.results.report import (
 )
 from robustem_cli.results.report.result import Curve, Trial, Verdict
 from robustem_cli.storage.publishing.ownership import REPORT_MARK
+from tests.results.pages import (
+    Page,
+    as_searched,
+    panels,
+    remarks,
+    svg_text,
+    with_channel,
+    with_clusters,
+    with_summary,
+    words,
+)
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
@@ -73,45 +82,6 @@ def result(fitted):
 def undrawn(monkeypatch):
     """Drawing takes nearly all of a page's time, and tests of its words can do without."""
     monkeypatch.setattr(markup, "render", lambda *_: b"")
-
-
-class Page(HTMLParser):
-    def __init__(self, data):
-        super().__init__()
-        self.tags, self.links, self.text = set(), [], ""
-        self.feed(data.decode())
-
-    def handle_starttag(self, tag, attributes):
-        self.tags.add(tag)
-        self.links += [value for name, value in attributes if name in ("src", "href")]
-
-    def handle_data(self, data):
-        self.text += data + "\n"
-
-
-def svg_text(svg):
-    return "\n".join(ElementTree.fromstring(svg).itertext())
-
-
-def panels(draw, result):
-    figure = Figure((9, 9))
-    draw(figure, result)
-    return figure.axes
-
-
-def remarks(panel):
-    return [text.get_text() for text in panel.texts]
-
-
-def with_channel(result, **changed):
-    return replace(result, channels=[replace(result.channels[0], **changed)])
-
-
-def with_clusters(result, count):
-    first = result.clusters[0]
-    return with_channel(
-        result, clusters=[replace(first, number=k + 1, mean=first.mean + k / 10) for k in range(count)]
-    )
 
 
 def test_a_result_loads_without_its_large_tables(folder):
@@ -179,8 +149,8 @@ def test_date_ticks_suit_any_period(most):
         ("summary.json", r'"sentence"', '"other"', "'sentence' is missing"),
         ("summary.json", r'"command": "', '"command": "\'', "quotation"),
         ("means.csv", r"mean_upper", "other", "no column 'mean_upper'"),
-        ("variances.csv", r",1\n", ",7\n", "column 'stability'.*7 in row 1"),
-        ("selection.csv", r"true,1\n", "true,0\n", "no K has any votes"),
+        ("variances.csv", r",[\d.]+(,\d\n)", r",7\1", "column 'stability'.*7 in row 1"),
+        ("selection.csv", r"(true|false),[\d.]+", r"\1,0", "no K has any votes"),
         ("selection.csv", r"score", "other", "no values for 'score'"),
     ],
 )
@@ -200,6 +170,13 @@ def test_damage_is_blamed_on_its_file(folder, name, old, new, message):
 def test_what_is_no_result_is_refused(folder, name, message):
     with pytest.raises(RobustemError, match=message):
         load_result(folder.parent / name)
+
+
+def test_the_folder_of_an_explanation_is_not_called_damaged(fitted, tmp_path, undrawn):
+    (table := tmp_path / "ages.csv").write_text("id,age\n" + "".join(f"{n:03},{n % 4}\n" for n in range(9)))
+    CliRunner().invoke(cli, ["explain", str(fitted), str(table), "-o", str(tmp_path / "why")])
+    with pytest.raises(RobustemError, match=r"written by robustem explain.*robustem fit wrote"):
+        load_result(tmp_path / "why")
 
 
 def test_the_page_stands_alone_and_keeps_text_as_text(result):
@@ -239,17 +216,16 @@ def test_the_page_stands_alone_and_keeps_text_as_text(result):
         ({2: -10, 9: -5}, "paper", "does not choose by a score"),
     ],
 )
-def test_the_evidence_is_told_as_it_is(result, undrawn, scores, method, verdict):
+def test_the_evidence_is_told_as_it_is(result, scores, method, verdict):
     trials = [Trial(count, score, score, "white", 9) for count, score in scores.items()]
-    changed = replace(result, trials=trials, k_range=None, summary=replace(result.summary, method=method))
-    assert verdict in Page(render_page(changed)).text
+    assert verdict in words(with_summary(as_searched(result, trials=trials, k_range=None), method=method))
 
 
-def test_the_page_tells_of_what_qualifies_the_result(result, undrawn):
+def test_the_page_tells_of_what_qualifies_the_result(result):
     summary = replace(result.summary, converged=False, n_unused=2, normalize="zscore")
     changed = replace(result, summary=summary)
-    text = Page(render_page(changed)).text
-    assert all(words in text for words in ("did not converge", "2 curves could not", "--normalize zscore"))
+    text = words(changed)
+    assert all(each in text for each in ("did not converge", "2 curves could not", "--normalize zscore"))
     assert "z-score" in panels(mean_figures.draw_means, changed)[0].get_ylabel()
 
 
@@ -338,7 +314,7 @@ def test_the_command_writes_replaces_and_streams_the_page(folder, tmp_path, undr
 
 
 @pytest.mark.parametrize("name", ["report.html", "labels.csv", "summary.json"])
-def test_the_command_replaces_nothing_else(folder, name):
+def test_the_command_replaces_nothing_else(folder, name, undrawn):
     (folder / "report.html").write_text("mine")
     before = {path: path.read_bytes() for path in folder.iterdir()}
     refusal = run(folder, *["-o", folder / name] * (name != "report.html")).exception

@@ -21,7 +21,7 @@ from robustem_cli.results.report import (
     single_figures,
 )
 from tests.helpers import fit_folder, long_frame, read
-from tests.results.test_report import Page, panels, remarks, svg_text
+from tests.results.pages import Page, panels, remarks, svg_text
 
 ODD = "<b>$\\x{$ &amp;"
 

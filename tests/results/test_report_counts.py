@@ -7,7 +7,7 @@ import pytest
 
 from robustem_cli.results.report import cluster_figures, load_result, mean_figures, methods
 from tests.helpers import fit_folder, write_wide
-from tests.results.test_report import panels
+from tests.results.pages import panels
 
 
 @pytest.fixture(scope="module")

@@ -10,11 +10,11 @@ import pandas as pd
 import pytest
 
 from robustem_cli.core.errors import RobustemError
-from robustem_cli.results.report import cluster_figures, load_result, main_figure, markup, render_page
+from robustem_cli.results.report import cluster_figures, load_result, main_figure
 from robustem_cli.results.report.alignment import aligned
 from robustem_cli.results.report.result import Candidate, Comparison, Curve, Fourier
 from tests.helpers import fit_folder, long_frame, read, summary
-from tests.results.test_report import Page, panels, remarks, with_channel
+from tests.results.pages import panels, remarks, with_channel, words
 
 DAYS = np.arange(40)
 QUICK = ("-k", "2:3", "--stability", 1)
@@ -35,13 +35,7 @@ def shifted(source):
     return fit_folder(source, "--match", "shift", "--max-shift", 10, *QUICK, name="shifted")
 
 
-@pytest.fixture
-def words(monkeypatch):
-    monkeypatch.setattr(markup, "render", lambda *_: b"")
-    return lambda result: Page(render_page(result)).text
-
-
-def test_curves_are_drawn_before_and_after_alignment(shifted, words):
+def test_curves_are_drawn_before_and_after_alignment(shifted):
     result = load_result(shifted)
     before, _, after, _ = panels(cluster_figures.draw_clusters, result)
 
@@ -68,12 +62,12 @@ def test_on_a_cycle_a_curve_wraps_by_whole_periods_without_joining_its_ends(shif
     np.testing.assert_array_equal(moved.y, [*range(2, 10), np.nan, 0, 1])
 
 
-def test_the_methods_give_a_cycle_in_the_units_of_time(shifted, words):
+def test_the_methods_give_a_cycle_in_the_units_of_time(shifted):
     cyclic = with_channel(load_result(shifted), basis=Fourier(4, 365.25 * 86_400))
     assert "Fourier series with 4 harmonics and a period of 365.25 days" in words(cyclic)
 
 
-def test_patterns_lead_with_the_most_typical_curves(source, words):
+def test_patterns_lead_with_the_most_typical_curves(source):
     folder = fit_folder(source, "--match", "pattern", "-k", 2, "--stability", 0, name="patterns")
     result, typical = load_result(folder), read(folder, "sample").query("role == 'typical'")
     drawn = main_figure(result).axes
@@ -83,9 +77,10 @@ def test_patterns_lead_with_the_most_typical_curves(source, words):
         assert np.concatenate([panel.lines[0].get_ydata() for panel in own]) == pytest.approx(curves["y"])
     text = words(result)
     assert "plain averages" in text and "MiniRocket" in text and "mixture of regressions" not in text
+    assert "bridged by straight lines" in text and "nothing was interpolated" not in text
 
 
-def test_auto_shows_what_it_tried_and_the_rival_keeps_its_choice(shifted, tmp_path, words):
+def test_auto_shows_what_it_tried_and_the_rival_keeps_its_choice(shifted, tmp_path):
     folder, document = shutil.copytree(shifted, tmp_path / "result"), summary(shifted)
     tried = [("values", 7, 0.61, 0.3), ("shift", 2, 1, 0.9), ("pattern", 3, 0.8, 0.5)]
     candidates = [
@@ -104,7 +99,7 @@ def test_auto_shows_what_it_tried_and_the_rival_keeps_its_choice(shifted, tmp_pa
         load_result(folder)
 
 
-def test_the_rival_of_values_chosen_by_auto_is_a_valid_command_of_the_same_family(shifted, words):
+def test_the_rival_of_values_chosen_by_auto_is_a_valid_command_of_the_same_family(shifted):
     result = load_result(shifted)
     zeros = [replace(curve, y=0 * curve.y) for curve in result.clusters[0].members]
     result = replace(

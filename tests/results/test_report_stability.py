@@ -14,16 +14,14 @@ from robustem_cli.engine.stability import refits
 from robustem_cli.results.report import (
     cluster_figures,
     load_result,
-    markup,
     mean_figures,
     methods,
-    render_page,
     search_figures,
 )
 from robustem_cli.results.report.result import Basis, Rival, Trial, Verdict
 from robustem_cli.results.report.rival import changes, command_for
 from tests.helpers import fit_folder, read, run, summary, write_wide
-from tests.results.test_report import Page, panels, remarks, with_channel
+from tests.results.pages import as_searched, panels, remarks, with_channel, with_summary, words
 
 EARLIER = Path(__file__).parents[1] / "fixtures" / "v1" / "result"
 
@@ -49,17 +47,7 @@ def folder(fitted, tmp_path):
     return Path(shutil.copytree(fitted, tmp_path / "result"))
 
 
-@pytest.fixture
-def words(monkeypatch):
-    monkeypatch.setattr(markup, "render", lambda *_: b"")
-    return lambda result: Page(render_page(result)).text
-
-
-def with_summary(result, **changed):
-    return replace(result, summary=replace(result.summary, **changed))
-
-
-def test_the_page_leads_with_the_verdict_and_its_advice_is_no_warning(result, words):
+def test_the_page_leads_with_the_verdict_and_its_advice_is_no_warning(result):
     weak = replace(with_summary(result, stability=0.714), verdict=Verdict("unsteady", "Shaky.", "Try -k."))
     top, rest = words(weak).split("The clusters\n")
     assert top.index("Shaky.") < top.index("Stability is 0.71") < top.index("Try -k.") < top.index("From ")
@@ -68,7 +56,7 @@ def test_the_page_leads_with_the_verdict_and_its_advice_is_no_warning(result, wo
     assert "What to try" not in words(result)
 
 
-def test_an_earlier_result_says_how_to_get_refits(words):
+def test_an_earlier_result_says_how_to_get_refits():
     earlier = load_result(EARLIER)
     text = words(earlier)
     assert "--stability auto" in text and "Certainty" in text
@@ -78,7 +66,7 @@ def test_an_earlier_result_says_how_to_get_refits(words):
 
 def test_a_k_that_only_refits_reached_has_votes_and_no_score(folder):
     table = folder / "selection.csv"
-    table.write_text(table.read_text().replace("true,1\n", "true,0.75\n") + "40,,,,,false,0.25\n")
+    table.write_text(table.read_text().replace("true,1,", "true,0.75,") + "40,,,,,false,0.25,,,,,,\n")
     result = load_result(folder)
     assert result.votes == {3: 0.75, 40: 0.25}
     assert 40 not in [trial.n_clusters for trial in result.trials]
@@ -96,11 +84,11 @@ def test_a_k_that_only_refits_reached_has_votes_and_no_score(folder):
         ([("noise", 3)], (3, 5), "-k ruled that out", "overrule"),
     ],
 )
-def test_what_overruled_the_score_is_named(result, words, steps, k_range, said, unsaid):
+def test_what_overruled_the_score_is_named(result, steps, k_range, said, unsaid):
     last = result.trace[-1]
     trace = [*(replace(last, phase=phase, n_clusters=count) for phase, count in steps), last]
     trials = [Trial(2, -1, -1, "white", 30), Trial(3, -9, -9, "white", 30)]
-    result = replace(result, summary=replace(result.summary, consensus=True))
+    result = with_summary(as_searched(result), consensus=True)
     text = words(replace(result, trace=trace, trials=trials, k_range=k_range, votes={2: 0.75, 3: 0.25}))
     assert "1 of 4 chose K = 3. More chose K = 2." in text and "K = 2 scored best." in text
     assert said in text and unsaid not in text
@@ -149,7 +137,7 @@ def test_the_rivals_command_overwrites_nothing(old, new):
     assert command_for(f"robustem fit {old}", 4, changed) == f"robustem fit {new}"
 
 
-def test_the_rivals_command_gives_the_rivals_k(result, fitted, words):
+def test_the_rivals_command_gives_the_rivals_k(result, fitted):
     count = summary(fitted)["rival"]["n_clusters"]
     command = next(line for line in words(result).splitlines() if f" -k {count} " in line)
     run(*shlex.split(command)[1:])
@@ -211,7 +199,7 @@ def test_the_two_bands_are_drawn_and_named_apart(result, fitted):
         ("--stability 0 -k 1 --noise shared-t", ["1 cluster of 30 curves", "Student's t"], ["refit"]),
     ],
 )
-def test_the_methods_follow_the_options(source, words, options, said, unsaid):
+def test_the_methods_follow_the_options(source, options, said, unsaid):
     result = load_result(fit_folder(source, *options.split(), name="methods"))
     paragraph = methods.paragraph(result)
     assert paragraph in words(result)
@@ -221,7 +209,9 @@ def test_the_methods_follow_the_options(source, words, options, said, unsaid):
 
 def test_the_methods_tell_of_samples_and_of_the_last_resort(result):
     large = replace(
-        with_channel(with_summary(result, n_curves=9002, n_unused=2), basis=Basis("spline", 2, 1)),
+        with_channel(
+            with_summary(as_searched(result), n_curves=9002, n_unused=2), basis=Basis("spline", 2, 1)
+        ),
         trace=[replace(result.trace[-1], phase="nearest")],
     )
     paragraph = methods.paragraph(large)
