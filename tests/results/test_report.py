@@ -1,7 +1,6 @@
 import base64
 import json
 import re
-import shutil
 import subprocess
 import sys
 from dataclasses import replace
@@ -66,16 +65,6 @@ def fit(folder, x, *options):
 @pytest.fixture(scope="module")
 def fitted(tmp_path_factory):
     return fit(tmp_path_factory.mktemp("fitted"), pa.array(np.arange(POINTS) / 2))
-
-
-@pytest.fixture
-def folder(fitted, tmp_path):
-    return Path(shutil.copytree(fitted, tmp_path / "result"))
-
-
-@pytest.fixture(scope="module")
-def result(fitted):
-    return load_result(fitted)
 
 
 @pytest.fixture

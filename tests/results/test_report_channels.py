@@ -40,11 +40,6 @@ def fitted(tmp_path_factory):
     return fit_folder(source, "--channel-col", "kind", "-k", "2:3", "--stability", 1)
 
 
-@pytest.fixture(scope="module")
-def result(fitted):
-    return load_result(fitted)
-
-
 def named(result, name):
     return next(each for each in result.channels if each.axes.y_name == name)
 

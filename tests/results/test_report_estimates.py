@@ -38,16 +38,6 @@ def fitted(tmp_path_factory, climbs):
         return fit_folder(source, "--basis", "polynomial", "--stability", 1)
 
 
-@pytest.fixture(scope="module")
-def result(fitted):
-    return load_result(fitted)
-
-
-@pytest.fixture
-def folder(fitted, tmp_path):
-    return Path(shutil.copytree(fitted, tmp_path / "result"))
-
-
 def cells(text, first, count):
     """Those that follow the cell `first`."""
     lines = [line for line in text.splitlines() if line]

@@ -2,7 +2,6 @@
 
 import json
 import shlex
-import shutil
 from dataclasses import replace
 from pathlib import Path
 
@@ -35,16 +34,6 @@ def source(tmp_path_factory):
 @pytest.fixture(scope="module")
 def fitted(source):
     return fit_folder(source, "--stability", 4, "-k", "1:5")
-
-
-@pytest.fixture(scope="module")
-def result(fitted):
-    return load_result(fitted)
-
-
-@pytest.fixture
-def folder(fitted, tmp_path):
-    return Path(shutil.copytree(fitted, tmp_path / "result"))
 
 
 def test_the_page_leads_with_the_verdict_and_its_advice_is_no_warning(result):
