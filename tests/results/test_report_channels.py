@@ -21,7 +21,7 @@ from robustem_cli.results.report import (
     single_figures,
 )
 from tests.helpers import fit_folder, long_frame, read
-from tests.results.test_report import Page, panels, remarks, svg_text
+from tests.results.pages import Page, panels, remarks, svg_text
 
 ODD = "<b>$\\x{$ &amp;"
 
@@ -38,11 +38,6 @@ def fitted(tmp_path_factory):
     source = tmp_path_factory.mktemp("channels") / "in.csv"
     pd.concat([frame.assign(kind=name) for name, frame in channels.items()]).to_csv(source, index=False)
     return fit_folder(source, "--channel-col", "kind", "-k", "2:3", "--stability", 1)
-
-
-@pytest.fixture(scope="module")
-def result(fitted):
-    return load_result(fitted)
 
 
 def named(result, name):
