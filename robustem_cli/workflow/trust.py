@@ -58,10 +58,12 @@ def judge(
 
 
 def real_borders(problem: Problem, prepared: Prepared, result: Candidate, outcome: Outcome) -> Borders:
-    """All are cuts if one population would give such clusters."""
+    """Those that one population would give are cuts."""
     reduction, mixture = prepared.reduction, result.mixture
     is_approximate = outcome.is_summary or (problem.options.traits.adapts and not outcome.is_adequate)
-    borders = borders_of(prepared.sample, result, outcome.is_adequate, not is_approximate)
+    scores = [row.score for row in outcome.evidence if row.n_clusters <= result.n_clusters]
+    is_forced = bool(scores) and scores[-1] < max(scores)
+    borders = borders_of(prepared.sample, result, outcome.is_adequate, not (is_approximate or is_forced))
     # One population has no gaps of itself, and the default's growth mixtures have beaten it by BIC.
     is_as_read = reduction.normalize == "none" and reduction.match == "values"
     is_settled = not borders.has_valleys or (
@@ -69,7 +71,10 @@ def real_borders(problem: Problem, prepared: Prepared, result: Candidate, outcom
     )
     if not borders.parts.any() or reduction.reducer.component or (is_as_read and is_settled):
         return borders
-    return borders if exceeds_one_population(problem, reduction, mixture) else borders.all_cuts()
+    if exceeds_one_population(problem, reduction, mixture):
+        return borders
+    groups = borders.groups * is_as_read
+    return replace(borders, groups=groups, parts=groups)
 
 
 def _judged(shard: Shard, jury: Jury) -> Shard:

@@ -1,7 +1,7 @@
 """What lies between each two clusters: a gap, a valley between classes that touch, or nothing but a cut."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import log_ndtr
@@ -18,9 +18,13 @@ from robustem_cli.engine.search.moves import whitener
 
 # Across a gap, at most this share of the curves is misplaced: two normals 3.8 standard deviations apart.
 _MISPLACED = 0.03
-# The flux through a border is about 1 in a flat continuum. Chance seldom halves it.
+# The flux through a border is about 1 in a flat continuum, and a valley has little more than half of that.
+# The search puts its borders where chance left a hole, so that counts less this many standard errors.
+_VALLEY = 0.6
+_ERRORS = 3.0
+# Of a gap, between the curves as they are and whitened. Whitening also thins out a bent continuum.
 _GAP = 0.08
-_VALLEY = 0.5
+_WHITENED_GAP = 0.015
 # Curves of the smaller cluster that measure the flux, and how many times as many of the larger one.
 _MEASURED = 150
 _TIMES_AS_MANY = 4
@@ -49,18 +53,16 @@ class Borders:
     def has_valleys(self) -> bool:
         return bool(self.groups.max() < self.parts.max())
 
-    def all_cuts(self) -> "Borders":
-        return replace(self, groups=0 * self.groups, parts=0 * self.parts)
-
 
 def borders_of(sample: Sample, result: Candidate, is_adequate: bool, may_fit: bool) -> Borders:
-    """`is_adequate` is the search's finding. A mixture `may_fit` unless it is known to be an approximation."""
+    """`is_adequate` is the search's finding. A mixture `may_fit` unless it is known to approximate."""
     mixture, count = result.mixture, result.n_clusters
     posteriors = np.hstack([each.posteriors for each in expectations(sample.blocks, mixture)])
     first, second = np.triu_indices(count, 1)
     # τ(1 − τ) is about three quarters of the chance of a wrong label.
     misplaced = (posteriors @ posteriors.T)[first, second] / 0.75
-    is_crisp = misplaced <= _MISPLACED * 2 * np.minimum(result.sizes[first], result.sizes[second])
+    smaller = np.minimum(result.sizes[first], result.sizes[second])
+    is_crisp = misplaced <= _MISPLACED * 2 * smaller
     is_gaussian = isinstance(mixture.family, Gaussian)
     apart = np.zeros(len(first), bool)
     if is_adequate and count > 1:
@@ -69,12 +71,11 @@ def borders_of(sample: Sample, result: Candidate, is_adequate: bool, may_fit: bo
             ~adequacy.touching(result) | (np.abs(levels[first] - levels[second]) > _OTHER_NOISE)
         )
     plain, whitened = _fluxes(result, ~apart)
-    # Whitening also thins out a bent continuum, so it can show a gap but no valley.
-    apart |= is_crisp & (np.minimum(plain, whitened) <= _GAP)
-    groups, is_real = (
-        adequacy.linked(~apart, count),
-        apart | ((plain <= _VALLEY) & (is_gaussian or is_adequate)),
+    apart |= is_crisp & ((plain <= _GAP) | (whitened <= _WHITENED_GAP))
+    is_valley = (plain <= _VALLEY * (1 - _ERRORS / np.sqrt(np.maximum(smaller, 1)))) & (
+        is_gaussian or is_adequate
     )
+    groups, is_real = adequacy.linked(~apart, count), apart | is_valley
     fits = is_growth(mixture) or (mixture.covariance.is_common and not adequacy.shapes_differ(result))
     if is_gaussian and may_fit and fits and not is_real.all():
         points = _without_classes(sample, result)
@@ -86,9 +87,9 @@ def borders_of(sample: Sample, result: Candidate, is_adequate: bool, may_fit: bo
 
 
 def is_one_cloud(result: Candidate) -> bool:
-    """Whether nearly all curves lie in clusters between which no view of them shows a valley."""
+    """Whether nearly all curves lie in clusters between which no view of them halves the flux."""
     fluxes = _fluxes(result, np.ones(math.comb(result.n_clusters, 2), bool))
-    return adequacy.is_one_chain(result, fluxes.min(0) > _VALLEY)
+    return adequacy.is_one_chain(result, fluxes.min(0) > 1 / 2)
 
 
 def _fluxes(result: Candidate, asked: Mask) -> Floats:
@@ -103,33 +104,37 @@ def _fluxes(result: Candidate, asked: Mask) -> Floats:
         a, b = pairs[index]
         if min(ranks[a, b], ranks[b, a]) <= _ADJACENT and result.sizes[[a, b]].min() > 1:
             small, large = sorted((points[result.labels == k] for k in (a, b)), key=len)
-            found[:, index] = _flux(small, large), _flux(small @ white, large @ white)
+            found[:, index] = _flux(small, large, white)
     return found
 
 
-def _flux(small: Floats, large: Floats) -> float:
+def _flux(small: Floats, large: Floats, white: Floats) -> list[float]:
     """How many links to near neighbours cross the border, over how many cross the middle of each cluster."""
     stride = -(-len(small) // _MEASURED)
     small, large = small[::stride], large[::stride]
-    large = large[
-        np.argsort(((large - small.mean(0)) ** 2).sum(1), kind="stable")[: _TIMES_AS_MANY * len(small)]
-    ]
-    points, is_large = np.vstack([small, large]), np.arange(len(small) + len(large)) >= len(small)
-    points = points - points.mean(0)
-    distances = (points**2).sum(1) - 2 * points @ points.T
-    np.fill_diagonal(distances, np.inf)
-    # Half a cluster: fewer neighbours would see every chance hole as a gap.
-    count = max(len(small) // 2, 1)
-    near, along = (
-        np.argpartition(distances, count - 1, axis=1)[:, :count],
-        points @ (small.mean(0) - large.mean(0)),
+    nearest = np.argsort(((large - small.mean(0)) ** 2).sum(1), kind="stable")
+    large = large[nearest[: _TIMES_AS_MANY * len(small)]]
+    points, is_large = (
+        np.vstack([small, large]) - small.mean(0),
+        np.arange(len(small) + len(large)) >= len(small),
     )
-    ratios = []
-    for side in (is_large, ~is_large):
-        is_beyond = along > np.median(along[side])
-        middle = (is_beyond[near[side]] != is_beyond[side, None]).sum()
-        ratios.append(2 * (~side[near[side]]).sum() / (middle + 1))
-    return math.sqrt(ratios[0] * ratios[1])
+    sides, halves = (~is_large, is_large), []
+    for own in (small, large):
+        # Across the line to the other cluster, or across its own length if it bends away from that.
+        lengthwise = np.linalg.svd(own - own.mean(0), full_matrices=False)[2][0]
+        directions = np.array([small.mean(0) - large.mean(0), lengthwise]).T
+        halves.append(points @ directions > np.median((own - small.mean(0)) @ directions, axis=0))
+    # Half a cluster: fewer neighbours would see every chance hole as a gap.
+    count, found = max(len(small) // 2, 1), []
+    for view in (points, points @ white):
+        distances = (view**2).sum(1) - 2 * view @ view.T
+        np.fill_diagonal(distances, np.inf)
+        near, ratios = np.argpartition(distances, count - 1, axis=1)[:, :count], []
+        for side, half in zip(sides, halves, strict=True):
+            middle = (half[near[side]] != half[side, None]).sum((0, 1)).min()
+            ratios.append(2 * (~side[near[side]]).sum() / (middle + 1))
+        found.append(math.sqrt(ratios[0] * ratios[1]))
+    return found
 
 
 def _without_classes(sample: Sample, result: Candidate) -> Floats:
