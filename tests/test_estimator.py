@@ -71,13 +71,13 @@ def test_scikit_learn_conventions():
 
 @pytest.mark.parametrize("generator", [np.random.RandomState, np.random.default_rng])
 def test_a_random_generator_gives_each_fit_its_seed(generator):
-    def stability(model):
-        return model.fit(overlapping).stability_
+    def labels(model):
+        return model.fit_predict(overlapping)
 
-    overlapping = np.random.default_rng(0).normal(size=(30, 4))
-    first, second = (RobustEM(2, stability=2, random_state=generator(1)) for _ in range(2))
-    np.testing.assert_array_equal(found := stability(first), stability(second))
-    assert not np.array_equal(stability(first), found)
+    overlapping = np.random.default_rng(0).normal(size=(60, 4))
+    first, second = (RobustEM(4, method="em", starts=1, random_state=generator(1)) for _ in range(2))
+    np.testing.assert_array_equal(found := labels(first), labels(second))
+    assert not np.array_equal(labels(first), found)
 
 
 def test_a_curve_without_points_gets_minus_one():
