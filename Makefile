@@ -51,9 +51,9 @@ bench-shifts:
 	.venv-peers/bin/python -m pip install --quiet --editable . aeon tslearn
 	env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE .venv-peers/bin/python -m benchmarks.shift_peers
 
-# Needs R with flexmix: Debian's r-cran-flexmix.
+# Needs R with flexmix: Debian's r-cran-flexmix and r-cran-mvtnorm. FLEXMIX=pbcseq runs one set.
 bench-flexmix: $(VENV)/.dev
-	$(BIN)/python -m benchmarks.flexmix ../shared/data/longitudinal
+	$(BIN)/python -m benchmarks.flexmix ../shared/data/longitudinal $(FLEXMIX)
 
 quality: $(VENV)/.dev
 	$(BIN)/python -m benchmarks.quality $(QUALITY)

@@ -34,15 +34,15 @@ def select(
     choice = found.choice(found.labels)
     standing = _on_all(sample, found, choice.mixture)
     ladder = _growth(sample, found, standing, settings, trace)
+    fits = bool(ladder and _describes(ladder, standing))
+    # Where much is missing, the flexible search sees expected curves, and those show the pattern of drop-out.
+    if not (fits or settings.random_effects or not (found.is_adequate or is_nearly_complete(sample))):
+        ladder = None
     best = ladder.best() if ladder else standing
     plain = unskewed() if best.n_clusters > settings.fewest else None
     most = _without_skew(plain, best, ladder, settings) if plain else None
-    fits = bool(ladder and (most or _describes(ladder, standing)))
-    # Where much is missing, the flexible search sees expected curves, and those show the pattern of drop-out.
-    if ladder and (
-        fits or settings.random_effects or (not found.is_adequate and not is_nearly_complete(sample))
-    ):
-        final = asked.of_growth(ladder, most, fits, settings, trace)
+    if ladder:
+        final = asked.of_growth(ladder, most, fits or bool(most), settings, trace)
         return (final, sample) if final else None
     if most:
         found = replace(found, labels=0 * found.labels)
@@ -94,7 +94,15 @@ def _growth(
     if not growth.is_within_reach(sample, standing, settings):
         return None
     ladder = growth.search_growth(sample, standing, replace(settings, fewest=1), trace)
-    return ladder if bic(ladder.best()) > bic(improve(sample, standing.mixture, _STEPS, min_size=0)) else None
+    rivals = improve(sample, standing.mixture, _STEPS, min_size=0), _one_population(sample, settings)
+    return ladder if bic(ladder.best()) > max(map(bic, rivals)) else None
+
+
+def _one_population(sample: Sample, settings: Settings) -> Candidate:
+    is_complete = sample.is_complete.all()
+    noise = Shared(least_rank=0 if is_complete else IMPOSED_RANK)
+    start = with_noise(one_cluster(sample.own_fits.shape[1]), noise=noise, guards=settings.guards)
+    return improve(sample, start, 1 if is_complete else 2 * _STEPS, min_size=0)
 
 
 def _describes(ladder: Ladder, flexible: Candidate) -> bool:
@@ -108,13 +116,11 @@ def _describes(ladder: Ladder, flexible: Candidate) -> bool:
 def _without_skew(plain: Sample, best: Candidate, ladder: Ladder | None, settings: Settings) -> int | None:
     """The number of clusters on the scale without skew, if that is smaller and the better explanation."""
     free, price = replace(settings, fewest=1, most=None), parameter_price(plain.n_curves)
-    noise = Shared(least_rank=0 if plain.is_complete.all() else IMPOSED_RANK)
-    start = with_noise(one_cluster(best.coefficients.shape[1]), noise=noise, guards=settings.guards)
-    single = improve(plain, start, 1 if plain.is_complete.all() else 2 * _STEPS, min_size=0)
+    single = _one_population(plain, settings)
     if ladder:
         rival = max(single, growth.on_other_scale(plain, ladder), key=bic)
         is_better = rival.n_clusters < best.n_clusters and bic(rival) - price > bic(best)
         return rival.n_clusters if is_better and rival.n_clusters <= growth.MOST_PEAK else None
     if criterion.icl(single) - price <= criterion.icl(best):
         return None
-    return None if Flexible.search(searchable(plain, free), free, Trace(), start).labels.any() else 1
+    return None if Flexible.search(searchable(plain, free), free, Trace(), single.mixture).labels.any() else 1
