@@ -10,14 +10,14 @@ import numpy as np
 from robustem_cli.core.array_types import Floats
 from robustem_cli.core.curves import RaggedCurves
 from robustem_cli.engine.em.candidate import Partition, assess, improve, regroup
+from robustem_cli.engine.em.control import Settings
 from robustem_cli.engine.em.population import Sample
-from robustem_cli.engine.em.starts import plus_plus_labels
 from robustem_cli.engine.model.families.gaussian import Gaussian, with_noise
 from robustem_cli.engine.model.mixture import Mixture
-from robustem_cli.engine.model.noise import PerCluster, Shared
+from robustem_cli.engine.model.noise import Shared
+from robustem_cli.engine.search import summary
 from robustem_cli.engine.search.borders import single
 from robustem_cli.engine.search.steps import one_cluster
-from robustem_cli.engine.search.summary import k_means
 from robustem_cli.reduction import points
 from robustem_cli.reduction.reducer import sample_of
 from robustem_cli.reduction.shards import Reduction
@@ -50,7 +50,7 @@ def exceeds_one_population(problem: Problem, reduction: Reduction, mixture: Mixt
             return _gain(sample, mixture)
         # Templates and features are learnt from the curves, and flatter the clusters of those alone.
         sample = prepare(own, reduction_for(own, reduction.match)[0], map).sample
-        return _gain(sample, _fresh_start(sample, mixture, rng))
+        return _gain(sample, _fresh_start(sample, mixture))
 
     # The real curves' means were searched for, and the draws' only start from them.
     real, drawn = gain(curves) - chance * (reduction.match == "values"), list[float]()
@@ -66,12 +66,14 @@ def _gain(sample: Sample, start: Mixture) -> float:
     return several.log_likelihood - improve(sample, single(sample, several), _STEPS, 0).log_likelihood
 
 
-def _fresh_start(sample: Sample, like: Mixture, rng: np.random.Generator) -> Mixture:
-    fits, family = sample.own_fits, Gaussian.of(like)
-    noise = Shared() if family.covariance.is_common else PerCluster()
-    source = assess(sample, with_noise(one_cluster(fits.shape[1]), noise=noise, tails=family.tails))
-    labels = k_means(fits, plus_plus_labels(fits, like.n_clusters, rng))
-    return regroup(sample, source, Partition.of(labels))
+def _fresh_start(sample: Sample, like: Mixture) -> Mixture:
+    """With one covariance, as one each would gain most from the chance shapes of few curves."""
+    fits = sample.own_fits
+    source = assess(
+        sample, with_noise(one_cluster(fits.shape[1]), noise=Shared(), tails=Gaussian.of(like).tails)
+    )
+    labels = summary.cut(fits, 0 * source.labels, Settings(fewest=like.n_clusters))
+    return regroup(sample, source, Partition.of(source.labels if labels is None else labels))
 
 
 class _Population:

@@ -29,14 +29,16 @@ X, Y, CLASSES = simulated("nonlinear")
 COLUMNS = {
     "labels": "id,cluster,probability,outlier_score,outlier",
     "posteriors": "id,cluster_1,cluster_2,cluster_3",
-    "coefficients": "cluster,term,value",
+    "coefficients": "cluster,term,value,se",
     "variances": "cluster,size,proportion,variance,effects_variance,white_variance,mean_probability,"
-    "outliers,stability",
+    "outliers,stability,group",
     "means": "cluster,x,mean,lower,upper,support,mean_lower,mean_upper",
     "stability": "id,stability",
     "rival": "cluster,x,mean,support",
     "trace": "iteration,phase,n_clusters,log_likelihood,penalized_log_likelihood,lambda,noise,n_curves",
-    "selection": "n_clusters,score,log_likelihood,noise,n_curves,chosen,votes",
+    "selection": "n_clusters,score,log_likelihood,noise,n_curves,chosen,votes,n_parameters,bic,aic,icl,"
+    "relative_entropy,smallest_share",
+    "alternatives": "n_clusters,cluster,size,x,mean",
     "sample": "id,role,cluster,probability,outlier_score,x,y",
 }
 

@@ -8,7 +8,7 @@ import pytest
 from sklearn.metrics import adjusted_rand_score
 
 from robustem_cli import RobustEM
-from robustem_cli.core.errors import OptionError, RobustemError, RobustemWarning
+from robustem_cli.core.errors import OptionError, RobustemError
 from robustem_cli.reduction.survey import SAMPLE_SIZE
 from tests.helpers import (
     SingleSearch,
@@ -129,9 +129,9 @@ def test_all_curves_beyond_the_sample_are_fitted_and_checked():
 
 def test_k_is_kept_to_where_the_data_have_fewer_groups():
     y = np.random.default_rng(5).poisson(2, (60, 8))
-    with pytest.warns(RobustemWarning, match="nearest mean"):
-        labels = SingleSearch(8, family="poisson").fit_predict(y)
-    assert len(set(labels)) == 8
+    model = SingleSearch(8, family="poisson").fit(y)
+    assert len(set(model.labels_)) == 8
+    assert "another number of clusters than the curves show" in model.summary_["notes"][-1]
 
 
 @pytest.mark.parametrize(

@@ -1,8 +1,8 @@
 """Settings of a fit, and the steps that it reports."""
 
 import math
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field, replace
 
 from robustem_cli.core.array_types import Integers
 from robustem_cli.engine.model.bounds import Bounds
@@ -99,10 +99,12 @@ class Trace:
         self, phase: str, mixture: Mixture, n: int, fit: tuple[float, float], weight: float = 0.0
     ) -> None:
         """`fit` is the log-likelihood and its penalised value; `weight` is λ."""
-        self.steps.append(
-            Step(len(self.steps), phase, mixture.n_clusters, *fit, weight, mixture.family.label, n)
-        )
-        self.listener(self.steps[-1])
+        self.extend([Step(0, phase, mixture.n_clusters, *fit, weight, mixture.family.label, n)])
+
+    def extend(self, steps: Iterable[Step]) -> None:
+        for step in steps:
+            self.steps.append(replace(step, iteration=len(self.steps)))
+            self.listener(self.steps[-1])
 
 
 def evidence_of(mixture: Mixture, log_likelihood: float, n_curves: int) -> Evidence:

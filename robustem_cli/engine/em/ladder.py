@@ -15,7 +15,7 @@ from robustem_cli.engine.em.population import Sample
 from robustem_cli.engine.model.mixture import Mixture
 
 # Each start gets a short run, the best third of them a longer one, and so on.
-_ROUNDS = (7, 13, 45)
+_ROUNDS = (7, 19, 64)
 _KEPT = 3
 # The margin keeps rounding from choosing between starts that reach the same optimum.
 _MARGIN = 1e-3
@@ -57,11 +57,7 @@ class Ladder:
         )
 
     def enter(self, start: Mixture) -> None:
-        """Run EM to its end, and keep the result if it is the best of its K."""
-        run = converge(self.sample, Run(start), replace(self.settings, min_size=None), self.trace, "em")
-        fit, rival = assess(self.sample, run.mixture), self.fits.get(start.n_clusters)
-        if self._is_allowed(fit) and (rival is None or fit.log_likelihood > rival.log_likelihood + _MARGIN):
-            self.fits[start.n_clusters] = fit
+        self._finish(Run(start))
 
     def climb(self, count: int, n_starts: int) -> None:
         """From the fit with one cluster less."""
@@ -76,19 +72,28 @@ class Ladder:
 
     def race(self, source: Candidate, partitions: Iterable[Integers], count: int) -> None:
         """The `source` lends the starts their covariance and the curves' coefficients."""
-        runners = [regroup(self.sample, source, Partition.of(labels)) for labels in partitions]
-        runners = [each for each in runners if each.n_clusters == count]
+        mixtures = (regroup(self.sample, source, Partition.of(labels)) for labels in partitions)
+        runners = [(Run(each), Trace()) for each in mixtures if each.n_clusters == count]
         for steps in _ROUNDS:
-            brief = replace(self.settings, min_size=None, max_iter=steps)
-            runs = (converge(self.sample, Run(each), brief, Trace(), "em") for each in runners)
-            fits = filter(self._is_allowed, (assess(self.sample, run.mixture) for run in runs))
-            ranked = sorted(fits, key=lambda fit: -round(fit.log_likelihood / _MARGIN))
-            runners = [fit.mixture for fit in ranked[: -(-len(ranked) // _KEPT)]]
+            brief = replace(self.settings, min_size=None, max_iter=min(steps, self.settings.max_iter))
+            runners = [(converge(self.sample, run, brief, trace, "em"), trace) for run, trace in runners]
+            fits = [assess(self.sample, run.mixture) for run, _ in runners]
+            allowed = (index for index, fit in enumerate(fits) if self._is_allowed(fit))
+            ranked = sorted(allowed, key=lambda index: -round(fits[index].log_likelihood / _MARGIN))
+            runners = [runners[index] for index in ranked[: -(-len(ranked) // _KEPT)]]
             if len(runners) <= 1:
                 break
-        for index, each in enumerate(runners):
+        for index, (run, trace) in enumerate(runners):
             if not index or count not in self.fits:
-                self.enter(each)
+                self.trace.extend(trace.steps)
+                self._finish(run)
+
+    def _finish(self, run: Run) -> None:
+        """Run EM to its end, and keep the result if it is the best of its K."""
+        run = converge(self.sample, run, replace(self.settings, min_size=None), self.trace, "em")
+        fit, rival = assess(self.sample, run.mixture), self.fits.get(run.mixture.n_clusters)
+        if self._is_allowed(fit) and (rival is None or fit.log_likelihood > rival.log_likelihood + _MARGIN):
+            self.fits[fit.n_clusters] = fit
 
     def _is_allowed(self, fit: Candidate) -> bool:
         return fit.n_clusters == 1 or fit.sizes.min() >= (self.settings.min_size or 1)

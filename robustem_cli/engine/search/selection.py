@@ -5,15 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from robustem_cli.engine.em.candidate import Candidate, assess, improve
+from robustem_cli.engine.em.candidate import Candidate, assess, improve, regroup
 from robustem_cli.engine.em.control import Choice, Settings, Trace, parameter_price
-from robustem_cli.engine.em.ladder import Ladder, bic
+from robustem_cli.engine.em.ladder import Ladder, bic, icl
 from robustem_cli.engine.em.population import Sample
 from robustem_cli.engine.model.families.gaussian import with_noise
 from robustem_cli.engine.model.mixture import Mixture
 from robustem_cli.engine.model.noise import Shared, White
 from robustem_cli.engine.model.noise.shared import IMPOSED_RANK
-from robustem_cli.engine.search import asked, criterion, growth
+from robustem_cli.engine.search import asked, criterion, growth, moves, splitting
 from robustem_cli.engine.search.searchable import is_nearly_complete, searchable
 from robustem_cli.engine.search.steps import Flexible, one_cluster
 
@@ -47,7 +47,8 @@ def select(
     if most:
         found = replace(found, labels=0 * found.labels)
         choice = replace(found.choice(found.labels), most=most)
-    elif standing.mixture.family.label != choice.mixture.family.label:
+    elif found.is_adequate and found.sample.is_complete.all() and not sample.is_complete.all():
+        found = replace(found, labels=splitting.compacted(assess(found.sample, standing.mixture).labels))
         choice = replace(choice, mixture=standing.mixture)
     final = asked.of_flexible(found, choice, trace)
     return (final, found.sample) if final else None
@@ -72,13 +73,20 @@ def refit(sample: Sample, first: Choice, settings: Settings) -> Mixture | None:
 
 
 def _on_all(sample: Sample, found: Flexible, mixture: Mixture) -> Candidate:
-    """On the curves as they were seen, where a stand-in may have blurred plain noise."""
+    """On the curves as they were seen. What was drawn for their gaps can pass for a cluster, or for effects."""
     if sample.is_complete.all():
         return assess(sample, mixture)
-    rivals = [mixture]
-    if found.is_adequate and not found.settings.noise:
-        rivals.append(with_noise(mixture, noise=White()))
-    return max((improve(sample, each, 1, min_size=0) for each in rivals), key=bic)
+    best = improve(sample, mixture, 1, min_size=0)
+    if not (found.is_adequate and found.sample.is_complete.all()):
+        return best
+    if not found.settings.noise:
+        best = max(best, improve(sample, with_noise(mixture, noise=White()), 1, min_size=0), key=bic)
+    while best.n_clusters > 1:
+        fewer = assess(sample, regroup(sample, best, moves.after_merges(best)))
+        if icl(fewer) < icl(best):
+            break
+        best = fewer
+    return best
 
 
 def _growth(
@@ -110,7 +118,8 @@ def _describes(ladder: Ladder, flexible: Candidate) -> bool:
     best = ladder.best()
     # Classes with a spread of their own would go on to cut any cluster that is not Gaussian.
     is_finer = not best.mixture.covariance.is_common and 1 < flexible.n_clusters < best.n_clusters
-    return growth.has_peak(ladder) and not is_finer
+    is_needless = flexible.mixture.covariance.effects is None and flexible.n_clusters == best.n_clusters
+    return growth.has_peak(ladder) and not (is_finer or is_needless)
 
 
 def _without_skew(plain: Sample, best: Candidate, ladder: Ladder | None, settings: Settings) -> int | None:
