@@ -7,8 +7,9 @@ from functools import partial
 import numpy as np
 
 from robustem_cli.core.errors import RobustemError
-from robustem_cli.engine.driver import fit_mixture
 from robustem_cli.engine.em.candidate import assess
+from robustem_cli.engine.em.control import Trace
+from robustem_cli.engine.methods import METHODS
 from robustem_cli.reduction import points
 from robustem_cli.reduction.skew import Bend
 from robustem_cli.workflow.planning import Problem, by_values, prepare
@@ -16,7 +17,7 @@ from robustem_cli.workflow.trust import real_borders
 
 # Bounds the cost. Groups that so many curves do not show are not worth a hint.
 _CURVES = 600
-# With fewer points, a z-score is mostly noise.
+# With fewer points, a z-score is mostly noise. Nor does it compare curves that lack half of theirs.
 _SHAPED = 8
 
 
@@ -27,20 +28,30 @@ def checked_hint(problem: Problem) -> str | None:
         return None
     for option, aspect, other in _variants(problem):
         try:
-            prepared = prepare(other, by_values(other), map)
-            outcome = fit_mixture(prepared.sample, prepared.task)
+            if _has_groups(other):
+                return f"{aspect}, the curves do form groups: try {option}."
         except (RobustemError, np.linalg.LinAlgError):
             continue
-        result = assess(prepared.sample, outcome.mixture)
-        if result.n_clusters > 1 and not real_borders(other, prepared, result, outcome).has_cuts:
-            return f"{aspect}, the curves do form groups: try {option}."
     return None
+
+
+def _has_groups(problem: Problem) -> bool:
+    prepared = prepare(problem, by_values(problem), map)
+    if (found := METHODS[problem.options.method].search(prepared.task, Trace())) is None:
+        return False
+    (choice, sample), reduction = found, prepared.reduction
+    if (result := assess(sample, choice.mixture)).n_clusters == 1:
+        return False
+    return not real_borders(
+        problem, reduction, sample, result, choice.is_adequate, choice.is_adequate
+    ).has_cuts
 
 
 def _variants(problem: Problem) -> Iterator[tuple[str, str, Problem]]:
     curves = points.spaced(problem.raw_curves, _CURVES, problem.n_channels)
     on = partial(problem.on, stability=0, min_cluster_size=None)
-    if np.median(points.lengths(curves)) >= _SHAPED:
+    short, usual, long = np.quantile(points.lengths(curves), [0.25, 0.5, 0.95])
+    if usual >= _SHAPED and short >= long / 2:
         yield "--normalize zscore", "With level and size set aside", on(curves, normalize="zscore")
     if (
         problem.options.transform == "none"

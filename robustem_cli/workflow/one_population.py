@@ -28,52 +28,49 @@ from robustem_cli.workflow.planning import Problem, prepare
 
 # These bound the cost for any number of curves.
 _CURVES = 400
-_DRAWS = 8
 _STEPS = 4
-# Standard deviations of the draws. With so few of them, chance passes it about once in 150.
-_BEYOND = 3.5
-# A gain this many times that of the first draws, or below theirs, needs no further ones.
-_PLAINLY = 3.0
-_FIRST = 2
+# After so many draws, the real curves must lead by so many of their standard deviations. By Student's t,
+# chance does that once in 300 and once in 170.
+_BEYOND = {3: 14.0, 8: 3.6}
 
 
 def exceeds_one_population(problem: Problem, reduction: Reduction, mixture: Mixture) -> bool:
     curves = points.spaced(problem.raw_curves, _CURVES, problem.n_channels)
     population, rng = _Population(curves, problem.n_channels), np.random.default_rng(problem.options.seed)
-    chance = (mixture.n_clusters - 1) * mixture.means.shape[1] / 2
 
-    def gain(curves: RaggedCurves) -> float:
-        """Of the clusters over one, in log-likelihood."""
+    def evidence(curves: RaggedCurves) -> list[float]:
         own = problem.on(curves)
         if reduction.match == "values":
-            sample = sample_of(reduction.reducer, own.curves)[0]
-            return _gain(sample, mixture)
+            return [_gain(sample_of(reduction.reducer, own.curves)[0], mixture)]
         # Templates and features are learnt from the curves, and flatter the clusters of those alone.
-        sample = prepare(own, reduction_for(own, reduction.match)[0], map).sample
-        return _gain(sample, _fresh_start(sample, mixture))
+        return _afresh(prepare(own, reduction_for(own, reduction.match)[0], map).sample, mixture)
 
-    # The real curves' means were searched for, and the draws' only start from them.
-    real, drawn = gain(curves) - chance * (reduction.match == "values"), list[float]()
-    while len(drawn) < _DRAWS:
-        drawn.append(gain(population.draw(rng)))
-        if len(drawn) >= _FIRST and not np.mean(drawn) < real <= _PLAINLY * max(*drawn, chance):
+    # By values, the real curves' means were searched for, and the draws' only start from them.
+    searched = (mixture.n_clusters - 1) * mixture.means.shape[1] / 2 * (reduction.match == "values")
+    real, drawn = np.array(evidence(curves)) - searched, list[list[float]]()
+    for count, needed in _BEYOND.items():
+        drawn += [evidence(population.draw(rng)) for _ in range(count - len(drawn))]
+        lead, spread = real - np.mean(drawn, axis=0), np.std(drawn, axis=0, ddof=1)
+        if (lead > needed * spread).any() or (lead <= 0).all():
             break
-    return bool(real > np.mean(drawn) + _BEYOND * np.std(drawn, ddof=1) * (len(drawn) == _DRAWS))
+    return bool((lead > needed * spread).any())
 
 
 def _gain(sample: Sample, start: Mixture) -> float:
+    """Of the clusters over one, in log-likelihood."""
     several = improve(sample, start, _STEPS, min_size=1)
     return several.log_likelihood - improve(sample, single(sample, several), _STEPS, 0).log_likelihood
 
 
-def _fresh_start(sample: Sample, like: Mixture) -> Mixture:
-    """With one covariance, as one each would gain most from the chance shapes of few curves."""
+def _afresh(sample: Sample, like: Mixture) -> list[float]:
+    """The gain of k-means' parts with one covariance, and the share of the variance that they explain."""
     fits = sample.own_fits
-    source = assess(
-        sample, with_noise(one_cluster(fits.shape[1]), noise=Shared(), tails=Gaussian.of(like).tails)
-    )
-    labels = summary.cut(fits, 0 * source.labels, Settings(fewest=like.n_clusters))
-    return regroup(sample, source, Partition.of(source.labels if labels is None else labels))
+    start = with_noise(one_cluster(fits.shape[1]), noise=Shared(), tails=Gaussian.of(like).tails)
+    source = assess(sample, start)
+    if (labels := summary.cut(fits, source.labels, Settings(fewest=like.n_clusters))) is None:
+        return [0, 0]
+    explained = 1 - summary.within_squares(fits, labels) / summary.within_squares(fits, source.labels)
+    return [_gain(sample, regroup(sample, source, Partition.of(labels))), explained]
 
 
 class _Population:
@@ -87,7 +84,9 @@ class _Population:
     def draw(self, rng: np.random.Generator) -> RaggedCurves:
         # Random sums of the curves have just their covariance, between channels too.
         n, y = len(self._channels[0].ids), np.empty(len(self._curves.y))
-        weights = rng.standard_normal((n, n)) / np.sqrt(n)
+        weights = rng.standard_normal((n, n))
+        # Or each draw would have a size of its own, which no real curve has.
+        weights /= np.linalg.norm(weights, axis=1, keepdims=True)
         for index, table in enumerate(self._tables):
             y[self._owners == index] = table.mixed(weights)
         return replace(self._curves, y=y)

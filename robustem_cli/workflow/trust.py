@@ -16,7 +16,7 @@ from robustem_cli.engine.search.growth import is_growth
 from robustem_cli.engine.stability.consensus import overlap
 from robustem_cli.engine.stability.votes import Jury
 from robustem_cli.execution.base import Collection
-from robustem_cli.reduction.shards import Shard
+from robustem_cli.reduction.shards import Reduction, Shard
 from robustem_cli.workflow.one_population import exceeds_one_population
 from robustem_cli.workflow.planning import Prepared, Problem
 from robustem_cli.workflow.verdict import Verdict, verdict
@@ -52,26 +52,37 @@ def judge(
         k: n / len(ensemble.refits) for k, n in Counter(each.n_clusters for each in ensemble.refits).items()
     }
     overall, rival = float(totals.sum() / sizes.sum()), _rival(sample, result, ensemble.rival)
-    borders, (fewest, most) = real_borders(problem, prepared, result, outcome), problem.options.cluster_range
+    may_fit, (fewest, most) = _may_fit(problem, outcome), problem.options.cluster_range
+    borders = real_borders(problem, prepared.reduction, sample, result, outcome.is_adequate, may_fit)
     said, per_cluster = verdict(borders, overall, votes, fewest == most), totals / np.maximum(sizes, 1)
     return shards, Trust(len(ensemble.refits), overall, per_cluster, votes, said, rival, borders.groups)
 
 
-def real_borders(problem: Problem, prepared: Prepared, result: Candidate, outcome: Outcome) -> Borders:
-    """Those that one population would give are cuts."""
-    reduction, mixture = prepared.reduction, result.mixture
+def _may_fit(problem: Problem, outcome: Outcome) -> bool:
+    """Unless the mixture is known to approximate, or -k forced more clusters on it than it supports."""
+    scores = [row.score for row in outcome.evidence if row.n_clusters <= outcome.mixture.n_clusters]
     is_approximate = outcome.is_summary or (problem.options.traits.adapts and not outcome.is_adequate)
-    scores = [row.score for row in outcome.evidence if row.n_clusters <= result.n_clusters]
-    is_forced = bool(scores) and scores[-1] < max(scores)
-    borders = borders_of(prepared.sample, result, outcome.is_adequate, not (is_approximate or is_forced))
-    # One population has no gaps of itself, and the default's growth mixtures have beaten it by BIC.
+    return not is_approximate and (not scores or scores[-1] == max(scores))
+
+
+def real_borders(
+    problem: Problem,
+    reduction: Reduction,
+    sample: Sample,
+    result: Candidate,
+    is_adequate: bool,
+    may_fit: bool,
+) -> Borders:
+    """Those that one population would give are cuts."""
+    borders, options = borders_of(sample, result, is_adequate, may_fit), problem.options
     is_as_read = reduction.normalize == "none" and reduction.match == "values"
-    is_settled = not borders.has_valleys or (
-        is_growth(mixture) and problem.options.traits.adapts and problem.options.clusters is None
-    )
-    if not borders.parts.any() or reduction.reducer.component or (is_as_read and is_settled):
+    # As it was read, one population has no gap or valley, but skew can pass for classes that overlap.
+    # The default's growth mixtures have been held against that by BIC.
+    has_rival = is_growth(result.mixture) and options.traits.adapts and options.clusters is None
+    is_in_doubt = not is_as_read or (may_fit and borders.has_valleys and not has_rival)
+    if not (borders.parts.any() and is_in_doubt) or reduction.reducer.component:
         return borders
-    if exceeds_one_population(problem, reduction, mixture):
+    if exceeds_one_population(problem, reduction, result.mixture):
         return borders
     groups = borders.groups * is_as_read
     return replace(borders, groups=groups, parts=groups)

@@ -22,6 +22,8 @@ _SHRINKAGE = 0.05
 _LOOSE = 100
 # A curve with a lower posterior adds less to a cluster's sums than any tolerance could notice.
 _NEGLIGIBLE = 1e-7
+# Above this many clusters times effects, each design's information is formed once, and then summed.
+_WORTH_FORMING = 40
 
 
 @dataclass(frozen=True)
@@ -93,6 +95,7 @@ class _Effects:
         scores /= self._white
         return scores
 
+    @cached_property
     def informations(self) -> Floats:
         """(u, p, p)."""
         whitened = np.ascontiguousarray(self._whitened.T)
@@ -101,6 +104,8 @@ class _Effects:
     def information_sums(self, weights: Floats) -> Floats:
         """(K, p, p) from (K, n) weights."""
         totals, whitened = self.designs.totals(weights), self._whitened
+        if len(totals) * len(whitened) > _WORTH_FORMING:
+            return np.tensordot(totals, self.informations, 1)
         absorbed = [((whitened * each) @ whitened.mT).sum(0) for each in totals]
         return np.asarray((self.designs.weighted(totals) - absorbed) / self._white)
 
@@ -207,7 +212,7 @@ class _RaggedComparison(Comparison):
         found = np.zeros_like(noise)
         for clusters, rows, effects in self._groups(np.eye(len(self._means))[:, labels]):
             sigma = self._covariance.matrices[clusters][0]
-            roots = _roots(sigma - sigma @ effects.informations() @ sigma, sigma)[effects.designs.pattern]
+            roots = _roots(sigma - sigma @ effects.informations @ sigma, sigma)[effects.designs.pattern]
             found[rows] = np.einsum("nij,nj->ni", roots, noise[rows])
         return found
 

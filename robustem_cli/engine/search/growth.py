@@ -39,10 +39,11 @@ def is_growth(mixture: Mixture) -> bool:
     return isinstance(mixture.family, Gaussian) and isinstance(mixture.family.noise, RandomEffects)
 
 
-def is_within_reach(sample: Sample, rival: Candidate, settings: Settings) -> bool:
+def is_within_reach(sample: Sample, clusters: Candidate, rival: Candidate, settings: Settings) -> bool:
+    """Whether a growth mixture of these `clusters` could come to beat the `rival`."""
     few = sample.thinned(_SCREENED)
     theirs = improve(few, rival.mixture, 0, min_size=0)
-    ours = improve(few, _as(rival.mixture, _effects(settings)[-1], None, Tails()), 3, min_size=0)
+    ours = improve(few, _as(clusters.mixture, _effects(settings)[-1], None, Tails()), 3, min_size=0)
     penalty = (rival.log_likelihood - bic(rival)) / sample.n_curves
     return (theirs.log_likelihood - ours.log_likelihood) / few.n_curves - penalty < _WITHIN_REACH
 

@@ -9,7 +9,7 @@ from robustem_cli.engine.em.candidate import Candidate, assess, improve, regroup
 from robustem_cli.engine.em.control import Choice, Settings, Trace, parameter_price
 from robustem_cli.engine.em.ladder import Ladder, bic, icl
 from robustem_cli.engine.em.population import Sample
-from robustem_cli.engine.model.families.gaussian import with_noise
+from robustem_cli.engine.model.families.gaussian import Gaussian, with_noise
 from robustem_cli.engine.model.mixture import Mixture
 from robustem_cli.engine.model.noise import Shared, White
 from robustem_cli.engine.model.noise.shared import IMPOSED_RANK
@@ -68,19 +68,21 @@ def refit(sample: Sample, first: Choice, settings: Settings) -> Mixture | None:
             replace(settings, tries_shared=first.is_adequate),
         )
         found = Flexible.search(sample, settings, Trace(), start)
+        found = replace(found, tails=Gaussian.of(first.mixture).tails)
         choice = asked.of_flexible(found, None, Trace(), may_summarise=first.is_adequate)
     return choice.mixture if choice else None
 
 
 def _on_all(sample: Sample, found: Flexible, mixture: Mixture) -> Candidate:
-    """On the curves as they were seen. What was drawn for their gaps can pass for a cluster, or for effects."""
+    """On the curves as they were seen. What was drawn for their gaps can pass for a cluster or an effect."""
     if sample.is_complete.all():
         return assess(sample, mixture)
     best = improve(sample, mixture, 1, min_size=0)
     if not (found.is_adequate and found.sample.is_complete.all()):
         return best
     if not found.settings.noise:
-        best = max(best, improve(sample, with_noise(mixture, noise=White()), 1, min_size=0), key=bic)
+        plain = improve(sample, with_noise(mixture, noise=White()), 1, min_size=0)
+        best = plain if best.mixture.covariance.effects is None else max(best, plain, key=bic)
     while best.n_clusters > 1:
         fewer = assess(sample, regroup(sample, best, moves.after_merges(best)))
         if icl(fewer) < icl(best):
@@ -99,10 +101,13 @@ def _growth(
     is_clear = found.is_adequate and count > 1 and (is_long or count >= growth.MOST_CLASSES)
     if is_clear or settings.noise or not settings.trends:
         return None
-    if not growth.is_within_reach(sample, standing, settings):
+    if not growth.is_within_reach(sample, standing, standing, settings):
+        return None
+    single = _one_population(sample, settings)
+    if not growth.is_within_reach(sample, standing, single, settings):
         return None
     ladder = growth.search_growth(sample, standing, replace(settings, fewest=1), trace)
-    rivals = improve(sample, standing.mixture, _STEPS, min_size=0), _one_population(sample, settings)
+    rivals = improve(sample, standing.mixture, _STEPS, min_size=0), single
     return ladder if bic(ladder.best()) > max(map(bic, rivals)) else None
 
 

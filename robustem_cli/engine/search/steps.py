@@ -8,8 +8,9 @@ import numpy as np
 from robustem_cli.core.array_types import Integers
 from robustem_cli.engine.em.candidate import Candidate, Partition, assess, improve, regroup
 from robustem_cli.engine.em.control import Choice, Settings, Trace
-from robustem_cli.engine.em.population import Sample
+from robustem_cli.engine.em.population import Sample, total_sums
 from robustem_cli.engine.em.robust import robust_em
+from robustem_cli.engine.em.steps import maximise
 from robustem_cli.engine.model.covariance import Covariance
 from robustem_cli.engine.model.families.gaussian import Gaussian, with_noise
 from robustem_cli.engine.model.grid import GridBlock
@@ -42,6 +43,7 @@ class Flexible:
     path: SolutionPath
     shared: Candidate  # the best with one covariance
     labels: Integers
+    tails: Tails | None = None  # of touching clusters, if they are known
 
     @classmethod
     def search(cls, sample: Sample, settings: Settings, trace: Trace, start: Mixture | None = None) -> Self:
@@ -69,6 +71,12 @@ class Flexible:
     def choice(self, labels: Integers) -> Choice:
         """With the noise model that BIC supports for this partition."""
         settings, path, partition = self.settings, self.path, Partition.of(labels)
+        if self.tails and path.approximate and labels.any() and not settings.noise:
+            start = replace(
+                self.shared, mixture=with_noise(self.shared.mixture, noise=PerCluster(), tails=self.tails)
+            )
+            mixture = regroup(self.sample, start, partition)
+            return Choice(maximise(mixture, total_sums(self.sample, mixture)), path.evidence())
         # Borders between touching clusters would not keep under a simpler model.
         models = [PerCluster()] if path.approximate and labels.any() else [*NOISE_MODELS.values()]
         models = [NOISE_MODELS[settings.noise]] if settings.noise else models
