@@ -16,7 +16,7 @@ from robustem_cli.engine.model.families.gaussian import Gaussian, with_noise
 from robustem_cli.engine.model.mixture import Mixture
 from robustem_cli.engine.model.noise import Shared
 from robustem_cli.engine.search import summary
-from robustem_cli.engine.search.borders import single
+from robustem_cli.engine.search.borders import separation, single
 from robustem_cli.engine.search.steps import one_cluster
 from robustem_cli.reduction import points
 from robustem_cli.reduction.reducer import sample_of
@@ -45,9 +45,14 @@ def exceeds_one_population(problem: Problem, reduction: Reduction, mixture: Mixt
         # Templates and features are learnt from the curves, and flatter the clusters of those alone.
         return _afresh(prepare(own, reduction_for(own, reduction.match)[0], map).sample, mixture)
 
-    # By values, the real curves' means were searched for, and the draws' only start from them.
-    searched = (mixture.n_clusters - 1) * mixture.means.shape[1] / 2 * (reduction.match == "values")
-    real, drawn = np.array(evidence(curves)) - searched, list[list[float]]()
+    real, drawn = np.array(evidence(curves)), list[list[float]]()
+    if reduction.match == "values":
+        # The real curves' means were searched for, and the draws' only start from them.
+        real -= (mixture.n_clusters - 1) * mixture.means.shape[1] / 2
+    else:
+        # k-means may miss groups that the search has found.
+        seen = reduction.aligned(problem.on(curves).curves)[0]
+        real[-1] = separation(assess(sample_of(reduction.reducer, seen)[0], mixture))
     for count, needed in _BEYOND.items():
         drawn += [evidence(population.draw(rng)) for _ in range(count - len(drawn))]
         lead, spread = real - np.mean(drawn, axis=0), np.std(drawn, axis=0, ddof=1)
@@ -63,14 +68,15 @@ def _gain(sample: Sample, start: Mixture) -> float:
 
 
 def _afresh(sample: Sample, like: Mixture) -> list[float]:
-    """The gain of k-means' parts with one covariance, and the share of the variance that they explain."""
+    """Of k-means' parts: their gain with one covariance, the variance that they explain, their separation."""
     fits = sample.own_fits
     start = with_noise(one_cluster(fits.shape[1]), noise=Shared(), tails=Gaussian.of(like).tails)
     source = assess(sample, start)
     if (labels := summary.cut(fits, source.labels, Settings(fewest=like.n_clusters))) is None:
-        return [0, 0]
+        return [0, 0, 0]
     explained = 1 - summary.within_squares(fits, labels) / summary.within_squares(fits, source.labels)
-    return [_gain(sample, regroup(sample, source, Partition.of(labels))), explained]
+    parts = regroup(sample, source, Partition.of(labels))
+    return [_gain(sample, parts), explained, separation(assess(sample, parts))]
 
 
 class _Population:

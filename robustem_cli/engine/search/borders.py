@@ -92,6 +92,14 @@ def is_one_cloud(result: Candidate) -> bool:
     return adequacy.is_one_chain(result, fluxes.min(0) > 1 / 2)
 
 
+def separation(result: Candidate) -> float:
+    """About 0 in a continuum, and 2.5 if gaps surround every cluster."""
+    count = result.n_clusters
+    fluxes = np.zeros((count, count))
+    fluxes[np.triu_indices(count, 1)] = _fluxes(result, np.ones(math.comb(count, 2), bool))[0]
+    return -float(np.log((fluxes + fluxes.T).max(1) + _GAP).mean())
+
+
 def _fluxes(result: Candidate, asked: Mask) -> Floats:
     """(2, pairs) between the curves as they are, and in units of how they stray."""
     pairs, found = np.transpose(np.triu_indices(result.n_clusters, 1)), np.zeros((2, len(asked)))
