@@ -96,7 +96,7 @@ def separation(result: Candidate) -> float:
     """About 0 in a continuum, and 2.5 if gaps surround every cluster."""
     count = result.n_clusters
     fluxes = np.zeros((count, count))
-    fluxes[np.triu_indices(count, 1)] = _fluxes(result, np.ones(math.comb(count, 2), bool))[0]
+    fluxes[np.triu_indices(count, 1)] = _fluxes(result, np.ones(math.comb(count, 2), bool)).min(0)
     return -float(np.log((fluxes + fluxes.T).max(1) + _GAP).mean())
 
 
