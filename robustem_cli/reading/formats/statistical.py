@@ -1,6 +1,8 @@
 """The data files of Stata, SAS and SPSS as tables. Values are read as their codes, not their labels."""
 
 import io
+import math
+import struct
 import warnings
 from collections.abc import Callable
 from functools import partial
@@ -10,6 +12,7 @@ from typing import Any
 import pandas as pd
 import pyarrow as pa
 
+from robustem_cli.core.clock import DAY, clock_text
 from robustem_cli.core.errors import RobustemError
 from robustem_cli.reading.formats.arrays import ArrayTable
 from robustem_cli.reading.formats.text.code_pages import guess_encoding, guess_warning
@@ -19,8 +22,12 @@ from robustem_cli.reading.read_options import ReadOptions
 _TRANSPORT_ZERO = 2.0**-260
 # Such a file is made of punched cards.
 _TRANSPORT_CARD = 80
+# Zero where a SAS file declares no encoding. It is then guessed, whereas pandas would assume Latin-1.
+_SAS_ENCODING_BYTE = 70
 # Stata's files are UTF-8 from this version on. pandas reads older ones as Latin-1, which keeps their bytes.
 _STATA_UNICODE = 118
+# Of Stata and SAS. Hourly records that truly begin on this day go on for longer than any stopwatch.
+_EPOCH, _LONGEST_DURATION = pd.Timestamp("1960-01-01"), 300 * DAY
 
 
 def read_statistical(kind: str, name: str, path: Path, options: ReadOptions) -> ArrayTable:
@@ -82,23 +89,23 @@ def _stata(path: Path, _: str | None) -> Any:
     if not version.startswith(b"<") or int(version[-3:]) < _STATA_UNICODE:
         for name in filter(lambda name: pd.api.types.is_string_dtype(frame[name]), frame.columns):
             frame[name] = frame[name].str.encode("latin-1")
-    return frame
+    return _with_durations(frame)
 
 
 def _sas(path: Path, encoding: str | None) -> Any:
-    opened = partial(pd.read_sas, path, format="sas7bdat", compression=None, iterator=True)
-    with opened(encoding=None) as reader:
-        declared = None if reader.inferred_encoding.startswith("unknown") else reader.inferred_encoding
-    with opened(encoding=encoding or declared) as reader:
-        # pandas loses the last names in a file from R's haven, and then mixes their columns up.
-        if not all(reader.column_names) or len(set(reader.column_names)) < len(reader.column_names):
-            import pyreadstat
+    read = partial(pd.read_sas, path, format="sas7bdat", compression=None)
+    with path.open("rb") as file:
+        declared = any(file.read(_SAS_ENCODING_BYTE + 1)[_SAS_ENCODING_BYTE:])
+    try:
+        frame = read(encoding=encoding or ("infer" if declared else None))
+    except LookupError:  # pandas does not know the one that is declared
+        frame = read(encoding=None)
+    # pandas loses the last names in a file from R's haven, and then mixes their columns up.
+    if all(frame.columns) and frame.columns.is_unique:
+        return _with_durations(frame)
+    import pyreadstat
 
-            return pyreadstat.read_sas7bdat(str(path), encoding=encoding)[0]
-        frame = reader.read()
-        if len(frame) != reader.row_count:
-            raise ValueError("rows are missing")
-        return frame
+    return _with_whole_times(partial(pyreadstat.read_sas7bdat, str(path), encoding=encoding))
 
 
 def _sas_transport(path: Path, _: str | None) -> Any:
@@ -107,16 +114,55 @@ def _sas_transport(path: Path, _: str | None) -> Any:
         raise ValueError("its end is missing")
     if content.count(b"HEADER RECORD*******MEMBER ") > 1:
         raise RobustemError("it holds several data sets; export the curves on their own")
-    with pd.read_sas(io.BytesIO(content), format="xport", iterator=True, encoding=None) as reader:
-        # Blanks pad the end. pandas takes those within the last rows for padding too, and loses these rows.
-        reader.nobs = -((reader.record_start - len(content.rstrip(b" "))) // reader.record_length)
-        return reader.read().replace(_TRANSPORT_ZERO, 0.0)
+    # Blanks pad the end, and pandas takes those within the last rows for padding too. After a card of zeros
+    # it sees none, and reads too many rows and not too few.
+    frame = pd.read_sas(io.BytesIO(content + bytes(_TRANSPORT_CARD)), format="xport", encoding=None)
+    return frame[: _transport_rows(content, frame.shape[1])].replace(_TRANSPORT_ZERO, 0.0)
+
+
+def _transport_rows(content: bytes, columns: int) -> int:
+    """By the layout that SAS publishes: an entry for each column, with its length, and then the rows."""
+    member, entries, rows = (
+        content.index(b"HEADER RECORD*******" + title) + _TRANSPORT_CARD
+        for title in (b"MEMBER ", b"NAMESTR", b"OBS    ")
+    )
+    size = int(content[member - 6 : member - 2])
+    length = sum(struct.unpack_from(">4xH", content, entries + i * size)[0] for i in range(columns))
+    return math.ceil((len(content.rstrip(b" ")) - rows) / int(length))
 
 
 def _spss(path: Path, encoding: str | None) -> Any:
     import pyreadstat
 
-    return pyreadstat.read_sav(str(path), encoding=encoding)[0]
+    return _with_whole_times(partial(pyreadstat.read_sav, str(path), encoding=encoding))
+
+
+def _with_whole_times(read: Callable[..., Any]) -> Any:
+    """pyreadstat cuts the days off every format of time, so those columns are read again as seconds."""
+    frame = read()[0]
+    if times := [
+        name for name, column in frame.items() if pd.api.types.infer_dtype(column.dropna()) == "time"
+    ]:
+        for name, seconds in read(usecols=times, disable_datetime_conversion=True)[0].items():
+            frame[name] = _as_clock(seconds)
+    return frame
+
+
+def _with_durations(frame: Any) -> Any:
+    """Stata's %tcHH:MM and SAS's TOD count from 1960, and pandas makes dates of them and hides the format."""
+    for name, column in frame.select_dtypes("datetime").items():
+        seconds = (column - _EPOCH).dt.total_seconds()
+        if (
+            (seconds % DAY > 0).any()
+            and seconds.abs().min() <= DAY
+            and seconds.abs().max() < _LONGEST_DURATION
+        ):
+            frame[name] = _as_clock(seconds)
+    return frame
+
+
+def _as_clock(seconds: Any) -> Any:
+    return seconds.map({each: clock_text(each) for each in seconds.dropna().unique()})
 
 
 _READERS: dict[str, Callable[[Path, str | None], Any]] = {

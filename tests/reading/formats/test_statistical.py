@@ -84,3 +84,31 @@ def test_spss_that_cannot_be_read(refusal, written, monkeypatch):
     assert "the SPSS file is truncated" in refusal(content[:-30])
     monkeypatch.setitem(sys.modules, "pyreadstat", None)
     assert "this SPSS file needs the extra 'spss'; run pip install 'robustem[spss]'" in refusal(content)
+
+
+HOURS = [-0.5, 0, 8, 36, 68]
+TIMED = pd.DataFrame({"id": "a", "time": [*np.multiply(HOURS, 3600), np.nan], "y": [1, 2, 3, 4, 5, np.nan]})
+ELAPSED = {"a": list(zip(TIMED.time[:-1], TIMED.y[:-1], strict=True))}
+
+
+@pytest.mark.parametrize("form", ["TIME8", "TIME11.2", "DTIME11", "MTIME8"])
+def test_spss_durations_keep_their_days(read, written, form):
+    assert read(written(pyreadstat.write_sav, TIMED, variable_format={"time": form})).curves == ELAPSED
+
+
+def test_stata_and_sas_durations_keep_their_days(read, written):
+    in_milliseconds, clock = TIMED.assign(time=1000 * TIMED.time), {"time": "%tcHH:MM:SS"}
+    assert read(written(pyreadstat.write_dta, in_milliseconds, variable_format=clock)).curves == ELAPSED
+    transport = written(
+        pyreadstat.write_xport, TIMED, file_format_version=5, variable_format={"time": "TIME8"}
+    )
+    assert read(transport).curves == ELAPSED
+
+
+def test_sas_needs_only_what_pandas_documents(read, written, monkeypatch):
+    """That is the frame. The attributes of its readers may change in any release."""
+    real = pd.read_sas
+    monkeypatch.setattr(pd, "read_sas", lambda *given, **named: pd.DataFrame(real(*given, **named)))
+    sound = Path(__file__).parents[2] / "fixtures" / "sas" / "sound.sas7bdat.gz"
+    assert read(sound.read_bytes()).curves == CURVES
+    assert read(written(pyreadstat.write_xport, file_format_version=5)).curves == CURVES
