@@ -6,12 +6,12 @@ import click
 GROUPS = {
     "Common options": "--clusters --normalize --match --out --report --plot --quiet --help",
     "Which curves to read": "--layout --id-col --x-col --y-col --channel-col --ignore-cols --where --na "
-    "--replicates --cut",
+    "--replicates --cut --stages --x-origin --differences",
     "How the file is written (detected unless given)": "--header --sep --decimal --encoding --date-format "
     "--sheet",
     "The mean curves": "--basis --degree --knots --knot-positions --period --harmonics",
-    "How curves vary around their mean": "--transform --family --noise --max-shift",
-    "The search": "--method --stability --min-cluster-size --seed --tol --max-iter",
+    "How curves vary around their mean": "--transform --family --noise --random-effects --max-shift",
+    "The search": "--method --starts --stability --min-cluster-size --seed --tol --max-iter",
     "Output": "--format --json --raw-ids",
     "Running": "--strict --threads --scheduler --checkpoint",
 }

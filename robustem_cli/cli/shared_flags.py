@@ -51,7 +51,11 @@ reading_options = stacked(
     click.option(
         "--id-col", metavar="NAME", help="The column that names the curves; A,B joins two, none numbers them."
     ),
-    click.option("--x-col", metavar="NAME", help="The column of x values."),
+    click.option(
+        "--x-col",
+        metavar="NAME",
+        help="The column of x values, or a wide table's series of own times.",
+    ),
     click.option("--y-col", metavar="NAME", help="The column of y values; A,B,... are several channels."),
     click.option("--channel-col", metavar="NAME", help="The column that tells several channels' rows apart."),
     click.option(
@@ -81,6 +85,23 @@ reading_options = stacked(
         "--cut",
         type=click.Choice(get_args(Period)),
         help="Cut series with dates into a curve per period.",
+    ),
+    click.option(
+        "--stages",
+        metavar="A,B,...",
+        multiple=True,
+        callback=comma_separated,
+        help="The labels of x in their order, where they are names.  [default: the order of the file]",
+    ),
+    click.option(
+        "--x-origin",
+        type=click.Choice(["first"]),
+        help="Count x from each curve's first point; dates become days.",
+    ),
+    click.option(
+        "--differences",
+        is_flag=True,
+        help="y is a running total: fit its increase from each reading to the next.",
     ),
     click.option("--header/--no-header", default=None, help="Whether the first row names the columns."),
     click.option("--sep", metavar="CHAR", help="The separator: a character, tab or space."),

@@ -11,6 +11,8 @@ import pyarrow as pa
 from robustem_cli.core.array_types import Floats, Hashes, Integers
 
 XKind = Literal["number", "date", "datetime", "clock"]
+# Before the name of y, under --differences.
+INCREASE = "increase in "
 
 
 @dataclass(frozen=True)
@@ -25,6 +27,7 @@ class Axes:
     y_name: str = "y"
     x_kind: XKind = "number"
     timezone: str | None = None
+    stages: tuple[str, ...] = ()  # the names of x = 1, 2, …, where the labels had only an order
 
 
 @dataclass(frozen=True)

@@ -32,10 +32,11 @@ from robustem_cli.reading.layouts.detection import make_plan
 from robustem_cli.reading.layouts.plan import Plan
 from robustem_cli.reading.limits import BATCH_POINTS, MAX_MAGNITUDE, PART_CURVES
 from robustem_cli.reading.read_options import ReadOptions
-from robustem_cli.reading.values.axis import Family, XReader, family_of, main_family
+from robustem_cli.reading.values.axis import XReader
 from robustem_cli.reading.values.channels import pick_numbered
 from robustem_cli.reading.values.codes import Codes
 from robustem_cli.reading.values.cycles import wrapping_of
+from robustem_cli.reading.values.labels import Family, family_of, main_family
 from robustem_cli.reading.values.numbers import NumberStyle
 
 _DEFAULTS = ReadOptions()

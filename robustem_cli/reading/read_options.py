@@ -12,7 +12,7 @@ Layout = Literal["auto", "wide", "long", "columns"]
 Period = Literal["day", "week", "year"]
 
 # These options say what the curves are, and the others how a file is laid out.
-MEANING = frozenset({"na", "where", "replicates", "cut"})
+MEANING = frozenset({"na", "where", "replicates", "cut", "stages", "x_origin", "differences"})
 
 # The --date-format of seconds since 1970, as in date(1). Python's strptime lacks it.
 UNIX_TIME = "%s"
@@ -71,6 +71,9 @@ class ReadOptions:
     replicates: bool = False
     cut: str | None = None  # a Period
     channel_col: str | None = None
+    stages: tuple[str, ...] = ()  # the labels of x = 1, 2, …
+    x_origin: str | None = None  # "first"
+    differences: bool = False
 
     def __post_init__(self) -> None:
         self._check_columns()
@@ -80,8 +83,7 @@ class ReadOptions:
             Condition.of(condition)
         if self.cut not in (None, *get_args(Period)):
             raise OptionError(f"--cut must be one of {', '.join(get_args(Period))}, not {self.cut!r}")
-        if self.replicates not in (True, False):
-            raise OptionError(f"replicates must be True or False, not {self.replicates!r}")
+        self._check_meaning()
         if self.sep is not None:
             sep = SEPARATOR_NAMES.get(self.sep.lower(), self.sep)
             if len(sep) != 1 or not sep.isascii() or sep.isalnum() or sep in '"\r\n\0':
@@ -103,6 +105,18 @@ class ReadOptions:
                 f"--date-format {self.date_format!r} is not a strptime format such as '%d/%m/%Y %H:%M'"
             )
 
+    def _check_meaning(self) -> None:
+        for name in ("replicates", "differences"):
+            if getattr(self, name) not in (True, False):
+                raise OptionError(f"{name} must be True or False, not {getattr(self, name)!r}")
+        if self.x_origin not in (None, "first"):
+            raise OptionError(f"--x-origin must be first, not {self.x_origin!r}")
+        object.__setattr__(self, "stages", as_texts(self.stages))
+        if len(self.stages) == 1 or len(set(self.stages)) < len(self.stages):
+            raise OptionError("--stages needs two labels or more, each once, as in --stages egg,larva,adult")
+        if self.stages and self.cut:
+            raise OptionError("--cut needs dates, and --stages says that x is stages; drop one of them")
+
     def _check_columns(self) -> None:
         if self.layout not in get_args(Layout):
             raise OptionError(f"--layout must be one of {', '.join(get_args(Layout))}, not {self.layout!r}")
@@ -123,8 +137,11 @@ class ReadOptions:
                 "--layout columns takes its ids from the header and y from every column; "
                 "drop --id-col, --y-col and --channel-col, or use --layout long"
             )
-        if self.layout == "wide" and self.x_col is not None:
-            raise OptionError("--layout wide takes x from the header; drop --x-col, or use --layout long")
+        if self.layout == "wide" and self.x_col is not None and self.y_col is None:
+            raise OptionError(
+                "--layout wide takes x from the header; drop --x-col, use --layout long, or if --x-col names "
+                "a series of each row's own times, name the series of values with --y-col"
+            )
 
 
 def as_texts(values: object) -> tuple[str, ...]:

@@ -13,9 +13,9 @@ from robustem_cli.core.errors import RobustemError, counted, show
 from robustem_cli.reading.formats.cells import Cells
 from robustem_cli.reading.formats.table import Table
 from robustem_cli.reading.limits import MAX_MAGNITUDE
-from robustem_cli.reading.values.axis import family_of
 from robustem_cli.reading.values.codes import Codes
 from robustem_cli.reading.values.cycles import wrapping_of
+from robustem_cli.reading.values.labels import family_of
 from robustem_cli.reading.values.numbers import is_missing, is_number
 from robustem_cli.reading.values.replicates import without_marks
 from robustem_cli.reading.values.sequences import is_counter, is_even, is_monotonic, is_stepped

@@ -15,8 +15,9 @@ from robustem_cli.reading.formats.streams import Stream
 from robustem_cli.reading.formats.table import Places
 from robustem_cli.reading.formats.text.decoding import Decoder
 from robustem_cli.reading.read_options import ReadOptions
-from robustem_cli.reading.values.axis import Family, XReader
+from robustem_cli.reading.values.axis import XReader
 from robustem_cli.reading.values.dates import is_date
+from robustem_cli.reading.values.labels import Family
 from robustem_cli.reading.values.numbers import NumberStyle
 
 _STAMPED = re.compile(r"\(([^(),]*),([^(),]*)\)")

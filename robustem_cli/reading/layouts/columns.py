@@ -11,7 +11,7 @@ from robustem_cli.reading.layouts.plan import Plan
 from robustem_cli.reading.layouts.strays import counters, stray_columns
 from robustem_cli.reading.limits import MAX_MAGNITUDE
 from robustem_cli.reading.values import vocabulary as words
-from robustem_cli.reading.values.axis import Family
+from robustem_cli.reading.values.labels import Family
 from robustem_cli.reading.values.sequences import is_even, is_monotonic, runs_down
 
 # With fewer rows, the first points of curves are in order by chance too often.

@@ -15,7 +15,7 @@ from robustem_cli.reading.layouts.wide import plan_wide
 from robustem_cli.reading.layouts.y_columns import channel_names
 from robustem_cli.reading.read_options import ReadOptions
 from robustem_cli.reading.values import vocabulary as words
-from robustem_cli.reading.values.axis import Family
+from robustem_cli.reading.values.labels import Family
 
 
 def make_plan(table: Table, options: ReadOptions) -> Plan:

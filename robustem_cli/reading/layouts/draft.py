@@ -13,8 +13,9 @@ from robustem_cli.reading.formats.table import Table, quoted
 from robustem_cli.reading.layouts.y_columns import find_ys
 from robustem_cli.reading.read_options import ReadOptions
 from robustem_cli.reading.values import vocabulary as words
-from robustem_cli.reading.values.axis import Family, XReader, family_of, is_axis, joins, main_family
+from robustem_cli.reading.values.axis import XReader
 from robustem_cli.reading.values.cycles import Unwrapper, wrapping_of
+from robustem_cli.reading.values.labels import Family, family_of, is_axis, joins, main_family
 from robustem_cli.reading.values.numbers import NumberStyle
 from robustem_cli.reading.values.replicates import Unmarked, without_marks
 from robustem_cli.reading.values.sequences import is_counter, is_monotonic

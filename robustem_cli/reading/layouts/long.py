@@ -16,8 +16,8 @@ from robustem_cli.reading.layouts.long_key import (
 from robustem_cli.reading.layouts.plan import Plan
 from robustem_cli.reading.layouts.y_columns import channel_names
 from robustem_cli.reading.values import vocabulary as words
-from robustem_cli.reading.values.axis import Family
 from robustem_cli.reading.values.cycles import Unwrapper
+from robustem_cli.reading.values.labels import Family
 
 # More names than this make a remedy too long to read.
 _MOST_LISTED = 24

@@ -7,7 +7,7 @@ import numpy as np
 from robustem_cli.core.array_types import Floats
 from robustem_cli.reading.layouts.draft import Draft
 from robustem_cli.reading.values import vocabulary as words
-from robustem_cli.reading.values.axis import Family, counts_time, is_axis
+from robustem_cli.reading.values.labels import Family, counts_time, is_axis
 from robustem_cli.reading.values.sequences import is_monotonic
 
 # Without a telling name every pair of columns is tried, which only a narrow table is worth.

@@ -5,7 +5,7 @@ import numpy as np
 from robustem_cli.core.arrow import matches
 from robustem_cli.reading.layouts.draft import Draft
 from robustem_cli.reading.values import vocabulary as words
-from robustem_cli.reading.values.axis import Family
+from robustem_cli.reading.values.labels import Family
 
 # With fewer rows, a column of measurements is all whole numbers by chance too often.
 _TELLING_ROWS = 4

@@ -16,8 +16,8 @@ from robustem_cli.reading.formats.table import Rows, Sample, Table, Wanted, samp
 from robustem_cli.reading.formats.typed import as_numbers, as_text, sample_of, typed_rows
 from robustem_cli.reading.read_options import Condition, ReadOptions, UnsuitedError
 from robustem_cli.reading.values import vocabulary as words
-from robustem_cli.reading.values.axis import family_of
 from robustem_cli.reading.values.codes import Codes, spellings
+from robustem_cli.reading.values.labels import family_of
 from robustem_cli.reading.values.numbers import NumberStyle
 
 # A date and a time stand among the first columns, and a few cells show what a column holds.

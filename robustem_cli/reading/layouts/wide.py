@@ -16,16 +16,9 @@ from robustem_cli.reading.layouts.strays import leads_as_id, stray_columns, stra
 from robustem_cli.reading.layouts.y_columns import series_of
 from robustem_cli.reading.limits import MAX_CHANNELS, MAX_MAGNITUDE
 from robustem_cli.reading.values import vocabulary as words
-from robustem_cli.reading.values.axis import (
-    Family,
-    XReader,
-    family_of,
-    header_numbers,
-    is_axis,
-    joins,
-    main_family,
-)
+from robustem_cli.reading.values.axis import XReader, header_numbers
 from robustem_cli.reading.values.cycles import wrapping_of
+from robustem_cli.reading.values.labels import Family, family_of, is_axis, joins, main_family
 from robustem_cli.reading.values.replicates import Unmarked, without_marks
 from robustem_cli.reading.values.sequences import is_monotonic
 

@@ -5,8 +5,8 @@ import re
 from robustem_cli.core.errors import RobustemError, show
 from robustem_cli.reading.formats.table import Table
 from robustem_cli.reading.read_options import ReadOptions
-from robustem_cli.reading.values.axis import family_of
 from robustem_cli.reading.values.channels import check_count, split_names
+from robustem_cli.reading.values.labels import family_of
 from robustem_cli.reading.values.vocabulary import SURE, id_rank, is_baseline, x_rank
 
 # The x label of each column.

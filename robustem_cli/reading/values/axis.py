@@ -1,101 +1,30 @@
-"""Labels to x values: numbers, dates, clock times, months, and names such as week_12 or 400nm."""
+"""The one reader of x labels, whether they stand in a header, a column or a row of times."""
 
 import re
-from collections import Counter
-from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
 from robustem_cli.core.array_types import Floats, Mask
 from robustem_cli.core.arrow import from_strings, single, to_floats, to_integers
-from robustem_cli.core.clock import DAY, clock_seconds, is_clock
+from robustem_cli.core.clock import DAY, clock_seconds
 from robustem_cli.core.curves import XKind
 from robustem_cli.core.errors import RobustemError, show
 from robustem_cli.reading.read_options import ReadOptions
-from robustem_cli.reading.values import dates
-from robustem_cli.reading.values.numbers import OTHER_MARK, NumberStyle, is_missing, is_number
+from robustem_cli.reading.values import dates, days
+from robustem_cli.reading.values.labels import (
+    CALENDAR_NAMES,
+    STAGE,
+    UNIT_SECONDS,
+    Family,
+    family_of,
+    joins,
+    named,
+    time_word,
+)
+from robustem_cli.reading.values.numbers import OTHER_MARK, NumberStyle, is_missing
 from robustem_cli.reading.values.sequences import is_monotonic
-from robustem_cli.reading.values.vocabulary import is_baseline, x_rank
-
-_NAMED = re.compile(r"(.*?)(-?)(\d+(?:[.,p]\d+)?(?:e[-+]\d+)?)(\D*)", re.ASCII | re.DOTALL)
-# Longer names are prose, and the pattern above is quadratic in their length.
-_LONGEST_NAME = 100
-_UNIT_SECONDS = {
-    **dict.fromkeys(("s", "sec"), 1),
-    **dict.fromkeys(("min", "mins", "minute", "minutes"), 60),
-    **dict.fromkeys(("h", "hr", "hrs", "hour", "hours"), 3600),
-    **dict.fromkeys(("d", "day", "days"), DAY),
-    **dict.fromkeys(("wk", "week", "weeks"), 7 * DAY),
-    **dict.fromkeys(("mo", "month", "months"), DAY * 1461 // 48),
-    **dict.fromkeys(("yr", "yrs", "year", "years"), DAY * 1461 // 4),
-}
-_HOURS_AND_MINUTES = re.compile(r"(\d{1,6}) ?h(?:rs?)? ?([0-5]?\d) ?m(?:in)?$", re.ASCII)
-_WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
-_CALENDAR_NAMES = {
-    form: (kind, number)
-    for kind, names in (("month", dates.MONTH_NAMES), ("weekday", _WEEKDAYS))
-    for number, name in enumerate(names, 1)
-    for form in (name, name[:3], *(short for short in ("sept", "tues", "thur", "thurs") if short in name))
-}
-
-
-class Family(NamedTuple):
-    """Labels of one family lie on one axis."""
-
-    kind: str  # number, date, clock, month, weekday or named
-    stem: str = ""
-    unit: str = ""
-
-
-def family_of(label: str, date_format: str | None = None) -> Family | None:
-    if date_format and dates.fits(label, date_format):
-        return Family("date")
-    if is_number(label):
-        return Family("number")
-    if is_clock(label):
-        return Family("clock")
-    if dates.is_date(label):
-        return Family("date")
-    if known := _CALENDAR_NAMES.get(label.lower()):
-        return Family(known[0])
-    if (match := _named(label)) is None:
-        return None
-    stem, unit = match[1].lower().rstrip(" _.=("), match[4].lower().strip(" _.)")
-    start = len(label.rstrip("0123456789:"))
-    if is_clock(label[start:]):
-        return Family("clock", label[:start])
-    return Family("named", stem, "time" if unit in _UNIT_SECONDS else unit)
-
-
-def is_axis(family: Family) -> bool:
-    """Whether such labels are surely x, unlike y1, y2 or sensor_1, sensor_2. Weekdays often name curves."""
-    return family.kind not in ("named", "weekday") or bool(family.unit or x_rank(family.stem))
-
-
-def _named(label: str) -> re.Match[str] | None:
-    if len(label) > _LONGEST_NAME:
-        return None
-    if "h" in label:
-        label = _HOURS_AND_MINUTES.sub(lambda time: f"{60 * int(time[1]) + int(time[2])}min", label)
-    return _NAMED.fullmatch(label)
-
-
-def counts_time(family: Family | None) -> bool:
-    """Week 4, but not s4 or H4, which are a sample and a well."""
-    return family is not None and not family.unit and len(family.stem) > 1 and family.stem in _UNIT_SECONDS
-
-
-def joins(label: str, own: Family | None, family: Family) -> bool:
-    """Whether a label of another family lies on this one's axis: Baseline, or Month 3 among weeks."""
-    if own is None:
-        return family.kind in ("number", "named", "clock") and is_baseline(label, family.stem)
-    return counts_time(own) and counts_time(family)
-
-
-def main_family(families: list[Family | None]) -> Family | None:
-    counts = Counter(family for family in families if family)
-    return counts.most_common(1)[0][0] if counts else None
+from robustem_cli.reading.values.vocabulary import is_baseline
 
 
 class XReader:
@@ -106,24 +35,39 @@ class XReader:
         self._local, date_format = options.cut is not None, options.date_format
         if self._local and date_format:
             date_format = re.sub(" ?%[zZ]$", "", date_format)
-        if family.kind == "number" and all(map(dates.is_compact_date, examples)) and examples:
-            family = Family("date")
-        self._mended = dates.are_mended_clocks(examples)
-        self.family = family = Family("clock", "X") if self._mended else family
-        self.dates = dates.DateReader(date_format)
+        if (
+            family.kind == "number"
+            and all(map(str.isdigit, examples))
+            and (form := days.packed_form(examples))
+        ):
+            family = Family("date", form=form)
+        self._mended = family != STAGE and dates.are_mended_clocks(examples)
+        self.family = family = Family("clock", prefix="X") if self._mended else family
+        self.dates = dates.DateReader(None if family.form else date_format)
         self.kind: XKind = (
             "date" if family.kind == "date" else "clock" if family.kind == "clock" else "number"
         )
         self.timezone: str | None = None
         self.local_zone: str | None = None
-        self.unit = ""  # of names that were converted to the smallest one
+        self.unit, self.converts = (
+            "",
+            False,
+        )  # the smallest unit of time in the names, and if there are others
         self._style = style
+        # Unless --stages has named them all, one that comes late follows the others.
+        self._stages_are_given = bool(options.stages)
+        self.stages = (
+            {label: i for i, label in enumerate(dict.fromkeys(examples), 1)} if family == STAGE else {}
+        )
+        self._bare = family._replace(prefix="", suffix="")
+        cores = [core for label in examples if (core := family.core(label))]
+        if family.kind == "day":
+            self._leap = any(days.day_number(core, family.form) == days.FEBRUARY_29 for core in cores)
         if family.kind == "named":
-            own = [label for label in examples if self._is_own(label)]
-            self._learn_names([match for label in own if (match := _named(label))])
+            self._learn_names([match for core in cores if self._is_own(core) and (match := named(core))])
 
-    def _is_own(self, label: str) -> bool:
-        return (own := family_of(label)) == self.family or joins(label, own, self.family)
+    def _is_own(self, core: str) -> bool:
+        return (own := family_of(core)) == self._bare or joins(core, own, self._bare)
 
     def _learn_names(self, names: list[re.Match[str]]) -> None:
         # week-1, week-2 count up, while t-2, t-1 and t-1, t0, t1 are negative.
@@ -133,15 +77,23 @@ class XReader:
         )
         # R turns the names -1, 0, 1 into X.1, X0, X1.
         self._dot_is_minus = {"X", "X."} <= {name[1] for name in names}
-        self.unit = min(map(self._unit_of, names), key=lambda unit: _UNIT_SECONDS.get(unit, 1))
+        units = list(dict.fromkeys(map(self._unit_of, names)))
+        self._seconds = {unit: UNIT_SECONDS.get(unit, 1) for unit in ("", *UNIT_SECONDS)}
+        self.unit, self.converts = min(units, key=self._seconds.__getitem__), len(units) > 1
+        if "m" in units and self.converts:
+            # 3M before 1Y or after 1D is months, and 30m before 1h or 1d is minutes.
+            others = [UNIT_SECONDS[unit] for unit in units if unit != "m"]
+            months = min(others) > DAY or (min(others) == DAY and units[0] != "m")
+            self._seconds["m"] = UNIT_SECONDS[word := "months" if months else "min"]
+            self.unit = min((word if unit == "m" else unit for unit in units), key=self._seconds.__getitem__)
 
     def _unit_of(self, name: re.Match[str]) -> str:
-        unit = name[1 if counts_time(self.family) else 4].lower().strip(" _.=()")
-        return unit if unit in _UNIT_SECONDS else ""
+        unit = name[4].lower().strip(" _.=()") or time_word(name[1])
+        return unit if unit in UNIT_SECONDS else ""
 
     def read(self, labels: pa.Array) -> tuple[Floats, Mask]:
         """x for each label, NaN where it is missing, and which labels cannot be read."""
-        if not pa.types.is_temporal(labels.type):
+        if self.stages or not pa.types.is_temporal(labels.type):
             labels = self._style.codes.without_words(single(labels).cast(pa.string()))
         if self._local:
             labels, self.local_zone = dates.wall_clock(labels)
@@ -152,7 +104,7 @@ class XReader:
             if bad.any():
                 baseline = np.array([is_baseline(label or "") for label in labels.to_pylist()])
                 x, bad = np.where(baseline, 0, x), bad & ~baseline
-        elif self.family.kind == "date" and (iso := self.dates.read_iso(labels)) is not None:
+        elif self.family == Family("date") and (iso := self.dates.read_iso(labels)) is not None:
             x, bad = iso, np.zeros(len(labels), bool)
         else:
             coded = labels.dictionary_encode(null_encoding="encode")
@@ -168,9 +120,14 @@ class XReader:
         return x, bad
 
     def bad_label(self, place: str, label: object, remedy: str = "") -> RobustemError:
+        if self.stages:
+            return RobustemError(f"{place}: {show(label)} is not one of the stages; correct it{remedy}")
         if self.family.kind != "date":
+            stages = "; if it is a stage, list them all in order with --stages" * (
+                self.family.kind == "named"
+            )
             return RobustemError(
-                f"{place}: {show(label)} is not an x value like the others; correct it{remedy}"
+                f"{place}: {show(label)} is not an x value like the others; correct it{remedy}{stages}"
             )
         return RobustemError(
             f"{place}: {show(label)} is not a date, or differs from the others in its order or in having a "
@@ -186,24 +143,38 @@ class XReader:
             )
 
     def _read_distinct(self, labels: list[str]) -> Floats:
-        if self.family.kind == "date":
-            return self.dates.read(labels)
-        return np.array([self._read_one(label) for label in labels], np.float64)
+        if self.stages:
+            return np.array([self._read_stage(label.strip()) for label in labels], np.float64)
+        if self.family.kind != "date":
+            return np.array([self._read_one(label) for label in labels], np.float64)
+        cores = [self.family.core(label) or "" for label in labels]
+        if form := self.family.form:
+            stamps = np.array([days.unpacked(core, form) or "NaT" for core in cores], "datetime64[s]")
+            return np.where(np.isnat(stamps), np.nan, stamps.astype(np.int64))
+        return self.dates.read(cores)
+
+    def _read_stage(self, label: str) -> float:
+        if self._stages_are_given:
+            return self.stages.get(label, np.nan)
+        return self.stages.setdefault(label, len(self.stages) + 1)
 
     def _read_one(self, label: str) -> float:
-        label = label.replace(".", ":") if self._mended else label
-        if not self._is_own(label):
-            return np.nan
-        if is_baseline(label, self.family.stem):
+        core = self.family.core(label.replace(".", ":") if self._mended else label)
+        if joins(core or label, None, self.family):
             return 0.0
+        if self.family.kind == "day":
+            number = days.day_number(core or "", self.family.form)
+            return number if self._leap else days.in_common_year(number)
+        if core is None or not self._is_own(core):
+            return np.nan
         if self.family.kind == "clock":
-            return clock_seconds(label.removeprefix(self.family.stem))
+            return clock_seconds(core)
         if self.family.kind in ("month", "weekday"):
-            return _CALENDAR_NAMES[label.lower()][1]
-        name = _named(label)
+            return CALENDAR_NAMES[core.lower()][1]
+        name = named(core)
         assert name is not None  # it is of this family
         negative = (name[2] and self._dash_is_minus) or (name[1] == "X." and self._dot_is_minus)
-        own, common = (_UNIT_SECONDS.get(unit, 1) for unit in (self._unit_of(name), self.unit))
+        own, common = self._seconds[self._unit_of(name)], self._seconds[self.unit]
         return (-1 if negative else 1) * _magnitude(name) * (own / common)
 
     def _read_temporal(self, labels: pa.Array) -> Floats:

@@ -1,6 +1,6 @@
 """x that wraps around: a night past midnight, a water year past December, a week past Sunday."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -135,6 +135,7 @@ _CYCLES = {
     "clock": Cycle(0, DAY, "midnight"),
     "month": Cycle(1, 12, "December"),
     "weekday": Cycle(1, 7, "Sunday"),
+    "day": Cycle(1, 365, "31 December"),
 }
 _NUMERIC_CYCLES = (
     ("month", Cycle(1, 12, "December", True)),
@@ -155,6 +156,8 @@ def _cycle_of(kind: str, labels: list[str], x: Floats, unit: str | None) -> Cycl
     as_text = labels == sorted(labels) and len(set(map(len, labels))) > 1
     if kind == "clock" and as_text and "10:00" in (label[:5] for label in labels if label[-1].isdigit()):
         return None
+    if kind == "day" and x.max(initial=0) > _CYCLES[kind].period:
+        return replace(_CYCLES[kind], period=366)
     if kind in _CYCLES:
         return _CYCLES[kind] if _CYCLES[kind].holds(x) else None
     for name, cycle in _NUMERIC_CYCLES if unit is not None else ():

@@ -18,13 +18,15 @@ from robustem_cli.reading.read_options import UNIX_TIME
 MONTH_NAMES = (
     "january february march april may june july august september october november december".split()  # noqa: SIM905
 )
-_MONTH = rf"(?:{'|'.join(name[:3] for name in MONTH_NAMES)})[a-z]*"
+MONTH = "|".join((*MONTH_NAMES, "sept", *(name[:3] for name in MONTH_NAMES)))
+_MONTH = rf"(?:{MONTH})"
 # X is what R puts before a column name that starts with a digit.
 _DATE = (
     rf"X?(?:\d{{4}}[-/._]\d\d?[-/._]\d\d?|\d\d?[-/.]\d\d?[-/.](?:\d{{4}}|\d\d)|\d{{4}}[-/]\d\d|\d\d?/\d{{4}}"
-    rf"|\d\d?[- ]?{_MONTH}[- ]?\d{{2,4}}|{_MONTH}[- ](?:\d\d?,? )?\d{{2,4}}|\d{{8}}(?=T)"
+    rf"|\d\d?[- ]?{_MONTH}[- ]?\d{{2,4}}|{_MONTH}(?:[-_ .]|[- ]\d\d?,? )?(?:\d\d){{1,2}}|\d{{8}}(?=T)"
+    rf"|\d{{4}}[-_ ]?{_MONTH}"
     r"|\d{4}[- _]?(?:Q[1-4]|W\d\d|M[01]\d)|Q[1-4][- _]?\d{4})"
-    r"(?:(?:T|,? |\.)\d\d?[:.]?\d\d.{0,30})?"
+    r"(?:(?:T|,? |\.)\d\d?[:.]?\d\d[^;|\t]{0,30})?"
 )
 _date = re.compile(_DATE, re.IGNORECASE | re.ASCII).fullmatch
 
@@ -39,7 +41,9 @@ _PLAIN_DATES = [
         for month in ("%b", "%B")
         for year in ("%Y", "%y")
     ),
-    *(f"{month}{rest}" for month in ("%b", "%B") for rest in (" %d, %Y", " %d %Y", " %Y", "-%Y", "-%y")),
+    *(f"{month}{rest}" for month in ("%b", "%B") for rest in (" %d, %Y", " %d %Y")),
+    *("".join(parts) for parts in product(("%b", "%B"), (" ", "-", "_", ".", ""), ("%Y", "%y"))),
+    *("".join(parts) for parts in product(("%Y",), (" ", "-", "_", ""), ("%b", "%B"))),
     *("%Y-%m", "%Y/%m", "%m/%Y"),
 ]
 # Nobody writes the month first with dots, except R when it mends a name: `_tidy` undoes that.
@@ -53,11 +57,6 @@ _ENDINGS = ["", *map("".join, product((" ", "T", ", ", "."), _TIMES, ("", "%z", 
 
 def is_date(cell: str) -> bool:
     return _date(cell) is not None
-
-
-def is_compact_date(cell: str) -> bool:
-    """20240131: as a number it would put 70 days between January and February."""
-    return re.fullmatch(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])", cell) is not None
 
 
 def are_mended_clocks(labels: list[str]) -> bool:
@@ -160,11 +159,11 @@ def _tidy(label: str) -> str:
         label = re.sub(r"(?<=:\d\d) - \d+[-/.].*", "", label)  # an interval counts from its start
     if label.startswith("X"):
         label = re.sub(r"^(\d\d?)\.(\d\d?)\.", r"\1/\2/", label[1:])
-    if quarter := re.fullmatch(r"(\d{4})?[- _]?Q([1-4])[- _]?(\d{4})?", label):
+    if quarter := re.fullmatch(r"(\d{4})?[- _]?[Qq]([1-4])[- _]?(\d{4})?", label):
         return f"{quarter[1] or quarter[3]}-{3 * int(quarter[2]) - 2:02}-01"
-    if month := re.fullmatch(r"(\d{4})[- _]?M(\d\d)", label):
+    if month := re.fullmatch(r"(\d{4})[- _]?[Mm](\d\d)", label):
         return f"{month[1]}-{month[2]}"
-    if week := re.fullmatch(r"(\d{4})[- _]?W(\d\d)", label):
+    if week := re.fullmatch(r"(\d{4})[- _]?[Ww](\d\d)", label):
         with suppress(ValueError):
             return datetime.fromisocalendar(int(week[1]), int(week[2]), 1).date().isoformat()
     if len(label) > len("2000-01-01 00:00"):
@@ -177,7 +176,7 @@ def format_of(label: str, order: str) -> str | None:
     label = re.sub(r"(:\d\d[.,]\d{6})\d+", r"\1", _tidy(label))  # pandas reads nanoseconds, strptime does not
     for date in _PLAIN_DATES + _DATES[order]:
         # Trying the date alone first spares a hundred endings for each one that cannot fit.
-        if any(fits(label[:length], date) for length in range(6, min(len(label), 20) + 1)):
+        if any(fits(label[:length], date) for length in range(5, min(len(label), 20) + 1)):
             for ending in _ENDINGS:
                 if fits(label, date + ending):
                     return date + ending

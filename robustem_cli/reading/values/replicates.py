@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from statistics import median_high
 from typing import NamedTuple
 
-from robustem_cli.reading.values.axis import counts_time, family_of, is_axis, main_family
+from robustem_cli.reading.values.labels import counts_time, family_of, is_axis, main_family
 from robustem_cli.reading.values.vocabulary import x_rank
 
 # Replicates are made and named by hand, so a larger header has none, and looking would slow its reading down.
@@ -31,6 +31,8 @@ _PREFIXED = re.compile(r"(?:[A-Za-z]+(?=\d))?(?P<mark>\d|[A-Ha-h])[ _.-](?P<x>.+
 _COUNTED = re.compile(r"(?P<x>.+?)[ _.-]+(?P<word>#|[A-Za-z]*)(?P<mark>\d{1,3})").fullmatch
 # Not up to 9, since 1.1 to 1.9 are tenths.
 _SEQUENCES = (list("12345678"), list("abcdefgh"), ["i", "ii", "iii"])
+# Two names with numbers after them are rather two series.
+_FEWEST_STAGES = 3
 
 
 class Unmarked(NamedTuple):
@@ -43,7 +45,9 @@ def without_marks(names: list[str], asked: bool) -> Unmarked | None:
     for reading in _readings(names, asked):
         changed = {new for new, old in zip(reading.names, names, strict=True) if new != old}
         families = [family_of(name) for name in changed]
-        if len(changed) > 1 and all(families):
+        # Zygote_1, Zygote_2 are like read_1, read_2, so stages need the word rep, or the option.
+        staged = reading.sure and len(changed) >= _FEWEST_STAGES and len(set(reading.names)) < len(set(names))
+        if len(changed) > 1 and (all(families) or staged):
             return reading
     return None
 

@@ -24,7 +24,7 @@ _AXES = _words("x t time times timestamp datetime timepoint ds wavelength wavenu
 _CALENDAR = _words("date day week month year datum fecha tag woche monat jahr jour")
 _SCALES = _words(
     "age hour hr minute min second sec ms h nm frequency freq hz depth distance position step cycle visit "
-    "period quarter epoch frame elapsed lambda variable argvals wave weekday dow"
+    "period quarter epoch frame elapsed lambda variable argvals wave weekday dow doy"
 )
 _VALUES = _words("y value values val wert valeur valor")
 _MEASURES = _words("measurement measure response signal reading result outcome intensity absorbance")
@@ -39,6 +39,25 @@ _UNITS = {
     for spellings in ("month mon monat", "week wk epiweek woche kw", "hour hr h")
     for word in spellings.split()
 }
+_STAGES = _words(
+    "stage phase timepoint period session occasion season step visit tenor maturity stadium stade"
+)
+# What a table holds beside the points of a curve: facts about its subject, and statistics of its points.
+_COVARIATES = _words(
+    "age weight wt mass height bmi dose income iq education size length area count n number base treatment "
+    "trt arm batch block plot year mean average avg median sum total overall sd std se sem cv var variance "
+    "min max range auc slope change diff delta ratio fc logfc log2fc fold p pval pvalue padj fdr q qvalue "
+    "score rank gweight basemean"
+)
+# What a row under the header calls itself, or says of each column.
+_CAPTIONS = _words("unit units type types dtype format description label labels condition treatment eweight")
+_TYPES = _words(
+    "c d s t m i continuous discrete string time meta class ignore weight float float32 float64 double dbl "
+    "real numeric number num decimal int int32 int64 integer text char character chr str object factor fct "
+    "categorical nominal date datetime"
+)
+_STATUSES = _words("kind status state flag quality mode code event")
+_ENDS = _words("end ends ending until till to stop finish fin ende bis hasta fine eind einde tot")
 _COUNTERS = _words("index idx row no nr")
 
 
@@ -88,6 +107,33 @@ def is_calendar(name: str) -> bool:
 
 def is_class(name: str) -> bool:
     return _mentions(name, _CLASSES)
+
+
+def is_stage(name: str) -> bool:
+    return _mentions(name, _STAGES)
+
+
+def is_covariate(name: str) -> bool:
+    return _mentions(name, _COVARIATES) or is_baseline(name)
+
+
+def is_status(name: str) -> bool:
+    """What a device says about each of its readings."""
+    return _mentions(name, _STATUSES | _CLASSES)
+
+
+def is_end(name: str) -> bool:
+    return _mentions(name, _ENDS)
+
+
+def is_caption(cell: str) -> bool:
+    """Whether a row that begins so describes the columns."""
+    return "".join(_tokens(cell)) in _CAPTIONS | _CLASSES | _REPLICATES | _IDS
+
+
+def is_type(cell: str) -> bool:
+    """As Orange, R and pandas call the types and roles of columns."""
+    return cell.lower().strip("<>") in _TYPES
 
 
 def is_replicate(name: str) -> bool:
