@@ -3,7 +3,7 @@
 import math
 import re
 
-DAY = 86_400  # seconds
+HOUR, DAY = 3600, 86_400  # seconds
 
 # Days come as "2 days, " from Python and pandas, and as "2." from .NET and so from many instruments.
 _clock = re.compile(

@@ -11,7 +11,7 @@ import pyarrow as pa
 from robustem_cli.core.array_types import Floats, Hashes, Integers
 
 XKind = Literal["number", "date", "datetime", "clock"]
-# Before the name of y, under --differences.
+# Before the name of a single y, under --differences.
 INCREASE = "increase in "
 
 
@@ -83,6 +83,11 @@ class Source:
     # The names of several measurements per curve; empty for one. With C of them, each curve is C adjacent
     # rows of a batch, in this order and under one id. The row of an absent channel has no points.
     channels: tuple[str, ...] = ()
+    hints: tuple[str, ...] = ()  # options that the data call for; only a fit can take them up
+
+
+def batches_of(parts: Sequence[Part]) -> Iterator[Curves]:
+    return (curves for part in parts for curves in part.batches())
 
 
 def scramble(values: Hashes) -> Hashes:

@@ -12,6 +12,9 @@ from robustem_cli.core.x_values import show_x, x_column
 from robustem_cli.fitted.model import Model
 from robustem_cli.reading.read_options import Layout
 
+# The reading options that mean something without columns.
+OF_ARRAYS = ("na", "cut", "stages", "x_origin", "differences")
+
 
 def is_frame(X: Any) -> bool:
     return hasattr(X, "columns")
@@ -55,6 +58,9 @@ def x_of_columns(count: int, fitted_x: Any, model: Model) -> Any:
     """Where an array's `count` points lie. Counting from 1 again could silently differ from the fit."""
     if fitted_x is not None and len(fitted_x) == count:
         return fitted_x
+    if fitted_x is None and model.reading.get("differences"):
+        # An increase has the x of its first reading, so the last one's was not kept.
+        raise OptionError("the model was fitted on differences; give the x values of the readings with x=")
     for x in (model.curves[0].grid, model.x) if fitted_x is None else ():
         if len(x) == count:
             return _as_typed(x, model.axes)

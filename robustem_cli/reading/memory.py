@@ -10,13 +10,14 @@ import pyarrow as pa
 
 from robustem_cli.core.array_types import AnyArray, Floats
 from robustem_cli.core.arrow import counting, from_strings
-from robustem_cli.core.curves import Curves, Source
+from robustem_cli.core.curves import Curves, Source, batches_of
 from robustem_cli.core.errors import OptionError, RobustemError
-from robustem_cli.reading.assembly.assemble import assemble
+from robustem_cli.reading.assembly.assemble import assemble, finished
 from robustem_cli.reading.assembly.pointwise import check_length
 from robustem_cli.reading.assembly.rowwise import grid_batches
 from robustem_cli.reading.assembly.sentinels import Sentinels
 from robustem_cli.reading.assembly.spool import Spool
+from robustem_cli.reading.assembly.totals import increases
 from robustem_cli.reading.formats.arrays import ArrayTable
 from robustem_cli.reading.formats.arrow_types import plain
 from robustem_cli.reading.formats.npy import doubts_about_axes, has_channels
@@ -120,17 +121,18 @@ def _from_array(data: Any, x: Any, options: ReadOptions) -> Source:
         for start, block in blocks
     ]
     sentinels, notes, warnings = Sentinels(), list[str](), doubts_about_axes(y) if channels else []
-    for curves in (curves for part in parts for curves in part.batches()):
+    for curves in batches_of(parts):
         sentinels.see(curves)
     if plan.wrapping:
         plan.wrapping.report(notes, warnings)
     source = Source("the array", plan.axes(), parts, "array", "numbered by row", notes=tuple(notes))
-    return replace(
+    source = replace(
         source,
         warnings=(*warnings, *sentinels.warnings()),
         period=plan.period,
         channels=tuple(channels) if len(channels) > 1 else (),
     )
+    return finished(increases(source, Spool(spills=False)) if options.differences else source, options)
 
 
 def _padded(data: Any) -> Any:

@@ -7,7 +7,7 @@ import numpy as np
 
 from robustem_cli.core.array_types import Integers
 from robustem_cli.core.arrow import offsets_of
-from robustem_cli.core.curves import Curves, Part, RaggedCurves, Source
+from robustem_cli.core.curves import INCREASE, Curves, Part, RaggedCurves, Source
 from robustem_cli.core.errors import RobustemError, listing, show
 from robustem_cli.reduction import points
 from robustem_cli.workflow.messages import Messages
@@ -15,7 +15,7 @@ from robustem_cli.workflow.messages import Messages
 
 def with_channels(source: Source, fitted: tuple[str, ...], messages: Messages) -> Source:
     """By name, or by position where one side has only numbers, as an array has."""
-    given = source.channels or (source.axes.y_name,) * bool(fitted)
+    given = source.channels or (source.axes.y_name.removeprefix(INCREASE),) * bool(fitted)
     if given == fitted or (
         len(given) == len(fitted) and tuple(str(i + 1) for i in range(len(given))) in (given, fitted)
     ):

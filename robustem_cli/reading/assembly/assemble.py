@@ -6,17 +6,21 @@ from itertools import chain
 
 import numpy as np
 
-from robustem_cli.core.curves import Axes, Curves, Part, Source
+from robustem_cli.core.curves import Axes, Curves, Part, Source, batches_of
 from robustem_cli.core.errors import RobustemError, listing
 from robustem_cli.reading.assembly.columnwise import column_ids, read_by_column, stretches, warn_of_restart
 from robustem_cli.reading.assembly.cutting import Cutter
+from robustem_cli.reading.assembly.far_x import FarX
+from robustem_cli.reading.assembly.hints import hints
 from robustem_cli.reading.assembly.ids import Register
+from robustem_cli.reading.assembly.origins import from_first_points
 from robustem_cli.reading.assembly.pointwise import report_unplaced
-from robustem_cli.reading.assembly.regroup import Regrouper, regrouped
+from robustem_cli.reading.assembly.regroup import Regrouper, gathered, regrouped
 from robustem_cli.reading.assembly.rowwise import identified_rows, row_curves
 from robustem_cli.reading.assembly.runs import Runs, long_runs, row_runs
 from robustem_cli.reading.assembly.sentinels import Sentinels
 from robustem_cli.reading.assembly.spool import Spool, spool_parts
+from robustem_cli.reading.assembly.totals import increases
 from robustem_cli.reading.formats.table import Places, Table
 from robustem_cli.reading.layouts.detection import make_plan
 from robustem_cli.reading.layouts.plan import Plan
@@ -26,6 +30,8 @@ from robustem_cli.reading.values.channels import check_count, in_order, lookalik
 
 LAYOUTS = {"wide": "wide table", "long": "long table", "columns": "curves in columns", "lists": "list table"}
 _X_KINDS = {"number": "numbers", "date": "dates", "datetime": "dates", "clock": "clock times"}
+# An input's name, plan, notes and warnings.
+_Read = tuple[str, Plan, list[str], list[str]]
 
 
 @dataclass(frozen=True)
@@ -49,8 +55,10 @@ class _Assembly:
         self.channels: tuple[str, ...] = ()
         self._found: list[tuple[Part, tuple[str, ...]]] = []  # each with its own channels
         self.portable = True
-        self.sentinels, self.regrouper = Sentinels(), Regrouper(scratch)
+        self.sentinels, self.far_x, self.regrouper = Sentinels(), FarX(), Regrouper(scratch)
         self.cutter = Cutter(options.cut) if options.cut else None
+        # The increase over midnight needs both its readings, so totals are cut only afterwards.
+        self._early_cutter = None if options.differences else self.cutter
         self._spool, self._scratch, self._replicates = spool, scratch, options.replicates
         self._register = Register(scratch)
         # Parquet tables with several rows per curve, while they need no regrouping, and their ids.
@@ -75,8 +83,11 @@ class _Assembly:
             self._regroup((table, plan))
         else:
             self.portable = False
-            parts = spool_parts(self.sentinels.watch(self._curves(table, plan)), self._spool)
+            parts = self._kept(self._curves(table, plan))
             self._found += [(part, plan.channels) for part in parts]
+
+    def _kept(self, batches: Iterable[Curves]) -> list[Part]:
+        return [*spool_parts(self.far_x.watch(self.sentinels.watch(batches)), self._spool)]
 
     def _curves(self, table: Table, plan: Plan) -> Iterator[Curves]:
         if plan.shape == "columns":
@@ -124,8 +135,10 @@ class _Assembly:
     def _regroup(self, *more: tuple[Table, Plan]) -> None:
         for table, plan in (*self._in_place, *more):
             batches = self._runs(table, plan)
-            if cutter := self.cutter:
-                batches = (cutter.cut(runs, table, plan) for runs in batches)
+            if self.cutter:
+                batches = self.cutter.checked(batches, table, plan)
+            if cutter := self._early_cutter:
+                batches = (cutter.cut(runs, plan) for runs in batches)
             self.regrouper.add(table, plan, batches, self._replicates)
         self._in_place, self._found, self.portable = [], [], False
 
@@ -145,12 +158,30 @@ class _Assembly:
         ]
         if len(self.regrouper.counts):
             batches: Iterable[Curves] = self.regrouper.curves(plan.wrapping if long else None, self.channels)
-            if cutter := self.cutter:
-                batches = (replace(curves, ids=cutter.ids(curves.ids)) for curves in batches)
-            self.parts = [*spool_parts(self.sentinels.watch(batches), self._spool)]
+            self.parts = self._kept(self._early_cutter.renamed(batches) if self._early_cutter else batches)
         elif self.portable:
             # These are read later, and perhaps elsewhere, so their start stands for them all.
-            self.sentinels.see_start(chain.from_iterable(part.batches() for part in self.parts))
+            self.sentinels.see_start(self.far_x.watch(batches_of(self.parts)))
+
+    def derive(self, source: Source, plan: Plan, options: ReadOptions) -> Source:
+        """What the options make of the series that were read."""
+        if options.differences:
+            source = increases(source, self._scratch if self.cutter else self._spool)
+        if cutter := self.cutter:
+            periods = self.regrouper
+            if options.differences:
+                periods, series = Regrouper(self._scratch), batches_of(source.parts)
+                for runs in gathered(cutter.cut(Runs.of(each, self.channels), plan) for each in series):
+                    periods.take(runs)
+                batches = cutter.renamed(periods.curves(None, self.channels))
+                source = replace(source, parts=spool_parts(batches, self._spool))
+            source = cutter.describe(source, periods.counts, plan.reader and plan.reader.local_zone)
+        return finished(source, options)
+
+
+def finished(source: Source, options: ReadOptions) -> Source:
+    source = replace(source, hints=hints(source, options))
+    return from_first_points(source) if options.x_origin else source
 
 
 def assemble(
@@ -159,7 +190,7 @@ def assemble(
     spool: Spool,
     planner: Callable[[Table, ReadOptions], Plan] = make_plan,
 ) -> Source:
-    read: list[tuple[str, Plan, list[str], list[str]]] = []
+    read: list[_Read] = []
     with Spool() as scratch:
         assembly = _Assembly(spool, scratch, options)
         for table in (select(table, options) for table in tables):
@@ -174,6 +205,10 @@ def assemble(
             assembly.add(table, plan)
             read.append((table.name, plan, table.notes, table.warnings))
         assembly.finish(read[0][1])
+        return assembly.derive(_as_read(assembly, read, options), read[0][1], options)
+
+
+def _as_read(assembly: _Assembly, read: list[_Read], options: ReadOptions) -> Source:
     names, plans, notes, warnings = zip(*read, strict=True)
     if not assembly.parts:
         raise RobustemError(f"{listing(names)}: there are no curves; check that the input is complete")
@@ -188,7 +223,8 @@ def assemble(
     axes, channels = _common_axes(names, plans), assembly.channels
     if channels:
         axes = replace(axes, y_name=channels[0] if len(channels) == 1 else "y")
-    source = Source(
+    far = assembly.far_x.warnings(axes, bool(options.x_origin), plans[0].x_reference)
+    return Source(
         name=listing(names, most=3),
         axes=axes,
         parts=assembly.parts,
@@ -199,14 +235,12 @@ def assemble(
         warnings=remarks(warnings)
         + _disagreements(names, plans)
         + lookalikes(channels)
-        + assembly.sentinels.warnings(),
+        + assembly.sentinels.warnings()
+        # Within a period no x is far, and a stray date makes a partial period.
+        + (() if options.cut else far),
         period=plans[0].period,
         channels=channels if len(channels) > 1 else (),
     )
-    if assembly.cutter:
-        zone = plans[0].reader and plans[0].reader.local_zone
-        return assembly.cutter.describe(source, assembly.regrouper.counts, zone)
-    return source
 
 
 def _compare_channels(table: Table, plan: Plan, first_name: str, first: Plan) -> None:

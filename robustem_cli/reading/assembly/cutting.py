@@ -1,5 +1,6 @@
 """--cut: a curve for each day, week or year of a series. x comes as the local clock shows it."""
 
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -9,7 +10,7 @@ import pyarrow.compute as pc
 from robustem_cli.core.array_types import Floats, Integers
 from robustem_cli.core.arrow import from_integers, from_strings, number_column
 from robustem_cli.core.clock import DAY
-from robustem_cli.core.curves import Axes, Source
+from robustem_cli.core.curves import Axes, Curves, Source
 from robustem_cli.core.errors import RobustemError, counted
 from robustem_cli.reading.assembly.runs import Runs
 from robustem_cli.reading.formats.table import Table
@@ -27,14 +28,20 @@ _X_NAMES = {"day": "time of day", "week": "days since Monday", "year": "days int
 class Cutter:
     def __init__(self, period: str) -> None:
         self._period = period
-        self._names: set[str | None] = set()  # of the inputs that hold one series each; None for the others
+        self._series: set[str] = set()  # the first few
+        self._named = False  # a column of ids names the series, however few they are
 
     def admit(self, table: Table, plan: Plan) -> None:
         if plan.axes().x_kind not in ("date", "datetime") and plan.x not in table.temporal:
             raise self._undated(table, plan)
-        alone = plan.shape == "columns" and len(plan.y) == 1
-        unnamed = plan.shape == "long" and not plan.ids
-        self._names.add(plan.columns.names[plan.y[0]] if alone else "" if unnamed else None)
+        self._named |= plan.shape in ("wide", "lists") or plan.has_named_ids
+
+    def checked(self, batches: Iterable[Runs], table: Table, plan: Plan) -> Iterator[Runs]:
+        """A typed column shows its kind only once it is read."""
+        for runs in batches:
+            if plan.axes().x_kind not in ("date", "datetime"):
+                raise self._undated(table, plan)
+            yield runs
 
     def _undated(self, table: Table, plan: Plan) -> RobustemError:
         remedy = (
@@ -47,9 +54,9 @@ class Cutter:
             f"{table.name}: --cut needs dates, and the table is read {plan.summary}; {remedy}", "cut"
         )
 
-    def cut(self, runs: Runs, table: Table, plan: Plan) -> Runs:
-        if plan.axes().x_kind not in ("date", "datetime"):  # a typed column shows its kind once it is read
-            raise self._undated(table, plan)
+    def cut(self, runs: Runs, plan: Plan) -> Runs:
+        if len(self._series) < 2:
+            self._series.update(runs.ids.unique()[:2].to_pylist())
         placed = ~np.isnan(runs.x) & ~np.isnan(runs.y)  # a period without a reading is no curve
         owners, x = np.repeat(np.arange(len(runs.ids)), runs.lengths)[placed], runs.x[placed]
         first_days, within = self._locate(x)
@@ -82,11 +89,11 @@ class Cutter:
         skips = (following - first == 365) & (days - first >= _DAYS_BEFORE_LEAP_DAY)
         return first, days - first + skips + seconds / DAY
 
-    def ids(self, ids: pa.Array) -> pa.Array:
+    def renamed(self, batches: Iterable[Curves]) -> Iterable[Curves]:
         """A single series needs no name before its dates."""
-        if None in self._names or len(self._names) > 1:
-            return ids
-        return pc.replace_substring_regex(ids, "(?s)^.* ", "")
+        if self._named or len(self._series) > 1:
+            return batches
+        return (replace(each, ids=pc.replace_substring_regex(each.ids, "(?s)^.* ", "")) for each in batches)
 
     def describe(self, source: Source, counts: Integers, zone: str | None) -> Source:
         """The source with its new x, and notes on the cut. `counts` are the points of each curve."""

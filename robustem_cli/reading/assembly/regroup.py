@@ -40,7 +40,7 @@ class Regrouper:
 
     def add(self, table: Table, plan: Plan, batches: Iterable[Runs], replicates: bool) -> None:
         earlier, joined, known = len(self._ids), [], set(self.channels)
-        for runs in _gathered(batches):
+        for runs in gathered(batches):
             own = {name for each in runs if each.channels for name in each.channels.names}
             check_count(
                 sorted({*self.channels, *own}), table.name, "check --channel-col, or keep some with --where"
@@ -112,14 +112,14 @@ def regrouped(batches: Iterable[Runs], channels: tuple[str, ...]) -> Iterator[Cu
     return regrouper.curves(None, channels)
 
 
-def _gathered(batches: Iterable[Runs]) -> Iterator[list[Runs]]:
+def gathered(batches: Iterable[Runs]) -> Iterator[list[Runs]]:
     """Every addition hashes all known ids again, so each is made large."""
-    gathered: list[Runs] = []
+    held: list[Runs] = []
     for runs in batches:
         if len(runs.ids):
-            gathered.append(runs)
-        if sum(len(each.x) for each in gathered) >= BATCH_POINTS:
-            yield gathered
-            gathered = []
-    if gathered:
-        yield gathered
+            held.append(runs)
+        if sum(len(each.x) for each in held) >= BATCH_POINTS:
+            yield held
+            held = []
+    if held:
+        yield held

@@ -64,7 +64,8 @@ def plan_long(draft: Draft, key: Key | None, single: bool = False) -> Plan:
     draft.leave_out({*key.ids, key.x, *ys})
     reader, name = draft.x_reader(key.x), draft.names[key.x] or "x"
     plan = Plan("long", columns, key.ids, tuple(ys), key.x, reader, x_name=name, summary=summary)
-    plan = replace(plan, channels=channel_names(table, ys))
+    named = bool(draft.ids) or any(words.id_rank(draft.names[column]) for column in key.ids)
+    plan = replace(plan, channels=channel_names(table, ys), has_named_ids=named)
     if wrapping := _wrapping(draft, key, ys[0]):
         x, owners = draft.x_values(key.x), draft.sample.codes(*draft.with_channel(*key.ids))
         order = np.argsort(owners, kind="stable")

@@ -33,6 +33,7 @@ class Plan:
     wraps: bool = False  # long: it does so in the sample
     stray_ids: tuple[str, ...] = ()  # wide: the rows that are no curves
     terse_ids: bool = False  # wide: a country without a province is not "/Chad", as it is with --id-col
+    has_named_ids: bool = False  # long: the user or the column's name says that they are ids
     truths: frozenset[int] = frozenset()  # the y columns that hold yes and no
     codes: Codes = field(default_factory=Codes)
     x_name: str = "x"
@@ -63,6 +64,12 @@ class Plan:
         if self.reader:
             return Wanted((*self.keys, *x), self.y, self.open_ended, self.truths)
         return Wanted(self.keys, (*x, *self.y), self.open_ended, self.truths)
+
+    @property
+    def x_reference(self) -> str:
+        """What --where calls a column of plain x values; empty if there is none."""
+        plain = self.x is not None and self.reader is None and self.shape != "lists"
+        return self.columns.reference(self.x or 0) if plain else ""
 
     @property
     def period(self) -> float | None:

@@ -1,0 +1,39 @@
+"""A batch as one run of points, whether its curves share their x or not."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from robustem_cli.core.array_types import Floats, Integers
+from robustem_cli.core.curves import Curves, GridCurves
+
+
+class Flat(NamedTuple):
+    """By row, and by x within a row. There are no gaps."""
+
+    rows: Integers
+    x: Floats
+    y: Floats
+
+    @classmethod
+    def of(cls, curves: Curves) -> "Flat":
+        if isinstance(curves, GridCurves):
+            rows, columns = np.nonzero(~np.isnan(curves.y))
+            return cls(rows, curves.x[columns], curves.y[rows, columns])
+        return cls(np.repeat(np.arange(len(curves.ids)), np.diff(curves.offsets)), curves.x, curves.y)
+
+    @property
+    def heads(self) -> Integers:
+        """The first point of each row that has any."""
+        return np.flatnonzero(np.diff(self.rows, prepend=-1))
+
+    @property
+    def tails(self) -> Integers:
+        return np.flatnonzero(np.diff(self.rows, append=-1))
+
+
+def head_of(curves: Curves, rows: int) -> Curves:
+    if isinstance(curves, GridCurves):
+        return GridCurves(curves.ids[:rows], curves.x, curves.y[:rows])
+    offsets = curves.offsets[: rows + 1]
+    return type(curves)(curves.ids[:rows], offsets, curves.x[: offsets[-1]], curves.y[: offsets[-1]])
