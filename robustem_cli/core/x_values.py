@@ -5,14 +5,16 @@ from datetime import UTC, datetime
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from robustem_cli.core.array_types import Floats
-from robustem_cli.core.arrow import number_column
+from robustem_cli.core.arrow import from_integers, from_mask, from_strings, number_column, single, to_floats
 from robustem_cli.core.clock import DAY, clock_seconds, clock_text, is_clock
 from robustem_cli.core.curves import Axes
 from robustem_cli.core.errors import RobustemError
 from robustem_cli.core.fit_options import span
 
+STAGE_COLUMN = "stage"
 _EXAMPLES = {"number": "0.5", "date": "2024-03-31", "datetime": "2024-03-31T12:00", "clock": "12:30"}
 
 
@@ -27,7 +29,25 @@ def x_column(x: Floats, axes: Axes) -> pa.Array:
     elif axes.x_kind == "clock" and ((x >= 0) & (x < DAY)).all():
         kind = pa.time32(unit) if unit == "s" else pa.time64(unit)
         values = np.rint(ticks).astype(np.int32 if unit == "s" else np.int64)
+    elif axes.x_kind == "clock" and ((x >= 0) & (x <= DAY)).all():
+        # The last interval of a day ends at 24:00, which no type of time can hold.
+        times = x_column(x % DAY, axes).cast(pa.string())
+        return pc.if_else(from_mask(x == DAY), pc.utf8_replace_slice(times, 0, 2, "24"), times)
     return number_column(values).view(kind)
+
+
+def with_stages(table: pa.Table, axes: Axes) -> pa.Table:
+    """A last column for the name of each x, where the labels were stages. Between two it is empty."""
+    if not axes.stages:
+        return table
+    x = to_floats(single(table["x"]))
+    named = np.isin(x, np.arange(1, len(axes.stages) + 1))
+    places = from_integers(np.where(named, x - 1, 0), named)
+    return table.append_column(STAGE_COLUMN, from_strings(axes.stages).take(places))
+
+
+def stage_at(x: float, axes: Axes) -> str | None:
+    return axes.stages[int(x) - 1] if 1 <= x <= len(axes.stages) and x == int(x) else None
 
 
 def _named(zone: str | None) -> str | None:
@@ -38,6 +58,8 @@ def _named(zone: str | None) -> str | None:
 
 
 def show_x(x: float, axes: Axes) -> str:
+    if stage := stage_at(x, axes):
+        return stage
     if axes.x_kind == "clock" and not 0 <= x < DAY:
         return clock_text(x)
     return f"{x:.10g}" if axes.x_kind == "number" else str(x_column(np.array([x]), axes).cast(pa.string())[0])
@@ -64,6 +86,8 @@ def parse_knots(texts: Sequence[float | str], axes: Axes) -> Floats:
 
 
 def _parse_knot(text: str, axes: Axes) -> float:
+    if text in axes.stages:
+        return axes.stages.index(text) + 1
     try:
         if axes.x_kind == "number":
             return float(text)

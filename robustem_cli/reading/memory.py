@@ -1,6 +1,7 @@
 """Arrays and DataFrames to a Source, for the Python API."""
 
 import sys
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
@@ -37,8 +38,9 @@ from robustem_cli.reading.values.axis import XReader
 from robustem_cli.reading.values.channels import pick_numbered
 from robustem_cli.reading.values.codes import Codes
 from robustem_cli.reading.values.cycles import wrapping_of
-from robustem_cli.reading.values.labels import Family, family_of, main_family
+from robustem_cli.reading.values.labels import STAGE, Family
 from robustem_cli.reading.values.numbers import NumberStyle
+from robustem_cli.reading.values.stages import are_stages, family_among
 
 _DEFAULTS = ReadOptions()
 
@@ -188,7 +190,8 @@ def _with_x(plan: Plan, x: Any, options: ReadOptions) -> Plan:
     labels = _to_arrow(x)
     texts = as_text(labels)
     examples = texts.drop_null().to_pylist()
-    family = main_family([family_of(text, options.date_format) for text in examples]) or Family("number")
+    family = family_among(examples, options.date_format)[0] or Family("number")
+    family = STAGE if not options.date_format and are_stages(Counter(examples)) else family
     reader = XReader(family, examples, NumberStyle(), options)
     grid = reader.read(labels if pa.types.is_temporal(labels.type) else texts)[0]
     if (bad := ~(np.abs(grid) <= MAX_MAGNITUDE)).any():

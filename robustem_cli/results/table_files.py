@@ -16,6 +16,7 @@ import pyarrow.csv as pa_csv
 
 from robustem_cli.core.arrow import from_strings, single, to_floats
 from robustem_cli.core.errors import RobustemError
+from robustem_cli.core.x_values import STAGE_COLUMN
 
 if TYPE_CHECKING:
     from pyarrow.parquet import ParquetWriter
@@ -111,6 +112,8 @@ def encode_csv(table: pa.Table, raw_ids: bool = False) -> EncodedRows:
         text = _as_text(column)
         if name == ID_COLUMN and not raw_ids:
             text, escaped = escape_formulas(text)
+        elif name == STAGE_COLUMN and not raw_ids:
+            text = escape_formulas(text)[0]
         quoted = quoted or (_may_hold(text, _QUOTED_SIGNS) and _count(_matches(text, _NEEDS_QUOTES)) > 0)
         columns.append(text)
     if quoted:

@@ -1,16 +1,18 @@
 """Labelling new curves with a fitted model, a part at a time."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from robustem_cli.core.array_types import Floats
 from robustem_cli.core.curves import Curves, GridCurves, Part, Source
-from robustem_cli.core.errors import RobustemError, counted
+from robustem_cli.core.errors import RobustemError, counted, listing, show
 from robustem_cli.core.x_values import show_x
 from robustem_cli.execution.threads import Threads
 from robustem_cli.fitted.model import NO_CLUSTER, Labelled, Model
 from robustem_cli.reading.assembly.pointwise import sort_points
+from robustem_cli.reading.formats.table import quoted
 from robustem_cli.workflow.channel_order import with_channels
 from robustem_cli.workflow.families import checked
 from robustem_cli.workflow.fitting import relay_reading
@@ -33,12 +35,49 @@ class _Turned:
         for curves in self.part.batches():
             turned = curves.x - self.period * np.floor((curves.x - self.low) / self.period)
             x = np.where((curves.x > self.high) | (curves.x < self.low), turned, curves.x)
-            if isinstance(curves, GridCurves):
-                order = np.argsort(x, kind="stable")
-                yield GridCurves(curves.ids, x[order], curves.y[:, order])
-            else:
-                owners = np.repeat(np.arange(len(curves.ids)), np.diff(curves.offsets))
-                yield sort_points(curves.ids, owners, x, curves.y)
+            yield _moved(curves, x)
+
+
+@dataclass(frozen=True)
+class _Restaged:
+    part: Part
+    places: Floats  # the fit's x for each of the input's stages
+
+    def batches(self) -> Iterator[Curves]:
+        return (_moved(each, self.places[each.x.astype(int) - 1]) for each in self.part.batches())
+
+
+def _moved(curves: Curves, x: Floats) -> Curves:
+    if isinstance(curves, GridCurves):
+        order = np.argsort(x, kind="stable")
+        return GridCurves(curves.ids, x[order], curves.y[:, order])
+    owners = np.repeat(np.arange(len(curves.ids)), np.diff(curves.offsets))
+    return sort_points(curves.ids, owners, x, curves.y)
+
+
+def _at_fitted_stages(source: Source, model: Model, messages: Messages) -> Source:
+    """Stages are matched by name, since an input may lack some, or have them in another order."""
+    fitted, given = model.axes.stages, source.axes.stages
+    if set(fitted) & set(given):
+        if unknown := [name for name in given if name not in fitted]:
+            raise RobustemError(
+                f"{source.name}: the fit had no stage {show(unknown[0])}, only {listing(fitted)}. "
+                "Rename it, or leave it out: a column with --ignore-cols, rows with --na."
+            )
+        places = np.array([fitted.index(name) + 1.0 for name in given])
+        return replace(source, parts=[_Restaged(part, places) for part in source.parts])
+    counted_x = np.array_equal(model.x, np.arange(1, len(given) + 1))
+    if given and (fitted or not counted_x):
+        messages.warn(
+            f"{source.name}: its stages ({listing(given)}) count as x = 1, 2, …, but the fit's x ran from "
+            f"{' to '.join(show_x(each, model.axes) for each in model.x[[0, -1]])}. Name x as in the fit."
+        )
+    elif fitted and source.layout != "array" and not model.reading.get("x_origin"):
+        messages.warn(
+            f"{source.name}: its x = 1, 2, … count as the fit's stages. If its labels name some of them, "
+            f"give --stages {quoted(','.join(fitted))}"
+        )
+    return source
 
 
 def predict(model: Model, source: Source, workers: Threads, messages: Messages) -> Iterator[Labelled]:
@@ -51,6 +90,7 @@ def predict(model: Model, source: Source, workers: Threads, messages: Messages) 
             "Give x as in the fit."
         )
     relay_reading(source, messages)
+    source = _at_fitted_stages(source, model, messages)
     n = outside = unlabelled = 0
     as_fitted = transformed(with_channels(source, model.channels, messages), model.transform)
     parts = checked(as_fitted, model.family).parts

@@ -18,7 +18,7 @@ class Read:
 
     @property
     def remarks(self):
-        return " | ".join(self.source.notes + self.source.warnings)
+        return " | ".join(self.source.notes + self.source.warnings + self.source.hints)
 
 
 def collect(source):

@@ -91,7 +91,7 @@ CASES = [
     case(long("01/01/1970,02/01/1970"), "--date-format '%d/%m/%Y'", curves([0, DAY])),
     case(long("01/01/1970,02/01/1970"), "'%m/%d/%Y'", curves([0, 31 * DAY]), "--date-format %m/%d/%Y"),
     case(long("1970-01-01,1970-13-01"), "--date-format", curves([0, 12 * DAY]), "--date-format %Y-%d-%m"),
-    case(long("Day 1,Day 2,Day 3,Exit"), "--na 'Exit'", curves([1, 2, 3])),
+    case(long("Day 1,Day 2,Day 4,Exit"), "--na 'Exit'", curves([1, 2, 4])),
     case(long(TWO_DAYS, header="id,date,time,y"), "--x-col 'date,time'", curves([0, 3600, DAY, DAY + 3600])),
     case(
         long([f"{x},{x + 1}" for x in X], header="id,day,week,y"),
@@ -211,8 +211,8 @@ CASES = [
         "--cut week",
     ),
     case(
-        columns([f"{day},{'good' if i % 2 else 'fair'}" for i, day in enumerate(WEEK)], "a", "date,quality"),
-        "--ignore-cols 'quality'",
+        columns([f"{day},{'good' if i % 2 else 'fair'}" for i, day in enumerate(WEEK)], "a", "date,sky"),
+        "--ignore-cols 'sky'",
         curves(range(7), ["1970-01-05"]),
         given="--cut week",
     ),
@@ -222,7 +222,7 @@ CASES = [
 @pytest.mark.parametrize(("contents", "given", "advice", "typed", "expected"), CASES)
 def test_the_remedy_gives_the_right_reading(read, contents, given, advice, typed, expected):
     try:
-        message = " | ".join(read(*contents, **_options(given)).source.warnings)
+        message = read(*contents, **_options(given)).remarks
     except RobustemError as error:
         message = str(error)
     assert advice in message

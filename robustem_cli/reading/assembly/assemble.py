@@ -8,7 +8,11 @@ import numpy as np
 
 from robustem_cli.core.curves import Axes, Curves, Part, Source, batches_of
 from robustem_cli.core.errors import RobustemError, listing
-from robustem_cli.reading.assembly.columnwise import column_ids, read_by_column, stretches, warn_of_restart
+from robustem_cli.reading.assembly.columnwise import (
+    column_ids,
+    read_by_column,
+    series_runs,
+)
 from robustem_cli.reading.assembly.cutting import Cutter
 from robustem_cli.reading.assembly.far_x import FarX
 from robustem_cli.reading.assembly.hints import hints
@@ -21,12 +25,13 @@ from robustem_cli.reading.assembly.runs import Runs, long_runs, row_runs
 from robustem_cli.reading.assembly.sentinels import Sentinels
 from robustem_cli.reading.assembly.spool import Spool, spool_parts
 from robustem_cli.reading.assembly.totals import increases
-from robustem_cli.reading.formats.table import Places, Table
+from robustem_cli.reading.formats.table import Places, Table, quoted
 from robustem_cli.reading.layouts.detection import make_plan
 from robustem_cli.reading.layouts.plan import Plan
 from robustem_cli.reading.layouts.selection import select
 from robustem_cli.reading.read_options import ReadOptions, UnsuitedError
 from robustem_cli.reading.values.channels import check_count, in_order, lookalikes
+from robustem_cli.reading.values.stages import merged_order
 
 LAYOUTS = {"wide": "wide table", "long": "long table", "columns": "curves in columns", "lists": "list table"}
 _X_KINDS = {"number": "numbers", "date": "dates", "datetime": "dates", "clock": "clock times"}
@@ -77,7 +82,7 @@ class _Assembly:
             self.cutter.admit(table, plan)
         regroups = self.cutter is not None or (self._replicates and plan.shape != "long") or plan.wraps
         in_place = table.portable and plan.shape != "columns" and (self.portable or not plan.spans_rows)
-        if in_place and not regroups and self._point_into(table, plan):
+        if in_place and not (regroups or plan.times) and self._point_into(table, plan):
             return
         if regroups or plan.spans_rows:
             self._regroup((table, plan))
@@ -110,10 +115,7 @@ class _Assembly:
             ids = column_ids(table, plan, own := Register(self._scratch), self._replicates)
             if not self._replicates:
                 own.check(plan.remedy)
-            for x, y, places in stretches(table, plan):
-                if not self._replicates:
-                    warn_of_restart(table, x, places)
-                yield Runs.of_grid(ids, x, y.T)
+            yield from series_runs(table, plan, ids, self._replicates, self._scratch)
         else:
             yield from map(Runs.of, self._curves(table, plan))
 
@@ -221,6 +223,8 @@ def _as_read(assembly: _Assembly, read: list[_Read], options: ReadOptions) -> So
         return tuple(chain.from_iterable(named if len(names) > 1 else lists))
 
     axes, channels = _common_axes(names, plans), assembly.channels
+    if axes.stages and not options.stages:
+        _report_stages(axes.stages, notes[0], warnings[0])
     if channels:
         axes = replace(axes, y_name=channels[0] if len(channels) == 1 else "y")
     far = assembly.far_x.warnings(axes, bool(options.x_origin), plans[0].x_reference)
@@ -241,6 +245,17 @@ def _as_read(assembly: _Assembly, read: list[_Read], options: ReadOptions) -> So
         period=plans[0].period,
         channels=channels if len(channels) > 1 else (),
     )
+
+
+def _report_stages(stages: tuple[str, ...], notes: list[str], warnings: list[str]) -> None:
+    # Pivot tables sort them. Four words are in that order by chance once in 24 times.
+    worded = len(stages) >= 4 and all(len(name) > 1 and not any(map(str.isdigit, name)) for name in stages)
+    if worded and list(stages) == sorted(stages, key=str.casefold):
+        warnings.append(
+            f"the stages are in alphabetical order ({listing(stages)}); give their order in time with --stages"
+        )
+    else:
+        notes.append(f"x = 1, 2, … counts the stages in the order of the file: {listing(stages, most=12)}")
 
 
 def _compare_channels(table: Table, plan: Plan, first_name: str, first: Plan) -> None:
@@ -264,7 +279,17 @@ def _common_axes(names: tuple[str, ...], plans: tuple[Plan, ...]) -> Axes:
                 f"{name}: x is {kind(axes)} here, but {kind(every[0])} in {names[0]}; "
                 "give all inputs one kind of x"
             )
-    return next((axes for axes in every if axes.x_kind == "datetime"), every[0])
+    # Stages that all have other names can only be meant by position.
+    lists = [axes.stages for axes in every]
+    if len(set(lists)) > 1 and len(every_stage := dict.fromkeys(chain(*lists))) < sum(map(len, set(lists))):
+        name = next(name for name, own in zip(names, lists, strict=True) if own != lists[0])
+        order = merged_order(list(every_stage), lists) or list(every_stage)
+        raise RobustemError(
+            f"{name}: its stages are not those of {names[0]}, or in another order; "
+            f"list all in order, as in --stages {quoted(','.join(order))}"
+        )
+    common = next((axes for axes in every if axes.x_kind == "datetime"), every[0])
+    return common if len(set(lists)) == 1 else replace(common, stages=())
 
 
 def _disagreements(names: tuple[str, ...], plans: tuple[Plan, ...]) -> tuple[str, ...]:
@@ -273,7 +298,7 @@ def _disagreements(names: tuple[str, ...], plans: tuple[Plan, ...]) -> tuple[str
     def reading(plan: Plan) -> tuple[object, ...]:
         axes = plan.axes()
         runs_on = plan.shape != "long" and plan.wrapping is not None and plan.wrapping.moved
-        return plan.shape, plan.reader is None, runs_on, axes.x_name.lower(), axes.y_name.lower()
+        return plan.shape, plan.reader is None, axes.stages, runs_on, axes.x_name.lower(), axes.y_name.lower()
 
     return tuple(
         f"{name}: unlike {names[0]}, read as {LAYOUTS[plan.shape]} {plan.summary}"

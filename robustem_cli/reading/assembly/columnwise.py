@@ -5,12 +5,14 @@ from collections.abc import Iterator
 import numpy as np
 import pyarrow as pa
 
-from robustem_cli.core.array_types import Floats
-from robustem_cli.core.arrow import from_strings
+from robustem_cli.core.array_types import Floats, Mask
+from robustem_cli.core.arrow import from_mask, from_strings
 from robustem_cli.core.curves import GridCurves
 from robustem_cli.reading.assembly.ids import Register, warn_of_summary
 from robustem_cli.reading.assembly.pointwise import check_length, report_unplaced, with_x
 from robustem_cli.reading.assembly.rowwise import grid_batches
+from robustem_cli.reading.assembly.runs import Runs
+from robustem_cli.reading.assembly.spool import Spool
 from robustem_cli.reading.formats.table import Places, Table
 from robustem_cli.reading.layouts.plan import Plan
 from robustem_cli.reading.values.replicates import curve_names
@@ -60,4 +62,36 @@ def read_by_column(table: Table, plan: Plan, ids: pa.Array, replicates: bool) ->
     x = plan.wrapping.along(x) if plan.wrapping else x
     if not replicates:
         warn_of_restart(table, x, Places(wheres[0].origin, np.concatenate([each.numbers for each in wheres])))
-    yield from grid_batches(ids, x, np.concatenate(ys).T)
+    y = np.concatenate(ys).T
+    if plan.idle:
+        live = ~_still_idle(table, plan, np.fmin.reduce(y, axis=1), np.fmax.reduce(y, axis=1))
+        ids, y = ids.filter(from_mask(live)), y[live]
+    yield from grid_batches(ids, x, y)
+
+
+def series_runs(table: Table, plan: Plan, ids: pa.Array, replicates: bool, scratch: Spool) -> Iterator[Runs]:
+    """For series that may be longer than the memory. Those that look idle wait until the end shows it."""
+    idle, waiting = np.isin(plan.y, plan.idle), []
+    low, high = np.full((2, len(plan.y)), np.nan)
+    for x, y, places in stretches(table, plan):
+        if not replicates:
+            warn_of_restart(table, x, places)
+        if plan.idle:
+            low, high = np.fmin(low, np.fmin.reduce(y)), np.fmax(high, np.fmax.reduce(y))
+            waiting.append((scratch.keep(x), scratch.keep(y[:, idle])))
+        yield Runs.of_grid(ids.filter(from_mask(~idle)), x, y.T[~idle] if plan.idle else y.T)
+    late = idle & ~_still_idle(table, plan, low, high)
+    for own_x, own_y in waiting if late.any() else ():
+        yield Runs.of_grid(
+            ids.filter(from_mask(late)), own_x[:], own_y[:].reshape(-1, idle.sum()).T[late[idle]]
+        )
+
+
+def _still_idle(table: Table, plan: Plan, low: Floats, high: Floats) -> Mask:
+    """From the least and the greatest value of each y column."""
+    idle: Mask = np.isin(plan.y, plan.idle) & ~(low < high)
+    for reason, marks in (("empty", idle & np.isnan(low)), ("constant", idle & ~np.isnan(low))):
+        if columns := np.array(plan.y)[marks].tolist():
+            table.notes.append(f"left out, as {reason}: {plan.columns.titles(columns)}")
+            table.reasons |= dict.fromkeys(columns, reason)
+    return idle

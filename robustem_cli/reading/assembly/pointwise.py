@@ -53,17 +53,20 @@ def with_x(batches: Iterable[Rows], plan: Plan) -> Iterator[tuple[Rows, Floats, 
             yield rows, x, codes.mask_y(y)
 
 
+def read_labels(labels: pa.Array, places: Places, column: str, reader: XReader) -> Floats:
+    x, bad = reader.read(labels)
+    if (bad := bad | (np.abs(x) > MAX_MAGNITUDE)).any():
+        label = labels[row := int(bad.argmax())]
+        remedy = f", or leave out its rows with --na {quoted(str(label))}" * is_code(str(label))
+        raise reader.bad_label(f"{places[row]}, {column}", label, remedy)
+    return x
+
+
 def _with_labels_read(
     batches: Iterable[Rows], reader: XReader, column: str
 ) -> Iterator[tuple[Rows, Floats, Floats]]:
     def read(rows: Rows) -> Floats:
-        x, bad = reader.read(rows.labels[-1])
-        if (bad := bad | (np.abs(x) > MAX_MAGNITUDE)).any():
-            row = int(bad.argmax())
-            label = rows.labels[-1][row]
-            remedy = f", or leave out its rows with --na {quoted(str(label))}" * is_code(str(label))
-            raise reader.bad_label(f"{rows.places[row]}, {column}", label, remedy)
-        return x
+        return read_labels(rows.labels[-1], rows.places, column, reader)
 
     waiting: list[Rows] = []
     for rows in batches:
@@ -94,10 +97,10 @@ def read_points(batches: Iterable[Rows], plan: Plan) -> Iterator[Points]:
             yield Points(ids, x, y, rows.places, channels)
 
 
-def report_unplaced(table: Table, unplaced: list[Places]) -> None:
+def report_unplaced(table: Table, unplaced: list[Places], lost: str = "") -> None:
     if count := sum(len(places.numbers) for places in unplaced):
         first = next(places[0] for places in unplaced if len(places.numbers))
-        table.warnings.append(f"left out {counted(count, 'row')} with y but no x, first {first}")
+        table.warnings.append(f"left out {lost}{counted(count, 'row')} with y but no x, first {first}")
 
 
 def placed(x: Floats, y: Floats) -> Mask:

@@ -18,11 +18,13 @@ from robustem_cli.reading.assembly.ids import (
     row_keys,
     warn_of_summary,
 )
+from robustem_cli.reading.assembly.own_times import timed_batches
 from robustem_cli.reading.assembly.pointwise import (
     batch_bounds,
     by_owner,
     check_length,
     placed,
+    report_unplaced,
     sort_channels,
 )
 from robustem_cli.reading.formats.table import Places, Rows, Table, bad_number
@@ -71,6 +73,8 @@ def _only(rows: Rows, keep: Mask) -> Rows:
 def row_curves(ids: pa.Array, rows: Rows, plan: Plan) -> Iterator[Curves]:
     if plan.shape == "lists":
         return _list_batches(ids, rows, plan)
+    if plan.times:
+        return timed_batches(ids, rows, plan)
     y = plan.codes.mask_y(rows.values)
     if plan.channels:
         return _series_batches(ids, y, plan)
@@ -154,3 +158,4 @@ def identified_rows(table: Table, plan: Plan, register: Register) -> Iterator[tu
             register.add(row_keys(last := ids, rows, plan), rows.places)
             yield ids, rows
     warn_of_summary(table, last)
+    report_unplaced(table, plan.unplaced, "the points in ")

@@ -3,18 +3,21 @@
 import re
 from dataclasses import dataclass
 from itertools import islice, zip_longest
-from statistics import mean, median_high
+from statistics import median_high
 
 import numpy as np
 
 from robustem_cli.core.array_types import Floats
 from robustem_cli.core.arrow import from_strings
+from robustem_cli.core.clock import is_clock
 from robustem_cli.core.errors import RobustemError, counted, show
 from robustem_cli.reading.formats.cells import Cells
+from robustem_cli.reading.formats.subheading import find_subheading
 from robustem_cli.reading.formats.table import Table
-from robustem_cli.reading.limits import MAX_MAGNITUDE
+from robustem_cli.reading.formats.top_rows import Row, is_word, numbers_in, numeric_columns, resembles
 from robustem_cli.reading.values.codes import Codes
 from robustem_cli.reading.values.cycles import wrapping_of
+from robustem_cli.reading.values.dates import is_date
 from robustem_cli.reading.values.labels import family_of
 from robustem_cli.reading.values.numbers import is_missing, is_number
 from robustem_cli.reading.values.replicates import without_marks
@@ -28,8 +31,6 @@ _TOP_ROWS, _BODY_ROWS = 400, 40
 _TOP_COLUMNS = 200
 # Six values in random order rise or fall throughout once in 360 times, and fewer do so too often.
 _TELLING_RUN = 6
-
-Row = list[str]
 
 
 @dataclass(frozen=True)
@@ -69,10 +70,13 @@ def find_heading(
         header = _is_header(table, row, body, place)
     if not header:
         return Heading(None, filled[start])
-    if len(body) > 1 and _is_units(body[0], body[1:]):
-        table.notes.append(f"skipped a row of units below the header ({show(' '.join(body[0]).strip())})")
-        start += 1
-    return Heading(names, filled[start] + 1)
+    under = find_subheading(row, rows[start + 1 :])
+    table.notes += under.notes
+    if under.times is not None:
+        # The header still names the columns that the row of times leaves open, or begins with.
+        cells_below = zip_longest(names, cells.row(filled[start + 1 + under.times]), fillvalue="")
+        names = [x if i and family_of(x) else name for i, (name, x) in enumerate(cells_below)]
+    return Heading(names, filled[start + under.count] + 1)
 
 
 def _spanning_header(rows: list[Row], start: int) -> tuple[int, int] | None:
@@ -81,11 +85,11 @@ def _spanning_header(rows: list[Row], start: int) -> tuple[int, int] | None:
         marks = [cell for cell in rows[top + 1][1:] if cell]
         data = top + 1 + all(is_replicate(cell.rstrip("0123456789")) for cell in marks)
         first = rows[data]
-        if data == start and (is_known(first[0]) or not first[0] or is_even(_numbers(first[1:]))):
+        if data == start and (is_known(first[0]) or not first[0] or is_even(numbers_in(first[1:]))):
             continue  # captions above a header of numbers
         cells = zip_longest(rows[top], first, fillvalue="")
         shape = "".join(
-            "w" if _is_word(name) else "-" if not name and is_number(cell) else "?" for name, cell in cells
+            "w" if is_word(name) else "-" if not name and is_number(cell) else "?" for name, cell in cells
         )
         if re.fullmatch(r"w+?(w-+)\1+", shape):
             return top, data
@@ -122,29 +126,6 @@ def _with_digits(rows: list[Row]) -> list[Row]:
     return [rows[0], *digits[1:]] if headed else digits
 
 
-def _is_word(cell: str) -> bool:
-    return not is_number(cell) and not is_missing(cell)
-
-
-def _numbers(row: Row) -> Floats:
-    """Good enough to compare rows before the decimal mark is known."""
-    texts = (
-        re.sub(r"[.,](?=.*[.,])|[^-0-9.,eE]", "", cell.replace("\u2212", "-"))
-        for cell in row
-        if is_number(cell)
-    )
-    values: Floats = np.array(
-        [float(text.replace(",", ".")) if text.strip("-") else np.nan for text in texts]
-    )
-    return values.clip(-MAX_MAGNITUDE, MAX_MAGNITUDE)  # differences stay finite
-
-
-def _numeric_columns(body: list[Row], width: int) -> list[int]:
-    columns = ([row[i] for row in body if i < len(row)] for i in range(width))
-    votes = ((sum(map(is_number, cells)), sum(map(_is_word, cells))) for cells in columns)
-    return [i for i, (numbers, words) in enumerate(votes) if numbers and numbers >= words]
-
-
 def _table_start(rows: list[Row], widths: list[int], set_off: list[bool], header: bool | None) -> int:
     """The header if there is a plain one, or else the first row that could be data.
 
@@ -156,22 +137,27 @@ def _table_start(rows: list[Row], widths: list[int], set_off: list[bool], header
     typical = median_high(widths[i] for i in with_numbers[len(with_numbers) // 2 :])
     full = next(i for i in with_numbers if widths[i] >= typical)
     # A title may have a number and as many commas as the table, but it has more words than a data row.
-    most_words = sum(map(_is_word, rows[with_numbers[-1]])) + 1
-    data = (i for i in with_numbers if i >= full and sum(map(_is_word, rows[i])) <= most_words)
+    most_words = sum(map(is_word, rows[with_numbers[-1]])) + 1
+    data = (i for i in with_numbers if i >= full and sum(map(is_word, rows[i])) <= most_words)
 
     def is_plain_header(i: int) -> bool:
         # One name fewer is R's way, unless an empty line follows.
         if widths[i] < max(2, typical - (not set_off[i])):
             return False
         if i not in with_numbers:
-            return i <= full and sum(map(_is_word, rows[i])) > 1
+            return i <= full and sum(map(is_word, rows[i])) > 1
         return _heads_with_numbers(rows[i], on_top=all(set_off[j] or widths[j] < widths[i] for j in range(i)))
 
-    def merit(i: int) -> tuple[bool, int, bool, bool]:
+    def merit(i: int) -> tuple[int, ...]:
         names = sum(is_known(cell) or family_of(cell) is not None for cell in rows[i] if " " not in cell)
-        return widths[i] >= typical, min(names, 3), not set_off[i], i > 0 and widths[i - 1] < widths[i]
+        # A title tells when the file was made, and a header has either many dates or none.
+        dated = sum(is_date(cell) or is_clock(cell) for cell in rows[i])
+        outgrown = any(widths[later] > widths[i] + 1 for later in headers if later > i)
+        plain = widths[i] >= typical, not 0 < dated < widths[i] / 2 + (dated == 1), not outgrown
+        return *plain, min(names, 3), not set_off[i], i > 0 and widths[i - 1] < widths[i]
 
-    if header is not False and (headers := list(filter(is_plain_header, range(next(data, full) + 1)))):
+    last = max(next(data, full), _first_reading(rows))
+    if header is not False and (headers := list(filter(is_plain_header, range(last + 1)))):
         return max(headers, key=merit)
     first = with_numbers[0]
     # Above the first number there may be curves with no points.
@@ -183,19 +169,32 @@ def _table_start(rows: list[Row], widths: list[int], set_off: list[bool], header
     return first
 
 
+def _first_reading(rows: list[Row]) -> int:
+    """Where the timestamps of a series begin, below a preamble whose numbers could pass for data; or else 0."""
+
+    def is_stamp(row: Row, column: int) -> bool:
+        return column < len(row) and (is_date(row[column]) or is_clock(row[column]))
+
+    for column in range(min(len(rows[-1]), _TELLING_RUN)):
+        if len(rows) > _TELLING_RUN and all(is_stamp(row, column) for row in rows[-_TELLING_RUN:]):
+            stamped = "".join("x" if is_stamp(row, column) else " " for row in rows)
+            return stamped.index("x" * _TELLING_RUN)
+    return 0
+
+
 def _heads_with_numbers(row: Row, on_top: bool) -> bool:
     """Whether a row with numbers is a header. `on_top`: only lines that look like titles are above it."""
     if on_top and SURE in (id_rank(row[0]), x_rank(row[0])):
         return True
-    x = _numbers(row[1:])
+    x = numbers_in(row[1:])
     if len(x) < 2 or not is_monotonic(x):
         return False
     return (id_rank(row[0]) > 0 and (on_top or row[0].isalpha())) or (on_top and not row[0])
 
 
 def _is_prose(row: Row) -> bool:
-    values = sum(not _is_word(cell) for cell in row if cell)
-    return not values or sum(map(_is_word, row)) > values
+    values = sum(not is_word(cell) for cell in row if cell)
+    return not values or sum(map(is_word, row)) > values
 
 
 def _has_row_names(row: Row, body: list[Row]) -> bool:
@@ -203,44 +202,37 @@ def _has_row_names(row: Row, body: list[Row]) -> bool:
     if len(set(labels)) < len(labels):
         return False
     if all(label.isdigit() for label in labels):
-        return _is_word(row[0]) or (is_counter(_numbers(labels)) and is_monotonic(_numbers(row)))
-    if not all(map(_is_word, labels)) or id_rank(row[0]):
+        return is_word(row[0]) or (is_counter(numbers_in(labels)) and is_monotonic(numbers_in(row)))
+    if not all(map(is_word, labels)) or id_rank(row[0]):
         return False
-    return is_number(row[0]) or all(map(_is_word, row))
+    return is_number(row[0]) or all(map(is_word, row))
 
 
 def _names_columns(comment: Row, rows: list[Row]) -> bool:
     """Whether a comment is a header and not a remark that happens to have as many words."""
-    if any(_is_word(rows[0][i]) for i in _numeric_columns(rows[1:_BODY_ROWS], len(rows[0]))) or id_rank(
+    if any(is_word(rows[0][i]) for i in numeric_columns(rows[1:_BODY_ROWS], len(rows[0]))) or id_rank(
         rows[0][0]
     ):
         return False
     families = {family_of(cell) for cell in comment[1:]}
     if all(map(is_number, comment[1:])):
-        return is_monotonic(_numbers(comment[1:])) and (not is_number(comment[0]) or _is_grid(comment, rows))
+        return is_monotonic(numbers_in(comment[1:])) and (
+            not is_number(comment[0]) or _is_grid(comment, rows)
+        )
     return (len(families) == 1 and None not in families) or is_known(comment[0]) or is_known(comment[-1])
 
 
 def _is_grid(comment: Row, rows: list[Row]) -> bool:
-    x = _numbers(comment)
-    return is_even(x) or not any(is_monotonic(_numbers(row)) for row in rows[:_BODY_ROWS])
-
-
-def _is_units(row: Row, body: list[Row]) -> bool:
-    numeric = _numeric_columns(body, len(row))
-    if any(map(is_number, row)) or not any(_is_word(row[i]) for i in numeric):
-        return False
-    # With an id beside it, or a gap among its words, it is a data row with stray text.
-    plain = all(not cell or cell[0] in "([-" for i, cell in enumerate(row) if i not in numeric)
-    return plain and not any(cell and is_missing(cell) for cell in row)
+    x = numbers_in(comment)
+    return is_even(x) or not any(is_monotonic(numbers_in(row)) for row in rows[:_BODY_ROWS])
 
 
 def _is_header(table: Table, row: Row, body: list[Row], place: str) -> bool:
-    numeric = _numeric_columns(body, len(row))
+    numeric = numeric_columns(body, len(row))
     if not numeric:
         return is_known(row[0]) or not any(map(is_number, row))
-    words = [i for i in numeric if _is_word(row[i])]
-    x = _numbers([row[i] for i in numeric])
+    words = [i for i in numeric if is_word(row[i])]
+    x = numbers_in([row[i] for i in numeric])
     if 2 * len(words) >= len(numeric) or any(is_known(row[i]) or is_attribute(row[i]) for i in words):
         return True
     named_corner = is_known(row[0]) and 2 * sum(is_known(each[0]) for each in body) < len(body)
@@ -252,14 +244,14 @@ def _is_header(table: Table, row: Row, body: list[Row], place: str) -> bool:
     if named_corner or (not row[0] and _labels_rows(body)):
         return True
     if words:  # "plot,1,2,3" above numeric ids, or a stray word in the first curve
-        return is_monotonic(x) and (words == [0] or is_even(x) or not _resembles(row, body, numeric)[0])
+        return is_monotonic(x) and (words == [0] or is_even(x) or not resembles(row, body, numeric)[0])
     return _numbers_are_x(table, row, body, numeric, place)
 
 
 def _schedule(row: Row) -> Floats:
     """A row's numbers as x: replicates once each, and months or hours that wrap around in their order."""
     unmarked = without_marks(row, asked=False)
-    x = _numbers(unmarked.names if unmarked else row)
+    x = numbers_in(unmarked.names if unmarked else row)
     distinct, firsts, counts = np.unique(x, return_index=True, return_counts=True)
     return _unwrapped(x[np.sort(firsts)] if len(distinct) > 2 and counts.min() > 1 else x)
 
@@ -272,41 +264,22 @@ def _unwrapped(x: Floats) -> Floats:
 def _labels_rows(body: list[Row]) -> bool:
     """Whether the first column holds row labels, which makes an empty cell above it a header's."""
     labels = [row[0] for row in body]
-    return all(map(_is_word, labels)) or (len(labels) > 1 and is_counter(_numbers(labels)))
-
-
-def _resembles(row: Row, body: list[Row], numeric: list[int]) -> tuple[bool, bool]:
-    """Whether the row's numbers are of the size of those below, and whether they are spelled like them."""
-    inside, own, usual = [], [], []
-    for i in numeric:
-        if is_number(row[i]):
-            below = [each[i] for each in body if i < len(each) and is_number(each[i])]
-            values = _numbers(below)
-            reach = np.ptp(values) if len(values) > 2 else np.inf
-            inside.append(values.min() - reach <= _numbers([row[i]])[0] <= values.max() + reach)
-            own.append(_decimals(row[i]))
-            usual.append(mean(map(_decimals, below)))
-    return not inside or mean(map(float, inside)) > 0.5, not own or mean(own) >= mean(usual) / 2
-
-
-def _decimals(cell: str) -> int:
-    match = re.search(r"[.,](\d*?)0*(?:[eE].*)?$", cell)
-    return len(match[1]) if match else 0
+    return all(map(is_word, labels)) or (len(labels) > 1 and is_counter(numbers_in(labels)))
 
 
 def _numbers_are_x(table: Table, row: Row, body: list[Row], numeric: list[int], place: str) -> bool:
     """Whether a first row of numbers holds x, or is the first curve."""
     if any(is_missing(row[i]) for i in numeric if i):
         return False
-    x = _unwrapped(_numbers([row[i] for i in numeric]))
+    x = _unwrapped(numbers_in([row[i] for i in numeric]))
     repeats = len(x) // max(1, len(np.unique(x)))
     if repeats > 1 and len(x) >= 3 * repeats and np.array_equal(x, np.repeat(x[::repeats], repeats)):
         x = x[::repeats]  # 0, 0, 1, 1, 2, 2: replicates
     if len(x) < 2 or not is_monotonic(x):
         return False
-    others = [_numbers([each[i] for i in numeric if i < len(each)]) for each in body]
+    others = [numbers_in([each[i] for i in numeric if i < len(each)]) for each in body]
     others = [values for values in others if len(values) > 2]
-    sized, spelled = _resembles(row, body, numeric)
+    sized, spelled = resembles(row, body, numeric)
     # "plot" above p1, p2, p3
     captioned = 0 not in numeric and row[0].isalpha() and all(re.search(r"\d", each[0]) for each in body)
     only_one_rising = not any(map(is_monotonic, others))

@@ -152,6 +152,7 @@ class Table(ABC):
         self.name = name
         self.notes: list[str] = []
         self.warnings: list[str] = []
+        self.reasons: dict[int, str] = {}  # why a column is left out, where its cells do not show it
 
     @abstractmethod
     def rows(self, wanted: Wanted) -> Iterator[Rows]:

@@ -8,11 +8,11 @@ import numpy as np
 from robustem_cli.reading.layouts.draft import Draft
 from robustem_cli.reading.layouts.long_key import MOST_UNNAMED_COLUMNS
 from robustem_cli.reading.layouts.plan import Plan
-from robustem_cli.reading.layouts.strays import counters, stray_columns
-from robustem_cli.reading.limits import MAX_MAGNITUDE
+from robustem_cli.reading.layouts.strays import counters, idle_columns, statuses, stray_columns
 from robustem_cli.reading.values import vocabulary as words
-from robustem_cli.reading.values.labels import Family
-from robustem_cli.reading.values.sequences import is_even, is_monotonic, runs_down
+from robustem_cli.reading.values.axis import header_numbers
+from robustem_cli.reading.values.labels import Family, is_time
+from robustem_cli.reading.values.sequences import is_even, is_monotonic
 
 # With fewer rows, the first points of curves are in order by chance too often.
 _TELLING_ROWS = 8
@@ -29,8 +29,10 @@ def given_x(draft: Draft) -> int | None:
     if named := [column for column in draft.others[:2] if words.x_rank(draft.names[column])]:
         return named[0]
     first = draft.free[0]
-    if len(draft.free) == 1 or first in draft.series or draft.column_family(first) is None:
+    if len(draft.free) == 1 or first in draft.series:
         return None
+    if draft.column_family(first) is None:
+        return first if draft.holds_stages(first) else None
     if draft.is_text(first) or draft.is_sorted(first) or draft.is_row_number(first):
         return first
     draft.table.warnings.append(
@@ -52,6 +54,9 @@ def leading_x(draft: Draft) -> int | None:
     to_cut = filter(draft.is_series_to_cut, draft.others[:MOST_UNNAMED_COLUMNS])
     x = next(chain(sure, led, to_cut, draft.free))
     family = draft.column_family(x)
+    if x not in draft.series and draft.holds_stages(x):
+        said = x in named or words.is_stage(draft.names[x]) or draft.options.stages
+        return x if said and draft.is_unique(x) and not draft.header_is_x else None
     if family is None or x in draft.series:
         return None
     if draft.header_is_x and (family.kind == "weekday" or "A1" in draft.sample.texts(x)):
@@ -60,14 +65,60 @@ def leading_x(draft: Draft) -> int | None:
         return x if _named_x_leads(draft, x) else None
     if draft.header_is_x and (draft.family is None or draft.family.kind != "number"):
         return None
-    if family.kind in ("date", "clock"):
+    if family.kind in ("date", "clock", "day"):
         if _clocks_go_back(draft, x):
             raise draft.table.error(
                 f"{draft.columns.describe(x)} has a few times twice, as when the clocks go back; "
                 "give --cut day for a curve per day, or --layout columns for a curve per column"
             )
         return x if draft.is_sorted(x) and _named_x_leads(draft, x) else None
-    return x if family.kind == "number" and _unnamed_x_leads(draft, x) else None
+    leads = _unnamed_x_leads if family.kind == "number" else _labels_lead
+    return x if leads(draft, x) else None
+
+
+def _curves_beside(draft: Draft, x: int) -> list[int]:
+    return [column for column in draft.free if column != x and not draft.is_text(column)]
+
+
+def _labels_lead(draft: Draft, x: int) -> bool:
+    """Whether a first column of such as jan01, 20 min or Day 3 is x. These may name rows too."""
+    family = draft.column_family(x)
+    if family is None or draft.header_is_x or not is_time(family) or not draft.is_sorted(x):
+        return False
+    curves = _curves_beside(draft, x)
+    if 2 * sum(words.names_curve(draft.names[column]) for column in curves) > len(curves):
+        return True
+    likely = draft.runs_down(curves)[0]
+    # V1, V2, … or stages are the points of each day, unless the values say otherwise.
+    if not likely and (draft.series or draft.runs_along(curves)[0] or draft.sample.rows < _FEWEST_ROWS):
+        if draft.series:
+            _warn_of_both(draft, x, by_column=False)
+        return False
+    if not likely or draft.series:
+        _warn_of_both(draft, x, by_column=True)
+    return True
+
+
+def _warn_of_both(draft: Draft, x: int, by_column: bool) -> None:
+    ways = ["--layout columns", "--layout wide"][:: 1 if by_column else -1]
+    draft.table.warnings.append(
+        f"both {draft.columns.describe(x)} and the header could be x, and each {'column' if by_column else 'row'} "
+        f"is read as a curve; confirm with {ways[0]}, or give {ways[1]}"
+    )
+
+
+def _header_rivals(draft: Draft, x: int) -> bool:
+    """Whether the numbers in the header are x rather than those down the side: maturities beside dates."""
+    header = header_numbers([draft.labels[column] for column in draft.series], draft.table.style)
+    if len(header) < _FEWEST_ROWS or not is_monotonic(header):
+        return False
+    (_, down), (likely, along) = draft.runs_down(draft.series), draft.runs_along(draft.series)
+    # The numbers of stations or wells are in order too, and often count up by one.
+    if down or (not likely and bool((np.diff(header) == 1).all())):
+        return False
+    by_row = along and draft.column_family(x) == Family("date")
+    _warn_of_both(draft, x, by_column=not by_row)
+    return by_row
 
 
 def _clocks_go_back(draft: Draft, x: int) -> bool:
@@ -88,6 +139,8 @@ def _named_x_leads(draft: Draft, x: int) -> bool:
                 f"both {draft.columns.describe(x)} and the header could be x; "
                 "give --layout wide for a curve per row, or --layout columns for a curve per column"
             )
+        if _header_rivals(draft, x):
+            return False
     if draft.is_sorted(x):
         return True
     if draft.is_unique(x):
@@ -127,8 +180,7 @@ def _unnamed_x_leads(draft: Draft, x: int) -> bool:
 
 def _looks_transposed(draft: Draft, x: int) -> bool:
     """Under 1, 2, 3 in the first column may stand ids or times; the shape of the data tells which."""
-    curves = [column for column in draft.free if column != x and not draft.is_text(column)]
-    likely, surely = runs_down(draft.sample.values[curves].T.clip(-MAX_MAGNITUDE, MAX_MAGNITUDE))
+    likely, surely = draft.runs_down(_curves_beside(draft, x))
     if surely and not draft.header_is_x:
         draft.table.warnings.append(
             "read a curve per column, since the values run smoothly downwards; "
@@ -168,7 +220,7 @@ def plan_columns(draft: Draft, x: int | None) -> Plan:
     curves = curves if draft.y is None else [draft.y]
     if not curves:
         raise draft.table.error("no column of numbers is left for the curves; check --sep and --ignore-cols")
-    strays = {*stray_columns(draft, curves), *counters(draft, curves)}
+    strays = {*stray_columns(draft, curves), *counters(draft, curves), *statuses(draft, curves)}
     again = [column for column in curves if words.x_rank(draft.names[column]) == words.SURE]
     again = [c for c in again if c not in strays or is_monotonic(draft.sample.values[c])]  # T: a temperature
     if again and x is not None:
@@ -181,13 +233,15 @@ def plan_columns(draft: Draft, x: int | None) -> Plan:
     draft.leave_out({x, *curves})
     remedy = "give each column a name of its own, or --replicates if these are repeated measurements"
     plan = Plan("columns", draft.columns, (), tuple(curves), summary="with x = 1, 2, …", remedy=remedy)
+    plan = replace(plan, idle=idle_columns(draft, curves))
     if x is None:
         return plan
+    reader = draft.x_reader(x)
     return replace(
         plan,
         x=x,
-        reader=draft.x_reader(x),
+        reader=reader,
         wrapping=draft.wrapping(x, draft.options.replicates),
-        x_name=draft.names[x] or "x",
+        x_name=draft.names[x] or (reader.x_name if reader else "x"),
         summary=f"with x = {draft.columns.title(x)}",
     )

@@ -5,6 +5,7 @@ from dataclasses import replace
 from robustem_cli.reading.formats.table import Table
 from robustem_cli.reading.layouts.columns import given_x, leading_x, plan_columns
 from robustem_cli.reading.layouts.draft import ONE_SERIES, Draft
+from robustem_cli.reading.layouts.intervals import echoes
 from robustem_cli.reading.layouts.long import plan_long
 from robustem_cli.reading.layouts.long_key import Key, find_key, times_are_covariates
 from robustem_cli.reading.layouts.numbered import plan_numbered
@@ -24,6 +25,10 @@ def make_plan(table: Table, options: ReadOptions) -> Plan:
     draft = Draft(table, options)
     if binary := binary_points(draft):
         table.sample.count_as_numbers(binary)
+        draft = Draft(table, options)
+    if found := echoes(draft):
+        table.spent, table.reasons = (*table.spent, *found), table.reasons | found
+        table.notes += [f"left out {table.columns.title(column)}, {what}" for column, what in found.items()]
         draft = Draft(table, options)
     plan = _detect(draft)
     plan = replace(plan, codes=table.style.codes, truths=_truths(table, plan))

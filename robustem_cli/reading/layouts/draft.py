@@ -1,6 +1,8 @@
 """The columns whose role the options leave open, and what detection asks about them."""
 
 import re
+from collections import Counter
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
 from itertools import chain
@@ -10,18 +12,23 @@ import numpy as np
 from robustem_cli.core.array_types import Floats
 from robustem_cli.core.arrow import from_strings
 from robustem_cli.reading.formats.table import Table, quoted
-from robustem_cli.reading.layouts.y_columns import find_ys
+from robustem_cli.reading.layouts.y_columns import find_times, find_ys
+from robustem_cli.reading.limits import MAX_MAGNITUDE
 from robustem_cli.reading.read_options import ReadOptions
 from robustem_cli.reading.values import vocabulary as words
+from robustem_cli.reading.values.affixes import families_of
 from robustem_cli.reading.values.axis import XReader
 from robustem_cli.reading.values.cycles import Unwrapper, wrapping_of
-from robustem_cli.reading.values.labels import Family, family_of, is_axis, joins, main_family
+from robustem_cli.reading.values.labels import STAGE, Family, is_axis, joins, main_family
 from robustem_cli.reading.values.numbers import NumberStyle
 from robustem_cli.reading.values.replicates import Unmarked, without_marks
-from robustem_cli.reading.values.sequences import is_counter, is_monotonic
+from robustem_cli.reading.values.sequences import is_counter, is_monotonic, runs_down
+from robustem_cli.reading.values.stages import MOST_STAGES, are_stages, family_among
 
 # Distinct labels enough to tell which kind of x a column holds.
 _EXAMPLES = 200
+# It takes the turn of a year, of daily labels, to show that 2020366 is a date.
+_READ_EXAMPLES = 800
 # A first visit comes within this many days, weeks or months of the baseline.
 _FARTHEST_VISIT = 100
 # The share of its timestamps that a single series has only once: clocks go back for an hour a year.
@@ -38,14 +45,17 @@ class Draft:
         if options.id_col is not None:
             numbered = options.id_col.lower() == "none" and "none" not in map(str.lower, self.names)
             self.ids = () if numbered else tuple(table.find(options.id_col, "--id-col"))
-        self.x = None if options.x_col is None else table.find(options.x_col, "--x-col")[0]
+        self.times = find_times(table, options)
+        self.x = None if options.x_col is None or self.times else table.find(options.x_col, "--x-col")[0]
         self.channel = (
             None if options.channel_col is None else table.find(options.channel_col, "--channel-col")[0]
         )
         ignored = [table.find(name, "--ignore-cols") for name in options.ignore_cols]
         # A pattern or a range may sweep over a column that has a role.
         given = [*(self.ids or ()), *(column for column in (self.x, self.channel) if column is not None)]
-        self.ys, self.chosen = find_ys(table, options, {*given, *table.spent, *chain(*ignored)})
+        given += self.times
+        for_y = replace(options, layout="wide") if self.times else options
+        self.ys, self.chosen = find_ys(table, for_y, {*given, *table.spent, *chain(*ignored)})
         self.y = self.ys[0] if self.ys else None
         given += self.ys
         given += {columns[0] for columns in ignored if len(columns) == 1}
@@ -53,6 +63,7 @@ class Draft:
         if len(set(given)) < len(given):
             twice = next(column for column in given if given.count(column) > 1)
             raise table.error(f"{self.columns.describe(twice)} is given two roles; give it one")
+        self._column_families: dict[int, Family | None] = {}
         self.free = [column for column in range(len(self.names)) if column not in taken]
 
     def with_channel(self, *columns: int) -> tuple[int, ...]:
@@ -78,7 +89,8 @@ class Draft:
     @cached_property
     def families(self) -> dict[int, Family | None]:
         """What each free column's name would mean as an x value."""
-        return {column: family_of(self.labels[column], self.options.date_format) for column in self.free}
+        labels = [self.labels[column] for column in self.free]
+        return dict(zip(self.free, families_of(labels, self.options.date_format), strict=True))
 
     @cached_property
     def family(self) -> Family | None:
@@ -115,7 +127,15 @@ class Draft:
 
     @property
     def header_is_x(self) -> bool:
-        return self.family is not None and bool(self.series) and is_axis(self.family)
+        if self.options.stages:
+            return any(self.labels[column] in self.options.stages for column in self.free)
+        return self.family is not None and bool(self.series) and is_axis(self.family) and not self._is_plate
+
+    @cached_property
+    def _is_plate(self) -> bool:
+        """Beside the wells of other rows, H1 is no hour."""
+        wells = [self.names[column] for column in self._numeric if words.is_well(self.names[column])]
+        return len({well[0] for well in wells}) > 1 and 2 * len(wells) > len(self._numeric)
 
     def is_text(self, column: int) -> bool:
         return not self.sample.numeric[column] or column in self.table.temporal
@@ -142,21 +162,37 @@ class Draft:
         """The kind of x that a column holds, if most of it is of one kind."""
         if not self.is_text(column):
             return Family("number")
-        texts = self.sample.texts(column)[:_EXAMPLES]
-        families = [family_of(text, self.options.date_format) for text in texts]
-        family = main_family(families)
-        own = (
-            each == family or joins(text, each, family)
-            for text, each in zip(texts, families, strict=True)
-            if family
-        )
-        return family if 2 * sum(own) >= len(families) else None
+        if column not in self._column_families:
+            texts = self.sample.texts(column)[:_EXAMPLES]
+            family, unplaced = family_among(texts, self.options.date_format)
+            self._column_families[column] = family if 2 * len(unplaced) <= len(texts) else None
+        return self._column_families[column]
+
+    def holds_stages(self, column: int) -> bool:
+        texts = self.sample.texts(column)
+        if self.options.stages:
+            return any(text in self.options.stages for text in texts)
+        if self.options.date_format or column in self.table.temporal or len(texts) > MOST_STAGES:
+            return False
+        counts = Counter(self.sample.column(column).to_pylist())
+        return are_stages({text: counts[text] for text in texts})
+
+    def runs_down(self, columns: list[int]) -> tuple[bool, bool]:
+        """Whether these columns look more like curves than the rows do, and whether only they do."""
+        return runs_down(self._numbers(columns).T)
+
+    def runs_along(self, columns: list[int]) -> tuple[bool, bool]:
+        return runs_down(self._numbers(columns))
+
+    def _numbers(self, columns: list[int]) -> Floats:
+        return self.sample.values[columns].clip(-MAX_MAGNITUDE, MAX_MAGNITUDE)
 
     def x_reader(self, column: int) -> XReader | None:
         """None for a column of plain numbers, which are parsed with y."""
-        examples = self.sample.texts(column)[:_EXAMPLES]
+        examples = self.sample.texts(column)[:_READ_EXAMPLES]
         date_format = self.options.date_format
         family = Family("date") if date_format else self.column_family(column) or Family("number")
+        family = STAGE if self.holds_stages(column) else family
         style = self._style_of(column) if family.kind == "number" else self.table.style
         reader = XReader(family, examples, style, self.options)
         is_plain = reader.family.kind == "number" and style == self.table.style
@@ -179,7 +215,9 @@ class Draft:
     def wrapping(self, column: int, repeats: bool) -> Unwrapper | None:
         family, labels = self.column_family(column), self.sample.texts(column)[:_EXAMPLES]
         unit = words.calendar_unit(self.names[column])
-        return wrapping_of(family.kind, labels, self.x_values(column), unit, repeats) if family else None
+        if family is None or self.holds_stages(column):
+            return None
+        return wrapping_of(family.kind, labels, self.x_values(column), unit, repeats)
 
     def is_sorted(self, column: int) -> bool:
         x, wrapping = self.x_values(column), self.wrapping(column, repeats=False)
@@ -212,15 +250,14 @@ class Draft:
     def by(self, ids: tuple[int, ...]) -> str:
         return f"by {' and '.join(map(self.columns.title, ids))}" if ids else "numbered by row"
 
-    def leave_out(self, used: set[int | None], suspect: bool = False) -> None:
-        """Report the columns that get no role. With `suspect`, one of numbers may be a point."""
+    def leave_out(self, used: set[int | None], doubt: Callable[[list[int]], str] | None = None) -> None:
+        """Report the columns that get no role. `doubt` words a warning, if those of numbers may be points."""
         rest = [c for c in self.free if c not in used and not self.is_row_number(c)]
         rest = [c for c in rest if self.names[c] or not self.sample.empty[c]]
-        odd = [c for c in rest if suspect and not self.is_text(c) and not self.is_attribute(c)]
+        odd = [
+            c for c in rest if doubt and not (self.is_text(c) or self.is_attribute(c) or self.sample.empty[c])
+        ]
         if plain := sorted(set(rest) - set(odd)):
             self.table.notes.append(f"left out: {self.columns.titles(plain)}")
-        if odd:
-            self.table.warnings.append(
-                f"left out numbers whose column has no x in its name: {self.columns.titles(odd)}; "
-                "confirm with --ignore-cols, or rename the column like the others"
-            )
+        if odd and doubt:
+            self.table.warnings.append(doubt(odd))

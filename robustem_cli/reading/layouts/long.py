@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from robustem_cli.reading.layouts.draft import Draft
+from robustem_cli.reading.layouts.header import MOST_LISTED
 from robustem_cli.reading.layouts.long_key import (
     MOST_UNNAMED_COLUMNS,
     Key,
@@ -13,14 +14,12 @@ from robustem_cli.reading.layouts.long_key import (
     varies,
     y_candidates,
 )
+from robustem_cli.reading.layouts.long_stages import stage_reader
 from robustem_cli.reading.layouts.plan import Plan
 from robustem_cli.reading.layouts.y_columns import channel_names
 from robustem_cli.reading.values import vocabulary as words
 from robustem_cli.reading.values.cycles import Unwrapper
 from robustem_cli.reading.values.labels import Family
-
-# More names than this make a remedy too long to read.
-_MOST_LISTED = 24
 
 
 def plan_long(draft: Draft, key: Key | None, single: bool = False) -> Plan:
@@ -44,10 +43,11 @@ def plan_long(draft: Draft, key: Key | None, single: bool = False) -> Plan:
     if len(ys) > 1 and not draft.ys:
         remedies = ["choose one with --y-col"]
         if draft.channel is None:
-            listed = columns.references(ys) if len(ys) <= _MOST_LISTED else "A,B,… or a pattern"
-            remedies += [
+            listed = columns.references(ys) if len(ys) <= MOST_LISTED else "A,B,… or a pattern"
+            remedies = [
                 f"give --y-col {listed} if they are channels of one curve",
-                f"--layout columns {draft.where_flag(key.ids[0])} if each is a curve",
+                *remedies,
+                f"give --layout columns {draft.where_flag(key.ids[0])} if each is a curve",
             ]
         raise table.error(
             f"y could be {columns.titles(ys)}; {', '.join(remedies)}, or --layout wide if each row is one"
@@ -63,6 +63,8 @@ def plan_long(draft: Draft, key: Key | None, single: bool = False) -> Plan:
         _check_key(draft, key, ys[0])
     draft.leave_out({*key.ids, key.x, *ys})
     reader, name = draft.x_reader(key.x), draft.names[key.x] or "x"
+    if reader and reader.stages and not draft.options.stages:
+        reader = stage_reader(draft, key.ids, key.x)
     plan = Plan("long", columns, key.ids, tuple(ys), key.x, reader, x_name=name, summary=summary)
     named = bool(draft.ids) or any(words.id_rank(draft.names[column]) for column in key.ids)
     plan = replace(plan, channels=channel_names(table, ys), has_named_ids=named)
@@ -106,12 +108,17 @@ def _check_key(draft: Draft, key: Key, y: int) -> None:
         dated = x_family and family and (x_family.kind, family.kind) == ("clock", "date")
         if dated or _splits(draft, key, column):
             joined = f"--x-col {draft.columns.references([column, key.x])} for one series over all days"
+            one = draft.where_flag(column)
             problem = (
                 f"each {draft.columns.title(key.ids[0])} has several series, told apart by "
                 f"{draft.columns.describe(column)}; "
                 f"give --id-col {draft.columns.references([*key.ids, column])} "
-                f"for a curve each, {joined if dated else draft.where_flag(column) + ' to keep one'}, "
-                f"{'' if dated else draft.channel_remedy(column)}or --replicates to pool them"
+                f"for a curve each, {joined + ', ' if dated else draft.channel_remedy(column)}"
+                + (
+                    "or --replicates to pool them"
+                    if dated
+                    else f"--replicates to pool them, or {one} to keep one"
+                )
             )
             if draft.ids is None:
                 raise draft.table.error(problem)

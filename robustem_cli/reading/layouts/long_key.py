@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from robustem_cli.core.array_types import Floats
-from robustem_cli.reading.layouts.draft import Draft
+from robustem_cli.core.clock import DAY, HOUR
+from robustem_cli.reading.layouts.draft import ONE_SERIES, Draft
 from robustem_cli.reading.values import vocabulary as words
 from robustem_cli.reading.values.labels import Family, counts_time, is_axis
 from robustem_cli.reading.values.sequences import is_monotonic
@@ -31,13 +32,21 @@ class Key:
 def find_key(draft: Draft) -> Key | None:
     """None if the table does not look long."""
     named = [draft.x] if draft.x is not None else _named_xs(draft)
+    if draft.options.cut and draft.x is None:
+        # Only dates can be cut, whatever their column is called.
+        stamps = [c for c in (*named, *draft.others[:MOST_UNNAMED_COLUMNS]) if _is_date(draft, c)]
+        named = [column for column in named if column in stamps] or list(dict.fromkeys(stamps)) or named
     named = list(filter(draft.is_series_to_cut, named)) or named
     keys = [Key(ids, x) for x in named if (ids := _best_ids(draft, x)) is not None]
     keys = [key for key in keys if varies(draft, key.ids, key.x)] or [
         key for key in keys if draft.x is not None or words.x_rank(draft.names[key.x]) == words.SURE
     ]
+    if draft.x is None and not any(_is_sound(draft, key) for key in keys):
+        keys = _dated_keys(draft) or keys
     if not keys:
-        return None if draft.x is not None else _key_from_contents(draft)
+        if draft.x is not None:
+            return None
+        return _key_of_stages(draft, named=True) or _key_from_contents(draft) or _key_of_stages(draft, False)
 
     def merit(key: Key) -> tuple[int, ...]:
         named_ids = any(words.id_rank(draft.names[column]) for column in key.ids)
@@ -57,6 +66,26 @@ def find_key(draft: Draft) -> Key | None:
             f"x could be {draft.columns.titles([key.x for key in best])}; choose one with --x-col"
         )
     return best[0]
+
+
+def _is_sound(draft: Draft, key: Key) -> bool:
+    """Steps and distance sound like x, but are as often what a device measures."""
+    if draft.is_text(key.x) or words.x_rank(draft.names[key.x]) == words.SURE:
+        return True
+    return ids_repeat(draft, key.ids) and _is_ordered(draft, key) and not count_clashes(draft, key)
+
+
+def _dated_keys(draft: Draft) -> list[Key]:
+    """Of the columns of dates, whatever their names, that rise within each curve."""
+    if not any(words.x_rank(draft.names[c]) and not draft.is_text(c) for c in draft.others):
+        return []  # they have been tried
+    dates = [column for column in draft.others[:MOST_UNNAMED_COLUMNS] if _is_date(draft, column)]
+    keys = [Key(ids, x) for x in dates if (ids := _best_ids(draft, x)) and ids_repeat(draft, ids)]
+    return [k for k in keys if not count_clashes(draft, k) and _is_ordered(draft, k, draft.x_values(k.x))]
+
+
+def _is_date(draft: Draft, column: int) -> bool:
+    return draft.column_family(column) == Family("date")
 
 
 def times_are_covariates(draft: Draft) -> bool:
@@ -87,6 +116,8 @@ def times_are_covariates(draft: Draft) -> bool:
 def _named_xs(draft: Draft) -> list[int]:
     """Columns that say they are x, in their name or else in their cells."""
     columns = [column for column in draft.others if not draft.is_row_number(column)]
+    if draft.options.stages:
+        return list(filter(draft.holds_stages, columns[:MOST_UNNAMED_COLUMNS]))
     if named := [column for column in columns if words.x_rank(draft.names[column])]:
         return [column for column in named if draft.column_family(column)] or named
     texts = [column for column in columns[:MOST_UNNAMED_COLUMNS] if draft.is_text(column)]
@@ -105,9 +136,20 @@ def varies(draft: Draft, ids: tuple[int, ...], column: int) -> bool:
 def count_clashes(draft: Draft, key: Key, *more: int) -> int:
     """How many rows repeat an x of their curve."""
     placed = draft.sample.present[key.x]
-    return int(placed.sum()) - len(
-        np.unique(draft.sample.codes(*draft.with_channel(*key.ids, key.x, *more))[placed])
-    )
+    codes = draft.sample.codes(*draft.with_channel(*key.ids, key.x, *more))[placed]
+    counts = np.bincount(codes)
+    clashes = len(codes) - np.count_nonzero(counts)
+    if 0 < clashes < (1 - ONE_SERIES) * len(codes) and _is_date(draft, key.x):
+        # When the clocks go back, one hour of the night comes twice.
+        times = draft.x_values(key.x)[placed] % DAY
+        if np.ptp(twice := times[counts[codes] > 1]) <= HOUR < np.ptp(times) and not _is_daytime(twice[0]):
+            return 0
+    return int(clashes)
+
+
+def _is_daytime(seconds: float) -> bool:
+    """No country changes its clocks from 5:00 to 22:00."""
+    return 5 * HOUR <= seconds < 22 * HOUR
 
 
 def _is_ordered(draft: Draft, key: Key, x: Floats | None = None) -> bool:
@@ -123,15 +165,26 @@ def _is_adjacent(draft: Draft, column: int) -> bool:
 
 
 def _id_candidates(draft: Draft, x: int) -> list[int]:
+    placed = draft.sample.present[x]
+
     def could_be(column: int) -> bool:
         name = draft.names[column]
         if column == x or words.y_rank(name) == words.SURE:
             return False
+        if (
+            not words.id_rank(name)
+            and words.x_rank(draft.names[x]) != words.SURE
+            and draft.is_one_series(column)
+        ):
+            return False
+        filled = draft.sample.present[column][placed].mean() if placed.any() else 1
+        # A User Note on a few rows of one series names none.
+        if words.id_rank(name) != words.SURE and (not filled or (filled < 0.5 and draft.is_one_series(x))):
+            return False
         if words.id_rank(name):
             return words.id_rank(name) == words.SURE or draft.is_text(column) or draft.sample.whole[column]
         few = 2 * draft.sample.distinct(column) <= draft.sample.rows
-        filled = 2 * draft.sample.present[column].sum() > draft.sample.rows  # unlike a column of remarks
-        return bool(filled and (draft.is_text(column) or (draft.sample.whole[column] and few)))
+        return bool(filled > 0.5 and (draft.is_text(column) or (draft.sample.whole[column] and few)))
 
     named = [column for column in draft.others if words.id_rank(draft.names[column])]
     return [
@@ -152,8 +205,14 @@ def _best_ids(draft: Draft, x: int) -> tuple[int, ...] | None:
 
     def plausible(column: int) -> bool:
         named = words.id_rank(draft.names[column])
-        if to_cut and not named and draft.column_family(column) in (Family("date"), Family("clock")):
-            return False  # the end of each interval
+        if (
+            draft.options.cut
+            and not named
+            and draft.column_family(column) in (Family("date"), Family("clock"))
+        ):
+            return False  # the day of each reading, or its hour
+        if to_cut and not named and words.is_status(draft.names[column]):
+            return False
         if in_order and named == words.LIKELY and not draft.is_text(column):
             # Beside a time that only rises, "sensor A" and "sensor B" are curves of counts.
             rivals = [
@@ -255,6 +314,27 @@ def _key_from_contents(draft: Draft) -> Key | None:
             "could be the id and the other x; name them with --id-col and --x-col"
         )
     return best
+
+
+def _key_of_stages(draft: Draft, named: bool) -> Key | None:
+    """Words that each curve has once, beside its y. `named`: only a column that says it holds stages."""
+    sample, names = draft.sample, draft.names
+    if len(draft.free) > MOST_UNNAMED_COLUMNS or len(draft.series) >= _TELLING_SERIES:
+        return None
+    texts = [c for c in draft.others if draft.is_text(c) and words.is_stage(names[c]) == named]
+    repeats = [column for column in draft.others if words.is_replicate(names[column])]
+    keys = []
+    for x in (c for c in texts if not words.id_rank(names[c]) and (named or draft.holds_stages(c))):
+        for ids in [draft.ids] if draft.ids else [(c,) for c in _id_candidates(draft, x) if c not in repeats]:
+            key, plain = Key(ids, x, guessed=not named), _y_is_plain(draft, x, (*ids, *repeats))
+            # Sorted by stage, a large table may show only the first ones in the sample.
+            crossed = 2 * sample.distinct(*ids) <= sample.rows and varies(draft, ids, x)
+            once = draft.options.replicates or not count_clashes(draft, key, *repeats)
+            if once and ((crossed or (plain and sample.distinct(x) <= 2)) if named else (crossed and plain)):
+                keys.append(key)
+    return max(
+        keys, key=lambda key: (words.id_rank(names[key.ids[0]]), sample.distinct(*key.ids)), default=None
+    )
 
 
 def _rows_have_ids(draft: Draft) -> bool:

@@ -7,7 +7,7 @@ import numpy as np
 
 from robustem_cli.core.array_types import Floats
 from robustem_cli.core.curves import Axes
-from robustem_cli.reading.formats.table import Columns, Wanted
+from robustem_cli.reading.formats.table import Columns, Places, Wanted
 from robustem_cli.reading.values.axis import XReader
 from robustem_cli.reading.values.codes import Codes
 from robustem_cli.reading.values.cycles import Unwrapper
@@ -27,10 +27,13 @@ class Plan:
     channels: tuple[str, ...] = ()  # the names of several that stand side by side in `y`
     widths: tuple[int, ...] = ()  # wide: how many of the y columns each of them has
     own_x: tuple[int, ...] = ()  # lists: the x columns of the channels after the first, unless all share `x`
+    times: tuple[int, ...] = ()  # wide: the column of each y column's x, where each row has its own
+    unplaced: list[Places] = field(default_factory=list)  # the rows read so far that lack such an x for a y
     channel: int | None = None  # the column that names the channel of each row
     open_ended: bool = False  # wide: a later row may be longer
     wrapping: Unwrapper | None = None  # where x is a time of day, a month or a weekday
     wraps: bool = False  # long: it does so in the sample
+    idle: tuple[int, ...] = ()  # columns: those of y that are no curves if they stay empty or constant
     stray_ids: tuple[str, ...] = ()  # wide: the rows that are no curves
     terse_ids: bool = False  # wide: a country without a province is not "/Chad", as it is with --id-col
     has_named_ids: bool = False  # long: the user or the column's name says that they are ids
@@ -51,6 +54,10 @@ class Plan:
         return np.split(self.grid, np.cumsum(self.widths[:-1], dtype=np.int64))
 
     @property
+    def time_columns(self) -> tuple[int, ...]:
+        return tuple(dict.fromkeys(self.times))
+
+    @property
     def spans_rows(self) -> bool:
         """Whether it takes several rows to make a curve."""
         return self.shape == "long" or self.channel is not None
@@ -58,7 +65,7 @@ class Plan:
     @property
     def wanted(self) -> Wanted:
         """Labels are the ids and the channel, then x unless it is a plain number, which comes before y."""
-        x = () if self.x is None else (self.x, *self.own_x)
+        x = self.time_columns if self.x is None else (self.x, *self.own_x)
         if self.shape == "lists":
             return Wanted((*self.keys, *x, *self.y))
         if self.reader:
@@ -81,4 +88,6 @@ class Plan:
         y_name = "" if self.channels else y_name
         if self.reader is None:
             return Axes(self.x_name, y_name or "y")
-        return Axes(self.x_name, y_name or "y", self.reader.kind, self.reader.timezone)
+        return Axes(
+            self.x_name, y_name or "y", self.reader.kind, self.reader.timezone, tuple(self.reader.stages)
+        )

@@ -107,7 +107,7 @@ def _choices(draft: Draft, key: tuple[int, ...], partners: list[int]) -> str:
     if all(words.is_replicate(draft.names[column]) for column in partners):
         return f"give --replicates to pool them, or {each}"
     channels = draft.channel_remedy(partners[0]) if len(partners) == 1 else ""
-    return f"give {' '.join(map(draft.where_flag, partners))} to keep one kind, {channels}or {each}"
+    return f"give {each}, {channels}or {' '.join(map(draft.where_flag, partners))} to keep one kind"
 
 
 def _find_ids(draft: Draft, candidates: list[int]) -> tuple[int, ...]:

@@ -1,5 +1,6 @@
 """A table as the options present it: its missing codes, the rows of --where, date and time joined."""
 
+import re
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -22,6 +23,8 @@ from robustem_cli.reading.values.numbers import NumberStyle
 
 # A date and a time stand among the first columns, and a few cells show what a column holds.
 _LEADING_COLUMNS, _EXAMPLES = 12, 5
+# What a spreadsheet or a database adds to a plain date.
+_MIDNIGHT = r"[ T](?:0?0:00(?::00(?:\.0+)?)?|12:00(?::00)? ?AM)$"
 
 
 def select(table: Table, options: ReadOptions) -> Table:
@@ -46,8 +49,9 @@ def _date_and_time(table: Table, options: ReadOptions) -> tuple[int, int] | None
         kinds = {family and family.kind for family in (family_of(t, options.date_format) for t in texts)}
         if kinds == {"number"} and words.calendar_unit(names[column]) == "hour" and sample.whole[column]:
             return "clock"
-        timed = kinds == {"date"} and any(":" in text for text in texts)
-        return kinds.pop() if len(kinds) == 1 and not timed else None
+        if kinds == {"date"} and any(":" in re.sub(_MIDNIGHT, "", text) for text in texts):
+            return "timestamp"
+        return kinds.pop() if len(kinds) == 1 else None
 
     given = options.x_col is not None and "," in options.x_col and options.x_col not in names
     if given and options.x_col:
@@ -57,9 +61,15 @@ def _date_and_time(table: Table, options: ReadOptions) -> tuple[int, int] | None
         taken += [(options.id_col, "--id-col")] if options.id_col not in (None, "none") else []
         used = {column for name, flag in taken for column in table.find(name or "", flag)}
         columns = [c for c in range(min(len(names), _LEADING_COLUMNS)) if c not in used and kind(c)]
+        # An interval counts from its start.
+        columns = [column for column in columns if not words.is_end(names[column])] or columns
     else:
         return None
     dates, times = ([column for column in columns if kind(column) == each] for each in ("date", "clock"))
+    if given and not dates:
+        dates = [column for column in columns if kind(column) == "timestamp"]
+    if len(dates) == len(times) == 2 and not given:
+        dates = dates[:1]
     if len(dates) == 1 and (len(times) == 1 or (times and not given)):
         return dates[0], times[0]
     if given:
@@ -121,6 +131,7 @@ class _Selection(Table):
             by_column[condition.column].append(condition)
         tests = [_Test(table, name, conditions) for name, conditions in by_column.items()]
         self.spent = tuple(test.column for test in tests if len(test.wanted) == 1 and test.part is None)
+        self.reasons = dict.fromkeys(self.spent, "used by --where")
         names = list(table.columns.names)
         self._hours_end = moment is not None and _counts_hours_from_one(table.sample, moment[1])
         if self._hours_end:
@@ -128,6 +139,7 @@ class _Selection(Table):
         if moment:
             names[moment[1]] = options.x_col or "datetime"
             self.spent += (moment[0],)
+            self.reasons[moment[0]] = "the date of x"
             self.notes.append(f"x joins {' and '.join(map(table.columns.title, moment))}")
         self.columns = replace(table.columns, names=names)
 
@@ -182,7 +194,8 @@ def _counts_hours_from_one(sample: Sample, column: int) -> bool:
 
 def _joined(dates: pa.Array, times: pa.Array, hours_end: bool) -> pa.Array:
     """Null where either is empty."""
-    dates, times = as_text(dates), pc.replace_substring_regex(as_text(times), r"^0?(\d\d?)(\.0*)?$", r"\1:00")
+    dates = pc.replace_substring_regex(as_text(dates), r"(?:T|,? )\d\d?:\d\d.*$", "")
+    times = pc.replace_substring_regex(as_text(times), r"^0?(\d\d?)(\.0*)?$", r"\1:00")
     if hours_end:
         # Hour 25 comes when the clocks go back, and stays within its day.
         ends, starts = (

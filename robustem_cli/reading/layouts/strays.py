@@ -3,6 +3,8 @@
 import numpy as np
 
 from robustem_cli.core.array_types import Floats
+from robustem_cli.core.errors import show
+from robustem_cli.reading.formats.table import quoted
 from robustem_cli.reading.layouts.draft import Draft
 from robustem_cli.reading.values import vocabulary as words
 from robustem_cli.reading.values.sequences import is_monotonic, is_stepped
@@ -13,6 +15,8 @@ _STEADY = 0.1
 _TOWERING = 10
 # Fewer whole numbers are all different by chance.
 _TELLING_ROWS = 4
+# A device has a handful of codes for its readings.
+_MOST_CODES = 10
 
 
 def stray_columns(draft: Draft, columns: list[int]) -> list[int]:
@@ -51,12 +55,44 @@ def counters(draft: Draft, columns: list[int]) -> list[int]:
     return found if 2 * len(rising) <= len(columns) else [c for c in found if draft.is_counter(c)]
 
 
+def statuses(draft: Draft, columns: list[int]) -> list[int]:
+    """The codes with which a device marks its readings, such as a record type of 0 or 1."""
+    said = [
+        column for column in columns if words.is_status(draft.names[column]) and column not in draft.series
+    ]
+    found = [c for c in said if draft.sample.whole[c] and draft.sample.distinct(c) <= _MOST_CODES]
+    return found if len(found) < len(columns) and draft.sample.rows > 2 * _MOST_CODES else []
+
+
+def idle_columns(draft: Draft, columns: list[int]) -> tuple[int, ...]:
+    """Those that are empty or constant in the sample. Only the other rows can tell whether they stay so."""
+    sample = draft.sample
+    values = sample.values[columns]
+    constant = np.fmin.reduce(values, axis=1) == np.fmax.reduce(values, axis=1)
+    idle = sample.empty[columns] | (constant & (sample.rows > 2 * _TELLING_ROWS))
+    return () if idle.all() else tuple(np.array(columns)[idle].tolist())
+
+
 def stray_rows(draft: Draft, ids: tuple[int, ...]) -> tuple[str, ...]:
     """The ids of such rows, where a plate reader writes a well per row."""
     names = draft.sample.texts(ids[0]) if len(ids) == 1 else []
     if 2 * sum(map(words.is_well, names)) <= len(names):
         return ()
     return tuple(name for name in names if words.is_condition(name) or words.x_rank(name) == words.SURE)
+
+
+def warn_of_times(draft: Draft, ids: tuple[int, ...], points: list[int]) -> None:
+    """Only just under the header of a text or a sheet is a row of times taken for one."""
+    names = draft.sample.column(ids[0]).to_pylist() if len(ids) == 1 and len(points) >= _TELLING_ROWS else []
+    # The first rows and the last are where people put it.
+    rows = [row for row in {*range(len(names))[:_TELLING_ROWS], *range(len(names))[-1:]} if names[row]]
+    timed = [row for row in rows if words.x_rank(names[row])]
+    if len(timed) == 1 and is_monotonic(draft.sample.values[points, timed[0]]):
+        row = quoted(f"{draft.columns.reference(ids[0])}!={names[timed[0]]}")
+        draft.table.warnings.append(
+            f"the row {show(names[timed[0]])} looks like times, but is read as a curve; "
+            f"make it the header, or leave it out with --where {row}"
+        )
 
 
 def leads_as_id(draft: Draft, columns: list[int]) -> bool:

@@ -1,111 +1,100 @@
 """The ids, the points and their x in a table with a curve per row."""
 
-from collections import Counter
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from robustem_cli.core.array_types import Floats
 from robustem_cli.core.arrow import from_strings
-from robustem_cli.core.errors import RobustemError, listing, show
+from robustem_cli.core.errors import listing
 from robustem_cli.reading.formats.table import quoted
 from robustem_cli.reading.layouts.draft import Draft
+from robustem_cli.reading.layouts.header import (
+    MOST_LISTED,
+    header_points,
+    pooling_remedy,
+    series_remedy,
+    stages_remedy,
+)
 from robustem_cli.reading.layouts.plan import Plan
 from robustem_cli.reading.layouts.row_ids import identify_rows, stands_out
-from robustem_cli.reading.layouts.strays import leads_as_id, stray_columns, stray_rows
-from robustem_cli.reading.layouts.y_columns import series_of
-from robustem_cli.reading.limits import MAX_CHANNELS, MAX_MAGNITUDE
+from robustem_cli.reading.layouts.strays import leads_as_id, stray_columns, stray_rows, warn_of_times
+from robustem_cli.reading.limits import MAX_MAGNITUDE
 from robustem_cli.reading.values import vocabulary as words
 from robustem_cli.reading.values.axis import XReader, header_numbers
 from robustem_cli.reading.values.cycles import wrapping_of
-from robustem_cli.reading.values.labels import Family, family_of, is_axis, joins, main_family
+from robustem_cli.reading.values.labels import (
+    STAGE,
+    Family,
+    dominates,
+)
 from robustem_cli.reading.values.replicates import Unmarked, without_marks
 from robustem_cli.reading.values.sequences import is_monotonic
+from robustem_cli.reading.values.stages import family_among
 
 # What R, MATLAB, Excel and Spark call columns that had no name.
 _DEFAULT_STEMS = ("", "v", "var", "col", "column", "_c")
-_X_NAMES = {"date": "date", "clock": "time", "month": "month", "weekday": "weekday"}
+# Where names repeat, fewer different ones are rather kinds of measurement than stages.
+_FEWEST_REPEATED_STAGES = 3
 
 
 def plan_wide(draft: Draft) -> Plan:
     if draft.chosen:
         return _plan_chosen(draft)
-    from_header = _series_is_x(draft)
-    ids, remedy = identify_rows(draft, draft.others if from_header else draft.free)
-    points = draft.series if from_header else _points_by_position(draft, ids)
-    if not points:
+    found = header_points(draft)
+    points, staged = found or ([], draft.table.has_header)
+    ids, remedy = identify_rows(draft, sorted(set(draft.free) - set(points)))
+    if not (points := points or _points_by_position(draft, ids)):
         raise draft.table.error(
             "found no column of numbers; check that the file holds curves, and give --sep or --decimal "
             "if its separator or decimal mark is unusual"
         )
-    draft.leave_out({*ids, *points}, suspect=from_header)
+    draft.leave_out({*ids, *points}, partial(_doubt_about_rest, draft, points) if found else None)
     if strays := stray_rows(draft, ids):
         draft.table.notes.append(f"left out rows that are no wells: {listing(strays)}")
-    if from_header:
-        assert draft.family is not None  # there is a series
-        repeats = _report_replicates(
-            draft, draft.unmarked, {c: (draft.names[c], draft.labels[c]) for c in points}
-        )
-        plan = _plan_from_header(draft, ids, [{c: draft.labels[c] for c in points}], draft.family, repeats)
+    labels = {column: draft.labels[column] for column in points}
+    # Names that are missing, or mostly the same, say nothing.
+    named = all(labels.values()) and len(set(labels.values())) >= min(_FEWEST_REPEATED_STAGES, len(points))
+    if staged and not found:
+        _check_orientation(draft, ids, points, named)
+    if found or (staged and named):
+        family = STAGE if staged else draft.family
+        assert family is not None  # there is a series
+        repeats = _report_replicates(draft, draft.unmarked, {c: (draft.names[c], labels[c]) for c in points})
+        plan = _plan_from_header(draft, ids, [labels], family, repeats)
     else:
         plan = _plan_by_position(draft, ids, points)
+    if not strays:
+        warn_of_times(draft, ids, points)
     return replace(plan, stray_ids=strays, remedy=remedy, terse_ids=draft.ids is None)
 
 
-def _plan_chosen(draft: Draft) -> Plan:
-    """Of the series that --y-col names."""
-    names, series, repeats = tuple(draft.chosen), [], False
-    for own in draft.chosen.values():
-        unmarked = without_marks(list(own.values()), draft.options.replicates)
-        labels = dict(zip(own, unmarked.names, strict=True)) if unmarked else own
-        repeats |= _report_replicates(draft, unmarked, {c: (own[c], labels[c]) for c in own})
-        series.append(labels)
-    families = {c: family_of(label, draft.options.date_format) for own in series for c, label in own.items()}
-    family = main_family(list(families.values()))
-    assert family is not None  # or else the columns were no series
-    for column, label in (item for own in series for item in own.items()):
-        if families[column] != family and not joins(label, families[column], family):
-            raise draft.table.error(
-                f"{draft.columns.describe(column)} does not name its x like the other columns of --y-col; "
-                "rename it, give more of each series' name, or leave it out with --ignore-cols"
-            )
-    points = {column for own in series for column in own}
-    ids, remedy = identify_rows(draft, [column for column in draft.free if column not in points])
-    if any(words.x_rank(draft.names[column]) for column in draft.others if column not in points):
-        patterns = quoted(",".join(f"{name}*" for name in names))
-        remedy = f"give --y-col {patterns} if a row is one point and these are its channels; else {remedy}"
-    draft.leave_out({*ids, *points})
-    plan = _plan_from_header(draft, ids, series, family, repeats)
-    plan = replace(
-        plan, remedy=remedy, terse_ids=draft.ids is None, summary=f"{plan.summary}, y = {listing(names)}"
+def _doubt_about_rest(draft: Draft, points: list[int], odd: list[int]) -> str:
+    cause = "is not among --stages" if draft.options.stages else "has no x in its name"
+    return (
+        f"left out numbers whose column {cause}: {draft.columns.titles(odd)}; if they are points, "
+        f"{stages_remedy(draft, points + odd) or 'rename them like the others, '}"
+        f"or else confirm with --ignore-cols {draft.columns.references(odd[:MOST_LISTED])}"
     )
-    if len(names) == 1:
-        return replace(plan, y_name=names[0])
-    return replace(plan, channels=names, widths=tuple(map(len, series)))
 
 
-def _series_remedy(draft: Draft) -> str:
-    """The --y-col that reads the series of the header as channels, with its reason, if there is one."""
-    columns = [c for c in draft.free if not draft.is_text(c) and draft.families[c]]
-    counts = Counter(draft.families[column] for column in columns)
-    names = [
-        family.stem.rstrip("-") or family.unit for family, count in counts.items() if family and count > 1
-    ]
-    if not 1 < len(set(names)) == len(names) <= MAX_CHANNELS or any("," in name for name in names):
-        return ""
-    found = [series_of(draft.table, name, draft.options, columns) for name in names]
-    return f"--y-col {quoted(','.join(names))} if they are channels of one curve" if all(found) else ""
+def _check_orientation(draft: Draft, ids: tuple[int, ...], points: list[int], named: bool) -> None:
+    """Names that are no x may be stages, but as well curves, or the channels of a long table."""
+    remedies = list(filter(None, (series_remedy(draft), pooling_remedy(draft, points))))
+    things = 2 * sum(words.names_curve(draft.names[column]) for column in points) > len(points)
+    labelled = any(draft.is_text(c) or words.id_rank(draft.names[c]) or draft.is_row_number(c) for c in ids)
+    doubtful = not named or not (labelled or draft.ids) or things or draft.runs_down(points)[0]
+    if remedies or (doubtful and draft.options.layout != "wide"):
+        draft.table.warnings.append(
+            f"the header ({draft.columns.titles(points)}) gives no x, so the columns count as x = 1, 2, …; "
+            + "".join(f"give {remedy}; " for remedy in remedies)
+            + "if they are not the points of a curve, give --layout columns or --layout long"
+            + ", and if they are, --layout wide" * (not remedies)
+        )
 
 
 def _plan_by_position(draft: Draft, ids: tuple[int, ...], points: list[int]) -> Plan:
-    if draft.table.has_header:
-        series = _series_remedy(draft)
-        draft.table.warnings.append(
-            f"the header ({draft.columns.titles(points)}) gives no x, so the columns count as x = 1, 2, …; "
-            "if they are not the points of a curve, give --layout long or --layout columns"
-            + f"; the header holds several series, so give {series}"
-            * bool(series)
-        )
     return Plan(
         "wide",
         draft.columns,
@@ -117,52 +106,62 @@ def _plan_by_position(draft: Draft, ids: tuple[int, ...], points: list[int]) -> 
     )
 
 
-def _series_is_x(draft: Draft) -> bool:
-    """Whether the header's series covers the points. A second series, or a slip in it, is refused."""
-    if not draft.series:
-        return False
-    assert draft.family is not None  # there is a series
-    rivals = [c for c in draft.others if draft.families[c] and not draft.is_text(c)]
-    counts = Counter(draft.families[column] for column in rivals)
-    first, last = draft.series[0], draft.series[-1]
-    inside = [
-        c for c in draft.others if first < c < last and not draft.is_text(c) and not draft.sample.empty[c]
-    ]
-    if (len(counts) <= 3 or is_axis(draft.family)) and max(counts.values(), default=0) > 2:
-        raise _several_series(draft, [column for column in rivals if counts[draft.families[column]] > 1])
-    if len(draft.series) <= 2 * len(rivals) or (len(draft.series) == 2 and len(inside) > 0):
-        return False  # A1, B1, A2, B2 are names, not x
-    if inside and not all(words.is_class(draft.names[column]) for column in inside):
+def _plan_chosen(draft: Draft) -> Plan:
+    """Of the series that --y-col names."""
+    names, points = tuple(draft.chosen), {column for own in draft.chosen.values() for column in own}
+    ids, remedy = identify_rows(draft, [column for column in draft.free if column not in points])
+    if any(words.x_rank(draft.names[column]) for column in draft.others if column not in points):
+        patterns = quoted(",".join(f"{name}*" for name in names))
+        remedy = f"give --y-col {patterns} if a row is one point and these are its channels; else {remedy}"
+    plan = _plan_with_times(draft, ids) if draft.times else _plan_series(draft, ids)
+    draft.leave_out({*ids, *points})
+    plan = replace(
+        plan, remedy=remedy, terse_ids=draft.ids is None, summary=f"{plan.summary}, y = {listing(names)}"
+    )
+    if len(names) == 1:
+        return replace(plan, y_name=names[0])
+    return replace(plan, channels=names, widths=tuple(map(len, draft.chosen.values())))
+
+
+def _plan_series(draft: Draft, ids: tuple[int, ...]) -> Plan:
+    series, repeats = [], False
+    for own in draft.chosen.values():
+        unmarked = without_marks(list(own.values()), draft.options.replicates)
+        labels = dict(zip(own, unmarked.names, strict=True)) if unmarked else own
+        repeats |= _report_replicates(draft, unmarked, {c: (own[c], labels[c]) for c in own})
+        series.append(labels)
+    columns = {label: column for own in series for column, label in own.items()}
+    family, unplaced = family_among(list(columns), draft.options.date_format)
+    if (
+        family is None
+        or draft.options.stages
+        or not dominates(family, len(columns) - len(unplaced), len(unplaced))
+    ):
+        family = STAGE
+    elif unplaced:
+        if not all(words.is_stage_name(label) for label in unplaced):
+            raise draft.table.error(
+                f"{draft.columns.describe(columns[unplaced[0]])} does not name its x like the other columns of "
+                "--y-col; rename it, give more of each series' name, or leave it out with --ignore-cols"
+            )
+        family = STAGE
+    return _plan_from_header(draft, ids, series, family, repeats)
+
+
+def _plan_with_times(draft: Draft, ids: tuple[int, ...]) -> Plan:
+    """bmi3 was measured at age3."""
+    by_label = {label.casefold(): column for column, label in draft.times.items()}
+    labels = {column: label.casefold() for own in draft.chosen.values() for column, label in own.items()}
+    if lone := [column for column, label in labels.items() if label not in by_label]:
         raise draft.table.error(
-            f"{draft.columns.describe(inside[0])} stands among the points, but its name is not an x value "
-            f"like {show(draft.names[first])}; rename it, or leave it out with --ignore-cols"
+            f"{draft.columns.describe(lone[0])} has no time among {draft.columns.titles(list(draft.times))}; "
+            f"add that column, or give --ignore-cols {draft.columns.references(lone)}"
         )
-    return True
-
-
-def _common_start(names: list[str]) -> str:
-    first, last = min(names), max(names)
-    return next((first[:i] for i, letter in enumerate(first) if letter != last[i]), first)
-
-
-def _several_series(draft: Draft, rivals: list[int]) -> RobustemError:
-    def pattern(members: list[int]) -> str:
-        names = [draft.names[column] for column in members]
-        start, end = _common_start(names), _common_start([name[::-1] for name in names])[::-1]
-        tries = [text for text in (f"{start}*", f"*{end}") if "," not in text]
-        fitting = (text for text in tries if draft.table.matching(text) == members)
-        return next(fitting, ",".join(map(draft.columns.reference, members)))
-
-    families = dict.fromkeys(draft.families[column] for column in rivals)
-    others = ",".join(pattern([c for c in rivals if draft.families[c] == family]) for family in families)
-    pooled = without_marks([draft.names[column] for column in sorted(draft.series + rivals)], asked=True)
-    one_series = pooled is not None and len(set(map(family_of, pooled.names))) == 1
-    channels = _series_remedy(draft)
-    return draft.table.error(
-        f"the header holds more than one series ({draft.columns.titles(draft.series[:2])}, … and "
-        f"{draft.columns.titles(rivals[:2])}, …); keep the first with --ignore-cols {quoted(others)}"
-        + f", or give {channels}" * bool(channels)
-        + ", or give --replicates if they repeat one measurement" * one_series
+    times, name = tuple(by_label[label] for label in labels.values()), str(draft.options.x_col).strip("*_. ")
+    reader = draft.x_reader(max(times, key=lambda column: int(draft.sample.present[column].sum())))
+    summary = f"{draft.by(ids)}, x = each row's own {name}"
+    return Plan(
+        "wide", draft.columns, ids, tuple(labels), None, reader, times=times, x_name=name, summary=summary
     )
 
 
@@ -171,11 +170,9 @@ def _points_by_position(draft: Draft, ids: tuple[int, ...]) -> list[int]:
     names, sample = draft.names, draft.sample
     columns = [c for c in draft.free if c not in ids and not draft.is_row_number(c)]
     if draft.table.has_header:
-        columns = [
-            c
-            for c in columns
-            if not draft.is_attribute(c) and not draft.is_text(c) and (names[c] or not sample.empty[c])
-        ]
+        columns = [c for c in columns if not draft.is_text(c) and (names[c] or not sample.empty[c])]
+        # Between two stages, fractions under a name such as Target are one more.
+        columns = [c for c in columns if not draft.is_attribute(c) or _is_between(draft, c, columns)]
         telling = [c for c in columns if words.SURE in (words.x_rank(names[c]), words.y_rank(names[c]))]
         if telling and draft.options.layout == "auto":
             raise draft.table.error(
@@ -202,6 +199,12 @@ def _points_by_position(draft: Draft, ids: tuple[int, ...]) -> list[int]:
     return columns
 
 
+def _is_between(draft: Draft, column: int, columns: list[int]) -> bool:
+    plain = [each for each in columns if not draft.is_attribute(each)]
+    measured = words.is_class(draft.names[column]) and not draft.sample.whole[column]
+    return measured and bool(plain) and plain[0] < column < plain[-1]
+
+
 def _plan_from_header(
     draft: Draft, ids: tuple[int, ...], series: list[dict[int, str]], family: Family, repeats: bool
 ) -> Plan:
@@ -221,13 +224,15 @@ def _plan_from_header(
     first = list(series[0].values())
     if wrapping := wrapping_of(reader.family.kind, first, grid[: len(first)], unit, repeats):
         grid = wrapping(grid, owners)
-    for i, own in enumerate(series):
+    for i, own in enumerate(series if not draft.options.stages else ()):
         _check_order(draft, own, grid[owners == i], repeats)
     stem = "" if family.stem in _DEFAULT_STEMS else family.stem
     unit = reader.unit if family.unit == "time" else labels[-1][len(labels[-1]) - len(family.unit) :]
-    kind = reader.family.kind
-    x_name = (reader.unit if stem and not unit else "") or stem or unit or _X_NAMES.get(kind, "x")
+    # The R of R_3M names y, while the t of t_3h names x.
+    stem = "" if family.unit == "time" and not words.x_rank(stem) else stem
+    x_name = (reader.unit if stem and not unit else "") or stem or unit or reader.x_name
     summary = f"{draft.by(ids)}, x = {labels[int(grid.argmin())]} to {labels[int(grid.argmax())]}"
+    summary += f" in {reader.unit}" * reader.converts
     return Plan(
         "wide",
         draft.columns,

@@ -5,9 +5,16 @@ import re
 from robustem_cli.core.errors import RobustemError, show
 from robustem_cli.reading.formats.table import Table
 from robustem_cli.reading.read_options import ReadOptions
+from robustem_cli.reading.values.affixes import families_of
 from robustem_cli.reading.values.channels import check_count, split_names
-from robustem_cli.reading.values.labels import family_of
-from robustem_cli.reading.values.vocabulary import SURE, id_rank, is_baseline, x_rank
+from robustem_cli.reading.values.vocabulary import (
+    SURE,
+    id_rank,
+    is_baseline,
+    is_covariate,
+    is_stage_name,
+    x_rank,
+)
 
 # The x label of each column.
 Series = dict[int, str]
@@ -41,6 +48,27 @@ def find_ys(table: Table, options: ReadOptions, taken: set[int]) -> tuple[list[i
     return columns, series
 
 
+def find_times(table: Table, options: ReadOptions) -> Series:
+    """The columns of each row's own times, if --x-col names a series and no column."""
+    if options.x_col is None or options.layout in ("long", "columns"):
+        return {}
+    name, names = options.x_col.strip(), table.columns.names
+    if options.layout != "wide" and (name.isdigit() or name.casefold() in map(str.casefold, names)):
+        return {}
+    times = series_of(table, name.strip("*").strip(" _.-"), options, list(range(len(names))))
+    if times and options.y_col is None:
+        raise table.error(
+            f"--x-col names a series of times ({table.columns.titles(list(times))}); "
+            "name the series of their values with --y-col"
+        )
+    if not times and options.layout == "wide":
+        raise table.error(
+            f"the header has no series {show(name)} for --x-col; give what the names of the times share, "
+            "such as age for age1, age2, …, or drop --x-col to take x from the header"
+        )
+    return times
+
+
 def _rows_are_curves(table: Table) -> bool:
     """Then read* means a series. Otherwise ch* means the columns ch1, ch2, … of a long table."""
     names = table.columns.names
@@ -64,17 +92,26 @@ def series_of(table: Table, name: str, options: ReadOptions, columns: list[int])
     before = rf"(.+?)(?:[ _.-]+|(?<=\d)(?!\d))(?i:{word})"
     for pattern in map(re.compile, (after, before) if name else ()):
         found = {c: match[1] for c in columns if (match := pattern.fullmatch(table.columns.names[c]))}
-        kinds = {
-            c: family.kind for c, label in found.items() if (family := family_of(label, options.date_format))
+        families = zip(found, families_of(list(found.values()), options.date_format), strict=True)
+        kinds = {column: family.kind for column, family in families if family}
+        staged = {
+            c for c in found if c not in kinds and _names_stage(table, c, found[c], len(kinds), options)
         }
         # Beside read1 and read2, read_age1 is another series.
         if list(kinds.values()).count("number") > 1:
             kinds = {c: kind for c, kind in kinds.items() if kind == "number" or found[c][0].isdigit()}
-        found = {column: label for column, label in found.items() if column in kinds or is_baseline(label)}
-        if kinds and len(found) > 1:
+        found = {c: label for c, label in found.items() if c in kinds or c in staged or is_baseline(label)}
+        if (kinds or staged) and len(found) > 1:
             dashed = all(label.startswith("-") for label in found.values())  # a separator, and no sign
             return {column: label[dashed:] for column, label in found.items()}
     return {}
+
+
+def _names_stage(table: Table, column: int, label: str, placed: int, options: ReadOptions) -> bool:
+    """Beside read1 and read2, read_post is a stage but read_mean is none. Without them, any word is."""
+    if options.stages or not table.sample.numeric[column]:
+        return label in options.stages
+    return is_stage_name(label) or (not placed and not is_covariate(label))
 
 
 def channel_names(table: Table, ys: list[int]) -> tuple[str, ...]:

@@ -36,7 +36,15 @@ def families_of(labels: list[str], date_format: str | None = None) -> list[Famil
             groups[shape, grouping(label)].append(label)
         several = [group for group in groups.values() if len(group) > 1]
         for group in several if len(several) <= _MOST_GROUPS else ():
-            if group[0] in shapes and (family := _shared(group, date_format, grouping is _GROUPINGS[0])):
+            if group[0] not in shapes:
+                continue
+            if all(families[label] == Family("date") for label in group):
+                family = _calendar_family(
+                    group, "", date_format, wrapped=False
+                )  # Jan-24 stays a month of 2024
+            else:
+                family = _shared(group, date_format, grouping is _GROUPINGS[0])
+            if family:
                 # 30min_K12 has another shape than 2h_K12.
                 for label in [*group, *(label for label in shapes if _fits(label, family))]:
                     families[label] = family

@@ -24,7 +24,12 @@ from robustem_cli.reading.values.labels import (
 )
 from robustem_cli.reading.values.numbers import OTHER_MARK, NumberStyle, is_missing
 from robustem_cli.reading.values.sequences import is_monotonic
+from robustem_cli.reading.values.stages import MOST_STAGES
 from robustem_cli.reading.values.vocabulary import is_baseline
+
+_X_NAMES = {"clock": "time", "day": "day of the year"} | {
+    kind: kind for kind in ("date", "month", "weekday", "stage")
+}
 
 
 class XReader:
@@ -35,6 +40,7 @@ class XReader:
         self._local, date_format = options.cut is not None, options.date_format
         if self._local and date_format:
             date_format = re.sub(" ?%[zZ]$", "", date_format)
+        family = STAGE if options.stages else family
         if (
             family.kind == "number"
             and all(map(str.isdigit, examples))
@@ -56,6 +62,7 @@ class XReader:
         self._style = style
         # Unless --stages has named them all, one that comes late follows the others.
         self._stages_are_given = bool(options.stages)
+        examples = list(options.stages) or examples
         self.stages = (
             {label: i for i, label in enumerate(dict.fromkeys(examples), 1)} if family == STAGE else {}
         )
@@ -65,6 +72,11 @@ class XReader:
             self._leap = any(days.day_number(core, family.form) == days.FEBRUARY_29 for core in cores)
         if family.kind == "named":
             self._learn_names([match for core in cores if self._is_own(core) and (match := named(core))])
+
+    @property
+    def x_name(self) -> str:
+        """For labels that stand under no name."""
+        return self.unit or _X_NAMES.get(self.family.kind, "x")
 
     def _is_own(self, core: str) -> bool:
         return (own := family_of(core)) == self._bare or joins(core, own, self._bare)
@@ -121,7 +133,9 @@ class XReader:
 
     def bad_label(self, place: str, label: object, remedy: str = "") -> RobustemError:
         if self.stages:
-            return RobustemError(f"{place}: {show(label)} is not one of the stages; correct it{remedy}")
+            return RobustemError(
+                f"{place}: {show(label)} is not one of the stages; correct it, list it in --stages{remedy}"
+            )
         if self.family.kind != "date":
             stages = "; if it is a stage, list them all in order with --stages" * (
                 self.family.kind == "named"
@@ -154,7 +168,7 @@ class XReader:
         return self.dates.read(cores)
 
     def _read_stage(self, label: str) -> float:
-        if self._stages_are_given:
+        if self._stages_are_given or len(self.stages) >= MOST_STAGES:
             return self.stages.get(label, np.nan)
         return self.stages.setdefault(label, len(self.stages) + 1)
 

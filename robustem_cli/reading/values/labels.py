@@ -101,6 +101,16 @@ def is_axis(family: Family) -> bool:
     return family.kind not in ("named", "weekday") or bool(family.unit or x_rank(family.stem))
 
 
+def is_time(family: Family) -> bool:
+    """Stricter than `is_axis`, for labels that may be ids: 12_ctrl and x1 are no times, while 400nm may be."""
+    if family.kind != "named":
+        return True
+    said = family.stem == "t" or (len(family.stem) > 1 and x_rank(family.stem)) or time_word(family.stem)
+    return bool(
+        family.unit == "time" or (len(family.unit) > 1 and x_rank(family.unit)) or (said and not family.unit)
+    )
+
+
 def time_word(stem: str) -> str:
     """The week of score_week4, but nothing for s4 or H4, which are a sample and a well."""
     word = re.split("[ _.-]", stem.lower().rstrip(" _.=("))[-1]

@@ -42,21 +42,29 @@ _UNITS = {
 _STAGES = _words(
     "stage phase timepoint period session occasion season step visit tenor maturity stadium stade"
 )
+# Moments of a study or a life that have a name and no number.
+_STAGE_NAMES = _words(
+    "pre post before after control ctrl mock untreated naive start begin initial mid end final exit rest peak "
+    "recovery washout followup follow screening admission discharge birth newborn juvenile adult overnight"
+)
 # What a table holds beside the points of a curve: facts about its subject, and statistics of its points.
 _COVARIATES = _words(
-    "age weight wt mass height bmi dose income iq education size length area count n number base treatment "
-    "trt arm batch block plot year mean average avg median sum total overall sd std se sem cv var variance "
-    "min max range auc slope change diff delta ratio fc logfc log2fc fold p pval pvalue padj fdr q qvalue "
-    "score rank gweight basemean"
+    "age weight mass height bmi dose income iq education size length area count n number base batch block "
+    "plot year annual mean average avg median sum total overall sd std se sem cv var variance min max range "
+    "auc slope change diff delta ratio fc logfc log2fc fold p pval pvalue padj fdr q qvalue score rank "
+    "gweight basemean"
 )
 # What a row under the header calls itself, or says of each column.
-_CAPTIONS = _words("unit units type types dtype format description label labels condition treatment eweight")
+_CAPTIONS = _words(
+    "unit units type types dtype format description label labels condition treatment genotype tissue batch"
+)
 _TYPES = _words(
     "c d s t m i continuous discrete string time meta class ignore weight float float32 float64 double dbl "
     "real numeric number num decimal int int32 int64 integer text char character chr str object factor fct "
     "categorical nominal date datetime"
 )
-_STATUSES = _words("kind status state flag quality mode code event")
+_STATUSES = _words("kind status state flag quality mode code event zone timezone tz offset dst tariff")
+_STARTS = _words("start starts starting begin from beginn von debut début inicio desde inizio van")
 _ENDS = _words("end ends ending until till to stop finish fin ende bis hasta fine eind einde tot")
 _COUNTERS = _words("index idx row no nr")
 
@@ -113,6 +121,16 @@ def is_stage(name: str) -> bool:
     return _mentions(name, _STAGES)
 
 
+def is_stage_name(name: str) -> bool:
+    """`Recovery` or `End of treatment`, but not `start_weight`."""
+    return _mentions(name, _STAGE_NAMES) and not (is_covariate(name) or is_known(name) or is_class(name))
+
+
+def names_curve(name: str) -> bool:
+    """`Station A`, or a well."""
+    return bool(id_rank(name)) or is_well(name)
+
+
 def is_covariate(name: str) -> bool:
     return _mentions(name, _COVARIATES) or is_baseline(name)
 
@@ -122,6 +140,10 @@ def is_status(name: str) -> bool:
     return _mentions(name, _STATUSES | _CLASSES)
 
 
+def is_start(name: str) -> bool:
+    return _mentions(name, _STARTS)
+
+
 def is_end(name: str) -> bool:
     return _mentions(name, _ENDS)
 
@@ -129,6 +151,11 @@ def is_end(name: str) -> bool:
 def is_caption(cell: str) -> bool:
     """Whether a row that begins so describes the columns."""
     return "".join(_tokens(cell)) in _CAPTIONS | _CLASSES | _REPLICATES | _IDS
+
+
+def describes_samples(cell: str) -> bool:
+    """The same for a row of numbers, which under most captions could be a curve."""
+    return "".join(_tokens(cell)) in _REPLICATES | {"eweight", "batch"}
 
 
 def is_type(cell: str) -> bool:

@@ -23,6 +23,8 @@ _DATE_TICKS_AT_ZERO = ["", "%Y", "%b %d", "%b %d", "%H:%M", "%H:%M:%S"]
 _NORMALISED = {"center": "centred per curve", "zscore": "z-score per curve"}
 # What fits along the shortest axis that carries a name.
 _LONGEST_NAME = 40
+# A longer name of a stage would take the height of its panel, and this many letters fit where one number does.
+_LONGEST_STAGE, _LETTERS_PER_TICK = 16, 6
 
 
 def time_zone(axes: Axes) -> tzinfo:
@@ -71,7 +73,9 @@ def positions(x: Floats, axes: Axes) -> Floats:
 def set_x_ticks(panel: Panel, axes: Axes, most: int) -> None:
     """About `most` ticks, or fewer."""
     low, high = panel.get_xlim()
-    if axes.x_kind == "number":
+    if axes.stages:
+        _set_stage_ticks(panel, axes.stages, most)
+    elif axes.x_kind == "number":
         panel.xaxis.set_major_locator(ticker.MaxNLocator(most, steps=[1, 2, 5, 10]))
     elif axes.x_kind == "clock":
         step = next((step for step in _CLOCK_STEPS if (high - low) / step <= most), None)
@@ -85,6 +89,17 @@ def set_x_ticks(panel: Panel, axes: Axes, most: int) -> None:
         )
     else:
         _set_date_ticks(panel, axes, most)
+
+
+def _set_stage_ticks(panel: Panel, stages: tuple[str, ...], most: int) -> None:
+    """Names are longer than numbers, so they are slanted where they would touch, and then three fit for one."""
+    low, high = panel.get_xlim()
+    places = [x for x in range(1, len(stages) + 1) if low <= x <= high]
+    places = places[:: -(-len(places) // (3 * most)) or 1]
+    names = [one_line(stages[x - 1], _LONGEST_STAGE) for x in places]
+    panel.set_xticks(places, names)
+    if len(names) * max(map(len, names), default=0) > _LETTERS_PER_TICK * most:
+        panel.set_xticks(places, names, rotation=45, ha="right", rotation_mode="anchor")
 
 
 def _set_date_ticks(panel: Panel, axes: Axes, most: int) -> None:

@@ -131,7 +131,7 @@ def test_a_first_row_that_could_be_either_is_refused(read, refusal):
 def test_a_class_column_is_reported_and_left_out(read, name, values, points):
     result = read(wide(f"id,{points},{name}", suffixes=values))
     assert result.curves == expected()
-    assert result.source.notes == (f"left out: {name}",)
+    assert result.source.notes[0] == f"left out: {name}"
 
 
 @pytest.mark.parametrize("place", [0, 6])
@@ -299,7 +299,7 @@ def test_a_date_beside_a_clock_time_is_not_ignored(refusal):
 
 def test_flags_settle_the_roles(read, refusal):
     text = long("id,time,height,mass", "{id},{x},{y},{i}")
-    assert "y could be height, mass; choose one with --y-col" in refusal(text)
+    assert "y could be height, mass; give --y-col 'height,mass' if" in refusal(text)
     assert (
         read(text, y_col="HEIGHT").curves == read(text, id_col="1", x_col="2", y_col="3").curves == expected()
     )

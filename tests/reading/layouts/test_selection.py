@@ -152,14 +152,17 @@ def test_a_header_of_numbers_that_were_sorted_as_text(read):
 def test_conditions_among_the_rows_of_wells_are_left_out(read):
     header, *rows = wide([1, 2, 3, 4], WELLS, "Cycle Nr.").splitlines(keepends=True)
     result = read(header + "Time [s],0,600.1,1200.3,1800.4\nTemp. [°C],30.1,30,30.2,30\n" + "".join(rows))
-    assert result.curves == curves([1, 2, 3, 4], WELLS) and "Time [s], Temp. [°C]" in result.remarks
+    assert (
+        result.curves == curves([0, 600.1, 1200.3, 1800.4], WELLS)
+        and "no wells: Temp. [°C]" in result.remarks
+    )
 
 
 @pytest.mark.parametrize(("name", "first"), [("ProbeID", 3), ("Entrez", 50_000)])
 def test_a_numeric_id_is_no_point(read, name, first):
     ids = [str(first + 7 * i % 5) for i in range(5)]
     result = read(wide("p,q,r,s", ids, name), id_col="none")
-    assert (result.curves, result.source.notes) == (curves([1, 2, 3, 4], "12345"), (f"left out: {name}",))
+    assert (result.curves, result.source.notes[0]) == (curves([1, 2, 3, 4], "12345"), f"left out: {name}")
 
 
 @pytest.mark.parametrize("times", [[f"{3 + i % 2}:{i * 7 % 50 + 10}" for i in range(12)], [5, 3, 9] * 4])

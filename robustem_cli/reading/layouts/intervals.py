@@ -1,0 +1,55 @@
+"""Columns that say the time again: the end of each interval, or the clock beside a timestamp."""
+
+from itertools import permutations
+
+import numpy as np
+
+from robustem_cli.core.array_types import Floats, Mask
+from robustem_cli.core.clock import DAY
+from robustem_cli.reading.layouts.draft import Draft
+from robustem_cli.reading.layouts.long_key import MOST_UNNAMED_COLUMNS
+from robustem_cli.reading.values import vocabulary as words
+
+# A few rows may differ: at a pause, between two series, or when the clocks change.
+_MOSTLY = 0.75
+_FEWEST_ROWS = 4
+
+
+def echoes(draft: Draft) -> dict[int, str]:
+    """Each such column, and what it is."""
+    columns = sorted({*draft.free[:MOST_UNNAMED_COLUMNS], *([] if draft.x is None else [draft.x])})
+    timed = [column for column in columns if _kind(draft, column)]
+    if len(timed) < 2 or draft.sample.rows < _FEWEST_ROWS:
+        return {}
+    x, found = {column: draft.x_values(column) for column in timed}, dict[int, str]()
+    for own, other in permutations(timed, 2):
+        if own in found or other in found or other == draft.x:
+            continue
+        kinds = _kind(draft, own), _kind(draft, other)
+        if kinds == ("date", "clock") and _mostly(x[own] % DAY == x[other]) and np.nanmax(x[other]) > 0:
+            found[other] = f"the time of day in {draft.columns.title(own)}"
+        elif kinds[0] == kinds[1] and _ends(x[own], x[other], words.is_end(draft.names[other])):
+            found[other] = f"the end of the interval that {draft.columns.title(own)} begins"
+    return found
+
+
+def _kind(draft: Draft, column: int) -> str:
+    name = draft.names[column]
+    if not draft.is_text(column):
+        said = words.is_start(name) or words.is_end(name)
+        return "number" if said and not draft.sample.empty[column] else ""
+    family = draft.column_family(column)
+    return family.kind if family and family.kind in ("date", "clock") else ""
+
+
+def _ends(starts: Floats, ends: Floats, said: bool) -> bool:
+    """Where the next row begins, oldest or newest first; or, under a name that says so, one step later."""
+    if not _mostly(ends > starts):
+        return False
+    lengths = ends - starts
+    even = said and _mostly(np.isclose(lengths, np.nanmedian(lengths)))
+    return even or _mostly(ends[:-1] == starts[1:]) or _mostly(ends[1:] == starts[:-1])
+
+
+def _mostly(marks: Mask) -> bool:
+    return bool(marks.mean() >= _MOSTLY)
