@@ -4,7 +4,7 @@ import click
 
 # In the order shown, so the common ones come first. A command shows those that it has.
 GROUPS = {
-    "Common options": "--clusters --normalize --match --out --report --plot --quiet --help",
+    "Common options": "--clusters --normalize --match --out --curves --at --report --plot --quiet --help",
     "Which curves to read": "--layout --id-col --x-col --y-col --channel-col --ignore-cols --where --na "
     "--replicates --cut --stages --x-origin --differences",
     "How the file is written (detected unless given)": "--header --sep --decimal --encoding --date-format "

@@ -7,20 +7,33 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from robustem_cli.core.curves import Source
-from robustem_cli.core.errors import OptionError
-from robustem_cli.reading.assembly.assemble import assemble
+from robustem_cli.core.errors import OptionError, RobustemError
+from robustem_cli.reading.assembly.assemble import Planner, assemble
 from robustem_cli.reading.assembly.spool import Spool, no_space
 from robustem_cli.reading.formats.npy import read_npy
 from robustem_cli.reading.formats.streams import Stream, open_stream, unreadable
 from robustem_cli.reading.formats.table import Table
 from robustem_cli.reading.formats.text.delimited import TextTable
 from robustem_cli.reading.formats.ts import read_ts
+from robustem_cli.reading.layouts.detection import make_plan
+from robustem_cli.reading.layouts.plan import Plan
 from robustem_cli.reading.read_options import ReadOptions
 
 
 @contextmanager
-def open_source(inputs: Sequence[str], options: ReadOptions) -> Iterator[Source]:
-    """Read files, Parquet folders, pipes or "-" as one set of curves, whose parts last until the exit."""
+def open_source(
+    inputs: Sequence[str], options: ReadOptions, planner: Planner | None = None
+) -> Iterator[Source]:
+    """Read files, Parquet folders, pipes or "-" as one set of curves, whose parts last until the exit.
+
+    `robustem inspect` watches with a `planner` of its own. Without one, errors about a table point to it.
+    """
+    planned: list[Table] = []
+
+    def plan(table: Table, options: ReadOptions) -> Plan:
+        planned.append(table)
+        return make_plan(table, options)
+
     if not inputs:
         raise OptionError("there is no input; give a file, a Parquet folder, or - for stdin")
     if len(set(inputs)) < len(inputs):
@@ -29,7 +42,12 @@ def open_source(inputs: Sequence[str], options: ReadOptions) -> Iterator[Source]
         )
     with Spool() as spool:
         with ExitStack() as stack:
-            source = assemble(_tables(inputs, options, stack), options, spool)
+            try:
+                source = assemble(_tables(inputs, options, stack), options, spool, planner or plan)
+            except RobustemError as error:
+                if planned and "--" in str(error):
+                    error.args = (f"{error} (robustem inspect shows how the file is read)",)
+                raise
         yield source
 
 

@@ -35,6 +35,7 @@ from robustem_cli.reading.values.stages import merged_order
 
 LAYOUTS = {"wide": "wide table", "long": "long table", "columns": "curves in columns", "lists": "list table"}
 _X_KINDS = {"number": "numbers", "date": "dates", "datetime": "dates", "clock": "clock times"}
+Planner = Callable[[Table, ReadOptions], Plan]
 # An input's name, plan, notes and warnings.
 _Read = tuple[str, Plan, list[str], list[str]]
 
@@ -190,7 +191,7 @@ def assemble(
     tables: Iterable[Table],
     options: ReadOptions,
     spool: Spool,
-    planner: Callable[[Table, ReadOptions], Plan] = make_plan,
+    planner: Planner = make_plan,
 ) -> Source:
     read: list[_Read] = []
     with Spool() as scratch:

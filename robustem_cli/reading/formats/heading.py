@@ -73,9 +73,10 @@ def find_heading(
     under = find_subheading(row, rows[start + 1 :])
     table.notes += under.notes
     if under.times is not None:
-        # The header still names the columns that the row of times leaves open, or begins with.
-        cells_below = zip_longest(names, cells.row(filled[start + 1 + under.times]), fillvalue="")
-        names = [x if i and family_of(x) else name for i, (name, x) in enumerate(cells_below)]
+        # The header still names the columns that the row of times leaves open, or has its caption in.
+        times = cells.row(filled[start + 1 + under.times])
+        times = ["" if x_rank(x) and not family_of(x) else x for x in ("", *times[1:])]
+        names = [x or name for name, x in zip_longest(names, times, fillvalue="")]
     return Heading(names, filled[start + under.count] + 1)
 
 
@@ -140,12 +141,14 @@ def _table_start(rows: list[Row], widths: list[int], set_off: list[bool], header
     most_words = sum(map(is_word, rows[with_numbers[-1]])) + 1
     data = (i for i in with_numbers if i >= full and sum(map(is_word, rows[i])) <= most_words)
 
+    readings = _first_reading(rows)
+
     def is_plain_header(i: int) -> bool:
         # One name fewer is R's way, unless an empty line follows.
         if widths[i] < max(2, typical - (not set_off[i])):
             return False
         if i not in with_numbers:
-            return i <= full and sum(map(is_word, rows[i])) > 1
+            return i <= max(full, readings) and sum(map(is_word, rows[i])) > 1
         return _heads_with_numbers(rows[i], on_top=all(set_off[j] or widths[j] < widths[i] for j in range(i)))
 
     def merit(i: int) -> tuple[int, ...]:
@@ -156,7 +159,7 @@ def _table_start(rows: list[Row], widths: list[int], set_off: list[bool], header
         plain = widths[i] >= typical, not 0 < dated < widths[i] / 2 + (dated == 1), not outgrown
         return *plain, min(names, 3), not set_off[i], i > 0 and widths[i - 1] < widths[i]
 
-    last = max(next(data, full), _first_reading(rows))
+    last = max(next(data, full), readings)
     if header is not False and (headers := list(filter(is_plain_header, range(last + 1)))):
         return max(headers, key=merit)
     first = with_numbers[0]

@@ -7,11 +7,11 @@ from typing import NamedTuple
 from robustem_cli.core.errors import counted, show
 from robustem_cli.reading.formats.top_rows import Row, is_word, numbers_in, numeric_columns, resembles
 from robustem_cli.reading.values import vocabulary as words
-from robustem_cli.reading.values.affixes import families_of
 from robustem_cli.reading.values.dates import is_date
-from robustem_cli.reading.values.labels import is_time, main_family
+from robustem_cli.reading.values.labels import is_time
 from robustem_cli.reading.values.numbers import is_missing, is_number
 from robustem_cli.reading.values.sequences import restart
+from robustem_cli.reading.values.stages import family_among
 
 # Orange writes two such rows, loggers three, and GEO or Cluster 3.0 a few more.
 _MOST_ROWS = 8
@@ -60,13 +60,15 @@ def _holds_times(header: Row, row: Row, below: list[Row], numeric: list[int]) ->
     if len(cells) < _FEWEST or 2 * len(cells) <= len(numeric) or any(map(is_missing, cells)):
         return False
     # Above Day 2 and Day 3, Day 1 is a curve. A row without a name stands out only among named ones.
-    if labels and not (words.x_rank(labels[0]) and not any(words.x_rank(each[0]) for each in below)):
+    timed = bool(labels) and bool(words.x_rank(labels[0]) or words.is_stage(labels[0]))
+    if labels and not (timed and not any(words.x_rank(each[0]) for each in below)):
         return False
     if not labels and (row[0] or not all(each[0] for each in below) or words.x_rank(header[0])):
         return False
     if not all(map(is_number, cells)):
-        family = main_family(families := families_of(cells))
-        return family is not None and is_time(family) and families.count(family) == len(cells)
+        family, unplaced = family_among(cells, None)
+        staged = timed and len(set(cells)) >= _FEWEST and 2 * sum(map(is_word, cells)) > len(cells)
+        return staged or (family is not None and is_time(family) and not unplaced)
     x = numbers_in(cells)
     ordered = (x[1:] >= x[:-1]).all() or (x[1:] < x[:-1]).all() or restart(x) is not None
     # T is a gene too, and a curve may have lost its id.

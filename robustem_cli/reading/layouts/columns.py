@@ -1,14 +1,20 @@
 """The x and the curves of a table with a curve per column."""
 
 from dataclasses import replace
-from itertools import chain
+from itertools import chain, islice
 
 import numpy as np
 
 from robustem_cli.reading.layouts.draft import Draft
 from robustem_cli.reading.layouts.long_key import MOST_UNNAMED_COLUMNS
 from robustem_cli.reading.layouts.plan import Plan
-from robustem_cli.reading.layouts.strays import counters, idle_columns, statuses, stray_columns
+from robustem_cli.reading.layouts.strays import (
+    counters,
+    idle_columns,
+    is_clock_reading,
+    statuses,
+    stray_columns,
+)
 from robustem_cli.reading.values import vocabulary as words
 from robustem_cli.reading.values.axis import header_numbers
 from robustem_cli.reading.values.labels import Family, is_time
@@ -46,7 +52,8 @@ def leading_x(draft: Draft) -> int | None:
     if draft.ids is not None or len(draft.free) < 2:
         return None
     named = [column for column in draft.others if words.x_rank(draft.names[column])]
-    lead = [column for column in draft.others[:2] if not draft.is_row_number(column)][:1]
+    filled = (column for column in draft.others if not draft.sample.empty[column])
+    lead = [column for column in islice(filled, 2) if not draft.is_row_number(column)][:1]
     if lead and words.id_rank(draft.names[lead[0]]):
         return None
     sure = [column for column in named if words.x_rank(draft.names[column]) == words.SURE]
@@ -59,18 +66,18 @@ def leading_x(draft: Draft) -> int | None:
         return x if said and draft.is_unique(x) and not draft.header_is_x else None
     if family is None or x in draft.series:
         return None
-    if draft.header_is_x and (family.kind == "weekday" or "A1" in draft.sample.texts(x)):
+    if draft.header_is_x and (family.kind == "weekday" or not (is_time(family) or family.unit)):
         return None  # these name rows
+    if family.kind == "date" and _clocks_go_back(draft, x):
+        raise draft.table.error(
+            f"{draft.columns.describe(x)} has a few times twice, as when the clocks go back; "
+            "give --cut day for a curve per day, or --layout columns for a curve per column"
+        )
     if x in named:
         return x if _named_x_leads(draft, x) else None
     if draft.header_is_x and (draft.family is None or draft.family.kind != "number"):
         return None
     if family.kind in ("date", "clock", "day"):
-        if _clocks_go_back(draft, x):
-            raise draft.table.error(
-                f"{draft.columns.describe(x)} has a few times twice, as when the clocks go back; "
-                "give --cut day for a curve per day, or --layout columns for a curve per column"
-            )
         return x if draft.is_sorted(x) and _named_x_leads(draft, x) else None
     leads = _unnamed_x_leads if family.kind == "number" else _labels_lead
     return x if leads(draft, x) else None
@@ -150,8 +157,6 @@ def _named_x_leads(draft: Draft, x: int) -> bool:
     raise draft.table.error(
         f"{draft.columns.describe(x)} repeats as in a long table, but no column tells the curves apart; "
         "add one and name it with --id-col, or give --layout columns if each other column is a curve"
-        + " (--cut day allows for clocks that go back)"
-        * (draft.column_family(x) == Family("date"))
     )
 
 
@@ -162,6 +167,8 @@ def _unnamed_x_leads(draft: Draft, x: int) -> bool:
         return False
     if draft.series and draft.family and words.id_rank(draft.family.stem):
         return True  # sample_1, sample_2, …
+    if draft.is_plate and not draft.is_counter(x):
+        return True
     even, telling = is_even(values), len(values) >= _TELLING_ROWS
     if not draft.sample.whole[x] and (even or (headed and (telling or words.is_index(draft.names[x])))):
         return True
@@ -221,15 +228,20 @@ def plan_columns(draft: Draft, x: int | None) -> Plan:
     if not curves:
         raise draft.table.error("no column of numbers is left for the curves; check --sep and --ignore-cols")
     strays = {*stray_columns(draft, curves), *counters(draft, curves), *statuses(draft, curves)}
+    if x is not None and draft.column_family(x) == Family("date") and len(curves) > 1:
+        strays.update(column for column in curves if is_clock_reading(draft, column))
     again = [column for column in curves if words.x_rank(draft.names[column]) == words.SURE]
     again = [c for c in again if c not in strays or is_monotonic(draft.sample.values[c])]  # T: a temperature
+    again = [column for column in again if column not in strays or x is None or not draft.is_text(x)]
     if again and x is not None:
         raise draft.table.error(
             f"there is more than one x column ({draft.columns.titles([x, *again])}); give --ignore-cols "
             f"{draft.columns.references(again)} if they agree, "
             "or use a long table (id, x, y) if each curve has its own x"
         )
-    curves = [column for column in curves if column not in strays]
+    curves = [column for column in curves if column not in strays] or curves
+    for column in strays - set(curves):
+        draft.table.reasons[column] = "a condition, a code or a counter beside the curves"
     draft.leave_out({x, *curves})
     remedy = "give each column a name of its own, or --replicates if these are repeated measurements"
     plan = Plan("columns", draft.columns, (), tuple(curves), summary="with x = 1, 2, …", remedy=remedy)

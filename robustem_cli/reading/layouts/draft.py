@@ -19,7 +19,7 @@ from robustem_cli.reading.values import vocabulary as words
 from robustem_cli.reading.values.affixes import families_of
 from robustem_cli.reading.values.axis import XReader
 from robustem_cli.reading.values.cycles import Unwrapper, wrapping_of
-from robustem_cli.reading.values.labels import STAGE, Family, is_axis, joins, main_family
+from robustem_cli.reading.values.labels import STAGE, Family, counts_in_letter, is_axis, joins, main_family
 from robustem_cli.reading.values.numbers import NumberStyle
 from robustem_cli.reading.values.replicates import Unmarked, without_marks
 from robustem_cli.reading.values.sequences import is_counter, is_monotonic, runs_down
@@ -63,6 +63,7 @@ class Draft:
         if len(set(given)) < len(given):
             twice = next(column for column in given if given.count(column) > 1)
             raise table.error(f"{self.columns.describe(twice)} is given two roles; give it one")
+        table.reasons |= dict.fromkeys(set(chain(*ignored)), "by --ignore-cols")
         self._column_families: dict[int, Family | None] = {}
         self.free = [column for column in range(len(self.names)) if column not in taken]
 
@@ -118,6 +119,12 @@ class Draft:
         x = XReader(self.family, labels, self.table.style, self.options).read(from_strings(labels))[0]
         # Years and wavelengths do not count from a baseline.
         far = x[0] == 0 and x[1] > _FARTHEST_VISIT and x[1] > x[-1] - x[1]
+        # M1, M2, M3 beside Y1, Y2, Y3 are two variables.
+        counted = [c for c in guests if (own := self.families[c]) and counts_in_letter(own)]
+        if counted and all(
+            self.labels[c][-1] == str(i) for own in (members, counted) for i, c in enumerate(own[:3], 1)
+        ):
+            return members
         return columns if is_monotonic(x) and x[0] < x[-1] and not far else members
 
     @cached_property
@@ -129,10 +136,10 @@ class Draft:
     def header_is_x(self) -> bool:
         if self.options.stages:
             return any(self.labels[column] in self.options.stages for column in self.free)
-        return self.family is not None and bool(self.series) and is_axis(self.family) and not self._is_plate
+        return self.family is not None and bool(self.series) and is_axis(self.family) and not self.is_plate
 
     @cached_property
-    def _is_plate(self) -> bool:
+    def is_plate(self) -> bool:
         """Beside the wells of other rows, H1 is no hour."""
         wells = [self.names[column] for column in self._numeric if words.is_well(self.names[column])]
         return len({well[0] for well in wells}) > 1 and 2 * len(wells) > len(self._numeric)

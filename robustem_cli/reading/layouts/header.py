@@ -160,7 +160,9 @@ def series_remedy(draft: Draft) -> str:
     members: dict[Family | None, list[int]] = defaultdict(list)
     for column in draft.free:
         members[draft.families[column]].append(column)
-    series = [own for family, own in members.items() if family and len(own) > 1]
+    series = [own for family, own in members.items() if family and len(own) > 1] or _crossed(draft)
+    # Of series of text, only times are of use.
+    series = [own for own in series if not draft.is_text(own[0]) or _holds_times(draft, own[0])]
     if not 1 < len(series) <= MAX_CHANNELS:
         return ""
     columns = [column for own in series for column in own]
@@ -178,6 +180,22 @@ def series_remedy(draft: Draft) -> str:
         f"--y-col {quoted(','.join(values))} --x-col {quoted(times[0])} if those are each row's own times"
     )
     return own_times if draft.is_text(series[names.index(times[0])][0]) else f"{own_times}, or {channels}"
+
+
+def _holds_times(draft: Draft, column: int) -> bool:
+    return draft.column_family(column) in (Family("date"), Family("clock"))
+
+
+def _crossed(draft: Draft) -> list[list[int]]:
+    """The series of WT_egg, WT_pupa, KO_egg, KO_pupa, whose x are stages."""
+    series: dict[str, dict[str, int]] = defaultdict(dict)
+    for column in draft.free:
+        if not draft.is_text(column) and (parts := re.fullmatch(r"(.+?)[ _.](.+)", draft.labels[column])):
+            series[parts[1]][parts[2]] = column
+    stages = {tuple(own) for own in series.values()}
+    return (
+        [list(own.values()) for own in series.values()] if len(stages) == 1 and len(min(stages)) > 1 else []
+    )
 
 
 def _series_name(draft: Draft, own: list[int], columns: list[int]) -> str:
@@ -199,7 +217,7 @@ def _common_start(names: list[str]) -> str:
 def pooling_remedy(draft: Draft, columns: list[int]) -> str:
     pooled = without_marks([draft.names[column] for column in sorted(columns)], asked=True)
     counts = Counter(filter(None, families_of(list(set(pooled.names if pooled else ())))))
-    works = pooled and sum(count > 1 for count in counts.values()) < 2 and not draft.options.replicates
+    works = pooled and sum(count > 1 for count in counts.values()) < 2 and not draft.unmarked
     return "--replicates if they repeat one measurement" if works else ""
 
 

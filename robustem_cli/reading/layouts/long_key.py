@@ -7,6 +7,7 @@ import numpy as np
 from robustem_cli.core.array_types import Floats
 from robustem_cli.core.clock import DAY, HOUR
 from robustem_cli.reading.layouts.draft import ONE_SERIES, Draft
+from robustem_cli.reading.layouts.strays import is_clock_reading
 from robustem_cli.reading.values import vocabulary as words
 from robustem_cli.reading.values.labels import Family, counts_time, is_axis
 from robustem_cli.reading.values.sequences import is_monotonic
@@ -179,7 +180,7 @@ def _id_candidates(draft: Draft, x: int) -> list[int]:
             return False
         filled = draft.sample.present[column][placed].mean() if placed.any() else 1
         # A User Note on a few rows of one series names none.
-        if words.id_rank(name) != words.SURE and (not filled or (filled < 0.5 and draft.is_one_series(x))):
+        if (not filled and words.id_rank(name) != words.SURE) or (filled < 0.5 and draft.is_one_series(x)):
             return False
         if words.id_rank(name):
             return words.id_rank(name) == words.SURE or draft.is_text(column) or draft.sample.whole[column]
@@ -321,7 +322,8 @@ def _key_of_stages(draft: Draft, named: bool) -> Key | None:
     sample, names = draft.sample, draft.names
     if len(draft.free) > MOST_UNNAMED_COLUMNS or len(draft.series) >= _TELLING_SERIES:
         return None
-    texts = [c for c in draft.others if draft.is_text(c) and words.is_stage(names[c]) == named]
+    texts = [c for c in draft.others if words.is_stage(names[c]) == named]
+    texts = [column for column in texts if draft.is_text(column) or draft.holds_stages(column)]
     repeats = [column for column in draft.others if words.is_replicate(names[column])]
     keys = []
     for x in (c for c in texts if not words.id_rank(names[c]) and (named or draft.holds_stages(c))):
@@ -373,4 +375,6 @@ def y_candidates(draft: Draft, key: Key) -> list[int]:
 
     rest = [column for column in rest if varies(draft, key.ids, column)] or rest
     rest = [column for column in rest if not is_label(column)] or rest
+    if _is_date(draft, key.x):
+        rest = [column for column in rest if not is_clock_reading(draft, column)] or rest
     return [column for column in rest if words.y_rank(draft.names[column])] or rest

@@ -118,11 +118,11 @@ def _find_ids(draft: Draft, candidates: list[int]) -> tuple[int, ...]:
 
     def merit(column: int) -> tuple[int, bool]:
         name = draft.names[column]
+        if sample.empty[column]:
+            return 0, False
         rank = words.id_rank(name)
         # Mostly distinct: a few repeats are duplicate ids, and many make it a class.
-        varied = (2 * sample.distinct(column) > sample.rows or (pooled and column == 0)) and not sample.empty[
-            column
-        ]
+        varied = 2 * sample.distinct(column) > sample.rows or (pooled and column == 0)
         if rank == words.SURE or (rank and (varied or column == 0) and _could_be_ids(draft, column)):
             return 5, draft.is_unique(column) and not pooled
         if column == 0 and not name and draft.table.has_header and draft.is_text(column):

@@ -131,7 +131,7 @@ class _Selection(Table):
             by_column[condition.column].append(condition)
         tests = [_Test(table, name, conditions) for name, conditions in by_column.items()]
         self.spent = tuple(test.column for test in tests if len(test.wanted) == 1 and test.part is None)
-        self.reasons = dict.fromkeys(self.spent, "used by --where")
+        self.reasons = dict.fromkeys(self.spent, "used up by --where")
         names = list(table.columns.names)
         self._hours_end = moment is not None and _counts_hours_from_one(table.sample, moment[1])
         if self._hours_end:
@@ -139,7 +139,7 @@ class _Selection(Table):
         if moment:
             names[moment[1]] = options.x_col or "datetime"
             self.spent += (moment[0],)
-            self.reasons[moment[0]] = "the date of x"
+            self.reasons[moment[0]] = "joined to x as its date"
             self.notes.append(f"x joins {' and '.join(map(table.columns.title, moment))}")
         self.columns = replace(table.columns, names=names)
 

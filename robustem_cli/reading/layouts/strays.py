@@ -17,6 +17,8 @@ _TOWERING = 10
 _TELLING_ROWS = 4
 # A device has a handful of codes for its readings.
 _MOST_CODES = 10
+# The days of a week begin anew at one step in seven.
+_TICKING = 0.8
 
 
 def stray_columns(draft: Draft, columns: list[int]) -> list[int]:
@@ -64,6 +66,17 @@ def statuses(draft: Draft, columns: list[int]) -> list[int]:
     return found if len(found) < len(columns) and draft.sample.rows > 2 * _MOST_CODES else []
 
 
+def is_clock_reading(draft: Draft, column: int) -> bool:
+    """Whether numbers beside a timestamp only count its hours or days, or the device's own seconds."""
+    name, values = draft.names[column], draft.sample.values[column]
+    if not (words.x_rank(name) and draft.sample.whole[column]) or column in draft.series:
+        return False
+    steps = np.diff(values[np.isfinite(values)])
+    # They stand still or move by one step, until they begin anew.
+    step = np.median(steps[steps != 0]) if steps.any() else 0
+    return len(steps) > _TELLING_ROWS and bool(step) and bool(np.isin(steps, (0, step)).mean() > _TICKING)
+
+
 def idle_columns(draft: Draft, columns: list[int]) -> tuple[int, ...]:
     """Those that are empty or constant in the sample. Only the other rows can tell whether they stay so."""
     sample = draft.sample
@@ -87,6 +100,10 @@ def warn_of_times(draft: Draft, ids: tuple[int, ...], points: list[int]) -> None
     # The first rows and the last are where people put it.
     rows = [row for row in {*range(len(names))[:_TELLING_ROWS], *range(len(names))[-1:]} if names[row]]
     timed = [row for row in rows if words.x_rank(names[row])]
+    if names and not timed and len(points) > _TELLING_ROWS:
+        # Under any name, round numbers stand out above fractions.
+        whole = (draft.sample.values[points] % 1 == 0).all(axis=0)
+        timed = [0] * bool(whole[0] and not whole[1:].any() and len(whole) > _TELLING_ROWS and names[0])
     if len(timed) == 1 and is_monotonic(draft.sample.values[points, timed[0]]):
         row = quoted(f"{draft.columns.reference(ids[0])}!={names[timed[0]]}")
         draft.table.warnings.append(

@@ -51,6 +51,8 @@ def plan_wide(draft: Draft) -> Plan:
             "if its separator or decimal mark is unusual"
         )
     draft.leave_out({*ids, *points}, partial(_doubt_about_rest, draft, points) if found else None)
+    if found and "--x-col" in (own_times := series_remedy(draft)):
+        draft.table.notes.append(f"the header holds a series of times too; give {own_times}")
     if strays := stray_rows(draft, ids):
         draft.table.notes.append(f"left out rows that are no wells: {listing(strays)}")
     labels = {column: draft.labels[column] for column in points}
@@ -84,7 +86,13 @@ def _check_orientation(draft: Draft, ids: tuple[int, ...], points: list[int], na
     remedies = list(filter(None, (series_remedy(draft), pooling_remedy(draft, points))))
     things = 2 * sum(words.names_curve(draft.names[column]) for column in points) > len(points)
     labelled = any(draft.is_text(c) or words.id_rank(draft.names[c]) or draft.is_row_number(c) for c in ids)
-    doubtful = not named or not (labelled or draft.ids) or things or draft.runs_down(points)[0]
+    doubtful = (
+        not named
+        or not (labelled or draft.ids)
+        or things
+        or draft.sample.rows < len(points)
+        or draft.runs_down(points)[0]
+    )
     if remedies or (doubtful and draft.options.layout != "wide"):
         draft.table.warnings.append(
             f"the header ({draft.columns.titles(points)}) gives no x, so the columns count as x = 1, 2, …; "

@@ -49,6 +49,12 @@ def families_of(labels: list[str], date_format: str | None = None) -> list[Famil
                 for label in [*group, *(label for label in shapes if _fits(label, family))]:
                     families[label] = family
                     shapes.pop(label, None)
+    dated = {
+        label: date for label in families if len(label) > 8 and (date := days.unpacked(label, days.WITHIN))
+    }
+    # The same date twice is two series, or two times of day.
+    if len({families[label] for label in dated}) > 1 and len(set(dated.values())) == len(dated) > 2:
+        families |= dict.fromkeys(dated, Family("date", form=days.WITHIN))
     return [families[label] for label in labels]
 
 

@@ -89,7 +89,10 @@ class XReader:
         )
         # R turns the names -1, 0, 1 into X.1, X0, X1.
         self._dot_is_minus = {"X", "X."} <= {name[1] for name in names}
-        units = list(dict.fromkeys(map(self._unit_of, names)))
+        units = list(
+            dict.fromkeys(self._unit_of(name) for name in names if self._unit_of(name) or _magnitude(name))
+        )
+        units = units or [""]
         self._seconds = {unit: UNIT_SECONDS.get(unit, 1) for unit in ("", *UNIT_SECONDS)}
         self.unit, self.converts = min(units, key=self._seconds.__getitem__), len(units) > 1
         if "m" in units and self.converts:
@@ -100,7 +103,7 @@ class XReader:
             self.unit = min((word if unit == "m" else unit for unit in units), key=self._seconds.__getitem__)
 
     def _unit_of(self, name: re.Match[str]) -> str:
-        unit = name[4].lower().strip(" _.=()") or time_word(name[1])
+        unit = name[4].lower().strip(" _.=()-") or time_word(name[1]) or name[1].lower().strip(" _.")
         return unit if unit in UNIT_SECONDS else ""
 
     def read(self, labels: pa.Array) -> tuple[Floats, Mask]:

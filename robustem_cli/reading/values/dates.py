@@ -22,11 +22,12 @@ MONTH = "|".join((*MONTH_NAMES, "sept", *(name[:3] for name in MONTH_NAMES)))
 _MONTH = rf"(?:{MONTH})"
 # X is what R puts before a column name that starts with a digit.
 _DATE = (
-    rf"X?(?:\d{{4}}[-/._]\d\d?[-/._]\d\d?|\d\d?[-/.]\d\d?[-/.](?:\d{{4}}|\d\d)|\d{{4}}[-/]\d\d|\d\d?/\d{{4}}"
+    rf"X?(?:\d{{4}}[-/._]\d\d?[-/._]\d\d?|\d\d?[-/.]\d\d?[-/.](?:\d{{4}}|\d\d)|\d\d_\d\d_\d{{4}}"
+    rf"|\d{{4}}[-/]\d\d|\d\d?/\d{{4}}"
     rf"|\d\d?[- ]?{_MONTH}[- ]?\d{{2,4}}|{_MONTH}(?:[-_ .]|[- ]\d\d?,? )?(?:\d\d){{1,2}}|\d{{8}}(?=T)"
     rf"|\d{{4}}[-_ ]?{_MONTH}"
     r"|\d{4}[- _]?(?:Q[1-4]|W\d\d|M[01]\d)|Q[1-4][- _]?\d{4})"
-    r"(?:(?:T|,? |\.)\d\d?[:.]?\d\d[^;|\t]{0,30})?"
+    r"(?:(?:T|,? |\.)\d\d?[:.]?\d\d[^;|\t_]{0,30})?"
 )
 _date = re.compile(_DATE, re.IGNORECASE | re.ASCII).fullmatch
 
@@ -48,8 +49,8 @@ _PLAIN_DATES = [
 ]
 # Nobody writes the month first with dots, except R when it mends a name: `_tidy` undoes that.
 _DATES = {
-    "day": [f"%d{mark}%m{mark}{year}" for mark in "/-." for year in ("%Y", "%y")],
-    "month": [f"%m{mark}%d{mark}{year}" for mark in "/-" for year in ("%Y", "%y")],
+    "day": [f"%d{mark}%m{mark}{year}" for mark in "/-._" for year in ("%Y", "%y")],
+    "month": [f"%m{mark}%d{mark}{year}" for mark in "/-_" for year in ("%Y", "%y")],
 }
 _TIMES = ("%H:%M:%S", "%H:%M", "%H:%M:%S.%f", "%H:%M:%S,%f", "%I:%M %p", "%I:%M:%S %p", "%H.%M.%S", "%H%M%S")
 _ENDINGS = ["", *map("".join, product((" ", "T", ", ", "."), _TIMES, ("", "%z", " %z")))]

@@ -2,7 +2,7 @@
 
 import re
 from contextlib import suppress
-from datetime import date, timedelta
+from datetime import date, datetime, timedelta
 from itertools import pairwise
 
 import numpy as np
@@ -22,6 +22,10 @@ _DAY_FORMS = {
 # Fewer pairs of numbers than February has days may be age bands, or sites and subjects.
 _FEWEST_NUMERIC_DAYS = 28
 _PACKED = re.compile(r"((?:19|20)\d\d)([-_./]?(?:d|doy)?_?)(\d{1,4})", re.ASCII | re.IGNORECASE)
+# A date anywhere in a name whose other parts vary too: 0_20240131_NDVI, or a satellite's scene.
+WITHIN, _WITHIN = "within", re.compile(r"(?<!\d)((?:19|20)\d\d)[-_.]?(\d\d)[-_.]?(\d\d)(?!\d)")
+# With their digits. Any number has a chance of 1 in 27 to fit one, so a few in order are no accident.
+_RUN_TOGETHER, _FEWEST_RUN_TOGETHER = {"%y%m%d": 6, "%d%m%Y": 8, "%m%d%Y": 8}, 5
 
 
 def day_number(label: str, form: str) -> float:
@@ -60,6 +64,14 @@ def day_form(labels: list[str]) -> str | None:
 
 def unpacked(label: str, form: str) -> str | None:
     """As an ISO date. A week and a month count from their first day."""
+    if form == WITHIN:
+        found = _WITHIN.search(label)
+        return found and unpacked("".join(found.groups()), "date")
+    if form in _RUN_TOGETHER:
+        with suppress(ValueError):
+            fits = len(label) == _RUN_TOGETHER[form] and label.isdigit()
+            return datetime.strptime(label, form).date().isoformat() if fits else None
+        return None
     if (match := _PACKED.fullmatch(label)) is None:
         return None
     year, rest, digits = int(match[1]), int(match[3]), len(match[3])
@@ -77,6 +89,22 @@ def unpacked(label: str, form: str) -> str | None:
 
 
 def packed_form(labels: list[str], prefix: str = "") -> str | None:
+    """How these dates are written, if they are dates that would pass for numbers."""
+    if form := _year_first(labels, prefix):
+        return form
+    for form in _RUN_TOGETHER if len(labels) >= _FEWEST_RUN_TOGETHER else ():
+        if all(unpacked(label, form) for label in labels):
+            stamps = [unpacked(label, form) or "" for label in labels]
+            # Within one month they would be as good as numbers, and might be just that.
+            if (
+                stamps in (sorted(stamps), sorted(stamps, reverse=True))
+                and len({each[5:7] for each in stamps}) > 1
+            ):
+                return form
+    return None
+
+
+def _year_first(labels: list[str], prefix: str) -> str | None:
     """20240131, 2024031, 202401 or 2024_05: as numbers they would leap at the end of a month or a year.
 
     All but the first could be a year and a serial number, so they must show that they count time.

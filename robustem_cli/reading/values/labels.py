@@ -78,7 +78,7 @@ def family_of(label: str, date_format: str | None = None) -> Family | None:
     if is_clock(label[start:]):
         return Family("clock", prefix=label[:start])
     stem, unit = match[1].lower().rstrip(" _.=("), match[4].lower().strip(" _.)")
-    if unit in UNIT_SECONDS:
+    if unit.lstrip("-") in UNIT_SECONDS:
         return Family("named", stem, "time")
     if (parts := re.fullmatch(r"[ _.-]?([A-Za-z]+)([ _.(-].*)", match[4])) and parts[
         1
@@ -111,6 +111,11 @@ def is_time(family: Family) -> bool:
     )
 
 
+def counts_in_letter(family: Family) -> bool:
+    """D1, W2, M3 or Y4, which only their company shows to be times."""
+    return family.kind == "named" and family.stem in ("d", "w", "m", "y") and not family.unit
+
+
 def time_word(stem: str) -> str:
     """The week of score_week4, but nothing for s4 or H4, which are a sample and a well."""
     word = re.split("[ _.-]", stem.lower().rstrip(" _.=("))[-1]
@@ -122,9 +127,14 @@ def counts_time(family: Family | None) -> bool:
 
 
 def joins(label: str, own: Family | None, family: Family) -> bool:
-    """Whether a label of another family lies on this one's axis: Baseline, or Month 3 among weeks."""
+    """Whether a label of another family lies on this one's axis: Baseline, or Month 3 among hours."""
     if own is None:
         return family.kind in ("number", "named", "clock") and is_baseline(label, family.stem)
+    if family.unit == "time" and own in (Family("number"), family._replace(unit="")):
+        return (match := named(label)) is not None and not match[3].strip("0.,")  # zero needs no unit
+    bare = Family("named", "", "time")
+    if all(each == bare or counts_time(each) or counts_in_letter(each) for each in (own, family)):
+        return True
     rests = {each._replace(stem=each.stem.removesuffix(time_word(each.stem))) for each in (own, family)}
     return len(rests) == 1 and not own.unit and bool(time_word(own.stem) and time_word(family.stem))
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from statistics import median_high
 from typing import NamedTuple
 
-from robustem_cli.reading.values.labels import counts_time, family_of, is_axis, main_family
+from robustem_cli.reading.values.labels import counts_in_letter, counts_time, family_of, is_axis, main_family
 from robustem_cli.reading.values.vocabulary import x_rank
 
 # Replicates are made and named by hand, so a larger header has none, and looking would slow its reading down.
@@ -69,7 +69,11 @@ def _readings(names: list[str], asked: bool) -> Iterator[Unmarked]:
         if 2 * len(found) > len(names) and _is_design(list(found.values())):
             plain = [found[name]["x"] if name in found else name for name in names]
             family = main_family([family_of(name) for name in plain])
-            timed = family is not None and family.kind == "named" and is_axis(family)
+            timed = (
+                family is not None
+                and family.kind == "named"
+                and (is_axis(family) or counts_in_letter(family))
+            )
             yield Unmarked(plain, sure=asked or (timed and not any("." in name[-2:] for name in found)))
 
     counted = {name: parts for name in names if (parts := _COUNTED(name))}

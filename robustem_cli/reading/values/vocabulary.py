@@ -24,7 +24,7 @@ _AXES = _words("x t time times timestamp datetime timepoint ds wavelength wavenu
 _CALENDAR = _words("date day week month year datum fecha tag woche monat jahr jour")
 _SCALES = _words(
     "age hour hr minute min second sec ms h nm frequency freq hz depth distance position step cycle visit "
-    "period quarter epoch frame elapsed lambda variable argvals wave weekday dow doy"
+    "period quarter epoch frame elapsed lambda variable argvals wave weekday dow doy dpi hpi dpf hpf zt"
 )
 _VALUES = _words("y value values val wert valeur valor")
 _MEASURES = _words("measurement measure response signal reading result outcome intensity absorbance")
@@ -44,7 +44,7 @@ _STAGES = _words(
 )
 # Moments of a study or a life that have a name and no number.
 _STAGE_NAMES = _words(
-    "pre post before after control ctrl mock untreated naive start begin initial mid end final exit rest peak "
+    "pre post before after control ctrl sham mock untreated naive start begin initial mid end final exit rest peak "
     "recovery washout followup follow screening admission discharge birth newborn juvenile adult overnight"
 )
 # What a table holds beside the points of a curve: facts about its subject, and statistics of its points.

@@ -1,0 +1,76 @@
+"""What each column of a table holds, and what its plan makes of it, in words."""
+
+from itertools import groupby
+from typing import NamedTuple
+
+import numpy as np
+
+from robustem_cli.reading.formats.table import Table
+from robustem_cli.reading.layouts.plan import Plan
+from robustem_cli.reading.values import vocabulary as words
+from robustem_cli.reading.values.labels import family_of
+
+_KINDS = {"date": "dates", "clock": "times"}
+# A run of like columns longer than this is one line.
+_MOST_APART = 3
+
+
+class Role(NamedTuple):
+    columns: range
+    holds: str
+    role: str  # empty where the table has no plan
+
+
+def roles(table: Table, plan: Plan | None) -> list[Role]:
+    """Of the rows that detection saw. Adjacent columns that are alike come as one."""
+    used = _used(plan) if plan else {}
+
+    def describe(column: int) -> tuple[str, str]:
+        # A curve in a column may turn out empty only once it is read.
+        taken = column in used and not (plan and column in plan.idle and column in table.reasons)
+        holds = "numbers" if taken and table.sample.numeric[column] else _holds(table, column)
+        return holds, used[column] if taken else f"left out: {_reason(table, column)}" if plan else ""
+
+    found = []
+    for words_, run in groupby(range(len(table.columns.names)), describe):
+        columns = list(run)
+        spans = [(c, c) for c in columns] if len(columns) <= _MOST_APART else [(columns[0], columns[-1])]
+        found += [Role(range(first, last + 1), *words_) for first, last in spans]
+    return found
+
+
+def _used(plan: Plan) -> dict[int, str]:
+    what = {"wide": "y, a point of each curve", "columns": "y, a curve"}.get(plan.shape, "y")
+    used = dict.fromkeys(plan.y, what)
+    if plan.channels:
+        names = np.repeat(plan.channels, plan.widths or 1).tolist()
+        used = {column: f"y of the channel {name}" for column, name in zip(plan.y, names, strict=True)}
+    used |= dict.fromkeys(plan.ids, "id") | dict.fromkeys((*plan.times, *plan.own_x), "x")
+    return used | {c: role for c, role in ((plan.x, "x"), (plan.channel, "channel")) if c is not None}
+
+
+def _holds(table: Table, column: int) -> str:
+    sample = table.sample
+    if column in table.lists:
+        return "lists"
+    if sample.empty[column]:
+        return "nothing"
+    if sample.numeric[column] and column not in table.temporal:
+        return "numbers"
+    family = family_of(next(iter(sample.texts(column)), ""))
+    return _KINDS.get(family.kind if family else "", "text")
+
+
+def _reason(table: Table, column: int) -> str:
+    sample, name = table.sample, table.columns.names[column]
+    if column in table.reasons:
+        return table.reasons[column]
+    if sample.empty[column]:
+        return "empty"
+    if column < 2 and table.has_header and words.is_index(name):
+        return "row numbers"
+    if sample.rows > 1 and sample.distinct(column) == 1:
+        return "constant"
+    if words.is_attribute(name):
+        return "a class, an id or a place, by its name"
+    return "neither the id, nor x, nor y" if sample.numeric[column] else "text that names no curve"
