@@ -55,7 +55,8 @@ def curve_lines(source: Source, overview: Overview) -> Iterator[str]:
     yield f"  Points    {span}" + f"; {counted(lengths[0], 'curve')} without any" * bool(lengths[0])
     if max(lengths):
         kind = "stages" if axes.stages else _X_KINDS[axes.x_kind]
-        yield f"  x         {axes.x_name} ({', '.join(filter(None, (kind, axes.timezone)))}): {_x(source, overview)}"
+        zone = f", {axes.timezone}" if axes.timezone else ""
+        yield f"  x         {axes.x_name} ({kind}{zone}): {_x(source, overview)}"
         yield f"  y         {axes.y_name}: {overview.y_range[0]:.6g} to {overview.y_range[1]:.6g}"
         yield f"  Gaps      {_gaps(source, overview)}"
 
@@ -66,7 +67,9 @@ def _x(source: Source, overview: Overview) -> str:
         return f"more than {MOST_X:,} values, from {low} to {high}"
     x, half = sorted(set().union(*overview.counts)), _MOST_X_SHOWN // 4
     shown = [show_x(each, source.axes) for each in (x if len(x) <= _MOST_X_SHOWN else x[:half] + x[-half:])]
-    return f"{counted(len(x), 'value')}: {', '.join(shown if len(shown) == len(x) else [*shown[:half], '…', *shown[half:]])}"
+    if len(shown) < len(x):
+        shown.insert(half, "…")
+    return f"{', '.join(shown)} ({counted(len(x), 'value')})"
 
 
 def _gaps(source: Source, overview: Overview) -> str:

@@ -178,7 +178,7 @@ class _Assembly:
                     periods.take(runs)
                 batches = cutter.renamed(periods.curves(None, self.channels))
                 source = replace(source, parts=spool_parts(batches, self._spool))
-            source = cutter.describe(source, periods.counts, plan.reader and plan.reader.local_zone)
+            source = cutter.describe(source, periods.counts, plan.reader.local_zone if plan.reader else None)
         return finished(source, options)
 
 
@@ -253,7 +253,7 @@ def _report_stages(stages: tuple[str, ...], notes: list[str], warnings: list[str
     worded = len(stages) >= 4 and all(len(name) > 1 and not any(map(str.isdigit, name)) for name in stages)
     if worded and list(stages) == sorted(stages, key=str.casefold):
         warnings.append(
-            f"the stages are in alphabetical order ({listing(stages)}); give their order in time with --stages"
+            f"the stages are in alphabetical order ({listing(stages)}); give the right one with --stages"
         )
     else:
         notes.append(f"x = 1, 2, … counts the stages in the order of the file: {listing(stages, most=12)}")

@@ -1,4 +1,4 @@
-"""Spots an x far outside all others: one slip of the finger squeezes every curve into a corner of the axis."""
+"""Spots an x far outside all others: one slip squeezes every curve into a corner of the axis."""
 
 from collections.abc import Iterable, Iterator
 
@@ -68,6 +68,7 @@ class FarX:
                 remedy = f", or leave it out with --where {quoted(f'{column}!={value}')}" * bool(column)
                 return (
                     f"{show(name)} has a point at {axes.x_name} = {value}, far outside the other x values "
-                    f"({' to '.join(show_x(each, axes) for each in others)}); correct it if it is a slip{remedy}",
+                    f"({' to '.join(show_x(each, axes) for each in others)}); "
+                    f"correct it if it is a slip{remedy}",
                 )
         return ()

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from robustem_cli.core.array_types import Floats, Integers
+from robustem_cli.core.array_types import Floats, Integers, Mask
 from robustem_cli.core.curves import Curves, GridCurves
 
 
@@ -21,6 +21,9 @@ class Flat(NamedTuple):
             rows, columns = np.nonzero(~np.isnan(curves.y))
             return cls(rows, curves.x[columns], curves.y[rows, columns])
         return cls(np.repeat(np.arange(len(curves.ids)), np.diff(curves.offsets)), curves.x, curves.y)
+
+    def take(self, points: Integers | Mask) -> "Flat":
+        return Flat(self.rows[points], self.x[points], self.y[points])
 
     @property
     def heads(self) -> Integers:

@@ -34,7 +34,7 @@ def hints(source: Source, options: ReadOptions) -> tuple[str, ...]:
         not options.differences and _of_totals(flat, options.cut is not None),
         not options.differences and _of_padding(flat),
     )
-    return tuple(filter(None, found))  # type: ignore[arg-type]
+    return tuple(hint for hint in found if hint)
 
 
 def _of_own_starts(flat: Flat, axes: Axes, n_channels: int) -> str:
@@ -66,7 +66,7 @@ def _of_padding(flat: Flat) -> str:
     filled = np.flatnonzero(flat.y)
     if len(filled) in (0, len(flat.y)):
         return ""
-    values = Flat(*(each[filled] for each in flat))
+    values = flat.take(filled)
     firsts, lasts, own = filled[values.heads], filled[values.tails], np.isin(flat.rows, values.rows)
     trailing = flat.tails[own[flat.tails]] - lasts
     inner = int((lasts - firsts + 1).sum()) - len(filled)

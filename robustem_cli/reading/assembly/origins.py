@@ -38,7 +38,7 @@ class _FromFirst:
 
     def _moved(self, curves: Curves) -> Curves:
         if isinstance(curves, GridCurves) and len(curves.x):
-            present = ~np.isnan(curves.y).reshape(-1, self.n_channels, len(curves.x)).all(axis=1)
+            present = np.asarray(~np.isnan(curves.y).reshape(-1, self.n_channels, len(curves.x)).all(axis=1))
             firsts = present.argmax(axis=1)[present.any(axis=1)]
             if (firsts == (first := firsts.max(initial=0))).all():
                 x = curves.x[first:]

@@ -16,7 +16,7 @@ def timed_batches(ids: pa.Array, rows: Rows, plan: Plan) -> Iterator[Curves]:
     columns, count = plan.time_columns, max(1, len(plan.channels))
     x = _times(rows, plan)[:, [columns.index(column) for column in plan.times]]
     y = plan.codes.mask_y(rows.values[:, -len(plan.y) :])
-    plan.unplaced.append(rows.places.only((np.isnan(x) & ~np.isnan(y)).any(axis=1)))
+    plan.unplaced.append(rows.places.only((np.isnan(x) & ~np.isnan(y)).sum(axis=1) > 0))
     owners = count * np.arange(len(y))[:, None] + np.repeat(np.arange(count), plan.widths or len(plan.y))
     if len(ids):
         keep = placed(x, y)

@@ -73,7 +73,7 @@ class _Totals:
         if not (tied := _repeats(flat.rows, flat.x)).any():
             return flat
         # Exports that overlap hold the same reading twice.
-        flat = Flat(*(each[~(tied & _repeats(flat.y))] for each in flat))
+        flat = flat.take(~(tied & _repeats(flat.y)))
         tied = _repeats(flat.rows, flat.x)
         doubled = np.flatnonzero(tied | np.roll(tied, -1))
         rows, x = flat.rows[doubled], flat.x[doubled]
@@ -87,7 +87,7 @@ class _Totals:
             )
         order = np.arange(len(flat.x))
         order[doubled] = doubled[np.lexsort((flat.y[doubled], hours))]
-        return Flat(*(each[order] for each in flat))
+        return flat.take(order)
 
     def remarks(self) -> tuple[list[str], list[str]]:
         """Notes, and warnings."""
@@ -112,7 +112,8 @@ def _place(curves: Curves, flat: Flat, point: int, axes: Axes) -> str:
 
 def _repeats(*fields: Floats | Integers) -> Mask:
     """Which points agree with the one before in all these."""
-    return np.logical_and.reduce([np.diff(field, prepend=np.nan) == 0 for field in fields])  # type: ignore[no-any-return]
+    same: Mask = np.logical_and.reduce([np.diff(field, prepend=np.nan) == 0 for field in fields])
+    return same
 
 
 def _medians(flat: Flat, steps: Floats, marks: Mask) -> Floats:
@@ -138,7 +139,7 @@ def _skips_a_visit(flat: Flat, n_channels: int) -> Mask:
     """Whether a step passes over an x at which most curves that run so long have a reading."""
     skips, channels = np.zeros(len(flat.x), bool), flat.rows % n_channels
     for channel in range(n_channels):
-        own = Flat(*(each[channels == channel] for each in flat))
+        own = flat.take(channels == channel)
         x, places, counts = np.unique(own.x, return_inverse=True, return_counts=True)
         begun, ended = (np.sort(own.x[ends]) for ends in (own.heads, own.tails))
         running = np.searchsorted(begun, x, "right") - np.searchsorted(ended, x)

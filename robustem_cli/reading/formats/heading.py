@@ -77,7 +77,7 @@ def find_heading(
         times = cells.row(filled[start + 1 + under.times])
         times = ["" if x_rank(x) and not family_of(x) else x for x in ("", *times[1:])]
         names = [x or name for name, x in zip_longest(names, times, fillvalue="")]
-    return Heading(names, filled[start + under.count] + 1)
+    return Heading(names, filled[start + under.rows] + 1)
 
 
 def _spanning_header(rows: list[Row], start: int) -> tuple[int, int] | None:
@@ -173,7 +173,7 @@ def _table_start(rows: list[Row], widths: list[int], set_off: list[bool], header
 
 
 def _first_reading(rows: list[Row]) -> int:
-    """Where the timestamps of a series begin, below a preamble whose numbers could pass for data; or else 0."""
+    """Where the timestamps of a series begin, below a preamble that could pass for data; or else 0."""
 
     def is_stamp(row: Row, column: int) -> bool:
         return column < len(row) and (is_date(row[column]) or is_clock(row[column]))

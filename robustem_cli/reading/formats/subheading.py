@@ -22,7 +22,7 @@ _MOST_READINGS = 4
 
 
 class Subheading(NamedTuple):
-    count: int  # of its rows
+    rows: int
     times: int | None  # which of them holds x
     notes: list[str]
 

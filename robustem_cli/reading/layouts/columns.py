@@ -109,8 +109,8 @@ def _labels_lead(draft: Draft, x: int) -> bool:
 def _warn_of_both(draft: Draft, x: int, by_column: bool) -> None:
     ways = ["--layout columns", "--layout wide"][:: 1 if by_column else -1]
     draft.table.warnings.append(
-        f"both {draft.columns.describe(x)} and the header could be x, and each {'column' if by_column else 'row'} "
-        f"is read as a curve; confirm with {ways[0]}, or give {ways[1]}"
+        f"both {draft.columns.describe(x)} and the header could be x, and each "
+        f"{'column' if by_column else 'row'} is read as a curve; confirm with {ways[0]}, or give {ways[1]}"
     )
 
 

@@ -13,7 +13,7 @@ from robustem_cli.reading.layouts.y_columns import series_of
 from robustem_cli.reading.limits import MAX_CHANNELS
 from robustem_cli.reading.values import vocabulary as words
 from robustem_cli.reading.values.affixes import families_of
-from robustem_cli.reading.values.labels import Family, dominates, is_axis, named
+from robustem_cli.reading.values.labels import Family, dominates, is_axis, is_time, named
 from robustem_cli.reading.values.replicates import without_marks
 
 # More names than this make a remedy too long to read, and are no stages that someone named one by one.
@@ -75,7 +75,7 @@ def _given_stages(draft: Draft) -> list[int]:
 
 
 def _are_parallel(draft: Draft, rivals: list[int]) -> bool:
-    """Whether the header's series go over the same ground, unlike E12, E15, P0, P7, which follow each other."""
+    """Whether the series go over the same ground, unlike E12, E15, P0, P7, which follow each other."""
     members = defaultdict(list)
     for column in sorted(draft.series + rivals):
         members[draft.families[column]].append(column)
@@ -91,14 +91,17 @@ def _are_parallel(draft: Draft, rivals: list[int]) -> bool:
 
 
 def _guests(draft: Draft, barred: list[int]) -> list[int]:
-    """The columns beside the series, or within it, that hold the same measurement under another kind of name."""
+    """The columns beside or within the series that hold the same measurement under other names."""
     assert draft.family is not None  # there is a series
     series, sample = draft.series, draft.sample
     if draft.family.kind not in ("number", "named"):
         return []
-    with np.errstate(all="ignore"):
-        sizes = np.array([_size(draft, column) for column in (*series[:MOST_LISTED], *series[-MOST_LISTED:])])
+    sizes = np.array(
+        [_size(draft, column, 0.9) for column in (*series[:MOST_LISTED], *series[-MOST_LISTED:])]
+    )
     whole = sample.whole[series].all()
+    # 2-cell and 4-cell are stages themselves, and a gene may be silent in all of them.
+    worded = bool(draft.family.unit) and not is_time(draft.family) and len(series) <= MOST_LISTED
 
     def is_guest(column: int) -> bool:
         name, values = draft.names[column], sample.values[column]
@@ -113,7 +116,11 @@ def _guests(draft: Draft, barred: list[int]) -> list[int]:
         coded = sample.distinct(column) <= _FEW_VALUES < min(sample.distinct(c) for c in series[:2]) / 2
         if coded or sample.whole[column] != whole or not np.isfinite(values).any():
             return False
-        alike = sizes.min() / _ALIKE <= _size(draft, column) <= _ALIKE * sizes.max()
+        alike = (
+            sizes.min() / _ALIKE <= _size(draft, column, 0.9)
+            and _size(draft, column, 0.25) <= _ALIKE * sizes.max()
+        )
+        alike = alike or worded
         return alike and (len(series) <= MOST_LISTED or _continues(draft, column))
 
     own = set(series)
@@ -127,10 +134,9 @@ def _guests(draft: Draft, barred: list[int]) -> list[int]:
     return sorted([*before, *inside, *takewhile(is_guest, (c for c in draft.free if c > series[-1]))])
 
 
-def _size(draft: Draft, column: int) -> float:
-    """That of a column's larger values."""
+def _size(draft: Draft, column: int, quantile: float) -> float:
     values = np.abs(draft.sample.values[column])
-    return float(np.quantile(values[np.isfinite(values)], 0.9)) if np.isfinite(values).any() else 0.0
+    return float(np.quantile(values[np.isfinite(values)], quantile)) if np.isfinite(values).any() else 0.0
 
 
 def _continues(draft: Draft, column: int) -> bool:
@@ -150,8 +156,9 @@ def _report_guests(draft: Draft, guests: list[int]) -> None:
         and draft.options.layout != "wide"
     ):
         draft.table.warnings.append(
-            f"numbers like their neighbours are read as points: {draft.columns.titles(doubtful)}; confirm with "
-            f"--layout wide, or give --ignore-cols {draft.columns.references(doubtful)} if they are none"
+            f"numbers like their neighbours are read as points: {draft.columns.titles(doubtful)}; "
+            "confirm with --layout wide, "
+            f"or give --ignore-cols {draft.columns.references(doubtful)} if they are none"
         )
 
 

@@ -24,10 +24,11 @@ def stage_reader(draft: Draft, ids: tuple[int, ...], column: int) -> XReader:
     )
     rows = np.flatnonzero(np.isin(cells, labels))
     rows = rows[np.argsort(owners[rows], kind="stable")]
-    order = merged_order(labels, np.split(cells[rows], np.flatnonzero(np.diff(owners[rows])) + 1))
+    runs = np.split(cells[rows], np.flatnonzero(np.diff(owners[rows])) + 1)
+    order = merged_order(labels, [run.tolist() for run in runs])
     if order is None:
         draft.table.warnings.append(
-            f"the curves have their stages in different orders, so the first seen counts ({listing(labels)}); "
+            f"the curves differ in the order of their stages, so the first seen counts ({listing(labels)}); "
             "give the right one with --stages"
         )
     counts = Counter(cells[rows])

@@ -149,8 +149,9 @@ def _plan_series(draft: Draft, ids: tuple[int, ...]) -> Plan:
     elif unplaced:
         if not all(words.is_stage_name(label) for label in unplaced):
             raise draft.table.error(
-                f"{draft.columns.describe(columns[unplaced[0]])} does not name its x like the other columns of "
-                "--y-col; rename it, give more of each series' name, or leave it out with --ignore-cols"
+                f"{draft.columns.describe(columns[unplaced[0]])} does not name its x like the other "
+                "columns of --y-col; rename it, give more of each series' name, "
+                "or leave it out with --ignore-cols"
             )
         family = STAGE
     return _plan_from_header(draft, ids, series, family, repeats)

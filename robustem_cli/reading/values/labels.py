@@ -102,7 +102,7 @@ def is_axis(family: Family) -> bool:
 
 
 def is_time(family: Family) -> bool:
-    """Stricter than `is_axis`, for labels that may be ids: 12_ctrl and x1 are no times, while 400nm may be."""
+    """Stricter than `is_axis`, for labels that may be ids: 12_ctrl and x1 are no x, while 400nm is."""
     if family.kind != "named":
         return True
     said = family.stem == "t" or (len(family.stem) > 1 and x_rank(family.stem)) or time_word(family.stem)

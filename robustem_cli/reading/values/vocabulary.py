@@ -44,8 +44,9 @@ _STAGES = _words(
 )
 # Moments of a study or a life that have a name and no number.
 _STAGE_NAMES = _words(
-    "pre post before after control ctrl sham mock untreated naive start begin initial mid end final exit rest peak "
-    "recovery washout followup follow screening admission discharge birth newborn juvenile adult overnight"
+    "pre post before after control ctrl sham mock untreated naive start begin initial mid end final "
+    "exit rest peak recovery washout followup follow screening admission discharge birth newborn juvenile "
+    "adult overnight"
 )
 # What a table holds beside the points of a curve: facts about its subject, and statistics of its points.
 _COVARIATES = _words(

@@ -23,8 +23,8 @@ _DATE_TICKS_AT_ZERO = ["", "%Y", "%b %d", "%b %d", "%H:%M", "%H:%M:%S"]
 _NORMALISED = {"center": "centred per curve", "zscore": "z-score per curve"}
 # What fits along the shortest axis that carries a name.
 _LONGEST_NAME = 40
-# A longer name of a stage would take the height of its panel, and this many letters fit where one number does.
-_LONGEST_STAGE, _LETTERS_PER_TICK = 16, 6
+# A longer name of a stage would take its panel's height. This many letters fit where one number does.
+_LONGEST_STAGE, _LETTERS_PER_TICK = 16, 9
 
 
 def time_zone(axes: Axes) -> tzinfo:
@@ -92,7 +92,7 @@ def set_x_ticks(panel: Panel, axes: Axes, most: int) -> None:
 
 
 def _set_stage_ticks(panel: Panel, stages: tuple[str, ...], most: int) -> None:
-    """Names are longer than numbers, so they are slanted where they would touch, and then three fit for one."""
+    """Names are slanted where they would touch, and then three fit where one number does."""
     low, high = panel.get_xlim()
     places = [x for x in range(1, len(stages) + 1) if low <= x <= high]
     places = places[:: -(-len(places) // (3 * most)) or 1]
