@@ -12,12 +12,14 @@ import click
 
 from robustem_cli.cli import interrupts
 from robustem_cli.cli.allocation import share_one_heap
+from robustem_cli.cli.explain import explain
 from robustem_cli.cli.fit import fit
 from robustem_cli.cli.predict import predict
 from robustem_cli.cli.report import report
 from robustem_cli.cli.score import score
 from robustem_cli.cli.simulate import simulate
 from robustem_cli.cli.terminal import printable
+from robustem_cli.cli.windows import adapt_to_windows, is_closed_pipe
 from robustem_cli.core.errors import OptionError, RobustemError
 from robustem_cli.core.version import __version__
 
@@ -56,13 +58,13 @@ def _plain_failures() -> Iterator[None]:
             raise
     except KeyboardInterrupt:
         raise click.exceptions.Exit(interrupts.SIGNAL_STATUS_BASE + signal.SIGINT) from None
-    except BrokenPipeError:
-        raise click.exceptions.Exit(CLOSED_PIPE_STATUS) from None
     except OptionError as error:
         raise _WrongOptions(printable(str(error))) from error
     except RobustemError as error:
         raise click.ClickException(printable(str(error))) from error
     except OSError as error:
+        if is_closed_pipe(error):
+            raise click.exceptions.Exit(CLOSED_PIPE_STATUS) from None
         place = f"{error.filename}: " if error.filename else ""
         raise click.ClickException(printable(f"{place}{error.strerror or error}")) from error
     except MemoryError as error:
@@ -91,6 +93,7 @@ def cli() -> None:
     """Cluster curves and find the number of clusters."""
 
 
+cli.add_command(explain)
 cli.add_command(fit)
 cli.add_command(predict)
 cli.add_command(report)
@@ -103,6 +106,7 @@ def main() -> None:
     try:
         _replace_closed_stderr()
         share_one_heap()
+        adapt_to_windows(cli)
         interrupts.install()
         cli(prog_name="robustem")
     finally:

@@ -149,13 +149,12 @@ def _finished(
     try:
         outcome = fit_mixture(
             curves,
-            prepared.sample,
-            prepared.settings,
+            prepared.task,
             messages.on_step,
             record,
             begun.state,
             messages.on_refit,
-            partial(on_processes, workers),
+            partial(on_processes, workers, warn=partial(messages.warn, fatal_if_strict=False)),
         )
     finally:
         if checkpoint:
