@@ -29,6 +29,7 @@ import pyreadstat
 from robustem_cli.core.curves import GridCurves, Source
 from robustem_cli.core.errors import RobustemError
 from robustem_cli.reading.inputs import open_source
+from robustem_cli.reading.overview import overview_of
 from robustem_cli.reading.read_options import ReadOptions
 from tests.reading.formats import workbooks
 
@@ -37,7 +38,7 @@ HANG_SECONDS = 30
 TOKENS = [
     *(bytes([byte]) for byte in b"\"',;\t| \n\r\0#.-+e:/\xff\x1a"),
     *b"NA inf -inf 1e999 1e-999 0 007 1,5 1.234 id time value x y label 24:61 2024-02-30 01/02/03".split(),
-    *b"2024-01-01T00:00Z 9999-12-31 0001-01-01 2024Q1 t-1 X.1 1h sep=; Total".split(),
+    *b"2024-01-01T00:00Z 9999-12-31 0001-01-01 2024Q1 t-1 X.1 1h sep=; Total jan01 3M 20240131_a egg".split(),
     *(text.encode() for text in ("é", "\u2212", "\ufeff", "²", "٣", "\u2028", "9" * 400)),
     b"",
 ]
@@ -53,6 +54,11 @@ OPTIONS = [
     {"id_col": "1", "x_col": "2", "y_col": "3"},
     {"ignore_cols": ("1", "2")},
     {"date_format": "%d/%m/%Y"},
+    *({"cut": "day", "differences": asked} for asked in (True, False)),
+    {"differences": True},
+    {"x_origin": "first"},
+    {"stages": ("egg", "0", "1")},
+    {"y_col": "y", "x_col": "age"},
 ]
 
 
@@ -61,6 +67,7 @@ def seed_files() -> list[bytes]:
     y = np.random.default_rng(0).normal(1000, 900, (8, 5)).round(2)
     wide = pd.DataFrame(y, pd.Index([f"c{i}" for i in range(8)], name="id"), ["0", "0.5", "1", "2", "4"])
     dates = pd.date_range("2024-01-11", periods=5, tz="UTC")
+    hours = pd.date_range("2024-01-11", periods=y.size + 1, freq="h")
     long = wide.reset_index().melt("id", var_name="time").astype({"time": float})
     frames = [
         wide.reset_index(),
@@ -70,12 +77,22 @@ def seed_files() -> list[bytes]:
         long,
         long.sort_values("id").assign(time=list(dates) * 8, note='a, "b"'),
         long.assign(time=np.repeat(["0:00", "0:30", "1:00", "2:15", "13:00"], 8)),
+        wide.set_axis(["egg", "2-cell", "4-cell", "8-cell", "adult"], axis=1).reset_index(),
+        long.assign(time=np.repeat(["egg", "L1", "L2", "pupa", "adult"], 8)),
+        wide.set_axis(dates.strftime("ndvi_%Y%j"), axis=1).reset_index(),
+        wide.set_axis(["y1", "y2", "age1", "age2", "kg"], axis=1).reset_index(),
+        pd.DataFrame(
+            {"start": hours[:-1], "end": hours[1:], "kind": 0, "total": np.abs(y).cumsum(), "note": ""}
+        ),
     ]
     styles = [{}, {"sep": ";", "decimal": ","}, {"sep": " ", "quoting": 2}, {"sep": "\t", "header": False}]
     files = [
         frame.to_csv(index=i % 3 == 1, **style).encode() for i, frame in enumerate(frames) for style in styles
     ]
     files += [b"Title\n# remark\n\n" + files[0].replace(b"\n", b",\r\n"), b"1,2\n3,5,4\n9\n"]
+    files += [
+        files[0].replace(b"\n", rows, 1) for rows in (b"\nTime,0,5,10,20,40\n", b"\nd,c,c,c,c,c\nclass\n")
+    ]
     files += [
         b"@problemName A\n@classLabel true 1 2\n@data\n1,?,3:1\n4,5:2\n",
         b"@timeStamps true\n@data\n(2024-01-01 00:00:00,1),(2024-01-02 00:00:00,2)\n",
@@ -181,6 +198,7 @@ def outcome(path: Path, options: ReadOptions) -> str:
     try:
         with warnings.catch_warnings(action="error"), open_source([str(path)], options) as source:
             check(source)
+            overview_of(source)
     except RobustemError as error:
         return "refused" if str(path) in str(error) else f"FAILED: the file is not named in: {error}"
     except Exception as error:

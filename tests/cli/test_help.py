@@ -7,7 +7,7 @@ from robustem_cli.cli.main import cli
 from tests.helpers import run
 
 
-@pytest.mark.parametrize("command", ["fit", "predict"])
+@pytest.mark.parametrize("command", ["fit", "predict", "inspect"])
 def test_every_option_is_in_one_group_and_the_common_ones_come_first(command):
     text = run(command, "--help").stdout
     titles = re.findall(r"^(\w.*):$", text, re.MULTILINE)

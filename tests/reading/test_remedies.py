@@ -1,14 +1,27 @@
 """What an error or a warning advises gives the right reading."""
 
+import ast
+import inspect
+import io
+import re
 import shlex
+import traceback
+from functools import partial
+from pathlib import Path
 
 import click
+import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 
+from robustem_cli import reading
 from robustem_cli.cli.shared_flags import given_reading, reading_options
 from robustem_cli.core.errors import RobustemError
-from tests.reading.tables import columns, curves, long, values, wide
+from robustem_cli.reading.assembly import pointwise
+from tests.reading.formats.workbooks import cells_of, ods, xlsx
+from tests.reading.tables import as_csv, columns, curves, long, values, wide
 
 X, STEPS = [0, 2, 4, 8], [1, 2, 3, 4]
 DAY = 86_400
@@ -61,11 +74,42 @@ def _without(table, name, x):
     return table | {name: [point for point in table[name] if point[0] != x]}
 
 
-def case(contents, advice, expected, typed=None, given=""):
-    """`advice` is in the message word for word. It is also what is typed, unless it only names an option."""
-    contents = (contents,) if isinstance(contents, str) else contents
-    return pytest.param(contents, given, advice, advice if typed is None else typed, expected, id=advice)
+def case(contents, advice, expected, typed=None, given="", instead=None):
+    """`advice` is in the message word for word. It is also what is typed, unless it only names an option.
 
+    What is typed goes after the options `given`, unless others come `instead` of them.
+    """
+    contents = (contents,) if isinstance(contents, str | bytes) else contents
+    then = f"{given} {advice if typed is None else typed}" if instead is None else instead
+    return pytest.param(contents, given, advice, then, expected, id=advice)
+
+
+def _written(write):
+    write(content := io.BytesIO())
+    return content.getvalue()
+
+
+def _sheet(text):
+    return cells_of([line.split(",") for line in text.splitlines()])
+
+
+def _lists(**columns):
+    return _written(partial(pq.write_table, pa.table(columns)))
+
+
+def _array(values):
+    return _written(lambda stream: np.save(stream, values))
+
+
+ARRAY, SECOND = _array(np.arange(6.0).reshape(1, 2, 3)), {"1": [(1, 3), (2, 4), (3, 5)]}
+BOOK = xlsx(a=_sheet(wide(X)), b=_sheet(wide(STEPS)))
+MATRIX = pa.FixedShapeTensorArray.from_numpy_ndarray(np.ones((1, 2, 2)))
+STATA = _written(partial(pd.DataFrame({"id": ["é"], "t1": 1.5, "t2": 2.5}).to_stata, write_index=False))
+NIGHT_X = [1200 * step for step in (*range(9), *range(6, 60))]
+NIGHT = columns(pd.to_datetime(NIGHT_X, unit="s"), "a")
+EGGS = "egg,larva,pupa,adult"
+AGES, BY_AGE = "id,w1,w2,w3,age1,age2,age3\na,5,6,7,1.5,3,9\n", {"a": [(1.5, 5), (3, 6), (9, 7)]}
+RISING, ZIGZAG = [0.11, 0.25, 0.32, 0.48, 0.53, 0.77], [0.51, 0.12, 0.93, 0.24, 0.75, 0.36]
 
 CASES = [
     # cells
@@ -216,14 +260,228 @@ CASES = [
         curves(range(7), ["1970-01-05"]),
         given="--cut week",
     ),
+    case(NIGHT, "--cut day", curves(NIGHT_X, ["1970-01-01"])),
+    case(NIGHT, "--layout columns", curves(NIGHT_X, "a")),
+    case(
+        columns([f"1970-01-01,{x}" for x in X], "a", "date,step"),
+        "drop --cut and give the date with --id-col and the step within the day with --x-col",
+        curves(X, ["1970-01-01"]),
+        given="--cut day --layout columns --x-col date",
+        instead="--id-col date --x-col step",
+    ),
+    case(long(X), "drop --cut", curves(X), given="--cut day", instead=""),
+    case(long(X), "give one column", curves(X), "--x-col time", "--x-col time,value"),
+    # stages
+    case(wide("1,2,l0,11,12"), "--stages '1,2,l0,11,12'", curves(range(1, 6))),
+    case(wide("t1,t2,t4,sum"), "--stages 't1,t2,t4,sum'", curves(STEPS)),
+    case(wide("adult,egg,larva,pupa"), "--stages", curves([4, 1, 2, 3]), f"--stages {EGGS}"),
+    case(wide(EGGS), "spell them", curves(STEPS), given="--stages E,L", instead=f"--stages {EGGS}"),
+    case(long(EGGS), "list it in --stages", curves(STEPS), "--stages adult", "--stages egg,larva,pupa"),
+    case(
+        long("t1,t2,t3,t4").replace("c,t4", "c,end"),
+        "list them all in order with --stages",
+        curves(STEPS, "ab") | {"c": curves([1, 2, 3, 5])["c"]},
+        "--stages t1,t2,t3,t4,end",
+    ),
+    case(
+        (wide("egg,larva,pupa", "a"), wide("larva,pupa,adult", "b")),
+        f"--stages '{EGGS}'",
+        curves([1, 2, 3], "a") | curves([2, 3, 4], "b"),
+    ),
+    case(wide("t1,t2,t3,t4,glucose"), "--ignore-cols 'glucose'", curves(STEPS)),
+    case(wide("egg_1,egg_2,pupa_1,pupa_2,fly_1,fly_2"), "--replicates", curves([1, 1, 2, 2, 3, 3])),
+    case(wide("wt_egg,wt_fly,ko_egg,ko_fly"), "--y-col 'wt,ko'", _side_by_side(wt=[1, 2], ko=[1, 2])),
+    # series
+    case(
+        wide([f"{line}_D{day}_{i}" for line in ("K12", "M4") for day in (0, 3) for i in (1, 2)]),
+        "--y-col 'K12,M4'",
+        _side_by_side(K12=[0, 0, 3, 3], M4=[0, 0, 3, 3]),
+    ),
+    case(AGES, "--y-col 'w' --x-col 'age'", BY_AGE),
+    case(AGES, "name the series of their values with --y-col", BY_AGE, "--y-col w", "--x-col age"),
+    case(
+        AGES, "what the names of the times share", BY_AGE, "--x-col age", "--layout wide --y-col w --x-col t"
+    ),
+    case(
+        "id,w1,w2,w3,t1,t2\na,5,6,7,2,4\n",
+        "--ignore-cols 'w3'",
+        {"a": [(2, 5), (4, 6)]},
+        given="--y-col w --x-col t",
+    ),
+    case(wide("a_t1,a_t2,a_t3,a_t4,a_v9"), "--ignore-cols", curves(STEPS), "--ignore-cols a_v9", "--y-col a"),
+    case(wide("a1,a2,a3,a4"), "give each series once", curves(STEPS), "--y-col a", "--y-col a,A"),
+    case(
+        wide("a1,a2,a3,a4"),
+        "the names of its columns share",
+        curves(STEPS),
+        "--y-col a",
+        "--layout wide --y-col b",
+    ),
+    # roles
+    case(
+        long([1], header="p,q,r"),
+        "name them with --id-col and --x-col",
+        curves([1]),
+        "--id-col p --x-col q",
+        "--layout long",
+    ),
+    case(long(X), "name it with --y-col", curves(X), given="--ignore-cols value", instead="--y-col value"),
+    case(
+        long(X, KINDS, "id,arm,time,y"),
+        "correct --where",
+        curves(X, "ab"),
+        "--where arm=net",
+        "--where arm=Net",
+    ),
+    case(columns(X), "--ignore-cols", curves(X), given="--x-col time --ignore-cols a,b,c", instead=""),
+    case(
+        columns([f",{x}" for x in X], corner="t,pH"),
+        "choose x with --x-col",
+        curves(X),
+        "--x-col pH --ignore-cols t",
+        "--layout columns",
+    ),
+    case(
+        wide(X, ["u,a", "v," + "b" * 40_000], "code,id"),
+        "another column with --id-col",
+        curves(X, "uv"),
+        "--id-col code",
+    ),
+    case(
+        long(range(200), ["u,a", "u,b"], "id,part,time,y"),
+        "check --id-col",
+        curves(range(200), "ab"),
+        "--id-col part",
+        "--replicates",
+    ),
+    case(
+        "id~1~2~a,b\nu~5~6~c,d\nv~7~8~e,f\n",
+        "give --sep",
+        {"u": [(1, 5), (2, 6)], "v": [(1, 7), (2, 8)]},
+        "--sep '~'",
+    ),
+    case(
+        "id;1;2;a,1\nu;5;6;c,2\n" + "v;7;8;d,3,x\n",
+        "check --sep",
+        {"u": [(1, 5), (2, 6)], "v": [(1, 7), (2, 8)]},
+        "--sep ';'",
+        "--sep , --layout wide",
+    ),
+    # --channel-col
+    case(
+        long(X, ["a,net,", "a,gross,x"], "id,arm,note,time,y"),
+        "choose another column with --channel-col",
+        curves(X, [("a", "net"), ("a", "gross")]),
+        "--channel-col arm",
+        "--channel-col note",
+    ),
+    case(
+        "id,arm,0,2\n" + "".join(f"a,k{i},1,2\n" for i in range(300)),
+        "keep some channels with --where",
+        {("a", arm): [(0, 1), (2, 2)] for arm in ("k1", "k2")},
+        "--where arm=k1 --where arm=k2",
+        "--channel-col arm",
+    ),
+    case(
+        wide("a1,a2,b1,b2", ["a,net", "b,net", "c,net"], "id,arm"),
+        "drop --channel-col",
+        _side_by_side(a=[1, 2], b=[1, 2]),
+        given="--y-col a,b --channel-col arm",
+        instead="--y-col a,b",
+    ),
+    case(
+        wide(X, KINDS, "country,kind"),
+        "name it with --id-col",
+        BY_KIND,
+        "--id-col country",
+        "--channel-col kind --id-col none",
+    ),
+    # several inputs
+    case(
+        ("id,q,r\na,1,2\n", long(X, "bc", "id,q,r")),
+        "give --layout",
+        {"a": [(1, 2)]} | curves(X, "bc"),
+        "--layout long --id-col id --x-col q",
+    ),
+    # formats
+    case(ARRAY, "give numbers from 1 to 2", SECOND, "--y-col 2", "--y-col 3"),
+    case(ARRAY, "give it once", SECOND, "--y-col 2", "--y-col 2,2"),
+    case(
+        ARRAY,
+        "drop it, and choose channels with --y-col",
+        SECOND,
+        given="--channel-col 2",
+        instead="--y-col 2",
+    ),
+    case(BOOK, "choose one with --sheet", curves(X), "--sheet a"),
+    case(BOOK, "it has a, b", curves(X), "--sheet a", "--sheet c"),
+    case(ods(("a",), a=_sheet(wide(X))), "choose a hidden one with --sheet", curves(X), "--sheet a"),
+    case(
+        _lists(p=[[1, 2]], q=[[5, 6]]), "--x-col and --y-col", {"1": [(1, 5), (2, 6)]}, "--x-col p --y-col q"
+    ),
+    case(
+        _lists(y=MATRIX, q=[[5, 6]]),
+        "--ignore-cols",
+        {"1": [(1, 5), (2, 6)]},
+        given="--ignore-cols q",
+        instead="--ignore-cols y",
+    ),
+    case(
+        wide(X, "é").encode("cp1252"), "--encoding", curves(X, "é"), "--encoding cp1252", "--encoding ascii"
+    ),
+    case(
+        wide(X).encode("utf-16-le"),
+        "is not utf-32 text",
+        curves(X),
+        "--encoding utf-16-le",
+        "--encoding utf-32",
+    ),
+    case(STATA, "--encoding", {"é": [(1, 1.5), (2, 2.5)]}, "--encoding cp1252", "--encoding utf-8"),
+    case(as_csv([RISING, ZIGZAG]), "--header", {"1": list(zip(RISING, ZIGZAG, strict=True))}),
+    # what the curves call for
+    case(long(STEPS).replace("c,4,", "c,400,"), "--where 'time!=400'", _without(curves(STEPS), "c", 4)),
+    case("id,1,2\na,5,\n", "drop --differences", {"a": [(1, 5)]}, given="--differences", instead=""),
+    case(long(X * 2), "drop --differences", curves(X * 2), given="--differences", instead=""),
 ]
 
 
-@pytest.mark.parametrize(("contents", "given", "advice", "typed", "expected"), CASES)
-def test_the_remedy_gives_the_right_reading(read, contents, given, advice, typed, expected):
-    try:
-        message = read(*contents, **_options(given)).remarks
-    except RobustemError as error:
-        message = str(error)
-    assert advice in message
-    assert read(*contents, **_options(f"{given} {typed}")).curves == expected
+@pytest.fixture
+def said(read, monkeypatch):
+    """The error or the remarks. The limit on points is within reach here."""
+    monkeypatch.setattr(pointwise, "MAX_CURVE_POINTS", 300)
+
+    def said(contents, given):
+        try:
+            return read(*contents, **_options(given)).remarks
+        except RobustemError as error:
+            return str(error)
+
+    return said
+
+
+@pytest.mark.parametrize(("contents", "given", "advice", "then", "expected"), CASES)
+def test_the_remedy_gives_the_right_reading(read, said, contents, given, advice, then, expected):
+    assert advice in said(contents, given)
+    assert read(*contents, **_options(then)).curves == expected
+
+
+def test_every_error_that_names_an_option_has_a_case(said, monkeypatch):
+    reached = set()
+
+    def note_place(error, *_):
+        frames = traceback.walk_stack(inspect.currentframe())
+        reached.update((frame.f_code.co_filename, line) for frame, line in frames)
+
+    monkeypatch.setattr(RobustemError, "__init__", note_place)
+    for each in CASES:
+        said(*each.values[:2])
+    missed = [
+        f"{path.name}:{call.lineno}"
+        for path in Path(reading.__file__).parent.rglob("*.py")
+        for call in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+        if isinstance(call, ast.Call)
+        and re.fullmatch(r".*\.error|RobustemError|UnsuitedError", ast.unparse(call.func))
+        and re.search(r"--[a-z]|remed", ast.unparse(call))
+        and not any((str(path), line) in reached for line in range(call.lineno, call.end_lineno + 1))
+    ]
+    assert not missed

@@ -265,7 +265,7 @@ def _compare_channels(table: Table, plan: Plan, first_name: str, first: Plan) ->
     own, others = (listing(each.channels) or "a single y" for each in (plan, first))
     difference = f"the channels are {own} here, but {others} in {first_name}"
     if not plan.channels or not first.channels:
-        raise table.error(f"{difference}; choose the same in all inputs with --y-col")
+        raise table.error(f"{difference}; give all inputs the same channels, or fit them apart")
     table.warnings.append(f"{difference}; those that an input lacks are absent from its curves")
 
 

@@ -61,7 +61,7 @@ def _holds_times(header: Row, row: Row, below: list[Row], numeric: list[int]) ->
         return False
     # Above Day 2 and Day 3, Day 1 is a curve. A row without a name stands out only among named ones.
     timed = bool(labels) and bool(words.x_rank(labels[0]) or words.is_stage(labels[0]))
-    if labels and not (timed and not any(words.x_rank(each[0]) for each in below)):
+    if labels and not (timed and 2 * sum(words.x_rank(each[0]) > 0 for each in below) < len(below)):
         return False
     if not labels and (row[0] or not all(each[0] for each in below) or words.x_rank(header[0])):
         return False

@@ -289,7 +289,8 @@ def _key_from_contents(draft: Draft) -> Key | None:
     for x in draft.others:
         if draft.is_text(x) or draft.is_row_number(x) or sample.empty[x] or words.id_rank(draft.names[x]):
             continue
-        for ids in [draft.ids] if draft.ids else [(column,) for column in _id_candidates(draft, x)]:
+        labels = [c for c in _id_candidates(draft, x) if words.x_rank(draft.names[c]) != words.SURE]
+        for ids in [draft.ids] if draft.ids else [(column,) for column in labels]:
             key, curves, places = Key(ids, x, guessed=True), sample.distinct(*ids), sample.distinct(x)
             if (
                 not 2 <= curves <= sample.rows / 2
@@ -322,6 +323,8 @@ def _key_of_stages(draft: Draft, named: bool) -> Key | None:
     sample, names = draft.sample, draft.names
     if len(draft.free) > MOST_UNNAMED_COLUMNS or len(draft.series) >= _TELLING_SERIES:
         return None
+    if draft.y is None and all(map(draft.is_text, draft.free)):
+        return None
     texts = [c for c in draft.others if words.is_stage(names[c]) == named]
     texts = [column for column in texts if draft.is_text(column) or draft.holds_stages(column)]
     repeats = [column for column in draft.others if words.is_replicate(names[column])]
@@ -331,12 +334,18 @@ def _key_of_stages(draft: Draft, named: bool) -> Key | None:
             key, plain = Key(ids, x, guessed=not named), _y_is_plain(draft, x, (*ids, *repeats))
             # Sorted by stage, a large table may show only the first ones in the sample.
             crossed = 2 * sample.distinct(*ids) <= sample.rows and varies(draft, ids, x)
+            several = sample.distinct(*ids) > 1
             once = draft.options.replicates or not count_clashes(draft, key, *repeats)
-            if once and ((crossed or (plain and sample.distinct(x) <= 2)) if named else (crossed and plain)):
+            if once and (
+                (crossed or (plain and sample.distinct(x) <= 2)) if named else (crossed and plain and several)
+            ):
                 keys.append(key)
-    return max(
-        keys, key=lambda key: (words.id_rank(names[key.ids[0]]), sample.distinct(*key.ids)), default=None
-    )
+
+    def merit(key: Key) -> tuple[int, bool, bool]:
+        many = sample.distinct(*key.ids) >= 2 * sample.distinct(key.x)
+        return words.id_rank(names[key.ids[0]]), many, key.ids[0] < key.x
+
+    return max(keys, key=merit, default=None)
 
 
 def _rows_have_ids(draft: Draft) -> bool:

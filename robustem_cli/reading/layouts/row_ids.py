@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from robustem_cli.core.arrow import matches
+from robustem_cli.core.arrow import blank, matches
 from robustem_cli.reading.layouts.draft import Draft
 from robustem_cli.reading.values import vocabulary as words
 from robustem_cli.reading.values.labels import Family
@@ -118,11 +118,12 @@ def _find_ids(draft: Draft, candidates: list[int]) -> tuple[int, ...]:
 
     def merit(column: int) -> tuple[int, bool]:
         name = draft.names[column]
-        if sample.empty[column]:
+        if sample.empty[column] and blank(sample.column(column)).all():  # NA may be an id
             return 0, False
         rank = words.id_rank(name)
         # Mostly distinct: a few repeats are duplicate ids, and many make it a class.
         varied = 2 * sample.distinct(column) > sample.rows or (pooled and column == 0)
+        varied = varied and not sample.empty[column]
         if rank == words.SURE or (rank and (varied or column == 0) and _could_be_ids(draft, column)):
             return 5, draft.is_unique(column) and not pooled
         if column == 0 and not name and draft.table.has_header and draft.is_text(column):
