@@ -183,7 +183,7 @@ def check(source: Source) -> None:
     """The promises of `curves.py`."""
     ids = []
     for batch in (batch for part in source.parts for batch in part.batches()):
-        ids += batch.ids.to_pylist()
+        ids += batch.ids.to_pylist()[:: len(source.channels) or 1]
         assert np.isfinite(batch.x).all() and not np.isinf(batch.y).any()
         falls = np.flatnonzero(np.diff(batch.x) < 0) + 1
         if isinstance(batch, GridCurves):

@@ -72,6 +72,8 @@ def find_heading(
         return Heading(None, filled[start])
     under = find_subheading(row, rows[start + 1 :])
     table.notes += under.notes
+    if x_rank(names[0]) and under.rows and id_rank(rows[start + under.rows][0]):
+        names[0] = rows[start + under.rows][0]  # the times stand above the names of the samples
     if under.times is not None:
         # The header still names the columns that the row of times leaves open, or has its caption in.
         times = cells.row(filled[start + 1 + under.times])

@@ -60,9 +60,12 @@ def _holds_times(header: Row, row: Row, below: list[Row], numeric: list[int]) ->
     if len(cells) < _FEWEST or 2 * len(cells) <= len(numeric) or any(map(is_missing, cells)):
         return False
     # Above Day 2 and Day 3, Day 1 is a curve. A row without a name stands out only among named ones.
-    timed = bool(labels) and bool(words.x_rank(labels[0]) or words.is_stage(labels[0]))
-    if labels and not (timed and 2 * sum(words.x_rank(each[0]) > 0 for each in below) < len(below)):
-        return False
+    timed = bool(labels) and _names_time(labels[0])
+    if labels:
+        column = row.index(labels[0])
+        alike = sum(_names_time(each[column]) for each in below if column < len(each))
+        if not timed or 2 * alike >= len(below) or column > points[0]:
+            return False
     if not labels and (row[0] or not all(each[0] for each in below) or words.x_rank(header[0])):
         return False
     if not all(map(is_number, cells)):
@@ -74,6 +77,10 @@ def _holds_times(header: Row, row: Row, below: list[Row], numeric: list[int]) ->
     # T is a gene too, and a curve may have lost its id.
     said = bool(labels) and len(labels[0]) > 1
     return bool(ordered and len(set(x)) >= _FEWEST and (said or not all(resembles(row, below, points))))
+
+
+def _names_time(cell: str) -> bool:
+    return bool(words.x_rank(cell) or words.is_stage(cell))
 
 
 def _description(row: Row, below: list[Row], numeric: list[int], typed: bool) -> str:

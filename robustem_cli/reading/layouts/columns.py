@@ -15,6 +15,7 @@ from robustem_cli.reading.layouts.strays import (
     statuses,
     stray_columns,
 )
+from robustem_cli.reading.layouts.wide import LOOKS_TRANSPOSED
 from robustem_cli.reading.values import vocabulary as words
 from robustem_cli.reading.values.axis import header_numbers
 from robustem_cli.reading.values.labels import Family, is_time
@@ -66,7 +67,7 @@ def leading_x(draft: Draft) -> int | None:
         return x if said and draft.is_unique(x) and not draft.header_is_x else None
     if family is None or x in draft.series:
         return None
-    if draft.header_is_x and (family.kind == "weekday" or not (is_time(family) or family.unit)):
+    if draft.header_is_x and (family.kind == "weekday" or "A1" in draft.sample.texts(x)):
         return None  # these name rows
     if family.kind == "date" and _clocks_go_back(draft, x):
         raise draft.table.error(
@@ -93,7 +94,7 @@ def _labels_lead(draft: Draft, x: int) -> bool:
     if family is None or draft.header_is_x or not is_time(family) or not draft.is_sorted(x):
         return False
     curves = _curves_beside(draft, x)
-    if 2 * sum(words.names_curve(draft.names[column]) for column in curves) > len(curves):
+    if draft.are_curves_by_name(curves):
         return True
     likely = draft.runs_down(curves)[0]
     # V1, V2, … or stages are the points of each day, unless the values say otherwise.
@@ -119,11 +120,12 @@ def _header_rivals(draft: Draft, x: int) -> bool:
     header = header_numbers([draft.labels[column] for column in draft.series], draft.table.style)
     if len(header) < _FEWEST_ROWS or not is_monotonic(header):
         return False
-    (_, down), (likely, along) = draft.runs_down(draft.series), draft.runs_along(draft.series)
+    (downward, down), (likely, along) = draft.runs_down(draft.series), draft.runs_along(draft.series)
+    dated = draft.column_family(x) == Family("date")
     # The numbers of stations or wells are in order too, and often count up by one.
-    if down or (not likely and bool((np.diff(header) == 1).all())):
+    if down or ((downward if dated else not likely) and bool((np.diff(header) == 1).all())):
         return False
-    by_row = along and draft.column_family(x) == Family("date")
+    by_row = along and dated
     _warn_of_both(draft, x, by_column=not by_row)
     return by_row
 
@@ -132,6 +134,19 @@ def _clocks_go_back(draft: Draft, x: int) -> bool:
     if draft.header_is_x or draft.options.replicates or draft.is_unique(x):
         return False
     return draft.is_one_series(x) and not draft.is_sorted(x)
+
+
+def _rows_are_smoother(draft: Draft, x: int) -> bool:
+    """The same where the header's names give no x: DGS1, DGS2, DGS5 beside dates."""
+    curves = _curves_beside(draft, x)
+    if draft.options.cut or len(curves) < _FEWEST_ROWS or draft.are_curves_by_name(curves):
+        return False
+    if draft.column_family(x) != Family("date") or not draft.is_unique(x):
+        return False
+    likely, along = draft.runs_along(draft.series or curves)
+    if likely:
+        _warn_of_both(draft, x, by_column=not (along and draft.series))
+    return bool(along and draft.series)
 
 
 def _named_x_leads(draft: Draft, x: int) -> bool:
@@ -148,10 +163,13 @@ def _named_x_leads(draft: Draft, x: int) -> bool:
             )
         if _header_rivals(draft, x):
             return False
+    elif _rows_are_smoother(draft, x):
+        return False
     if draft.is_sorted(x):
         return True
     if draft.is_unique(x):
-        return words.x_rank(name) == words.SURE or draft.is_text(x)
+        trails = bool(draft.series) and x > draft.series[0]  # as a date of entry does
+        return words.x_rank(name) == words.SURE or (draft.is_text(x) and not trails)
     if draft.series and words.x_rank(name) != words.SURE:
         return False
     raise draft.table.error(
@@ -194,11 +212,8 @@ def _looks_transposed(draft: Draft, x: int) -> bool:
             "confirm with --layout columns, or give --layout wide"
         )
         return True
-    if surely or (likely and not draft.header_is_x):
-        draft.table.warnings.append(
-            "the columns look more like curves than the rows do; "
-            "if they are, give --layout columns, and if not, --layout wide"
-        )
+    if likely and not surely and not draft.header_is_x:
+        draft.table.warnings.append(LOOKS_TRANSPOSED)
     return False
 
 

@@ -144,6 +144,10 @@ class Draft:
         wells = [self.names[column] for column in self._numeric if words.is_well(self.names[column])]
         return len({well[0] for well in wells}) > 1 and 2 * len(wells) > len(self._numeric)
 
+    def are_curves_by_name(self, columns: list[int]) -> bool:
+        """Station A, Station B, or the wells of a plate."""
+        return self.is_plate or 2 * sum(words.id_rank(self.names[c]) > 0 for c in columns) > len(columns)
+
     def is_text(self, column: int) -> bool:
         return not self.sample.numeric[column] or column in self.table.temporal
 

@@ -6,11 +6,12 @@ from itertools import pairwise, takewhile
 
 import numpy as np
 
+from robustem_cli.core.array_types import Floats
 from robustem_cli.core.errors import RobustemError, show
 from robustem_cli.reading.formats.table import quoted
 from robustem_cli.reading.layouts.draft import Draft
 from robustem_cli.reading.layouts.y_columns import series_of
-from robustem_cli.reading.limits import MAX_CHANNELS
+from robustem_cli.reading.limits import MAX_CHANNELS, MAX_MAGNITUDE
 from robustem_cli.reading.values import vocabulary as words
 from robustem_cli.reading.values.affixes import families_of
 from robustem_cli.reading.values.labels import Family, dominates, is_axis, is_time, named
@@ -18,7 +19,7 @@ from robustem_cli.reading.values.replicates import without_marks
 
 # More names than this make a remedy too long to read, and are no stages that someone named one by one.
 MOST_LISTED = 24
-# From one stage to the next a measurement may change this many times over; other quantities differ by more.
+# A stage may lie this many times farther off than the others are from each other.
 _ALIKE = 5
 # A code such as smoker or site has no more values than this.
 _FEW_VALUES = 4
@@ -96,9 +97,7 @@ def _guests(draft: Draft, barred: list[int]) -> list[int]:
     series, sample = draft.series, draft.sample
     if draft.family.kind not in ("number", "named"):
         return []
-    sizes = np.array(
-        [_size(draft, column, 0.9) for column in (*series[:MOST_LISTED], *series[-MOST_LISTED:])]
-    )
+    low, high = _bulk(sample.values[series[:MOST_LISTED] + series[-MOST_LISTED:]])
     whole = sample.whole[series].all()
     # 2-cell and 4-cell are stages themselves, and a gene may be silent in all of them.
     worded = bool(draft.family.unit) and not is_time(draft.family) and len(series) <= MOST_LISTED
@@ -109,18 +108,18 @@ def _guests(draft: Draft, barred: list[int]) -> list[int]:
             return False
         if draft.is_row_number(column) or draft.is_attribute(column) or (column == 0 and sample.whole[0]):
             return False
-        if words.is_stage_name(name):
-            return True
         if words.is_covariate(name) or (words.is_known(name) and not draft.families[column]):
             return False
-        coded = sample.distinct(column) <= _FEW_VALUES < min(sample.distinct(c) for c in series[:2]) / 2
+        own_values = sample.distinct(column)
+        coded = 1 < own_values <= _FEW_VALUES and 2 * own_values < min(map(sample.distinct, series[:2]))
+        # A control that all others are measured against is 0 or 1 throughout.
+        if own_values == 1 and words.is_stage_name(name):
+            return True
         if coded or sample.whole[column] != whole or not np.isfinite(values).any():
             return False
-        alike = (
-            sizes.min() / _ALIKE <= _size(draft, column, 0.9)
-            and _size(draft, column, 0.25) <= _ALIKE * sizes.max()
-        )
-        alike = alike or worded
+        own_low, own_high = _bulk(values)
+        reach = (high - low) * (_ALIKE if words.is_stage_name(name) else 1)
+        alike = worded or (own_low <= high + reach and own_high >= low - reach)
         return alike and (len(series) <= MOST_LISTED or _continues(draft, column))
 
     own = set(series)
@@ -134,9 +133,11 @@ def _guests(draft: Draft, barred: list[int]) -> list[int]:
     return sorted([*before, *inside, *takewhile(is_guest, (c for c in draft.free if c > series[-1]))])
 
 
-def _size(draft: Draft, column: int, quantile: float) -> float:
-    values = np.abs(draft.sample.values[column])
-    return float(np.quantile(values[np.isfinite(values)], quantile)) if np.isfinite(values).any() else 0.0
+def _bulk(values: Floats) -> tuple[float, float]:
+    """The range of all but the few most extreme values."""
+    values = values[np.abs(values) <= MAX_MAGNITUDE]
+    low, high = np.quantile(values, [0.02, 0.98]).tolist() if values.size else (np.nan, np.nan)
+    return low, high
 
 
 def _continues(draft: Draft, column: int) -> bool:
@@ -149,7 +150,15 @@ def _continues(draft: Draft, column: int) -> bool:
 
 def _report_guests(draft: Draft, guests: list[int]) -> None:
     """Beside a clear series, a lone name may as well be a fact about the subject."""
-    doubtful = [c for c in guests if not words.is_stage_name(draft.names[c]) and not draft.families[c]]
+    counts = Counter(draft.families[column] for column in guests if draft.families[column])
+    low, high = _bulk(draft.sample.values[draft.series])
+
+    def is_plain(column: int) -> bool:
+        own_low, own_high = _bulk(draft.sample.values[column])
+        near = own_low <= 2 * high - low and own_high >= 2 * low - high
+        return counts[draft.families[column]] > 1 or (near and words.is_stage_name(draft.names[column]))
+
+    doubtful = [column for column in guests if not is_plain(column)]
     if (
         doubtful
         and dominates(draft.family, len(draft.series), len(guests))

@@ -172,12 +172,9 @@ def _id_candidates(draft: Draft, x: int) -> list[int]:
         name = draft.names[column]
         if column == x or words.y_rank(name) == words.SURE:
             return False
-        if (
-            not words.id_rank(name)
-            and words.x_rank(draft.names[x]) != words.SURE
-            and draft.is_one_series(column)
-        ):
-            return False
+        unsure = not (words.id_rank(name) or draft.series) and words.x_rank(draft.names[x]) != words.SURE
+        if unsure and draft.is_one_series(column):
+            return False  # the timestamps beside a count of steps
         filled = draft.sample.present[column][placed].mean() if placed.any() else 1
         # A User Note on a few rows of one series names none.
         if (not filled and words.id_rank(name) != words.SURE) or (filled < 0.5 and draft.is_one_series(x)):

@@ -169,7 +169,7 @@ def _numbers_are_ids(draft: Draft) -> bool:
         return True
     if draft.table.has_header and draft.series:
         return (draft.is_unique(0) or _rows_share_ids(draft)) and words.x_rank(name) != words.SURE
-    if sample.rows > 2 and (np.diff(sample.values[0]) == 1).all():
+    if sample.rows > 2 and (sample.values[0][1:] == sample.values[0][:-1] + 1).all():
         return True
     return draft.is_unique(0) and stands_out(draft, 0)
 

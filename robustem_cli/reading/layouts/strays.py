@@ -102,7 +102,7 @@ def warn_of_times(draft: Draft, ids: tuple[int, ...], points: list[int]) -> None
     timed = [row for row in rows if words.x_rank(names[row])]
     if names and not timed and len(points) > _TELLING_ROWS:
         # Under any name, round numbers stand out above fractions.
-        whole = (draft.sample.values[points] % 1 == 0).all(axis=0)
+        whole = (np.floor(values := draft.sample.values[points]) == values).all(axis=0)
         timed = [0] * bool(whole[0] and not whole[1:].any() and len(whole) > _TELLING_ROWS and names[0])
     if len(timed) == 1 and is_monotonic(draft.sample.values[points, timed[0]]):
         row = quoted(f"{draft.columns.reference(ids[0])}!={names[timed[0]]}")

@@ -35,6 +35,10 @@ from robustem_cli.reading.values.stages import family_among
 
 # What R, MATLAB, Excel and Spark call columns that had no name.
 _DEFAULT_STEMS = ("", "v", "var", "col", "column", "_c")
+LOOKS_TRANSPOSED = (
+    "the columns look more like curves than the rows do; "
+    "if they are, give --layout columns, and if not, --layout wide"
+)
 # Where names repeat, fewer different ones are rather kinds of measurement than stages.
 _FEWEST_REPEATED_STAGES = 3
 
@@ -58,7 +62,9 @@ def plan_wide(draft: Draft) -> Plan:
     labels = {column: draft.labels[column] for column in points}
     # Names that are missing, or mostly the same, say nothing.
     named = all(labels.values()) and len(set(labels.values())) >= min(_FEWEST_REPEATED_STAGES, len(points))
-    if staged and not found:
+    if found and _looks_transposed(draft, ids, points) and LOOKS_TRANSPOSED not in draft.table.warnings:
+        draft.table.warnings.append(LOOKS_TRANSPOSED)
+    elif staged and not found:
         _check_orientation(draft, ids, points, named)
     if found or (staged and named):
         family = STAGE if staged else draft.family
@@ -81,10 +87,19 @@ def _doubt_about_rest(draft: Draft, points: list[int], odd: list[int]) -> str:
     )
 
 
+def _looks_transposed(draft: Draft, ids: tuple[int, ...], points: list[int]) -> bool:
+    """The header could be x, but the values run down the columns, and nothing calls the rows curves."""
+    names = [draft.names[column] for column in ids]
+    if draft.options.layout != "auto" or draft.ids or len(ids) != 1 or words.id_rank(names[0]):
+        return False
+    likely, surely = draft.runs_down(points)
+    return surely or (likely and words.x_rank(names[0]) == words.SURE)
+
+
 def _check_orientation(draft: Draft, ids: tuple[int, ...], points: list[int], named: bool) -> None:
     """Names that are no x may be stages, but as well curves, or the channels of a long table."""
     remedies = list(filter(None, (series_remedy(draft), pooling_remedy(draft, points))))
-    things = 2 * sum(words.names_curve(draft.names[column]) for column in points) > len(points)
+    things = draft.are_curves_by_name(points)
     labelled = any(draft.is_text(c) or words.id_rank(draft.names[c]) or draft.is_row_number(c) for c in ids)
     doubtful = (
         not named

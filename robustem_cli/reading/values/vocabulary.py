@@ -45,14 +45,14 @@ _STAGES = _words(
 # Moments of a study or a life that have a name and no number.
 _STAGE_NAMES = _words(
     "pre post before after control ctrl sham mock untreated naive start begin initial mid end final "
-    "exit rest peak recovery washout followup follow screening admission discharge birth newborn juvenile "
+    "exit rest recovery washout followup follow screening admission discharge birth newborn juvenile "
     "adult overnight"
 )
 # What a table holds beside the points of a curve: facts about its subject, and statistics of its points.
 _COVARIATES = _words(
     "age weight mass height bmi dose income iq education size length area count n number base batch block "
     "plot year annual mean average avg median sum total overall sd std se sem cv var variance min max range "
-    "auc slope change diff delta ratio fc logfc log2fc fold p pval pvalue padj fdr q qvalue score rank "
+    "auc peak slope change diff delta ratio fc logfc log2fc fold p pval pvalue padj fdr q qvalue score rank "
     "gweight basemean"
 )
 # What a row under the header calls itself, or says of each column.
@@ -125,11 +125,6 @@ def is_stage(name: str) -> bool:
 def is_stage_name(name: str) -> bool:
     """`Recovery` or `End of treatment`, but not `start_weight`."""
     return _mentions(name, _STAGE_NAMES) and not (is_covariate(name) or is_known(name) or is_class(name))
-
-
-def names_curve(name: str) -> bool:
-    """`Station A`, or a well."""
-    return bool(id_rank(name)) or is_well(name)
 
 
 def is_covariate(name: str) -> bool:
