@@ -61,6 +61,7 @@ class _Assembly:
         self.channels: tuple[str, ...] = ()
         self._found: list[tuple[Part, tuple[str, ...]]] = []  # each with its own channels
         self.portable = True
+        self._first: Curves | None = None  # of parts that would have to be read again
         self.sentinels, self.far_x, self.regrouper = Sentinels(), FarX(), Regrouper(scratch)
         self.cutter = Cutter(options.cut) if options.cut else None
         # The increase over midnight needs both its readings, so totals are cut only afterwards.
@@ -164,7 +165,9 @@ class _Assembly:
             self.parts = self._kept(self._early_cutter.renamed(batches) if self._early_cutter else batches)
         elif self.portable:
             # These are read later, and perhaps elsewhere, so their start stands for them all.
-            self.sentinels.see_start(self.far_x.watch(batches_of(self.parts)))
+            start = self.far_x.watch(batches_of(self.parts))
+            self._first = next(start, None)
+            self.sentinels.see_start(chain(filter(None, [self._first]), start))
 
     def derive(self, source: Source, plan: Plan, options: ReadOptions) -> Source:
         """What the options make of the series that were read."""
@@ -179,11 +182,11 @@ class _Assembly:
                 batches = cutter.renamed(periods.curves(None, self.channels))
                 source = replace(source, parts=spool_parts(batches, self._spool))
             source = cutter.describe(source, periods.counts, plan.reader.local_zone if plan.reader else None)
-        return finished(source, options)
+        return finished(source, options, None if options.differences else self._first)
 
 
-def finished(source: Source, options: ReadOptions) -> Source:
-    source = replace(source, hints=hints(source, options))
+def finished(source: Source, options: ReadOptions, first: Curves | None = None) -> Source:
+    source = replace(source, hints=hints(source, options, first))
     return from_first_points(source) if options.x_origin else source
 
 

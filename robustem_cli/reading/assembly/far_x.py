@@ -40,7 +40,9 @@ class FarX:
             starts, stops = curves.offsets[rows], curves.offsets[rows + 1]
         self._count += len(curves.ids) if shared else len(rows)
         for sign, ends in ((1, stops - 1), (-1, starts)):
-            farthest = np.argsort(-sign * curves.x[ends], kind="stable")[: _MOST_SLIPS + 1].tolist()
+            reach, kept = sign * curves.x[ends], self._ends[sign]
+            rivals = np.flatnonzero(reach > (kept[-1][1][-1] if len(kept) > _MOST_SLIPS else -np.inf))
+            farthest = rivals[np.argsort(-reach[rivals], kind="stable")[: _MOST_SLIPS + 1]].tolist()
             own = [
                 (curves.ids[int(rows[i])].as_py(), sign * curves.x[starts[i] : stops[i]][::sign])
                 for i in farthest

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from robustem_cli.core.curves import Axes, Source, batches_of
+from robustem_cli.core.curves import Axes, Curves, Source, batches_of
 from robustem_cli.core.x_values import show_x
 from robustem_cli.reading.assembly.flat import Flat, head_of
 from robustem_cli.reading.read_options import ReadOptions
@@ -22,8 +22,9 @@ _RARE = 0.05
 _PADDING = 0.98
 
 
-def hints(source: Source, options: ReadOptions) -> tuple[str, ...]:
-    if (curves := next(batches_of(source.parts), None)) is None:
+def hints(source: Source, options: ReadOptions, first: Curves | None) -> tuple[str, ...]:
+    """`first` is the source's first batch, where that is at hand."""
+    if (curves := first or next(batches_of(source.parts), None)) is None:
         return ()
     flat = Flat.of(head_of(curves, max(1, _POINTS * len(curves.ids) // max(1, curves.y.size))))
     if not len(flat.x):

@@ -1,6 +1,7 @@
 """Finds where a table starts among title lines, and whether its first row is a header."""
 
 import re
+from collections import Counter
 from dataclasses import dataclass
 from itertools import islice, zip_longest
 from statistics import median_high
@@ -77,7 +78,7 @@ def find_heading(
     if under.times is not None:
         # The header still names the columns that the row of times leaves open, or has its caption in.
         times = cells.row(filled[start + 1 + under.times])
-        times = ["" if x_rank(x) and not family_of(x) else x for x in ("", *times[1:])]
+        times = ["" if is_missing(x) or (x_rank(x) and not family_of(x)) else x for x in ("", *times[1:])]
         names = [x or name for name, x in zip_longest(names, times, fillvalue="")]
     return Heading(names, filled[start + under.rows] + 1)
 
@@ -147,7 +148,8 @@ def _table_start(rows: list[Row], widths: list[int], set_off: list[bool], header
 
     def is_plain_header(i: int) -> bool:
         # One name fewer is R's way, unless an empty line follows.
-        if widths[i] < max(2, typical - (not set_off[i])):
+        unnamed = min(len(rows[i]) - widths[i], typical // _TELLING_RUN)  # the last few columns
+        if widths[i] + max(0, unnamed - 1) < max(2, typical - (not set_off[i])):
             return False
         if i not in with_numbers:
             return i <= max(full, readings) and sum(map(is_word, rows[i])) > 1
@@ -159,7 +161,15 @@ def _table_start(rows: list[Row], widths: list[int], set_off: list[bool], header
         dated = sum(is_date(cell) or is_clock(cell) for cell in rows[i])
         outgrown = any(widths[later] > widths[i] + 1 for later in headers if later > i)
         plain = widths[i] >= typical, not 0 < dated < widths[i] / 2 + (dated == 1), not outgrown
-        return *plain, min(names, 3), not set_off[i], i > 0 and widths[i - 1] < widths[i]
+        # Units and types come again and again, and only the x of replicates does so in a header.
+        repeated = [cell for cell, count in Counter(rows[i]).items() if cell and count > 2]
+        return (
+            *plain,
+            all(map(family_of, repeated)),
+            min(names, 3),
+            not set_off[i],
+            i > 0 and widths[i - 1] < widths[i],
+        )
 
     last = max(next(data, full), readings)
     if header is not False and (headers := list(filter(is_plain_header, range(last + 1)))):

@@ -29,7 +29,7 @@ class Subheading(NamedTuple):
 
 def find_subheading(header: Row, body: list[Row]) -> Subheading:
     count, times, notes, typed = 0, None, list[str](), False
-    numeric = numeric_columns(body[-max(_FEWEST, len(body) // 2) :], len(header))
+    numeric = numeric_columns(body[-min(_MOST_ROWS, max(_FEWEST, len(body) // 2)) :], len(header))
     while numeric and count < min(_MOST_ROWS, len(body) - 1):
         row, below = body[count] + [""] * (len(header) - len(body[count])), body[count + 1 :]
         start = show(" ".join(row).strip())
@@ -55,16 +55,16 @@ def _labels(row: Row, numeric: list[int]) -> Row:
 
 def _holds_times(header: Row, row: Row, below: list[Row], numeric: list[int]) -> bool:
     labels = _labels(row, numeric)
-    points = [i for i in numeric if row[i] and (i or row[0] not in labels)]
+    column = row.index(labels[0]) if labels else -1
+    points = [i for i in numeric if i > column and not is_missing(row[i])]
     cells = [row[i] for i in points]
-    if len(cells) < _FEWEST or 2 * len(cells) <= len(numeric) or any(map(is_missing, cells)):
+    if len(cells) < _FEWEST or 2 * len(cells) <= len(numeric):
         return False
     # Above Day 2 and Day 3, Day 1 is a curve. A row without a name stands out only among named ones.
     timed = bool(labels) and _names_time(labels[0])
     if labels:
-        column = row.index(labels[0])
-        alike = sum(_names_time(each[column]) for each in below if column < len(each))
-        if not timed or 2 * alike >= len(below) or column > points[0]:
+        alike = (_names_time(each[column]) for each in below if column < len(each))
+        if not timed or 2 * sum(alike) >= len(below):
             return False
     if not labels and (row[0] or not all(each[0] for each in below) or words.x_rank(header[0])):
         return False

@@ -60,7 +60,9 @@ def leading_x(draft: Draft) -> int | None:
     sure = [column for column in named if words.x_rank(draft.names[column]) == words.SURE]
     led = [column for column in lead if column in named]
     to_cut = filter(draft.is_series_to_cut, draft.others[:MOST_UNNAMED_COLUMNS])
-    x = next(chain(sure, led, to_cut, draft.free))
+    texts = filter(draft.is_text, draft.others if draft.is_plate else ())
+    of_plate = (c for c in texts if (own := draft.column_family(c)) and is_time(own) and draft.is_sorted(c))
+    x = next(chain(sure, led, to_cut, of_plate, draft.free))
     family = draft.column_family(x)
     if x not in draft.series and draft.holds_stages(x):
         said = x in named or words.is_stage(draft.names[x]) or draft.options.stages

@@ -247,7 +247,8 @@ def _several_series(draft: Draft, rivals: list[int]) -> RobustemError:
 
     families = dict.fromkeys(draft.families[column] for column in rivals)
     others = ",".join(pattern([c for c in rivals if draft.families[c] == family]) for family in families)
-    remedies = filter(None, (series_remedy(draft), pooling_remedy(draft, draft.series + rivals)))
+    wells = "--layout columns if each well is a curve" * draft.is_plate
+    remedies = filter(None, (wells, series_remedy(draft), pooling_remedy(draft, draft.series + rivals)))
     return draft.table.error(
         f"the header holds more than one series ({draft.columns.titles(draft.series[:2])}, … and "
         f"{draft.columns.titles(rivals[:2])}, …); "

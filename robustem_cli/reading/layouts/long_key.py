@@ -376,7 +376,12 @@ def y_candidates(draft: Draft, key: Key) -> list[int]:
         name = draft.names[column]
         return bool(
             draft.sample.whole[column]
-            and (words.id_rank(name) or words.is_class(name) or words.is_replicate(name))
+            and (
+                words.id_rank(name)
+                or words.is_class(name)
+                or words.is_replicate(name)
+                or words.is_index(name)
+            )
         )
 
     rest = [column for column in rest if varies(draft, key.ids, column)] or rest

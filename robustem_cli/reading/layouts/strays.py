@@ -95,20 +95,27 @@ def stray_rows(draft: Draft, ids: tuple[int, ...]) -> tuple[str, ...]:
 
 
 def warn_of_times(draft: Draft, ids: tuple[int, ...], points: list[int]) -> None:
-    """Only just under the header of a text or a sheet is a row of times taken for one."""
-    names = draft.sample.column(ids[0]).to_pylist() if len(ids) == 1 and len(points) >= _TELLING_ROWS else []
+    """Only just under the header of a text or a sheet, and under a telling name, is a row taken for x."""
+    if len(points) < _TELLING_ROWS or not draft.table.has_header:
+        return
+    values, count = draft.sample.values[points], draft.sample.rows
+    names = draft.sample.column(ids[0]).to_pylist() if len(ids) == 1 else [""] * count
     # The first rows and the last are where people put it.
-    rows = [row for row in {*range(len(names))[:_TELLING_ROWS], *range(len(names))[-1:]} if names[row]]
-    timed = [row for row in rows if words.x_rank(names[row])]
-    if names and not timed and len(points) > _TELLING_ROWS:
+    timed = [row for row in {*range(count)[:_TELLING_ROWS], count - 1} if words.x_rank(names[row] or "")]
+    if not timed and min(len(points), count) > _TELLING_ROWS:
         # Under any name, round numbers stand out above fractions.
-        whole = (np.floor(values := draft.sample.values[points]) == values).all(axis=0)
-        timed = [0] * bool(whole[0] and not whole[1:].any() and len(whole) > _TELLING_ROWS and names[0])
-    if len(timed) == 1 and is_monotonic(draft.sample.values[points, timed[0]]):
-        row = quoted(f"{draft.columns.reference(ids[0])}!={names[timed[0]]}")
+        timed = np.flatnonzero((np.floor(values) == values).sum(axis=0) == len(points)).tolist()
+        timed = timed if timed == [0] else []
+    if len(timed) == 1 and is_monotonic(values[:, timed[0]]):
+        name = names[timed[0]]
+        without = (
+            f"leave it out with --where {quoted(f'{draft.columns.reference(ids[0])}!={name}')}"
+            if name
+            else "delete it"
+        )
         draft.table.warnings.append(
-            f"the row {show(names[timed[0]])} looks like times, but is read as a curve; "
-            f"make it the header, or leave it out with --where {row}"
+            f"{f'the row {show(name)}' if name else 'the first row'} looks like times, but is read as a curve; "
+            f"make it the header, or {without}"
         )
 
 

@@ -103,7 +103,7 @@ class XReader:
             self.unit = min((word if unit == "m" else unit for unit in units), key=self._seconds.__getitem__)
 
     def _unit_of(self, name: re.Match[str]) -> str:
-        unit = name[4].lower().strip(" _.=()-") or time_word(name[1]) or name[1].lower().strip(" _.")
+        unit = name[4].lower().strip(" _.=()-\xa0") or time_word(name[1]) or name[1].lower().strip(" _.")
         return unit if unit in UNIT_SECONDS else ""
 
     def read(self, labels: pa.Array) -> tuple[Floats, Mask]:

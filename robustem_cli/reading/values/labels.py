@@ -77,7 +77,7 @@ def family_of(label: str, date_format: str | None = None) -> Family | None:
     start = len(label.rstrip("0123456789:"))
     if is_clock(label[start:]):
         return Family("clock", prefix=label[:start])
-    stem, unit = match[1].lower().rstrip(" _.=("), match[4].lower().strip(" _.)")
+    stem, unit = match[1].lower().rstrip(" _.=(\xa0"), match[4].lower().strip(" _.)\xa0")
     if unit.lstrip("-") in UNIT_SECONDS:
         return Family("named", stem, "time")
     if (parts := re.fullmatch(r"[ _.-]?([A-Za-z]+)([ _.(-].*)", match[4])) and parts[
