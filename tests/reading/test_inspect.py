@@ -1,3 +1,5 @@
+from pathlib import Path
+
 from tests.helpers import run
 from tests.reading.tables import wide
 
@@ -35,6 +37,12 @@ def test_a_refused_file_shows_its_columns_and_the_error_of_a_fit_points_here(tmp
 def test_control_codes_are_spelled_out_and_strict_fails_on_a_warning(tmp_path):
     result = _inspect(tmp_path, wide([0, 2, 1, 4], ["a\x1b[2J", "b", "c"]), "--strict", status=1)
     assert "\x1b" not in result.output and "a\\x1b[2J" in result.stdout and "not in order" in result.stderr
+
+
+def test_the_manual_shows_what_it_prints(monkeypatch):
+    monkeypatch.chdir(root := Path(__file__).parents[2])
+    manual = (root / "docs" / "input.md").read_text(encoding="utf-8")
+    assert run("inspect", "sample_data/curves.csv").stdout in manual
 
 
 def test_the_plot_names_the_stages(tmp_path):
