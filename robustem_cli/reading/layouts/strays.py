@@ -113,9 +113,9 @@ def warn_of_times(draft: Draft, ids: tuple[int, ...], points: list[int]) -> None
             if name
             else "delete it"
         )
+        row_name = f"the row {show(name)}" if name else "the first row"
         draft.table.warnings.append(
-            f"{f'the row {show(name)}' if name else 'the first row'} looks like times, but is read as a curve; "
-            f"make it the header, or {without}"
+            f"{row_name} looks like times, but is read as a curve; make it the header, or {without}"
         )
 
 

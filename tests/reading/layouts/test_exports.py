@@ -83,7 +83,8 @@ def test_rows_that_describe_the_columns_are_skipped(read, rows):
 
 @pytest.mark.parametrize("name", ["T", "Day 1"])
 def test_a_rising_curve_named_like_a_time_stays_a_curve(read, name):
-    text = f"id,0,1,2,3\n{name},1.5,2.5,3.5,4.5\nDay 2,2.5,1.5,4.5,3.5\nDay 3,1.5,3.5,2.5,5.5\nDay 4,2,2.5,3,4.5\n"
+    below = "Day 2,2.5,1.5,4.5,3.5\nDay 3,1.5,3.5,2.5,5.5\nDay 4,2,2.5,3,4.5\n"
+    text = f"id,0,1,2,3\n{name},1.5,2.5,3.5,4.5\n{below}"
     assert len(read(text).curves) == 4
 
 
@@ -96,7 +97,7 @@ def test_dates_beside_ordered_numbers_go_by_the_shape_of_the_data(read):
 
     by_row = table(np.arange(8) * rng.normal(size=(30, 1)))
     assert len(by_row.curves) == 30 and "--layout columns" in by_row.source.warnings[0]
-    by_column = table(rng.normal(size=(30, 8)).cumsum(axis=0) + [0, 30, 10, 0, 30, 0, 20, 10])
+    by_column = table(rng.normal(size=(30, 8)).cumsum(axis=0) + np.array([0, 30, 10, 0, 30, 0, 20, 10]))
     assert (len(by_column.curves), by_column.source.warnings) == (8, ())
     assert "--layout wide" in table(rng.normal(size=(30, 8))).source.warnings[0]
 
