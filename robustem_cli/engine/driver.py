@@ -61,6 +61,11 @@ class Outcome:
     ensemble: Ensemble | None
     others: tuple[Mixture, ...]  # by rising K
 
+    @property
+    def is_summary(self) -> bool:
+        """Whether -k had the clusters that were found cut or joined, in place of EM."""
+        return self.steps[-1].phase == "summary"
+
     def reordered(self, order: Integers) -> "Outcome":
         tally = self.tally
         per_cluster = {name: getattr(tally, name)[order] for name in ("sizes", "certainty", "n_outliers")}
@@ -143,7 +148,7 @@ def search_sample(task: Task, trace: Trace, spread: Mapper) -> State:
         # Refits that start from the search's own mixtures add nothing to it.
         is_fresh = method.amends and not choice.others and not choice.natural
         choice, ensemble = with_refits(searched, choice, again, settings, trace, spread, is_fresh)
-    may_found, final = method.amends and searched.n_curves < n, math.isfinite(choice.move)
+    may_found, final = method.amends and searched.n_curves < n and not choice.most, math.isfinite(choice.move)
     others = choice.others or (neighbours(searched, choice, settings) if method.amends and not final else ())
     return State(
         Run(choice.mixture, move=choice.move),

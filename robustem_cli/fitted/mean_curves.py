@@ -20,8 +20,15 @@ class MeanCurves(Protocol):
     def grid(self) -> Floats:
         """The x values of a complete curve; empty if the curves share none."""
 
+    @property
+    def has_symmetric_band(self) -> bool:
+        """Whether it knows nothing of where y can be."""
+
     def coefficients(self) -> Floats:
         """(K, terms), for the basis's terms()."""
+
+    def standard_errors(self, covariances: Floats, sizes: Integers) -> Floats:
+        """Of those, from the (K, p, p) `covariances` in the engine's coordinates."""
 
     def means(self, x: Floats) -> Floats: ...
 

@@ -1,8 +1,11 @@
 """From the options and the sample to what the engine is given: a reduction, and its settings."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache, cached_property, partial
+from typing import Any
+
+import numpy as np
 
 from robustem_cli.core.array_types import Integers
 from robustem_cli.core.curves import Axes, RaggedCurves
@@ -14,6 +17,7 @@ from robustem_cli.engine.methods import Task
 from robustem_cli.engine.model.links import LINKS
 from robustem_cli.engine.model.noise.random_effects import OWN_TRENDS
 from robustem_cli.engine.model.trends import Trends
+from robustem_cli.engine.search.searchable import is_nearly_complete
 from robustem_cli.reduction import points
 from robustem_cli.reduction.count_basis import choose_basis
 from robustem_cli.reduction.counts import plan_counts
@@ -56,6 +60,15 @@ class Problem:
         """Those with points, in the sample or not."""
         return self.survey.n_curves - self.survey.n_empty
 
+    def on(self, curves: RaggedCurves, **options: Any) -> "Problem":
+        """As if the input were these `curves`, transformed but not normalised."""
+        largest = np.array(
+            [np.abs(each.y).max(initial=0) for each in points.channels(curves, self.n_channels)]
+        )
+        n = len(curves.ids) // self.n_channels
+        survey = replace(self.survey, sample=curves, n_curves=n, n_empty=0, y_largest=largest)
+        return Problem(survey, self.axes, self.channels, replace(self.options, **options), self.family)
+
     def aligned(self, alignment: Alignment) -> "Aligned":
         """The sample. Matching is costly, so it is done once for each alignment."""
         if id(alignment) not in self._aligned:
@@ -70,8 +83,16 @@ class Problem:
 
     @cached_property
     def curves(self) -> RaggedCurves:
-        """The sample."""
-        return canonical(self.survey.sample, self.n_channels)
+        """The sample, normalised."""
+        return canonical(points.normalized(self.survey.sample, self.options.normalize), self.n_channels)
+
+    @property
+    def raw_curves(self) -> RaggedCurves:
+        return (
+            self.curves
+            if self.options.normalize == "none"
+            else canonical(self.survey.sample, self.n_channels)
+        )
 
     @cached_property
     def plans(self) -> tuple[Plan, ...]:
@@ -135,6 +156,8 @@ def prepare(problem: Problem, reduction: Reduction, parallel: Mapper) -> Prepare
     curves = problem.seen_by(reduction)
     sample, rows = sample_of(reduction, curves, parallel)
     chosen, is_default = options.noise != "auto", options.traits.adapts
+    # Where most points are there, no mean can leave their range.
+    projection, has_gaps = reducer.projection, not is_nearly_complete(sample) or not sample.is_complete.any()
     settings = Settings(
         options.method,
         options.noise.removesuffix("-t") if chosen else None,
@@ -151,6 +174,7 @@ def prepare(problem: Problem, reduction: Reduction, parallel: Mapper) -> Prepare
         component=reducer.component,
         trends=_trends(reduction, options),
         random_effects=None if options.random_effects == "auto" else options.random_effects,
+        bounds=projection.bounds(curves) if projection and is_default and has_gaps else None,
         starts=options.starts,
     )
     unskewed = cache(partial(_unskewed, reduction, curves, sample))

@@ -10,6 +10,7 @@ from robustem_cli.engine.em.candidate import viable_sums
 from robustem_cli.engine.em.control import Settings, Trace, penalized
 from robustem_cli.engine.em.population import Population, total_sums
 from robustem_cli.engine.em.steps import Sums, largest_move, maximise
+from robustem_cli.engine.model.families.gaussian import Gaussian
 from robustem_cli.engine.model.mixture import Mixture
 
 # EM that has not settled after this many iterations may be cycling, and takes damped steps.
@@ -26,7 +27,7 @@ class Run:
 
     mixture: Mixture
     iterations: int = 0
-    move: float = math.inf  # of the means, in the last iteration; 0 once the likelihood is flat
+    move: float = math.inf  # of the parameters, in the last iteration; 0 once the likelihood is flat
 
 
 def converge(
@@ -50,8 +51,14 @@ def converge(
         before = trace.steps[-1].log_likelihood if run.iterations else -math.inf
         trace.add("drop" if old.n_clusters < settled.n_clusters else phase, old, sums.n_curves, fit)
         new = maximise(old, sums, damped=run.iterations >= _UNDAMPED)
+        if settings.bounds:
+            new = replace(new, family=settings.bounds.held(Gaussian.of(new), sums.family))
         is_flat = abs(sums.log_likelihood - before) < settings.least_gain * sums.n_curves
-        return Run(new, run.iterations + 1, 0.0 if is_flat else largest_move(new.means - old.means))
+        # With incomplete curves, the means may stand still until the covariance has moved.
+        move = max(
+            largest_move(new.means - old.means), np.abs(new.family.position - old.family.position).max()
+        )
+        return Run(new, run.iterations + 1, 0.0 if is_flat else float(move))
 
     while not is_done(run):
         start, run = run, step(run)

@@ -1,8 +1,8 @@
 """The likeliest mixture of one model for each K, each from several starts."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
-from itertools import islice
+from itertools import chain, islice
 
 import numpy as np
 
@@ -14,8 +14,8 @@ from robustem_cli.engine.em.convergence import Run, converge
 from robustem_cli.engine.em.population import Sample
 from robustem_cli.engine.model.mixture import Mixture
 
-# Each start gets a short run, the best third of them a longer one, and only the best goes on.
-_ROUNDS = (7, 15)
+# Each start gets a short run, the best third of them a longer one, and so on.
+_ROUNDS = (7, 13, 45)
 _KEPT = 3
 # The margin keeps rounding from choosing between starts that reach the same optimum.
 _MARGIN = 1e-3
@@ -26,23 +26,35 @@ def bic(fit: Candidate) -> float:
     return penalized(fit.mixture, fit.log_likelihood, len(fit.labels))
 
 
+def icl(fit: Candidate) -> float:
+    """BIC, less a charge for overlap."""
+    return penalized(fit.mixture, fit.classified, len(fit.labels))
+
+
 @dataclass
 class Ladder:
     sample: Sample
     settings: Settings
     trace: Trace = field(default_factory=Trace)
     fits: dict[int, Candidate] = field(default_factory=dict)
+    criterion: Callable[[Candidate], float] = bic
 
     def best(self, fewest: int = 1, most: int | None = None) -> Candidate:
-        """By BIC, among the allowed K or else the nearest."""
+        """Among the allowed K or else the nearest."""
         return max(
             self.fits.values(),
-            key=lambda fit: (-max(fewest - fit.n_clusters, fit.n_clusters - (most or np.inf), 0), bic(fit)),
+            key=lambda fit: (
+                -max(fewest - fit.n_clusters, fit.n_clusters - (most or np.inf), 0),
+                self.criterion(fit),
+            ),
         )
 
     def evidence(self) -> tuple[Evidence, ...]:
-        n = self.sample.n_curves
-        return tuple(evidence_of(fit.mixture, fit.log_likelihood, n) for _, fit in sorted(self.fits.items()))
+        n, fits = self.sample.n_curves, [fit for _, fit in sorted(self.fits.items())]
+        return tuple(
+            replace(evidence_of(fit.mixture, fit.log_likelihood, n), score=self.criterion(fit))
+            for fit in fits
+        )
 
     def enter(self, start: Mixture) -> None:
         """Run EM to its end, and keep the result if it is the best of its K."""
@@ -55,8 +67,12 @@ class Ladder:
         """From the fit with one cluster less."""
         if (fewer := self.fits.get(count - 1)) is not None:
             rng = np.random.default_rng([self.settings.seed, count])
-            labels = islice(starts.varied(self._whitened(fewer), fewer.labels, count, rng), n_starts)
-            self.race(replace(fewer, coefficients=self.fits[1].coefficients), labels, count)
+            points, cuts = (
+                self.fits[1].coefficients,
+                starts.varied(self._whitened(fewer), fewer.labels, count, rng),
+            )
+            labels = islice(chain(starts.slabs(points, count), cuts), n_starts)
+            self.race(replace(fewer, coefficients=points), labels, count)
 
     def race(self, source: Candidate, partitions: Iterable[Integers], count: int) -> None:
         """The `source` lends the starts their covariance and the curves' coefficients."""
@@ -70,8 +86,8 @@ class Ladder:
             runners = [fit.mixture for fit in ranked[: -(-len(ranked) // _KEPT)]]
             if len(runners) <= 1:
                 break
-        for each in runners:
-            if count not in self.fits or each is runners[0]:
+        for index, each in enumerate(runners):
+            if not index or count not in self.fits:
                 self.enter(each)
 
     def _is_allowed(self, fit: Candidate) -> bool:
