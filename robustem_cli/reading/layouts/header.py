@@ -19,7 +19,7 @@ from robustem_cli.reading.values.replicates import without_marks
 
 # More names than this make a remedy too long to read, and are no stages that someone named one by one.
 MOST_LISTED = 24
-# A stage may lie this many times farther off than the others are from each other.
+# A further point may be this many times farther from a long series than its own are from each other.
 _ALIKE = 5
 # A code such as smoker or site has no more values than this.
 _FEW_VALUES = 4
@@ -117,8 +117,9 @@ def _guests(draft: Draft, barred: list[int]) -> list[int]:
             return True
         if coded or sample.whole[column] != whole or not np.isfinite(values).any():
             return False
-        own_low, own_high = _bulk(values)
-        reach = (high - low) * (_ALIKE if words.is_stage_name(name) else 1)
+        # A stage may stand out in one group, but a quarter of the curves stay within reach of the others.
+        own_low, own_high = _bulk(values, 0.25)
+        reach = (high - low) * (2 if words.is_stage_name(name) else 1)
         alike = worded or (own_low <= high + reach and own_high >= low - reach)
         return alike and (len(series) <= MOST_LISTED or _continues(draft, column))
 
@@ -133,10 +134,10 @@ def _guests(draft: Draft, barred: list[int]) -> list[int]:
     return sorted([*before, *inside, *takewhile(is_guest, (c for c in draft.free if c > series[-1]))])
 
 
-def _bulk(values: Floats) -> tuple[float, float]:
+def _bulk(values: Floats, tail: float = 0.02) -> tuple[float, float]:
     """The range of all but the few most extreme values."""
     values = values[np.abs(values) <= MAX_MAGNITUDE]
-    low, high = np.quantile(values, [0.02, 0.98]).tolist() if values.size else (np.nan, np.nan)
+    low, high = np.quantile(values, [tail, 1 - tail]).tolist() if values.size else (np.nan, np.nan)
     return low, high
 
 
