@@ -6,7 +6,7 @@ import click
 GROUPS = {
     "Common options": "--clusters --normalize --match --out --curves --at --report --plot --quiet --help",
     "Which curves to read": "--layout --id-col --x-col --y-col --channel-col --ignore-cols --where --na "
-    "--replicates --cut",
+    "--replicates --cut --stages --x-origin --differences",
     "How the file is written (detected unless given)": "--header --sep --decimal --encoding --date-format "
     "--sheet",
     "The mean curves": "--basis --degree --knots --knot-positions --period --harmonics",

@@ -1,6 +1,7 @@
 """Arrays and DataFrames to a Source, for the Python API."""
 
 import sys
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
@@ -10,13 +11,14 @@ import pyarrow as pa
 
 from robustem_cli.core.array_types import AnyArray, Floats
 from robustem_cli.core.arrow import counting, from_strings
-from robustem_cli.core.curves import Curves, Source
+from robustem_cli.core.curves import Curves, Source, batches_of
 from robustem_cli.core.errors import OptionError, RobustemError
-from robustem_cli.reading.assembly.assemble import assemble
+from robustem_cli.reading.assembly.assemble import assemble, finished
 from robustem_cli.reading.assembly.pointwise import check_length
 from robustem_cli.reading.assembly.rowwise import grid_batches
 from robustem_cli.reading.assembly.sentinels import Sentinels
 from robustem_cli.reading.assembly.spool import Spool
+from robustem_cli.reading.assembly.totals import increases
 from robustem_cli.reading.formats.arrays import ArrayTable
 from robustem_cli.reading.formats.arrow_types import plain
 from robustem_cli.reading.formats.npy import doubts_about_axes, has_channels
@@ -32,11 +34,13 @@ from robustem_cli.reading.layouts.detection import make_plan
 from robustem_cli.reading.layouts.plan import Plan
 from robustem_cli.reading.limits import BATCH_POINTS, MAX_MAGNITUDE, PART_CURVES
 from robustem_cli.reading.read_options import ReadOptions
-from robustem_cli.reading.values.axis import Family, XReader, family_of, main_family
+from robustem_cli.reading.values.axis import XReader
 from robustem_cli.reading.values.channels import pick_numbered
 from robustem_cli.reading.values.codes import Codes
 from robustem_cli.reading.values.cycles import wrapping_of
+from robustem_cli.reading.values.labels import STAGE, Family
 from robustem_cli.reading.values.numbers import NumberStyle
+from robustem_cli.reading.values.stages import are_stages, family_among
 
 _DEFAULTS = ReadOptions()
 
@@ -119,17 +123,18 @@ def _from_array(data: Any, x: Any, options: ReadOptions) -> Source:
         for start, block in blocks
     ]
     sentinels, notes, warnings = Sentinels(), list[str](), doubts_about_axes(y) if channels else []
-    for curves in (curves for part in parts for curves in part.batches()):
+    for curves in batches_of(parts):
         sentinels.see(curves)
     if plan.wrapping:
         plan.wrapping.report(notes, warnings)
     source = Source("the array", plan.axes(), parts, "array", "numbered by row", notes=tuple(notes))
-    return replace(
+    source = replace(
         source,
         warnings=(*warnings, *sentinels.warnings()),
         period=plan.period,
         channels=tuple(channels) if len(channels) > 1 else (),
     )
+    return finished(increases(source, Spool(spills=False)) if options.differences else source, options)
 
 
 def _padded(data: Any) -> Any:
@@ -185,7 +190,8 @@ def _with_x(plan: Plan, x: Any, options: ReadOptions) -> Plan:
     labels = _to_arrow(x)
     texts = as_text(labels)
     examples = texts.drop_null().to_pylist()
-    family = main_family([family_of(text, options.date_format) for text in examples]) or Family("number")
+    family = family_among(examples, options.date_format)[0] or Family("number")
+    family = STAGE if not options.date_format and are_stages(Counter(examples)) else family
     reader = XReader(family, examples, NumberStyle(), options)
     grid = reader.read(labels if pa.types.is_temporal(labels.type) else texts)[0]
     if (bad := ~(np.abs(grid) <= MAX_MAGNITUDE)).any():

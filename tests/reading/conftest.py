@@ -19,7 +19,7 @@ class Read:
 
     @property
     def remarks(self):
-        return " | ".join(self.source.notes + self.source.warnings)
+        return " | ".join(self.source.notes + self.source.warnings + self.source.hints)
 
 
 def collect(source):

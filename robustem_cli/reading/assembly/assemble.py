@@ -6,26 +6,38 @@ from itertools import chain
 
 import numpy as np
 
-from robustem_cli.core.curves import Axes, Curves, Part, Source
+from robustem_cli.core.curves import Axes, Curves, Part, Source, batches_of
 from robustem_cli.core.errors import RobustemError, listing
-from robustem_cli.reading.assembly.columnwise import column_ids, read_by_column, stretches, warn_of_restart
+from robustem_cli.reading.assembly.columnwise import (
+    column_ids,
+    read_by_column,
+    series_runs,
+)
 from robustem_cli.reading.assembly.cutting import Cutter
+from robustem_cli.reading.assembly.far_x import FarX
+from robustem_cli.reading.assembly.hints import hints
 from robustem_cli.reading.assembly.ids import Register
+from robustem_cli.reading.assembly.origins import from_first_points
 from robustem_cli.reading.assembly.pointwise import report_unplaced
-from robustem_cli.reading.assembly.regroup import Regrouper, regrouped
+from robustem_cli.reading.assembly.regroup import Regrouper, gathered, regrouped
 from robustem_cli.reading.assembly.rowwise import identified_rows, row_curves
 from robustem_cli.reading.assembly.runs import Runs, long_runs, row_runs
 from robustem_cli.reading.assembly.sentinels import Sentinels
 from robustem_cli.reading.assembly.spool import Spool, spool_parts
-from robustem_cli.reading.formats.table import Places, Table
+from robustem_cli.reading.assembly.totals import increases
+from robustem_cli.reading.formats.table import Places, Table, quoted
 from robustem_cli.reading.layouts.detection import make_plan
 from robustem_cli.reading.layouts.plan import Plan
 from robustem_cli.reading.layouts.selection import select
 from robustem_cli.reading.read_options import ReadOptions, UnsuitedError
 from robustem_cli.reading.values.channels import check_count, in_order, lookalikes
+from robustem_cli.reading.values.stages import merged_order
 
 LAYOUTS = {"wide": "wide table", "long": "long table", "columns": "curves in columns", "lists": "list table"}
 _X_KINDS = {"number": "numbers", "date": "dates", "datetime": "dates", "clock": "clock times"}
+Planner = Callable[[Table, ReadOptions], Plan]
+# An input's name, plan, notes and warnings.
+_Read = tuple[str, Plan, list[str], list[str]]
 
 
 @dataclass(frozen=True)
@@ -49,8 +61,11 @@ class _Assembly:
         self.channels: tuple[str, ...] = ()
         self._found: list[tuple[Part, tuple[str, ...]]] = []  # each with its own channels
         self.portable = True
-        self.sentinels, self.regrouper = Sentinels(), Regrouper(scratch)
+        self._first: Curves | None = None  # of parts that would have to be read again
+        self.sentinels, self.far_x, self.regrouper = Sentinels(), FarX(), Regrouper(scratch)
         self.cutter = Cutter(options.cut) if options.cut else None
+        # The increase over midnight needs both its readings, so totals are cut only afterwards.
+        self._early_cutter = None if options.differences else self.cutter
         self._spool, self._scratch, self._replicates = spool, scratch, options.replicates
         self._register = Register(scratch)
         # Parquet tables with several rows per curve, while they need no regrouping, and their ids.
@@ -69,14 +84,17 @@ class _Assembly:
             self.cutter.admit(table, plan)
         regroups = self.cutter is not None or (self._replicates and plan.shape != "long") or plan.wraps
         in_place = table.portable and plan.shape != "columns" and (self.portable or not plan.spans_rows)
-        if in_place and not regroups and self._point_into(table, plan):
+        if in_place and not (regroups or plan.times) and self._point_into(table, plan):
             return
         if regroups or plan.spans_rows:
             self._regroup((table, plan))
         else:
             self.portable = False
-            parts = spool_parts(self.sentinels.watch(self._curves(table, plan)), self._spool)
+            parts = self._kept(self._curves(table, plan))
             self._found += [(part, plan.channels) for part in parts]
+
+    def _kept(self, batches: Iterable[Curves]) -> list[Part]:
+        return [*spool_parts(self.far_x.watch(self.sentinels.watch(batches)), self._spool)]
 
     def _curves(self, table: Table, plan: Plan) -> Iterator[Curves]:
         if plan.shape == "columns":
@@ -99,10 +117,7 @@ class _Assembly:
             ids = column_ids(table, plan, own := Register(self._scratch), self._replicates)
             if not self._replicates:
                 own.check(plan.remedy)
-            for x, y, places in stretches(table, plan):
-                if not self._replicates:
-                    warn_of_restart(table, x, places)
-                yield Runs.of_grid(ids, x, y.T)
+            yield from series_runs(table, plan, ids, self._replicates, self._scratch)
         else:
             yield from map(Runs.of, self._curves(table, plan))
 
@@ -124,8 +139,10 @@ class _Assembly:
     def _regroup(self, *more: tuple[Table, Plan]) -> None:
         for table, plan in (*self._in_place, *more):
             batches = self._runs(table, plan)
-            if cutter := self.cutter:
-                batches = (cutter.cut(runs, table, plan) for runs in batches)
+            if self.cutter:
+                batches = self.cutter.checked(batches, table, plan)
+            if cutter := self._early_cutter:
+                batches = (cutter.cut(runs, plan) for runs in batches)
             self.regrouper.add(table, plan, batches, self._replicates)
         self._in_place, self._found, self.portable = [], [], False
 
@@ -145,21 +162,41 @@ class _Assembly:
         ]
         if len(self.regrouper.counts):
             batches: Iterable[Curves] = self.regrouper.curves(plan.wrapping if long else None, self.channels)
-            if cutter := self.cutter:
-                batches = (replace(curves, ids=cutter.ids(curves.ids)) for curves in batches)
-            self.parts = [*spool_parts(self.sentinels.watch(batches), self._spool)]
+            self.parts = self._kept(self._early_cutter.renamed(batches) if self._early_cutter else batches)
         elif self.portable:
             # These are read later, and perhaps elsewhere, so their start stands for them all.
-            self.sentinels.see_start(chain.from_iterable(part.batches() for part in self.parts))
+            start = self.far_x.watch(batches_of(self.parts))
+            self._first = next(start, None)
+            self.sentinels.see_start(chain(filter(None, [self._first]), start))
+
+    def derive(self, source: Source, plan: Plan, options: ReadOptions) -> Source:
+        """What the options make of the series that were read."""
+        if options.differences:
+            source = increases(source, self._scratch if self.cutter else self._spool)
+        if cutter := self.cutter:
+            periods = self.regrouper
+            if options.differences:
+                periods, series = Regrouper(self._scratch), batches_of(source.parts)
+                for runs in gathered(cutter.cut(Runs.of(each, self.channels), plan) for each in series):
+                    periods.take(runs)
+                batches = cutter.renamed(periods.curves(None, self.channels))
+                source = replace(source, parts=spool_parts(batches, self._spool))
+            source = cutter.describe(source, periods.counts, plan.reader.local_zone if plan.reader else None)
+        return finished(source, options, None if options.differences else self._first)
+
+
+def finished(source: Source, options: ReadOptions, first: Curves | None = None) -> Source:
+    source = replace(source, hints=hints(source, options, first))
+    return from_first_points(source) if options.x_origin else source
 
 
 def assemble(
     tables: Iterable[Table],
     options: ReadOptions,
     spool: Spool,
-    planner: Callable[[Table, ReadOptions], Plan] = make_plan,
+    planner: Planner = make_plan,
 ) -> Source:
-    read: list[tuple[str, Plan, list[str], list[str]]] = []
+    read: list[_Read] = []
     with Spool() as scratch:
         assembly = _Assembly(spool, scratch, options)
         for table in (select(table, options) for table in tables):
@@ -174,6 +211,10 @@ def assemble(
             assembly.add(table, plan)
             read.append((table.name, plan, table.notes, table.warnings))
         assembly.finish(read[0][1])
+        return assembly.derive(_as_read(assembly, read, options), read[0][1], options)
+
+
+def _as_read(assembly: _Assembly, read: list[_Read], options: ReadOptions) -> Source:
     names, plans, notes, warnings = zip(*read, strict=True)
     if not assembly.parts:
         raise RobustemError(f"{listing(names)}: there are no curves; check that the input is complete")
@@ -186,9 +227,12 @@ def assemble(
         return tuple(chain.from_iterable(named if len(names) > 1 else lists))
 
     axes, channels = _common_axes(names, plans), assembly.channels
+    if axes.stages and not options.stages:
+        _report_stages(axes.stages, notes[0], warnings[0])
     if channels:
         axes = replace(axes, y_name=channels[0] if len(channels) == 1 else "y")
-    source = Source(
+    far = assembly.far_x.warnings(axes, bool(options.x_origin), plans[0].x_reference)
+    return Source(
         name=listing(names, most=3),
         axes=axes,
         parts=assembly.parts,
@@ -199,14 +243,23 @@ def assemble(
         warnings=remarks(warnings)
         + _disagreements(names, plans)
         + lookalikes(channels)
-        + assembly.sentinels.warnings(),
+        + assembly.sentinels.warnings()
+        # Within a period no x is far, and a stray date makes a partial period.
+        + (() if options.cut else far),
         period=plans[0].period,
         channels=channels if len(channels) > 1 else (),
     )
-    if assembly.cutter:
-        zone = plans[0].reader and plans[0].reader.local_zone
-        return assembly.cutter.describe(source, assembly.regrouper.counts, zone)
-    return source
+
+
+def _report_stages(stages: tuple[str, ...], notes: list[str], warnings: list[str]) -> None:
+    # Pivot tables sort them. Four words are in that order by chance once in 24 times.
+    worded = len(stages) >= 4 and all(len(name) > 1 and not any(map(str.isdigit, name)) for name in stages)
+    if worded and list(stages) == sorted(stages, key=str.casefold):
+        warnings.append(
+            f"the stages are in alphabetical order ({listing(stages)}); give the right one with --stages"
+        )
+    else:
+        notes.append(f"x = 1, 2, … counts the stages in the order of the file: {listing(stages, most=12)}")
 
 
 def _compare_channels(table: Table, plan: Plan, first_name: str, first: Plan) -> None:
@@ -215,7 +268,7 @@ def _compare_channels(table: Table, plan: Plan, first_name: str, first: Plan) ->
     own, others = (listing(each.channels) or "a single y" for each in (plan, first))
     difference = f"the channels are {own} here, but {others} in {first_name}"
     if not plan.channels or not first.channels:
-        raise table.error(f"{difference}; choose the same in all inputs with --y-col")
+        raise table.error(f"{difference}; give all inputs the same channels, or fit them apart")
     table.warnings.append(f"{difference}; those that an input lacks are absent from its curves")
 
 
@@ -230,7 +283,17 @@ def _common_axes(names: tuple[str, ...], plans: tuple[Plan, ...]) -> Axes:
                 f"{name}: x is {kind(axes)} here, but {kind(every[0])} in {names[0]}; "
                 "give all inputs one kind of x"
             )
-    return next((axes for axes in every if axes.x_kind == "datetime"), every[0])
+    # Stages that all have other names can only be meant by position.
+    lists = [axes.stages for axes in every]
+    if len(set(lists)) > 1 and len(every_stage := dict.fromkeys(chain(*lists))) < sum(map(len, set(lists))):
+        name = next(name for name, own in zip(names, lists, strict=True) if own != lists[0])
+        order = merged_order(list(every_stage), lists) or list(every_stage)
+        raise RobustemError(
+            f"{name}: its stages are not those of {names[0]}, or in another order; "
+            f"list all in order, as in --stages {quoted(','.join(order))}"
+        )
+    common = next((axes for axes in every if axes.x_kind == "datetime"), every[0])
+    return common if len(set(lists)) == 1 else replace(common, stages=())
 
 
 def _disagreements(names: tuple[str, ...], plans: tuple[Plan, ...]) -> tuple[str, ...]:
@@ -239,7 +302,7 @@ def _disagreements(names: tuple[str, ...], plans: tuple[Plan, ...]) -> tuple[str
     def reading(plan: Plan) -> tuple[object, ...]:
         axes = plan.axes()
         runs_on = plan.shape != "long" and plan.wrapping is not None and plan.wrapping.moved
-        return plan.shape, plan.reader is None, runs_on, axes.x_name.lower(), axes.y_name.lower()
+        return plan.shape, plan.reader is None, axes.stages, runs_on, axes.x_name.lower(), axes.y_name.lower()
 
     return tuple(
         f"{name}: unlike {names[0]}, read as {LAYOUTS[plan.shape]} {plan.summary}"

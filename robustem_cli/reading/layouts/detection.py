@@ -5,6 +5,7 @@ from dataclasses import replace
 from robustem_cli.reading.formats.table import Table
 from robustem_cli.reading.layouts.columns import given_x, leading_x, plan_columns
 from robustem_cli.reading.layouts.draft import ONE_SERIES, Draft
+from robustem_cli.reading.layouts.intervals import echoes
 from robustem_cli.reading.layouts.long import plan_long
 from robustem_cli.reading.layouts.long_key import Key, find_key, times_are_covariates
 from robustem_cli.reading.layouts.numbered import plan_numbered
@@ -15,7 +16,7 @@ from robustem_cli.reading.layouts.wide import plan_wide
 from robustem_cli.reading.layouts.y_columns import channel_names
 from robustem_cli.reading.read_options import ReadOptions
 from robustem_cli.reading.values import vocabulary as words
-from robustem_cli.reading.values.axis import Family
+from robustem_cli.reading.values.labels import Family
 
 
 def make_plan(table: Table, options: ReadOptions) -> Plan:
@@ -24,6 +25,10 @@ def make_plan(table: Table, options: ReadOptions) -> Plan:
     draft = Draft(table, options)
     if binary := binary_points(draft):
         table.sample.count_as_numbers(binary)
+        draft = Draft(table, options)
+    if found := echoes(draft):
+        table.spent, table.reasons = (*table.spent, *found), table.reasons | found
+        table.notes += [f"left out {table.columns.title(column)}, {what}" for column, what in found.items()]
         draft = Draft(table, options)
     plan = _detect(draft)
     plan = replace(plan, codes=table.style.codes, truths=_truths(table, plan))

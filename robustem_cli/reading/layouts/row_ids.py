@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from robustem_cli.core.arrow import matches
+from robustem_cli.core.arrow import blank, matches
 from robustem_cli.reading.layouts.draft import Draft
 from robustem_cli.reading.values import vocabulary as words
-from robustem_cli.reading.values.axis import Family
+from robustem_cli.reading.values.labels import Family
 
 # With fewer rows, a column of measurements is all whole numbers by chance too often.
 _TELLING_ROWS = 4
@@ -107,7 +107,7 @@ def _choices(draft: Draft, key: tuple[int, ...], partners: list[int]) -> str:
     if all(words.is_replicate(draft.names[column]) for column in partners):
         return f"give --replicates to pool them, or {each}"
     channels = draft.channel_remedy(partners[0]) if len(partners) == 1 else ""
-    return f"give {' '.join(map(draft.where_flag, partners))} to keep one kind, {channels}or {each}"
+    return f"give {each}, {channels}or {' '.join(map(draft.where_flag, partners))} to keep one kind"
 
 
 def _find_ids(draft: Draft, candidates: list[int]) -> tuple[int, ...]:
@@ -118,11 +118,12 @@ def _find_ids(draft: Draft, candidates: list[int]) -> tuple[int, ...]:
 
     def merit(column: int) -> tuple[int, bool]:
         name = draft.names[column]
+        if sample.empty[column] and blank(sample.column(column)).all():  # NA may be an id
+            return 0, False
         rank = words.id_rank(name)
         # Mostly distinct: a few repeats are duplicate ids, and many make it a class.
-        varied = (2 * sample.distinct(column) > sample.rows or (pooled and column == 0)) and not sample.empty[
-            column
-        ]
+        varied = 2 * sample.distinct(column) > sample.rows or (pooled and column == 0)
+        varied = varied and not sample.empty[column]
         if rank == words.SURE or (rank and (varied or column == 0) and _could_be_ids(draft, column)):
             return 5, draft.is_unique(column) and not pooled
         if column == 0 and not name and draft.table.has_header and draft.is_text(column):
@@ -168,7 +169,7 @@ def _numbers_are_ids(draft: Draft) -> bool:
         return True
     if draft.table.has_header and draft.series:
         return (draft.is_unique(0) or _rows_share_ids(draft)) and words.x_rank(name) != words.SURE
-    if sample.rows > 2 and (np.diff(sample.values[0]) == 1).all():
+    if sample.rows > 2 and (sample.values[0][1:] == sample.values[0][:-1] + 1).all():
         return True
     return draft.is_unique(0) and stands_out(draft, 0)
 

@@ -3,6 +3,8 @@
 import numpy as np
 
 from robustem_cli.core.array_types import Floats
+from robustem_cli.core.errors import show
+from robustem_cli.reading.formats.table import quoted
 from robustem_cli.reading.layouts.draft import Draft
 from robustem_cli.reading.values import vocabulary as words
 from robustem_cli.reading.values.sequences import is_monotonic, is_stepped
@@ -13,6 +15,10 @@ _STEADY = 0.1
 _TOWERING = 10
 # Fewer whole numbers are all different by chance.
 _TELLING_ROWS = 4
+# A device has a handful of codes for its readings.
+_MOST_CODES = 10
+# The days of a week begin anew at one step in seven.
+_TICKING = 0.8
 
 
 def stray_columns(draft: Draft, columns: list[int]) -> list[int]:
@@ -51,12 +57,66 @@ def counters(draft: Draft, columns: list[int]) -> list[int]:
     return found if 2 * len(rising) <= len(columns) else [c for c in found if draft.is_counter(c)]
 
 
+def statuses(draft: Draft, columns: list[int]) -> list[int]:
+    """The codes with which a device marks its readings, such as a record type of 0 or 1."""
+    said = [
+        column for column in columns if words.is_status(draft.names[column]) and column not in draft.series
+    ]
+    found = [c for c in said if draft.sample.whole[c] and draft.sample.distinct(c) <= _MOST_CODES]
+    return found if len(found) < len(columns) and draft.sample.rows > 2 * _MOST_CODES else []
+
+
+def is_clock_reading(draft: Draft, column: int) -> bool:
+    """Whether numbers beside a timestamp only count its hours or days, or the device's own seconds."""
+    name, values = draft.names[column], draft.sample.values[column]
+    if not (words.x_rank(name) and draft.sample.whole[column]) or column in draft.series:
+        return False
+    steps = np.diff(values[np.isfinite(values)])
+    # They stand still or move by one step, until they begin anew.
+    step = np.median(steps[steps != 0]) if steps.any() else 0
+    return len(steps) > _TELLING_ROWS and bool(step) and bool(np.isin(steps, (0, step)).mean() > _TICKING)
+
+
+def idle_columns(draft: Draft, columns: list[int]) -> tuple[int, ...]:
+    """Those that are empty or constant in the sample. Only the other rows can tell whether they stay so."""
+    sample = draft.sample
+    values = sample.values[columns]
+    constant = np.fmin.reduce(values, axis=1) == np.fmax.reduce(values, axis=1)
+    idle = sample.empty[columns] | (constant & (sample.rows > 2 * _TELLING_ROWS))
+    return () if idle.all() else tuple(np.array(columns)[idle].tolist())
+
+
 def stray_rows(draft: Draft, ids: tuple[int, ...]) -> tuple[str, ...]:
     """The ids of such rows, where a plate reader writes a well per row."""
     names = draft.sample.texts(ids[0]) if len(ids) == 1 else []
     if 2 * sum(map(words.is_well, names)) <= len(names):
         return ()
     return tuple(name for name in names if words.is_condition(name) or words.x_rank(name) == words.SURE)
+
+
+def warn_of_times(draft: Draft, ids: tuple[int, ...], points: list[int]) -> None:
+    """Only just under the header of a text or a sheet, and under a telling name, is a row taken for x."""
+    if len(points) < _TELLING_ROWS or not draft.table.has_header:
+        return
+    values, count = draft.sample.values[points], draft.sample.rows
+    names = draft.sample.column(ids[0]).to_pylist() if len(ids) == 1 else [""] * count
+    # The first rows and the last are where people put it.
+    timed = [row for row in {*range(count)[:_TELLING_ROWS], count - 1} if words.x_rank(names[row] or "")]
+    if not timed and min(len(points), count) > _TELLING_ROWS:
+        # Under any name, round numbers stand out above fractions.
+        timed = np.flatnonzero((np.floor(values) == values).sum(axis=0) == len(points)).tolist()
+        timed = timed if timed == [0] else []
+    if len(timed) == 1 and is_monotonic(values[:, timed[0]]):
+        name = names[timed[0]]
+        without = (
+            f"leave it out with --where {quoted(f'{draft.columns.reference(ids[0])}!={name}')}"
+            if name
+            else "delete it"
+        )
+        row_name = f"the row {show(name)}" if name else "the first row"
+        draft.table.warnings.append(
+            f"{row_name} looks like times, but is read as a curve; make it the header, or {without}"
+        )
 
 
 def leads_as_id(draft: Draft, columns: list[int]) -> bool:

@@ -24,7 +24,7 @@ _AXES = _words("x t time times timestamp datetime timepoint ds wavelength wavenu
 _CALENDAR = _words("date day week month year datum fecha tag woche monat jahr jour")
 _SCALES = _words(
     "age hour hr minute min second sec ms h nm frequency freq hz depth distance position step cycle visit "
-    "period quarter epoch frame elapsed lambda variable argvals wave weekday dow"
+    "period quarter epoch frame elapsed lambda variable argvals wave weekday dow doy dpi hpi dpf hpf zt"
 )
 _VALUES = _words("y value values val wert valeur valor")
 _MEASURES = _words("measurement measure response signal reading result outcome intensity absorbance")
@@ -39,6 +39,34 @@ _UNITS = {
     for spellings in ("month mon monat", "week wk epiweek woche kw", "hour hr h")
     for word in spellings.split()
 }
+_STAGES = _words(
+    "stage phase timepoint period session occasion season step visit tenor maturity stadium stade"
+)
+# Moments of a study or a life that have a name and no number.
+_STAGE_NAMES = _words(
+    "pre post before after control ctrl sham mock untreated naive start begin initial mid end final "
+    "exit rest recovery washout followup follow screening admission discharge birth newborn juvenile "
+    "adult overnight"
+)
+# What a table holds beside the points of a curve: facts about its subject, and statistics of its points.
+_COVARIATES = _words(
+    "age weight mass height bmi dose income iq education size length area count n number base batch block "
+    "plot year annual mean average avg median sum total overall sd std se sem cv var variance min max range "
+    "auc peak slope change diff delta ratio fc logfc log2fc fold p pval pvalue padj fdr q qvalue score rank "
+    "gweight basemean"
+)
+# What a row under the header calls itself, or says of each column.
+_CAPTIONS = _words(
+    "unit units type types dtype format description label labels condition treatment genotype tissue batch"
+)
+_TYPES = _words(
+    "c d s t m i continuous discrete string time meta class ignore weight float float32 float64 double dbl "
+    "real numeric number num decimal int int32 int64 integer text char character chr str object factor fct "
+    "categorical nominal date datetime"
+)
+_STATUSES = _words("kind status state flag quality mode code event zone timezone tz offset dst tariff")
+_STARTS = _words("start starts starting begin from beginn von debut début inicio desde inizio van")
+_ENDS = _words("end ends ending until till to stop finish fin ende bis hasta fine eind einde tot")
 _COUNTERS = _words("index idx row no nr")
 
 
@@ -88,6 +116,47 @@ def is_calendar(name: str) -> bool:
 
 def is_class(name: str) -> bool:
     return _mentions(name, _CLASSES)
+
+
+def is_stage(name: str) -> bool:
+    return _mentions(name, _STAGES)
+
+
+def is_stage_name(name: str) -> bool:
+    """`Recovery` or `End of treatment`, but not `start_weight`."""
+    return _mentions(name, _STAGE_NAMES) and not (is_covariate(name) or is_known(name) or is_class(name))
+
+
+def is_covariate(name: str) -> bool:
+    return _mentions(name, _COVARIATES) or is_baseline(name)
+
+
+def is_status(name: str) -> bool:
+    """What a device says about each of its readings."""
+    return _mentions(name, _STATUSES | _CLASSES)
+
+
+def is_start(name: str) -> bool:
+    return _mentions(name, _STARTS)
+
+
+def is_end(name: str) -> bool:
+    return _mentions(name, _ENDS)
+
+
+def is_caption(cell: str) -> bool:
+    """Whether a row that begins so describes the columns."""
+    return "".join(_tokens(cell)) in _CAPTIONS | _CLASSES | _REPLICATES | _IDS
+
+
+def describes_samples(cell: str) -> bool:
+    """The same for a row of numbers, which under most captions could be a curve."""
+    return "".join(_tokens(cell)) in _REPLICATES | {"eweight", "batch"}
+
+
+def is_type(cell: str) -> bool:
+    """As Orange, R and pandas call the types and roles of columns."""
+    return cell.lower().strip("<>") in _TYPES
 
 
 def is_replicate(name: str) -> bool:
