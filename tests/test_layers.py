@@ -10,7 +10,7 @@ PACKAGE = Path(robustem_cli.__file__).parent
 LAYERS = {
     "": "core reading bases engine execution reduction fitted storage workflow results evaluation "
     "explanation estimator cli __init__ __main__",
-    "reading": "__init__ limits read_options values formats layouts assembly inputs memory",
+    "reading": "__init__ limits read_options values formats layouts assembly inputs memory overview",
     "engine": "__init__ model em search stability assignment neighbours uncertainty methods driver",
     "storage": "__init__ publishing fields mixtures reductions model_file checkpoint",
 }

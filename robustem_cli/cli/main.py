@@ -14,6 +14,7 @@ from robustem_cli.cli import interrupts
 from robustem_cli.cli.allocation import share_one_heap
 from robustem_cli.cli.explain import explain
 from robustem_cli.cli.fit import fit
+from robustem_cli.cli.inspect import inspect
 from robustem_cli.cli.predict import predict
 from robustem_cli.cli.report import report
 from robustem_cli.cli.score import score
@@ -95,6 +96,7 @@ def cli() -> None:
 
 cli.add_command(explain)
 cli.add_command(fit)
+cli.add_command(inspect)
 cli.add_command(predict)
 cli.add_command(report)
 cli.add_command(score)

@@ -15,7 +15,7 @@ from robustem_cli.core.curves import Source
 from robustem_cli.core.fit_options import Clusters, FitOptions
 from robustem_cli.engine.model.families.gaussian import Gaussian
 from robustem_cli.engine.model.noise import RandomEffects
-from robustem_cli.estimator.arrays import checked, is_frame, point_count, x_of_columns
+from robustem_cli.estimator.arrays import OF_ARRAYS, checked, is_frame, point_count, x_of_columns
 from robustem_cli.estimator.conventions import Clusterer, seed_from
 from robustem_cli.estimator.fitted import joined, pass_on
 from robustem_cli.estimator.forecasting import PredictsCurves
@@ -47,6 +47,9 @@ _READING = (
     "replicates",
     "cut",
     "channel_col",
+    "stages",
+    "x_origin",
+    "differences",
 )
 
 
@@ -131,6 +134,12 @@ class RobustEM(Scores, ShowsResults, PredictsCurves, Clusterer):
         clusters share their covariance unless `noise` is "per-cluster".
     starts : int, optional
         The starts for each K with method="em". By default 10, or 30 with `random_effects`.
+    stages : sequence of str, optional
+        The labels of x in their order, where they are names. By default they count in the order of X.
+    x_origin : {"first"}, optional
+        Counts x from each curve's first point; dates become days.
+    differences : bool, default False
+        y is a running total, so its increase from each reading to the next is fitted.
 
     Attributes
     ----------
@@ -233,6 +242,9 @@ class RobustEM(Scores, ShowsResults, PredictsCurves, Clusterer):
         channel_col: str | None = None,
         random_effects: str = FitOptions.random_effects,
         starts: int | None = None,
+        stages: Sequence[str] = (),
+        x_origin: str | None = None,
+        differences: bool = False,
     ) -> None:
         self.n_clusters, self.random_effects, self.starts = n_clusters, random_effects, starts
         self.basis, self.degree, self.knots, self.knot_positions = basis, degree, knots, knot_positions
@@ -241,6 +253,7 @@ class RobustEM(Scores, ShowsResults, PredictsCurves, Clusterer):
         self.random_state, self.threads = random_state, threads
         self.layout, self.id_col, self.x_col, self.y_col = layout, id_col, x_col, y_col
         self.ignore_cols, self.date_format = ignore_cols, date_format
+        self.stages, self.x_origin, self.differences = stages, x_origin, differences
         self.stability, self.family, self.channel_col = stability, family, channel_col
         self.match, self.max_shift, self.period, self.harmonics = match, max_shift, period, harmonics
         self.transform, self.na, self.where, self.replicates, self.cut = transform, na, where, replicates, cut
@@ -324,7 +337,7 @@ class RobustEM(Scores, ShowsResults, PredictsCurves, Clusterer):
 
     def _reading(self) -> dict[str, Any]:
         values = {name: getattr(self, name) for name in _READING} | {"ignore_cols": tuple(self.ignore_cols)}
-        return overrides(values | {"na": as_texts(self.na), "where": as_texts(self.where)})
+        return overrides(values | {name: as_texts(values[name]) for name in ("na", "where", "stages")})
 
     def _source(self, X: Any, x: Any) -> Source:
         model, X = self._fitted, checked(X)
@@ -333,7 +346,7 @@ class RobustEM(Scores, ShowsResults, PredictsCurves, Clusterer):
                 X, self._x if x is None and self._x_is_given else x, ReadOptions(**self._reading())
             )
         layout: Layout = "columns" if self.layout == "columns" else "auto"
-        taken = {name: value for name, value in self._reading().items() if name in ("na", "cut")}
+        taken = {name: value for name, value in self._reading().items() if name in OF_ARRAYS}
         if isinstance(X, list) or X.ndim == 3:
             taken |= {name: value for name, value in self._reading().items() if name == "y_col"}
         if x is None and not isinstance(X, list):

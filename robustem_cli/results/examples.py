@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from robustem_cli.core.arrow import from_integers, from_strings, number_column
 from robustem_cli.core.curves import Part, scramble
-from robustem_cli.core.x_values import x_column
+from robustem_cli.core.x_values import with_stages, x_column
 from robustem_cli.execution.base import Collection
 from robustem_cli.fitted.model import Labelled, Model
 from robustem_cli.reduction import points
@@ -101,7 +101,7 @@ def sample_table(examples: Sequence[Example], parts: Collection[Part], model: Mo
         further["shift"] = number_column(
             shown_shifts(np.array([each.shift for each in examples]), model)[owners]
         )
-    return table(
+    sample = table(
         id=curves.ids.take(from_integers(rows[kept])),
         role=from_strings([each.role for each in examples]).take(from_integers(owners)),
         cluster=np.array([each.cluster + 1 for each in examples])[owners],
@@ -111,3 +111,4 @@ def sample_table(examples: Sequence[Example], parts: Collection[Part], model: Mo
         y=curves.y[kept],
         **further,
     )
+    return with_stages(sample, model.axes)

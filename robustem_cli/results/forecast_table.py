@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 
 from robustem_cli.core.arrow import from_integers, from_strings, number_column
-from robustem_cli.core.x_values import x_column
+from robustem_cli.core.x_values import with_stages, x_column
 from robustem_cli.execution.threads import Threads
 from robustem_cli.fitted.model import Labelled
 from robustem_cli.results.table_files import TableWriter, escape_formulas
@@ -29,11 +29,11 @@ def forecast_table(forecasting: Forecasting, forecast: Forecast, escapes: bool =
         lower=lower,
         upper=upper,
     )
-    if not model.channels:
-        return rows
-    names = from_strings(model.channels)
-    names = escape_formulas(names)[0] if escapes else names
-    return rows.append_column("channel", names.take(from_integers(forecasting.channels[places])))
+    if model.channels:
+        names = from_strings(model.channels)
+        names = escape_formulas(names)[0] if escapes else names
+        rows = rows.append_column("channel", names.take(from_integers(forecasting.channels[places])))
+    return with_stages(rows, model.axes)
 
 
 def with_forecasts_written(

@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from robustem_cli.core.array_types import AnyArray, Floats, Integers
 from robustem_cli.core.arrow import from_integers, from_mask, from_strings, keep_only, number_column
-from robustem_cli.core.x_values import x_column, x_unit
+from robustem_cli.core.x_values import with_stages, x_column, x_unit
 from robustem_cli.engine.driver import Outcome
 from robustem_cli.fitted.model import NO_CLUSTER, Labelled, Model
 from robustem_cli.reduction.shards import Shard
@@ -115,7 +115,9 @@ def _mean_columns(channel: Channel) -> dict[str, AnyArray]:
 def _mean_rows(pieces: Sequence[dict[str, AnyArray]], model: Model) -> pa.Table:
     """x is typed last, as all channels must agree on the type."""
     x = x_column(np.concatenate([each["x"] for each in pieces]), model.axes)
-    return by_channel([table(**each) for each in pieces], model).set_column(1, "x", x)
+    return with_stages(
+        by_channel([table(**each) for each in pieces], model).set_column(1, "x", x), model.axes
+    )
 
 
 def variances_table(fit: Fit) -> pa.Table:

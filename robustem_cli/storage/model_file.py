@@ -42,7 +42,7 @@ def encode_model(model: Model) -> dict[str, Any]:
         "format_version": FORMAT_VERSION,
         "version": __version__,
         "n_clusters": model.mixture.n_clusters,
-        "axes": asdict(model.axes),
+        "axes": {key: value for key, value in asdict(model.axes).items() if value != ()},
         "transform": model.transform,
         "reading": dict(model.reading),
     }
@@ -122,7 +122,8 @@ def decode_model(document: dict[str, Any]) -> Model:
     require(len(curves) == (len(channels) or 1) == reduction.n_channels, "the channels do not match")
     require(document["transform"] in TRANSFORMS, "the transform is unknown")
     axes = Axes(*(document["axes"][key] for key in ("x_name", "y_name", "x_kind", "timezone")))
-    texts = (axes.x_name, axes.y_name, axes.timezone or "", *channels)
+    axes = replace(axes, stages=tuple(document["axes"].get("stages", ())))
+    texts = (axes.x_name, axes.y_name, axes.timezone or "", *channels, *axes.stages)
     require(axes.x_kind in get_args(XKind) and all(isinstance(t, str) for t in texts), "the axes are invalid")
     reading: dict[str, Any] = {
         key: tuple(value) if isinstance(value, list) else value for key, value in document["reading"].items()

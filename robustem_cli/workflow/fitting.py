@@ -87,6 +87,8 @@ def survey_input(
         f"{source.layout}: {counted(survey.n_curves, 'curve')} {source.columns}".rstrip() + f", {span} each"
     )
     relay_reading(source, messages)
+    for hint in source.hints:
+        messages.note(hint)
     if survey.n_empty:
         messages.warn(
             f"{source.name}: {counted(survey.n_empty, 'curve')} without any point, left without a cluster"

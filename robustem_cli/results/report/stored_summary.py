@@ -149,7 +149,7 @@ def _overlap(rival: dict[str, Any], count: int) -> Integers:
 
 def _axes(document: dict[str, Any]) -> Axes:
     x_name, y_name, kind = (_entry(document, key, str) for key in ("x_name", "y_name", "x_kind"))
-    axes = Axes(x_name, y_name, kind, document["timezone"])
+    axes = Axes(x_name, y_name, kind, document["timezone"], tuple(map(str, document.get("stages", ()))))
     if axes.x_kind not in get_args(XKind):
         raise ValueError("the kind of x is unknown")
     time_zone(axes)
