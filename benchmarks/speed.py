@@ -14,7 +14,7 @@ import pandas as pd
 from sklearn.metrics import adjusted_rand_score
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from benchmarks import explaining, peers
+from benchmarks import explaining, gaps, peers
 from robustem_cli.evaluation.simulate import Simulation, simulate_arrays
 from robustem_cli.execution.threads import thread_count
 
@@ -155,6 +155,16 @@ def large_files(work, huge):
         yield "  clusters", "", summary["n_clusters"], "=", 8
 
 
+def incomplete(work, data):
+    """The whole default command, turn about with its twin."""
+    for name, gappy, twin, flags, target in gaps.pairs(work, data):
+        turns = [[fit(each, work, *flags, repeats=1) for each in (gappy, twin)] for _ in range(2)]
+        ours, theirs = (min(run[0] for run in runs) for runs in zip(*turns, strict=True))
+        yield f"{name} against its twin", f"{ours:.2f} s / {theirs:.2f} s", ours / theirs, "≤", target
+        if name.startswith("100,000"):
+            yield "  peak memory, MB", "", max(turn[0][1] for turn in turns), "≤", 1000
+
+
 def sweep(c, threads):
     """The peer's labels and seconds."""
     with threadpool_limits(threads):
@@ -195,13 +205,17 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--data", type=Path, default=Path(__file__).resolve().parents[2] / "shared" / "data")
     parser.add_argument("--huge", action="store_true", help="also ten million curves (5 GB of disk)")
-    parser.add_argument("--only", choices=["large", "real"])
+    parser.add_argument("--only", choices=["large", "gaps", "real"])
     args = parser.parse_args()
     kernels = {pool.get("architecture") for pool in threadpool_info() if pool["user_api"] == "blas"}
     print(f"{thread_count()} threads, BLAS kernel {kernels}, load {os.getloadavg()[0]:.1f}\n")
     missed = 0
     with tempfile.TemporaryDirectory() as work:
-        suites = {"large": large_files(Path(work), args.huge), "real": real_files(Path(work), args.data)}
+        suites = {
+            "large": large_files(Path(work), args.huge),
+            "gaps": incomplete(Path(work), args.data),
+            "real": real_files(Path(work), args.data),
+        }
         if not args.data.is_dir():
             print(f"Skipping the public data sets: {args.data} is absent.\n")
         for name, detail, value, relation, target in (

@@ -10,9 +10,9 @@ import numpy as np
 from robustem_cli.core.array_types import Floats, Integers
 from robustem_cli.core.errors import RobustemError
 from robustem_cli.engine.driver import State, fit_mixture, search_sample
-from robustem_cli.engine.em.candidate import assess
+from robustem_cli.engine.em.candidate import Candidate, assess
 from robustem_cli.engine.em.control import Trace
-from robustem_cli.engine.em.population import Mapper
+from robustem_cli.engine.em.population import Mapper, Sample
 from robustem_cli.engine.stability.votes import Jury
 from robustem_cli.execution.processes import on_processes
 from robustem_cli.execution.threads import Threads
@@ -23,6 +23,7 @@ from robustem_cli.workflow.matching import reduction_for
 from robustem_cli.workflow.messages import Messages
 from robustem_cli.workflow.one_population import exceeds_one_population
 from robustem_cli.workflow.planning import Problem, prepare
+from robustem_cli.workflow.trust import real_borders
 
 # From the simplest.
 _MATCHES = ("values", "shift", "pattern")
@@ -55,7 +56,7 @@ class _Tried:
     coordinates: Floats
     stability: float | None
     is_adequate: bool
-    is_real: Callable[[], bool]  # whether one population would not give such clusters; costly
+    is_real: Callable[[bool], bool]  # costly, so only the chosen match is asked
 
     @property
     def match(self) -> str:
@@ -91,7 +92,7 @@ def start(problem: Problem, messages: Messages, workers: Threads) -> Start:
     running, has_shape, doubts = list(range(len(tried))), _shared_variation(problem) > _SHARED, ""
     while True:
         chosen, reason = _choice([tried[i] for i in running], [supports[i] for i in running], has_shape)
-        if chosen.is_real():
+        if chosen.is_real(tried[0].n_clusters == 1):
             break
         doubts += f"By {chosen.match}, one population would give such clusters. "
         running = [i for i in running if tried[i] is not chosen]
@@ -125,12 +126,24 @@ def _try(problem: Problem, match: str, messages: Messages, parallel: Mapper, spr
         result.coefficients[order],
         stability,
         state.is_adequate,
-        lambda: (
-            match == "values"
-            or result.n_clusters == 1
-            or exceeds_one_population(problem, reduction, result.mixture)
-        ),
+        partial(_is_real, problem, reduction, sample, result, state.is_adequate),
     )
+
+
+def _is_real(
+    problem: Problem,
+    reduction: Reduction,
+    sample: Sample,
+    result: Candidate,
+    is_adequate: bool,
+    needs_groups: bool,
+) -> bool:
+    """Whether one population would not give such clusters. It `needs_groups` if by values it is one."""
+    if reduction.match == "values" or result.n_clusters == 1:
+        return True
+    if needs_groups:
+        return bool(real_borders(problem, reduction, sample, result, is_adequate, is_adequate).parts.any())
+    return exceeds_one_population(problem, reduction, result.mixture)
 
 
 def _choice(tried: list[_Tried], supports: list[float], has_shape: bool) -> tuple[_Tried, str]:

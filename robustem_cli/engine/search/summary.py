@@ -23,9 +23,9 @@ from robustem_cli.engine.search import splitting
 _ITERATIONS = 30
 _STARTS = 3
 # The farthest curves are pulled in to this quantile of the distances, or each would get a part to itself.
-_ORDINARY = 0.98
+_ORDINARY = 0.99
 # A mixture reproduces the parts if it gives this share of the curves theirs.
-_REPRODUCED = 0.95
+_REPRODUCED = 0.97
 # With incomplete curves, a covariance takes a few steps to follow a partition.
 _RAGGED_STEPS = 3
 

@@ -160,6 +160,8 @@ class ParquetTable(TypedTable):
             index = _pandas_index(file.schema_arrow.metadata)
             sizes = [metadata.row_group(i).num_rows for i in range(metadata.num_row_groups)]
             items = _items_per_row(file)
+            if min(sizes, default=0) < 0:
+                raise ValueError("a row group has a negative number of rows")
         if len(set(stored)) < len(stored):
             twice = next(column for column in stored if stored.count(column) > 1)
             raise RobustemError(f"{name}: two columns are called {twice!r}; rename one")
