@@ -13,17 +13,15 @@ from robustem_cli.engine.stability.consensus import overlap
 _TABULATED = 5
 # Only their likelihood is reported, which settles long before the means do.
 _LEAST_GAIN = 1e-3
-# A pass over incomplete curves costs about ten times as much.
-_MOST_STEPS, _MOST_RAGGED_STEPS = 30, 6
+_MOST_STEPS = 8
 
 
 def neighbours(sample: Sample, choice: Choice, settings: Settings) -> tuple[Mixture, ...]:
     """With the noise model of the `choice`, from the partitions that its search has seen."""
     source, chosen = assess(sample, choice.mixture), choice.mixture.n_clusters
     wanted = range(1, chosen + 2) if chosen <= _TABULATED else (1, chosen - 1, chosen + 1)
-    most = _MOST_STEPS if sample.is_complete.all() else _MOST_RAGGED_STEPS
     least_gain = max(settings.least_gain, _LEAST_GAIN)
-    brief, found = replace(settings, min_size=None, least_gain=least_gain, max_iter=most), []
+    brief, found = replace(settings, min_size=None, least_gain=least_gain, max_iter=_MOST_STEPS), []
     for count in wanted:
         labels = choice.partitions.get(count) if count > 1 else 0 * source.labels
         if count != chosen and labels is not None:

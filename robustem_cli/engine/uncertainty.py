@@ -21,7 +21,7 @@ from robustem_cli.engine.model.noise import RandomEffects
 # Of the numerical derivatives, in coordinates in which curves have a spread near 1.
 _STEP = 1e-3
 # A curve with a higher posterior loses no information.
-_CERTAIN = 1 - 1e-6
+_CERTAIN = 1 - 1e-4
 # Bound the cost: the cells of the curves' scores, and the parameters.
 _MOST_CELLS = 100_000
 _MOST_PARAMETERS = 1000

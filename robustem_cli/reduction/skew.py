@@ -39,11 +39,18 @@ class Bend:
         stretch = np.unique(ranks * count // len(ranks), return_inverse=True)[1]
         sizes = np.bincount(stretch)
 
-        def fit(values: Floats) -> float:
-            squares = (values - (np.bincount(stretch, values) / sizes)[stretch]) ** 2
-            return -float(np.log(squares.mean() + np.finfo(float).tiny)) / 2
+        def deviations(values: Floats) -> Floats:
+            return np.asarray(values - (np.bincount(stretch, values) / sizes)[stretch])
 
-        bends = [cls(*ends, each) for ends in ((low, high - low), (high, low - high)) for each in _BENDS]
+        def fit(values: Floats) -> float:
+            return -float(np.log(deviations(values).var() + np.finfo(float).tiny)) / 2
+
+        ends = (
+            (low, high - low)
+            if (deviations((few.y - low) / (high - low)) ** 3).sum() > 0
+            else (high, low - high)
+        )
+        bends = [cls(*ends, each) for each in _BENDS]
         fits = [fit(each.bent(few.y)) + each.log_slopes(few.y).mean() for each in bends]
         return bends[int(np.argmax(fits))] if max(fits) - fit(few.y) > _LEAST_GAIN else None
 

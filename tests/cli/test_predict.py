@@ -74,7 +74,9 @@ def test_damage_to_any_field_is_a_clear_error(fitted):
     text = (fitted / "model.json").read_text()
     informative = {("version",), ("n_clusters",), ("noise", "name")}
     for *parents, key in set(_leaves(json.loads(text))) - informative:
-        for damage in ("remove", {"a": 1}, [[np.nan]], [np.nan]):
+        # Files of earlier versions lack these.
+        may_be_absent = key in ("random_effects", "trends")
+        for damage in ("remove", {"a": 1}, [[np.nan]], [np.nan])[may_be_absent:]:
             field = document = json.loads(text)
             for parent in parents:
                 field = field[parent]
@@ -89,7 +91,7 @@ def test_damage_to_any_field_is_a_clear_error(fitted):
     [
         ('{"format_version": 1, "means": [[0.', "is damaged"),
         ("[]", "is damaged"),
-        ('{"format_version": 3}', "newer than this robustem reads (2). Upgrade"),
+        ('{"format_version": 4}', "newer than this robustem reads (3). Upgrade"),
         (None, "cannot read the model"),
     ],
 )

@@ -24,12 +24,15 @@ from robustem_cli.engine.search.noise_choice import fitted_tails
 # the clusters at hand cannot catch up by finding them.
 _WITHIN_REACH = 2.0
 _SCREENED = 300
+# EM steps before two models are compared roughly.
+_STEPS = 3
 # Three classes in a row gain nothing as two, so K goes on for this long without a gain.
 _PATIENCE = 2
 # Cohorts show no more classes than this, and the cost grows with its square.
 MOST_CLASSES = 8
 MOST_PEAK = MOST_CLASSES - _PATIENCE
-# The ladder is first climbed with parabolas, which hold most of what tells any smooth classes apart.
+# The ladder is first climbed with parabolas, which hold most of what tells smooth classes apart, or with
+# free means if the clusters at hand need those.
 _FIRST_SIZE = 3
 # An iteration that gains less in log-likelihood is the last: BIC could not tell.
 _FLAT = 0.02
@@ -43,7 +46,7 @@ def is_within_reach(sample: Sample, clusters: Candidate, rival: Candidate, setti
     """Whether a growth mixture of these `clusters` could come to beat the `rival`."""
     few = sample.thinned(_SCREENED)
     theirs = improve(few, rival.mixture, 0, min_size=0)
-    ours = improve(few, _as(clusters.mixture, _effects(settings)[-1], None, Tails()), 3, min_size=0)
+    ours = improve(few, _as(clusters.mixture, _effects(settings)[-1], None, Tails()), _STEPS, min_size=0)
     penalty = (rival.log_likelihood - bic(rival)) / sample.n_curves
     return (theirs.log_likelihood - ours.log_likelihood) / few.n_curves - penalty < _WITHIN_REACH
 
@@ -52,12 +55,13 @@ def search_growth(sample: Sample, rival: Candidate, settings: Settings, trace: T
     """The fits of the model that reaches the best BIC. The `rival`'s clusters are one more start."""
     effects, shapes = _effects(settings), _shapes(settings)
     tails = Gaussian.of(rival.mixture).tails if settings.heavy_tails else Tails()
-    first = next((each for each in shapes if each and each.size == _FIRST_SIZE), None)
     settings = replace(settings, least_gain=max(settings.least_gain, _FLAT / sample.n_curves))
-    ladder = Ladder(sample, settings)
-    source = replace(rival, mixture=_as(rival.mixture, effects[-1], first, tails))
+    firsts = [each for each in shapes if each is None or each.size == _FIRST_SIZE]
+    starts = (improve(sample, _as(rival.mixture, effects[-1], each, tails), _STEPS, 0) for each in firsts)
+    source, ladder = max(starts, key=bic), Ladder(sample, settings)
+    first = Gaussian.of(source.mixture).trends
     ladder.enter(regroup(sample, source, Partition.of(0 * rival.labels)))
-    if rival.n_clusters <= MOST_CLASSES:
+    if 1 < rival.n_clusters <= MOST_CLASSES:
         ladder.enter(source.mixture)
     _show(ladder.fits[1], trace)
     _climb(ladder, trace)

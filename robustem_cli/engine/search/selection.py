@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from robustem_cli.engine.em.candidate import Candidate, assess, improve, regroup
+from robustem_cli.engine.em.candidate import Candidate, Partition, assess, improve, regroup
 from robustem_cli.engine.em.control import Choice, Settings, Trace, parameter_price
 from robustem_cli.engine.em.ladder import Ladder, bic, icl
 from robustem_cli.engine.em.population import Sample
@@ -136,5 +136,10 @@ def _without_skew(plain: Sample, best: Candidate, ladder: Ladder | None, setting
         is_better = rival.n_clusters < best.n_clusters and bic(rival) - price > bic(best)
         return rival.n_clusters if is_better and rival.n_clusters <= growth.MOST_PEAK else None
     if criterion.icl(single) - price <= criterion.icl(best):
+        return None
+    source = replace(single, weights=best.weights)
+    if criterion.icl(assess(plain, regroup(plain, source, Partition.of(best.labels)))) > criterion.icl(
+        single
+    ):
         return None
     return None if Flexible.search(searchable(plain, free), free, Trace(), single.mixture).labels.any() else 1
