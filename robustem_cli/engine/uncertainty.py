@@ -59,7 +59,8 @@ def mean_covariances(sample: Sample, mixture: Mixture, sizes: Integers) -> Float
     root = vectors / np.sqrt(np.maximum(np.abs(values), np.finfo(float).eps * values[-1]))
     lost, vectors = np.linalg.eigh(root.T @ missing @ root)
     root = (root @ vectors / np.sqrt(1 - np.minimum(lost, _MOST_MISSING)))[: count * r].reshape(count, r, -1)
-    return np.asarray(axes @ root @ root.mT @ axes.T)
+    off = np.eye(p) - axes @ axes.T
+    return np.asarray(axes @ root @ root.mT @ axes.T + off @ labelled @ off)
 
 
 # From a step in each component's own parameters and then in the shared ones, to the family there.

@@ -19,7 +19,11 @@ _MOST_TERMS = 12
 def mean_degree(model: Model) -> int | None:
     """If the default bound the means to polynomials."""
     family = model.mixture.family
-    return family.trends.size - 1 if isinstance(family, Gaussian) and family.trends else None
+    return (
+        family.trends.size - 1
+        if isinstance(family, Gaussian) and family.trends and not family.trends.is_fitted
+        else None
+    )
 
 
 def random_effects(model: Model) -> dict[str, Any] | None:

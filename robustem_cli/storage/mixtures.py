@@ -47,7 +47,7 @@ def _encode_gaussian(family: Gaussian) -> dict[str, Any]:
             "random_effects": own,
         },
         "means": family.means.tolist(),
-        "trends": trends and {"origin": trends.origin.tolist(), "axes": trends.axes.tolist()},
+        "trends": trends and vars(trends) | {"origin": trends.origin.tolist(), "axes": trends.axes.tolist()},
         "guards": family.guards and vars(family.guards) | {"prior": family.guards.prior.tolist()},
     }
 
@@ -86,7 +86,9 @@ def decode_mixture(document: dict[str, Any], reducer: Reducer) -> Mixture:
         require(own["kind"] in RANDOM_EFFECTS and model.name != White.name, "the random effects are unknown")
         model = RandomEffects(own["kind"], array(own, "axes", p, None), model.name)
     if trends := document.get("trends"):
-        trends = Trends(array(trends, "origin", p), array(trends, "axes", p, None))
+        trends = Trends(
+            array(trends, "origin", p), array(trends, "axes", p, None), trends["is_fitted"] is True
+        )
     return Mixture(proportions, Gaussian(means, covariance, model, Tails(*freedoms), misfit, guards, trends))
 
 

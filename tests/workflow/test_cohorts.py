@@ -60,6 +60,15 @@ def test_neither_drop_out_nor_skew_makes_classes(bend):
     assert len(model.summary_["basis"]["knots"]) <= 6
 
 
+def test_classes_that_drift_from_one_intricate_curve_are_found():
+    frame, classes = cohort(0, 200, [[0, 0], [0, 0.7]], visits=10, lost=0, own_times=False)
+    model = SingleSearch().fit(frame.assign(y=frame["y"] + 3 * np.sin(2 * frame["x"])))
+    assert (model.n_clusters_, model.summary_["mean_degree"]) == (2, None)
+    # Ten values of the common curve, a line and a share for the second class, and the random effects.
+    assert model.summary_["n_parameters"] <= 10 + 3 + 4
+    assert adjusted_rand_score(classes, model.labels_) > 0.6
+
+
 def test_rounding_the_times_changes_no_label():
     frame = cohort(2, 150, TWO)[0]
     exact, rounded = (SingleSearch().fit(each) for each in (frame, frame.round({"x": 3})))

@@ -82,6 +82,10 @@ def search_growth(sample: Sample, rival: Candidate, settings: Settings, trace: T
                 best.enter(_as(ladder.fits[count].mixture, winner.noise, winner.trends, winner.tails))
         return _climb(best, trace, max(best.fits))
 
+    if first is None:
+        # Growth charts follow one intricate curve, from which classes drift in a simple way.
+        common = ladder.fits[1].mixture.means[0]
+        shapes += [each.around(common) for each in shapes if each and each.size <= _FIRST_SIZE]
     ladder = best_of([(effects[-1], each, tails) for each in shapes if each is not first])
     shape = Gaussian.of(ladder.best().mixture).trends
     ladder = best_of([(each, shape, tails) for each in effects[:-1]])
@@ -104,7 +108,7 @@ def on_other_scale(sample: Sample, ladder: Ladder) -> Candidate:
     """The best of the `ladder`'s fits up to its best K, on the same curves with y bent."""
     family, ladders = Gaussian.of(ladder.best().mixture), []
     # What was a line may be none on this scale, and heavy tails may have been skew.
-    for trends in {id(each): each for each in (family.trends, None)}.values():
+    for trends in (family.trends, None) if family.trends else (None,):
         ladders.append(other := Ladder(sample, replace(ladder.settings, bounds=None)))
         noise = _effects(ladder.settings)[-1]
         for count in range(1, ladder.best().n_clusters + 1):

@@ -108,7 +108,7 @@ class Gaussian:
     def n_parameters(self) -> float:
         covariance, bound = self.covariance, self.covariance.p - self.trends.size if self.trends else 0
         noise = covariance.shared_parameters + covariance.own_parameters + self.tails.n_parameters
-        return noise - bound * len(self.means)
+        return noise - bound * (len(self.means) - bool(self.trends and self.trends.is_fitted))
 
     @property
     def freedom(self) -> float:
@@ -147,9 +147,14 @@ class Gaussian:
         reach += self.covariance.matrices @ self.guards.prior if self.guards else _DAMPING * np.eye(p)
         axes = self.trends.axes if self.trends else np.eye(p)
         within = np.linalg.solve(axes.T @ reach @ axes, axes.T @ self.covariance.matrices @ axes)
+        found = axes @ within @ axes.T
+        if self.trends and self.trends.is_fitted:
+            # The curve that the means share is known from all clusters together.
+            off = np.eye(p) - axes @ axes.T
+            found += off @ np.linalg.solve(reach.sum(0), self.covariance.matrices.mean(0)) @ off
         # The information of a multivariate t about its centre is (ν + p) / (ν + p + 2) times the
         # Gaussian one.
-        return np.asarray(axes @ within @ axes.T * (1 + 2 / (self.tails.smooth + p)))
+        return np.asarray(found * (1 + 2 / (self.tails.smooth + p)))
 
     def take(self, clusters: Integers, means: Floats | None = None) -> Self:
         means = (
