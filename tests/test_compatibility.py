@@ -25,11 +25,12 @@ FIXTURES = Path(__file__).parent / "fixtures"
 V1 = FIXTURES / "v1"
 RELEASED = json.loads((V1 / "interface.json").read_text())
 # The options that each version's result and checkpoint were made with.
-FLAGS = {"v1": ["--noise", "per-cluster-t"], "v2": ["--transform", "log"]}
+FLAGS = {"v1": ["--noise", "per-cluster-t"], "v2": ["--transform", "log"], "v3": ["--transform", "log"]}
 KINDS = {
-    "shifted-channels": "--match shift --y-col a,b --basis fourier --harmonics 3",
-    "pattern": "--match pattern",
-    "counts": "--family poisson",
+    "v2/shifted-channels": "--match shift --y-col a,b --basis fourier --harmonics 3",
+    "v2/pattern": "--match pattern",
+    "v2/counts": "--family poisson",
+    "v3/growth": "--x-origin first",
 }
 each_version = pytest.mark.parametrize("version", FLAGS)
 
@@ -83,7 +84,7 @@ def test_a_stored_result_loads_predicts_and_reports(tmp_path, version):
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_a_stored_model_of_each_kind_predicts_resumes_and_reports(tmp_path, kind):
-    stored = FIXTURES / "v2" / kind
+    stored = FIXTURES / kind
     expected = read(stored / "result", "labels")
     found = pd.read_csv(io.StringIO(run("predict", stored / "result", stored / "curves.csv").stdout))
     pd.testing.assert_frame_equal(found, expected, atol=2e-3)
