@@ -16,7 +16,9 @@ demo: $(VENV)/.installed
 	$(BIN)/robustem fit sample_data/curves.csv --report
 	$(BIN)/robustem score curves_robustem sample_data/curves.truth.csv
 
+# Many tests start a process, and each would compile the package where Python writes no bytecode.
 test: $(VENV)/.dev
+	$(BIN)/python -m compileall -q robustem_cli
 	$(BIN)/pytest -q -n auto --maxprocesses 8 --dist loadgroup
 
 # The tests on the lowest versions that pyproject.toml allows. Those have wheels for Python 3.11.
@@ -40,6 +42,7 @@ lint: $(VENV)/.dev
 
 # Where a machine pins an old OpenBLAS kernel, both sides would be measured on the wrong one.
 bench: $(VENV)/.dev
+	$(BIN)/python -m compileall -q robustem_cli
 	env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE $(BIN)/python -m benchmarks.speed $(BENCH)
 
 bench-huge:

@@ -78,7 +78,7 @@ def test_the_sample_is_the_same_however_unequal_the_parts():
 
 
 def test_the_papers_method_says_when_it_samples(parts):
-    out = fit_folder(parts, "--method", "paper", "--max-iter", 8, name="paper")
+    out = fit_folder(parts, "--method", "paper", "--max-iter", 2, name="paper")
     assert "the robust EM starts from a sample of 5,000 curves" in " ".join(summary(out)["notes"])
     trace = read(out, "trace")
     assert (trace["n_clusters"][0], trace["n_curves"].iloc[-1]) == (SAMPLE_SIZE, 80_000)

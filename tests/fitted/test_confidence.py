@@ -10,7 +10,7 @@ from tests.scenarios import COVERAGE, X, coverage
 @pytest.mark.parametrize("name", ["white noise", "random effects", "long gaps"])
 def test_the_band_covers_the_true_mean(tmp_path, name):
     covered = []
-    for seed in range(10):
+    for seed in range(15):
         y, truth = COVERAGE[name](seed)
         out = fit_folder(write_wide(tmp_path / "in.csv", X, y), "--stability", 0)
         covered.append(coverage(read(out, "means"), truth))

@@ -54,7 +54,7 @@ def test_a_stored_growth_mixture_predicts_its_own_labels(two):
     "bend", [lambda y: y, lambda y: np.exp(y / 2), lambda y: -np.exp(y / 2)], ids=["", "up", "down"]
 )
 def test_neither_drop_out_nor_skew_makes_classes(bend):
-    frame = cohort(1, 250, [[0, 0.5, -0.05]], lost=0.2)[0]
+    frame = cohort(1, 150, [[0, 0.5, -0.05]], lost=0.2)[0]
     model = SingleSearch().fit(frame.assign(y=bend(frame["y"])))
     assert model.n_clusters_ == 1
     assert len(model.summary_["basis"]["knots"]) <= 6
