@@ -22,6 +22,8 @@ Unskewed = Callable[[], Sample | None]
 
 # Longer curves that stand apart show their clusters so clearly that none can hide in the overlap.
 _SHORT = 20
+# Fewer curves cannot show classes that overlap.
+_FEWEST_CURVES = 20
 # EM steps that bring a mixture near its maximum on curves that are about those of its search.
 _STEPS = 3
 
@@ -99,7 +101,9 @@ def _growth(
         return growth.search_growth(sample, standing, settings, trace)
     count, is_long = standing.n_clusters, np.median(sample.points) > _SHORT
     is_clear = found.is_adequate and count > 1 and (is_long or count >= growth.MOST_CLASSES)
-    if is_clear or settings.noise or not settings.trends:
+    # Classes that hide in a cluster would show as its random effects.
+    is_plain = standing.mixture.covariance.effects is None
+    if is_clear or is_plain or sample.n_curves < _FEWEST_CURVES or settings.noise or not settings.trends:
         return None
     if not growth.is_within_reach(sample, standing, standing, settings):
         return None
@@ -123,8 +127,7 @@ def _describes(ladder: Ladder, flexible: Candidate) -> bool:
     best = ladder.best()
     # Classes with a spread of their own would go on to cut any cluster that is not Gaussian.
     is_finer = not best.mixture.covariance.is_common and 1 < flexible.n_clusters < best.n_clusters
-    is_needless = flexible.mixture.covariance.effects is None and flexible.n_clusters == best.n_clusters
-    return growth.has_peak(ladder) and not (is_finer or is_needless)
+    return growth.has_peak(ladder) and not is_finer
 
 
 def _without_skew(plain: Sample, best: Candidate, ladder: Ladder | None, settings: Settings) -> int | None:
