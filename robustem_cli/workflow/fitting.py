@@ -209,7 +209,7 @@ def _judged(fit: Fit, problem: Problem, prepared: Prepared, result: Candidate, m
     if (
         not trust.groups.any()
         and trust.verdict.kind in ("firm", "continuum")
-        and (hint := checked_hint(problem))
+        and (hint := checked_hint(problem, outcome.mixture))
     ):
         trust = replace(
             trust, verdict=replace(trust.verdict, advice=f"{hint} {trust.verdict.advice}".strip())

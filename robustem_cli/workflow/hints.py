@@ -10,6 +10,8 @@ from robustem_cli.core.errors import RobustemError
 from robustem_cli.engine.em.candidate import assess
 from robustem_cli.engine.em.control import Trace
 from robustem_cli.engine.methods import METHODS
+from robustem_cli.engine.model.mixture import Mixture
+from robustem_cli.engine.model.noise import White
 from robustem_cli.reduction import points
 from robustem_cli.reduction.skew import Bend
 from robustem_cli.workflow.planning import Problem, by_values, prepare
@@ -21,10 +23,13 @@ _CURVES = 600
 _SHAPED = 8
 
 
-def checked_hint(problem: Problem) -> str | None:
+def checked_hint(problem: Problem, found: Mixture) -> str | None:
     options = problem.options
     is_plain = options.match == "values" and options.normalize == "none" and not options.clusters
     if not (is_plain and options.traits.adapts and problem.family == "gaussian"):
+        return None
+    # Under white noise, the curves have no shapes of their own that an option could bring out.
+    if found.family.label == White.name:
         return None
     for option, aspect, other in _variants(problem):
         try:

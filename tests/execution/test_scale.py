@@ -59,7 +59,7 @@ def test_clusters_too_rare_for_the_sample_are_found_in_a_sorted_file(deviation):
     _, y, classes = simulated(curves=250_000, points=20, clusters=5, deviation=deviation)
     kept = (classes > 2) | np.any([(classes == k) & (np.cumsum(classes == k) <= 15) for k in (1, 2)], axis=0)
     order = np.flatnonzero(kept)[np.argsort(classes[kept])]
-    model = RobustEM().fit(y[order])
+    model = RobustEM(stability=1).fit(y[order])
     assert model.summary_["sizes"][3:] == [15, 15]
     assert adjusted_rand_score(classes[order], model.labels_) > 0.999
 
@@ -78,14 +78,16 @@ def test_the_sample_is_the_same_however_unequal_the_parts():
 
 
 def test_the_papers_method_says_when_it_samples(parts):
-    out = fit_folder(parts, "--method", "paper", "--max-iter", 2, name="paper")
+    out = fit_folder(parts, "--method", "paper", "--max-iter", 8, name="paper")
     assert "the robust EM starts from a sample of 5,000 curves" in " ".join(summary(out)["notes"])
     trace = read(out, "trace")
     assert (trace["n_clusters"][0], trace["n_curves"].iloc[-1]) == (SAMPLE_SIZE, 80_000)
 
 
 def test_results_do_not_depend_on_the_threads(parts):
-    one, three = (fit_folder(parts, "--threads", count, name=f"threads{count}") for count in (1, 3))
+    one, three = (
+        fit_folder(parts, "--threads", count, "--stability", 2, name=f"threads{count}") for count in (1, 3)
+    )
     assert tables(one) == tables(three)
     assert run("predict", one, parts).stdout_bytes == tables(one)["labels.csv"]
 
@@ -140,8 +142,8 @@ def test_dask_gives_the_same_result_though_a_worker_is_killed(parts, unbroken, c
 @pytest.mark.xdist_group("dask")
 def test_dask_with_the_default_method_and_with_text(parts, cluster, tmp_path):
     for source in (parts, write_wide(tmp_path / "in.csv", *simulated("nonlinear")[:2])):
-        remote = fit_folder(source, "--scheduler", cluster.scheduler_address, name="remote")
-        assert tables(remote) == tables(fit_folder(source, name="local"))
+        remote = fit_folder(source, "--stability", 1, "--scheduler", cluster.scheduler_address, name="remote")
+        assert tables(remote) == tables(fit_folder(source, "--stability", 1, name="local"))
 
 
 @pytest.mark.xdist_group("dask")

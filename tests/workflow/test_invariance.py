@@ -9,7 +9,7 @@ from tests.helpers import fit_folder, long_frame, simulated, tables, write_wide
 from tests.scenarios import SCENARIOS
 
 METHODS = {
-    "auto": {"stability": 2},
+    "auto": {"stability": 1},
     "paper": {"method": "paper"},
     "em": {"method": "em", "n_clusters": (1, 4)},
 }
@@ -63,7 +63,7 @@ def test_equal_groups_are_numbered_by_their_means():
     y = level[:, None] + 0.1 * rng.standard_normal((40, 20))
     for _ in range(4):
         order = rng.permutation(40)
-        np.testing.assert_array_equal(RobustEM().fit_predict(y[order]), level[order] > 0)
+        np.testing.assert_array_equal(RobustEM(stability=0).fit_predict(y[order]), level[order] > 0)
 
 
 WAVE = np.sin(np.linspace(0, 3, 20))

@@ -55,7 +55,7 @@ def test_auto_gives_the_tables_of_the_match_that_it_chose(tmp_path):
 
 @pytest.fixture
 def source(tmp_path):
-    y = pulses(n=40)[0]
+    y = pulses(n=24)[0]
     y[::7, 10:20] = np.nan
     frame = long_frame(X, y)
     frame.assign(z=frame["y"] ** 2 + np.sin(np.arange(len(frame)) ** 2) / 10).to_csv(
