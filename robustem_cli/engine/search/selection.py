@@ -70,7 +70,9 @@ def refit(sample: Sample, first: Choice, settings: Settings) -> Mixture | None:
             replace(settings, tries_shared=first.is_adequate),
         )
         found = Flexible.search(sample, settings, Trace(), start)
-        found = replace(found, tails=Gaussian.of(first.mixture).tails)
+        if not sample.is_complete.all():
+            # Choosing the tails again would take more passes over these costly curves than all the rest.
+            found = replace(found, tails=Gaussian.of(first.mixture).tails)
         choice = asked.of_flexible(found, None, Trace(), may_summarise=first.is_adequate)
     return choice.mixture if choice else None
 
