@@ -142,7 +142,7 @@ def _is_real(
     if reduction.match == "values" or result.n_clusters == 1:
         return True
     if needs_groups:
-        return bool(real_borders(problem, reduction, sample, result, is_adequate, is_adequate).parts.any())
+        return not real_borders(problem, reduction, sample, result, is_adequate, may_fit=False).has_cuts
     return exceeds_one_population(problem, reduction, result.mixture)
 
 

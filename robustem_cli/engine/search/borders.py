@@ -35,7 +35,7 @@ _OTHER_NOISE = math.log(2)
 # A curve could belong to either of two classes if its posterior is lower.
 _SURE = 0.9
 # A flat population explains the curves better than classes do if it gains this much in log-likelihood.
-_FLATTER = 2.0
+_FLATTER = 3.0
 _NOISE_SHARES = (0.003, 0.01, 0.03, 0.06, 0.1, 0.15, 0.2, 0.3, 0.45)
 
 

@@ -111,7 +111,7 @@ def on_other_scale(sample: Sample, ladder: Ladder) -> Candidate:
     for trends in (family.trends, None) if family.trends else (None,):
         ladders.append(other := Ladder(sample, replace(ladder.settings, bounds=None)))
         noise = _effects(ladder.settings)[-1]
-        for count in range(1, ladder.best().n_clusters + 1):
+        for count in (each for each in ladder.fits if each <= ladder.best().n_clusters):
             source = replace(
                 ladder.fits[count], mixture=_as(ladder.fits[count].mixture, noise, trends, Tails())
             )

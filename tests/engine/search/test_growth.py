@@ -1,0 +1,18 @@
+"""The ladder of growth mixtures, where a K has no fit with large enough classes."""
+
+import numpy as np
+
+from robustem_cli.engine.em.candidate import assess
+from robustem_cli.engine.em.control import Settings, Trace
+from robustem_cli.engine.search.growth import on_other_scale, search_growth
+from robustem_cli.engine.search.steps import one_cluster
+
+
+def test_a_missing_rung_is_passed_over(project):
+    rng, x = np.random.default_rng(0), np.linspace(0, 1, 6)
+    y = np.repeat([-9, 0, 9], 20)[:, None] * x + rng.normal(size=(60, 1)) + rng.normal(0, 0.3, (60, 6))
+    projection, sample, _ = project(x, y)
+    settings = Settings(trends=projection.trends(), min_size=3, tol=1e-3)
+    ladder = search_growth(sample, assess(sample, one_cluster(5)), settings, Trace())
+    del ladder.fits[2]
+    assert on_other_scale(sample, ladder).n_clusters == ladder.best().n_clusters == 3
