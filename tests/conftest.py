@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -19,3 +20,9 @@ def real_data():
     if not folder.is_dir():
         pytest.skip("the public data sets (../shared/data) are not beside this checkout")
     return folder
+
+
+def pytest_collection_finish():
+    """Or every full collection walks all the libraries that the suite has imported."""
+    gc.freeze()
+    gc.set_threshold(20_000)

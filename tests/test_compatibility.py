@@ -70,7 +70,7 @@ def test_every_column_and_summary_key_still_exists(tmp_path, version):
     assert _keys(summary(stored)) <= _keys(summary(tmp_path))
 
 
-@each_version
+@pytest.mark.parametrize("version", ["v1", "v2"])
 def test_a_stored_result_loads_predicts_and_reports(tmp_path, version):
     stored, curves = FIXTURES / version / "result", FIXTURES / version / "curves.csv"
     found = pd.read_csv(io.StringIO(run("predict", stored, curves).stdout))

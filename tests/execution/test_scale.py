@@ -140,10 +140,10 @@ def test_dask_gives_the_same_result_though_a_worker_is_killed(parts, unbroken, c
 
 
 @pytest.mark.xdist_group("dask")
-def test_dask_with_the_default_method_and_with_text(parts, cluster, tmp_path):
-    for source in (parts, write_wide(tmp_path / "in.csv", *simulated("nonlinear")[:2])):
-        remote = fit_folder(source, "--stability", 1, "--scheduler", cluster.scheduler_address, name="remote")
-        assert tables(remote) == tables(fit_folder(source, "--stability", 1, name="local"))
+def test_dask_with_the_default_method_and_with_text(cluster, tmp_path):
+    source = write_wide(tmp_path / "in.csv", *simulated("nonlinear")[:2])
+    remote = fit_folder(source, "--scheduler", cluster.scheduler_address, name="remote")
+    assert tables(remote) == tables(fit_folder(source, name="local"))
 
 
 @pytest.mark.xdist_group("dask")

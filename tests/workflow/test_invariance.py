@@ -32,12 +32,10 @@ def test_labels_do_not_depend_on_units_or_row_order(curves, options):
     model = RobustEM(**options)
     labels = model.fit_predict(y, x=x)
     assert model.n_clusters_ > 1
-    for a, b in [(1e-9, 0), (1e9, -5e9), (1, 1e8)]:
-        np.testing.assert_array_equal(model.fit_predict(a * y + b, x=x), labels, f"y → {a}·y + {b}")
-    for stretched in (1.7e9 + 86_400 * x, 1e-6 * x):
-        np.testing.assert_array_equal(model.fit_predict(y, x=stretched), labels)
     order = np.random.default_rng(0).permutation(len(y))
-    np.testing.assert_array_equal(model.fit_predict(y[order], x=x), labels[order])
+    for a, b, stretched in [(1e-9, 0, 1.7e9 + 86_400 * x), (1e9, -5e9, 1e-6 * x), (1, 1e8, x)]:
+        found = model.fit_predict(a * y[order] + b, x=stretched)
+        np.testing.assert_array_equal(found, labels[order], f"y → {a}·y + {b}, x from {stretched[0]}")
     np.testing.assert_array_equal(model.fit_predict(long_frame(x, y)), labels)
 
 
