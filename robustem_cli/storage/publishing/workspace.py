@@ -103,12 +103,15 @@ def claim(path: Path) -> Iterator[Claim]:
 if sys.platform == "win32":
 
     def _lock(path: Path, stack: ExitStack) -> Claim:
-        # A folder cannot be listed in the moment of its rename.
-        with suppress(PermissionError):
+        try:
             names = _own_names(path)
             # Listed twice, as its owner may leave in between, and another job take its place.
             if all(stack.enter_context(windows.reserved(n)) for n in names) and _own_names(path) == names:
                 return _if_free(names)
+        except OSError as error:
+            # A folder cannot be listed in the moment of its rename: it is denied, or its name is invalid.
+            if error.errno not in (errno.EACCES, errno.EINVAL):
+                raise
         return Claim.REFUSED
 
 else:
