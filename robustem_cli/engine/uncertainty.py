@@ -12,7 +12,7 @@ from scipy.linalg import block_diag
 
 from robustem_cli.core.array_types import Floats, Integers
 from robustem_cli.engine.em.population import Sample, total_sums
-from robustem_cli.engine.em.steps import expectations
+from robustem_cli.engine.em.steps import posteriors_of
 from robustem_cli.engine.model.families.base import Family
 from robustem_cli.engine.model.families.gaussian import Gaussian
 from robustem_cli.engine.model.mixture import Mixture
@@ -36,7 +36,7 @@ def mean_covariances(sample: Sample, mixture: Mixture, sizes: Integers) -> Float
     family, (count, p), shares = mixture.family, mixture.means.shape, mixture.proportions
     sums, scale = total_sums(sample, mixture), sizes.sum() / sample.n_curves
     labelled = family.mean_covariances(sums.family, np.maximum(shares * sizes.sum(), 1))
-    posteriors = np.hstack([each.posteriors for each in expectations(sample.blocks, mixture)])
+    posteriors = posteriors_of(sample.blocks, mixture)
     axes = family.trends.axes if isinstance(family, Gaussian) and family.trends else np.eye(p)
     if not (unsure := posteriors.max(0) < _CERTAIN).any():
         return labelled
@@ -111,7 +111,7 @@ def _curvatures(sample: Sample, posteriors: Floats, varied: Varied, r: int, n_sh
 def _score_variance(sample: Sample, mixture: Mixture, varied: Varied, r: int, n_shared: int) -> Floats:
     """Summed over the curves. The parameters are each cluster's own, the shared ones, and the log odds."""
     posteriors, count = (
-        np.hstack([each.posteriors for each in expectations(sample.blocks, mixture)]),
+        posteriors_of(sample.blocks, mixture),
         mixture.n_clusters,
     )
     steps = _STEP * np.eye(r + n_shared)

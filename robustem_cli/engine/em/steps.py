@@ -60,6 +60,11 @@ def expectations(blocks: Sequence[Block], mixture: Mixture) -> Iterator[Expectat
     return (Expectation(block, mixture) for block in blocks)
 
 
+def posteriors_of(blocks: Sequence[Block], mixture: Mixture) -> Floats:
+    """(K, n) of all their curves."""
+    return np.hstack([each.posteriors for each in expectations(blocks, mixture)])
+
+
 def collect_sums(blocks: Sequence[Block], mixture: Mixture) -> Sums:
     return reduce(operator.add, (each.sums() for each in expectations(blocks, mixture)))
 

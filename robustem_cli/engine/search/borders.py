@@ -9,7 +9,7 @@ from scipy.special import log_ndtr
 from robustem_cli.core.array_types import Floats, Integers, Mask
 from robustem_cli.engine.em.candidate import Candidate, Partition, improve, regroup
 from robustem_cli.engine.em.population import Sample
-from robustem_cli.engine.em.steps import expectations
+from robustem_cli.engine.em.steps import posteriors_of
 from robustem_cli.engine.model.families.gaussian import Gaussian
 from robustem_cli.engine.model.mixture import Mixture
 from robustem_cli.engine.search import adequacy
@@ -57,7 +57,7 @@ class Borders:
 def borders_of(sample: Sample, result: Candidate, is_adequate: bool, may_fit: bool) -> Borders:
     """`is_adequate` is the search's finding. A mixture `may_fit` unless it is known to approximate."""
     mixture, count = result.mixture, result.n_clusters
-    posteriors = np.hstack([each.posteriors for each in expectations(sample.blocks, mixture)])
+    posteriors = posteriors_of(sample.blocks, mixture)
     first, second = np.triu_indices(count, 1)
     # τ(1 − τ) is about three quarters of the chance of a wrong label.
     misplaced = (posteriors @ posteriors.T)[first, second] / 0.75

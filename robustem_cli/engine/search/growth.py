@@ -66,7 +66,7 @@ def search_growth(sample: Sample, rival: Candidate, settings: Settings, trace: T
     _show(ladder.fits[1], trace)
     _climb(ladder, trace)
 
-    def best_of(models: list[tuple[RandomEffects, Trends | None, Tails]], also: int = 0) -> Ladder:
+    def best_of(models: list[tuple[NoiseModel, Trends | None, Tails]], also: int = 0) -> Ladder:
         """Each from the fits so far, near their best K and at `also`."""
         ladders, count = [ladder], ladder.best().n_clusters
         for model in models:
@@ -89,7 +89,7 @@ def search_growth(sample: Sample, rival: Candidate, settings: Settings, trace: T
     ladder = best_of([(effects[-1], each, tails) for each in shapes if each is not first])
     shape = Gaussian.of(ladder.best().mixture).trends
     ladder = best_of([(each, shape, tails) for each in effects[:-1]])
-    noise = next(each for each in effects if each is Gaussian.of(ladder.best().mixture).noise)
+    noise = Gaussian.of(ladder.best().mixture).noise
     # Otherwise a few wild curves would pass for a class, and a wide class for several.
     if (heavy := fitted_tails(ladder.fits[1], settings.heavy_tails)) != tails:
         ladder = best_of([(noise, shape, heavy)])
