@@ -8,10 +8,10 @@ import numpy as np
 
 from robustem_cli.core.array_types import Integers
 from robustem_cli.engine.em.population import Sample
+from robustem_cli.engine.em.single import shared_noise
 from robustem_cli.engine.model.covariance import Covariance
 from robustem_cli.engine.model.families.gaussian import Gaussian, GaussianSums, Guards
-from robustem_cli.engine.model.noise import PerCluster, Shared
-from robustem_cli.engine.model.noise.shared import IMPOSED_RANK
+from robustem_cli.engine.model.noise import PerCluster
 
 # Complete curves need one M-step. With gaps it is EM, whose means have settled after so many.
 _RAGGED_STEPS = 6
@@ -25,9 +25,7 @@ def fit_labelled(
     """The components, and the sums of their last M-step."""
     p, is_complete = len(guards.prior), sample.is_complete.all()
     family = Gaussian(np.zeros((count, p)), Covariance.spherical(np.ones(1), p), guards=guards)
-    noises = (
-        [PerCluster()] if is_complete else [family.noise, *[Shared(least_rank=IMPOSED_RANK)] * _RAGGED_STEPS]
-    )
+    noises = [PerCluster()] if is_complete else [family.noise, *[shared_noise(sample)] * _RAGGED_STEPS]
     for noise in noises:
         family = replace(family, noise=noise)
         parts = (

@@ -24,6 +24,7 @@ from robustem_cli.workflow.messages import Messages
 from robustem_cli.workflow.one_population import exceeds_one_population
 from robustem_cli.workflow.planning import Problem, prepare
 from robustem_cli.workflow.trust import real_borders
+from robustem_cli.workflow.verdict import FIRM
 
 # From the simplest.
 _MATCHES = ("values", "shift", "pattern")
@@ -149,7 +150,8 @@ def _is_real(
 def _choice(tried: list[_Tried], supports: list[float], has_shape: bool) -> tuple[_Tried, str]:
     for each in tried[:-1]:
         if each.n_clusters == 1:
-            found = "one group describes the curves well" * (each.is_adequate and has_shape)
+            is_firm = each.stability is None or each.stability >= FIRM
+            found = "one group describes the curves well" * (each.is_adequate and is_firm and has_shape)
         elif each.is_adequate:
             found = "the clusters stand well apart"
         else:

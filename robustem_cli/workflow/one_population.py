@@ -12,12 +12,12 @@ from robustem_cli.core.curves import RaggedCurves
 from robustem_cli.engine.em.candidate import Partition, assess, improve, regroup
 from robustem_cli.engine.em.control import Settings
 from robustem_cli.engine.em.population import Sample
-from robustem_cli.engine.model.families.gaussian import Gaussian, with_noise
+from robustem_cli.engine.em.single import one_cluster
+from robustem_cli.engine.model.families.gaussian import Gaussian
 from robustem_cli.engine.model.mixture import Mixture
 from robustem_cli.engine.model.noise import Shared
 from robustem_cli.engine.search import summary
 from robustem_cli.engine.search.borders import separation, single
-from robustem_cli.engine.search.steps import one_cluster
 from robustem_cli.reduction import points
 from robustem_cli.reduction.reducer import sample_of
 from robustem_cli.reduction.shards import Reduction
@@ -70,7 +70,7 @@ def _gain(sample: Sample, start: Mixture) -> float:
 def _afresh(sample: Sample, like: Mixture) -> list[float]:
     """Of k-means' parts: their gain with one covariance, the variance that they explain, their separation."""
     fits = sample.own_fits
-    start = with_noise(one_cluster(fits.shape[1]), noise=Shared(), tails=Gaussian.of(like).tails)
+    start = one_cluster(fits.shape[1], noise=Shared(), tails=Gaussian.of(like).tails)
     source = assess(sample, start)
     if (labels := summary.cut(fits, source.labels, Settings(fewest=like.n_clusters))) is None:
         return [0, 0, 0]

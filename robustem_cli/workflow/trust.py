@@ -53,7 +53,11 @@ def judge(
     }
     overall, rival = float(totals.sum() / sizes.sum()), _rival(sample, result, ensemble.rival)
     may_fit, (fewest, most) = _may_fit(problem, outcome), problem.options.cluster_range
-    borders = real_borders(problem, prepared.reduction, sample, result, outcome.is_adequate, may_fit)
+    if problem.options.match == "auto" and prepared.reduction.match != "values":
+        # Such a match is chosen only if it has beaten one population.
+        borders = borders_of(sample, result, outcome.is_adequate, may_fit)
+    else:
+        borders = real_borders(problem, prepared.reduction, sample, result, outcome.is_adequate, may_fit)
     said, per_cluster = verdict(borders, overall, votes, fewest == most), totals / np.maximum(sizes, 1)
     return shards, Trust(len(ensemble.refits), overall, per_cluster, votes, said, rival, borders.groups)
 

@@ -9,7 +9,7 @@ from robustem_cli.core.array_types import Mask
 from robustem_cli.engine.search.borders import Borders
 
 # Clusters are firm if this share of the curves can be expected to keep theirs.
-_FIRM = 0.9
+FIRM = 0.9
 # Another K is about equally supported with this share of the chosen one's votes, and this share of all.
 _AS_GOOD = 0.6
 _SERIOUS = 0.25
@@ -33,6 +33,7 @@ def verdict(borders: Borders, overall: float, votes: dict[int, float], has_k: bo
         )
         return Verdict("continuum", _in_words(borders), f"{advice}.")
     rival = max(sorted(other for other in votes if other != count), key=votes.__getitem__, default=None)
+    compare = f"Compare the result with that of -k {rival}, and choose by what the clusters mean."
     if rival and votes[rival] >= max(_AS_GOOD * votes.get(count, 0), _SERIOUS):
         low, high = sorted((count, rival))
         leads = votes.get(count, 0) < _AS_GOOD * votes[rival]
@@ -41,9 +42,12 @@ def verdict(borders: Borders, overall: float, votes: dict[int, float], has_k: bo
             f"More refits found K = {rival} than this K = {count}."
             if leads
             else f"K = {low} and K = {high} are about equally supported.",
-            f"Compare the result with that of -k {rival}, and choose by what the clusters mean.",
+            compare,
         )
-    if overall < _FIRM:
+    if overall < FIRM and count == 1:
+        said = f"No groups were found, but {1 - votes.get(1, 0):.0%} of the refits found some."
+        return Verdict("unsteady", said, compare)
+    if overall < FIRM:
         return Verdict(
             "unsteady",
             f"The clusters are not firm: about {1 - overall:.0%} of the curves change cluster when a "

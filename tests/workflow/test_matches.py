@@ -1,6 +1,7 @@
 """--match auto chooses, and every kind of model predicts, resumes and streams."""
 
 import json
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,7 @@ from sklearn.metrics import adjusted_rand_score
 
 from robustem_cli import RobustEM
 from robustem_cli.reduction import survey
+from robustem_cli.workflow.choosing import _choice
 from tests.helpers import SingleSearch, fit_folder, long_frame, run, summary, tables, write_wide
 from tests.reduction.test_patterns import waves
 from tests.reduction.test_shifts import X, pulses
@@ -132,3 +134,14 @@ def test_degenerate_curves_give_finite_means_under_every_match(tmp_path, name, c
         model._snapshot.write(tmp_path)
         assert np.isfinite(pd.read_parquet(tmp_path / "means.parquet")["mean"]).all()
         np.testing.assert_array_equal(model.predict(y), model.labels_)
+
+
+@pytest.mark.parametrize(("stability", "expected"), [(0.95, "shift"), (None, "shift"), (0.85, "pattern")])
+def test_one_cluster_ends_the_choice_only_if_the_refits_keep_it(stability, expected):
+    def tried(match, count, stability):
+        return SimpleNamespace(
+            match=match, n_clusters=count, stability=stability, firmness=stability, is_adequate=count == 1
+        )
+
+    three = [tried("values", 5, 0.7), tried("shift", 1, stability), tried("pattern", 9, 0.8)]
+    assert _choice(three, [0.2, 0, 0.3], has_shape=True)[0].match == expected

@@ -32,6 +32,7 @@ def _borders(groups, parts):
     [
         ([0, 1, 2], [0, 1, 2], 0.97, {3: 0.9, 4: 0.1}, "firm", "The clusters are firm."),
         ([0], [0], 1, {1: 1}, "firm", "No groups were found."),
+        ([0], [0], 0.88, {1: 0.8, 2: 0.2}, "unsteady", "No groups were found, but 20% of the refits found"),
         ([0, 1, 2], [0, 1, 2], 0.93, {3: 0.55, 4: 0.45}, "rivals", "K = 3 and K = 4 are about equally"),
         ([0, 1, 2], [0, 1, 2], 0.8, {3: 0.1, 2: 0.9}, "rivals", "More refits found K = 2 than this K = 3."),
         ([0, 0, 0], [0, 1, 2], 0.7, {3: 0.9, 4: 0.1}, "unsteady", "about 30% of the curves change cluster"),

@@ -8,12 +8,10 @@ from robustem_cli.engine.em.candidate import assess
 from robustem_cli.engine.em.control import Choice, Settings, Trace
 from robustem_cli.engine.em.ladder import Ladder
 from robustem_cli.engine.em.population import Sample
+from robustem_cli.engine.em.single import one_cluster, shared_noise
 from robustem_cli.engine.em.starts import plus_plus_labels
-from robustem_cli.engine.model.covariance import Covariance
-from robustem_cli.engine.model.families.gaussian import Gaussian
 from robustem_cli.engine.model.mixture import Mixture
-from robustem_cli.engine.model.noise import NOISE_MODELS, NoiseModel, PerCluster, RandomEffects, Shared, White
-from robustem_cli.engine.model.noise.shared import IMPOSED_RANK
+from robustem_cli.engine.model.noise import NoiseModel, PerCluster, RandomEffects, Shared, White
 from robustem_cli.engine.model.student import ROBUST_FREEDOM, Tails
 
 STARTS = 10
@@ -25,13 +23,9 @@ def standard_em(sample: Sample, settings: Settings, trace: Trace) -> Choice | No
     """The mixture with the best BIC, or None if no start gives an allowed number of clusters."""
     (n, p), ladder = sample.own_fits.shape, Ladder(sample, settings, trace)
     tails = Tails(ROBUST_FREEDOM, ROBUST_FREEDOM) if settings.heavy_tails else Tails()
-    gaussian = Gaussian(
-        np.zeros((1, p)), Covariance.spherical(np.ones(1), p), _noise(sample, settings), tails
-    )
-    single, most = (
-        Mixture(np.ones(1), settings.component or gaussian),
-        min(settings.most or settings.fewest, n),
-    )
+    gaussian = one_cluster(p, noise=_noise(sample, settings), tails=tails)
+    single = Mixture(np.ones(1), settings.component) if settings.component else gaussian
+    most = min(settings.most or settings.fewest, n)
     if settings.random_effects:
         ladder.enter(single)
         for count in range(2, most + 1):
@@ -52,7 +46,7 @@ def _noise(sample: Sample, settings: Settings) -> NoiseModel:
     if settings.random_effects:
         assert settings.trends, "random effects are those of one curve"
         return RandomEffects.of(settings.random_effects, settings.trends, settings.noise or Shared.name)
-    if settings.noise in (None, White.name) or sample.is_complete.all():
-        return NOISE_MODELS[settings.noise or White.name]
-    imposed = Shared(least_rank=IMPOSED_RANK)
-    return imposed if settings.noise == Shared.name else PerCluster(target=imposed)
+    if settings.noise in (None, White.name):
+        return White()
+    shared = shared_noise(sample)
+    return shared if settings.noise == Shared.name else PerCluster(target=shared)

@@ -27,19 +27,21 @@ def cluster_price(candidate: Candidate) -> float:
     return float((p + 1) * parameter_price(max(n, _ASYMPTOTIC)))
 
 
-def icl(candidate: Candidate) -> float:
-    """On the scale of a log-likelihood. Covariances that are half shared are not charged per cluster."""
+def merit(candidate: Candidate) -> float:
+    """ICL on the scale of a log-likelihood, but with no charge for the clusters' own covariances."""
     noise = candidate.mixture.covariance.shared_parameters * parameter_price(len(candidate.labels))
     return candidate.classified - candidate.n_clusters * cluster_price(candidate) - noise
 
 
 def beats_chance(candidate: Candidate, single: Candidate) -> bool:
     """Whether it improves on one cluster by more than its clusters' own covariances would by chance."""
-    return icl(candidate) - icl(single) > _CHANCE_GAIN * candidate.mixture.covariance.own_parameters
+    return merit(candidate) - merit(single) > _CHANCE_GAIN * candidate.mixture.covariance.own_parameters
 
 
 def penalty_weight(candidates: Mapping[int, Candidate]) -> float:
     """λ, from the best candidate of each K."""
-    single, n = icl(candidates[1]), len(candidates[1].labels)
-    rates = [(icl(each) - single) / (n * math.log(count)) for count, each in candidates.items() if count > 1]
+    single, n = merit(candidates[1]), len(candidates[1].labels)
+    rates = [
+        (merit(each) - single) / (n * math.log(count)) for count, each in candidates.items() if count > 1
+    ]
     return _RATE_SHARE * max([0.0, *rates])

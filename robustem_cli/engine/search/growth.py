@@ -3,12 +3,13 @@
 They have few parameters, so where they describe the curves, BIC can tell classes apart that overlap.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 from operator import attrgetter
 
 import numpy as np
 
-from robustem_cli.engine.em.candidate import Candidate, Partition, improve, regroup
+from robustem_cli.engine.em.candidate import Candidate, Partition, assess, improve, regroup
 from robustem_cli.engine.em.control import Choice, Settings, Trace
 from robustem_cli.engine.em.ladder import Ladder, bic, icl
 from robustem_cli.engine.em.population import Sample
@@ -42,13 +43,16 @@ def is_growth(mixture: Mixture) -> bool:
     return isinstance(mixture.family, Gaussian) and isinstance(mixture.family.noise, RandomEffects)
 
 
-def is_within_reach(sample: Sample, clusters: Candidate, rival: Candidate, settings: Settings) -> bool:
-    """Whether a growth mixture of these `clusters` could come to beat the `rival`."""
+def reach(sample: Sample, clusters: Candidate, settings: Settings) -> Callable[[Candidate], bool]:
+    """Whether a growth mixture of these `clusters` could come to beat a rival."""
     few = sample.thinned(_SCREENED)
-    theirs = improve(few, rival.mixture, 0, min_size=0)
     ours = improve(few, _as(clusters.mixture, _effects(settings)[-1], None, Tails()), _STEPS, min_size=0)
-    penalty = (rival.log_likelihood - bic(rival)) / sample.n_curves
-    return (theirs.log_likelihood - ours.log_likelihood) / few.n_curves - penalty < _WITHIN_REACH
+
+    def could_beat(rival: Candidate) -> bool:
+        lead = (assess(few, rival.mixture).log_likelihood - ours.log_likelihood) / few.n_curves
+        return lead - (rival.log_likelihood - bic(rival)) / sample.n_curves < _WITHIN_REACH
+
+    return could_beat
 
 
 def search_growth(sample: Sample, rival: Candidate, settings: Settings, trace: Trace) -> Ladder:
@@ -121,10 +125,8 @@ def on_other_scale(sample: Sample, ladder: Ladder) -> Candidate:
 
 def refit_growth(sample: Sample, first: Choice, settings: Settings) -> Mixture | None:
     """From the first search's mixtures with about as many classes."""
-    ladder, count = (
-        Ladder(sample, settings, criterion=bic if first.is_adequate else icl),
-        first.mixture.n_clusters,
-    )
+    ladder = Ladder(sample, settings, criterion=bic if first.is_adequate else icl)
+    count = first.mixture.n_clusters
     allowed = range(max(count - 1, settings.fewest), min(count + 1, settings.most or count + 1) + 1)
     for each in first.others:
         if each.n_clusters in allowed:

@@ -64,7 +64,7 @@ def _without_skew(path: SolutionPath, candidate: Candidate) -> Candidate:
         for first, second in family.look_alikes(sums, sizes, price, 2 * gaps.CLEAR):
             labels = np.where(candidate.labels == second, first, candidate.labels)
             joined = path.move(candidate, Partition(labels, np.arange(candidate.n_clusters)), "merge")
-            loss = criterion.icl(candidate) - criterion.icl(joined)
+            loss = criterion.merit(candidate) - criterion.merit(joined)
             if joined.n_clusters >= path.settings.fewest and loss < _SKEW_GAIN * (labels == first).sum():
                 return _without_skew(path, joined)
     return candidate

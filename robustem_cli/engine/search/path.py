@@ -36,7 +36,7 @@ class SolutionPath:
 
     def score(self, candidate: Candidate) -> float:
         charge = self.penalty_weight * len(candidate.labels) * math.log(candidate.n_clusters)
-        return criterion.icl(candidate) - charge + self.offset
+        return criterion.merit(candidate) - charge + self.offset
 
     def best(self, bounded: bool = True) -> Candidate:
         """The best candidate with an allowed K or, while there is none, with the nearest K."""
@@ -62,7 +62,7 @@ class SolutionPath:
         """Improve a mixture by EM, and keep it if it is the best of its K."""
         candidate = improve(self.sample, mixture, self.steps if steps is None else steps, self._min_size)
         rival = self.candidates.get(candidate.n_clusters)
-        if rival is None or criterion.icl(candidate) > criterion.icl(rival):
+        if rival is None or criterion.merit(candidate) > criterion.merit(rival):
             self.candidates[candidate.n_clusters] = candidate
             if self.approximate:
                 self.penalty_weight = criterion.penalty_weight(self.candidates)

@@ -8,12 +8,11 @@ from robustem_cli.core.array_types import Floats
 from robustem_cli.engine.em.candidate import Partition, assess, improve, regroup
 from robustem_cli.engine.em.control import Settings
 from robustem_cli.engine.em.population import Sample
+from robustem_cli.engine.em.single import one_cluster
 from robustem_cli.engine.em.starts import plus_plus_labels
 from robustem_cli.engine.model.blocks import Block
-from robustem_cli.engine.model.covariance import Covariance
-from robustem_cli.engine.model.families.gaussian import Gaussian, with_noise
+from robustem_cli.engine.model.families.gaussian import with_noise
 from robustem_cli.engine.model.grid import GridBlock
-from robustem_cli.engine.model.mixture import Mixture
 from robustem_cli.engine.model.noise import Shared
 from robustem_cli.engine.model.student import ROBUST_FREEDOM, Tails
 from robustem_cli.engine.search.noise_choice import fitted_tails
@@ -71,11 +70,12 @@ def _drawn(sample: Sample, settings: Settings) -> Floats:
     Expected ones would lie flat wherever a curve has a gap, and the search would find the patterns of gaps.
     """
     rng, (n, p) = np.random.default_rng(settings.seed), sample.own_fits.shape
-    tails, unit = Tails(ROBUST_FREEDOM, ROBUST_FREEDOM), Covariance.spherical(np.ones(1), p)
-    family = Gaussian(np.zeros((1, p)), unit, Shared(), tails, guards=settings.guards)
+    single = one_cluster(
+        p, noise=Shared(), tails=Tails(ROBUST_FREEDOM, ROBUST_FREEDOM), guards=settings.guards
+    )
     crude = Sample.of([as_complete(sample.blocks, sample.own_fits)])
     labels = plus_plus_labels(sample.own_fits, min(_PIECES, n // _PER_PIECE + 1), rng)
-    start = regroup(crude, assess(crude, Mixture(np.ones(1), family)), Partition.of(labels))
+    start = regroup(crude, assess(crude, single), Partition.of(labels))
     few = sample.thinned(_MOST_RAGGED)
     rough = improve(few, start, 1, min_size=2)
     fitted = improve(few, with_noise(rough.mixture, tails=fitted_tails(rough, None)), _STEPS, 2).mixture

@@ -9,13 +9,13 @@ from robustem_cli.engine.em.candidate import Candidate, Partition, assess, impro
 from robustem_cli.engine.em.control import Choice, Settings, Trace, parameter_price
 from robustem_cli.engine.em.ladder import Ladder, bic, icl
 from robustem_cli.engine.em.population import Sample
+from robustem_cli.engine.em.single import one_cluster, shared_noise
 from robustem_cli.engine.model.families.gaussian import Gaussian, with_noise
 from robustem_cli.engine.model.mixture import Mixture
-from robustem_cli.engine.model.noise import Shared, White
-from robustem_cli.engine.model.noise.shared import IMPOSED_RANK
+from robustem_cli.engine.model.noise import White
 from robustem_cli.engine.search import asked, criterion, growth, moves, splitting
 from robustem_cli.engine.search.searchable import is_nearly_complete, searchable
-from robustem_cli.engine.search.steps import Flexible, one_cluster
+from robustem_cli.engine.search.steps import Flexible
 
 # The same curves on a scale without skew, with its Jacobian; None if y has none.
 Unskewed = Callable[[], Sample | None]
@@ -65,11 +65,8 @@ def refit(sample: Sample, first: Choice, settings: Settings) -> Mixture | None:
     elif first.most:
         return improve(sample, first.mixture, 1, min_size=0).mixture
     else:
-        start, settings = (
-            one_cluster(first.mixture.means.shape[1]),
-            replace(settings, tries_shared=first.is_adequate),
-        )
-        found = Flexible.search(sample, settings, Trace(), start)
+        start = one_cluster(first.mixture.means.shape[1])
+        found = Flexible.search(sample, replace(settings, tries_shared=first.is_adequate), Trace(), start)
         if not sample.is_complete.all():
             # Choosing the tails again would take more passes over these costly curves than all the rest.
             found = replace(found, tails=Gaussian.of(first.mixture).tails)
@@ -107,10 +104,8 @@ def _growth(
     is_plain = standing.mixture.covariance.effects is None
     if is_clear or is_plain or sample.n_curves < _FEWEST_CURVES or settings.noise or not settings.trends:
         return None
-    if not growth.is_within_reach(sample, standing, standing, settings):
-        return None
-    single = _one_population(sample, settings)
-    if not growth.is_within_reach(sample, standing, single, settings):
+    could_beat = growth.reach(sample, standing, settings)
+    if not (could_beat(standing) and could_beat(single := _one_population(sample, settings))):
         return None
     ladder = growth.search_growth(sample, standing, replace(settings, fewest=1), trace)
     rivals = improve(sample, standing.mixture, _STEPS, min_size=0), single
@@ -118,10 +113,8 @@ def _growth(
 
 
 def _one_population(sample: Sample, settings: Settings) -> Candidate:
-    is_complete = sample.is_complete.all()
-    noise = Shared(least_rank=0 if is_complete else IMPOSED_RANK)
-    start = with_noise(one_cluster(sample.own_fits.shape[1]), noise=noise, guards=settings.guards)
-    return improve(sample, start, 1 if is_complete else 2 * _STEPS, min_size=0)
+    start = one_cluster(sample.own_fits.shape[1], noise=shared_noise(sample), guards=settings.guards)
+    return improve(sample, start, 1 if sample.is_complete.all() else 2 * _STEPS, min_size=0)
 
 
 def _describes(ladder: Ladder, flexible: Candidate) -> bool:
@@ -140,11 +133,10 @@ def _without_skew(plain: Sample, best: Candidate, ladder: Ladder | None, setting
         rival = max(single, growth.on_other_scale(plain, ladder), key=bic)
         is_better = rival.n_clusters < best.n_clusters and bic(rival) - price > bic(best)
         return rival.n_clusters if is_better and rival.n_clusters <= growth.MOST_PEAK else None
-    if criterion.icl(single) - price <= criterion.icl(best):
+    if criterion.merit(single) - price <= criterion.merit(best):
         return None
     source = replace(single, weights=best.weights)
-    if criterion.icl(assess(plain, regroup(plain, source, Partition.of(best.labels)))) > criterion.icl(
-        single
-    ):
+    same_clusters = assess(plain, regroup(plain, source, Partition.of(best.labels)))
+    if criterion.merit(same_clusters) > criterion.merit(single):
         return None
     return None if Flexible.search(searchable(plain, free), free, Trace(), single.mixture).labels.any() else 1

@@ -10,13 +10,13 @@ from robustem_cli.engine.em.candidate import Candidate, Partition, assess, impro
 from robustem_cli.engine.em.control import Choice, Settings, Trace
 from robustem_cli.engine.em.population import Sample, total_sums
 from robustem_cli.engine.em.robust import robust_em
+from robustem_cli.engine.em.single import shared_noise
 from robustem_cli.engine.em.steps import maximise
 from robustem_cli.engine.model.covariance import Covariance
 from robustem_cli.engine.model.families.gaussian import Gaussian, with_noise
 from robustem_cli.engine.model.grid import GridBlock
 from robustem_cli.engine.model.mixture import Mixture
-from robustem_cli.engine.model.noise import NOISE_MODELS, HalfShared, PerCluster, Shared
-from robustem_cli.engine.model.noise.shared import IMPOSED_RANK
+from robustem_cli.engine.model.noise import NOISE_MODELS, HalfShared, PerCluster
 from robustem_cli.engine.model.student import ROBUST_FREEDOM, Tails
 from robustem_cli.engine.search import adequacy, criterion, splitting
 from robustem_cli.engine.search.gaps import principal_scores
@@ -93,16 +93,11 @@ class Flexible:
         return splitting.compacted(path.best().labels)
 
 
-def one_cluster(p: int) -> Mixture:
-    """A start that costs nothing."""
-    return Mixture(np.ones(1), Gaussian(np.zeros((1, p)), Covariance.spherical(np.ones(1), p)))
-
-
 def shared_path(sample: Sample, start: Mixture, settings: Settings, trace: Trace) -> SolutionPath:
     """Up past the best K and down again, with one covariance for all clusters."""
     path, first = SolutionPath(sample, settings, trace), assess(sample, start)
     tails = Tails(ROBUST_FREEDOM, ROBUST_FREEDOM)
-    noise = Shared(least_rank=0 if sample.is_complete.all() else IMPOSED_RANK)
+    noise = shared_noise(sample)
     first = replace(
         first, mixture=with_noise(start, noise=noise, tails=tails, guards=settings.guards, trends=None)
     )

@@ -37,10 +37,11 @@ def agreement(first: Integers, second: Integers) -> float:
 
 def matching(counts: Integers) -> Integers:
     """For each column, the row that it is paired with so that most curves keep their cluster; else -1."""
-    from scipy.optimize import linear_sum_assignment  # slow to import, and only refits need it
+    partners, rows, columns = np.full(counts.shape[1], -1), np.arange(len(counts)), counts.argmax(1)
+    if len(set(columns)) < len(rows):
+        from scipy.optimize import linear_sum_assignment  # slow to import, and fits that agree need none
 
-    partners = np.full(counts.shape[1], -1)
-    rows, columns = linear_sum_assignment(counts, maximize=True)
+        rows, columns = linear_sum_assignment(counts, maximize=True)
     partners[columns] = rows
     return partners
 

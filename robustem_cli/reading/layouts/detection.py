@@ -7,11 +7,12 @@ from robustem_cli.reading.layouts.columns import given_x, leading_x, plan_column
 from robustem_cli.reading.layouts.draft import ONE_SERIES, Draft
 from robustem_cli.reading.layouts.intervals import echoes
 from robustem_cli.reading.layouts.long import plan_long
-from robustem_cli.reading.layouts.long_key import Key, find_key, times_are_covariates
+from robustem_cli.reading.layouts.long_key import Key, find_key, times_are_covariates, y_candidates
 from robustem_cli.reading.layouts.numbered import plan_numbered
 from robustem_cli.reading.layouts.outcomes import binary_points
 from robustem_cli.reading.layouts.plan import Plan
 from robustem_cli.reading.layouts.row_ids import identify_rows
+from robustem_cli.reading.layouts.selection import PICKED
 from robustem_cli.reading.layouts.wide import plan_wide
 from robustem_cli.reading.layouts.y_columns import channel_names
 from robustem_cli.reading.read_options import ReadOptions
@@ -30,9 +31,25 @@ def make_plan(table: Table, options: ReadOptions) -> Plan:
         table.spent, table.reasons = (*table.spent, *found), table.reasons | found
         table.notes += [f"left out {table.columns.title(column)}, {what}" for column, what in found.items()]
         draft = Draft(table, options)
+    if name := _picked_ids(draft):
+        draft = Draft(table, replace(options, id_col=name))
     plan = _detect(draft)
     plan = replace(plan, codes=table.style.codes, truths=_truths(table, plan))
     return plan if draft.channel is None else _by_channel(draft, plan, draft.channel)
+
+
+def _picked_ids(draft: Draft) -> str | None:
+    """The column of ids from which --where has picked a single curve, which then keeps its name."""
+    picked = (draft.names[column] for column, reason in draft.table.reasons.items() if reason == PICKED)
+    names = [name for name in picked if words.id_rank(name) == words.SURE]
+    if len(names) != 1 or draft.ids is not None or draft.options.layout == "columns":
+        return None
+    if draft.sample.rows == 1:
+        return names[0]
+    if (x := _x_of_one_series(draft)) is None or not (draft.ys or len(y_candidates(draft, Key((), x))) == 1):
+        return None
+    key = find_key(draft)
+    return None if key and key.ids and draft.sample.distinct(*key.ids) > 1 else names[0]
 
 
 def _truths(table: Table, plan: Plan) -> frozenset[int]:

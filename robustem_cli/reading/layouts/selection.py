@@ -21,6 +21,7 @@ from robustem_cli.reading.values.codes import Codes, spellings
 from robustem_cli.reading.values.labels import family_of
 from robustem_cli.reading.values.numbers import NumberStyle
 
+PICKED = "used up by --where"
 # A date and a time stand among the first columns, and a few cells show what a column holds.
 _LEADING_COLUMNS, _EXAMPLES = 12, 5
 # What a spreadsheet or a database adds to a plain date.
@@ -131,7 +132,7 @@ class _Selection(Table):
             by_column[condition.column].append(condition)
         tests = [_Test(table, name, conditions) for name, conditions in by_column.items()]
         self.spent = tuple(test.column for test in tests if len(test.wanted) == 1 and test.part is None)
-        self.reasons = dict.fromkeys(self.spent, "used up by --where")
+        self.reasons = dict.fromkeys(self.spent, PICKED)
         names = list(table.columns.names)
         self._hours_end = moment is not None and _counts_hours_from_one(table.sample, moment[1])
         if self._hours_end:

@@ -4,8 +4,8 @@ import numpy as np
 
 from robustem_cli.engine.em.candidate import assess
 from robustem_cli.engine.em.control import Settings, Trace
+from robustem_cli.engine.em.single import one_cluster
 from robustem_cli.engine.search.growth import on_other_scale, search_growth
-from robustem_cli.engine.search.steps import one_cluster
 
 
 def test_a_missing_rung_is_passed_over(project):

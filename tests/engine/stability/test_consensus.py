@@ -1,6 +1,10 @@
 """Matching partitions, and their consensus."""
 
 import numpy as np
+from hypothesis import given
+from hypothesis import strategies as st
+from hypothesis.extra.numpy import array_shapes, arrays
+from scipy.optimize import linear_sum_assignment
 from sklearn.metrics import adjusted_rand_score
 
 from robustem_cli.engine.stability.consensus import consensus, matching, overlap
@@ -19,3 +23,11 @@ def test_the_consensus_mends_what_each_partition_gets_wrong():
     ]
     assert max(adjusted_rand_score(classes, each) for each in noisy) < 0.9
     assert adjusted_rand_score(classes, consensus([np.zeros(200, int), *noisy])) == 1
+
+
+@given(arrays(int, array_shapes(min_dims=2, max_dims=2, max_side=4), elements=st.integers(0, 5)))
+def test_matching_keeps_the_most_curves(counts):
+    partners = matching(counts)
+    columns = np.flatnonzero(partners >= 0)
+    assert len(set(partners[columns])) == len(columns) == min(counts.shape)
+    assert counts[partners[columns], columns].sum() == counts[linear_sum_assignment(-counts)].sum()

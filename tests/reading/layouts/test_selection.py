@@ -49,6 +49,27 @@ def test_where_with_several_values_negation_and_ids_as_typed(read):
     assert list(read(with_column(text, "flag", ["", "bad", ""]), where=("flag=",)).curves) == ["1.1", "c"]
 
 
+@pytest.mark.parametrize(
+    ("text", "options", "ids"),
+    [
+        ("id,1,2,4\na,1,2,3\nb,2,3,5\n", {}, ["b"]),
+        ("id,time,y\na,0,1\nb,0,2\nb,1,3\nb,2,5\n", {}, ["b"]),
+        ("id,time,y\na,0,1\na,1,2\nb,0,2\n", {}, ["b"]),
+        (
+            "id,year,score,smoker\na,0,1,no\nb,0,2,yes\nb,1,3,yes\n",
+            {"x_col": "year", "y_col": "score"},
+            ["b"],
+        ),
+        # The id has several curves.
+        ("id,trial,time,y\na,t,0,1\nb,t,0,2\nb,t,1,3\nb,u,0,2\nb,u,1,5\n", {}, ["t", "u"]),
+        ("id,trial,time,y\na,t,0,1\nb,t,0,2\nb,t,1,3\nb,u,2,2\nb,u,3,5\n", {}, ["t", "u"]),
+        ("id,time,left,right\na,0,1,1\nb,0,2,4\nb,1,3,7\nb,2,5,6\n", {}, ["left", "right"]),
+    ],
+)
+def test_a_curve_that_where_picks_by_its_id_keeps_it(read, text, options, ids):
+    assert list(read(text, where=("id=b",), **options).curves) == ids
+
+
 def test_where_finds_late_rows_and_ignores_what_the_others_hold(read, refusal, small_pieces):
     header, *rows = wide(X, ["a,new", "b,new", "c,new"], "id,kind").splitlines(keepends=True)
     text = header + "".join(f"z,old,1,{'withheld' if i % 9 else 2},3,4\n" for i in range(400)) + "".join(rows)

@@ -11,10 +11,6 @@ from robustem_cli.engine.model.blocks import Detail
 from robustem_cli.engine.model.covariance import Covariance
 from robustem_cli.engine.model.noise.base import MOST_ELONGATED, Spread
 
-# On incomplete curves, one EM step sees too little of a random effect to admit it. So they get as many
-# as most curves have: level, slope and bend.
-IMPOSED_RANK = 3
-
 
 @cache
 def _sizes(p: int) -> Floats:
