@@ -55,11 +55,8 @@ def test_the_readmes_commands_run(checkout):
 
 
 def test_make_demo_fits_the_sample(checkout):
-    # The environment that runs these tests stands in for the one that make would set up.
-    venv = Path(sys.prefix)
-    assert "ARI     1.0000" in _shell(
-        f"make -f '{ROOT}/Makefile' VENV='{venv}' -o '{venv}/.installed' demo", checkout
-    )
+    commands = _shell(f"make -snf '{ROOT}/Makefile' -o .venv/.installed demo", checkout).splitlines()
+    assert "ARI     1.0000" in "".join(_run(each.removeprefix(".venv/bin/")) for each in commands)
 
 
 @pytest.mark.parametrize("page", ["tutorial.md", "cohort.md"])

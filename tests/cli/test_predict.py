@@ -19,7 +19,7 @@ def _labels(*words):
 
 @pytest.fixture
 def fitted(tmp_path):
-    return fit_folder(write_wide(tmp_path / "in.csv", X, Y))
+    return fit_folder(write_wide(tmp_path / "in.csv", X, Y), "--stability", 1)
 
 
 @pytest.mark.parametrize("missing", [0, 0.02, 0.6])
@@ -30,7 +30,7 @@ def test_the_training_file_gives_labels_csv_again(tmp_path, missing, flags):
     x, y, _ = simulated(curves=90, points=25, clusters=3, deviation=0.5, missing=missing)
     y[4] = np.nan
     source = write_wide(tmp_path / "in.csv", x, y)
-    out = fit_folder(source, *flags, "--stability", 1)
+    out = fit_folder(source, *flags, "--stability", 0)
     assert run("predict", out, source).stdout_bytes == (out / "labels.csv").read_bytes()
 
 

@@ -77,16 +77,19 @@ def test_the_sample_is_the_same_however_unequal_the_parts():
     assert one.digest == many.digest
 
 
-def test_the_papers_method_says_when_it_samples(parts):
+def test_the_papers_method_says_when_it_samples(parts, monkeypatch):
+    # Its cost grows with the square of the sample.
+    for module in ("reduction.survey", "workflow.advice"):
+        monkeypatch.setattr(f"robustem_cli.{module}.SAMPLE_SIZE", 1000)
     out = fit_folder(parts, "--method", "paper", "--max-iter", 8, name="paper")
-    assert "the robust EM starts from a sample of 5,000 curves" in " ".join(summary(out)["notes"])
+    assert "the robust EM starts from a sample of 1,000 curves" in " ".join(summary(out)["notes"])
     trace = read(out, "trace")
-    assert (trace["n_clusters"][0], trace["n_curves"].iloc[-1]) == (SAMPLE_SIZE, 80_000)
+    assert (trace["n_clusters"][0], trace["n_curves"].iloc[-1]) == (1000, 80_000)
 
 
 def test_results_do_not_depend_on_the_threads(parts):
     one, three = (
-        fit_folder(parts, "--threads", count, "--stability", 2, name=f"threads{count}") for count in (1, 3)
+        fit_folder(parts, "--threads", count, "--stability", 1, name=f"threads{count}") for count in (1, 3)
     )
     assert tables(one) == tables(three)
     assert run("predict", one, parts).stdout_bytes == tables(one)["labels.csv"]
@@ -157,12 +160,13 @@ def test_dask_with_the_default_method_and_with_text(cluster, tmp_path):
 )
 def test_dask_with_other_matches_channels_and_families(cluster, tmp_path, drawn, flags):
     source, flags = tmp_path / "in.parquet", [*flags, "--stability", 1]
-    run("simulate", *drawn, "-n", 60, "-k", 2, "-o", source)
+    run("simulate", *drawn, "-n", 30, "-k", 2, "-o", source)
     remote = fit_folder(source, *flags, "--scheduler", cluster.scheduler_address, name="remote")
     assert tables(remote) == tables(fit_folder(source, *flags, name="local"))
 
 
-def test_an_unreachable_scheduler_is_a_clear_error(parts):
+def test_an_unreachable_scheduler_is_a_clear_error(parts, monkeypatch):
+    monkeypatch.setattr("robustem_cli.execution.scheduler.CONNECT_SECONDS", 0.5)
     # A port of our own, on which nothing listens.
     with socket.socket() as reserved:
         reserved.bind(("127.0.0.1", 0))

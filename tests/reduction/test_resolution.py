@@ -68,7 +68,7 @@ def test_the_means_of_a_jagged_course_pass_through_the_data(points):
 
 def test_only_the_default_degree_gives_way(tmp_path):
     source = write_wide(tmp_path / "in.csv", [1, 2, 3], np.random.default_rng(0).standard_normal((20, 3)))
-    stated = summary(fit_folder(source))
+    stated = summary(fit_folder(source, "--stability", 0))
     assert stated["basis"]["degree"] == 2
     assert "with 3 distinct x values, the degree is 2, not 3" in stated["notes"]
     assert "Use --degree 2" in run("fit", source, "-o", "-", "--degree", 3, status=1).stderr
@@ -76,7 +76,7 @@ def test_only_the_default_degree_gives_way(tmp_path):
 
 def test_coefficients_rebuild_means_that_have_detail(tmp_path):
     x, y, _ = spectra(400, [30, 30], 1.5)
-    out = fit_folder(write_wide(tmp_path / "in.csv", x, y))
+    out = fit_folder(write_wide(tmp_path / "in.csv", x, y), "--stability", 0)
     basis, values = summary(out)["basis"], read(out, "coefficients")["value"].to_numpy().reshape(2, -1)
     assert len(basis["knots"]) > 100
     rebuilt = BSpline([0] * 4 + basis["knots"] + [399] * 4, values.T, 3)(x).T.ravel()

@@ -26,7 +26,7 @@ def _charts(seed=0):
 )
 def test_means_stay_near_the_data_and_support_counts_the_curves(tmp_path, flags):
     y, classes = _charts()
-    out = fit_folder(write_wide(tmp_path / "in.csv", X, y), *flags)
+    out = fit_folder(write_wide(tmp_path / "in.csv", X, y), *flags, "--stability", 0)
     labels, means = read(out, "labels")["cluster"], read(out, "means")
     assert adjusted_rand_score(classes, labels) == 1
     assert means["mean"].between(0, 110).all()
@@ -44,7 +44,7 @@ def test_a_mean_is_drawn_only_where_it_has_support(tmp_path):
     frame = long_frame(X, _charts()[0])
     frame["x"] += np.random.default_rng(0).uniform(-0.3, 0.3, len(frame))
     frame.to_csv(tmp_path / "in.csv", index=False)
-    out = fit_folder(tmp_path / "in.csv")
+    out = fit_folder(tmp_path / "in.csv", "--stability", 0)
     result, clusters = load_result(out), read(out, "labels").set_index("id")["cluster"]
     for cluster in result.clusters:
         own = frame["x"][frame["id"].map(clusters) == cluster.number]

@@ -266,6 +266,17 @@ def test_a_file_that_is_open_for_a_moment_is_waited_for(out, monkeypatch):
     assert_holds_only(out, NEW | FOREIGN)
 
 
+@pytest.mark.skipif(sys.platform != "win32", reason="elsewhere, a folder can be listed while it is renamed")
+@pytest.mark.parametrize("code", [errno.EACCES, errno.EINVAL])
+def test_a_workspace_that_is_being_renamed_is_left_to_its_owner(tmp_path, monkeypatch, code):
+    def refuse(_):
+        raise OSError(code, os.strerror(code))
+
+    monkeypatch.setattr(Path, "iterdir", refuse)
+    with claim(tmp_path) as state:
+        assert state is Claim.REFUSED
+
+
 def test_only_the_names_that_the_run_writes_can_collide(out):
     (out / "sample.csv").write_text("input")
     with staged_folder(out, [out / "sample.csv"], names=NEW) as staging:

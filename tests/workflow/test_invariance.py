@@ -27,16 +27,15 @@ def curves(request):
 
 
 @each_method
-def test_labels_do_not_depend_on_units_or_row_order(curves, options):
+def test_labels_do_not_depend_on_layout_units_or_row_order(curves, options):
     x, y = curves
     model = RobustEM(**options)
-    labels = model.fit_predict(y, x=x)
+    labels = model.fit_predict(long_frame(x, y))
     assert model.n_clusters_ > 1
     order = np.random.default_rng(0).permutation(len(y))
     for a, b, stretched in [(1e-9, 0, 1.7e9 + 86_400 * x), (1e9, -5e9, 1e-6 * x), (1, 1e8, x)]:
         found = model.fit_predict(a * y[order] + b, x=stretched)
         np.testing.assert_array_equal(found, labels[order], f"y → {a}·y + {b}, x from {stretched[0]}")
-    np.testing.assert_array_equal(model.fit_predict(long_frame(x, y)), labels)
 
 
 @pytest.mark.parametrize(
@@ -143,7 +142,7 @@ def _far_too_large(y):
 def test_odd_curves_do_not_cost_the_others_their_groups(scenario, spoil):
     x, y, classes = simulated("nonlinear") if scenario == "paper" else SCENARIOS[scenario](seed=0)
     spoil(y)
-    assert adjusted_rand_score(classes[5:], RobustEM().fit_predict(y, x=x)[5:]) == 1
+    assert adjusted_rand_score(classes[5:], RobustEM(stability=1).fit_predict(y, x=x)[5:]) == 1
 
 
 def test_float32_values_that_differ_in_their_last_digits():

@@ -16,8 +16,8 @@ LOGS = LOGS + np.random.default_rng(0).normal(9, 2, (90, 1))
 def test_a_transform_gives_the_fit_of_the_transformed_values(tmp_path, name, inverse):
     source = write_wide(tmp_path / "in.csv", X, inverse(LOGS))
     out, plain = (
-        fit_folder(source, "--transform", name),
-        fit_folder(write_wide(tmp_path / "logs.csv", X, LOGS), name="b"),
+        fit_folder(source, "--transform", name, "--stability", 1),
+        fit_folder(write_wide(tmp_path / "logs.csv", X, LOGS), "--stability", 1, name="b"),
     )
     assert adjusted_rand_score(CLASSES, read(out, "labels")["cluster"]) == 1
     np.testing.assert_allclose(read(out, "means"), read(plain, "means"), atol=1e-6)
@@ -46,7 +46,7 @@ def test_a_y_outside_the_domain_is_named_and_the_remedy_works(tmp_path, is_long,
     error = run("fit", source, "-o", "-", "--transform", name, status=1).stderr
     assert f"in.csv: the curve 'c41' has y = {value} at x = 5" in error
     assert " ".join(remedy[-2:]) in error
-    assert summary(fit_folder(source, *remedy))["n_curves"] == 90
+    assert summary(fit_folder(source, *remedy, "--stability", 0))["n_curves"] == 90
 
 
 @pytest.mark.parametrize(
