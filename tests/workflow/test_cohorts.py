@@ -60,6 +60,15 @@ def test_neither_drop_out_nor_skew_makes_classes(bend):
     assert len(model.summary_["basis"]["knots"]) <= 6
 
 
+@pytest.mark.parametrize("seed", [0, 1])
+def test_long_curves_that_end_at_random_are_one_population(seed):
+    rng, x = np.random.default_rng(seed), np.linspace(-1, 1, 50)
+    level, slope = 0.5 * rng.standard_normal((2, 300, 1))
+    y = np.sin(4 * x) + level + slope * x + 0.15 * rng.standard_normal((300, 50))
+    y[np.arange(50) >= rng.integers(12, 51, (300, 1))] = np.nan
+    assert SingleSearch().fit(y).n_clusters_ == 1
+
+
 def test_classes_that_drift_from_one_intricate_curve_are_found():
     frame, classes = cohort(0, 200, [[0, 0], [0, 0.7]], visits=10, lost=0, own_times=False)
     model = SingleSearch().fit(frame.assign(y=frame["y"] + 3 * np.sin(2 * frame["x"])))

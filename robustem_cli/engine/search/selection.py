@@ -49,7 +49,7 @@ def select(
     if most:
         found = replace(found, labels=0 * found.labels)
         choice = replace(found.choice(found.labels), most=most)
-    elif found.is_adequate and found.sample.is_complete.all() and not sample.is_complete.all():
+    elif found.is_adequate and not sample.is_complete.all():
         found = replace(found, labels=splitting.compacted(assess(found.sample, standing.mixture).labels))
         choice = replace(choice, mixture=standing.mixture)
     final = asked.of_flexible(found, choice, trace)
@@ -75,11 +75,11 @@ def refit(sample: Sample, first: Choice, settings: Settings) -> Mixture | None:
 
 
 def _on_all(sample: Sample, found: Flexible, mixture: Mixture) -> Candidate:
-    """On the curves as they were seen. What was drawn for their gaps can pass for a cluster or an effect."""
+    """On the curves as they were seen. What stood in for their gaps can pass for a cluster or an effect."""
     if sample.is_complete.all():
         return assess(sample, mixture)
     best = improve(sample, mixture, 1, min_size=0)
-    if not (found.is_adequate and found.sample.is_complete.all()):
+    if not found.is_adequate:
         return best
     if not found.settings.noise:
         plain = improve(sample, with_noise(mixture, noise=White()), 1, min_size=0)
