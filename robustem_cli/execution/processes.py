@@ -11,12 +11,14 @@ import sys
 import threading
 import warnings
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, suppress
 from functools import partial
 from typing import Any
 
 from robustem_cli.core.errors import RobustemWarning, cause_of
 from robustem_cli.execution.base import R, T
+from robustem_cli.execution.native_pools import limit_new_thread
 from robustem_cli.execution.threads import Threads
 
 _ONE_THREAD = dict.fromkeys(
@@ -40,9 +42,10 @@ def on_processes(
     items: Sequence[T],
     warn: Callable[[str], None] = _PYTHON_WARNING,
 ) -> Iterator[R]:
-    """Like `map`, with a child for each thread. What a child cannot do is done here, errors included.
+    """Like `map`, with a child for each further thread, and this one at work while the children start.
 
-    A task that fails on a child and works here shows that the child is at fault, which `warn` is told once.
+    What a child cannot do is done here, errors included. A task that fails on a child and works here shows
+    that the child is at fault, which `warn` is told once.
     """
     if workers.count == 1 or not items:
         yield from map(task, items)
@@ -63,10 +66,16 @@ def on_processes(
             raise InterruptedError
         return task(item), fault
 
-    with ExitStack() as children:
+    n_children = workers.count - 1
+    with ThreadPoolExecutor(n_children, initializer=limit_new_thread) as feeders, ExitStack() as children:
         try:
-            warned = False
-            for result, fault in workers.pool.map(run, items):
+            futures, warned = [feeders.submit(run, item) for item in items], False
+            unclaimed, done_here = iter(range(n_children, len(items))), dict[int, R]()
+            for index, future in enumerate(futures):
+                while not future.done() and (other := next(unclaimed, None)) is not None:
+                    if futures[other].cancel():
+                        done_here[other] = task(items[other])
+                result, fault = (done_here.pop(index), None) if index in done_here else future.result()
                 if fault and not warned:
                     warned = True
                     warn(
@@ -76,6 +85,7 @@ def on_processes(
                 yield result
         finally:
             ended.set()
+            feeders.shutdown(wait=False, cancel_futures=True)
 
 
 def _start(children: ExitStack) -> Any:

@@ -31,17 +31,18 @@ def started(monkeypatch):
     return children
 
 
-def test_tasks_run_in_order_on_children_that_then_end(started):
+def test_tasks_run_in_order_here_and_on_children_that_then_end(started):
     with threads(2) as workers:
         assert list(on_processes(workers, abs, range(-9, 0))) == list(range(9, 0, -1))
-        children = set(on_processes(workers, operator.call, [os.getpid] * 6))
-    assert os.getpid() not in children
+        first, *others = on_processes(workers, operator.call, [os.getpid] * 6)
+    assert first != os.getpid() and os.getpid() in others
+    assert len(started) == 2
     assert {child.returncode is None for child in started} == {False}
 
 
 def test_an_error_in_a_child_is_raised_here_without_a_warning():
     with threads(2) as workers, pytest.raises(ZeroDivisionError):
-        list(on_processes(workers, partial(divmod, 1), [1, 0, 2]))
+        list(on_processes(workers, partial(divmod, 1), [0, 1, 2]))
 
 
 @pytest.mark.parametrize(

@@ -20,8 +20,8 @@ SHARE = 0.8
 # To bound the cost, it takes about this many curves at most, but still this many of each cluster.
 REFIT_CURVES = 1000
 _PER_CLUSTER = 30
-# The first refits end the matter if their mean adjusted Rand index with the search is this high. They run
-# here, which takes no longer than starting other processes would.
+# The first refits end the matter if their mean adjusted Rand index with the search is this high. While they
+# still can, they run here, which takes no longer than starting other processes would.
 _FIRST = 4
 _AGREED = 0.95
 # Otherwise there are this many, at which a share of the votes is known to about 0.1.
@@ -57,14 +57,21 @@ def with_refits(
     )
     most, agreements = _MOST if settings.refits is None else settings.refits, list[float]()
     mixtures, partitions = [first.mixture], [labels]
-    for run, numbers in ((map, range(min(_FIRST, most))), (spread, range(_FIRST, most))):
-        for mixture in filter(None, run(task, numbers)):
+
+    def count(mixture: Mixture | None) -> None:
+        if mixture:
             mixtures.append(mixture)
             partitions.append(assess(sample, mixture).labels)
             agreements.append(agreement(labels, partitions[-1]))
             trace.on_refit(Refit(len(agreements), most, mixture.n_clusters, agreements[-1]))
-        if settings.refits is None and agreements and np.mean(agreements) >= _AGREED:
-            break
+
+    made = 0
+    while made < min(_FIRST, most) and len(agreements) - sum(agreements) <= _FIRST * (1 - _AGREED):
+        count(task(made))
+        made += 1
+    if not (settings.refits is None and agreements and np.mean(agreements) >= _AGREED):
+        for mixture in spread(task, range(made, most)):
+            count(mixture)
     if not agreements:
         return first, None
 
