@@ -61,7 +61,9 @@ def refit(sample: Sample, first: Choice, settings: Settings) -> Mixture | None:
     if first.natural:
         choice = asked.summarised(sample, replace(first, mixture=first.natural), settings, Trace())
     elif growth.is_growth(first.mixture):
-        return growth.refit_growth(sample, first, replace(settings, most=first.most or settings.most))
+        # Skew bounds K only within what -k allows.
+        most = min(filter(None, (first.most, settings.most)), default=None)
+        return growth.refit_growth(sample, first, replace(settings, most=most and max(most, settings.fewest)))
     elif first.most:
         return improve(sample, first.mixture, 1, min_size=0).mixture
     else:
