@@ -126,7 +126,8 @@ def _try(problem: Problem, match: str, messages: Messages, parallel: Mapper, spr
         result.labels[order],
         result.coefficients[order],
         stability,
-        state.is_adequate,
+        # The parts that -k cuts from a group do not stand apart, though the groups may.
+        state.is_adequate and not outcome.is_summary,
         partial(_is_real, problem, reduction, sample, result, state.is_adequate),
     )
 

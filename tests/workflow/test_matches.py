@@ -44,6 +44,12 @@ def test_auto_takes_the_simplest_match_that_finds_the_groups(expected, draw):
     assert (own["n_clusters"], own["stability"]) == (2, pytest.approx(model.summary_["stability"]))
 
 
+def test_the_parts_that_k_cuts_from_one_group_do_not_end_the_choice():
+    y, classes = coloured_noise()
+    model = SingleSearch(2, match="auto").fit(y)
+    assert (model.summary_["match"], adjusted_rand_score(classes, model.labels_)) == ("pattern", 1)
+
+
 def test_a_fit_of_shifts_says_that_its_stability_is_optimistic():
     y = pulses()[0] * np.random.default_rng(0).lognormal(0, 0.5, (80, 1))
     assert any("optimistic" in note for note in RobustEM(match="shift", stability=1).fit(y).summary_["notes"])
