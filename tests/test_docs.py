@@ -55,9 +55,9 @@ def test_the_readmes_commands_run(checkout):
 
 
 def test_make_demo_fits_the_sample(checkout):
-    commands = _shell(
-        f"make -snf '{ROOT}/Makefile' VENV=.venv -o .venv/.installed demo", checkout
-    ).splitlines()
+    # The make that runs these tests would pass on its own flags and variables.
+    dry_run = f"MAKEFLAGS= make -snf '{ROOT}/Makefile' VENV=.venv -o .venv/.installed demo"
+    commands = _shell(dry_run, checkout).splitlines()
     assert "ARI     1.0000" in "".join(_run(each.removeprefix(".venv/bin/")) for each in commands)
 
 
