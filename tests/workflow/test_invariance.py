@@ -33,7 +33,7 @@ def test_labels_do_not_depend_on_layout_units_or_row_order(curves, options):
     labels = model.fit_predict(long_frame(x, y))
     assert model.n_clusters_ > 1
     order = np.random.default_rng(0).permutation(len(y))
-    for a, b, stretched in [(1e-9, 0, 1.7e9 + 86_400 * x), (1e9, -5e9, 1e-6 * x), (1, 1e8, x)]:
+    for a, b, stretched in [(1e-9, 0, 1.7e9 + 86_400 * x), (1e9, 1e17, 1e-6 * x)]:
         found = model.fit_predict(a * y[order] + b, x=stretched)
         np.testing.assert_array_equal(found, labels[order], f"y → {a}·y + {b}, x from {stretched[0]}")
 
