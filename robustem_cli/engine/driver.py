@@ -14,6 +14,7 @@ from robustem_cli.engine.assignment import KEPT_OUTLIERS, Tally, tally_blocks, w
 from robustem_cli.engine.em.candidate import assess
 from robustem_cli.engine.em.control import (
     SMALLEST_CLUSTER,
+    Decision,
     Evidence,
     Refit,
     Settings,
@@ -45,9 +46,11 @@ class State:
     steps: tuple[Step, ...]
     may_found: bool  # whether the outliers still get their chance to found clusters
     final: bool = False  # whether the mixture stands as it is, without EM on all curves
-    is_adequate: bool = False  # see Choice
+    classes: Mixture | None = None  # see Choice
     ensemble: Ensemble | None = None
     others: tuple[Mixture, ...] = ()  # see Choice
+    decision: Decision | None = None
+    is_summary: bool = False  # whether -k had the clusters that were found cut or joined
 
 
 @dataclass(frozen=True)
@@ -57,14 +60,12 @@ class Outcome:
     tally: Tally
     evidence: tuple[Evidence, ...]
     steps: tuple[Step, ...]
-    is_adequate: bool
+    classes: Mixture | None
     ensemble: Ensemble | None
     others: tuple[Mixture, ...]  # by rising K
-
-    @property
-    def is_summary(self) -> bool:
-        """Whether -k had the clusters that were found cut or joined, in place of EM."""
-        return self.steps[-1].phase == "summary"
+    decision: Decision | None
+    is_summary: bool
+    is_maximum: bool  # of the likelihood, unless the mixture only reproduces labels
 
     def reordered(self, order: Integers) -> "Outcome":
         tally = self.tally
@@ -114,21 +115,29 @@ def fit_mixture(
             kept = np.delete(np.arange(run.mixture.n_clusters), tally.sizes.argmin())
             state = replace(state, run=Run(run.mixture.take(kept)), final=False)
         elif not tally.sizes.all() and method.amends and not state.final:
-            state = replace(state, run=Run(_refilled(sample, run.mixture, settings), move=0.0), final=True)
+            state = replace(
+                state,
+                run=Run(_refilled(sample, run.mixture, settings), move=0.0),
+                final=True,
+                is_summary=True,
+            )
         else:
             break
     if trace.steps[-1].phase != "robust":
         fit = tally.log_likelihood, penalized(run.mixture, tally.log_likelihood, n)
-        trace.add("summary" if state.final and method.amends else "finish", run.mixture, n, fit)
+        trace.add("summary" if state.is_summary else "finish", run.mixture, n, fit)
     return Outcome(
         run.mixture,
         run.move < settings.tol,
         tally,
         state.evidence,
         tuple(trace.steps),
-        state.is_adequate,
+        state.classes,
         state.ensemble,
         tuple(each for each in state.others if each.n_clusters != run.mixture.n_clusters),
+        state.decision,
+        state.is_summary,
+        not (state.final and method.amends),
     )
 
 
@@ -146,19 +155,28 @@ def search_sample(task: Task, trace: Trace, spread: Mapper) -> State:
     if settings.refits != 0:
         again = partial(method.refit, settings, n, replace(choice, partitions={}))
         # Refits that start from the search's own mixtures add nothing to it.
-        is_fresh = method.amends and not choice.others and not choice.natural
+        is_fresh = method.amends and not choice.classes and not choice.natural
         choice, ensemble = with_refits(searched, choice, again, settings, trace, spread, is_fresh)
-    may_found, final = method.amends and searched.n_curves < n and not choice.most, math.isfinite(choice.move)
-    others = choice.others or (neighbours(searched, choice, settings) if method.amends and not final else ())
+    may_found = method.amends and searched.n_curves < n and not choice.is_bent
+    if choice.is_bent:
+        read = partial(summary.as_read, task.sample, searched)
+        ensemble = ensemble and Ensemble(
+            tuple(map(read, ensemble.refits)), ensemble.rival and read(ensemble.rival), False
+        )
+        choice, searched = summary.unbent(task.sample, searched, choice, settings), task.sample
+    final = math.isfinite(choice.move)
+    others = neighbours(searched, choice, settings) if method.amends and not final else choice.others
     return State(
         Run(choice.mixture, move=choice.move),
         choice.evidence,
         tuple(trace.steps),
         may_found,
         final,
-        choice.is_adequate,
+        choice.classes,
         ensemble,
         tuple(sorted(others, key=lambda each: each.n_clusters)),
+        choice.decision,
+        choice.natural is not None,
     )
 
 

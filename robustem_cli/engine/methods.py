@@ -4,16 +4,13 @@ import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 
-import numpy as np
-
 from robustem_cli.engine.em.control import SMALLEST_CLUSTER, Choice, Settings, Trace
 from robustem_cli.engine.em.population import Sample
 from robustem_cli.engine.em.robust import robust_em
 from robustem_cli.engine.em.standard import standard_em
 from robustem_cli.engine.model.mixture import Mixture
 from robustem_cli.engine.search import selection
-from robustem_cli.engine.search.levels import search_with_levels
-from robustem_cli.engine.search.searchable import coarsened
+from robustem_cli.engine.search.table import Bender
 
 
 @dataclass(frozen=True)
@@ -22,7 +19,7 @@ class Task:
     settings: Settings
     n_curves: int  # in the sample or not
     start: Mixture | None = None
-    unskewed: selection.Unskewed = lambda: None
+    bender: Bender | None = None
 
 
 # A choice, and the curves that it was found on, for its refits. None if -k cannot be met.
@@ -63,16 +60,9 @@ class Default(Method):
     amends = True
 
     def search(self, task: Task, trace: Trace) -> Searched:
-        settings = self._sized(task)
-        if not settings.component:
-            return selection.select(task.sample, settings, trace, task.start, task.unskewed)
-        sample, start = coarsened(task.sample), task.start or Mixture(np.ones(1), settings.component)
-        choice = search_with_levels(sample, settings, trace, start)
-        return (choice, sample) if choice else None
+        return selection.select(task.sample, self._sized(task), trace, task.start, task.bender)
 
     def refit(self, settings: Settings, n: int, first: Choice, sample: Sample) -> Mixture | None:
-        if settings.component:
-            return super().refit(settings, n, first, sample)
         return selection.refit(sample, first, self._sized(Task(sample, settings, n)))
 
     def min_size(self, settings: Settings, n: int) -> int:

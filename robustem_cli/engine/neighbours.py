@@ -21,8 +21,11 @@ def neighbours(sample: Sample, choice: Choice, settings: Settings) -> tuple[Mixt
     source, chosen = assess(sample, choice.mixture), choice.mixture.n_clusters
     wanted = range(1, chosen + 2) if chosen <= _TABULATED else (1, chosen - 1, chosen + 1)
     least_gain = max(settings.least_gain, _LEAST_GAIN)
-    brief, found = replace(settings, min_size=None, least_gain=least_gain, max_iter=_MOST_STEPS), []
-    for count in wanted:
+    brief, found = (
+        replace(settings, min_size=None, least_gain=least_gain, max_iter=_MOST_STEPS),
+        list(choice.others),
+    )
+    for count in set(wanted) - {each.n_clusters for each in found}:
         labels = choice.partitions.get(count) if count > 1 else 0 * source.labels
         if count != chosen and labels is not None:
             start = regroup(sample, source, Partition(labels, overlap(labels, source.labels).argmax(1)))

@@ -13,7 +13,7 @@ from robustem_cli.engine.em.population import Sample
 from robustem_cli.engine.model.families.generalized import Generalized
 from robustem_cli.engine.model.links import Link
 from robustem_cli.engine.model.mixture import Mixture
-from robustem_cli.engine.search.levels import level_path
+from robustem_cli.engine.search.proposal import shared_path
 from robustem_cli.engine.search.searchable import coarsened
 from robustem_cli.reduction import points
 from robustem_cli.reduction.counts import plan_counts
@@ -47,7 +47,9 @@ def choose_basis(link: Link, plain: Basis, sample: RaggedCurves, grid: Floats) -
     first, flat = reduced(
         choose_knots(plain, replace(curves, y=link.stabilised(curves.y)), grid, SMOOTH_DIRECTIONS)
     )
-    pilot = level_path(first, Settings(min_size=SMALLEST_CLUSTER), Trace(), Mixture(np.ones(1), flat)).best()
+    pilot = shared_path(
+        first, Mixture(np.ones(1), flat), Settings(min_size=SMALLEST_CLUSTER, component=flat), Trace()
+    ).best()
     found, scores = Generalized.of(pilot.mixture), list[float]()
     for basis in bases:
         blocks, flat = reduced(basis)

@@ -1,73 +1,141 @@
-"""A scale on which y has no skew, for asking whether clusters only make up for it."""
+"""A monotone bend of y, fitted by maximum likelihood, so that skew need not pass for classes."""
 
 from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
+from scipy.special import expit
 
 from robustem_cli.core.array_types import Floats
 from robustem_cli.core.curves import RaggedCurves
+from robustem_cli.engine.em.candidate import Candidate
+from robustem_cli.engine.em.control import parameter_price
+from robustem_cli.engine.em.population import Sample
+from robustem_cli.engine.em.steps import posteriors_of
+from robustem_cli.engine.model.nonnegative import nonnegative
+from robustem_cli.engine.search.table import Scale
 from robustem_cli.reduction import points
+from robustem_cli.reduction.projection import Projection
 
-# From nearly straight to a logarithm over three orders of magnitude.
-_BENDS = 2.0 ** np.arange(-1, 10.5, 0.5)
-# Points that choose the bend, and the most stretches of x that get a mean and a variance of their own.
-_POINTS = 6000
-_STRETCHES = 30
-_PER_STRETCH = 30
-# A bend that gains less than this per point, in log-likelihood, leaves no skew that could pass for a class.
-_LEAST_GAIN = 0.002
+# How far beyond each end of y a logarithm has its pole, in ranges of y. Their sums hold any power from 0 to 1.
+_POLES = 4.0 ** -np.arange(6)
+# The points that a bend is fitted to, in all and per curve, which bounds the cost.
+_POINTS = 8000
+_PER_CURVE = 40
 
 
 @dataclass(frozen=True)
 class Bend:
-    """t = log(1 + strength · u), where u runs from 0 at the short tail of y to 1 at the long one."""
+    """A line plus logarithms of the distances from `poles` on both sides of y, with `weights` from 0."""
 
-    start: float
-    length: float  # negative if the long tail is the lower one
-    strength: float
+    low: float
+    span: float
+    poles: Floats  # in spans from `low`
+    weights: Floats
 
     @classmethod
-    def of(cls, curves: RaggedCurves) -> Self | None:
-        """The one under which the points are most nearly normal at each x. None if they are as they stand."""
-        low, high = float(curves.y.min()), float(curves.y.max())
-        few = points.spaced(curves, max(_POINTS * len(curves.ids) // len(curves.y), _PER_STRETCH))
-        if low == high:
+    def straight(cls, y: Floats) -> Self:
+        y = np.sort(y)
+        span = float(y[-1] - y[0]) or 1.0
+        # A pole next to tied values would give them any density. It keeps as far off as as many others reach.
+        ties = np.minimum(2 * np.array([(y == y[0]).sum(), (y == y[-1]).sum()]), len(y) - 1)
+        below, above = (y[ties[0]] - y[0]) / span + _POLES, (y[-1] - y[-1 - ties[1]]) / span + _POLES
+        return cls(float(y[0]), span, np.r_[-below, 1 + above], np.eye(1 + 2 * len(_POLES))[0])
+
+    @classmethod
+    def of(cls, curves: RaggedCurves) -> Self:
+        """The one under which the points are most nearly normal about a smooth mean."""
+        bend, rows = cls.straight(curves.y), slice(None, None, len(curves.y) // _POINTS + 1)
+        x, terms = curves.x[rows], bend.terms(curves.y[rows])
+        design = np.polynomial.legendre.legvander(2 * (x - x.min()) / (np.ptp(x) or 1) - 1, len(_POLES))
+        residuals = terms - design @ np.linalg.lstsq(design, terms)[0]
+        return bend.likeliest(curves.y[rows], residuals.T @ residuals)[0]
+
+    @property
+    def is_concave(self) -> bool:
+        """Whether it halves the slope from the lowest y to the highest, as a long upper tail needs."""
+        first, last = self.applied(self.low + self.span * np.arange(2.0))[1]
+        return bool(first > 2 * last)
+
+    def terms(self, y: Floats) -> Floats:
+        unit = (y[..., None] - self.low) / self.span
+        return np.concatenate([unit, -np.sign(self.poles) * np.log(np.abs(unit - self.poles))], -1)
+
+    def slopes(self, y: Floats) -> Floats:
+        unit = (y[:, None] - self.low) / self.span
+        return np.hstack([np.ones_like(unit), 1 / np.abs(unit - self.poles)]) / self.span
+
+    def applied(self, y: Floats) -> tuple[Floats, Floats]:
+        """The bent values, and the slope at each."""
+        used = replace(self, poles=self.poles[self.weights[1:] > 0])
+        weights = np.r_[self.weights[0], self.weights[1:][self.weights[1:] > 0]]
+        return used.terms(y) @ weights, used.slopes(y) @ weights
+
+    def undone(self, bent: Floats) -> Floats:
+        """The inverse, by a table. It goes on beyond the range of y, up to the nearest poles."""
+        near = self.poles[self.weights[1:] > 0]
+        low, high = near[near < 0].max(initial=-1), near[near > 0].min(initial=2)
+        y = self.low + self.span * (low + (high - low) * expit(np.linspace(-10, 10, _POINTS)))
+        return np.interp(bent, self.applied(y)[0], y)
+
+    def likeliest(self, y: Floats, squares: Floats) -> tuple[Self, float]:
+        """With its gain per point. `squares` holds the products of the terms' standardised residuals."""
+        slopes, n = self.slopes(y), len(y)
+
+        def scaled(weights: Floats) -> tuple[float, Floats]:
+            weights = weights * np.sqrt(n / max(weights @ squares @ weights, np.finfo(float).eps))
+            return float(np.log(slopes @ weights).sum()), weights
+
+        first, weights = last, _ = scaled(self.weights)
+        # Newton's method, which the logarithm's concavity lets end in a few steps.
+        while True:
+            relative = slopes / (slopes @ weights)[:, None]
+            aim = nonnegative(squares + relative.T @ relative, 2 * relative.sum(0))
+            fit, ahead = max(scaled(aim), scaled((aim + weights) / 2), key=lambda each: each[0])
+            if not fit > last + 1 / 2:
+                return replace(self, weights=weights), (last - first) / n
+            last, weights = fit, ahead
+
+
+@dataclass(frozen=True)
+class Bender:
+    """From a fit to the scale on which it is likeliest. The `curves` are in the order of the sample."""
+
+    projection: Projection
+    curves: RaggedCurves
+
+    def __call__(self, fit: Candidate, scale: Scale) -> Scale | None:
+        """None if no other bend is worth a parameter."""
+        curves, lengths = self.curves, points.lengths(self.curves)
+        most = min(int(lengths.max()), _PER_CURVE)
+        rows = np.arange(0, len(lengths), len(lengths) * most // _POINTS + 1)
+        steps = np.arange(most) * np.maximum(lengths[rows, None] / most, 1)
+        seen = steps < lengths[rows, None]
+        chosen = curves.offsets[rows, None] + (steps * seen).astype(np.intp)
+        bend: Bend = scale.bend or Bend.straight(curves.y)
+        design = self.projection.design(curves.x[chosen].ravel()).reshape(*seen.shape, -1)
+        columns = np.concatenate([design, bend.terms(curves.y[chosen])], 2) * seen[:, :, None]
+        weights = (posteriors_of(scale.sample.blocks, fit.mixture) * fit.weights)[:, rows]
+        bend, gain = bend.likeliest(curves.y[chosen[seen]], _residual_squares(columns, weights, fit))
+        if gain * seen.sum() < parameter_price(len(lengths)):
             return None
-        ranks = np.searchsorted(np.sort(few.x), few.x)
-        count = int(np.clip(len(few.y) // _PER_STRETCH, 1, _STRETCHES))
-        stretch = np.unique(ranks * count // len(ranks), return_inverse=True)[1]
-        sizes = np.bincount(stretch)
+        y, slopes = bend.applied(curves.y)
+        # With the mean and the spread that y had, the same coordinates serve.
+        stretch = curves.y.std() / y.std()
+        blocks = self.projection.reduce(replace(curves, y=curves.y.mean() + stretch * (y - y.mean())))
+        jacobians = points.curve_sums(curves, np.log(stretch * slopes)) / lengths
+        sample = Sample.of(block.rescaled(-jacobians[own]) for own, block in blocks)
+        return Scale(sample, bend, max(np.count_nonzero(bend.weights) - 1, 1))
 
-        def deviations(values: Floats) -> Floats:
-            return np.asarray(values - (np.bincount(stretch, values) / sizes)[stretch])
 
-        def fit(values: Floats) -> float:
-            return -float(np.log(deviations(values).var() + np.finfo(float).tiny)) / 2
-
-        ends = (
-            (low, high - low)
-            if (deviations((few.y - low) / (high - low)) ** 3).sum() > 0
-            else (high, low - high)
-        )
-        bends = [cls(*ends, each) for each in _BENDS]
-        fits = [fit(each.bent(few.y)) + each.log_slopes(few.y).mean() for each in bends]
-        return bends[int(np.argmax(fits))] if max(fits) - fit(few.y) > _LEAST_GAIN else None
-
-    def bent(self, y: Floats) -> Floats:
-        return np.log1p(self.strength * (y - self.start) / self.length)
-
-    def straightened(self, t: Floats) -> Floats:
-        return self.start + self.length * np.expm1(t) / self.strength
-
-    def log_slopes(self, y: Floats) -> Floats:
-        return np.asarray(np.log(self.strength / abs(self.length)) - self.bent(y))
-
-    def applied(self, curves: RaggedCurves) -> tuple[RaggedCurves, Floats]:
-        """The curves bent, with the mean and the spread that they had; and each one's mean log slope."""
-        bent = self.bent(curves.y)
-        stretch = np.sign(self.length) * curves.y.std() / bent.std()
-        slopes = points.curve_sums(curves, self.log_slopes(curves.y)) / points.lengths(curves)
-        return replace(curves, y=curves.y.mean() + stretch * (bent - bent.mean())), slopes + np.log(
-            abs(stretch)
-        )
+def _residual_squares(columns: Floats, weights: Floats, fit: Candidate) -> Floats:
+    """Of the terms, by generalised least squares. `columns` is (n, m, p + terms), and `weights` (K, n)."""
+    covariance, products = fit.mixture.covariance, columns.mT @ columns
+    p, effects = covariance.p, covariance.effects
+    if effects is not None:
+        values, axes = np.linalg.eigh(effects.mean(0) / covariance.white.mean())
+        loaded = products[:, :, :p] @ (loadings := axes * np.sqrt(np.maximum(values, 0)))
+        products -= loaded @ np.linalg.solve(loadings.T @ loaded[:, :p] + np.eye(p), loaded.mT)
+    sums = np.tensordot(weights, products, 1)
+    explained = sums[:, p:, :p] @ np.linalg.pinv(sums[:, :p, :p], hermitian=True) @ sums[:, :p, p:]
+    return np.asarray((sums[:, p:, p:] - explained).sum(0))

@@ -11,7 +11,7 @@ from typing import Any
 from robustem_cli.core.errors import RobustemError
 from robustem_cli.core.fit_options import FitOptions
 from robustem_cli.engine.driver import State
-from robustem_cli.engine.em.control import Evidence, Step
+from robustem_cli.engine.em.control import Decision, Evidence, Step
 from robustem_cli.engine.em.convergence import Run
 from robustem_cli.engine.stability.refits import Ensemble
 from robustem_cli.reduction.shards import Reduction
@@ -73,7 +73,12 @@ class Checkpoint:
                 "move": state.run.move if math.isfinite(state.run.move) else None,
                 "may_found": state.may_found,
                 "final": state.final,
-                "is_adequate": state.is_adequate,
+                "log_likelihood": state.run.log_likelihood
+                if math.isfinite(state.run.log_likelihood)
+                else None,
+                "classes": state.classes and encode_mixture(state.classes),
+                "decision": state.decision and asdict(state.decision),
+                "is_summary": state.is_summary,
                 "refits": [encode_mixture(each) for each in state.ensemble.refits] if state.ensemble else [],
                 "rival": state.ensemble and state.ensemble.rival and encode_mixture(state.ensemble.rival),
                 "overruled": bool(state.ensemble and state.ensemble.overruled),
@@ -113,15 +118,35 @@ def _decode(progress: dict[str, Any]) -> Saved:
     model, move = current(progress["model"]), progress["move"]
     reduction = decode_reduction(model)
     reducer = reduction.reducer
-    run = Run(
-        decode_mixture(model, reducer), int(progress["iterations"]), math.inf if move is None else float(move)
-    )
     evidence = tuple(Evidence(**row) for row in progress["evidence"])
     steps = tuple(Step(**step) for step in progress["steps"])
+    # Up to version 3, the trace held the likelihood, and a flag stood for the classes.
+    iterations = int(progress["iterations"])
+    reached = progress.get("log_likelihood", steps[-1].log_likelihood if iterations else None)
+    run = Run(
+        decode_mixture(model, reducer),
+        iterations,
+        math.inf if move is None else float(move),
+        -math.inf if reached is None else float(reached),
+    )
+    classes = progress.get("classes", model if progress["is_adequate"] else None)
+    decision = Decision(**progress["decision"]) if progress.get("decision") else None
     refits = tuple(decode_mixture(each, reducer) for each in progress["refits"])
     rival = progress["rival"] and decode_mixture(progress["rival"], reducer)
     ensemble = Ensemble(refits, rival, bool(progress["overruled"])) if refits else None
-    may_found, final, is_adequate = (bool(progress[key]) for key in ("may_found", "final", "is_adequate"))
+    may_found, final = bool(progress["may_found"]), bool(progress["final"])
+    is_summary = bool(progress.get("is_summary", final and steps[-1].phase != "robust"))
     others = tuple(decode_mixture(each, reducer) for each in progress.get("others", ()))
-    state = State(run, evidence, steps, may_found, final, is_adequate, ensemble, others)
+    state = State(
+        run,
+        evidence,
+        steps,
+        may_found,
+        final,
+        classes and decode_mixture(classes, reducer),
+        ensemble,
+        others,
+        decision,
+        is_summary,
+    )
     return Saved(reduction, state, progress.get("comparison"))

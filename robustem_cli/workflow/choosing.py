@@ -13,6 +13,7 @@ from robustem_cli.engine.driver import State, fit_mixture, search_sample
 from robustem_cli.engine.em.candidate import Candidate, assess
 from robustem_cli.engine.em.control import Trace
 from robustem_cli.engine.em.population import Mapper, Sample
+from robustem_cli.engine.model.mixture import Mixture
 from robustem_cli.engine.stability.votes import Jury
 from robustem_cli.execution.processes import on_processes
 from robustem_cli.execution.threads import Threads
@@ -127,8 +128,8 @@ def _try(problem: Problem, match: str, messages: Messages, parallel: Mapper, spr
         result.coefficients[order],
         stability,
         # The parts that -k cuts from a group do not stand apart, though the groups may.
-        state.is_adequate and not outcome.is_summary,
-        partial(_is_real, problem, reduction, sample, result, state.is_adequate),
+        bool(state.classes) and not outcome.is_summary,
+        partial(_is_real, problem, reduction, sample, result, state.classes),
     )
 
 
@@ -137,14 +138,14 @@ def _is_real(
     reduction: Reduction,
     sample: Sample,
     result: Candidate,
-    is_adequate: bool,
+    classes: Mixture | None,
     needs_groups: bool,
 ) -> bool:
     """Whether one population would not give such clusters. It `needs_groups` if by values it is one."""
     if reduction.match == "values" or result.n_clusters == 1:
         return True
     if needs_groups:
-        return not real_borders(problem, reduction, sample, result, is_adequate, may_fit=False).has_cuts
+        return not real_borders(problem, reduction, sample, result, classes).has_cuts
     return exceeds_one_population(problem, reduction, result.mixture)
 
 

@@ -195,7 +195,7 @@ def _described(
         source.channels,
         description.shift_centres,
     )
-    has_errors, sample = reduction.is_direct and not outcome.is_summary, prepared.sample
+    has_errors, sample = reduction.is_direct and outcome.is_maximum, prepared.sample
     covariances = mean_covariances(sample, mixture, outcome.tally.sizes) if has_errors else None
     return Fit(model, outcome, shards, description, alternatives(sample, outcome), covariances)
 
@@ -214,7 +214,7 @@ def _judged(fit: Fit, problem: Problem, prepared: Prepared, result: Candidate, m
         trust = replace(
             trust, verdict=replace(trust.verdict, advice=f"{hint} {trust.verdict.advice}".strip())
         )
-    if prepared.reduction.alignment and not outcome.is_adequate:
+    if prepared.reduction.alignment and not outcome.classes:
         messages.note("the refits keep the curves' alignment, so the stability is optimistic")
     other, sampled = trust.rival, sampled_curves(problem, prepared)
     rival = describe(problem, prepared, other.mixture, sampled, other.labels) if other else None

@@ -47,9 +47,7 @@ def _has_groups(problem: Problem) -> bool:
     (choice, sample), reduction = found, prepared.reduction
     if (result := assess(sample, choice.mixture)).n_clusters == 1:
         return False
-    return not real_borders(
-        problem, reduction, sample, result, choice.is_adequate, choice.is_adequate
-    ).has_cuts
+    return not real_borders(problem, reduction, sample, result, choice.classes).has_cuts
 
 
 def _variants(problem: Problem) -> Iterator[tuple[str, str, Problem]]:
@@ -58,12 +56,7 @@ def _variants(problem: Problem) -> Iterator[tuple[str, str, Problem]]:
     short, usual, long = np.quantile(points.lengths(curves), [0.25, 0.5, 0.95])
     if usual >= _SHAPED and short >= long / 2:
         yield "--normalize zscore", "With level and size set aside", on(curves, normalize="zscore")
-    if (
-        problem.options.transform == "none"
-        and curves.y.min() >= 0
-        and (bend := Bend.of(curves))
-        and bend.length > 0
-    ):
+    if problem.options.transform == "none" and curves.y.min() >= 0 and Bend.of(curves).is_concave:
         name, function = ("log", np.log) if curves.y.min() > 0 else ("log1p", np.log1p)
         yield (
             f"--transform {name}",

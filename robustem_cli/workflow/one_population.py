@@ -105,7 +105,7 @@ class _Table:
         seen = points.present(curves)
         self._curves, self._bend, places = curves, Bend.of(seen), sites(seen)
         y, values = (
-            self._bend.bent(curves.y) if self._bend else curves.y,
+            self._bend.applied(curves.y)[0],
             np.zeros((len(curves.ids), len(places))),
         )
         ends = np.column_stack([curves.offsets[:-1], curves.offsets[1:]])
@@ -118,4 +118,4 @@ class _Table:
 
     def mixed(self, weights: Floats) -> Floats:
         y = (self._mean + weights @ self._deviations)[points.owners(self._curves), self._places]
-        return np.asarray(self._bend.straightened(y) if self._bend else y)
+        return self._bend.undone(y)

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, field, replace
-from functools import cache, cached_property, partial
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -24,10 +24,11 @@ from robustem_cli.reduction.counts import plan_counts
 from robustem_cli.reduction.mixing import plan_channels
 from robustem_cli.reduction.planning import Plan, plain_basis, plan
 from robustem_cli.reduction.reducer import Reducer, sample_of
+from robustem_cli.reduction.serial import serial_noise
 from robustem_cli.reduction.shards import Reduction
 from robustem_cli.reduction.shifts.alignment import Alignment
 from robustem_cli.reduction.shifts.templates import Matches
-from robustem_cli.reduction.skew import Bend
+from robustem_cli.reduction.skew import Bender
 from robustem_cli.reduction.survey import Survey, canonical, shared_grid
 
 # Where few curves are seen, EM creeps on for hundreds of iterations that change no label. The default
@@ -177,8 +178,11 @@ def prepare(problem: Problem, reduction: Reduction, parallel: Mapper) -> Prepare
         bounds=projection.bounds(curves) if projection and is_default and has_gaps else None,
         starts=options.starts,
     )
-    unskewed = cache(partial(_unskewed, reduction, curves, sample))
-    return Prepared(reduction, rows, Task(sample, settings, n, unskewed=unskewed))
+    bender = None
+    if projection and settings.trends and is_default and not (chosen or settings.random_effects):
+        settings = replace(settings, serial=serial_noise(projection))
+        bender = Bender(projection, points.select(curves, rows) if len(sample.blocks) > 1 else curves)
+    return Prepared(reduction, rows, Task(sample, settings, n, bender=bender))
 
 
 def _trends(reduction: Reduction, options: FitOptions) -> Trends | None:
@@ -195,17 +199,3 @@ def _trends(reduction: Reduction, options: FitOptions) -> Trends | None:
             f"--random-effects {kind} needs a basis that holds a line. Use --random-effects intercept."
         )
     return trends
-
-
-def _unskewed(reduction: Reduction, curves: RaggedCurves, sample: Sample) -> Sample | None:
-    """The `sample` holds the `curves`. Only their y is bent, so the blocks have the same curves."""
-    projection = reduction.reducer.projection
-    if not (
-        projection and reduction.is_direct and reduction.normalize == "none" and (bend := Bend.of(curves))
-    ):
-        return None
-    bent, log_slopes = bend.applied(curves)
-    pairs = zip(projection.reduce(bent), sample.blocks, strict=True)
-    return Sample.of(
-        new.rescaled(old.log_scale - new.log_scale - log_slopes[rows]) for (rows, new), old in pairs
-    )

@@ -7,18 +7,18 @@ from functools import partial
 import numpy as np
 
 from robustem_cli.core.array_types import Floats, Integers
-from robustem_cli.engine.driver import Outcome
+from robustem_cli.engine.driver import Outcome, search_sample
 from robustem_cli.engine.em.candidate import Candidate, assess
+from robustem_cli.engine.em.control import Trace
 from robustem_cli.engine.em.population import Sample
 from robustem_cli.engine.model.mixture import Mixture
 from robustem_cli.engine.search.borders import Borders, borders_of
-from robustem_cli.engine.search.growth import is_growth
 from robustem_cli.engine.stability.consensus import overlap
 from robustem_cli.engine.stability.votes import Jury
 from robustem_cli.execution.base import Collection
 from robustem_cli.reduction.shards import Reduction, Shard
 from robustem_cli.workflow.one_population import exceeds_one_population
-from robustem_cli.workflow.planning import Prepared, Problem
+from robustem_cli.workflow.planning import Prepared, Problem, prepare
 from robustem_cli.workflow.verdict import Verdict, verdict
 
 
@@ -52,44 +52,39 @@ def judge(
         k: n / len(ensemble.refits) for k, n in Counter(each.n_clusters for each in ensemble.refits).items()
     }
     overall, rival = float(totals.sum() / sizes.sum()), _rival(sample, result, ensemble.rival)
-    may_fit, (fewest, most) = _may_fit(problem, outcome), problem.options.cluster_range
+    (fewest, most), classes = problem.options.cluster_range, _classes(problem, prepared, outcome)
     if problem.options.match == "auto" and prepared.reduction.match != "values":
         # Such a match is chosen only if it has beaten one population.
-        borders = borders_of(sample, result, outcome.is_adequate, may_fit)
+        borders = borders_of(sample, result, classes)
     else:
-        borders = real_borders(problem, prepared.reduction, sample, result, outcome.is_adequate, may_fit)
+        borders = real_borders(problem, prepared.reduction, sample, result, classes)
     said, per_cluster = verdict(borders, overall, votes, fewest == most), totals / np.maximum(sizes, 1)
     return shards, Trust(len(ensemble.refits), overall, per_cluster, votes, said, rival, borders.groups)
 
 
-def _may_fit(problem: Problem, outcome: Outcome) -> bool:
-    """Unless the mixture is known to approximate, or -k forced more clusters on it than it supports."""
-    scores = [row.score for row in outcome.evidence if row.n_clusters <= outcome.mixture.n_clusters]
-    is_approximate = outcome.is_summary or (problem.options.traits.adapts and not outcome.is_adequate)
-    return not is_approximate and (not scores or scores[-1] == max(scores))
+def _classes(problem: Problem, prepared: Prepared, outcome: Outcome) -> Mixture | None:
+    """Those that the default finds among all its candidates, so that no option changes what is real."""
+    options = problem.options
+    if outcome.mixture.n_clusters == 1 or (
+        options.traits.adapts and options.noise == options.random_effects == "auto"
+    ):
+        return outcome.classes
+    plain = replace(
+        options, method="auto", noise="auto", random_effects="auto", clusters=None, starts=None, stability=0
+    )
+    task = prepare(replace(problem, options=plain), prepared.reduction, map).task
+    return search_sample(task, Trace(), map).classes
 
 
 def real_borders(
-    problem: Problem,
-    reduction: Reduction,
-    sample: Sample,
-    result: Candidate,
-    is_adequate: bool,
-    may_fit: bool,
+    problem: Problem, reduction: Reduction, sample: Sample, result: Candidate, classes: Mixture | None
 ) -> Borders:
-    """Those that one population would give are cuts."""
-    borders, options = borders_of(sample, result, is_adequate, may_fit), problem.options
+    """Normalising and matching can make gaps in one population. Those are cuts."""
+    borders = borders_of(sample, result, classes)
     is_as_read = reduction.normalize == "none" and reduction.match == "values"
-    # As it was read, one population has no gap or valley, but skew can pass for classes that overlap.
-    # The default's growth mixtures have been held against that by BIC.
-    has_rival = is_growth(result.mixture) and options.traits.adapts and options.clusters is None
-    is_in_doubt = not is_as_read or (may_fit and borders.has_valleys and not has_rival)
-    if not (borders.parts.any() and is_in_doubt) or reduction.reducer.component:
+    if is_as_read or not borders.parts.any() or exceeds_one_population(problem, reduction, result.mixture):
         return borders
-    if exceeds_one_population(problem, reduction, result.mixture):
-        return borders
-    groups = borders.groups * is_as_read
-    return replace(borders, groups=groups, parts=groups)
+    return replace(borders, groups=0 * borders.groups, parts=0 * borders.parts)
 
 
 def _judged(shard: Shard, jury: Jury) -> Shard:

@@ -9,6 +9,7 @@ from robustem_cli.engine.model.bounds import Bounds
 from robustem_cli.engine.model.families.base import Component
 from robustem_cli.engine.model.families.gaussian import Guards
 from robustem_cli.engine.model.mixture import Mixture
+from robustem_cli.engine.model.noise import NoiseModel
 from robustem_cli.engine.model.trends import Trends
 
 # Two curves that agree may be chance or a duplicate; three are the least that make a cluster.
@@ -29,10 +30,10 @@ class Settings:
     max_iter: int = 1000
     seed: int = 0
     guards: Guards | None = None
-    tries_shared: bool = True  # whether the search begins with one covariance for all clusters
     refits: int | None = 0  # on subsamples; None is as many as it takes
     component: Component | None = None  # a single one to start from, unless the curves are Gaussian
     trends: Trends | None = None  # where the coordinates are those of one curve
+    serial: NoiseModel | None = None  # likewise
     random_effects: str | None = None  # a kind of RandomEffects; None lets the data choose
     bounds: Bounds | None = None  # of the means, where EM runs to its end
     starts: int | None = None  # for each K of the standard EM
@@ -64,17 +65,29 @@ class Evidence:
 
 
 @dataclass(frozen=True)
+class Decision:
+    """How the default came to its K, before -k had its say."""
+
+    rule: str  # "bic" or "elbow"
+    n_clusters: int
+    is_bent: bool = False  # whether the winner has y on a scale without skew
+    lead: float | None = None  # of its BIC over the best single population's, as a log-likelihood
+    failed: int | None = None  # a K with a better BIC, where one population would give a border too
+
+
+@dataclass(frozen=True)
 class Choice:
     """What a search on the sample hands to the final EM."""
 
     mixture: Mixture
     evidence: tuple[Evidence, ...]
     partitions: Mapping[int, Integers] = field(default_factory=dict)  # of the sample, by K
-    is_adequate: bool = False  # whether the clusters were found to stand apart with one shape
+    decision: Decision | None = None
+    classes: Mixture | None = None  # whose borders all hold, if they describe the curves
     move: float = math.inf  # finite if the mixture is final: the last move of its means
     others: tuple[Mixture, ...] = ()  # converged, for other K
     natural: Mixture | None = None  # the clusters that were found, if -k had them cut or joined
-    most: int | None = None  # clusters, if further ones would only make up for skew
+    is_bent: bool = False  # whether the mixtures are those of y on another scale
 
 
 @dataclass(frozen=True)

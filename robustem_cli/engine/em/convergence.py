@@ -28,6 +28,8 @@ class Run:
     mixture: Mixture
     iterations: int = 0
     move: float = math.inf  # of the parameters, in the last iteration; 0 once the likelihood is flat
+    log_likelihood: float = -math.inf  # before the last iteration
+    gain: float = math.inf  # in that, of the iteration before
 
 
 def converge(
@@ -48,23 +50,23 @@ def converge(
         least = settings.min_size or 0
         old, sums = (settled, known) if known else viable_sums(curves, settled, least, settings.fewest)
         fit = sums.log_likelihood, penalized(old, sums.log_likelihood, sums.n_curves)
-        before = trace.steps[-1].log_likelihood if run.iterations else -math.inf
         trace.add("drop" if old.n_clusters < settled.n_clusters else phase, old, sums.n_curves, fit)
         new = maximise(old, sums, damped=run.iterations >= _UNDAMPED)
         if settings.bounds:
             new = replace(new, family=settings.bounds.held(Gaussian.of(new), sums.family))
-        is_flat = abs(sums.log_likelihood - before) < settings.least_gain * sums.n_curves
+        gain = abs(sums.log_likelihood - run.log_likelihood)
+        is_flat = gain < settings.least_gain * sums.n_curves
         # With incomplete curves, the means may stand still until the covariance has moved.
         move = max(
             largest_move(new.means - old.means), np.abs(new.family.position - old.family.position).max()
         )
-        return Run(new, run.iterations + 1, 0.0 if is_flat else float(move))
+        return Run(new, run.iterations + 1, 0.0 if is_flat else float(move), sums.log_likelihood, gain)
 
     while not is_done(run):
         start, run = run, step(run)
         if start.iterations >= _PLAIN and not is_done(run):
             middle, run = run, step(run)
-            path, reached = (start.mixture, middle.mixture, run.mixture), trace.steps[-1].log_likelihood
+            path, reached = (start.mixture, middle.mixture, run.mixture), run.log_likelihood
             if not is_done(run) and (leap := _leap(curves, path, reached, run.iterations, settings)):
                 run = step(replace(run, mixture=leap[0]), leap[1])
         on_iteration(run)

@@ -92,7 +92,7 @@ def iterate(sample: Sample, mixture: Mixture, sums: Sums, weight: float) -> tupl
         # Renormalises τ in log space, so a curve whose clusters were all dropped goes to the nearest.
         mixture, shifts = mixture.take(kept), shifts[kept]
         sums = expected_sums(sample, mixture)
-    covariance = White().estimate(sums.family.spread_around(shifts))
+    covariance = White().estimate(sums.family.spread_around(shifts, mixture.covariance))
     new = Mixture(proportions[kept] / proportions[kept].sum(), Gaussian(mixture.means + shifts, covariance))
     return new, weight if len(kept) > 1 else 0.0, largest_move(shifts)
 

@@ -1,61 +1,73 @@
-"""From the clusters that were found to as many as -k asks for."""
+"""From the clusters that were found to what the options ask for: -k, and a model of the noise."""
 
 from dataclasses import replace
 
+from robustem_cli.core.array_types import Integers
 from robustem_cli.engine.em.candidate import assess
-from robustem_cli.engine.em.control import Choice, Settings, Trace
-from robustem_cli.engine.em.ladder import Ladder, bic, icl
+from robustem_cli.engine.em.control import Choice, Decision, Settings, Trace, evidence_of
+from robustem_cli.engine.em.ladder import bic
 from robustem_cli.engine.em.population import Sample
-from robustem_cli.engine.search import adequacy, borders, splitting, summary
-from robustem_cli.engine.search.steps import Flexible
-
-# Refits flip between classes whose BIC is this close, on the scale of a log-likelihood, so -k gets those.
-_AS_GOOD = 3.0
-_SLIVER = 0.05
-
-
-def of_growth(
-    ladder: Ladder, most: int | None, fits: bool, settings: Settings, trace: Trace
-) -> Choice | None:
-    """`most` is the number of classes that remain without skew. Each gives None if too few curves differ."""
-    ladder = replace(ladder, criterion=bic if fits else icl)
-    best, allowed = ladder.best(1, most), ladder.best(settings.fewest, settings.most)
-    if not _is_allowed(best.n_clusters, settings):
-        # Classes that overlap are no groups to be joined.
-        is_fewer = allowed.n_clusters < best.n_clusters and adequacy.touching(best).any()
-        is_rival = bic(allowed) > bic(best) - _AS_GOOD and allowed.mixture.proportions.min() > _SLIVER
-        best = allowed if is_fewer or is_rival or settings.random_effects else best
-    partitions = {count: fit.labels for count, fit in ladder.fits.items()}
-    others = tuple(fit.mixture for fit in ladder.fits.values())
-    choice = Choice(best.mixture, ladder.evidence(), partitions, fits, others=others, most=most)
-    return (
-        choice
-        if _is_allowed(best.n_clusters, settings)
-        else summarised(ladder.sample, choice, settings, trace)
-    )
+from robustem_cli.engine.model.mixture import Mixture
+from robustem_cli.engine.search import borders, splitting, summary
+from robustem_cli.engine.search.elbow import Elbow
+from robustem_cli.engine.search.noise_choice import mixture_for
+from robustem_cli.engine.search.table import Fit, Table
 
 
-def of_flexible(
-    found: Flexible, choice: Choice | None, trace: Trace, may_summarise: bool = True
-) -> Choice | None:
-    """`choice` is that of the clusters that were found, if it is at hand."""
-    sample, settings = found.sample, found.settings
-    is_allowed, is_model = _is_allowed(found.labels.max() + 1, settings), settings.noise or not may_summarise
-    if is_allowed and (found.is_adequate or is_model or settings.fewest != settings.most):
-        return choice or found.choice(found.labels)
-    if not is_model and (found.is_adequate or not found.labels.any()):
-        return summarised(sample, choice or found.choice(found.labels), settings, trace)
-    labels = splitting.up_to_fewest(
-        sample.own_fits, found.labels if is_allowed else found.within_bounds(), settings
-    )
-    if labels is None:
+def of_classes(
+    sample: Sample, table: Table, classes: Fit, decision: Decision, settings: Settings
+) -> tuple[Choice, Sample] | None:
+    """With the curves on the scale of its mixture. Each of these gives None if too few curves differ."""
+    fit, trace, is_model = classes, table.trace, bool(settings.noise or settings.random_effects)
+    count = _nearest_allowed(fit.count, settings)
+    # Classes that overlap are no groups to be joined.
+    if count != fit.count and (
+        is_model or (count < fit.count and not borders.crisp(fit.scale.sample, fit.candidate).all())
+    ):
+        fit = table.nearest(count)
+    on, leaders = fit.scale.sample, table.leaders() | {fit.count: fit}
+    mixture, evidence, others = fit.mixture, table.evidence(fit), [each.mixture for each in leaders.values()]
+    labels = splitting.by_noise(on, fit.candidate, settings)
+    if is_model and (labels := splitting.up_to_fewest(on.own_fits, labels, settings)) is None:
         return None
-    own = choice if choice and is_allowed else found.choice(labels)
-    if is_model or not borders.is_one_cloud(fit := assess(sample, own.mixture)):
-        return own
-    groups = borders.borders_of(sample, fit, is_adequate=False, may_fit=False).parts[fit.labels]
-    natural = found.choice(splitting.compacted(groups))
+    if labels.max() >= fit.count or (settings.noise and not settings.random_effects):
+        mixture, others = mixture_for(on, fit.candidate, labels, settings, trace, is_apart=True), []
+        row = evidence_of(mixture, assess(on, mixture).log_likelihood, on.n_curves)
+        evidence = (*(each for each in evidence if each.n_clusters != row.n_clusters), row)
+    partitions = {k: splitting.compacted(each.candidate.labels) for k, each in leaders.items()}
+    real = mixture if fit is classes else classes.mixture
+    choice = Choice(
+        mixture, evidence, partitions, decision, real, others=tuple(others), is_bent=on is not sample
+    )
+    if _nearest_allowed(mixture.n_clusters, settings) == mixture.n_clusters:
+        return choice, on
+    found = summarised(sample, summary.unbent(sample, on, choice, settings), settings, trace)
+    return found and (found, sample)
+
+
+def of_elbow(elbow: Elbow, cuts: Mixture, settings: Settings, trace: Trace) -> Choice | None:
+    sample, path = elbow.sample, elbow.path
+    if (labels := within_k(elbow, settings)) is None:
+        return None
+    mixture = cuts if labels is elbow.labels else mixture_for(sample, elbow.source, labels, settings, trace)
+    choice = Choice(mixture, path.evidence(), path.partitions())
+    is_free = labels is elbow.labels and settings.fewest != settings.most
+    if (
+        is_free
+        or settings.noise
+        or settings.random_effects
+        or not borders.is_one_cloud(fit := assess(sample, mixture))
+    ):
+        return choice
+    groups = splitting.compacted(borders.borders_of(sample, fit, None).parts[fit.labels])
+    natural = replace(choice, mixture=mixture_for(sample, elbow.source, groups, settings, trace))
     return summarised(sample, natural, replace(settings, fewest=int(labels.max()) + 1), trace)
+
+
+def within_k(elbow: Elbow, settings: Settings) -> Integers | None:
+    if _nearest_allowed(count := elbow.labels.max() + 1, settings) == count:
+        return elbow.labels
+    return splitting.up_to_fewest(elbow.sample.own_fits, elbow.within(settings), settings)
 
 
 def summarised(sample: Sample, natural: Choice, settings: Settings, trace: Trace) -> Choice | None:
@@ -74,5 +86,5 @@ def summarised(sample: Sample, natural: Choice, settings: Settings, trace: Trace
     return replace(natural, mixture=fit.mixture, move=0.0, natural=natural.mixture)
 
 
-def _is_allowed(count: int, settings: Settings) -> bool:
-    return settings.fewest <= count <= (settings.most or count)
+def _nearest_allowed(count: int, settings: Settings) -> int:
+    return min(max(count, settings.fewest), settings.most or max(count, settings.fewest))

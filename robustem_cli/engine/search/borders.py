@@ -4,17 +4,15 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import log_ndtr
 
 from robustem_cli.core.array_types import Floats, Integers, Mask
-from robustem_cli.engine.em.candidate import Candidate, Partition, improve, regroup
+from robustem_cli.engine.em.candidate import Candidate, Partition, assess, regroup
 from robustem_cli.engine.em.population import Sample
 from robustem_cli.engine.em.steps import posteriors_of
 from robustem_cli.engine.model.families.gaussian import Gaussian
 from robustem_cli.engine.model.mixture import Mixture
-from robustem_cli.engine.search import adequacy
-from robustem_cli.engine.search.growth import is_growth
 from robustem_cli.engine.search.moves import whitener
+from robustem_cli.engine.stability.consensus import overlap
 
 # Across a gap, at most this share of the curves is misplaced: two normals 3.8 standard deviations apart.
 _MISPLACED = 0.03
@@ -30,13 +28,12 @@ _MEASURED = 150
 _TIMES_AS_MANY = 4
 # Each cluster's nearest ones whose border is measured. Others lie behind those.
 _ADJACENT = 4
-# Clusters whose noise variances differ twofold are distinct, wherever their means lie.
-_OTHER_NOISE = math.log(2)
+# Two clusters hold different classes if they share at most this much of the smaller one.
+_MIXED = 0.25
+# The thin ends of a continuum may come off as clusters that touch no other.
+_NEARLY_ALL = 0.85
 # A curve could belong to either of two classes if its posterior is lower.
 _SURE = 0.9
-# A flat population explains the curves better than classes do if it gains this much in log-likelihood.
-_FLATTER = 3.0
-_NOISE_SHARES = (0.003, 0.01, 0.03, 0.06, 0.1, 0.15, 0.2, 0.3, 0.45)
 
 
 @dataclass(frozen=True)
@@ -54,42 +51,48 @@ class Borders:
         return bool(self.groups.max() < self.parts.max())
 
 
-def borders_of(sample: Sample, result: Candidate, is_adequate: bool, may_fit: bool) -> Borders:
-    """`is_adequate` is the search's finding. A mixture `may_fit` unless it is known to approximate."""
-    mixture, count = result.mixture, result.n_clusters
-    posteriors = posteriors_of(sample.blocks, mixture)
+def borders_of(sample: Sample, result: Candidate, classes: Mixture | None) -> Borders:
+    """The `classes` are those whose borders passed the test, if any describe the curves."""
+    count, is_crisp = result.n_clusters, crisp(sample, result)
     first, second = np.triu_indices(count, 1)
+    smaller, is_real = np.minimum(result.sizes[first], result.sizes[second]), np.zeros(len(first), bool)
+    if classes:
+        shared = overlap(result.labels, assess(sample, classes).labels, (count, classes.n_clusters))
+        is_real = np.minimum(shared[first], shared[second]).sum(1) <= _MIXED * smaller
+    plain, whitened = _fluxes(result, ~(is_real & is_crisp))
+    apart = is_crisp & (is_real | (plain <= _GAP) | (whitened <= _WHITENED_GAP))
+    if isinstance(result.mixture.family, Gaussian) and not classes:
+        is_real = plain <= _VALLEY * (1 - _ERRORS / np.sqrt(np.maximum(smaller, 1)))
+    unsure = float((posteriors_of(sample.blocks, result.mixture).max(0) < _SURE).mean())
+    return Borders(linked(~apart, count), linked(~(apart | is_real), count), unsure)
+
+
+def crisp(sample: Sample, result: Candidate) -> Mask:
+    """For each two clusters, whether next to no curve could belong to either."""
+    posteriors, (first, second) = (
+        posteriors_of(sample.blocks, result.mixture),
+        np.triu_indices(result.n_clusters, 1),
+    )
     # τ(1 − τ) is about three quarters of the chance of a wrong label.
     misplaced = (posteriors @ posteriors.T)[first, second] / 0.75
-    smaller = np.minimum(result.sizes[first], result.sizes[second])
-    is_crisp = misplaced <= _MISPLACED * 2 * smaller
-    is_gaussian = isinstance(mixture.family, Gaussian)
-    apart = np.zeros(len(first), bool)
-    if is_adequate and count > 1:
-        levels = np.log(np.broadcast_to(mixture.covariance.white, count))
-        apart = is_crisp & (
-            ~adequacy.touching(result) | (np.abs(levels[first] - levels[second]) > _OTHER_NOISE)
-        )
-    plain, whitened = _fluxes(result, ~apart)
-    apart |= is_crisp & ((plain <= _GAP) | (whitened <= _WHITENED_GAP))
-    is_valley = (plain <= _VALLEY * (1 - _ERRORS / np.sqrt(np.maximum(smaller, 1)))) & (
-        is_gaussian or is_adequate
-    )
-    groups, is_real = adequacy.linked(~apart, count), apart | is_valley
-    fits = is_growth(mixture) or (mixture.covariance.is_common and not adequacy.shapes_differ(result))
-    if is_gaussian and may_fit and fits and not is_real.all():
-        points = _without_classes(sample, result)
-        flat = [
-            each for each in np.unique(groups[first[~is_real]]) if _is_flat(result, points, groups == each)
-        ]
-        is_real |= ~np.isin(groups[first], flat)
-    return Borders(groups, adequacy.linked(~is_real, count), float((posteriors.max(0) < _SURE).mean()))
+    return np.asarray(misplaced <= _MISPLACED * 2 * np.minimum(result.sizes[first], result.sizes[second]))
+
+
+def linked(pairs: Mask, count: int) -> Integers:
+    """Each cluster's chain, numbered in order. `pairs` marks links, in the order of `triu_indices`."""
+    chains = np.arange(count)
+    for first, second in np.transpose(np.triu_indices(count, 1))[pairs]:
+        low, high = sorted(chains[[first, second]])
+        chains[chains == high] = low
+    return np.unique(chains, return_inverse=True)[1]
 
 
 def is_one_cloud(result: Candidate) -> bool:
     """Whether nearly all curves lie in clusters between which no view of them halves the flux."""
     fluxes = _fluxes(result, np.ones(math.comb(result.n_clusters, 2), bool))
-    return adequacy.is_one_chain(result, fluxes.min(0) > 1 / 2)
+    chains = linked(fluxes.min(0) > 1 / 2, result.n_clusters)
+    longest = chains == np.bincount(chains, result.sizes).argmax()
+    return bool(longest.sum() > 1 and result.sizes[longest].sum() >= _NEARLY_ALL * len(result.labels))
 
 
 def separation(result: Candidate) -> float:
@@ -145,35 +148,5 @@ def _flux(small: Floats, large: Floats, white: Floats) -> list[float]:
     return found
 
 
-def _without_classes(sample: Sample, result: Candidate) -> Floats:
-    """Expected coefficients under one population. Those given a class would be drawn towards its mean."""
-    if sample.is_complete.all():
-        return result.coefficients
-    return improve(sample, single(sample, result), 3, min_size=0).coefficients
-
-
 def single(sample: Sample, result: Candidate) -> Mixture:
     return regroup(sample, result, Partition.of(0 * result.labels))
-
-
-def _is_flat(result: Candidate, points: Floats, clusters: Mask) -> bool:
-    """Along the line that tells the `clusters` apart best. Several normals also fit a flat top."""
-    white, rows = whitener(result.mixture), clusters[result.labels]
-    means, shares = result.mixture.means[clusters] @ white, result.mixture.proportions[clusters]
-    centred = (means - shares @ means / shares.sum()) * np.sqrt(shares)[:, None]
-    line = points[rows] @ white @ np.linalg.svd(centred, full_matrices=False)[2][0]
-    line = (line - line.mean()) / (line.std() or 1)
-    posteriors = (result.labels[rows] == np.flatnonzero(clusters)[:, None]) + np.finfo(float).eps
-    for _ in range(20):
-        counts = posteriors.sum(1, keepdims=True)
-        squares = (line - posteriors @ line[:, None] / counts) ** 2
-        variance = max(float((posteriors * squares).sum()) / len(line), _NOISE_SHARES[0])
-        joint = (
-            counts / len(line) * np.exp(-squares / variance / 2) / math.sqrt(2 * math.pi * variance) + 1e-300
-        )
-        posteriors = joint / joint.sum(0)
-    noise = np.sqrt(_NOISE_SHARES)[:, None]
-    half = np.sqrt(3 * (1 - noise**2))
-    near, far = (log_ndtr((edge - np.abs(line)) / noise) for edge in (half, -half))
-    flat = (near + np.log1p(-np.exp(far - near)) - np.log(2 * half)).sum(1).max()
-    return bool(flat > np.log(joint.sum(0)).sum() + _FLATTER)

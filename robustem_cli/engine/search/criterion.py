@@ -17,8 +17,6 @@ from robustem_cli.engine.em.control import parameter_price
 _RATE_SHARE = 0.72
 # BIC holds for many curves. With fewer than this, its price would let chance groupings pass.
 _ASYMPTOTIC = 100
-# A parameter shrunk to the share s gains s(2 − s)/2 by chance and counts as s. Here s is near 1/2.
-_CHANCE_GAIN = 0.75
 
 
 def cluster_price(candidate: Candidate) -> float:
@@ -31,11 +29,6 @@ def merit(candidate: Candidate) -> float:
     """ICL on the scale of a log-likelihood, but with no charge for the clusters' own covariances."""
     noise = candidate.mixture.covariance.shared_parameters * parameter_price(len(candidate.labels))
     return candidate.classified - candidate.n_clusters * cluster_price(candidate) - noise
-
-
-def beats_chance(candidate: Candidate, single: Candidate) -> bool:
-    """Whether it improves on one cluster by more than its clusters' own covariances would by chance."""
-    return merit(candidate) - merit(single) > _CHANCE_GAIN * candidate.mixture.covariance.own_parameters
 
 
 def penalty_weight(candidates: Mapping[int, Candidate]) -> float:

@@ -1,25 +1,24 @@
 """Choosing the noise model and its tails for a settled partition, by BIC."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from robustem_cli.core.array_types import Integers
 from robustem_cli.engine.em.candidate import Candidate, Partition, improve, regroup
-from robustem_cli.engine.em.control import Trace, parameter_price, penalized
+from robustem_cli.engine.em.control import Settings, Trace, parameter_price
+from robustem_cli.engine.em.ladder import bic
 from robustem_cli.engine.em.population import Sample
 from robustem_cli.engine.model import student
 from robustem_cli.engine.model.families.gaussian import Gaussian, with_noise
 from robustem_cli.engine.model.mixture import Mixture
-from robustem_cli.engine.model.noise import NoiseModel
+from robustem_cli.engine.model.noise import NOISE_MODELS, NoiseModel, PerCluster, RandomEffects, Shared
 from robustem_cli.engine.model.noise.base import VARIANCE_FLOOR
 from robustem_cli.engine.model.student import Tails
 
 # EM steps before and after the tails are chosen. The partition is settled, so few are needed.
 _STEPS = 2
-# Means fitted under heavy tails make Gaussian data look mildly heavy-tailed, so these get a rematch.
-_NEARLY_GAUSSIAN = 10.0
 # From none to nearly all: at 1, a curve without any roughness could not stray at all.
 _COUPLINGS = (0.0, 0.1, 0.3, 0.9)
 
@@ -49,29 +48,35 @@ def coupled_tails(sample: Sample, candidate: Candidate) -> Tails:
     return max((replace(tails, coupling=share, level=level) for share in _COUPLINGS), key=fit)
 
 
-def choose_noise(
+def mixture_for(
     sample: Sample,
     source: Candidate,
-    partition: Partition,
-    models: Sequence[NoiseModel],
-    heavy: bool | None,
+    labels: Integers,
+    settings: Settings,
     trace: Trace,
+    is_apart: bool = False,
+    like: Mixture | None = None,
 ) -> Mixture:
-    n, mixture = sample.n_curves, source.mixture
-    uncoupled = replace(Gaussian.of(mixture).tails, coupling=0.0)
-    tried: list[tuple[float, Mixture]] = []
-    # For one cluster, a covariance per cluster is the shared one.
-    for noise in models[: None if len(partition.parents) > 1 else 2]:
-        start = replace(source, mixture=with_noise(mixture, noise=noise, tails=uncoupled))
-        rough = improve(sample, regroup(sample, start, partition), _STEPS, min_size=0)
-        variants = [fitted_tails(rough, heavy)]
-        if heavy is None and _NEARLY_GAUSSIAN <= min(variants[0].smooth, variants[0].rough) < math.inf:
-            variants.append(Tails())
-        for tails in variants:
-            fitted = improve(sample, with_noise(rough.mixture, tails=tails), _STEPS, min_size=0)
-            score = penalized(fitted.mixture, fitted.log_likelihood, n)
-            trace.add("noise", fitted.mixture, n, (fitted.log_likelihood, score))
-            # Without effects, a random-effects model is white noise under another name.
-            if fitted.mixture.covariance.effects is not None or noise is models[0]:
-                tried.append((score, fitted.mixture))
-    return max(tried, key=lambda each: each[0])[1]
+    """With the noise and the tails that BIC supports, or with the tails of one `like` it."""
+    n, partition = sample.n_curves, Partition.of(labels)
+    if not isinstance(family := source.mixture.family, Gaussian):
+        return improve(sample, regroup(sample, source, partition), _STEPS, min_size=0).mixture
+    # Borders between touching clusters would not keep under a simpler model.
+    models: list[NoiseModel] = [*NOISE_MODELS.values()] if is_apart or not labels.any() else [PerCluster()]
+    if settings.random_effects and settings.trends:
+        models = [RandomEffects.of(settings.random_effects, settings.trends, settings.noise or Shared.name)]
+    elif settings.noise:
+        models = [NOISE_MODELS[settings.noise]]
+    tails = Gaussian.of(like).tails if like else replace(family.tails, coupling=0.0)
+    tried: list[Candidate] = []
+    for noise in models:
+        start = replace(source, mixture=with_noise(source.mixture, noise=noise, tails=tails, trends=None))
+        fitted = improve(sample, regroup(sample, start, partition), _STEPS, min_size=0)
+        if not like:
+            start = replace(
+                fitted, mixture=with_noise(fitted.mixture, tails=fitted_tails(fitted, settings.heavy_tails))
+            )
+            fitted = improve(sample, start.mixture, _STEPS, min_size=0)
+        trace.add("noise", fitted.mixture, n, (fitted.log_likelihood, bic(fitted)))
+        tried.append(fitted)
+    return max(tried, key=bic).mixture

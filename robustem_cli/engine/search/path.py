@@ -14,6 +14,8 @@ from robustem_cli.engine.search import criterion, moves
 
 # EM steps after a move. Later moves go on from there, so none needs to converge.
 _STEPS = 2
+# Few events leave the posteriors soft, so counts need more.
+_SOFT_STEPS = 6
 # With few clusters, the covariance absorbs the differences between many true ones, and no single
 # split gains. So the path grows to this many before it trusts a fall in the score.
 _OVERSHOOT = 24
@@ -32,7 +34,10 @@ class SolutionPath:
     offset: float = 0.0  # log-likelihood of what the sample leaves out of the curves
     candidates: dict[int, Candidate] = field(default_factory=dict)
     penalty_weight: float = 0.0
-    steps: int = _STEPS
+
+    @property
+    def steps(self) -> int:
+        return _STEPS if self.approximate or not self.settings.component else _SOFT_STEPS
 
     def score(self, candidate: Candidate) -> float:
         charge = self.penalty_weight * len(candidate.labels) * math.log(candidate.n_clusters)

@@ -30,6 +30,8 @@ def at_gaps(points: Floats, labels: Integers, settings: Settings) -> Integers:
 
 def by_noise(sample: Sample, candidate: Candidate, settings: Settings) -> Integers:
     """Cut each cluster whose curves have a few distinct levels of noise."""
+    if settings.component:
+        return compacted(candidate.labels)
     dims, white = sample.points, float(candidate.mixture.covariance.white[0])
     rounding = settings.guards.least_variance if settings.guards else VARIANCE_FLOOR
     levels = np.log(candidate.distances.sum(0) / dims + rounding / white)

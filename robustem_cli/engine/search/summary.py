@@ -1,5 +1,6 @@
 """-k other than the number of groups: their parts, or unions of them, as a mixture that reproduces those."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -7,7 +8,8 @@ import numpy as np
 
 from robustem_cli.core.array_types import Floats, Integers
 from robustem_cli.engine.em.candidate import Candidate, Partition, assess, regroup
-from robustem_cli.engine.em.control import Settings
+from robustem_cli.engine.em.control import Choice, Settings, Trace
+from robustem_cli.engine.em.convergence import Run, converge
 from robustem_cli.engine.em.population import Sample
 from robustem_cli.engine.em.starts import plus_plus_labels
 from robustem_cli.engine.model.covariance import Covariance
@@ -81,6 +83,31 @@ def reproducing(sample: Sample, source: Candidate, labels: Integers) -> Mixture:
         found = assess(sample, nearest)
         best.append((float((found.labels == labels).mean()) * found.sizes.all(), nearest))
     return max(best, key=lambda each: each[0])[1]
+
+
+def unbent(sample: Sample, bent: Sample, choice: Choice, settings: Settings) -> Choice:
+    """The same clusters, of y as it is. The mixture is final if EM would take it to others."""
+    if not choice.is_bent:
+        return choice
+    source = assess(bent, choice.mixture)
+    start = regroup(sample, source, Partition(source.labels, np.arange(source.n_clusters)))
+    mixture = converge(sample, Run(start), replace(settings, min_size=None), Trace(), "").mixture
+    holds = (assess(sample, mixture).labels == source.labels).mean() >= _REPRODUCED
+    mixture = mixture if holds else reproducing(sample, assess(sample, start), source.labels)
+    classes = (
+        mixture
+        if choice.classes is choice.mixture
+        else choice.classes and as_read(sample, bent, choice.classes)
+    )
+    return replace(
+        choice, mixture=mixture, classes=classes, move=math.inf if holds else 0.0, others=(), is_bent=False
+    )
+
+
+def as_read(sample: Sample, bent: Sample, mixture: Mixture) -> Mixture:
+    """One that gives the `sample` about the labels that the `mixture` gives its `bent` curves."""
+    source = assess(bent, mixture)
+    return reproducing(sample, source, splitting.compacted(source.labels))
 
 
 def _models(mixture: Mixture, is_gaussian: bool) -> Sequence[Mixture]:

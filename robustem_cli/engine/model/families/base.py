@@ -44,6 +44,10 @@ class Family(Protocol):
         """(K, p) coordinates of the mean curves."""
 
     @property
+    def coefficients(self) -> Floats:
+        """(K, p) of the linear predictors."""
+
+    @property
     def covariance(self) -> Covariance:
         """Of a curve's coordinates about its mean. The search proposes moves with it."""
 
@@ -79,7 +83,7 @@ class Family(Protocol):
         """With the weighted sum of the `others`' parameters, made valid. Weights may be negative."""
 
     def nudged(self, step: Floats) -> Self:
-        """With the (p,) `step` added to each component's coefficients."""
+        """With the (p,) or (K, p) `step` added to each component's coefficients."""
 
     def mean_covariances(self, sums: Any, sizes: AnyArray) -> Floats:
         """(K, p, p) of those, if the clusters in `sums` were known and had these `sizes`."""

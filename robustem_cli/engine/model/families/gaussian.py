@@ -60,7 +60,7 @@ class GaussianSums(Additive):
         diagonal = (smooth.complete + _DAMPING * self.weights)[:, None, None] * np.eye(smooth.pull.shape[1])
         return np.asarray(np.linalg.solve(smooth.reach + diagonal, smooth.pull[:, :, None])[:, :, 0])
 
-    def spread_around(self, shifts: Floats, floor: float = VARIANCE_FLOOR) -> Spread:
+    def spread_around(self, shifts: Floats, current: Covariance, floor: float = VARIANCE_FLOOR) -> Spread:
         """The deviations, moved from the current means to the shifted ones."""
         smooth, pull, second = self.smooth, self.smooth.pull, self.smooth.second
         if second.ndim == 1:
@@ -75,7 +75,15 @@ class GaussianSums(Additive):
         rough = self.rough + smooth.hidden, self.rough_dims + smooth.hidden_dims
         completed = bool(smooth.hidden.ndim)
         return Spread(
-            pull.shape[1], self.counts, self.weights, second, self.smooth_dims, *rough, completed, floor
+            pull.shape[1],
+            self.counts,
+            self.weights,
+            second,
+            self.smooth_dims,
+            *rough,
+            completed,
+            current,
+            floor,
         )
 
 
@@ -111,6 +119,10 @@ class Gaussian:
         return noise - bound * (len(self.means) - bool(self.trends and self.trends.is_fitted))
 
     @property
+    def coefficients(self) -> Floats:
+        return self.means
+
+    @property
     def freedom(self) -> float:
         return self.tails.smooth
 
@@ -120,7 +132,7 @@ class Gaussian:
     def maximised(self, sums: GaussianSums, damped: bool = False) -> Self:
         shifts = self._with_prior(sums).along(self.trends).mean_shifts()
         floor = self.guards.least_variance if self.guards else VARIANCE_FLOOR
-        spread = sums.along(self.trends).spread_around(shifts, floor)
+        spread = sums.along(self.trends).spread_around(shifts, self.covariance, floor)
         covariance = self.noise.estimate(spread)
         if self.guards and spread.completed:
             covariance = covariance.capped(self.guards.most_variance)

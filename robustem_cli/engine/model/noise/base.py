@@ -25,6 +25,7 @@ class Spread:
     rough: Floats  # (K,) sums of squares that only white noise explains
     rough_dims: Floats  # (K,)
     completed: bool  # part of the scatter is inferred for incomplete curves, and may be indefinite
+    current: Covariance  # under which they were weighted
     floor: float = VARIANCE_FLOOR  # the least variance per point
 
 

@@ -1,0 +1,80 @@
+"""The test of a border: two classes, against one population spread along the line through their means."""
+
+import numpy as np
+from scipy.special import logsumexp
+
+from robustem_cli.core.array_types import Floats
+from robustem_cli.engine.em.candidate import Candidate
+from robustem_cli.engine.em.population import Sample
+from robustem_cli.engine.model.families.base import Family
+from robustem_cli.engine.search.moves import whitener
+
+# In standard deviations. Two normals that are closer make one bump, whatever their shares, and any
+# slight skew passes for them once there are enough curves.
+_NEAREST = 2.0
+# No two pieces of one population lie so far apart.
+_BEYOND_DOUBT = 8.0
+# The classes may trail the best population by this much in log-likelihood.
+_MARGIN = 0.0
+# Places on the line, with the two means at 0 and 1.
+_PLACES = np.linspace(-1.5, 2.5, 41)
+# The populations: by how much their log-density rises from end to end, and the share of the scatter
+# about the classes that stays noise.
+_TILTS = np.array([-8, -4, -2, -1, 1e-3, 1, 2, 4, 8])[:, None]
+_NOISE_SHARES = (1, 0.6, 0.3)
+LOG = []
+
+
+def failed_border(sample: Sample, fit: Candidate) -> tuple[int, int] | None:
+    """The first that fails, from the nearest, of the borders between each class and its nearest."""
+    if (count := fit.n_clusters) == 1:
+        return None
+    means = fit.mixture.means @ whitener(fit.mixture)
+    apart = np.linalg.norm(means[:, None] - means, axis=2) + np.diag(np.full(count, np.inf))
+    pairs = {(min(a, b), max(a, b)) for a, b in enumerate(apart.argmin(1).tolist())}
+    for pair in sorted(pairs, key=lambda each: apart[each]):
+        if apart[pair] < _BEYOND_DOUBT and not _holds(sample, fit, *pair):
+            return pair
+    return None
+
+
+def _holds(sample: Sample, fit: Candidate, a: int, b: int) -> bool:
+    family, shares = fit.mixture.family, fit.mixture.proportions
+    joint = _densities(sample, family) + np.log(shares)[:, None]
+    total = logsumexp(joint, 0)
+    first, second = np.exp(joint[[a, b]] - total)
+    # Bhattacharyya's coefficient of two normals is exp(−distance² / 8).
+    shared = np.sqrt(first * second).sum() / np.sqrt(first.sum() * second.sum())
+    distance = np.sqrt(-8 * np.log(np.clip(shared, 1e-300, 1)))
+    if distance < _NEAREST:
+        LOG.append((fit.n_clusters, round(distance, 2)))
+        return False
+    is_b, step = _PLACES > 1 / 2, family.coefficients[b] - family.coefficients[a]
+    line = family.take(np.where(is_b, b, a)).nudged(np.outer(_PLACES - is_b, step))
+    along, others = _densities(sample, line) - total, np.maximum(1 - first - second, 0)
+    peaks = along.max(0)
+    along -= peaks
+    both, losses = shares[a] + shares[b], []
+    mass = np.exp(along).sum(0)
+    for noise in _NOISE_SHARES:
+        # A power of a normal density is one with another variance.
+        sharp = np.exp(along / noise)
+        weights = _populations(shares[b] / both, shares[a] * shares[b] / both**2 + (1 - noise) / distance**2)
+        ratios = others + both * (weights @ sharp) * (mass / sharp.sum(0) * np.exp(np.minimum(peaks, 200)))
+        losses.append(-np.log(np.maximum(ratios, 1e-300)).sum(1).max())
+    LOG.append((fit.n_clusters, round(distance, 2), round(min(losses), 1)))
+    return bool(min(losses) > -_MARGIN)
+
+
+def _populations(mean: float, variance: float) -> Floats:
+    """(tilts, places) the shares of truncated exponential laws with these moments, from flat to skewed."""
+    centres = 1 / -np.expm1(-_TILTS) - 1 / _TILTS
+    widths = np.sqrt(variance / (1 / _TILTS**2 - 1 / (2 * np.sinh(_TILTS / 2)) ** 2))
+    edges = np.r_[-np.inf, (_PLACES[1:] + _PLACES[:-1]) / 2, np.inf]
+    return np.asarray(
+        np.diff(np.expm1(_TILTS * np.clip((edges - mean) / widths + centres, 0, 1))) / np.expm1(_TILTS)
+    )
+
+
+def _densities(sample: Sample, family: Family) -> Floats:
+    return np.hstack([family.evaluate(block).log_densities() for block in sample.blocks])

@@ -1,0 +1,104 @@
+"""The models that compete: a form of the means, a way for curves to stray, and tails."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from robustem_cli.engine.em.candidate import Candidate
+from robustem_cli.engine.em.control import Settings
+from robustem_cli.engine.model.families.base import component_of
+from robustem_cli.engine.model.families.gaussian import Gaussian, with_noise
+from robustem_cli.engine.model.mixture import Mixture
+from robustem_cli.engine.model.noise import NoiseModel, PerCluster, RandomEffects, Shared, White
+from robustem_cli.engine.model.noise.random_effects import OWN_TRENDS
+from robustem_cli.engine.model.student import Tails
+from robustem_cli.engine.model.trends import Trends
+from robustem_cli.engine.search.noise_choice import fitted_tails
+
+# A parabola holds most of what tells smooth classes apart.
+_PARABOLA = 3
+
+
+def firsts(mixtures: list[Mixture], proposed: Candidate, settings: Settings) -> list[Mixture]:
+    """One for each K among the `mixtures`, in the most general candidate that the options allow."""
+    mixtures = list({each.n_clusters: each for each in mixtures}.values())
+    if settings.component:
+        return mixtures
+    noise = strays(settings)[0] if settings.random_effects else Gaussian.of(proposed.mixture).noise
+    tails = fitted_tails(proposed, settings.heavy_tails)
+    return [with_noise(each, noise=noise, tails=tails) for each in mixtures]
+
+
+def rivals(fit: Candidate, settings: Settings) -> Iterator[Mixture]:
+    """Starts for the candidates that differ from the `fit` in one respect."""
+    mixture = fit.mixture
+    if not isinstance(family := mixture.family, Gaussian):
+        variants = component_of(family).variants()
+        yield from (replace(mixture, family=each) for each in variants if each.label != family.label)
+        return
+    for noise in strays(settings, mixture):
+        if _name(noise) != _name(family.noise):
+            yield with_noise(mixture, noise=noise)
+    for form in _forms(mixture, settings):
+        if _shape(form) != _shape(family.trends):
+            yield _in_form(mixture, form)
+    for tails in dict.fromkeys(
+        [fitted_tails(fit, settings.heavy_tails), *[Tails()] * (not settings.heavy_tails)]
+    ):
+        if tails != family.tails:
+            yield with_noise(mixture, tails=tails)
+
+
+def strays(settings: Settings, like: Mixture | None = None) -> list[NoiseModel]:
+    """The most general first. Clusters `like` these may also stray each in its own way."""
+    trends, asked = settings.trends, settings.random_effects
+    if trends and asked:
+        return [RandomEffects.of(asked, trends, settings.noise or Shared.name)]
+    found: list[NoiseModel] = [Shared(), White()]
+    if trends and settings.serial:
+        found += [RandomEffects.of(kind, trends) for kind, size in OWN_TRENDS.items() if size <= trends.size]
+        found.append(settings.serial)
+    if like and like.n_clusters > 1:
+        noise = Gaussian.of(like).noise
+        found.append(
+            replace(noise, name=PerCluster.name) if isinstance(noise, RandomEffects) else PerCluster()
+        )
+    return found
+
+
+def with_room(mixture: Mixture, settings: Settings) -> Mixture:
+    """In a form in which one more class is cheap, and can differ from the others by a parabola."""
+    if not isinstance(family := mixture.family, Gaussian):
+        return mixture
+    if isinstance(family.noise, Shared):
+        mixture = with_noise(mixture, noise=Shared())
+    if family.trends is None and mixture.n_clusters > 1:
+        return mixture
+    size, is_fitted = _shape(family.trends) or (0, True)
+    wanted = max(size, _PARABOLA), is_fitted
+    return _in_form(
+        mixture, next((each for each in _forms(mixture, settings) if _shape(each) == wanted), None)
+    )
+
+
+def _forms(mixture: Mixture, settings: Settings) -> list[Trends | None]:
+    """Any curves; lines, parabolas or cubics; or any one curve, plus a line or a parabola for each class."""
+    trends = settings.trends
+    if trends is None or settings.random_effects == "all":
+        return [None]
+    polynomials = [trends.first(size) for size in range(2, min(trends.size + 1, len(trends.axes)))]
+    common = mixture.proportions @ mixture.means
+    return [None, *polynomials, *(each.around(common) for each in polynomials if each.size <= _PARABOLA)]
+
+
+def _in_form(mixture: Mixture, form: Trends | None) -> Mixture:
+    return with_noise(mixture, trends=form).take(np.arange(mixture.n_clusters), mixture.means)
+
+
+def _shape(form: Trends | None) -> tuple[int, bool] | None:
+    return form and (form.size, form.is_fitted)
+
+
+def _name(noise: NoiseModel) -> tuple[type, str, str]:
+    return type(noise), noise.name, noise.kind if isinstance(noise, RandomEffects) else ""

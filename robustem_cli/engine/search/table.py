@@ -1,0 +1,176 @@
+"""The fits of the candidates for each K, by BIC, and the race that drops those that cannot win."""
+
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from itertools import chain, islice
+from typing import Any
+
+import numpy as np
+
+from robustem_cli.engine.em import starts
+from robustem_cli.engine.em.candidate import Candidate, Partition, assess, regroup
+from robustem_cli.engine.em.control import Evidence, Settings, Trace, parameter_price, penalized
+from robustem_cli.engine.em.convergence import Run, converge
+from robustem_cli.engine.em.population import Sample, total_sums
+from robustem_cli.engine.em.steps import maximise
+from robustem_cli.engine.model.mixture import Mixture
+from robustem_cli.engine.search import candidates, moves
+from robustem_cli.engine.search.border_test import failed_border
+
+# EM steps after which each start must be on course to lead its K, or is dropped.
+_ROUNDS = (2, 4, 8, 16, 32, 64)
+# An iteration that gains less in log-likelihood is the last: BIC could not tell.
+_FLAT = 0.05
+# A fit is worked on while it trails by less than the price of so many parameters: those of one more class.
+_REACH = 4
+# Classes that overlap are sought up to this many. More are found only if they stand apart.
+MOST_CLASSES = 8
+
+
+@dataclass(frozen=True)
+class Scale:
+    """The curves with y as it is, or bent. Their likelihood is that of y either way."""
+
+    sample: Sample
+    bend: Any = None
+    n_parameters: int = 0
+
+
+Bender = Callable[[Candidate, Scale], Scale | None]
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    scale: Scale
+    mixture: Mixture
+    log_likelihood: float
+
+    @property
+    def count(self) -> int:
+        return self.mixture.n_clusters
+
+    @cached_property
+    def bic(self) -> float:
+        """On the scale of a log-likelihood."""
+        n = self.scale.sample.n_curves
+        return penalized(self.mixture, self.log_likelihood, n) - self.scale.n_parameters * parameter_price(n)
+
+    @cached_property
+    def candidate(self) -> Candidate:
+        return assess(self.scale.sample, self.mixture)
+
+    @cached_property
+    def failed(self) -> tuple[int, int] | None:
+        """Two of its classes that one population would give too."""
+        return failed_border(self.scale.sample, self.candidate)
+
+
+@dataclass
+class Table:
+    settings: Settings
+    trace: Trace
+    bender: Bender | None = None
+    fits: list[Fit] = field(default_factory=list)
+
+    def leaders(self) -> dict[int, Fit]:
+        """The best of each K."""
+        return {each.count: each for each in sorted(self.fits, key=lambda each: (each.count, each.bic))}
+
+    def best(self) -> Fit:
+        return max(self.fits, key=lambda each: each.bic)
+
+    def classes(self) -> Fit:
+        """The best fit whose borders all hold. Where one fails, its two sides are joined and tried."""
+        if not (fit := self.best()).failed:
+            return fit
+        while fit.failed and fit.count <= MOST_CLASSES:
+            labels = np.where(fit.candidate.labels == fit.failed[1], fit.failed[0], fit.candidate.labels)
+            self._regrouped(fit, [Partition(labels, np.arange(fit.count))])
+            fit = max((each for each in self.fits if each.count < fit.count), key=lambda each: each.bic)
+        ranked = sorted(self.fits, key=lambda each: -each.bic)
+        return next(each for each in ranked if each.count <= MOST_CLASSES and not each.failed)
+
+    def nearest(self, count: int) -> Fit:
+        """The best with `count` classes, or with as many as can be had."""
+        for above in range(min((k for k in self.leaders() if k >= count), default=0), count, -1):
+            if fit := self.leaders().get(above):
+                self._regrouped(fit, [moves.after_merges(fit.candidate)])
+        for below in range(max(self.leaders()), min(count, MOST_CLASSES)):
+            if fit := self.leaders().get(below):
+                self.split(fit)
+        return self.leaders()[max(k for k in self.leaders() if k <= count)]
+
+    def evidence(self, chosen: Fit) -> tuple[Evidence, ...]:
+        n = chosen.scale.sample.n_curves
+        rows = self.leaders() | {chosen.count: chosen}
+        return tuple(
+            Evidence(k, each.bic, each.log_likelihood, each.mixture.family.label, n)
+            for k, each in rows.items()
+        )
+
+    def explore(self) -> None:
+        """From each fit within reach of the best: the rival candidates, and then a class less and one more."""
+        done: list[Fit] = []
+        reach = _REACH * parameter_price(self.fits[0].scale.sample.n_curves)
+        while waiting := [
+            e for e in self.leaders().values() if e not in done and e.bic > self.best().bic - reach
+        ]:
+            done.append(fit := max(waiting, key=lambda each: each.bic))
+            if self.improved(fit):
+                continue
+            if fit.count > 1:
+                self._regrouped(fit, [moves.after_merges(fit.candidate)])
+            if fit.count < MOST_CLASSES:
+                self.split(fit)
+
+    def improved(self, fit: Fit) -> bool:
+        """Whether a rival candidate, or a bend of y, takes its place."""
+        if self.bender and (scale := self.bender(fit.candidate, fit.scale)):
+            self.race(scale, [fit.mixture])
+        if self.leaders()[fit.count] is fit:
+            self.race(fit.scale, candidates.rivals(fit.candidate, self.settings))
+        return self.leaders()[fit.count] is not fit
+
+    def split(self, fit: Fit) -> None:
+        """From two sets of slabs, a cut of each class, and a fresh start."""
+        count, points = fit.count + 1, fit.candidate.coefficients
+        rng, whitened = (
+            np.random.default_rng([self.settings.seed, count]),
+            points @ moves.whitener(fit.mixture),
+        )
+        cuts = chain(starts.slabs(points, count), starts.varied(whitened, fit.candidate.labels, count, rng))
+        source = replace(fit.candidate, mixture=candidates.with_room(fit.mixture, self.settings))
+        mixtures = (regroup(fit.scale.sample, source, Partition.of(each)) for each in islice(cuts, count + 2))
+        self.race(fit.scale, mixtures)
+
+    def _regrouped(self, fit: Fit, partitions: Iterable[Partition]) -> None:
+        self.race(fit.scale, (regroup(fit.scale.sample, fit.candidate, each) for each in partitions))
+
+    def race(self, scale: Scale, mixtures: Iterable[Mixture]) -> None:
+        sample, settings = scale.sample, self.settings
+        brief = replace(settings, min_size=None, least_gain=_FLAT / sample.n_curves)
+        # The first step leaves the covariance free to take another rank.
+        runs = [Run(maximise(each, total_sums(sample, each))) for each in mixtures]
+        runners = [(run, -math.inf) for run in runs]
+        for steps in _ROUNDS:
+            ahead = [converge(sample, run, replace(brief, max_iter=steps), Trace(), "") for run, _ in runners]
+            fits = [Fit(scale, run.mixture, run.log_likelihood) for run in ahead]
+            kept = []
+            for run, fit in zip(ahead, fits, strict=True):
+                lead = max(each.bic for each in [*fits, *self.fits] if each.count == fit.count)
+                hope = fit.bic + 2 * steps * run.gain
+                if run.move >= settings.tol and hope >= lead and steps < _ROUNDS[-1]:
+                    kept.append((run, fit.bic))
+                else:
+                    self._keep(fit, lead)
+            runners = kept
+
+    def _keep(self, fit: Fit, lead: float) -> None:
+        leader = self.leaders().get(fit.count)
+        if (leader and fit.bic < leader.bic + 10 * _FLAT) or fit.bic < lead:
+            return
+        if fit.count == 1 or fit.candidate.sizes.min() >= (self.settings.min_size or 1):
+            self.fits.append(fit)
+            self.trace.add("compare", fit.mixture, len(fit.candidate.labels), (fit.log_likelihood, fit.bic))
