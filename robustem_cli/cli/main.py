@@ -1,7 +1,6 @@
 """The `robustem` command group, and how every command ends."""
 
 import gc
-import os
 import signal
 import sys
 from collections.abc import Iterator
@@ -19,6 +18,7 @@ from robustem_cli.cli.predict import predict
 from robustem_cli.cli.report import report
 from robustem_cli.cli.score import score
 from robustem_cli.cli.simulate import simulate
+from robustem_cli.cli.standard_streams import guard_streams
 from robustem_cli.cli.terminal import printable
 from robustem_cli.cli.windows import adapt_to_windows, is_closed_pipe
 from robustem_cli.core.errors import OptionError, RobustemError
@@ -26,7 +26,6 @@ from robustem_cli.core.version import __version__
 
 # What a shell reports for any tool whose reader went away (SIGPIPE, which Windows does not define).
 CLOSED_PIPE_STATUS = 141
-_STDERR = 2
 
 EPILOG = """\b
 Examples:
@@ -81,11 +80,7 @@ class _Commands(click.Group):
 
     def invoke(self, ctx: click.Context) -> Any:
         with _plain_failures():
-            result = super().invoke(ctx)
-            # Left to the interpreter's exit, a failed flush would print a traceback.
-            if sys.stdout is not None:
-                sys.stdout.flush()
-            return result
+            return super().invoke(ctx)
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]}, epilog=EPILOG)
@@ -106,29 +101,14 @@ cli.add_command(simulate)
 def main() -> None:
     """Run the command line as the whole process."""
     try:
-        _replace_closed_stderr()
+        guard_streams()
         share_one_heap()
         adapt_to_windows(cli)
         interrupts.install()
         cli(prog_name="robustem")
+    except RobustemError as error:  # Click writes a completion script before any command starts
+        sys.exit(f"Error: {error}")
     finally:
         interrupts.finish()
-        _drop_unwritable_output()
         # Or the interpreter would spend a tenth of a second on collecting its modules' objects.
         gc.freeze()
-
-
-def _replace_closed_stderr() -> None:
-    """Without a stderr, `print` and Click fall back on stdout, and the next file opened takes its place."""
-    if sys.stderr is None:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), _STDERR)
-        sys.stderr = os.fdopen(_STDERR, "w", errors="backslashreplace")
-
-
-def _drop_unwritable_output() -> None:
-    """Keep the interpreter's last flush from failing on a closed pipe or a full disk once more."""
-    for stream in filter(None, (sys.stdout, sys.stderr)):
-        try:
-            stream.flush()
-        except OSError:
-            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())

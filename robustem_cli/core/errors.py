@@ -1,7 +1,11 @@
 """The errors that users see. Each message names the place, the cause and the remedy."""
 
+import errno
+import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+
+NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 class RobustemError(ValueError):
@@ -26,6 +30,12 @@ def cause_of(error: Exception) -> str:
     if isinstance(error, RobustemError):
         return text
     return "out of memory" if isinstance(error, MemoryError) else f"{type(error).__name__}: {text}"
+
+
+def unwritable(output: object, error: OSError) -> RobustemError:
+    cause = os.strerror(error.errno) if error.errno else str(error)
+    remedy = "Free some space" if error.errno in NO_ROOM else "Check the path and its permissions"
+    return RobustemError(f"cannot write {output}: {cause}. {remedy}, or choose another output.")
 
 
 @contextmanager

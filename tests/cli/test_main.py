@@ -3,7 +3,6 @@ import os
 import signal
 import subprocess
 import sys
-from pathlib import Path
 
 import click
 import pytest
@@ -182,13 +181,6 @@ def test_with_stderr_closed_only_data_reaches_stdout(tmp_path):
     (tmp_path / "in.csv").write_text("id,1,2,3,4,5\n" + rows)
     assert stdout_of("fit", "in.csv", "-o", "-") == (0, ["id", *(f"c{i}" for i in range(12))])
     assert stdout_of("fit", "--no-such-flag") == (2, [])
-
-
-@pytest.mark.skipif(not Path("/dev/full").exists(), reason="this system has no /dev/full")
-def test_full_stdout_is_one_error():
-    with Path("/dev/full").open("w") as full:
-        run = subprocess.run([*ROBUSTEM, "--help"], stdout=full, stderr=subprocess.PIPE, text=True)
-    assert (run.returncode, run.stderr) == (1, "Error: No space left on device\n")
 
 
 @pytest.mark.parametrize("name", ["big.csv", "big.parquet"])

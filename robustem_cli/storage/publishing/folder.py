@@ -9,13 +9,12 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
-from robustem_cli.core.errors import RobustemError
+from robustem_cli.core.errors import NO_ROOM, RobustemError, unwritable
 from robustem_cli.storage.publishing.ownership import RESULT_NAMES, SUMMARY, refuse_input, replaceable_files
 from robustem_cli.storage.publishing.switch import NEW, rename_if_free, switch, turn
 from robustem_cli.storage.publishing.windows import patiently, refuse_open
 from robustem_cli.storage.publishing.workspace import sweep, workspace
 
-_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 _STDOUT = (Path("-"), Path("/dev/stdout"))
 # These name open descriptors, which must be written through even when they lead to a plain file.
 _DESCRIPTOR_FOLDERS = (Path("/dev"), Path("/dev/fd"), Path("/proc/self/fd"))
@@ -53,9 +52,8 @@ def staged_folder(out: Path, inputs: Sequence[Path], names: Collection[str] = RE
 def staged_file(path: Path, inputs: Sequence[Path]) -> Iterator[BinaryIO]:
     """Yield a stream whose bytes become `path` on success. `-`, pipes and devices are written through."""
     if path in _STDOUT:
-        with _explained("stdout", only_no_room=True):
-            yield sys.stdout.buffer
-            sys.stdout.buffer.flush()
+        yield sys.stdout.buffer
+        sys.stdout.buffer.flush()
         return
     with ExitStack() as stack:
         with _explained(path):
@@ -122,14 +120,11 @@ def _sync(file: Path) -> None:
 
 
 @contextmanager
-def _explained(output: Path | str, only_no_room: bool = False) -> Iterator[None]:
+def _explained(output: Path, only_no_room: bool = False) -> Iterator[None]:
     """Blame `output` for an OSError. The caller's own block may fail over other files, hence the flag."""
     try:
         yield
     except OSError as error:
-        no_room = error.errno in _NO_ROOM
-        if only_no_room and not no_room:
+        if only_no_room and error.errno not in NO_ROOM:
             raise
-        cause = os.strerror(error.errno) if error.errno else str(error)
-        remedy = "Free some space" if no_room else "Check the path and its permissions"
-        raise RobustemError(f"cannot write {output}: {cause}. {remedy}, or choose another output.") from error
+        raise unwritable(output, error) from error
