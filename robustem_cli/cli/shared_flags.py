@@ -113,7 +113,7 @@ reading_options = stacked(
 
 running_options = stacked(
     click.option(
-        "--raw-ids", is_flag=True, help="In CSV, leave ids that look like spreadsheet formulas as they are."
+        "--raw-ids", is_flag=True, help="In CSV, leave ids and names that look like formulas as they are."
     ),
     click.option(
         "--threads", type=int, metavar="N", help="Threads to use.  [default: the cores that the job may use]"

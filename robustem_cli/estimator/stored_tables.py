@@ -3,8 +3,9 @@
 import pyarrow as pa
 import pyarrow.csv as pa_csv
 
-from robustem_cli.core.x_values import x_column
+from robustem_cli.core.x_values import STAGE_COLUMN, x_column
 from robustem_cli.fitted.model import Model
+from robustem_cli.results.table_files import original_names
 
 # CSV holds no types, and a guess would take the channel "007" for a number. Other columns are floats.
 _TYPES = {
@@ -25,6 +26,11 @@ def decode_table(content: bytes, format: str, model: Model) -> pa.Table:
     options = pa_csv.ConvertOptions(column_types=types, null_values=[""], strings_can_be_null=True)
     parsing = pa_csv.ParseOptions(newlines_in_values=True)
     table = pa_csv.read_csv(pa.BufferReader(content), parse_options=parsing, convert_options=options)
+    for title, names in (("channel", model.channels), (STAGE_COLUMN, model.axes.stages)):
+        if title in table.column_names:
+            table = table.set_column(
+                table.column_names.index(title), title, original_names(table[title], names)
+            )
     return table.cast(pa.schema([(name, types.get(name, pa.float64())) for name in table.column_names]))
 
 

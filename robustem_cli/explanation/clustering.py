@@ -22,6 +22,7 @@ from robustem_cli.fitted.model import NO_CLUSTER
 from robustem_cli.reading.formats.table import Rows, Table, Wanted
 from robustem_cli.reading.read_options import ReadOptions
 from robustem_cli.results.summary import FORMAT_VERSION
+from robustem_cli.results.table_files import is_escaped, unescape_formulas
 from robustem_cli.storage.model_file import MODEL_FILE, stored_document
 from robustem_cli.storage.publishing.ownership import SUMMARY
 from robustem_cli.workflow.messages import Messages
@@ -39,6 +40,7 @@ class Origin:
 
     verdict: str = ""
     id_col: str | None = None
+    is_escaped: bool = False
 
     @classmethod
     def of(cls, summary: dict[str, Any], id_col: str | None) -> "Origin":
@@ -118,7 +120,8 @@ def read_clustering(result: Any, messages: Messages) -> Clustering:
     if not clustering.counts.any():
         raise table.error("no curve has posteriors; check the step that made it")
     _refuse_repeats(clustering.ids, table)
-    return replace(clustering, origin=origin)
+    ids = unescape_formulas(clustering.ids) if origin.is_escaped else clustering.ids
+    return replace(clustering, ids=ids, origin=origin)
 
 
 def posteriors_file(result: Path) -> Path:
@@ -136,7 +139,8 @@ def _stored_origin(path: Path) -> Origin:
         return Origin()
     remedy = "Restore it, or give the posteriors file in place of the folder."
     with stored_document(path, "summary", FORMAT_VERSION, remedy) as summary:
-        return Origin.of(summary, summary["options"].get("id_col"))
+        options = summary["options"]
+        return replace(Origin.of(summary, options.get("id_col")), is_escaped=is_escaped(options))
 
 
 def _cluster_columns(table: Table) -> tuple[int, ...]:

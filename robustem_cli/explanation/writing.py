@@ -15,7 +15,7 @@ from robustem_cli.explanation.findings import Findings
 from robustem_cli.explanation.membership import Odds
 from robustem_cli.explanation.outcomes import Outcome
 from robustem_cli.explanation.profile import Described
-from robustem_cli.results.table_files import TableFormat, TableWriter, escape_formulas
+from robustem_cli.results.table_files import TableFormat, TableWriter
 from robustem_cli.storage.model_file import to_json
 from robustem_cli.storage.publishing.ownership import REPORT, SUMMARY, TOOL
 from robustem_cli.workflow.messages import Messages
@@ -72,13 +72,10 @@ def write_tables(findings: Findings, folder: Path, table_format: TableFormat, me
     for name, table in tables(findings).items():
         if not len(table):
             continue
-        for place, field in enumerate(table.schema):
-            if table_format == "csv" and field.type == pa.string():
-                texts, count = escape_formulas(table[place])
-                table, escaped = table.set_column(place, field, texts), escaped + count
         names.append(f"{name}.{table_format}")
         with (folder / names[-1]).open("wb") as stream, TableWriter(stream, table_format) as writer:
             writer.write(table)
+        escaped += writer.escaped
     if escaped:
         messages.warn(
             f"put an apostrophe before {counted(escaped, 'cell')} that a spreadsheet would run as a formula; "

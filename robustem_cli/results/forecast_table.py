@@ -9,14 +9,13 @@ from robustem_cli.core.arrow import from_integers, from_strings, number_column
 from robustem_cli.core.x_values import with_stages, x_column
 from robustem_cli.execution.threads import Threads
 from robustem_cli.fitted.model import Labelled
-from robustem_cli.results.table_files import TableWriter, escape_formulas
+from robustem_cli.results.table_files import TableWriter
 from robustem_cli.results.tables import table
 from robustem_cli.results.writing import Output
 from robustem_cli.workflow.forecasting import Forecast, Forecasting
 
 
-def forecast_table(forecasting: Forecasting, forecast: Forecast, escapes: bool = False) -> pa.Table:
-    """With `escapes`, a channel's name that a spreadsheet would run gets an apostrophe."""
+def forecast_table(forecasting: Forecasting, forecast: Forecast) -> pa.Table:
     model, (n, m) = forecasting.model, forecast.values.shape[1:]
     places = np.tile(np.arange(m), n)
     fitted, lower, upper = (
@@ -31,7 +30,6 @@ def forecast_table(forecasting: Forecasting, forecast: Forecast, escapes: bool =
     )
     if model.channels:
         names = from_strings(model.channels)
-        names = escape_formulas(names)[0] if escapes else names
         rows = rows.append_column("channel", names.take(from_integers(forecasting.channels[places])))
     return with_stages(rows, model.axes)
 
@@ -44,10 +42,9 @@ def with_forecasts_written(
     workers: Threads,
 ) -> Iterator[Labelled]:
     """The same batches, each after its forecasts have gone to the `writer`."""
-    escapes = output.format == "csv" and not output.raw_ids
     for labelled in batches:
         for rows in forecasting.of(
-            labelled, workers, lambda each: output.encode(forecast_table(forecasting, each, escapes))
+            labelled, workers, lambda each: output.encode(forecast_table(forecasting, each))
         ):
             writer.write(rows)
         yield labelled

@@ -4,10 +4,11 @@ import csv
 import io
 import re
 import sys
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, BinaryIO, Literal, Self
+from typing import TYPE_CHECKING, Any, BinaryIO, Literal, Self
 
 import numpy as np
 import pyarrow as pa
@@ -16,7 +17,6 @@ import pyarrow.csv as pa_csv
 
 from robustem_cli.core.arrow import from_strings, single, to_floats
 from robustem_cli.core.errors import RobustemError
-from robustem_cli.core.x_values import STAGE_COLUMN
 from robustem_cli.core.zones import as_strings
 
 if TYPE_CHECKING:
@@ -41,7 +41,7 @@ _PARQUET_MAGIC = b"PAR1"
 
 @dataclass(frozen=True)
 class EncodedRows:
-    """CSV rows without their header, and how many of their ids got an apostrophe."""
+    """CSV rows without their header, and how many of their cells got an apostrophe."""
 
     data: bytes
     column_names: tuple[str, ...]
@@ -103,18 +103,20 @@ class TableWriter:
 
 
 def encode_csv(table: pa.Table, raw_ids: bool = False) -> EncodedRows:
-    """The rows of `table` as CSV. Pure, and mostly outside the GIL, so worker threads can share the job."""
+    """The rows of `table` as CSV, with all text escaped unless `raw_ids`. Every CSV table passes here.
+
+    Pure, and mostly outside the GIL, so worker threads can share the job.
+    """
     names = tuple(table.column_names)
     columns, escaped, quoted = [], 0, False
-    for name, column in zip(names, table.columns, strict=True):
+    for column in table.columns:
         if not _is_text(column.type):
             columns.append(_formatted(column))
             continue
         text = _as_text(column)
-        if name == ID_COLUMN and not raw_ids:
-            text, escaped = escape_formulas(text)
-        elif name == STAGE_COLUMN and not raw_ids:
-            text = escape_formulas(text)[0]
+        if not raw_ids:
+            text, count = escape_formulas(text)
+            escaped += count
         quoted = quoted or (_may_hold(text, _QUOTED_SIGNS) and _count(_matches(text, _NEEDS_QUOTES)) > 0)
         columns.append(text)
     if quoted:
@@ -125,12 +127,34 @@ def encode_csv(table: pa.Table, raw_ids: bool = False) -> EncodedRows:
     return EncodedRows(sink.getvalue().to_pybytes(), names, escaped)
 
 
-def escape_formulas(ids: pa.ChunkedArray) -> tuple[pa.ChunkedArray, int]:
-    """Put an apostrophe before each id that a spreadsheet would run, and count those."""
-    if not _may_hold(ids, _FORMULA_SIGNS) or not _count(suspects := _matches(ids, _FORMULA_START)):
-        return ids, 0
-    formulas = pc.and_not(suspects, _matches(ids, _NUMBER))
-    return pc.if_else(formulas, pc.utf8_replace_slice(ids, 0, 0, "'"), ids), _count(formulas)
+def escape_formulas(texts: pa.ChunkedArray) -> tuple[pa.ChunkedArray, int]:
+    """Put an apostrophe before each text that a spreadsheet would run, and count those."""
+    if (formulas := _formulas(texts)) is None:
+        return texts, 0
+    return pc.if_else(formulas, pc.utf8_replace_slice(texts, 0, 0, "'"), texts), _count(formulas)
+
+
+def unescape_formulas(texts: pa.ChunkedArray) -> pa.ChunkedArray:
+    """The texts that `escape_formulas` was given."""
+    if (formulas := _formulas(texts)) is None:
+        return texts
+    return pc.if_else(formulas, pc.replace_substring_regex(texts, "^'", "", max_replacements=1), texts)
+
+
+def original_names(cells: pa.ChunkedArray, names: Sequence[str | None]) -> pa.ChunkedArray:
+    """Of a column of these `names`. --raw-ids leaves them unescaped, as 0.3.0 did those of channels."""
+    return cells if set(cells.unique().drop_null().to_pylist()) <= set(names) else unescape_formulas(cells)
+
+
+def is_escaped(options: Mapping[str, Any]) -> bool:
+    """Whether the ids of a result are, by the `options` in its summary."""
+    return options.get("format") == "csv" and not options.get("raw_ids")
+
+
+def _formulas(texts: pa.ChunkedArray) -> pa.ChunkedArray | None:
+    if not _may_hold(texts, _FORMULA_SIGNS) or not _count(suspects := _matches(texts, _FORMULA_START)):
+        return None
+    return pc.and_not(suspects, _matches(texts, _NUMBER))
 
 
 def read_table(path: Path, all_text: bool = False) -> pa.Table:

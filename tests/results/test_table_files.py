@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 from robustem_cli.core.arrow import number_column
 from robustem_cli.core.errors import RobustemError
-from robustem_cli.results.table_files import TableWriter, encode_csv, read_table
+from robustem_cli.results.table_files import TableWriter, encode_csv, read_table, unescape_formulas
 
 LABELS = pa.table({"id": ["007", "NA", "=é"], "cluster": [1, None, 2], "probability": [0.1, None, 1 / 3]})
 
@@ -41,10 +41,11 @@ def test_only_cells_that_need_quotes_get_them(kind):
 def test_formulas_are_escaped_and_numbers_are_not():
     formulas = ["=1", "+a", "-", "@x", "\tx", "\rx", "-1+2", "-1\n", "-inf", "'=1", "''@x"]
     others = ["-1", "+.5", "-1e-5", "-2.", "a=b", "'x", "'-1"]
-    data, escaped = written([pa.table({"id": formulas + others, "term": ["=x"] * 18})])
+    data, escaped = written([pa.table({"id": formulas + others, "any": formulas + others})])
     rows = list(csv.reader(io.StringIO(data.decode(), newline="")))[1:]
-    assert rows == [[text, "=x"] for text in [f"'{text}" for text in formulas] + others]
-    assert escaped == len(formulas)
+    assert rows == [[text, text] for text in [f"'{text}" for text in formulas] + others]
+    assert escaped == 2 * len(formulas)
+    assert unescape_formulas(pa.array([row[0] for row in rows])).to_pylist() == formulas + others
 
 
 def test_cells_that_another_separator_would_split_are_quoted():

@@ -57,7 +57,7 @@ def load_result(folder: Path) -> Result:
     facts, count, overlap = stored.channels, stored.n_clusters, stored.overlap
     figures = _figures(variances, stored)
     names, is_shifted = [each.name for each in facts], stored.summary.match == "shift"
-    curves = sampled_curves(sample, names, facts[0].axes, count, is_shifted)
+    curves = sampled_curves(sample, names, facts[0].axes, count, is_shifted, stored.is_escaped)
     ends = ["mean_lower", "mean_upper"] * means.has("mean_lower")
     lines = _lines(means, ["mean", "lower", "upper", *ends], count, facts)
     rivals = [[] for _ in facts] if overlap is None else _rival_means(table("rival"), overlap, facts)

@@ -13,13 +13,18 @@ from robustem_cli.results.report.stored_table import StoredTable
 
 
 def sampled_curves(
-    sample: StoredTable, names: Sequence[str | None], axes: Axes, n_clusters: int, is_shifted: bool
+    sample: StoredTable,
+    names: Sequence[str | None],
+    axes: Axes,
+    n_clusters: int,
+    is_shifted: bool,
+    is_escaped: bool,
 ) -> list[dict[str, list[Curve]]]:
     """For each of these channels, the same curves."""
     facts = list(
         zip(
             sample.texts("role"),
-            sample.texts("id"),
+            sample.ids(is_escaped),
             sample.counts("cluster", least=1),
             sample.numbers("probability").tolist(),
             sample.numbers("outlier_score").tolist(),

@@ -21,7 +21,7 @@ from robustem_cli.results.report.result import (
     Verdict,
 )
 from robustem_cli.results.report.ticks import time_zone
-from robustem_cli.results.table_files import TableFormat
+from robustem_cli.results.table_files import TableFormat, is_escaped
 
 Entries = TypeVar("Entries", Summary, Verdict, Candidate, Fourier)
 
@@ -64,7 +64,7 @@ class StoredSummary:
         self.summary, self.channels = _summary(document), _channels(document)
         self.k_range, self.asked_for_refits = _k_range(options["clusters"]), bool(options.get("stability"))
         self.verdict = None if self.summary.stability is None else _entries(Verdict, document["verdict"])
-        self.is_earlier = "aic" not in stored
+        self.is_earlier, self.is_escaped = "aic" not in stored, is_escaped(options)
         if self.is_earlier and self.verdict and (self.verdict.kind, self.n_clusters) == ("firm", 1):
             self.verdict = replace(self.verdict, sentence=_NO_GROUPS)
         effects = document["random_effects"]

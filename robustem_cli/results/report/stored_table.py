@@ -16,7 +16,7 @@ from robustem_cli.core.arrow import from_mask
 from robustem_cli.core.curves import Axes
 from robustem_cli.core.errors import RobustemError, show
 from robustem_cli.results.report.result import Iteration, Trial
-from robustem_cli.results.table_files import read_table
+from robustem_cli.results.table_files import ID_COLUMN, original_names, read_table, unescape_formulas
 
 Record = TypeVar("Record", Iteration, Trial)
 
@@ -56,6 +56,10 @@ class StoredTable:
         with self._column(name) as column:
             return list(column.cast(pa.string()).to_pylist())
 
+    def ids(self, are_escaped: bool) -> list[str]:
+        with self._column(ID_COLUMN) as column:
+            return list((unescape_formulas(column) if are_escaped else column).to_pylist())
+
     def numbers(self, name: str, least: float = -np.inf, most: float = np.inf) -> Floats:
         with self._column(name) as column:
             values = np.array(column.cast(pa.float64()).to_pylist())
@@ -79,7 +83,9 @@ class StoredTable:
         """Each row's place among these channels. An only channel has no name, and no column."""
         if names == [None]:
             return np.zeros(len(self._rows), np.int64)
-        places, cells = {name: place for place, name in enumerate(names)}, self.texts("channel")
+        places = {name: place for place, name in enumerate(names)}
+        with self._column("channel") as column:
+            cells = original_names(column.cast(pa.string()), names).to_pylist()
         if unknown := [cell for cell in cells if cell not in places]:
             raise self.damaged(f"it has the channel {show(unknown[0])}, which the summary lacks")
         return np.array([places[cell] for cell in cells])
