@@ -1,4 +1,5 @@
 import errno
+import hashlib
 import json
 import os
 import shutil
@@ -16,7 +17,14 @@ from robustem_cli.core.errors import RobustemError
 from robustem_cli.storage.publishing import switch, windows
 from robustem_cli.storage.publishing.folder import staged_file, staged_folder
 from robustem_cli.storage.publishing.ownership import REPORT_MARK
-from robustem_cli.storage.publishing.workspace import ABANDONED_SECONDS, Claim, claim, unused_name, workspace
+from robustem_cli.storage.publishing.workspace import (
+    ABANDONED_SECONDS,
+    Claim,
+    claim,
+    tag,
+    unused_name,
+    workspace,
+)
 from tests.storage import publishing_jobs
 from tests.storage.publishing_jobs import fill, publish, result
 
@@ -208,7 +216,31 @@ def test_the_turn_of_a_job_on_another_host_is_waited_for(out, move_to, monkeypat
         monkeypatch.setattr(time, "sleep", sleep)
         with pytest.raises(KeyboardInterrupt):
             publish(out, NEW)
-        assert (out / switch.TURN / work.name).exists()
+        assert (out / switch.TURN / tag(work)).exists()
+
+
+def test_a_second_fit_needs_no_long_paths(out, monkeypatch):
+    def measuring(path, target):
+        lengths.extend(len(str(each)) - len(str(out)) for each in out.rglob("*"))
+        return rename(path, target)
+
+    lengths, rename = [], Path.rename
+    monkeypatch.setattr(Path, "rename", measuring)
+    publish(out, NEW | {"coefficients.parquet": "the longest name"})
+    assert max(lengths) <= 72
+
+
+def test_the_longer_named_leftovers_of_earlier_releases_go(out):
+    def digest(text):
+        return hashlib.blake2b(text.encode(), digest_size=8).hexdigest()
+
+    host = socket.gethostname() + (" (Windows)" if sys.platform == "win32" else "")
+    name = f".robustem-staging-{digest('.')}-{digest(host)}-{'0' * 16}"
+    for folder in (out / name, out / switch.TURN):
+        (folder / "new").mkdir(parents=True)
+        (folder / name).touch()
+    publish(out, NEW)
+    assert_holds_only(out, NEW | FOREIGN)
 
 
 def test_another_hosts_leftover_goes_once_it_is_old_and_another_outputs_never(tmp_path, move_to):

@@ -28,7 +28,7 @@ from pathlib import Path
 from robustem_cli.core.errors import RobustemError
 from robustem_cli.storage.publishing.ownership import SUMMARY
 from robustem_cli.storage.publishing.windows import patiently
-from robustem_cli.storage.publishing.workspace import Claim, claim, unused_name
+from robustem_cli.storage.publishing.workspace import Claim, claim, tag, unused_name
 
 TURN = ".robustem-publishing"
 NEW = "new"
@@ -42,13 +42,13 @@ _POLL_SECONDS = 0.01
 def turn(folder: Path, workspace: Path) -> Iterator[None]:
     """Keep other jobs from changing `folder`, and leave plain files in it however the block ends."""
     held = folder / TURN
-    (workspace / workspace.name).touch()
+    (workspace / tag(workspace)).touch()
     try:
         _wait_for_turn(folder, workspace)
         yield
     finally:
         # Asking the disk is right even if an interruption came just after the rename.
-        if os.path.lexists(held / workspace.name):
+        if os.path.lexists(held / tag(workspace)):
             _settle(folder)
             patiently(held.rename, workspace)
 

@@ -23,9 +23,10 @@ from pathlib import Path
 from robustem_cli.storage.publishing import windows
 
 _PREFIX = ".robustem-staging-"
-# 64 bits for each of output, host and job: jobs pick distinct names without asking each other.
-_NAME_BYTES = 8
-_NAME = re.compile(rf"{re.escape(_PREFIX)}[0-9a-f]+-(?P<host>[0-9a-f]+)-[0-9a-f]+")
+# Hex digits for each of output, host and job: jobs pick distinct names without asking each other, and
+# Windows allows a path 260 characters. Release 0.3.0 wrote 16, of which these are the first.
+_DIGITS = 8
+_NAME = re.compile(rf"(?:{re.escape(_PREFIX)})?[0-9a-f]+-(?P<host>[0-9a-f]{{{_DIGITS}}})[0-9a-f]*-[0-9a-f]+")
 # Where no lock can tell, a workspace is a leftover after 30 days: longer than batch systems let a job run.
 ABANDONED_SECONDS = 30 * 24 * 3600
 # As NFS without its lock service and Lustre without its flock option answer.
@@ -54,12 +55,17 @@ def workspace(parent: Path, output: Path) -> Iterator[Path]:
 
 
 def unused_name(parent: Path, output: Path) -> Path:
-    return parent / f"{_stem(parent, output)}{_host()}-{secrets.token_hex(_NAME_BYTES)}"
+    return parent / f"{_stem(parent, output)}-{_host()}-{secrets.token_hex(_DIGITS // 2)}"
+
+
+def tag(path: Path) -> str:
+    """The name of the file by which a workspace is known while it is renamed for its turn."""
+    return path.name.removeprefix(_PREFIX)
 
 
 def _stem(parent: Path, output: Path) -> str:
     # Relative, as hosts may mount a folder in different places, and users move folders.
-    return f"{_PREFIX}{_digest(str(output.relative_to(parent)))}-"
+    return f"{_PREFIX}{_digest(str(output.relative_to(parent)))}"
 
 
 def _host() -> str:
@@ -68,7 +74,7 @@ def _host() -> str:
 
 
 def _digest(name: str) -> str:
-    return hashlib.blake2b(os.fsencode(name), digest_size=_NAME_BYTES).hexdigest()
+    return hashlib.blake2b(os.fsencode(name), digest_size=8).hexdigest()[:_DIGITS]
 
 
 def sweep(parent: Path, output: Path) -> None:
@@ -127,8 +133,7 @@ else:
 
 
 def _own_names(path: Path) -> set[str]:
-    # A workspace that is renamed for its turn holds a file of its own name.
-    return {each.name for each in (path, *path.iterdir()) if _NAME.fullmatch(each.name)}
+    return {_PREFIX + tag(each) for each in (path, *path.iterdir()) if _NAME.fullmatch(each.name)}
 
 
 def _if_free(names: set[str]) -> Claim:
