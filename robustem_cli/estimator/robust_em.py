@@ -13,12 +13,11 @@ import numpy as np
 from robustem_cli.core.array_types import Floats, Integers
 from robustem_cli.core.curves import Source
 from robustem_cli.core.fit_options import Clusters, FitOptions
-from robustem_cli.engine.model.families.gaussian import Gaussian
-from robustem_cli.engine.model.noise import RandomEffects
 from robustem_cli.estimator.arrays import OF_ARRAYS, checked, is_frame, point_count, x_of_columns
 from robustem_cli.estimator.conventions import Clusterer, seed_from
 from robustem_cli.estimator.fitted import joined, pass_on
 from robustem_cli.estimator.forecasting import PredictsCurves
+from robustem_cli.estimator.parameters import parameters_of
 from robustem_cli.estimator.results import ShowsResults
 from robustem_cli.estimator.scoring import Scores
 from robustem_cli.estimator.snapshot import OfFit, OfFolder, Snapshot
@@ -320,17 +319,7 @@ class RobustEM(Scores, ShowsResults, PredictsCurves, Clusterer):
     def load(cls, path: str | PathLike[str]) -> Self:
         """From a model file or a result folder. It predicts and scores, but has no `labels_`."""
         model = load_model(Path(path))
-        basis, reading = model.curves[0].basis, {k: v for k, v in model.reading.items() if k in _READING}
-        loaded = cls(
-            basis=basis.kind,
-            **{name: value for name, value in vars(basis).items() if name in ("degree", "harmonics")},
-            match=model.reduction.match,
-            family=model.family,
-            normalize=model.reduction.normalize,
-            transform=model.transform,
-            **_effects_of(model),
-            **reading,
-        )
+        loaded = cls(**parameters_of(model), **{k: v for k, v in model.reading.items() if k in _READING})
         loaded.model_, loaded._x, loaded._x_is_given = model, None, False
         loaded._snapshot = OfFolder.of(Path(path))
         return loaded
@@ -364,11 +353,3 @@ class RobustEM(Scores, ShowsResults, PredictsCurves, Clusterer):
 def _labelled(shard: Shard, model: Model) -> tuple[Labelled, Any]:
     labelled = model.label(shard)
     return labelled, notable(shard, labelled, model)
-
-
-def _effects_of(model: Model) -> dict[str, Any]:
-    """The parameters that ask for a model's random effects, with the `noise` that qualifies them."""
-    family = model.mixture.family
-    if not isinstance(family, Gaussian) or not isinstance(family.noise, RandomEffects):
-        return {}
-    return {"random_effects": family.noise.kind, "noise": family.label}
