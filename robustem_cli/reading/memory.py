@@ -40,7 +40,7 @@ from robustem_cli.reading.values.codes import Codes
 from robustem_cli.reading.values.cycles import wrapping_of
 from robustem_cli.reading.values.labels import STAGE, Family
 from robustem_cli.reading.values.numbers import NumberStyle
-from robustem_cli.reading.values.stages import are_stages, family_among
+from robustem_cli.reading.values.stages import are_stages, are_too_many, family_among, too_many
 
 _DEFAULTS = ReadOptions()
 
@@ -195,6 +195,8 @@ def _with_x(plan: Plan, x: Any, options: ReadOptions) -> Plan:
     reader = XReader(family, examples, NumberStyle(), options)
     grid = reader.read(labels if pa.types.is_temporal(labels.type) else texts)[0]
     if (bad := ~(np.abs(grid) <= MAX_MAGNITUDE)).any():
+        if not (options.stages or options.date_format) and are_too_many(examples):
+            raise too_many("the argument x")
         raise reader.bad_label(f"x[{bad.argmax()}]", labels[int(bad.argmax())])
     reader.check_settled("x")
     if wrapping := wrapping_of(reader.family.kind, examples, grid, None, options.replicates):

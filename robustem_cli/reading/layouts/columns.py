@@ -265,6 +265,7 @@ def plan_columns(draft: Draft, x: int | None) -> Plan:
     plan = replace(plan, idle=idle_columns(draft, curves))
     if x is None:
         return plan
+    draft.check_stage_count(x)
     reader = draft.x_reader(x)
     return replace(
         plan,

@@ -23,7 +23,7 @@ from robustem_cli.reading.values.labels import STAGE, Family, counts_in_letter, 
 from robustem_cli.reading.values.numbers import NumberStyle
 from robustem_cli.reading.values.replicates import Unmarked, without_marks
 from robustem_cli.reading.values.sequences import is_counter, is_monotonic, runs_down
-from robustem_cli.reading.values.stages import MOST_STAGES, are_stages, family_among
+from robustem_cli.reading.values.stages import MOST_STAGES, are_stages, are_too_many, family_among, too_many
 
 # Distinct labels enough to tell which kind of x a column holds.
 _EXAMPLES = 200
@@ -187,6 +187,12 @@ class Draft:
             return False
         counts = Counter(self.sample.column(column).to_pylist())
         return are_stages({text: counts[text] for text in texts})
+
+    def check_stage_count(self, x: int) -> None:
+        """Or the names would be read as numbers, and the first of them blamed."""
+        is_told = self.options.stages or self.options.date_format
+        if not is_told and self.column_family(x) is None and are_too_many(self.sample.texts(x)):
+            raise too_many(f"{self.table.name}, {self.columns.describe(x)}")
 
     def runs_down(self, columns: list[int]) -> tuple[bool, bool]:
         """Whether these columns look more like curves than the rows do, and whether only they do."""

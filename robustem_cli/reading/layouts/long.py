@@ -62,6 +62,7 @@ def plan_long(draft: Draft, key: Key | None, single: bool = False) -> Plan:
     if key.ids and not draft.options.replicates:
         _check_key(draft, key, ys[0])
     draft.leave_out({*key.ids, key.x, *ys})
+    draft.check_stage_count(key.x)
     reader, name = draft.x_reader(key.x), draft.names[key.x] or "x"
     if reader and reader.stages and not draft.options.stages:
         reader = stage_reader(draft, key.ids, key.x)

@@ -24,7 +24,7 @@ from robustem_cli.reading.values.labels import (
 )
 from robustem_cli.reading.values.numbers import OTHER_MARK, NumberStyle, is_missing
 from robustem_cli.reading.values.sequences import is_monotonic
-from robustem_cli.reading.values.stages import MOST_STAGES
+from robustem_cli.reading.values.stages import MOST_STAGES, too_many
 from robustem_cli.reading.values.vocabulary import is_baseline
 
 _X_NAMES = {"clock": "time", "day": "day of the year"} | {
@@ -135,6 +135,8 @@ class XReader:
         return x, bad
 
     def bad_label(self, place: str, label: object, remedy: str = "") -> RobustemError:
+        if len(self.stages) >= MOST_STAGES and not self._stages_are_given:
+            return too_many(place)
         if self.stages:
             return RobustemError(
                 f"{place}: {show(label)} is not one of the stages; correct it, list it in --stages{remedy}"

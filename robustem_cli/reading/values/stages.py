@@ -6,6 +6,7 @@ from graphlib import CycleError, TopologicalSorter
 from itertools import pairwise
 from statistics import median
 
+from robustem_cli.core.errors import RobustemError
 from robustem_cli.reading.values.affixes import families_of
 from robustem_cli.reading.values.labels import Family, dominates, joins, main_family
 from robustem_cli.reading.values.vocabulary import is_covariate
@@ -38,6 +39,19 @@ def are_stages(counts: Mapping[str, int]) -> bool:
     recur = all(2 * counts[label] > usual and not is_covariate(label) for label in unplaced)
     return (
         recur and family is not None and (family.kind == "named" or (family.kind == "number" and usual > 1))
+    )
+
+
+def are_too_many(labels: Iterable[str]) -> bool:
+    """Whether only their number keeps these labels from being stages."""
+    distinct = list(dict.fromkeys(labels))
+    return len(distinct) > MOST_STAGES and are_stages(dict.fromkeys(distinct[:MOST_STAGES], 1))
+
+
+def too_many(place: str) -> RobustemError:
+    return RobustemError(
+        f"{place}: x has more than {MOST_STAGES} different names, the limit for stages that are not listed; "
+        "list them all in order with --stages, or give x as numbers"
     )
 
 
