@@ -137,9 +137,14 @@ def search_sample(task: Task, trace: Trace, spread: Mapper) -> State:
     settings, n, method = task.settings, task.n_curves, METHODS[task.settings.method]
     if (found := method.search(task, trace)) is None:
         sized = f" of at least {settings.min_size} curves" if settings.min_size else ""
+        cause, remedy = "too few of them differ", f"Lower -k{' or --min-cluster-size' if sized else ''}"
+        if len(np.unique(task.sample.own_fits.round(9), axis=0)) >= settings.fewest:
+            cause = f"every try left a cluster {'too small' if sized else 'empty'}"
+            if not method.amends:
+                remedy += ", or drop --method em to have the groups that there are cut into as many"
         raise RobustemError(
-            f"found no way to divide the {n} curves into {settings.fewest} clusters{sized}: too few of them "
-            f"differ. Lower -k{' or --min-cluster-size' if sized else ''}."
+            f"found no way to divide the {n} curves into {settings.fewest} clusters{sized}: "
+            f"{cause}. {remedy}."
         )
 
     (choice, searched), ensemble = found, None

@@ -14,7 +14,8 @@ from tests.scenarios import SCENARIOS
 @pytest.mark.parametrize("name", SCENARIOS)
 def test_the_default_finds_the_groups(name):
     x, y, classes = SCENARIOS[name](seed=0)
-    model = RobustEM(stability=1).fit(y, x=x)
+    model = RobustEM().fit(y, x=x)
+    assert model.summary_["n_refits"] > 1
     assert model.n_clusters_ == len(set(classes))
     assert adjusted_rand_score(classes, model.labels_) > 0.9
 
@@ -53,8 +54,17 @@ def test_no_cluster_is_smaller_than_asked(options):
 
 @pytest.mark.parametrize("method", ["auto", "em"])
 def test_more_clusters_than_distinct_curves_is_refused(method):
-    with pytest.raises(RobustemError, match=r"no way to divide the 12 curves into 3 clusters.*Lower -k"):
+    with pytest.raises(
+        RobustemError, match=r"no way to divide the 12 curves into 3 clusters: too few .*Lower -k"
+    ):
         SingleSearch(3, method=method).fit(np.repeat([np.arange(10.0), np.ones(10)], 6, axis=0))
+
+
+def test_em_that_leaves_clusters_empty_says_so_and_its_remedy_works():
+    _, y, _ = simulated(curves=400, points=6, clusters=2)
+    with pytest.raises(RobustemError, match=r"30 clusters: every try left a cluster empty.*drop --method em"):
+        SingleSearch(30, method="em", starts=2).fit(y)
+    assert len(set(SingleSearch(30).fit_predict(y))) == 30
 
 
 @pytest.mark.parametrize(
