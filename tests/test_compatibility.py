@@ -1,6 +1,6 @@
 """Whatever a release offered still exists, and whatever it stored still opens.
 
-The fixtures were written by the release that each folder is named for, and are never regenerated.
+v1, v2 and v3 were written by releases 0.1.0, 0.2.0 and 0.3.0, and are never regenerated.
 """
 
 import inspect
@@ -19,11 +19,13 @@ from robustem_cli import RobustEM
 from robustem_cli.cli.main import cli
 from robustem_cli.core.curves import hash_ids
 from robustem_cli.workflow import transforms
+from tests import interface
 from tests.helpers import read, run, summary
 
 FIXTURES = Path(__file__).parent / "fixtures"
 V1 = FIXTURES / "v1"
-RELEASED = json.loads((V1 / "interface.json").read_text())
+INTERFACES = {path.parent.name: json.loads(path.read_text()) for path in FIXTURES.glob("*/interface.json")}
+STORED = sorted(path.parent.relative_to(FIXTURES).as_posix() for path in FIXTURES.rglob("result"))
 # The options that each version's result and checkpoint were made with.
 FLAGS = {"v1": ["--noise", "per-cluster-t"], "v2": ["--transform", "log"], "v3": ["--transform", "log"]}
 KINDS = {
@@ -33,6 +35,7 @@ KINDS = {
     "v3/growth": "--x-origin first",
 }
 each_version = pytest.mark.parametrize("version", FLAGS)
+each_stored = pytest.mark.parametrize("name", STORED)
 
 
 def _keys(document):
@@ -41,21 +44,45 @@ def _keys(document):
     }
 
 
-@pytest.mark.parametrize("command", RELEASED["flags"])
-def test_every_flag_and_choice_still_exists(command):
-    now = {flag: each for each in cli.commands[command].params for flag in each.opts + each.secondary_opts}
-    for flag, choices in RELEASED["flags"][command].items():
-        assert set(choices) <= set(getattr(now[flag].type, "choices", ())), flag
+def _printed(*words):
+    return pd.read_csv(io.StringIO(run(*words).stdout))
 
 
-def test_every_python_name_and_argument_still_exists():
-    assert set(RELEASED["names"]) <= {name for name in robustem_cli.__all__ if hasattr(robustem_cli, name)}
+@each_version
+def test_every_flag_and_choice_still_exists(version):
+    for command, flags in INTERFACES[version]["flags"].items():
+        now = {
+            flag: each for each in cli.commands[command].params for flag in each.opts + each.secondary_opts
+        }
+        for flag, choices in flags.items():
+            assert set(choices) <= set(getattr(now[flag].type, "choices", ())), (command, flag)
+
+
+@each_version
+def test_every_python_name_and_argument_still_exists(version):
+    released = INTERFACES[version]
+    assert set(released["names"]) <= {name for name in robustem_cli.__all__ if hasattr(robustem_cli, name)}
     model = RobustEM().fit(pd.read_csv(V1 / "curves.csv"))
-    assert [name for name in RELEASED["attributes"] if not hasattr(model, name)] == []
+    assert [name for name in released["attributes"] if not hasattr(model, name)] == []
     np.testing.assert_allclose(model.weights_, np.bincount(model.labels_) / 36, atol=0.01)
-    for method, arguments in RELEASED["arguments"].items():
-        now = inspect.signature(getattr(RobustEM, method)).parameters
-        assert [name for name in now if name in arguments] == arguments, method
+    for owner, key in ((RobustEM, "arguments"), (robustem_cli, "functions")):
+        for function, arguments in released.get(key, {}).items():
+            now = inspect.signature(getattr(owner, function)).parameters
+            assert [name for name in now if name in arguments] == arguments, function
+
+
+@pytest.fixture(scope="module")
+def outputs(tmp_path_factory):
+    return interface.outputs(tmp_path_factory.mktemp("outputs"), FIXTURES)
+
+
+@pytest.mark.parametrize("version", ["v2", "v3"])
+def test_every_column_and_key_of_every_command_still_exists(outputs, version):
+    released = INTERFACES[version]
+    for table, columns in released["columns"].items():
+        assert outputs["columns"][table][: len(columns)] == columns, table
+    for document, keys in released["keys"].items():
+        assert set(keys) <= set(outputs["keys"][document]), document
 
 
 @each_version
@@ -70,29 +97,55 @@ def test_every_column_and_summary_key_still_exists(tmp_path, version):
     assert _keys(summary(stored)) <= _keys(summary(tmp_path))
 
 
-@pytest.mark.parametrize("version", ["v1", "v2"])
-def test_a_stored_result_loads_predicts_and_reports(tmp_path, version):
-    stored, curves = FIXTURES / version / "result", FIXTURES / version / "curves.csv"
-    found = pd.read_csv(io.StringIO(run("predict", stored, curves).stdout))
-    pd.testing.assert_frame_equal(found, read(stored, "labels"), atol=2e-4)
-    model = RobustEM.load(stored)
-    np.testing.assert_array_equal(model.predict(pd.read_csv(curves)) + 1, found["cluster"])
-    np.testing.assert_allclose(model.means_.ravel(), read(stored, "means")["mean"])
+@each_stored
+def test_a_stored_result_predicts_and_loads(name):
+    stored, curves = FIXTURES / name / "result", FIXTURES / name / "curves.csv"
+    labels, means = read(stored, "labels"), read(stored, "means")
+    pd.testing.assert_frame_equal(
+        _printed("predict", stored, curves), labels, atol=2e-3 if name in KINDS else 2e-4
+    )
+    for model in map(RobustEM.load, (stored / "model.json", stored)):
+        np.testing.assert_array_equal(model.predict(pd.read_csv(curves)) + 1, labels["cluster"])
+        np.testing.assert_allclose(model.means_.ravel(), means.sort_values("cluster", kind="stable")["mean"])
+    np.testing.assert_allclose(model.mean_curves_["mean"], means["mean"])
+    assert model.variances_["size"].tolist() == summary(stored)["sizes"]
+
+
+@each_stored
+def test_a_stored_result_forecasts(name):
+    stored, curves = FIXTURES / name / "result", FIXTURES / name / "curves.csv"
+    words = ["predict", stored, curves, "--curves", "-"]
+    if summary(stored).get("match", "values") != "values":
+        assert "Fit again with --match values" in run(*words, status=1).stderr
+        return
+    found = _printed(*words)
+    assert set(found["id"]) == set(read(stored, "labels")["id"])
+    assert found["fitted"].between(found["lower"], found["upper"]).all()
+    seen, found = (each.astype({"x": float}).sort_values("x") for each in (read(stored, "sample"), found))
+    both = pd.merge_asof(seen, found, on="x", by="id", direction="nearest")
+    fitted = np.log(both["fitted"]) if summary(stored).get("transform") == "log" else both["fitted"]
+    assert np.mean((both["y"] - fitted) ** 2) < 0.9 * both["y"].var()
+
+
+@each_stored
+def test_a_stored_result_reports_and_explains(tmp_path, name):
+    stored = FIXTURES / name / "result"
+    labels = read(stored, "labels")
     run("report", stored, "-o", tmp_path / "report.html")
-    assert "3 clusters" in (tmp_path / "report.html").read_text()
+    assert f"{labels['cluster'].nunique()} cluster" in (tmp_path / "report.html").read_text()
+    labels.assign(dose=labels["cluster"] + 0.5)[["id", "dose"]].to_csv(tmp_path / "doses.csv", index=False)
+    run("explain", stored, tmp_path / "doses.csv", "-o", tmp_path / "out")
+    assert summary(tmp_path / "out")["sizes"] == summary(stored)["sizes"]
 
 
 @pytest.mark.parametrize("kind", KINDS)
-def test_a_stored_model_of_each_kind_predicts_resumes_and_reports(tmp_path, kind):
+def test_a_stored_checkpoint_of_each_kind_resumes(tmp_path, kind):
     stored = FIXTURES / kind
-    expected = read(stored / "result", "labels")
-    found = pd.read_csv(io.StringIO(run("predict", stored / "result", stored / "curves.csv").stdout))
-    pd.testing.assert_frame_equal(found, expected, atol=2e-3)
     shutil.copytree(stored / "checkpoint", tmp_path / "saved")
     assert "resuming from" in _resume(stored, tmp_path, *KINDS[kind].split(), "--stability", 1)
-    pd.testing.assert_frame_equal(read(tmp_path / "out", "labels"), expected, atol=2e-3)
-    run("report", stored / "result", "-o", tmp_path / "report.html")
-    assert f"{expected['cluster'].nunique()} cluster" in (tmp_path / "report.html").read_text()
+    pd.testing.assert_frame_equal(
+        read(tmp_path / "out", "labels"), read(stored / "result", "labels"), atol=2e-3
+    )
 
 
 def _resume(stored, folder, *flags, status=0):

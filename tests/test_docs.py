@@ -55,10 +55,10 @@ def test_the_readmes_commands_run(checkout):
 
 
 def test_make_demo_fits_the_sample(checkout):
-    # The make that runs these tests would pass on its own flags and variables.
-    dry_run = f"MAKEFLAGS= make -snf '{ROOT}/Makefile' VENV=.venv -o .venv/.installed demo"
-    commands = _shell(dry_run, checkout).splitlines()
-    assert "ARI     1.0000" in "".join(_run(each.removeprefix(".venv/bin/")) for each in commands)
+    # This environment stands in for the one that make would set up. An outer make would pass on its flags.
+    demo = f"MAKEFLAGS= make -f '{ROOT}/Makefile' VENV='{sys.prefix}' -o '{sys.prefix}/.installed' demo"
+    assert "ARI     1.0000" in _shell(demo, checkout)
+    assert (checkout / "curves_robustem" / "report.html").exists()
 
 
 @pytest.mark.parametrize("page", ["tutorial.md", "cohort.md"])

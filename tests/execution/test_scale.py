@@ -143,6 +143,13 @@ def test_dask_gives_the_same_result_though_a_worker_is_killed(parts, unbroken, c
 
 
 @pytest.mark.xdist_group("dask")
+def test_dask_with_the_default_method_on_several_parts(parts, cluster):
+    remote = fit_folder(parts, "--scheduler", cluster.scheduler_address, name="remote")
+    assert (summary(remote)["n_clusters"], summary(remote)["n_refits"] > 1) == (3, True)
+    assert tables(remote) == tables(fit_folder(parts, name="local"))
+
+
+@pytest.mark.xdist_group("dask")
 def test_dask_with_the_default_method_and_with_text(cluster, tmp_path):
     source = write_wide(tmp_path / "in.csv", *simulated("nonlinear")[:2])
     remote = fit_folder(source, "--scheduler", cluster.scheduler_address, name="remote")

@@ -7,7 +7,7 @@ from tests.helpers import fit_folder, read, write_wide
 from tests.scenarios import COVERAGE, X, coverage
 
 
-@pytest.mark.parametrize("name", ["random effects", "long gaps"])
+@pytest.mark.parametrize("name", ["white noise", "random effects", "long gaps"])
 def test_the_band_covers_the_true_mean(tmp_path, name):
     covered = []
     for seed in range(15):

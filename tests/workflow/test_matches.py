@@ -134,7 +134,7 @@ DEGENERATE = {
 def test_degenerate_curves_give_finite_means_under_every_match(tmp_path, name, channels):
     y = DEGENERATE[name]
     y = y if channels == 1 else np.stack([y, y[:, ::-1]], axis=1)
-    for match in ("shift", "pattern", "auto") if channels == 1 else ("shift", "pattern"):
+    for match in ("shift", "pattern", "auto"):
         model = SingleSearch(match=match).fit(y)
         assert np.isfinite(model.means_).all()
         model._snapshot.write(tmp_path)
