@@ -7,6 +7,7 @@ import re
 import shlex
 import traceback
 from functools import partial
+from itertools import product
 from pathlib import Path
 
 import click
@@ -30,6 +31,7 @@ PAIRS = [key.replace(",", "/") for key in KINDS]
 TWO_DAYS = [f"1970-01-0{day},0{hour}:00" for day in (1, 2) for hour in (0, 1)]
 TWO_Y = columns([f"{name},{x}" for name in "pq" for x in X], "ab", "site,time")
 BY_KIND = curves(X, [tuple(key.split(",")) for key in KINDS])
+MANY_STAGES = ",".join([*map("".join, product(["ka", "lo", "mi", "nu", "pe"], repeat=3))][:101])
 WEEK = pd.date_range("1970-01-05", periods=7).date
 
 
@@ -272,6 +274,12 @@ CASES = [
     case(long(X), "drop --cut", curves(X), given="--cut day", instead=""),
     case(long(X), "give one column", curves(X), "--x-col time", "--x-col time,value"),
     # stages
+    case(
+        long(MANY_STAGES, "ab"),
+        "the limit for stages",
+        curves(range(1, 102), "ab"),
+        f"--stages {MANY_STAGES}",
+    ),
     case(wide("1,2,l0,11,12"), "--stages '1,2,l0,11,12'", curves(range(1, 6))),
     case(wide("t1,t2,t4,sum"), "--stages 't1,t2,t4,sum'", curves(STEPS)),
     case(wide("adult,egg,larva,pupa"), "--stages", curves([4, 1, 2, 3]), f"--stages {EGGS}"),
