@@ -10,7 +10,7 @@ from scipy.special import ndtri, pdtr
 from robustem_cli.bases.base import Basis
 from robustem_cli.core.array_types import Floats, Integers
 from robustem_cli.engine.model.families.generalized import Generalized, GeneralizedSums
-from robustem_cli.engine.model.links import normal_nodes
+from robustem_cli.engine.model.integrals.lattice import normal_nodes
 from robustem_cli.engine.model.mixture import Mixture
 from robustem_cli.reduction.counts import CountReducer
 from robustem_cli.reduction.reducer import Reducer
@@ -18,7 +18,7 @@ from robustem_cli.reduction.reducer import Reducer
 _TAILS = (0.025, 0.975)
 # The most events that can be expected where none is seen.
 _NO_EVENT = -math.log(_TAILS[0])
-# Levels that an average is taken over: an eighth of a standard deviation apart.
+# Values of the random effects that an average is taken over: an eighth of a standard deviation apart.
 _LEVELS, _CHANCES = normal_nodes(40)
 # A count's quantile is found to the count, or to a thousandth where it is large.
 _PRECISION = 1e-3
@@ -41,7 +41,7 @@ class CountCurves:
         return self.reducer.grid
 
     def coefficients(self) -> Floats:
-        """Of the log rate or the log odds, for a curve at its cluster's own level."""
+        """Of the log rate or the log odds, for a curve whose random effects are 0."""
         return self.basis.reported(self.family.coefficients @ self.reducer.rotation.T)
 
     def standard_errors(self, covariances: Floats, sizes: Integers) -> Floats:
@@ -49,10 +49,10 @@ class CountCurves:
         return np.asarray(np.sqrt(np.abs((covariances @ terms * terms).sum(1))))
 
     def means(self, x: Floats) -> Floats:
-        return self._averaged(self._predictors(x))
+        return self._averaged(self._predictors(x), x)
 
     def variances(self) -> tuple[Floats, Floats]:
-        means = self.family.link.mean(self._predictors(self.x)[:, :, None] + self.family.level * _LEVELS)
+        means = self._at_nodes(self._predictors(self.x), self._spread(self.x))
         inflation = 1 + (self.family.dispersion or 0) * means.mean(1, keepdims=True)
         deviations = means - (means @ _CHANCES)[:, :, None]
         return deviations**2 @ _CHANCES, (inflation * self.family.link.variance(means)) @ _CHANCES
@@ -60,22 +60,24 @@ class CountCurves:
     def band(self) -> tuple[Floats, Floats]:
         """Around 95% of the counts. For yes/no outcomes, around 95% of the curves' probabilities."""
         family, eta, means = self.family, self._predictors(self.x), self.means(self.x)
+        spread = self._spread(self.x)
         if family.link.may_disperse:
             # Dispersion is taken as a further lognormal factor with a mean of 1.
             extra = math.log1p(family.dispersion or 0)
-            spread = math.sqrt(family.level**2 + extra)
-            rates = family.link.mean(eta[:, :, None] - extra / 2 + spread * _LEVELS)
+            rates = self._at_nodes(eta - extra / 2, np.sqrt(spread**2 + extra))
             lower, upper = (_count_quantile(rates, tail) for tail in _TAILS)
         else:
-            lower, upper = (family.link.mean(eta + family.level * ndtri(tail)) for tail in _TAILS)
+            lower, upper = (family.link.mean(eta + spread * ndtri(tail)) for tail in _TAILS)
         return np.minimum(lower, means), np.maximum(upper, means)
 
     def confidence(self, sums: GeneralizedSums, sizes: Integers, support: Integers) -> tuple[Floats, Floats]:
         design, eta = self.reducer.design(self.x), self._predictors(self.x)
         variances = (design @ self.family.mean_covariances(sums, np.maximum(sizes, 1)) * design).sum(2)
-        lower, upper = (self._averaged(eta + ndtri(tail) * np.sqrt(np.abs(variances))) for tail in _TAILS)
+        lower, upper = (
+            self._averaged(eta + ndtri(tail) * np.sqrt(np.abs(variances)), self.x) for tail in _TAILS
+        )
         # Where no event is expected, the link's scale has no bound. The curves seen without one set it.
-        means, seen = self._averaged(eta), np.maximum(support, np.finfo(float).eps)
+        means, seen = self._averaged(eta, self.x), np.maximum(support, np.finfo(float).eps)
         room = _NO_EVENT / seen
         upper = np.where(means * seen < 1, np.minimum(upper, means + room), upper)
         if not self.family.link.may_disperse:
@@ -85,12 +87,20 @@ class CountCurves:
     def _predictors(self, x: Floats) -> Floats:
         return self.family.coefficients @ self.reducer.design(x).T
 
-    def _averaged(self, eta: Floats) -> Floats:
-        """The mean over the levels of a cluster's curves."""
-        link, level = self.family.link, self.family.level
-        if not level:
-            return link.mean(eta)
-        return np.average(link.mean(eta[:, :, None] + level * _LEVELS), axis=2, weights=_CHANCES)
+    def _spread(self, x: Floats) -> Floats:
+        """The standard deviation of what the random effects add at each x."""
+        return np.asarray(
+            np.linalg.norm(self.reducer.design(x) @ self.family.trends.T @ self.family.root, axis=1)
+        )
+
+    def _at_nodes(self, eta: Floats, spread: Floats) -> Floats:
+        return self.family.link.mean(eta[:, :, None] + spread[:, None] * _LEVELS)
+
+    def _averaged(self, eta: Floats, x: Floats) -> Floats:
+        """The mean over the random effects of a cluster's curves."""
+        if not self.family.n_effects:
+            return self.family.link.mean(eta)
+        return np.average(self._at_nodes(eta, self._spread(x)), axis=2, weights=_CHANCES)
 
 
 def _count_quantile(rates: Floats, share: float) -> Floats:

@@ -27,6 +27,8 @@ _PROBES = 8
 # a hundredth to a hundred times theirs. The other costs the likelihood under 0.001 and only keeps β finite.
 _PRIOR_SD = 5.0
 _FAINT_PRIOR_SD = 1000.0
+# A basis holds a line from −1 to 1 if it misses it by no more than rounding does.
+_ROUNDING = 1e-6
 
 
 @dataclass(frozen=True)
@@ -78,10 +80,9 @@ class CountReducer(Reducer):
         level = design.mean(0)
         shape = (design - level).T @ (design - level) * self.n_coordinates / len(design)
         prior = (shape + np.outer(level, level)) / (_PRIOR_SD if self.is_default else _FAINT_PRIOR_SD) ** 2
-        centre = self.link.predictor(np.array([self.mean])) * self._coordinates.constant
-        layout = Layout(
-            self.design(self.probes), self.shares, self.mean_points, self.most_points, centre, prior
-        )
+        trends, probes = self._coordinates.trends, self.design(self.probes)
+        centre = self.link.predictor(np.array([self.mean])) * trends[0]
+        layout = Layout(probes, self.shares, self.mean_points, self.most_points, trends, centre, prior)
         return Generalized(self.link, layout, centre[None], is_robust=self.is_default)
 
     def design(self, x: Floats) -> Floats:
@@ -107,7 +108,10 @@ class CountReducer(Reducer):
     @cached_property
     def _coordinates(self) -> Coordinates:
         design = partial(_design, self.basis, self.rotation)
-        return Coordinates(self.link, design, self.shares @ design(self.probes))
+        probes, t = design(self.probes), np.interp(self.probes, [self.basis.x_min, self.basis.x_max], [-1, 1])
+        constant, line = self.shares @ probes, self.shares * t @ probes
+        has_line = len(t) > 1 and not self.basis.period and np.abs(probes @ line - t).max() < _ROUNDING
+        return Coordinates(self.link, design, np.array([constant, line] if has_line else [constant]))
 
 
 def _design(basis: Basis, rotation: Floats, x: Floats) -> Floats:

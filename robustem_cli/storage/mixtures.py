@@ -11,7 +11,8 @@ from robustem_cli.core.fit_options import RANDOM_EFFECTS
 from robustem_cli.engine.model.covariance import Covariance
 from robustem_cli.engine.model.families.base import Family
 from robustem_cli.engine.model.families.gaussian import Gaussian, Guards
-from robustem_cli.engine.model.families.generalized import MOST_LEVEL, Generalized
+from robustem_cli.engine.model.families.generalized import Generalized
+from robustem_cli.engine.model.intercept_slope import MOST_SD
 from robustem_cli.engine.model.mixture import Mixture
 from robustem_cli.engine.model.noise import NOISE_MODELS, RandomEffects, White
 from robustem_cli.engine.model.student import Tails
@@ -95,6 +96,8 @@ def decode_mixture(document: dict[str, Any], reducer: Reducer) -> Mixture:
 @_encode_family.register
 def _encode_generalized(family: Generalized) -> dict[str, Any]:
     noise = {"level": family.level, "dispersion": family.dispersion, "misfit": family.misfit.tolist()}
+    if family.slope:
+        noise |= {"slope": family.slope, "correlation": family.correlation}
     return {"noise": {"name": family.label} | noise, "coefficients": family.coefficients.tolist()}
 
 
@@ -108,7 +111,13 @@ def _decode_generalized(component: Generalized, document: dict[str, Any], count:
     noise = document["noise"]
     level, misfit = number(noise, "level"), array(noise, "misfit", None)
     dispersion = None if noise["dispersion"] is None else number(noise, "dispersion")
-    require(0 <= level <= MOST_LEVEL and (dispersion or 0) >= 0, "the level or the dispersion is invalid")
+    require(0 <= level <= MOST_SD and (dispersion or 0) >= 0, "the level or the dispersion is invalid")
     require(len(misfit) in (1, count) and misfit.min() >= 1, "the misfit is invalid")
     coefficients = array(document, "coefficients", count, component.coefficients.shape[1])
-    return replace(component, coefficients=coefficients, level=level, dispersion=dispersion, misfit=misfit)
+    family = replace(component, coefficients=coefficients, level=level, dispersion=dispersion, misfit=misfit)
+    if "slope" not in noise:
+        return family
+    slope, correlation = number(noise, "slope"), number(noise, "correlation")
+    is_possible = level > 0 and len(component.layout.trends) > 1
+    require(is_possible and 0 < slope <= MOST_SD and abs(correlation) < 1, "the random slope is invalid")
+    return replace(family, slope=slope, correlation=correlation)

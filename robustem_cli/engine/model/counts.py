@@ -13,7 +13,8 @@ from robustem_cli.core.array_types import AnyArray, Floats, Integers
 from robustem_cli.engine.model.blocks import Block, Comparison
 from robustem_cli.engine.model.covariance import Covariance
 from robustem_cli.engine.model.grid import GridBlock
-from robustem_cli.engine.model.links import Link, Profiles
+from robustem_cli.engine.model.integrals.base import Profiles
+from robustem_cli.engine.model.links import Link
 
 T = TypeVar("T")
 
@@ -21,6 +22,8 @@ T = TypeVar("T")
 _DENSE = 16
 # Counts cost a link function per x value, cluster and level. This many x values show any shape of the basis.
 _MOST_X = 128
+# Sums of t·y that agree to so many decimals differ only by rounding.
+_DECIMALS = 10
 
 
 @dataclass(frozen=True)
@@ -29,7 +32,7 @@ class Coordinates:
 
     link: Link
     design: Callable[[Floats], Floats]  # picklable; its columns are orthonormal on average over the points
-    constant: Floats  # (p,) of the function that is 1 everywhere
+    trends: Floats  # (1 or 2, p) of the function that is 1 everywhere, and of t if the basis holds a line
 
 
 @dataclass(frozen=True)
@@ -71,11 +74,17 @@ class CountBlock(Block):
         """From (K, len(x)) to the layout of `y`, each curve from the row of its label."""
 
     @abstractmethod
-    def _profiles(self) -> tuple[Profiles, Integers | None]: ...
+    def _profiles(self, trends: Floats, totals: Floats) -> tuple[Profiles, Integers | None]: ...
 
-    def profiles(self) -> tuple[Profiles, Integers | None]:
+    def profiles(self, has_slope: bool) -> tuple[Profiles, Integers | None]:
         """And the profile of each curve, or None where each has its own."""
-        return self._remembered("profiles", self._profiles)
+
+        def make() -> tuple[Profiles, Integers | None]:
+            line, own = self.coordinates.trends[1 : 1 + has_slope], self.statistics
+            trends = np.vstack([np.ones(len(self.x)), line @ self.design().T])
+            return self._profiles(trends, np.vstack([own.totals, line @ own.moments]))
+
+        return self._remembered(f"profiles {has_slope}", make)
 
     def design(self) -> Floats:
         return self._remembered("design", lambda: self.coordinates.design(self.x))
@@ -85,7 +94,7 @@ class CountBlock(Block):
         values = self.coordinates.link.stabilised(self.y.astype(float))
         levels = self.per_curve(values) / self.smooth_dims
         shapes = self.projected(values - self.repeated(levels)) / self.smooth_dims[:, None]
-        return np.asarray(np.outer(levels, self.coordinates.constant) + shapes)
+        return np.asarray(np.outer(levels, self.coordinates.trends[0]) + shapes)
 
     def compare(self, means: Floats, covariance: Covariance) -> Comparison:
         fits = self.own_fits().T
@@ -131,9 +140,11 @@ class GridCounts(CountBlock):
     def at_points(self, curves: Floats, labels: Integers) -> Floats:
         return curves[labels]
 
-    def _profiles(self) -> tuple[Profiles, Integers]:
-        totals, index = np.unique(self.statistics.totals, return_inverse=True)
-        return Profiles(None, totals, np.full(len(totals), float(len(self.x)))), index
+    def _profiles(self, trends: Floats, totals: Floats) -> tuple[Profiles, Integers]:
+        # Complex numbers sort much faster than rows.
+        keys = totals[0] + 1j * totals[1].round(_DECIMALS) if len(totals) > 1 else totals[0]
+        _, first, index = np.unique(keys, return_index=True, return_inverse=True)
+        return Profiles(None, trends, totals.take(first, 1), np.full(len(first), float(len(self.x)))), index
 
 
 class RaggedCounts(CountBlock):
@@ -178,9 +189,7 @@ class RaggedCounts(CountBlock):
     def _matrix(self, values: Floats) -> csr_array:
         return csr_array((values, self.places, self.offsets), (len(self), len(self.x)))
 
-    def _profiles(self) -> tuple[Profiles, None]:
+    def _profiles(self, trends: Floats, totals: Floats) -> tuple[Profiles, None]:
         exposure = self._matrix(np.ones(len(self.y)))
         is_dense = len(self) * len(self.x) <= _DENSE * len(self.y)
-        return Profiles(
-            exposure.toarray() if is_dense else exposure, self.statistics.totals, self.smooth_dims
-        ), None
+        return Profiles(exposure.toarray() if is_dense else exposure, trends, totals, self.smooth_dims), None

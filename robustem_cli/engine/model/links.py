@@ -1,66 +1,24 @@
-"""Poisson and Bernoulli points with their canonical links, and the integral over a curve's level.
+"""Poisson and Bernoulli points with their canonical links.
 
 A point with the linear predictor η has the log-density y·η − c(η) + h(y). The cumulant c has the mean as its
 first derivative, and the variance as its second.
 """
 
-import math
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
-from scipy.special import expit, gammaln, logit, wrightomega, xlogy
+from scipy.special import expit, gammaln, logit, xlogy
 
 from robustem_cli.core.array_types import AnyArray, Floats
+from robustem_cli.engine.model.integrals.adaptive import PoissonIntegral
+from robustem_cli.engine.model.integrals.base import Integral, Profiles, bounded
+from robustem_cli.engine.model.integrals.lattice import LogisticIntegral
 
-# e^η stays far from overflow and from 0, whatever a trial step does.
-_LARGEST_PREDICTOR = 80.0
 # Added to a variance before dividing by it, so that one event where none is expected stays in bounds.
 _LEAST_VARIANCE = 0.02
-# Gauss-Hermite nodes about the mode. Nine give a log-density to 0.003 even for a level of sd 2 and no event.
-_HERMITE = np.polynomial.hermite_e.hermegauss(9)
-# Evenly spaced nodes reach this many standard deviations of the level, and are this many of its posterior
-# ones apart, which gives five digits. Their number is bounded for very long curves.
-_REACH = 5.0
-_SPACING = 1.2
-_MOST_NODES = 100  # on each side
 # Counts below this are looked up in a table.
 _TABULATED = 4096
-
-
-@dataclass(frozen=True)
-class Profiles:
-    """G kinds of curve. Those of one kind have the same x values and total, so they share the integral."""
-
-    exposure: Any  # (G, u) points at each x, dense or sparse; None where all have one at each
-    totals: Floats  # (G,) Σ y
-    points: Floats  # (G,)
-
-    def summed(self, values: Floats) -> Floats:
-        """From (..., u) values at each x to sums over a profile's points, which broadcast to (..., G)."""
-        if self.exposure is None:
-            return np.asarray(values.sum(-1, keepdims=True))
-        return np.reshape(
-            (self.exposure @ values.reshape(-1, values.shape[-1]).T).T, (*values.shape[:-1], -1)
-        )
-
-    def at_each_x(self, weights: Floats) -> Floats:
-        """From (..., G) weights to those of the points at each x, which broadcast to (..., u)."""
-        if self.exposure is None:
-            return np.asarray(weights.sum(-1, keepdims=True))
-        return np.reshape(weights.reshape(-1, weights.shape[-1]) @ self.exposure, (*weights.shape[:-1], -1))
-
-
-@dataclass(frozen=True)
-class Nodes:
-    """A quadrature over the level b, for K clusters and G profiles. Arrays broadcast to (Q, K, G)."""
-
-    levels: Floats
-    log_weights: Floats
-    cumulants: Floats  # Σ c(η + b) over a profile's points
-    # From (Q, K, G) weights to the (K, u) weighted sums of the means and of the variances at each x.
-    moments: Callable[[Floats], tuple[Floats, Floats]]
 
 
 class Link(Protocol):
@@ -71,6 +29,8 @@ class Link(Protocol):
     @property
     def may_disperse(self) -> bool:
         """Whether a single point can vary more than its mean implies."""
+
+    def cumulant(self, eta: Floats) -> Floats: ...
 
     def mean(self, eta: Floats) -> Floats: ...
 
@@ -84,8 +44,10 @@ class Link(Protocol):
     def steepening(self, eta: Floats, step: Floats) -> Floats:
         """A bound on how much a step in η raises the log of the variance."""
 
-    def nodes(self, eta: Floats, profiles: Profiles, trust: Floats, sd: float, longest: float) -> Nodes:
-        """`eta` is (K, u), `trust` (G,) multiplies the log-densities, and `longest` counts points."""
+    def integral(
+        self, eta: Floats, profiles: Profiles, trust: Floats, root: Floats, gram: Floats
+    ) -> Integral:
+        """`eta` is (K, u), `trust` (G,) multiplies the log-densities, and `gram` is the longest curve's."""
 
     def stabilised(self, mean: Floats) -> Floats:
         """A scale on which distances compare: an impossible event is not infinitely far from a rare one."""
@@ -97,25 +59,17 @@ class Link(Protocol):
         """Of the stabilised scale, kept finite."""
 
 
-def bounded(eta: Floats) -> Floats:
-    return np.minimum(np.maximum(eta, -_LARGEST_PREDICTOR), _LARGEST_PREDICTOR)
-
-
 def padded_variance(link: Link, mean: Floats) -> Floats:
     return link.variance(mean) + _LEAST_VARIANCE
-
-
-def normal_nodes(count: int) -> tuple[Floats, Floats]:
-    """2·count + 1 evenly spaced values of a standard normal, and their probabilities."""
-    values = np.linspace(-_REACH, _REACH, 2 * count + 1) if count else np.zeros(1)
-    weights = np.exp(-(values**2) / 2)
-    return values, weights / weights.sum()
 
 
 @dataclass(frozen=True)
 class Log:
     name = "poisson"
     may_disperse = True
+
+    def cumulant(self, eta: Floats) -> Floats:
+        return self.mean(eta)
 
     def mean(self, eta: Floats) -> Floats:
         return np.exp(bounded(eta))
@@ -135,26 +89,10 @@ class Log:
     def steepening(self, eta: Floats, step: Floats) -> Floats:
         return step
 
-    def nodes(self, eta: Floats, profiles: Profiles, trust: Floats, sd: float, longest: float) -> Nodes:
-        """A level is a factor on the expected total, so each integral can be centred on its own mode."""
-        rates = self.mean(eta)
-        expected = profiles.summed(rates)
-        levels = log_weights = np.zeros((1, 1, 1))
-        if sd:
-            values, weights = (each[:, None, None] for each in _HERMITE)
-            scaled = np.log(sd**2 * trust * expected)
-            omega = wrightomega(scaled + sd**2 * trust * profiles.totals)
-            width = 1 / np.sqrt(1 + omega)
-            levels = np.log(omega) - scaled + sd * width * values
-            log_weights = np.log(weights / weights.sum()) + values**2 / 2 - (levels / sd) ** 2 / 2
-            log_weights += np.log(width)
-        factors = np.exp(levels)
-
-        def moments(weights: Floats) -> tuple[Floats, Floats]:
-            means = rates * profiles.at_each_x((weights * factors).sum(0))
-            return means, means
-
-        return Nodes(levels, log_weights, expected * factors, moments)
+    def integral(
+        self, eta: Floats, profiles: Profiles, trust: Floats, root: Floats, gram: Floats
+    ) -> Integral:
+        return PoissonIntegral(self.mean(eta), profiles, trust, root)
 
     def stabilised(self, mean: Floats) -> Floats:
         """A root for small counts, where Poisson noise rules, and a log for large ones, where levels do."""
@@ -172,6 +110,9 @@ class Logit:
     name = "binary"
     may_disperse = False
 
+    def cumulant(self, eta: Floats) -> Floats:
+        return np.maximum(eta, 0) + np.log1p(np.exp(-np.abs(eta)))
+
     def mean(self, eta: Floats) -> Floats:
         return np.asarray(expit(eta))
 
@@ -188,21 +129,10 @@ class Logit:
     def steepening(self, eta: Floats, step: Floats) -> Floats:
         return np.abs(step) * (eta * step <= 0)
 
-    def nodes(self, eta: Floats, profiles: Profiles, trust: Floats, sd: float, longest: float) -> Nodes:
-        """A point has an information of at most 1/4, so one set of nodes is fine enough for all curves."""
-        count = min(math.ceil(_REACH / _SPACING * math.sqrt(1 + sd**2 * longest / 4)), _MOST_NODES)
-        values, weights = (each[:, None, None] for each in normal_nodes(count if sd else 0))
-        odds = np.exp(bounded(eta)) * np.exp(sd * values)
-        # Beyond the bound, c(η) goes on rising as η does.
-        cumulants = profiles.summed(np.log1p(odds)) + profiles.summed(np.maximum(eta - _LARGEST_PREDICTOR, 0))
-
-        def moments(weights: Floats) -> tuple[Floats, Floats]:
-            against = 1 / (1 + odds)
-            means = profiles.at_each_x(weights) * odds
-            means *= against
-            return means.sum(0), (means * against).sum(0)
-
-        return Nodes(sd * values, np.log(weights), cumulants, moments)
+    def integral(
+        self, eta: Floats, profiles: Profiles, trust: Floats, root: Floats, gram: Floats
+    ) -> Integral:
+        return LogisticIntegral(eta, profiles, root, gram)
 
     def stabilised(self, mean: Floats) -> Floats:
         return 2 * np.arcsin(np.sqrt(mean))

@@ -1,18 +1,18 @@
-"""Forecasts of counts and of yes/no outcomes, given what a curve's points say about its level."""
+"""Forecasts of counts and of yes/no outcomes, given what a curve's points say about its random effects."""
 
 import numpy as np
 from scipy.sparse import csr_array
-from scipy.special import betainc, softmax
+from scipy.special import betainc
 
 from robustem_cli.core.array_types import Floats
 from robustem_cli.core.curves import RaggedCurves
-from robustem_cli.engine.model.links import Profiles
+from robustem_cli.engine.model.integrals.base import Profiles
 from robustem_cli.fitted.count_curves import CountCurves
 from robustem_cli.fitted.forecasts.forecaster import TAILS
 from robustem_cli.reduction import points
 
-# About the most nodes that a link spends on a level.
-_NODES = 100
+# About the most nodes that a link spends on no, one and two random effects.
+_NODES = (1, 100, 1000)
 # A negative binomial with this excess of variance is a Poisson distribution to six digits.
 _LEAST_EXCESS = 1e-6
 # By Cantelli's inequality, under 2.5% of any distribution lies so many standard deviations to one side.
@@ -24,18 +24,18 @@ _LARGEST_COUNT = 2.0**52
 class CountForecaster:
     def __init__(self, curves: CountCurves, x: Floats) -> None:
         self._family, self._reducer = curves.family, curves.reducer
-        self._eta = self._predictors(x)
+        self._eta, self._trends = self._predictors(x), self._trends_at(x)
 
     def cells_per_curve(self, points: int) -> int:
         count, m = self._eta.shape
-        return int(count * max(points, m)) * (_NODES if self._family.level else 1)
+        return int(count * max(points, m)) * _NODES[self._family.n_effects]
 
     def forecast(self, curves: RaggedCurves, posteriors: Floats) -> tuple[Floats, Floats, Floats]:
         family, weights = self._family, posteriors[:, :, None]
-        lengths, totals = points.lengths(curves), points.curve_sums(curves, curves.y)
-        inflation = 1 + (family.dispersion or 0) * totals / lengths
-        levels, chances = self._levels(curves, totals, 1 / inflation)
-        rates = family.link.mean(self._eta[:, None] + levels[..., None])
+        profiles = self._profiles(curves)
+        inflation = 1 / family.trust(profiles)
+        effects, chances = family.integral(self._predictors(curves.distinct_x[0]), profiles).nodes()
+        rates = family.link.mean(self._eta[:, None] + np.tensordot(effects, self._trends, (0, 0)))
         means = (chances[..., None] * rates).sum(0)  # (K, n, m)
         fitted = (weights * means).sum(0)
         if not family.link.may_disperse:
@@ -46,20 +46,15 @@ class CountForecaster:
         lower, upper = (_count_quantile(weights, means, excess, tail) for tail in TAILS)
         return fitted, lower, upper
 
-    def _levels(self, curves: RaggedCurves, totals: Floats, trust: Floats) -> tuple[Floats, Floats]:
-        """Values of a curve's level, and their (nodes, K, n) chances given its points and each cluster."""
-        family, (x, places) = self._family, curves.distinct_x
-        exposure = csr_array((np.ones(len(places)), places, curves.offsets), (len(totals), len(x)))
-        lengths = points.lengths(curves).astype(float)
-        # The nodes must not depend on which other curves are forecast.
-        nodes = family.link.nodes(
-            self._predictors(x),
-            Profiles(exposure, totals, lengths),
-            trust,
-            family.level,
-            family.layout.longest,
-        )
-        return nodes.levels, softmax(nodes.log_weights + trust * (nodes.levels * totals - nodes.cumulants), 0)
+    def _profiles(self, curves: RaggedCurves) -> Profiles:
+        (x, places), lengths = curves.distinct_x, points.lengths(curves).astype(float)
+        exposure = csr_array((np.ones(len(places)), places, curves.offsets), (len(lengths), len(x)))
+        trends = np.vstack([np.ones(len(x)), self._trends_at(x)[1:]])
+        totals = np.array([points.curve_sums(curves, curves.y * each[places]) for each in trends])
+        return Profiles(exposure, trends, totals, lengths)
+
+    def _trends_at(self, x: Floats) -> Floats:
+        return self._family.trends @ self._reducer.design(x).T
 
     def _predictors(self, x: Floats) -> Floats:
         return self._family.coefficients @ self._reducer.design(x).T

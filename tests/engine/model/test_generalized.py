@@ -6,11 +6,13 @@ import numpy as np
 import pyarrow as pa
 import pytest
 from scipy import stats
-from scipy.special import expit, logsumexp
+from scipy.special import expit, gammaln, logsumexp, softmax
 
 from robustem_cli.bases.bspline import BSplines
 from robustem_cli.core.curves import GridCurves
 from robustem_cli.engine.em.candidate import improve
+from robustem_cli.engine.em.control import Settings, Trace
+from robustem_cli.engine.em.convergence import Run, converge
 from robustem_cli.engine.em.population import Sample
 from robustem_cli.engine.model.links import LINKS
 from robustem_cli.engine.model.mixture import Mixture
@@ -25,9 +27,11 @@ POINTS = {
 }
 
 
-def reduced(name, y):
-    curves = points.ragged(GridCurves(pa.array(map(str, range(len(y)))), X, y))
-    reducer = plan_counts(LINKS[name], BSplines("bspline", 3, (0.5,), 0, 1), curves, X, is_default=False)
+def reduced(name, y, basis=None):
+    x = np.linspace(0, 1, y.shape[1])
+    curves = points.ragged(GridCurves(pa.array(map(str, range(len(y)))), x, y))
+    basis = basis or BSplines("bspline", 3, (0.5,), 0, 1)
+    reducer = plan_counts(LINKS[name], basis, curves, x, is_default=False)
     rows, blocks = zip(*reducer.reduce(curves), strict=True)
     return reducer, np.concatenate(rows), blocks
 
@@ -69,6 +73,88 @@ def test_em_recovers_the_level_and_the_mean_over_the_curves(name):
     family = improve(Sample.of(blocks), start, 15, min_size=0).mixture.family
     assert family.level == pytest.approx(1.2, abs=0.06)
     assert CountCurves(reducer, family, X).means(X)[0] == pytest.approx(np.nanmean(y, 0), rel=0.12)
+
+
+def with_slopes(name, n, m, mean, level, slope, correlation):
+    """Curves about a straight line, and the family that they were drawn from."""
+    t, both = np.linspace(-1, 1, m), correlation * level * slope
+    b = np.random.default_rng(4).multivariate_normal([0, 0], [[level**2, both], [both, slope**2]], n)
+    y = drawn(name, mean + b[:, :1] + (b[:, 1:] + 0.5) * t)
+    reducer, rows, blocks = reduced(name, y)
+    coefficients = np.array([[mean, 0.5]]) @ reducer.component.layout.trends
+    family = replace(reducer.component, coefficients=coefficients, level=level, slope=slope)
+    return y[rows], reducer, blocks, replace(family, correlation=correlation)
+
+
+def integrated(name, y, mean, covariance):
+    """By brute force, on a fine grid that closes in on the posterior."""
+    seen, steps = ~np.isnan(y), np.linspace(-8, 8, 41)
+    t, grid = np.linspace(-1, 1, len(y))[seen], np.reshape(np.meshgrid(steps, steps), (2, -1))
+    centre, root = np.zeros((2, 1)), np.linalg.cholesky(covariance)
+    for _ in range(6):
+        b = centre + root @ grid
+        eta = mean + b[0, :, None] + (b[1, :, None] + 0.5) * t
+        logs = y[seen] * eta - (np.exp(eta) if name == "poisson" else np.logaddexp(0, eta))
+        logs = logs.sum(1) + stats.multivariate_normal(cov=covariance).logpdf(b.T)
+        total, chances = logsumexp(logs) + np.log(np.linalg.det(root) * 0.4**2), softmax(logs)
+        centre = b @ chances[:, None]
+        root = np.linalg.cholesky((b - centre) * chances @ (b - centre).T + root @ root.T / 25)
+    return total - gammaln(y[seen] + 1).sum()
+
+
+@pytest.mark.parametrize(
+    "case",
+    [
+        ("poisson", 5, -1, 1.5, 1.0, -0.6),
+        ("poisson", 12, 1, 0.8, 0.5, 0.99),
+        ("poisson", 80, 7, 1.0, 0.7, 0.3),
+        ("binary", 4, 0, 3.0, 2.0, 0.5),
+        ("binary", 80, -1, 1.5, 1.0, -0.6),
+    ],
+)
+def test_densities_with_a_slope_equal_those_by_brute_force(case):
+    name, m, mean, *spreads = case
+    y, _, blocks, family = with_slopes(name, 10, m, mean, *spreads)
+    found = np.hstack([family.evaluate(block).log_densities()[0] for block in blocks])
+    assert found == pytest.approx([integrated(name, each, mean, family.effects) for each in y], abs=0.01)
+
+
+@pytest.mark.parametrize(("name", "mean"), [("poisson", 0), ("poisson", 6), ("binary", 0)])
+def test_em_recovers_the_intercept_and_the_slope_in_few_iterations(name, mean):
+    _, reducer, blocks, truth = with_slopes(name, 1500, 20, mean, 1.3, 0.9, -0.5)
+    start = Run(Mixture(np.ones(1), reducer.component.held_to("slope")))
+    run = converge(Sample.of(blocks), start, Settings(tol=1e-3), Trace(), "em")
+    family = run.mixture.family
+    assert [family.level, family.slope, family.correlation] == pytest.approx([1.3, 0.9, -0.5], abs=0.1)
+    assert family.coefficients == pytest.approx(truth.coefficients, abs=0.12)
+    assert run.iterations <= 20
+
+
+@pytest.mark.parametrize("name", POINTS)
+def test_a_slope_that_the_curves_lack_costs_no_likelihood(name):
+    _, reducer, blocks, _ = with_slopes(name, 300, 12, 0, 1.0, 0.0, 0.0)
+    level, slope = (
+        improve(Sample.of(blocks), Mixture(np.ones(1), reducer.component.held_to(kind)), 12, 0).log_likelihood
+        for kind in ("intercept", "slope")
+    )
+    assert level - 0.05 < slope < level + 4
+
+
+def test_the_variants_are_every_model_whatever_the_family_has():
+    plain = reduced("poisson", np.ones((2, len(X))))[0].component
+    rich = replace(plain, level=0.7, slope=0.2, correlation=0.4, dispersion=0.1)
+    labels = [f"poisson{a}{b}" for a in ("", "-level", "-slope") for b in ("", "-dispersed")]
+    for family in (plain, rich):
+        assert [each.label for each in family.variants()] == labels
+        assert [each.n_parameters for each in family.variants()] == [0, 1, 1, 2, 3, 4]
+        assert family.loosened().label == "poisson-level-dispersed"
+    assert rich.variants()[-1].position == pytest.approx(rich.position)
+    assert [each.label for each in plain.held_to("slope").loosened().variants()] == labels[4:]
+
+
+def test_a_basis_without_a_line_has_no_variant_with_a_slope():
+    family = reduced("binary", np.ones((2, len(X))), BSplines("bspline", 0, (0.5,), 0, 1))[0].component
+    assert [each.label for each in family.variants()] == ["binary", "binary-level"]
 
 
 def test_em_recovers_the_dispersion_of_negative_binomial_counts():

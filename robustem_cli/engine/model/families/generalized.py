@@ -1,7 +1,8 @@
-"""Components for counts and yes/no outcomes: a generalised linear model each, and a level per curve.
+"""Components for counts and yes/no outcomes: a generalised linear model each, and random effects.
 
-In cluster k, a curve has the linear predictor Xβ_k + b, with b ~ N(0, level²). Counts that scatter more than
-that explains have their deviance divided by φ = 1 + dispersion · ȳ, as in Efron's double Poisson.
+In cluster k, a curve has the linear predictor Xβ_k + b₀ + b₁·t, where t is x on a scale from −1 to 1, and the
+random intercept and slope are normal. Counts that scatter more than that explains have their deviance divided
+by φ = 1 + dispersion · ȳ, as in Efron's double Poisson.
 """
 
 import math
@@ -14,20 +15,21 @@ from typing import Self, cast
 import numpy as np
 
 from robustem_cli.core.array_types import AnyArray, Floats, Integers
-from robustem_cli.engine.model import student
+from robustem_cli.engine.model import intercept_slope, student
 from robustem_cli.engine.model.blocks import Additive, Block
 from robustem_cli.engine.model.counts import CountBlock
 from robustem_cli.engine.model.covariance import Covariance
 from robustem_cli.engine.model.families.base import RARE, Placement
-from robustem_cli.engine.model.links import Link, bounded, padded_variance
+from robustem_cli.engine.model.integrals.base import Integral, NoEffects, Profiles, bounded
+from robustem_cli.engine.model.intercept_slope import LEAST_KEPT, EffectSums
+from robustem_cli.engine.model.links import Link, padded_variance
 from robustem_cli.engine.model.mixture import Mixture
+from robustem_cli.engine.model.noise.random_effects import OWN_TRENDS
 
-# Bounds on the level's standard deviation. From the lower it can still grow; at the upper, nearly every
-# curve of yes/no outcomes is constant, and the likelihood may rise without end.
-LEAST_LEVEL = 0.05
-MOST_LEVEL = 6.0
-# Scoring may overshoot, so one step lowers a variance at most to this share.
-_LEAST_KEPT = 0.1
+# Where EM starts the standard deviations, within a few steps of any that data show. Each is a factor of e in
+# the rate or the odds, the slope's over the range of x.
+_FIRST_LEVEL = 1.0
+_FIRST_SLOPE = 0.5
 # A deviance beyond this many times an outlier's counts only by its log, so one wild curve moves no mean.
 _WILD = 2.0
 # Keeps the covariance of the stabilised coordinates invertible, relative to its mean variance.
@@ -42,6 +44,7 @@ class Layout:
     shares: Floats  # (r,) of the points
     points: float  # per curve, on average
     longest: float
+    trends: Floats  # (1 or 2, p) the β of 1, and of t if the basis holds a line
     centre: Floats  # (p,) of a Gaussian prior on β, which keeps a cluster of all zeros finite
     prior: Floats  # (p, p) its precision
 
@@ -51,21 +54,28 @@ class Layout:
         roots = np.sqrt(self.shares)
         return np.asarray((np.linalg.pinv(self.probes * roots[:, None]) * roots).T)
 
-    @cached_property
+    @property
     def constant(self) -> Floats:
-        return np.asarray(self.fitter.sum(0))
+        return np.asarray(self.trends[0])
+
+    @cached_property
+    def gram(self) -> Floats:
+        """Sums of the products of 1 and t, over the longest curve if its points lie as all do."""
+        values = self.trends @ self.probes.T
+        return np.asarray(self.longest * (values * self.shares) @ values.T)
 
 
 @dataclass(frozen=True)
 class GeneralizedSums(Additive):
     score: Floats  # (K, p) of β
-    information: Floats  # (K, p, p) had the levels been seen
-    weights: Floats  # (K,)
-    levels: Floats  # (K,) Σ E b
-    level_squares: float  # Σ E b²
-    level_information: Floats  # (K,) Σ s², where s is the share of the level's variance that a curve reveals
+    information: Floats  # (K, p, p) had the random effects been seen
+    effects: EffectSums
     dispersion_score: float
     dispersion_information: float
+
+    @property
+    def weights(self) -> Floats:
+        return self.effects.weights
 
 
 @dataclass(frozen=True)
@@ -73,10 +83,13 @@ class Generalized:
     link: Link
     layout: Layout
     coefficients: Floats  # (K, p) β
-    level: float = 0.0  # standard deviation of b; at 0 it stays there
+    level: float = 0.0  # standard deviation of b₀; at 0 it stays there
     dispersion: float | None = None  # None stays None
     is_robust: bool = False  # whether wild curves count less
     misfit: Floats = field(default_factory=lambda: np.ones(1))  # (1 or K,) factors on an outlier's deviance
+    slope: float = 0.0  # standard deviation of b₁, which needs a level; at 0 it stays there
+    correlation: float = 0.0  # of b₀ and b₁
+    asked: str | None = None  # the only kind of random effects among the variants, by --random-effects
 
     has_exact_step = False
     freedom = student.ROBUST_FREEDOM
@@ -89,11 +102,46 @@ class Generalized:
 
     @property
     def label(self) -> str:
-        return self.link.name + "-level" * bool(self.level) + "-dispersed" * (self.dispersion is not None)
+        effects = ("", "-level", "-slope")[self.n_effects]
+        return self.link.name + effects + ("" if self.dispersion is None else "-dispersed")
+
+    @property
+    def n_effects(self) -> int:
+        return bool(self.level) + bool(self.slope)
 
     @property
     def n_parameters(self) -> float:
-        return bool(self.level) + (self.dispersion is not None)
+        return math.comb(self.n_effects + 1, 2) + (self.dispersion is not None)
+
+    @cached_property
+    def effects(self) -> Floats:
+        """(q, q) the covariance of the random effects."""
+        both, q = self.correlation * self.level * self.slope, self.n_effects
+        return np.array([[self.level**2, both], [both, self.slope**2]])[:q, :q]
+
+    @cached_property
+    def root(self) -> Floats:
+        return intercept_slope.upper_root(self.effects)
+
+    @property
+    def trends(self) -> Floats:
+        """(q, p) how the random effects add to β."""
+        return self.layout.trends[: self.n_effects]
+
+    def with_effects(self, covariance: Floats) -> Self:
+        level, slope = np.append(np.sqrt(covariance.diagonal()), [0, 0])[:2].tolist()
+        correlation = float(covariance[0, 1]) / (level * slope) if slope else 0.0
+        return replace(self, level=level, slope=slope, correlation=correlation)
+
+    def held_to(self, kind: str) -> Self:
+        """With the random effects that --random-effects names, here and in every variant."""
+        return replace(self._having(OWN_TRENDS[kind]), asked=kind)
+
+    def _having(self, count: int) -> Self:
+        level = (self.level or _FIRST_LEVEL) if count else 0.0
+        if count < 2:
+            return replace(self, level=level, slope=0.0, correlation=0.0)
+        return replace(self, level=level, slope=self.slope or _FIRST_SLOPE)
 
     @cached_property
     def means(self) -> Floats:
@@ -106,15 +154,17 @@ class Generalized:
         inflation = 1 + (self.dispersion or 0) * means @ layout.shares
         noise = inflation[:, None] * padded_variance(link, means) * link.slope(means) ** 2
         effects = (layout.probes.T * (noise * layout.shares / layout.points)[:, None]) @ layout.probes
-        p, along = effects.shape[1], self.level * self.level_directions
+        p, along = effects.shape[1], self.root.T @ self.directions
         white = np.full(len(means), _RIDGE * np.einsum("kjj->", effects) / (p * len(means)))
-        return Covariance(p, effects + along[:, :, None] * along[:, None], white, self.n_parameters)
+        return Covariance(p, effects + along.mT @ along, white, self.n_parameters)
 
     @cached_property
-    def level_directions(self) -> Floats:
-        """(K, p) how `means` respond to a curve's level."""
-        means = self._at_probes
-        return (self.link.variance(means) * self.link.slope(means)) @ self.layout.fitter
+    def directions(self) -> Floats:
+        """(K, q, p) how `means` respond to a curve's random effects."""
+        means, layout = self._at_probes[:, None], self.layout
+        return (
+            self.link.variance(means) * self.link.slope(means) * (self.trends @ layout.probes.T)
+        ) @ layout.fitter
 
     @cached_property
     def _at_probes(self) -> Floats:
@@ -122,6 +172,18 @@ class Generalized:
 
     def evaluate(self, block: Block) -> "_Evaluation":
         return _Evaluation(cast(CountBlock, block), self)
+
+    def integral(self, eta: Floats, profiles: Profiles) -> Integral:
+        """Over the random effects, for the (K, u) predictors at the profiles' x values."""
+        link, trust, q = self.link, self.trust(profiles), self.n_effects
+        if q:
+            return link.integral(eta, profiles, trust, self.root, self.layout.gram[:q, :q])
+        means = link.mean(eta)
+        return NoEffects.of((link.cumulant(eta), means, link.variance(means)), profiles, trust)
+
+    def trust(self, profiles: Profiles) -> Floats:
+        """(G,) 1 / φ."""
+        return 1 / (1 + (self.dispersion or 0) * profiles.mean)
 
     def maximised(self, sums: GeneralizedSums, damped: bool = False) -> Self:
         """One scoring step for each parameter."""
@@ -132,26 +194,21 @@ class Generalized:
         rises = self.link.steepening(self.coefficients @ layout.probes.T, steps @ layout.probes.T).max(1)
         rises = np.maximum(rises, np.finfo(float).eps)
         coefficients = self.coefficients + steps * (np.log1p(rises) / rises)[:, None]
-        level, dispersion, share = self.level, self.dispersion, 1 / 2 if damped else 1
-        if level:
-            # A cluster's mean level goes into its β at once. Plain EM would creep there.
-            shifts = sums.levels / np.maximum(sums.weights, 1)
-            coefficients += np.outer(shifts, layout.constant)
-            excess = sums.level_squares - shifts @ sums.levels - level**2 * sums.weights.sum()
-            step = share * excess / max(sums.level_information.sum(), np.finfo(float).eps)
-            variance = min(max(level**2 + step, _LEAST_KEPT * level**2), (level + 1) ** 2)
-            level = min(max(math.sqrt(variance), LEAST_LEVEL), MOST_LEVEL)
+        family, dispersion, share = self, self.dispersion, 1 / 2 if damped else 1
+        if self.n_effects:
+            # A cluster's mean effects go into its β at once. Plain EM would creep there.
+            coefficients += sums.effects.shifts @ self.root.T @ self.trends
+            family = self.with_effects(intercept_slope.scored(self.effects, sums.effects, share))
         if dispersion is not None and sums.dispersion_information:
             step = share * sums.dispersion_score / sums.dispersion_information
-            dispersion = max(dispersion + step, _LEAST_KEPT * dispersion)
-        return replace(self, coefficients=coefficients, level=level, dispersion=dispersion)
+            dispersion = max(dispersion + step, LEAST_KEPT * dispersion)
+        return replace(family, coefficients=coefficients, dispersion=dispersion)
 
     def mean_covariances(self, sums: GeneralizedSums, sizes: AnyArray) -> Floats:
         """(K, p, p) of the estimated β, had the clusters in `sums` these `sizes`."""
         scale = (sizes / np.maximum(sums.weights, 1 / 2))[:, None, None]
-        given_levels = np.linalg.inv(sums.information * scale + self.layout.prior)
-        constant = self.layout.constant
-        return np.asarray(given_levels + np.outer(constant, constant) * self.level**2 / sizes[:, None, None])
+        given_effects = np.linalg.inv(sums.information * scale + self.layout.prior)
+        return np.asarray(given_effects + self.trends.T @ self.effects @ self.trends / sizes[:, None, None])
 
     def take(self, clusters: Integers, means: Floats | None = None) -> Self:
         coefficients, link, layout = self.coefficients[clusters], self.link, self.layout
@@ -164,12 +221,13 @@ class Generalized:
         return replace(self, coefficients=coefficients, misfit=misfit)
 
     def loosened(self) -> Self:
-        # A level of 1 is a factor of e in the rate or the odds: within a few steps of any that data show.
-        return replace(self, level=self.level or 1.0, dispersion=0.0 if self.link.may_disperse else None)
+        family = self if self.asked else self._having(1)
+        return replace(family, dispersion=0.0 if self.link.may_disperse else None)
 
     def variants(self) -> list[Self]:
-        each = product((0.0, self.level), dict.fromkeys((None, self.dispersion)))
-        return [replace(self, level=level, dispersion=dispersion) for level, dispersion in each]
+        counts = [OWN_TRENDS[self.asked]] if self.asked else range(len(self.layout.trends) + 1)
+        dispersions = [None, self.dispersion or 0.0] if self.link.may_disperse else [None]
+        return [replace(self._having(count), dispersion=each) for count, each in product(counts, dispersions)]
 
     def look_alikes(
         self, sums: GeneralizedSums, sizes: Integers, price: float, apart: float
@@ -185,10 +243,21 @@ class Generalized:
 
     @property
     def position(self) -> Floats:
-        return self.means.ravel()
+        return np.concatenate([self.means.ravel(), self._spreads])
+
+    @cached_property
+    def _spreads(self) -> Floats:
+        """Roots of the random effects' covariance and of the dispersion, which are on the scale of β."""
+        return np.append(intercept_slope.power(self.effects, 1 / 2), math.sqrt(self.dispersion or 0))
 
     def blended(self, others: Sequence[Self], weights: Floats) -> Self:
-        return replace(self, coefficients=np.tensordot(weights, [each.coefficients for each in others], 1))
+        spreads = weights @ [each._spreads for each in others]
+        root = spreads[:-1].reshape(self.effects.shape)
+        return replace(
+            self.with_effects(intercept_slope.allowed(intercept_slope.power(root, 2))),
+            coefficients=np.tensordot(weights, [each.coefficients for each in others], 1),
+            dispersion=None if self.dispersion is None else max(float(spreads[-1]), 0.0) ** 2,
+        )
 
     def nudged(self, step: Floats) -> Self:
         return replace(self, coefficients=self.coefficients + step)
@@ -213,22 +282,13 @@ def _expected_deviance(means: Floats) -> Floats:
 class _Evaluation:
     def __init__(self, block: CountBlock, family: Generalized) -> None:
         self._block, self._family, own = block, family, block.statistics
-        self._profiles, self._index = profiles, _ = block.profiles()
+        self._profiles, self._index = profiles, _ = block.profiles(bool(family.slope))
         self._design = block.design()
         self._eta = family.coefficients @ self._design.T
-        self._trust = 1 / (1 + (family.dispersion or 0) * profiles.totals / profiles.points)  # (G,) 1 / φ
-        self._nodes = nodes = family.link.nodes(
-            self._eta, profiles, self._trust, family.level, family.layout.longest
-        )
-        self._gains = nodes.levels * profiles.totals - nodes.cumulants
-        joint = nodes.log_weights + self._trust * self._gains
-        peaks = joint.max(0)
-        self._chances = np.exp(joint - peaks)  # (Q, K, G) of each node, given the curve and its cluster
-        totals = self._chances.sum(0)
-        self._chances /= totals
+        self._trust, self._integral = family.trust(profiles), family.integral(self._eta, profiles)
         self._linear = family.coefficients @ own.moments - own.peaks
         # (K, n) twice the way from the saturated model's log-density down to the cluster's
-        self._deviances = -2 * (self._each(self._trust) * self._linear + self._each(peaks + np.log(totals)))
+        self._deviances = -2 * (self._each(self._trust) * self._linear + self._each(self._integral.logs))
 
     def log_densities(self, log_weights: Floats | float = 0.0) -> Floats:
         own, deviances = self._block.statistics, self._deviances
@@ -243,64 +303,61 @@ class _Evaluation:
         family, design, trust = self._family, self._design, self._trust
         weights = posteriors / self._wildness if family.is_robust else posteriors
         pooled = self._pooled(weights)
-        means, variances = self._nodes.moments(self._chances * (pooled * trust))
-        levels, squares = self._levels
-        revealed = 1 - (squares - levels**2) / (family.level or 1) ** 2
+        means, variances = self._integral.moments(pooled * trust)
         score = information = 0.0
         if family.dispersion is not None:
-            slopes = self._each(self._profiles.totals / self._profiles.points * trust)  # of log φ
+            slopes = self._each(self._profiles.mean * trust)  # of log φ
             expected = posteriors.sum(0) * self._each(self._freedom)
             score = float(((weights * self._point_deviances).sum(0) - expected) @ slopes)
             information = float(expected @ slopes**2)
         return GeneralizedSums(
             score=(weights * self._each(trust)) @ self._block.statistics.moments.T - means @ design,
             information=np.array([(design.T * each) @ design for each in variances]),
-            weights=pooled.sum(1),
-            levels=(pooled * levels).sum(1),
-            level_squares=float(np.vdot(pooled, squares)),
-            level_information=(pooled * revealed**2).sum(1),
+            effects=EffectSums.of(pooled, *self._effects),
             dispersion_score=score,
             dispersion_information=information,
         )
 
     def placement(self, labels: Integers) -> Placement:
         block, family, link = self._block, self._family, self._family.link
-        levels, deviances = self._own(labels)
-        means = link.mean(bounded(block.at_points(self._eta, labels) + block.repeated(levels)))
+        z, deviances = self._own(labels)
+        effects, eta = family.root @ z, block.at_points(self._eta, labels)
+        for effect, trend in zip(effects, self._profiles.trends, strict=False):
+            eta = eta + block.repeated(effect) * block.at_points(trend[None], 0 * labels)
+        means = link.mean(bounded(eta))
         residuals = block.projected((block.y - means) * link.slope(means))
-        coefficients = family.means[labels] + levels[:, None] * family.level_directions[labels]
+        coefficients = family.means[labels] + np.einsum("qn,nqp->np", effects, family.directions[labels])
         coefficients += residuals / np.maximum(block.smooth_dims, family.layout.points)[:, None]
         weights = student.downweighted(np.ones(len(block)), deviances, block.smooth_dims, family.freedom)
         return Placement(coefficients, np.array([deviances, 0 * deviances]), np.minimum(weights, 1))
 
     def outlier_scores(self, labels: Integers) -> Floats:
-        family, (levels, deviances) = self._family, self._own(labels)
+        family, (z, deviances) = self._family, self._own(labels)
         misfit = family.misfit if len(family.misfit) == 1 else family.misfit[labels]
         of_points = deviances / (misfit * _limit(self._block.smooth_dims))
-        of_level = (levels / (family.level or 1)) ** 2 / _limit(np.ones(1))
-        return np.asarray(np.sqrt(np.maximum(of_points, of_level)))
+        of_effects = (z**2).sum(0) / _limit(np.array([len(z) or 1.0]))
+        return np.asarray(np.sqrt(np.maximum(of_points, of_effects)))
 
     def _own(self, labels: Integers) -> tuple[Floats, Floats]:
-        """Each curve's expected level, and the deviance of its points, in its own cluster."""
-        cells = labels, np.arange(len(labels))
-        return self._each(self._levels[0])[cells], np.maximum(self._point_deviances[cells], 0)
+        """Each curve's (q, n) standardised effects, and the deviance of its points, in its own cluster."""
+        curves = np.arange(len(labels))
+        z = self._each(self._effects[0])[:, labels, curves]
+        return z, np.maximum(self._point_deviances[labels, curves], 0)
 
     @cached_property
-    def _levels(self) -> tuple[Floats, Floats]:
-        """(K, G) E b and E b²."""
-        weighted = self._chances * self._nodes.levels
-        return weighted.sum(0), (weighted * self._nodes.levels).sum(0)
+    def _effects(self) -> tuple[Floats, Floats]:
+        return self._integral.effects()
 
     @cached_property
     def _point_deviances(self) -> Floats:
-        """(K, n) over φ, expected given the level."""
-        return (
-            -2 * self._each(self._trust) * (self._linear + self._each((self._chances * self._gains).sum(0)))
-        )
+        """(K, n) over φ, expected given the random effects."""
+        root = self._family.root
+        gains = np.einsum("qkg,qg->kg", self._effects[0], root.T @ self._profiles.totals[: len(root)])
+        return -2 * self._each(self._trust) * (self._linear + self._each(gains - self._integral.cumulants()))
 
     @cached_property
     def _freedom(self) -> Floats:
-        return self._profiles.points * _expected_deviance(self._profiles.totals / self._profiles.points)
+        return self._profiles.points * _expected_deviance(self._profiles.mean)
 
     @cached_property
     def _wild(self) -> Floats:

@@ -1,0 +1,1 @@
+"""Integrals of the likelihood of counts and yes/no outcomes over a curve's random intercept and slope."""
