@@ -62,7 +62,8 @@ def _model(summary: dict[str, Any]) -> str:
     noise, effects = summary["noise"], summary["random_effects"]
     if summary["is_summary"]:
         return "cut or joined to meet -k"
-    if not effects or effects["kind"] not in _EFFECTS:
+    # The noise of counts and yes/no outcomes names their random effects.
+    if not effects or effects["kind"] not in _EFFECTS or summary["family"] != "gaussian":
         return f"with {noise} noise"
     traits = _EFFECTS[effects["kind"]] + f", and {noise} noise" * (noise != "shared")
     return f"as a growth mixture{_SHAPES.get(summary['mean_degree'], '')} with {traits}"

@@ -95,8 +95,8 @@ Examples:
     "--random-effects",
     type=click.Choice(RANDOM_EFFECTS),
     default=FitOptions.random_effects,
-    help="What each curve has of its own: a level, a level and a slope, or every function of the basis. "
-    "The clusters share their covariance unless --noise is per-cluster.",
+    help="What each curve has of its own: a level, a level and a slope, or (for Gaussian y) every function "
+    "of the basis. The clusters share their covariance unless --noise is per-cluster.",
 )
 @click.option(
     "--starts",

@@ -125,10 +125,10 @@ class FitOptions:
     def gaussian_only(self) -> list[str]:
         """The options given that counts and yes/no outcomes cannot have."""
         usual = {"match": "values", "transform": "none", "normalize": "none", "noise": "auto"}
-        usual["random_effects"] = "auto"
         given = [
             f"{_flag(name)} {getattr(self, name)}" for name in usual if getattr(self, name) != usual[name]
         ]
+        given += ["--random-effects all"] * (self.random_effects == "all")
         return given + ["--method paper"] * (self.traits.is_as_published)
 
     def _settle(self, name: str, value: object) -> None:

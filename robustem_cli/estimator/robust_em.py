@@ -130,8 +130,8 @@ class RobustEM(Scores, ShowsResults, PredictsCurves, Clusterer):
     channel_col : str, optional
         The column that tells several channels' rows apart.
     random_effects : {"auto", "intercept", "slope", "all"}, default "auto"
-        What each curve has of its own: a level, a level and a slope, or every function of the basis. The
-        clusters share their covariance unless `noise` is "per-cluster".
+        What each curve has of its own: a level, a level and a slope, or (for Gaussian y) every function of
+        the basis. The clusters share their covariance unless `noise` is "per-cluster".
     starts : int, optional
         The starts for each K with method="em". By default 10, or 30 with `random_effects`.
     stages : sequence of str, optional

@@ -4,9 +4,11 @@ from typing import Any
 
 import numpy as np
 
+from robustem_cli.bases.base import Basis
 from robustem_cli.core.array_types import Floats
 from robustem_cli.core.x_values import x_unit
 from robustem_cli.engine.model.families.gaussian import Gaussian
+from robustem_cli.engine.model.families.generalized import Generalized
 from robustem_cli.engine.model.noise import RandomEffects
 from robustem_cli.engine.model.noise.random_effects import OWN_TRENDS
 from robustem_cli.fitted.model import Model
@@ -28,6 +30,8 @@ def mean_degree(model: Model) -> int | None:
 
 def random_effects(model: Model) -> dict[str, Any] | None:
     family, projection = model.mixture.family, model.reduction.reducer.projection
+    if isinstance(family, Generalized):
+        return _on_the_link_scale(model, family)
     if (
         not isinstance(family, Gaussian)
         or projection is None
@@ -51,10 +55,28 @@ def random_effects(model: Model) -> dict[str, Any] | None:
     }
 
 
+def _on_the_link_scale(model: Model, family: Generalized) -> dict[str, Any] | None:
+    if not (q := family.n_effects) or (basis := model.reduction.reducer.own_basis) is None:
+        return None
+    # The slope's t runs from −1 to 1.
+    rows = _from_ends(model, basis, np.array([[1, -1], [1, 1]])[:, :q])[:q]
+    return {
+        "kind": list(OWN_TRENDS)[q - 1],
+        "shared": True,
+        "terms": list(OWN_TRENDS)[:q],
+        "covariance": (rows @ family.effects @ rows.T).tolist(),
+        "noise_variance": None,
+    }
+
+
 def _level_and_slope(model: Model, projection: Projection) -> Floats:
-    """(2, p). The level is that at x = 0, or for dates and times at the first one."""
     basis = projection.basis
-    first, last = projection.design(np.array([basis.x_min, basis.x_max]))
+    return _from_ends(model, basis, projection.design(np.array([basis.x_min, basis.x_max])))
+
+
+def _from_ends(model: Model, basis: Basis, ends: Floats) -> Floats:
+    """From a line's values at both ends to its level, at x = 0 or the first date or time, and its slope."""
+    first, last = ends
     slope = (last - first) / (basis.x_max - basis.x_min or 1)
     before = basis.x_min if model.axes.x_kind == "number" else 0
     return np.array([first - before * slope, slope * x_unit(model.axes)])

@@ -171,7 +171,7 @@ def prepare(problem: Problem, reduction: Reduction, parallel: Mapper) -> Prepare
         max_iter=options.max_iter,
         seed=options.seed,
         guards=reducer.guards(curves, sample) if is_default else None,
-        component=reducer.component,
+        component=reducer.component and reducer.component.held_to(options.random_effects),
         trends=_trends(reduction, options),
         random_effects=None if options.random_effects == "auto" else options.random_effects,
         bounds=projection.bounds(curves) if projection and is_default and has_gaps else None,
@@ -183,7 +183,7 @@ def prepare(problem: Problem, reduction: Reduction, parallel: Mapper) -> Prepare
 
 def _trends(reduction: Reduction, options: FitOptions) -> Trends | None:
     kind, trends = options.random_effects, reduction.reducer.trends()
-    if kind == "auto":
+    if kind == "auto" or reduction.reducer.component:
         # Normalising takes away each curve's level, and shifts part of its slope.
         return trends if reduction.is_direct and options.normalize == "none" else None
     if trends is None:

@@ -16,7 +16,7 @@ ROW = {"cluster": 1, "size": 9, "variance": 4.0, "mean_probability": 0.999, "out
 ROW |= {"group": 1}
 SUMMARY = {"n_clusters": 1, "n_curves": 9, "sizes": [9], "noise": "white", "seconds": {"fit": 1.0}}
 SUMMARY |= {"match": "values", "match_comparison": None, "channel_details": []}
-SUMMARY |= {"random_effects": None, "mean_degree": None, "is_summary": False}
+SUMMARY |= {"random_effects": None, "mean_degree": None, "is_summary": False, "family": "gaussian"}
 
 
 def test_a_log_gets_a_line_per_refit_and_quiet_gets_none(tmp_path):

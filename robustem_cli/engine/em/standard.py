@@ -23,8 +23,10 @@ def standard_em(sample: Sample, settings: Settings, trace: Trace) -> Choice | No
     """The mixture with the best BIC, or None if no start gives an allowed number of clusters."""
     (n, p), ladder = sample.own_fits.shape, Ladder(sample, settings, trace)
     tails = Tails(ROBUST_FREEDOM, ROBUST_FREEDOM) if settings.heavy_tails else Tails()
-    gaussian = one_cluster(p, noise=_noise(sample, settings), tails=tails)
-    single = Mixture(np.ones(1), settings.component) if settings.component else gaussian
+    if settings.component:
+        single = Mixture(np.ones(1), settings.component)
+    else:
+        single = one_cluster(p, noise=_noise(sample, settings), tails=tails)
     most = min(settings.most or settings.fewest, n)
     if settings.random_effects:
         ladder.enter(single)

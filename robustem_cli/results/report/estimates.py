@@ -9,6 +9,7 @@ from robustem_cli.results.report.result import Basis, Effects, Result
 from robustem_cli.results.report.wording import rounded
 
 _DIGITS = 4
+_LINEAR = {"gaussian": "mean", "poisson": "log rate", "binary": "log odds"}
 
 
 def estimates_section(result: Result) -> Iterator[Html]:
@@ -31,7 +32,7 @@ def _coefficients(result: Result) -> Iterator[Html]:
         for each in result.coefficients
         if each.term in terms
     ]
-    linear = {"poisson": "log rate", "binary": "log odds"}.get(result.summary.family, "mean")
+    linear = _LINEAR[result.summary.family]
     key = [f"A cluster's {linear} is the sum of its coefficients times their terms."]
     if len(result.clusters) > 1:
         key.append("The standard errors allow for uncertain membership, but take K and the model as given.")
@@ -50,10 +51,11 @@ def _coefficients(result: Result) -> Iterator[Html]:
 def _effects(result: Result) -> Iterator[Html]:
     if (effects := result.effects) is None or not effects.terms:
         return
-    key = ["Each curve strays from its cluster's mean by its random effects, and each point by the noise."]
+    strays = f"Each curve strays from its cluster's {_LINEAR[result.summary.family]} by its random effects"
+    key = [f"{strays}." if effects.noise is None else f"{strays}, and each point by the noise."]
     if result.summary.noise.endswith("-t"):
         key.append("With heavy tails these are squared scales, and the variances are larger.")
-    if effects.kind != "all":
+    if effects.kind != "all" or effects.noise is None:
         yield text("p", " ".join([*key, *_origin(result, effects)]))
         yield from _trends(effects)
     elif len(effects.covariances) == 1:
@@ -79,12 +81,16 @@ def _trends(effects: Effects) -> Iterator[Html]:
         "Intercept variance",
         *["Slope variance", "Covariance", "Correlation"] * (effects.kind == "slope"),
     ]
-    pairs = enumerate(zip(effects.covariances, effects.noise.tolist(), strict=True), 1)
     rows = [
-        ("all" if len(effects.noise) == 1 else str(number), *_cells(matrix), rounded(noise, _DIGITS))
-        for number, (matrix, noise) in pairs
+        ["all" if len(effects.covariances) == 1 else str(number), *_cells(matrix)]
+        for number, matrix in enumerate(effects.covariances, 1)
     ]
-    yield table(("Cluster", *titles, "Noise variance"), rows)
+    if effects.noise is not None:
+        titles.append("Noise variance")
+        rows = [
+            [*row, rounded(noise, _DIGITS)] for row, noise in zip(rows, effects.noise.tolist(), strict=True)
+        ]
+    yield table(("Cluster", *titles), rows)
 
 
 def _cells(matrix: Floats) -> Iterator[str]:

@@ -115,7 +115,12 @@ def _deviations(result: Result) -> Iterator[str]:
 
 def _levels(result: Result) -> Iterator[str]:
     terms = result.summary.noise.split("-")
-    if "level" in terms:
+    if "slope" in terms:
+        yield (
+            "Each curve had a correlated normal random intercept and slope, with one covariance for all "
+            "clusters, given which its points were independent."
+        )
+    elif "level" in terms:
         yield (
             "Each curve had a normal random intercept, with one variance for all clusters, given which its "
             "points were independent."

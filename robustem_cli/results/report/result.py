@@ -236,7 +236,7 @@ class Effects:
     kind: str  # "intercept", "slope" or "all"
     terms: list[str]  # none if they are too many to read
     covariances: Floats  # (1 or K, terms, terms)
-    noise: Floats  # (1 or K,) variances
+    noise: Floats | None  # (1 or K,) variances; counts and yes/no outcomes have none
 
 
 @dataclass(frozen=True)
@@ -290,7 +290,8 @@ class Result:
     def is_grown(self) -> bool:
         """Whether the default's growth mixtures gave the result."""
         is_growth = self.has_own_trends or self.summary.asked_effects != "auto"
-        return self.method.adapts and is_growth and not self.summary.is_summary
+        is_gaussian = self.summary.family == "gaussian"
+        return self.method.adapts and is_gaussian and is_growth and not self.summary.is_summary
 
     @property
     def chose_by_bic(self) -> bool:

@@ -132,7 +132,8 @@ def _effects(document: dict[str, Any], n_clusters: int) -> Effects:
         raise ValueError("the 'kind' of the random effects is unknown, or does not suit their 'terms'")
     count = 1 if _entry(document, "shared", bool) else n_clusters
     matrices = np.array(document["covariance"] or [], float).reshape(count, len(terms), len(terms))
-    noise = np.array(document["noise_variance"], float).reshape(count)
+    variances = document["noise_variance"]
+    noise = None if variances is None and kind != "all" else np.array(variances, float).reshape(count)
     return Effects(kind, list(map(str, terms)), matrices, noise)
 
 

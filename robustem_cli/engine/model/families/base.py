@@ -95,10 +95,13 @@ class Component(Family, Protocol):
     """A family other than the Gaussian, with what the default search asks of it."""
 
     def loosened(self) -> Self:
-        """With every optional way in which curves stray switched on."""
+        """With the usual ways in which curves stray switched on, for a search to begin with."""
 
     def variants(self) -> Sequence[Self]:
-        """Itself with and without each of those, from the plainest."""
+        """Every model of how curves stray, from the plainest, each a start for EM."""
+
+    def held_to(self, kind: str) -> Self:
+        """With the random effects that --random-effects names, here and in every variant."""
 
     def look_alikes(
         self, sums: Any, sizes: Integers, price: float, apart: float

@@ -15,6 +15,7 @@ from typing import Self, cast
 import numpy as np
 
 from robustem_cli.core.array_types import AnyArray, Floats, Integers
+from robustem_cli.core.errors import RobustemError
 from robustem_cli.engine.model import intercept_slope, student
 from robustem_cli.engine.model.blocks import Additive, Block
 from robustem_cli.engine.model.counts import CountBlock
@@ -134,7 +135,12 @@ class Generalized:
         return replace(self, level=level, slope=slope, correlation=correlation)
 
     def held_to(self, kind: str) -> Self:
-        """With the random effects that --random-effects names, here and in every variant."""
+        if kind == "auto":
+            return self
+        if OWN_TRENDS[kind] > len(self.layout.trends):
+            raise RobustemError(
+                f"--random-effects {kind} needs a basis that holds a line. Use --random-effects intercept."
+            )
         return replace(self._having(OWN_TRENDS[kind]), asked=kind)
 
     def _having(self, count: int) -> Self:

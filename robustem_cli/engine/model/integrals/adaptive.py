@@ -8,12 +8,12 @@ import math
 
 import numpy as np
 
-from robustem_cli.core.array_types import Floats
+from robustem_cli.core.array_types import Floats, Integers
 from robustem_cli.engine.model.integrals.base import Profiles, bounded
 
 # Nine nodes give a log-density to 0.003 even for an intercept of sd 2 and no event.
 _INTERCEPT_NODES = 9
-# The slope acts fully only at the ends of x, so its posterior is nearer to a normal.
+# Five for the slope keep that on all but the shortest curves. Three miss by 0.02 and save only a third.
 _SLOPE_NODES = 5
 # Slopes stop where they change a rate by e²⁴ over the range of x. Beyond, the series loses too many digits.
 _STEEPEST = 12.0
@@ -21,9 +21,9 @@ _STEEPEST = 12.0
 _LAST_TERM = 1e-11
 # Newton's method can cycle if a step changes the slope by more than this.
 _LONGEST_STEP = 1.0
-# It stops this many posterior standard deviations from the mode, which the nodes make up for,
-_NEAR = 0.02
-# or else after enough steps to reach the steepest slope and settle.
+# It ends with a step below this share of that and of the posterior's sd. The nodes make up for the rest.
+_LAST_STEP = 0.5
+# It also ends after enough steps to reach the steepest slope and settle.
 _MOST_STEPS = 20
 
 
@@ -45,6 +45,20 @@ def _omega(value: Floats) -> Floats:
     return omega
 
 
+def _powers(slopes: Floats) -> Floats:
+    """From the 0th, as many as the series of exp(slope) needs, along a new first axis."""
+    steepest = float(np.abs(slopes).max())
+    count, term, last = 1, steepest, _LAST_TERM * math.exp(-steepest)
+    while term > last:
+        count += 1
+        term *= steepest / count
+    terms = np.empty((count, *slopes.shape))
+    terms[0] = 1
+    for r in range(1, count):
+        np.multiply(terms[r - 1], slopes, out=terms[r])
+    return terms
+
+
 class _Totals:
     """Σ rate · exp(slope · t) over a profile's points, as a power series in the slope.
 
@@ -53,39 +67,47 @@ class _Totals:
 
     def __init__(self, rates: Floats, profiles: Profiles) -> None:
         self._rates, self._profiles = rates, profiles
-        self._sums = list(profiles.summed(rates[None]))  # of rate · tʳ, for r = 0, 1, ...
+        self._known = profiles.summed(rates[None])
 
-    def at(self, slopes: Floats, order: int = 0) -> Floats:
-        """The derivative of this order."""
-        count = _terms(slopes)
-        if (known := len(self._sums)) < count + order:
-            self._sums.extend(self._profiles.summed(self._powers(count + order)[known:, None] * self._rates))
-        total = np.zeros(slopes.shape)
-        for r in reversed(range(count)):
-            total *= slopes
-            total += self._sums[r + order] * (1 / math.factorial(r))
-        return total
+    def at(self, powers: Floats) -> Floats:
+        return np.asarray(np.einsum("r...,r...->...", powers, self._coefficients(len(powers))))
 
-    def at_each_x(self, slopes: Floats, weights: Floats) -> Floats:
-        """(K, u) sums of rate · exp(slope · t), from (nodes, K, G) slopes and weights."""
-        series, term = np.empty((_terms(slopes), *weights.shape[1:])), weights.copy()
-        for each in series:
-            term.sum(0, out=each)
-            term *= slopes
-        powers = self._powers(len(series)) / np.cumprod([1.0, *range(1, len(series))])[:, None]
-        return np.asarray(self._rates * (self._profiles.at_each_x(series) * powers[:, None]).sum(0))
+    def with_derivatives(self, slopes: Floats, clusters: Integers, profiles: Integers) -> Floats:
+        """(3, n) the total and its first two, for these n pairs."""
+        count = len(powers := _powers(slopes))
+        known = self._coefficients(count + 2)
+        # Complete curves share theirs.
+        cells = clusters if known.shape[2] == 1 else clusters * known.shape[2] + profiles
+        own, r = known.reshape(count + 2, -1).take(cells, 1), np.arange(count)
+        factors = np.ones(count), r + 1.0, (r + 1.0) * (r + 2)
+        return np.array([each @ (powers * own[order : order + count]) for order, each in enumerate(factors)])
 
-    def _powers(self, count: int) -> Floats:
-        return np.vander(self._profiles.trends[-1], count, increasing=True).T
+    def at_each_x(self, powers: Floats, weights: Floats) -> Floats:
+        """(K, u) sums of rate · exp(slope · t), from the (nodes, K, G) weights of the slopes."""
+        sums = self._profiles.at_each_x(np.einsum("rnkg,nkg->rkg", powers, weights))
+        return np.asarray(self._rates * (sums * self._terms(len(powers))).sum(0))
+
+    def _coefficients(self, count: int) -> Floats:
+        """(count, K, G) Σ rate · tʳ / r!."""
+        if (known := len(self._known)) < count:
+            self._known = np.vstack(
+                [self._known, self._profiles.summed(self._terms(count)[known:] * self._rates)]
+            )
+        return self._known[:count]
+
+    def _terms(self, count: int) -> Floats:
+        """(count, 1, u) tʳ / r!."""
+        t = self._profiles.trends[-1]
+        return np.vstack([np.ones(len(t)), t / np.arange(1, count)[:, None]]).cumprod(0)[:, None]
 
 
-def _terms(slopes: Floats) -> int:
-    steepest = float(np.abs(slopes).max())
-    count, term = 1, steepest
-    while term > _LAST_TERM * math.exp(-steepest):
-        count += 1
-        term *= steepest / count
-    return count
+def _intercept_mode(
+    variance: Floats, seen: Floats, expected: Floats, shifts: Floats
+) -> tuple[Floats, Floats]:
+    """Given the slope: the points' information over the prior's, and the intercept less its `shifts`."""
+    scaled = np.log(variance * expected) + shifts
+    omega = _omega(scaled + variance * seen)
+    return omega, np.log(omega) - scaled
 
 
 class PoissonIntegral:
@@ -93,15 +115,16 @@ class PoissonIntegral:
         self._expected, self._root, self._trust = _Totals(rates, profiles), root, trust
         self._totals, shape = profiles.totals, (len(rates), len(trust))
         # Arrays are (slope nodes, K, G). Without a slope there is one node, at 0.
-        z = joint = self._slopes = shifts = np.zeros((1, *shape))
+        z = joint = slopes = shifts = np.zeros((1, *shape))
         if len(root) > 1:
             (mode, width), (values, log_weights) = self._slope_mode(shape), _OUTER
             z = mode + width * values[:, None, None]
-            shifts, self._slopes = root[0, 1] * z, np.clip(root[1, 1] * z, -_STEEPEST, _STEEPEST)
+            shifts, slopes = root[0, 1] * z, np.clip(root[1, 1] * z, -_STEEPEST, _STEEPEST)
             joint = log_weights[:, None, None] + np.log(width) - z**2 / 2
-            joint += self._slopes * (trust * self._totals[1])
-        self._outer, self._at_slopes = z, self._expected.at(self._slopes)
-        omega, own = self._intercept_mode(self._at_slopes, shifts)
+            joint += slopes * (trust * self._totals[1])
+        self._outer, self._powers = z, _powers(slopes)
+        self._at_slopes = self._expected.at(self._powers)
+        omega, own = _intercept_mode(root[0, 0] ** 2 * trust, self._totals[0], self._at_slopes, shifts)
         sd, (values, log_weights) = root[0, 0], _INNER
         self._mode, self._width = own / sd, 1 / np.sqrt(1 + omega)
         factors = np.exp(shifts + own)
@@ -144,7 +167,7 @@ class PoissonIntegral:
         return np.asarray((self._factors * self._at_slopes).sum(0))
 
     def moments(self, weights: Floats) -> tuple[Floats, Floats]:
-        means = self._expected.at_each_x(self._slopes, self._factors * weights)
+        means = self._expected.at_each_x(self._powers, self._factors * weights)
         return means, means
 
     def nodes(self) -> tuple[Floats, Floats]:
@@ -152,29 +175,27 @@ class PoissonIntegral:
         z = np.array(np.broadcast_arrays(own, self._outer)[:q]).reshape(q, -1, *self.logs.shape)
         return np.tensordot(self._root, z, 1), (self._inner * self._scales).reshape(z.shape[1:])
 
-    def _intercept_mode(self, expected: Floats, shifts: Floats) -> tuple[Floats, Floats]:
-        """Given the slope: the points' information over the prior's, and the intercept less its `shifts`."""
-        variance = self._root[0, 0] ** 2 * self._trust
-        scaled = np.log(variance * expected) + shifts
-        omega = _omega(scaled + variance * self._totals[0])
-        return omega, np.log(omega) - scaled
-
     def _slope_mode(self, shape: tuple[int, int]) -> tuple[Floats, Floats]:
         """And the posterior's standard deviation there, both in those of the prior."""
         (sd, shift), (_, slope) = self._root
-        z, pull = np.zeros(shape), self._trust * (self._root[:, 1] @ self._totals)
+        pull, variance = self._trust * (self._root[:, 1] @ self._totals), sd**2 * self._trust
+        (modes, widths), (k, g) = np.zeros((2, *shape)), np.indices(shape).reshape(2, -1)
+        z = np.zeros(len(k))
         for _ in range(_MOST_STEPS):
-            second, first, expected = (self._expected.at(slope * z, order) for order in (2, 1, 0))
-            omega, centre = self._intercept_mode(expected, shift * z)[0], first / expected
+            expected, first, second = self._expected.with_derivatives(slope * z, k, g)
+            omega, centre = (
+                _intercept_mode(variance[g], self._totals[0][g], expected, shift * z)[0],
+                first / expected,
+            )
             along, spread = shift + slope * centre, np.maximum(second / expected - centre**2, 0)
             fitted = omega / sd**2
             precision = 1 + fitted * (slope**2 * spread + along**2 / (1 + omega))
-            step = np.clip(
-                (pull - fitted * along - z) / precision, *np.array([-1, 1]) * _LONGEST_STEP / slope
-            )
-            step = np.clip(z + step, -_STEEPEST / slope, _STEEPEST / slope) - z
+            step = np.clip((pull[g] - fitted * along - z) / precision * slope, -_LONGEST_STEP, _LONGEST_STEP)
+            mode, width = np.clip(slope * z + step, -_STEEPEST, _STEEPEST) / slope, 1 / np.sqrt(precision)
+            modes[k, g], widths[k, g] = mode, width
             # Each stops by itself, so that no curve's nodes depend on the others.
-            if not (is_far := step**2 * precision > _NEAR**2).any():
+            is_far = np.abs(mode - z) > _LAST_STEP * np.minimum(width, _LONGEST_STEP / slope)
+            if not is_far.any():
                 break
-            z += step * is_far
-        return z, 1 / np.sqrt(precision)
+            z, k, g = mode[is_far], k[is_far], g[is_far]
+        return modes, widths
