@@ -3,9 +3,12 @@
 It is the information of labelled curves, less the variance of their scores over their possible clusters.
 """
 
+import operator
 from collections.abc import Callable
 from dataclasses import replace
+from functools import reduce
 from itertools import combinations_with_replacement
+from typing import cast
 
 import numpy as np
 from scipy.linalg import block_diag
@@ -15,6 +18,7 @@ from robustem_cli.engine.em.population import Sample, total_sums
 from robustem_cli.engine.em.steps import posteriors_of
 from robustem_cli.engine.model.families.base import Family
 from robustem_cli.engine.model.families.gaussian import Gaussian
+from robustem_cli.engine.model.families.generalized import Generalized
 from robustem_cli.engine.model.mixture import Mixture
 from robustem_cli.engine.model.noise import RandomEffects
 
@@ -38,22 +42,28 @@ def mean_covariances(sample: Sample, mixture: Mixture, sizes: Integers) -> Float
     labelled = family.mean_covariances(sums.family, np.maximum(shares * sizes.sum(), 1))
     posteriors = posteriors_of(sample.blocks, mixture)
     axes = family.trends.axes if isinstance(family, Gaussian) and family.trends else np.eye(p)
-    if not (unsure := posteriors.max(0) < _CERTAIN).any():
+    # On a link's scale, the means depend on the random effects' covariance even where the clusters are known.
+    is_linked, unsure = isinstance(family, Generalized) and family.n_effects, posteriors.max(0) < _CERTAIN
+    if not (unsure.any() or is_linked):
         return labelled
     if count * (r := axes.shape[1]) > _MOST_PARAMETERS:
-        return None
+        return None if unsure.any() else labelled
     n_shared, varied = _variation(family, axes)
     own = np.linalg.inv(axes.T @ labelled @ axes)
     known = block_diag(
         *own, np.zeros((n_shared,) * 2), sizes.sum() * (np.diag(shares) - np.outer(shares, shares))[1:, 1:]
     )
     if n_shared:
-        curvatures = scale * _curvatures(sample, posteriors, varied, r, n_shared)
+        curvatures = scale * (_from_scores if is_linked else _curvatures)(
+            sample, posteriors, varied, r, n_shared
+        )
         means, shared = slice(count * r), slice(count * r, count * r + n_shared)
         known[means, shared] = curvatures[:, :r, r:].reshape(count * r, -1)
         known[shared, means], known[shared, shared] = known[means, shared].T, curvatures[:, r:, r:].sum(0)
-    few = sample.subset(unsure).thinned(max(_MOST_CELLS // (count * r), 200))
-    missing = scale * unsure.sum() / few.n_curves * _score_variance(few, mixture, varied, r, n_shared)
+    missing = np.zeros_like(known)
+    if unsure.any():
+        few = sample.subset(unsure).thinned(max(_MOST_CELLS // (count * r), 200))
+        missing = scale * unsure.sum() / few.n_curves * _score_variance(few, mixture, varied, r, n_shared)
 
     values, vectors = np.linalg.eigh((known + known.T) / 2)
     root = vectors / np.sqrt(np.maximum(np.abs(values), np.finfo(float).eps * values[-1]))
@@ -69,6 +79,8 @@ Varied = Callable[[Floats], Family]
 
 def _variation(family: Family, axes: Floats) -> tuple[int, Varied]:
     """With the number of shared parameters: a root of the random effects' covariance, and the noise."""
+    if isinstance(family, Generalized):
+        return _linked_variation(family)
     r, noise = axes.shape[1], family.noise if isinstance(family, Gaussian) else None
     if (
         not (isinstance(noise, RandomEffects) and family.covariance.is_common)
@@ -88,6 +100,39 @@ def _variation(family: Family, axes: Floats) -> tuple[int, Varied]:
         return replace(family.nudged(axes @ step[:r]), covariance=moved)
 
     return len(cells[0]) + 1, varied
+
+
+def _linked_variation(family: Generalized) -> tuple[int, Varied]:
+    """The dispersion is taken as known: it has little bearing on the means."""
+    p, cells = family.coefficients.shape[1], np.triu_indices(family.n_effects)
+
+    def varied(step: Floats) -> Family:
+        root = family.root.copy()
+        root[cells] += step[p:]
+        return family.with_effects(root @ root.T).nudged(step[:p])
+
+    return len(cells[0]), varied
+
+
+def _from_scores(sample: Sample, posteriors: Floats, varied: Varied, r: int, n_shared: int) -> Floats:
+    """As `_curvatures`, in far fewer of the costly passes. The first cluster has the shared cells of all."""
+
+    def scores(step: Floats) -> Floats:
+        family = cast(Generalized, varied(step))
+        parts = (family.evaluate(block).sums(own.T) for block, own in sample.by_block(posteriors.T))
+        sums, q, result = (
+            reduce(operator.add, parts),
+            family.n_effects,
+            np.zeros((len(posteriors), len(step))),
+        )
+        excess = sums.effects.squares - sums.weights.sum() * np.eye(q)
+        result[:, :r], result[0, r:] = sums.score, np.linalg.solve(family.root.T, excess)[np.triu_indices(q)]
+        return result
+
+    found = np.zeros((len(posteriors), r + n_shared, r + n_shared))
+    for j, step in enumerate(_STEP * np.eye(r + n_shared)[r:], r):
+        found[:, :, j] = (scores(-step) - scores(step)) / (2 * _STEP)
+    return found
 
 
 def _densities(sample: Sample, family: Family) -> Floats:

@@ -132,6 +132,19 @@ def test_a_curves_own_level_carries_over_to_its_forecast(family):
     assert 0.94 <= covered(found, y[400:, -1]) <= (0.99 if family == "poisson" else 1)
 
 
+@pytest.mark.parametrize("family", ["poisson", "binary"])
+def test_a_curves_own_slope_carries_over_to_its_forecast(family):
+    rng, x = np.random.default_rng(0), np.linspace(0, 1, 30)
+    eta = 2 * rng.standard_normal((500, 1)) * (2 * x - 1)
+    means = np.exp(2 + eta / 3) if family == "poisson" else expit(eta)
+    y = (rng.poisson(means) if family == "poisson" else rng.binomial(1, means)).astype(float)
+    options = {"method": "em", "basis": "polynomial", "degree": 1, "random_effects": "slope"}
+    model, truth = RobustEM(1, family=family, **options).fit(y[:300], x=x), means[300:, -1]
+    found = model.predict_curves(np.where(x < 0.6, y[300:], np.nan), at=1)
+    assert np.mean((found["fitted"] - truth) ** 2) < truth.var() / 2
+    assert covered(found, y[300:, -1]) >= 0.92
+
+
 def test_slices_of_any_size_give_the_same_rows(monkeypatch):
     model, new = SingleSearch(2, noise="shared", **LINES).fit(cohort(60), x=X), early(cohort(9), np.arange(9))
     with pytest.warns(RobustemWarning, match="1 curve without"):

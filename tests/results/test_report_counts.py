@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from robustem_cli.results.report import cluster_figures, load_result, mean_figures, methods
+from robustem_cli.results.report import cluster_figures, estimates, load_result, mean_figures, methods
 from tests.helpers import fit_folder, write_wide
 from tests.results.pages import panels
 
@@ -35,6 +35,15 @@ def test_yes_and_no_are_dots_beside_probabilities_from_0_to_1(source):
     # Without levels there is no band for the curves.
     assert len(panel.figure.legends[0].get_patches()) == 1
     assert "logistic regressions" in methods.paragraph(result)
+
+
+def test_a_random_slope_is_named_and_its_covariance_shown(source):
+    options = "--method", "em", "-k", 1, "--basis", "polynomial", "--degree", 1, "--random-effects", "slope"
+    result = load_result(fit_folder(source, *options, name="slope"))
+    paragraph, section = methods.paragraph(result), "".join(estimates.estimates_section(result))
+    assert "logistic regressions" in paragraph and "random intercept and slope" in paragraph
+    assert "Slope variance" in section and "log odds by its random effects" in section
+    assert "Noise variance" not in section
 
 
 def test_the_methods_name_the_terms_of_a_count_model(source):

@@ -122,7 +122,7 @@ def test_no_mean_leaves_the_scale_where_its_curves_have_dropped_out():
     ("flags", "words"),
     [
         ("--random-effects slope --noise white", "cannot be combined with --noise white"),
-        ("--random-effects slope --family poisson", "cannot be combined with --random-effects slope"),
+        ("--random-effects all --family poisson", "cannot be combined with --random-effects all"),
         ("--starts 5", "add --method em and -k"),
         ("--method em -k 2 --starts 0", "--starts must be a whole number"),
     ],

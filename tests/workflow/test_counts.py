@@ -74,6 +74,28 @@ def test_one_overdispersed_group_is_one_cluster(shape, factors):
     assert RobustEM((1, 2), method="em", family="poisson", knots=0).fit(y).n_clusters_ == 2
 
 
+@pytest.mark.parametrize("method", ["em", "auto"])
+def test_a_random_slope_is_recovered_in_the_users_units_and_stored(tmp_path, method):
+    rng, x, covariance = np.random.default_rng(3), np.arange(2.0, 12), [[0.5, -0.04], [-0.04, 0.01]]
+    lines = rng.multivariate_normal([0, 0], covariance, 400) + np.repeat([[4, -0.3], [0, 0.3]], 200, 0)
+    source = write_wide(tmp_path / "in.csv", x, rng.poisson(np.exp(lines[:, :1] + lines[:, 1:] * x)))
+    words = f"--family poisson --random-effects slope --basis polynomial --degree 1 -k 2 --method {method}"
+    out = fit_folder(source, *words.split(), *["--starts", 2] * (method == "em"))
+    assert summary(out)["noise"].startswith("poisson-slope")
+    np.testing.assert_allclose(summary(out)["random_effects"]["covariance"], covariance, rtol=0.25)
+    assert run("predict", out, source, "-q").stdout == (out / "labels.csv").read_text()
+
+
+def test_random_effects_leave_yes_and_no_binary_unless_they_are_all():
+    y, options = np.random.default_rng(0).integers(2, size=(40, 6)), {"method": "em", "knots": 0}
+    found = [
+        RobustEM(1, random_effects=kind, **options).fit(y).summary_ for kind in ("intercept", "slope", "all")
+    ]
+    assert [each["noise"] for each in found] == ["binary-level", "binary-slope", "shared"]
+    with pytest.raises(RobustemError, match="needs a basis that holds a line"):
+        RobustEM(1, method="em", random_effects="slope", basis="fourier", harmonics=1).fit(y)
+
+
 def test_irregular_x_with_a_periodic_basis_in_any_row_order():
     rng, classes = np.random.default_rng(2), np.repeat([1, -1], 40)
     x = rng.uniform(0, 2, (80, 10))

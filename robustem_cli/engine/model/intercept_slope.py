@@ -26,7 +26,7 @@ class EffectSums(Additive):
     weights: Floats  # (K,)
     means: Floats  # (K, q) Σ E z
     squares: Floats  # (q, q) Σ E z zᵀ
-    revealed: Floats  # (q, q) Σ R
+    revealed: Floats  # (K, q, q) Σ R
     information: Floats  # (q, q, q, q) Σ R ⊗ R
 
     @classmethod
@@ -38,7 +38,9 @@ class EffectSums(Additive):
             weights.sum(1),
             (means * weights).sum(2).T,
             squares.reshape(q, q, len(flat)) @ flat,
-            (revealed @ flat).reshape(q, q),
+            np.einsum("jkg,kg->kj", revealed.reshape(q * q, *weights.shape), weights).reshape(
+                len(weights), q, q
+            ),
             (revealed * flat @ revealed.T).reshape(q, q, q, q),
         )
 
@@ -54,9 +56,9 @@ def upper_root(covariance: Floats) -> Floats:
 
 
 def power(matrix: Floats, exponent: float, least: float = 0.0, most: float = np.inf) -> Floats:
-    """Of a symmetric matrix, with its eigenvalues brought within bounds."""
+    """Of symmetric matrices, with their eigenvalues brought within bounds."""
     values, axes = np.linalg.eigh(matrix)
-    return np.asarray(axes * np.clip(values, least, most) ** exponent @ axes.T)
+    return np.asarray(axes * np.clip(values, least, most)[..., None, :] ** exponent @ axes.mT)
 
 
 def allowed(covariance: Floats) -> Floats:
@@ -71,7 +73,7 @@ def scored(covariance: Floats, sums: EffectSums, share: float) -> Floats:
     # A change Δ of the variance of z has the information Σ tr(RΔRΔ), which |metric · Δ · metricᵀ|² bounds.
     # In that norm the nearest allowed covariance comes from clipping eigenvalues, so that a maximum at a
     # correlation of ±1, or without slopes, is reached as fast as any other.
-    half = power(sums.revealed / n, 1 / 2, _TINY)
+    half = power(sums.revealed.sum(0) / n, 1 / 2, _TINY)
     whiten = np.linalg.inv(half)
     squares = whiten @ np.einsum("ijkl,jk->il", sums.information, whiten @ whiten) @ whiten
     metric = power(squares, 1 / 4, _TINY) @ half

@@ -16,6 +16,7 @@ from robustem_cli.engine.em.convergence import Run, converge
 from robustem_cli.engine.em.population import Sample
 from robustem_cli.engine.model.links import LINKS
 from robustem_cli.engine.model.mixture import Mixture
+from robustem_cli.engine.uncertainty import mean_covariances
 from robustem_cli.fitted.count_curves import CountCurves
 from robustem_cli.reduction import points
 from robustem_cli.reduction.counts import plan_counts
@@ -138,6 +139,44 @@ def test_a_slope_that_the_curves_lack_costs_no_likelihood(name):
         for kind in ("intercept", "slope")
     )
     assert level - 0.05 < slope < level + 4
+
+
+@pytest.mark.parametrize("name", POINTS)
+def test_standard_errors_are_those_of_the_likelihoods_curvature(name):
+    y = with_slopes(name, 300, 12, -1, 1.5, 1.0, 0.3)[0]
+    reducer, _, blocks = reduced(name, y, BSplines("bspline", 1, (), 0, 1))
+    sample = Sample.of(blocks)
+    mixture = improve(sample, Mixture(np.ones(1), reducer.component.held_to("slope")), 30, 0).mixture
+
+    def at(step):
+        root = mixture.family.root + np.array([step[2:4], [0, step[4]]])
+        family = mixture.family.nudged(step[:2]).with_effects(root @ root.T)
+        return sum(family.evaluate(block).log_densities().sum() for block in sample.blocks)
+
+    steps = 0.02 * np.eye(5)
+    curvature = np.array([[at(a - b) + at(b - a) - at(a + b) - at(-a - b) for a in steps] for b in steps])
+    expected = np.linalg.inv(curvature / 0.04**2).diagonal()[:2]
+    assert mean_covariances(sample, mixture, np.array([300]))[0].diagonal() == pytest.approx(
+        expected, rel=0.03
+    )
+
+
+def test_means_and_bands_follow_the_spread_that_a_slope_gives_each_x():
+    y, reducer, _, family = with_slopes("poisson", 6000, len(X), 2, 0.5, 0.5, 0.8)
+    curves = CountCurves(reducer, family, X)
+    assert curves.means(X)[0] == pytest.approx(np.nanmean(y, 0), rel=0.06)
+    assert sum(curves.variances())[0] == pytest.approx(np.nanvar(y, 0), rel=0.3)
+    assert curves.band()[1][0] == pytest.approx(np.nanquantile(y, 0.975, 0), rel=0.12)
+
+
+def test_a_slope_far_beyond_the_others_makes_an_outlier():
+    y, _, _, family = with_slopes("poisson", 50, len(X), 3, 0.5, 0.2, 0.0)
+    y[0] = np.exp(3 + 2.5 * (2 * X - 1)).round()
+    reducer, rows, blocks = reduced("poisson", y)
+    coefficients = np.array([[3, 0.5]]) @ reducer.component.layout.trends
+    family = replace(family, layout=reducer.component.layout, coefficients=coefficients)
+    scores = np.hstack([family.evaluate(each).outlier_scores(np.zeros(len(each), int)) for each in blocks])
+    assert rows[scores > 1].tolist() == [0]
 
 
 def test_the_variants_are_every_model_whatever_the_family_has():

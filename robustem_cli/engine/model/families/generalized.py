@@ -213,8 +213,17 @@ class Generalized:
     def mean_covariances(self, sums: GeneralizedSums, sizes: AnyArray) -> Floats:
         """(K, p, p) of the estimated β, had the clusters in `sums` these `sizes`."""
         scale = (sizes / np.maximum(sums.weights, 1 / 2))[:, None, None]
-        given_effects = np.linalg.inv(sums.information * scale + self.layout.prior)
-        return np.asarray(given_effects + self.trends.T @ self.effects @ self.trends / sizes[:, None, None])
+        information, prior, trends = sums.information * scale, self.layout.prior, self.trends
+        # A step along the trends is one of the effects' mean, on which the curves have just what they reveal.
+        whiten = np.linalg.inv(self.root)
+        revealed = whiten.T @ intercept_slope.power(sums.effects.revealed, 1) @ whiten * scale
+        unseen, seen = (
+            np.linalg.inv(each + trends @ prior @ trends.T)
+            for each in (revealed, trends @ information @ trends.T)
+        )
+        return np.asarray(
+            np.linalg.inv(information + prior) + trends.T @ intercept_slope.power(unseen - seen, 1) @ trends
+        )
 
     def take(self, clusters: Integers, means: Floats | None = None) -> Self:
         coefficients, link, layout = self.coefficients[clusters], self.link, self.layout
