@@ -1,6 +1,6 @@
 """What EM and the search may ask of the components of a mixture."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol, Self, cast
 
@@ -106,15 +106,6 @@ class Component(Family, Protocol):
 
     def held_to(self, kind: str) -> Self:
         """With the random effects that --random-effects names, here and in every variant."""
-
-    def look_alikes(
-        self, sums: Any, sizes: Integers, price: float, apart: float
-    ) -> Iterator[tuple[int, int]]:
-        """Pairs of components that differ only in a way in which curves stray too.
-
-        They differ by less than `apart` standard deviations in that way, and otherwise by less than `price`
-        in log-likelihood.
-        """
 
 
 def component_of(family: Family) -> Component:

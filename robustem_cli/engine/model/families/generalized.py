@@ -6,10 +6,10 @@ by φ = 1 + dispersion · ȳ, as in Efron's double Poisson.
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from itertools import combinations, product
+from itertools import product
 from typing import Self, cast
 
 import numpy as np
@@ -243,18 +243,6 @@ class Generalized:
         counts = [OWN_TRENDS[self.asked]] if self.asked else range(len(self.layout.trends) + 1)
         dispersions = [None, self.dispersion or 0.0] if self.link.may_disperse else [None]
         return [replace(self._having(count), dispersion=each) for count, each in product(counts, dispersions)]
-
-    def look_alikes(
-        self, sums: GeneralizedSums, sizes: Integers, price: float, apart: float
-    ) -> Iterator[tuple[int, int]]:
-        covariances, constant = self.mean_covariances(sums, sizes), self.layout.constant
-        for first, second in combinations(range(len(sizes)), 2):
-            difference = self.coefficients[first] - self.coefficients[second]
-            precision = np.linalg.inv(covariances[first] + covariances[second])
-            step = constant @ precision @ difference / (constant @ precision @ constant)
-            shape = difference - step * constant
-            if shape @ precision @ shape / 2 < price and abs(step) < apart * self.level:
-                yield first, second
 
     @property
     def position(self) -> Floats:
