@@ -33,7 +33,11 @@ def of_curves(deviations: RaggedCurves, design: Floats, reference_points: float,
 
 
 def rounding_variance(scale: float, sample: RaggedCurves) -> float:
-    """Of an error that is uniform over the smallest step between values. Two values alone show no step."""
+    """The least at which a normal density gives no rounded value a probability above 1."""
+    return max((rounding_step(sample) / scale) ** 2 / (2 * np.pi), VARIANCE_FLOOR)
+
+
+def rounding_step(sample: RaggedCurves) -> float:
+    """The smallest between two values. Two values alone show none."""
     values = np.unique(sample.y[:: len(sample.y) // _VALUES + 1])
-    step = float(np.diff(values).min()) / scale if len(values) > 2 else 0.0
-    return max(step**2 / 12, VARIANCE_FLOOR)
+    return float(np.diff(values).min()) if len(values) > 2 else 0.0

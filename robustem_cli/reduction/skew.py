@@ -15,6 +15,7 @@ from robustem_cli.engine.em.steps import posteriors_of
 from robustem_cli.engine.model.nonnegative import nonnegative
 from robustem_cli.engine.search.table import Scale
 from robustem_cli.reduction import points
+from robustem_cli.reduction.guards import rounding_step
 from robustem_cli.reduction.projection import Projection
 
 # How far beyond each end of y a logarithm has its pole, in ranges of y. Their sums hold any power from 0 to 1.
@@ -103,6 +104,12 @@ class Bender:
 
     projection: Projection
     curves: RaggedCurves
+
+    @classmethod
+    def of(cls, projection: Projection, curves: RaggedCurves, seed: int) -> Self:
+        """Rounded values are spread over their step, or a bend would gain by being steep just at them."""
+        dither = np.random.default_rng(seed).uniform(-1 / 2, 1 / 2, len(curves.y))
+        return cls(projection, replace(curves, y=curves.y + rounding_step(curves) * dither))
 
     def __call__(self, fit: Candidate, scale: Scale) -> Scale | None:
         """None if no other bend is worth a parameter."""

@@ -1,5 +1,7 @@
 """The test of a border: two classes, against one population spread along the line through their means."""
 
+from functools import partial
+
 import numpy as np
 from scipy.special import logsumexp
 
@@ -7,13 +9,12 @@ from robustem_cli.core.array_types import Floats
 from robustem_cli.engine.em.candidate import Candidate
 from robustem_cli.engine.em.population import Sample
 from robustem_cli.engine.model.families.base import Family
+from robustem_cli.engine.model.mixture import Mixture
 from robustem_cli.engine.search.moves import whitener
 
 # In standard deviations. Two normals that are closer make one bump, whatever their shares, and any
 # slight skew passes for them once there are enough curves.
 _NEAREST = 2.0
-# No two pieces of one population lie so far apart.
-_BEYOND_DOUBT = 8.0
 # The classes may trail the best population by this much in log-likelihood.
 _MARGIN = 0.0
 # Places on the line, with the two means at 0 and 1.
@@ -32,22 +33,20 @@ def failed_border(sample: Sample, fit: Candidate) -> tuple[int, int] | None:
     means = fit.mixture.means @ whitener(fit.mixture)
     apart = np.linalg.norm(means[:, None] - means, axis=2) + np.diag(np.full(count, np.inf))
     pairs = {(min(a, b), max(a, b)) for a, b in enumerate(apart.argmin(1).tolist())}
-    for pair in sorted(pairs, key=lambda each: apart[each]):
-        if apart[pair] < _BEYOND_DOUBT and not _holds(sample, fit, *pair):
-            return pair
-    return None
-
-
-def _holds(sample: Sample, fit: Candidate, a: int, b: int) -> bool:
-    family, shares = fit.mixture.family, fit.mixture.proportions
-    joint = _densities(sample, family) + np.log(shares)[:, None]
+    joint = _densities(sample, fit.mixture.family) + np.log(fit.mixture.proportions)[:, None]
     total = logsumexp(joint, 0)
-    first, second = np.exp(joint[[a, b]] - total)
+    holds = partial(_holds, sample, fit.mixture, np.exp(joint - total), total)
+    return next((pair for pair in sorted(pairs, key=lambda each: apart[each]) if not holds(*pair)), None)
+
+
+def _holds(sample: Sample, mixture: Mixture, posteriors: Floats, total: Floats, a: int, b: int) -> bool:
+    """`total` is each curve's log-density under the `mixture`."""
+    family, shares, (first, second) = mixture.family, mixture.proportions, posteriors[[a, b]]
     # Bhattacharyya's coefficient of two normals is exp(−distance² / 8).
     shared = np.sqrt(first * second).sum() / np.sqrt(first.sum() * second.sum())
     distance = np.sqrt(-8 * np.log(np.clip(shared, 1e-300, 1)))
     if distance < _NEAREST:
-        LOG.append((fit.n_clusters, round(distance, 2)))
+        LOG.append((mixture.n_clusters, round(float(distance), 2)))
         return False
     is_b, step = _PLACES > 1 / 2, family.coefficients[b] - family.coefficients[a]
     line = family.take(np.where(is_b, b, a)).nudged(np.outer(_PLACES - is_b, step))
@@ -62,7 +61,7 @@ def _holds(sample: Sample, fit: Candidate, a: int, b: int) -> bool:
         weights = _populations(shares[b] / both, shares[a] * shares[b] / both**2 + (1 - noise) / distance**2)
         ratios = others + both * (weights @ sharp) * (mass / sharp.sum(0) * np.exp(np.minimum(peaks, 200)))
         losses.append(-np.log(np.maximum(ratios, 1e-300)).sum(1).max())
-    LOG.append((fit.n_clusters, round(distance, 2), round(min(losses), 1)))
+    LOG.append((mixture.n_clusters, round(float(distance), 2), round(float(min(losses)), 1)))
     return bool(min(losses) > -_MARGIN)
 
 

@@ -67,19 +67,17 @@ def strays(settings: Settings, like: Mixture | None = None) -> list[NoiseModel]:
     return found
 
 
-def with_room(mixture: Mixture, settings: Settings) -> Mixture:
-    """In a form in which one more class is cheap, and can differ from the others by a parabola."""
+def with_room(mixture: Mixture, settings: Settings) -> list[Mixture]:
+    """In forms in which one more class is cheap, and can differ from the others by a parabola."""
     if not isinstance(family := mixture.family, Gaussian):
-        return mixture
+        return [mixture]
+    if family.trends or mixture.n_clusters == 1:
+        size, is_fitted = _shape(family.trends) or (0, True)
+        wanted = max(size, _PARABOLA), is_fitted
+        mixture = _in_form(mixture, next((e for e in _forms(mixture, settings) if _shape(e) == wanted), None))
     if isinstance(family.noise, Shared):
-        mixture = with_noise(mixture, noise=Shared())
-    if family.trends is None and mixture.n_clusters > 1:
-        return mixture
-    size, is_fitted = _shape(family.trends) or (0, True)
-    wanted = max(size, _PARABOLA), is_fitted
-    return _in_form(
-        mixture, next((each for each in _forms(mixture, settings) if _shape(each) == wanted), None)
-    )
+        return [with_noise(mixture, noise=Shared())]
+    return [mixture, with_noise(mixture, noise=Shared())] if isinstance(family.noise, PerCluster) else [mixture]
 
 
 def _forms(mixture: Mixture, settings: Settings) -> list[Trends | None]:

@@ -17,7 +17,9 @@ from robustem_cli.engine.search.table import Bender, Scale, Table
 
 # A parameter shrunk to the share s gains s(2 − s)/2 by chance and counts as s. Here s is near 1/2.
 _CHANCE_GAIN = 0.75
-
+import os
+X = os.environ.get('X', '')
+from robustem_cli.engine.search.border_test import LOG
 
 def select(
     sample: Sample, settings: Settings, trace: Trace, start: Mixture | None, bender: Bender | None
@@ -30,21 +32,22 @@ def select(
 
     table = Table(free, trace, bender)
     single = regroup(searched, proposed, Partition.of(0 * proposed.labels))
-    table.race(Scale(sample), candidates.firsts([single, proposed.mixture], proposed, settings))
+    for each in candidates.firsts([single, proposed.mixture], proposed, settings):
+        table.start(Scale(sample), each)
     table.explore()
+    elbow = Elbow.of(searched, proposed, free, trace)
+    cuts = mixture_for(searched, proposed, elbow.labels, settings, trace) if elbow.labels.any() else None
+    if cuts and cuts.n_clusters < min((best := table.best()).count, 9) and best.failed:
+        table.race(best.scale, [best.regrouped(assess(sample, cuts).labels)])
+        table.explore()
     classes, best = table.classes(), table.best()
     lead, failed = classes.bic - table.leaders()[1].bic, None if best is classes else best.count
-    decision = Decision("bic", classes.count, classes.scale.bend is not None, lead, failed)
-
-    # One cluster has no border that could fail, so nothing has yet shown that it describes the curves.
-    if failed or classes.count == 1:
-        elbow = Elbow.of(searched, proposed, free, trace)
-        if elbow.labels.any():
-            cuts = mixture_for(searched, proposed, elbow.labels, settings, trace)
-            if _icl(sample, cuts, classes.scale) > classes.bic:
-                decision = Decision("elbow", cuts.n_clusters, failed=failed)
-                found = asked.of_elbow(elbow, cuts, settings, trace)
-                return found and (replace(found, decision=decision), searched)
+    decision = Decision("bic", classes.count, classes.scale.bend is not None, float(lead), failed)
+    LOG.append(dict(prev=round(classes.bic - max([e.bic for e in table.fits if e.count < classes.count], default=np.nan),1), ck=classes.count, ek=cuts and cuts.n_clusters, em=cuts and round(_icl(sample, cuts, classes.scale) - classes.bic)))
+    if cuts and cuts.n_clusters != classes.count and _icl(sample, cuts, classes.scale) > classes.bic:
+        decision = Decision("elbow", cuts.n_clusters, failed=failed)
+        found = asked.of_elbow(elbow, cuts, settings, trace)
+        return found and (replace(found, decision=decision), searched)
     return asked.of_classes(sample, table, classes, decision, settings)
 
 

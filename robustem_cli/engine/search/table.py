@@ -4,11 +4,12 @@ import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from itertools import chain, islice
+from itertools import chain, islice, product
 from typing import Any
 
 import numpy as np
 
+from robustem_cli.core.array_types import Integers
 from robustem_cli.engine.em import starts
 from robustem_cli.engine.em.candidate import Candidate, Partition, assess, regroup
 from robustem_cli.engine.em.control import Evidence, Settings, Trace, parameter_price, penalized
@@ -18,6 +19,7 @@ from robustem_cli.engine.em.steps import maximise
 from robustem_cli.engine.model.mixture import Mixture
 from robustem_cli.engine.search import candidates, moves
 from robustem_cli.engine.search.border_test import failed_border
+from robustem_cli.engine.stability.consensus import overlap
 
 # EM steps after which each start must be on course to lead its K, or is dropped.
 _ROUNDS = (2, 4, 8, 16, 32, 64)
@@ -66,6 +68,11 @@ class Fit:
         """Two of its classes that one population would give too."""
         return failed_border(self.scale.sample, self.candidate)
 
+    def regrouped(self, labels: Integers) -> Mixture:
+        """A start for these `labels` of its curves, in the same candidate."""
+        parents = overlap(labels, self.candidate.labels).argmax(1)
+        return regroup(self.scale.sample, self.candidate, Partition(labels, parents))
+
 
 @dataclass
 class Table:
@@ -73,6 +80,8 @@ class Table:
     trace: Trace
     bender: Bender | None = None
     fits: list[Fit] = field(default_factory=list)
+    _challenged: list[Fit] = field(default_factory=list)
+    _moved: list[Fit] = field(default_factory=list)
 
     def leaders(self) -> dict[int, Fit]:
         """The best of each K."""
@@ -87,7 +96,7 @@ class Table:
             return fit
         while fit.failed and fit.count <= MOST_CLASSES:
             labels = np.where(fit.candidate.labels == fit.failed[1], fit.failed[0], fit.candidate.labels)
-            self._regrouped(fit, [Partition(labels, np.arange(fit.count))])
+            self.race(fit.scale, [fit.regrouped(labels)])
             fit = max((each for each in self.fits if each.count < fit.count), key=lambda each: each.bic)
         ranked = sorted(self.fits, key=lambda each: -each.bic)
         return next(each for each in ranked if each.count <= MOST_CLASSES and not each.failed)
@@ -96,7 +105,7 @@ class Table:
         """The best with `count` classes, or with as many as can be had."""
         for above in range(min((k for k in self.leaders() if k >= count), default=0), count, -1):
             if fit := self.leaders().get(above):
-                self._regrouped(fit, [moves.after_merges(fit.candidate)])
+                self.merge(fit)
         for below in range(max(self.leaders()), min(count, MOST_CLASSES)):
             if fit := self.leaders().get(below):
                 self.split(fit)
@@ -110,67 +119,70 @@ class Table:
             for k, each in rows.items()
         )
 
+    def start(self, scale: Scale, mixture: Mixture) -> None:
+        """However far behind it is, it may be so only by its candidate."""
+        self.race(scale, [mixture])
+        while (fit := self.leaders().get(mixture.n_clusters)) and self._improved(fit):
+            pass
+
     def explore(self) -> None:
-        """From each fit within reach of the best: the rival candidates, and then a class less and one more."""
-        done: list[Fit] = []
+        """From each fit within reach of the best: the rival candidates, then a class less and one more."""
         reach = _REACH * parameter_price(self.fits[0].scale.sample.n_curves)
         while waiting := [
-            e for e in self.leaders().values() if e not in done and e.bic > self.best().bic - reach
+            e for e in self.leaders().values() if e not in self._moved and e.bic > self.best().bic - reach
         ]:
-            done.append(fit := max(waiting, key=lambda each: each.bic))
-            if self.improved(fit):
+            self._moved.append(fit := max(waiting, key=lambda each: each.bic))
+            if self._improved(fit):
                 continue
             if fit.count > 1:
-                self._regrouped(fit, [moves.after_merges(fit.candidate)])
+                self.merge(fit)
             if fit.count < MOST_CLASSES:
                 self.split(fit)
 
-    def improved(self, fit: Fit) -> bool:
-        """Whether a rival candidate, or a bend of y, takes its place."""
-        if self.bender and (scale := self.bender(fit.candidate, fit.scale)):
-            self.race(scale, [fit.mixture])
-        if self.leaders()[fit.count] is fit:
-            self.race(fit.scale, candidates.rivals(fit.candidate, self.settings))
+    def _improved(self, fit: Fit) -> bool:
+        """Whether a bend of y, or a rival candidate, takes its place."""
+        if fit not in self._challenged:
+            self._challenged.append(fit)
+            if self.bender and (scale := self.bender(fit.candidate, fit.scale)):
+                self.race(scale, [fit.mixture])
+            if self.leaders()[fit.count] is fit:
+                self.race(fit.scale, candidates.rivals(fit.candidate, self.settings))
         return self.leaders()[fit.count] is not fit
+
+    def merge(self, fit: Fit) -> None:
+        """From the cheapest merge, and from leaving out the smallest class."""
+        larger = np.delete(np.arange(fit.count), fit.mixture.proportions.argmin())
+        self.race(fit.scale, [fit.regrouped(moves.after_merges(fit.candidate).labels), fit.mixture.take(larger)])
 
     def split(self, fit: Fit) -> None:
         """From two sets of slabs, a cut of each class, and a fresh start."""
         count, points = fit.count + 1, fit.candidate.coefficients
-        rng, whitened = (
-            np.random.default_rng([self.settings.seed, count]),
-            points @ moves.whitener(fit.mixture),
-        )
+        rng, whitened = np.random.default_rng([self.settings.seed, count]), points @ moves.whitener(fit.mixture)
         cuts = chain(starts.slabs(points, count), starts.varied(whitened, fit.candidate.labels, count, rng))
-        source = replace(fit.candidate, mixture=candidates.with_room(fit.mixture, self.settings))
-        mixtures = (regroup(fit.scale.sample, source, Partition.of(each)) for each in islice(cuts, count + 2))
-        self.race(fit.scale, mixtures)
-
-    def _regrouped(self, fit: Fit, partitions: Iterable[Partition]) -> None:
-        self.race(fit.scale, (regroup(fit.scale.sample, fit.candidate, each) for each in partitions))
+        sources = [replace(fit.candidate, mixture=e) for e in candidates.with_room(fit.mixture, self.settings)]
+        pairs = product(sources, map(Partition.of, islice(cuts, count + 2)))
+        self.race(fit.scale, (regroup(fit.scale.sample, *each) for each in pairs))
 
     def race(self, scale: Scale, mixtures: Iterable[Mixture]) -> None:
+        """Keeps those that end as the best of their K."""
         sample, settings = scale.sample, self.settings
         brief = replace(settings, min_size=None, least_gain=_FLAT / sample.n_curves)
+        least = ((settings.min_size or 1) - 1 / 2) / sample.n_curves
         # The first step leaves the covariance free to take another rank.
         runs = [Run(maximise(each, total_sums(sample, each))) for each in mixtures]
-        runners = [(run, -math.inf) for run in runs]
         for steps in _ROUNDS:
-            ahead = [converge(sample, run, replace(brief, max_iter=steps), Trace(), "") for run, _ in runners]
-            fits = [Fit(scale, run.mixture, run.log_likelihood) for run in ahead]
-            kept = []
-            for run, fit in zip(ahead, fits, strict=True):
-                lead = max(each.bic for each in [*fits, *self.fits] if each.count == fit.count)
-                hope = fit.bic + 2 * steps * run.gain
-                if run.move >= settings.tol and hope >= lead and steps < _ROUNDS[-1]:
-                    kept.append((run, fit.bic))
-                else:
-                    self._keep(fit, lead)
-            runners = kept
+            ahead = (converge(sample, run, replace(brief, max_iter=steps), Trace(), "") for run in runs)
+            ahead = (run for run in ahead if run.mixture.proportions.min() >= min(least, 1))
+            fits, runs = [(Fit(scale, run.mixture, run.log_likelihood), run) for run in ahead], []
+            for fit, run in fits:
+                rivals = [each for each in [*self.fits, *dict(fits)] if each.count == fit.count]
+                behind = max(each.bic for each in rivals) - fit.bic
+                if run.move >= settings.tol and steps < _ROUNDS[-1] and behind <= 2 * steps * run.gain:
+                    runs.append(run)
+                elif not behind:
+                    self._keep(fit)
 
-    def _keep(self, fit: Fit, lead: float) -> None:
-        leader = self.leaders().get(fit.count)
-        if (leader and fit.bic < leader.bic + 10 * _FLAT) or fit.bic < lead:
-            return
-        if fit.count == 1 or fit.candidate.sizes.min() >= (self.settings.min_size or 1):
+    def _keep(self, fit: Fit) -> None:
+        if not (leader := self.leaders().get(fit.count)) or fit.bic > leader.bic + 10 * _FLAT:
             self.fits.append(fit)
-            self.trace.add("compare", fit.mixture, len(fit.candidate.labels), (fit.log_likelihood, fit.bic))
+            self.trace.add("compare", fit.mixture, fit.scale.sample.n_curves, (fit.log_likelihood, fit.bic))
