@@ -271,7 +271,7 @@ class RobustEM(Scores, ShowsResults, PredictsCurves, Clusterer):
                 parts.append(labelled)
                 gatherer.add(*found)
             stability = list(result.shards.map(attrgetter("stability"))) if result.trust else None
-            summary = summarise(result, data)
+            summary = summarise(result, data, options)
             summary.update(notes=messages.notes, warnings=messages.warnings)
             snapshot: Snapshot = OfFit.of(result, gatherer.shown(data), options, summary)
         pass_on(messages)

@@ -12,6 +12,7 @@ from robustem_cli.engine.em.candidate import Candidate
 from robustem_cli.engine.em.control import parameter_price
 from robustem_cli.engine.em.population import Sample
 from robustem_cli.engine.em.steps import posteriors_of
+from robustem_cli.engine.model.noise.base import MOST_ELONGATED
 from robustem_cli.engine.model.nonnegative import nonnegative
 from robustem_cli.engine.search.table import Scale
 from robustem_cli.reduction import points
@@ -35,8 +36,9 @@ class Bend:
     weights: Floats
 
     @classmethod
-    def straight(cls, y: Floats) -> Self:
-        y = np.sort(y)
+    def straight(cls, y: Floats, step: float = 0.0) -> Self:
+        """For values that may lie half a `step` beyond these."""
+        y = np.r_[y.min() - step / 2, np.sort(y[:: len(y) // _POINTS + 1]), y.max() + step / 2]
         span = float(y[-1] - y[0]) or 1.0
         # A pole next to tied values would give them any density. It keeps as far off as as many others reach.
         ties = np.minimum(2 * np.array([(y == y[0]).sum(), (y == y[-1]).sum()]), len(y) - 1)
@@ -68,9 +70,13 @@ class Bend:
 
     def applied(self, y: Floats) -> tuple[Floats, Floats]:
         """The bent values, and the slope at each."""
-        used = replace(self, poles=self.poles[self.weights[1:] > 0])
-        weights = np.r_[self.weights[0], self.weights[1:][self.weights[1:] > 0]]
-        return used.terms(y) @ weights, used.slopes(y) @ weights
+        unit = (y - self.low) / self.span
+        bent, slopes = self.weights[0] * unit, np.full(len(y), self.weights[0])
+        for pole, weight in zip(self.poles, self.weights[1:], strict=True):
+            if weight:
+                bent -= np.sign(pole) * weight * np.log(distances := np.abs(unit - pole))
+                slopes += weight / distances
+        return bent, slopes / self.span
 
     def undone(self, bent: Floats) -> Floats:
         """The inverse, by a table. It goes on beyond the range of y, up to the nearest poles."""
@@ -105,12 +111,6 @@ class Bender:
     projection: Projection
     curves: RaggedCurves
 
-    @classmethod
-    def of(cls, projection: Projection, curves: RaggedCurves, seed: int) -> Self:
-        """Rounded values are spread over their step, or a bend would gain by being steep just at them."""
-        dither = np.random.default_rng(seed).uniform(-1 / 2, 1 / 2, len(curves.y))
-        return cls(projection, replace(curves, y=curves.y + rounding_step(curves) * dither))
-
     def __call__(self, fit: Candidate, scale: Scale) -> Scale | None:
         """None if no other bend is worth a parameter."""
         curves, lengths = self.curves, points.lengths(self.curves)
@@ -119,14 +119,22 @@ class Bender:
         steps = np.arange(most) * np.maximum(lengths[rows, None] / most, 1)
         seen = steps < lengths[rows, None]
         chosen = curves.offsets[rows, None] + (steps * seen).astype(np.intp)
-        bend: Bend = scale.bend or Bend.straight(curves.y)
-        design = self.projection.design(curves.x[chosen].ravel()).reshape(*seen.shape, -1)
-        columns = np.concatenate([design, bend.terms(curves.y[chosen])], 2) * seen[:, :, None]
+        rng, step = np.random.default_rng(0), rounding_step(curves)
+
+        def dithered(y: Floats) -> Floats:
+            """Or a bend would gain by being steep just at the rounded values."""
+            return y + step * (rng.random(y.shape) - 1 / 2)
+
+        bend: Bend = scale.bend or Bend.straight(curves.y, step)
+        y, design = dithered(curves.y[chosen]), self.projection.design(curves.x[chosen].ravel())
+        columns = np.concatenate([design.reshape(*seen.shape, -1), bend.terms(y)], 2) * seen[:, :, None]
         weights = (posteriors_of(scale.sample.blocks, fit.mixture) * fit.weights)[:, rows]
-        bend, gain = bend.likeliest(curves.y[chosen[seen]], _residual_squares(columns, weights, fit))
+        bend, gain = bend.likeliest(y[seen], _residual_squares(columns, weights, fit))
         if gain * seen.sum() < parameter_price(len(lengths)):
             return None
-        y, slopes = bend.applied(curves.y)
+        # Every scale has the same dither, so that their likelihoods compare.
+        rng = np.random.default_rng(0)
+        y, slopes = bend.applied(dithered(curves.y))
         # With the mean and the spread that y had, the same coordinates serve.
         stretch = curves.y.std() / y.std()
         blocks = self.projection.reduce(replace(curves, y=curves.y.mean() + stretch * (y - y.mean())))
@@ -141,7 +149,9 @@ def _residual_squares(columns: Floats, weights: Floats, fit: Candidate) -> Float
     p, effects = covariance.p, covariance.effects
     if effects is not None:
         values, axes = np.linalg.eigh(effects.mean(0) / covariance.white.mean())
-        loaded = products[:, :, :p] @ (loadings := axes * np.sqrt(np.maximum(values, 0)))
+        # Beyond that bound, rounding would be all that the subtractions leave.
+        loadings = axes * np.sqrt(np.clip(values, 0, np.sqrt(MOST_ELONGATED)))
+        loaded = products[:, :, :p] @ loadings
         products -= loaded @ np.linalg.solve(loadings.T @ loaded[:, :p] + np.eye(p), loaded.mT)
     sums = np.tensordot(weights, products, 1)
     explained = sums[:, p:, :p] @ np.linalg.pinv(sums[:, :p, :p], hermitian=True) @ sums[:, :p, p:]

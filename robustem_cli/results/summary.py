@@ -3,7 +3,9 @@
 from dataclasses import asdict
 from typing import Any
 
+from robustem_cli.core.fit_options import FitOptions
 from robustem_cli.core.version import __version__
+from robustem_cli.results.decision import decision_of
 from robustem_cli.results.effects import mean_degree, random_effects
 from robustem_cli.results.separation import channel_details
 from robustem_cli.storage.publishing.ownership import TOOL
@@ -13,7 +15,7 @@ from robustem_cli.workflow.fitting import Fit, Input
 FORMAT_VERSION = 1
 
 
-def summarise(fit: Fit, data: Input) -> dict[str, Any]:
+def summarise(fit: Fit, data: Input, options: FitOptions) -> dict[str, Any]:
     """All but what only the caller knows: the options, the times, the messages and the files."""
     outcome, tally, mixture = fit.outcome, fit.outcome.tally, fit.model.mixture
     n, count = int(tally.sizes.sum()), mixture.n_clusters
@@ -53,5 +55,5 @@ def summarise(fit: Fit, data: Input) -> dict[str, Any]:
         "random_effects": random_effects(fit.model),
         "mean_degree": mean_degree(fit.model),
         "is_summary": outcome.is_summary,
-        "decision": outcome.decision and asdict(outcome.decision),
+        "decision": decision_of(outcome, options.cluster_range),
     }

@@ -20,7 +20,7 @@ from robustem_cli.storage.model_file import current, stored_document, to_json
 from robustem_cli.storage.publishing.folder import staged_file
 from robustem_cli.storage.reductions import decode_reduction, encode_reduction
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 CHECKPOINT_FILE = "checkpoint.json"
 # A save takes milliseconds, so little is gained by losing more work than this.
 _INTERVAL_SECONDS = 1.0

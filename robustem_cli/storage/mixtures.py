@@ -15,9 +15,11 @@ from robustem_cli.engine.model.families.generalized import Generalized
 from robustem_cli.engine.model.intercept_slope import MOST_SD
 from robustem_cli.engine.model.mixture import Mixture
 from robustem_cli.engine.model.noise import NOISE_MODELS, RandomEffects, White
+from robustem_cli.engine.model.noise.serial import Serial
 from robustem_cli.engine.model.student import Tails
 from robustem_cli.engine.model.trends import Trends
 from robustem_cli.reduction.reducer import Reducer
+from robustem_cli.reduction.serial import serial_noise
 from robustem_cli.storage.fields import array, number, require
 
 
@@ -46,6 +48,7 @@ def _encode_gaussian(family: Gaussian) -> dict[str, Any]:
             "white": covariance.white.tolist(),
             "effects": None if covariance.effects is None else covariance.effects.tolist(),
             "random_effects": own,
+            "is_serial": isinstance(noise, Serial),
         },
         "means": family.means.tolist(),
         "trends": trends and vars(trends) | {"origin": trends.origin.tolist(), "axes": trends.axes.tolist()},
@@ -86,6 +89,10 @@ def decode_mixture(document: dict[str, Any], reducer: Reducer) -> Mixture:
     if own := noise.get("random_effects"):
         require(own["kind"] in RANDOM_EFFECTS and model.name != White.name, "the random effects are unknown")
         model = RandomEffects(own["kind"], array(own, "axes", p, None), model.name)
+    if noise.get("is_serial"):
+        if (projection := reducer.projection) is None:
+            raise ValueError("only one channel can have serial correlation")
+        model = serial_noise(projection)
     if trends := document.get("trends"):
         trends = Trends(
             array(trends, "origin", p), array(trends, "axes", p, None), trends["is_fitted"] is True

@@ -29,7 +29,7 @@ from robustem_cli.storage.reductions import (
     encode_reduction,
 )
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 MODEL_FILE = "model.json"
 
 

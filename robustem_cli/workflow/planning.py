@@ -181,7 +181,7 @@ def prepare(problem: Problem, reduction: Reduction, parallel: Mapper) -> Prepare
     bender = None
     if projection and settings.trends and is_default and not (chosen or settings.random_effects):
         settings = replace(settings, serial=serial_noise(projection))
-        bender = Bender.of(projection, points.select(curves, rows) if len(sample.blocks) > 1 else curves, options.seed)
+        bender = Bender(projection, points.select(curves, rows) if len(sample.blocks) > 1 else curves)
     return Prepared(reduction, rows, Task(sample, settings, n, bender=bender))
 
 

@@ -58,7 +58,8 @@ def judge(
         borders = borders_of(sample, result, classes)
     else:
         borders = real_borders(problem, prepared.reduction, sample, result, classes)
-    said, per_cluster = verdict(borders, overall, votes, fewest == most), totals / np.maximum(sizes, 1)
+    per_cluster = totals / np.maximum(sizes, 1)
+    said = verdict(borders, overall, per_cluster, votes, fewest == most)
     return shards, Trust(len(ensemble.refits), overall, per_cluster, votes, said, rival, borders.groups)
 
 
@@ -84,7 +85,7 @@ def real_borders(
     is_as_read = reduction.normalize == "none" and reduction.match == "values"
     if is_as_read or not borders.parts.any() or exceeds_one_population(problem, reduction, result.mixture):
         return borders
-    return replace(borders, groups=0 * borders.groups, parts=0 * borders.parts)
+    return replace(borders, groups=0 * borders.groups, parts=0 * borders.parts, courses=np.arange(len(borders.parts)))
 
 
 def _judged(shard: Shard, jury: Jury) -> Shard:

@@ -68,11 +68,12 @@ class Evidence:
 class Decision:
     """How the default came to its K, before -k had its say."""
 
-    rule: str  # "bic" or "elbow"
+    rule: str  # "bic"; "noise" if its classes were then split by their levels of noise; or "elbow"
     n_clusters: int
+    candidate: str  # how the curves stray in the winner
     is_bent: bool = False  # whether the winner has y on a scale without skew
-    lead: float | None = None  # of its BIC over the best single population's, as a log-likelihood
-    failed: int | None = None  # a K with a better BIC, where one population would give a border too
+    lead: float | None = None  # the best single population's BIC, less the winner's
+    failed: int | None = None  # a K with a lower BIC, whose classes did not pass the test
 
 
 @dataclass(frozen=True)

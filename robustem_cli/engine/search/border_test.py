@@ -14,9 +14,9 @@ from robustem_cli.engine.search.moves import whitener
 
 # In standard deviations. Two normals that are closer make one bump, whatever their shares, and any
 # slight skew passes for them once there are enough curves.
-_NEAREST = 2.0
-# The classes may trail the best population by this much in log-likelihood.
-_MARGIN = 0.0
+NEAREST = 2.0
+# The best population has two fitted parameters more than the classes, and gains this much by chance.
+_MARGIN = 1.0
 # Places on the line, with the two means at 0 and 1.
 _PLACES = np.linspace(-1.5, 2.5, 41)
 # The populations: by how much their log-density rises from end to end, and the share of the scatter
@@ -45,7 +45,7 @@ def _holds(sample: Sample, mixture: Mixture, posteriors: Floats, total: Floats, 
     # Bhattacharyya's coefficient of two normals is exp(−distance² / 8).
     shared = np.sqrt(first * second).sum() / np.sqrt(first.sum() * second.sum())
     distance = np.sqrt(-8 * np.log(np.clip(shared, 1e-300, 1)))
-    if distance < _NEAREST:
+    if distance < NEAREST:
         LOG.append((mixture.n_clusters, round(float(distance), 2)))
         return False
     is_b, step = _PLACES > 1 / 2, family.coefficients[b] - family.coefficients[a]

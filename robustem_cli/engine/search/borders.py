@@ -1,4 +1,4 @@
-"""What lies between each two clusters: a gap, a valley between classes that touch, or nothing but a cut."""
+"""What lies between each two clusters: a gap, an overlap of classes that passed the test, or only a cut."""
 
 import math
 from dataclasses import dataclass
@@ -9,18 +9,15 @@ from robustem_cli.core.array_types import Floats, Integers, Mask
 from robustem_cli.engine.em.candidate import Candidate, Partition, assess, regroup
 from robustem_cli.engine.em.population import Sample
 from robustem_cli.engine.em.steps import posteriors_of
-from robustem_cli.engine.model.families.gaussian import Gaussian
 from robustem_cli.engine.model.mixture import Mixture
+from robustem_cli.engine.search.border_test import NEAREST
 from robustem_cli.engine.search.moves import whitener
 from robustem_cli.engine.stability.consensus import overlap
 
 # Across a gap, at most this share of the curves is misplaced: two normals 3.8 standard deviations apart.
 _MISPLACED = 0.03
-# The flux through a border is about 1 in a flat continuum, and a valley has little more than half of that.
-# The search puts its borders where chance left a hole, so that counts less this many standard errors.
-_VALLEY = 0.6
-_ERRORS = 3.0
-# Of a gap, between the curves as they are and whitened. Whitening also thins out a bent continuum.
+# The flux through a border is about 1 in a flat continuum. These are a gap's, between the curves as they are
+# and whitened: whitening also thins out a bent continuum.
 _GAP = 0.08
 _WHITENED_GAP = 0.015
 # Curves of the smaller cluster that measure the flux, and how many times as many of the larger one.
@@ -32,22 +29,21 @@ _ADJACENT = 4
 _MIXED = 0.25
 # The thin ends of a continuum may come off as clusters that touch no other.
 _NEARLY_ALL = 0.85
-# A curve could belong to either of two classes if its posterior is lower.
-_SURE = 0.9
 
 
 @dataclass(frozen=True)
 class Borders:
     groups: Integers  # (K,) clusters that no gap separates share a number, from 0
     parts: Integers  # (K,) the same for clusters that nothing but a cut separates
-    unsure: float  # the share of the curves that could belong to either of two clusters
+    unsure: float  # the share of the curves that can be expected to have a wrong label
+    courses: Integers  # (K,) clusters that differ in spread alone share a number
 
     @property
     def has_cuts(self) -> bool:
         return bool(self.parts.max() + 1 < len(self.parts))
 
     @property
-    def has_valleys(self) -> bool:
+    def has_overlaps(self) -> bool:
         return bool(self.groups.max() < self.parts.max())
 
 
@@ -61,10 +57,20 @@ def borders_of(sample: Sample, result: Candidate, classes: Mixture | None) -> Bo
         is_real = np.minimum(shared[first], shared[second]).sum(1) <= _MIXED * smaller
     plain, whitened = _fluxes(result, ~(is_real & is_crisp))
     apart = is_crisp & (is_real | (plain <= _GAP) | (whitened <= _WHITENED_GAP))
-    if isinstance(result.mixture.family, Gaussian) and not classes:
-        is_real = plain <= _VALLEY * (1 - _ERRORS / np.sqrt(np.maximum(smaller, 1)))
-    unsure = float((posteriors_of(sample.blocks, result.mixture).max(0) < _SURE).mean())
-    return Borders(linked(~apart, count), linked(~(apart | is_real), count), unsure)
+    unsure = float(1 - posteriors_of(sample.blocks, result.mixture).max(0).mean())
+    alike = linked((apart | is_real) & _in_spread(result.mixture), count)
+    return Borders(linked(~apart, count), linked(~(apart | is_real), count), unsure, alike)
+
+
+def _in_spread(mixture: Mixture) -> Mask:
+    """For each two clusters, whether their means are near, and they differ more in their covariances."""
+    first, second = np.triu_indices(mixture.n_clusters, 1)
+    if (covariance := mixture.covariance).is_common:
+        return np.zeros(len(first), bool)
+    pooled, steps = (covariance.matrices[first] + covariance.matrices[second]) / 2, mixture.means[first] - mixture.means[second]
+    squares, logs = (steps * np.linalg.solve(pooled, steps[:, :, None])[:, :, 0]).sum(1), covariance.log_determinants
+    # The two terms of Bhattacharyya's distance, times 8.
+    return np.asarray(squares < np.minimum(NEAREST**2, 4 * np.linalg.slogdet(pooled)[1] - 2 * (logs[first] + logs[second])))
 
 
 def crisp(sample: Sample, result: Candidate) -> Mask:

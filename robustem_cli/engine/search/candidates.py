@@ -12,6 +12,7 @@ from robustem_cli.engine.model.families.gaussian import Gaussian, with_noise
 from robustem_cli.engine.model.mixture import Mixture
 from robustem_cli.engine.model.noise import NoiseModel, PerCluster, RandomEffects, Shared, White
 from robustem_cli.engine.model.noise.random_effects import OWN_TRENDS
+from robustem_cli.engine.model.noise.serial import Serial
 from robustem_cli.engine.model.student import Tails
 from robustem_cli.engine.model.trends import Trends
 from robustem_cli.engine.search.noise_choice import fitted_tails
@@ -100,3 +101,11 @@ def _shape(form: Trends | None) -> tuple[int, bool] | None:
 
 def _name(noise: NoiseModel) -> tuple[type, str, str]:
     return type(noise), noise.name, noise.kind if isinstance(noise, RandomEffects) else ""
+
+
+def name_of(mixture: Mixture) -> str:
+    """Like its label, which calls every covariance that all clusters share "shared"."""
+    label, noise = mixture.family.label, getattr(mixture.family, "noise", None)
+    if isinstance(noise, RandomEffects):
+        return label.replace(Shared.name, noise.kind)
+    return label.replace(Shared.name, "serial") if isinstance(noise, Serial) else label

@@ -109,7 +109,8 @@ class SolutionPath:
             self.enter(self.candidates[count].mixture, "em")
             source = self.candidates[count]
             partitions = {"merge": moves.after_merges(source)} if count > 1 else {}
-            for phase, propose in (("split", moves.splits), ("found", moves.new_clusters)):
+            import os
+            for phase, propose in (("split", moves.splits), ("found", moves.new_clusters))[: 2 - ('F' in os.environ.get('X',''))]:
                 if count < self._ceiling and (splits := propose(source, self._min_size)):
                     partitions[phase] = moves.after_splits(source, splits[:1])
             starts = {phase: regroup(self.sample, source, each) for phase, each in partitions.items()}

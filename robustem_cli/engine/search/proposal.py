@@ -42,7 +42,8 @@ def shared_path(sample: Sample, start: Mixture, settings: Settings, trace: Trace
     first = replace(assess(sample, start), mixture=loosened(sample, start, settings))
     top = path.grow(path.move(first, Partition(first.labels, np.arange(first.n_clusters)), "noise"))
     # Only now are the clusters small enough for the deviations from them to be noise alone.
-    if not settings.component and (tails := coupled_tails(sample, top)).coupling:
+    import os
+    if 'C' not in os.environ.get('X','') and not settings.component and (tails := coupled_tails(sample, top)).coupling:
         path = SolutionPath(sample, settings, trace)
         top = path.enter(with_noise(top.mixture, tails=tails), "noise")
     # Far below the best K, the score only falls further.

@@ -1,5 +1,6 @@
 """The default's rule for K: the best BIC whose borders hold, or else the elbow of a continuum."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -13,13 +14,11 @@ from robustem_cli.engine.search import asked, candidates, proposal
 from robustem_cli.engine.search.elbow import Elbow
 from robustem_cli.engine.search.noise_choice import mixture_for
 from robustem_cli.engine.search.searchable import searchable
-from robustem_cli.engine.search.table import Bender, Scale, Table
+from robustem_cli.engine.search.table import ODDS, Bender, Scale, Table
 
 # A parameter shrunk to the share s gains s(2 − s)/2 by chance and counts as s. Here s is near 1/2.
 _CHANCE_GAIN = 0.75
-import os
-X = os.environ.get('X', '')
-from robustem_cli.engine.search.border_test import LOG
+
 
 def select(
     sample: Sample, settings: Settings, trace: Trace, start: Mixture | None, bender: Bender | None
@@ -30,29 +29,32 @@ def select(
     start = start or proposal.first_start(searched, free, trace)
     proposed = proposal.shared_path(searched, start, free, trace).best()
 
-    table = Table(free, trace, bender)
-    single = regroup(searched, proposed, Partition.of(0 * proposed.labels))
-    for each in candidates.firsts([single, proposed.mixture], proposed, settings):
-        table.start(Scale(sample), each)
-    table.explore()
     elbow = Elbow.of(searched, proposed, free, trace)
     cuts = mixture_for(searched, proposed, elbow.labels, settings, trace) if elbow.labels.any() else None
-    if cuts and cuts.n_clusters < min((best := table.best()).count, 9) and best.failed:
-        table.race(best.scale, [best.regrouped(assess(sample, cuts).labels)])
-        table.explore()
-    classes, best = table.classes(), table.best()
-    lead, failed = classes.bic - table.leaders()[1].bic, None if best is classes else best.count
-    decision = Decision("bic", classes.count, classes.scale.bend is not None, float(lead), failed)
-    LOG.append(dict(prev=round(classes.bic - max([e.bic for e in table.fits if e.count < classes.count], default=np.nan),1), ck=classes.count, ek=cuts and cuts.n_clusters, em=cuts and round(_icl(sample, cuts, classes.scale) - classes.bic)))
-    if cuts and cuts.n_clusters != classes.count and _icl(sample, cuts, classes.scale) > classes.bic:
-        decision = Decision("elbow", cuts.n_clusters, failed=failed)
+
+    # Where skew has the proposal go too far, the elbow may have seen the classes.
+    partitions = [0 * proposed.labels, *([elbow.labels] if elbow.labels.max() + 1 < proposed.n_clusters else [])]
+    starts = [regroup(searched, proposed, Partition.of(each)) for each in partitions]
+    table = Table(free, trace, bender)
+    for each in candidates.firsts([*starts, proposed.mixture], proposed, settings):
+        table.start(Scale(sample), each)
+    table.explore(_icl(sample, cuts, table.best().scale))
+    classes = table.classes()
+    lowest = max(table.fits, key=lambda each: each.bic).count
+    failed = None if lowest == classes.count else lowest
+    if cuts and _icl(sample, cuts, classes.scale) > classes.bic + math.log(ODDS):
+        decision = Decision("elbow", cuts.n_clusters, candidates.name_of(cuts))
         found = asked.of_elbow(elbow, cuts, settings, trace)
         return found and (replace(found, decision=decision), searched)
+    name, lead = candidates.name_of(classes.mixture), 2 * float(classes.bic - table.leaders()[1].bic)
+    decision = Decision("bic", classes.count, name, classes.scale.bend is not None, lead, failed)
     return asked.of_classes(sample, table, classes, decision, settings)
 
 
-def _icl(sample: Sample, cuts: Mixture, scale: Scale) -> float:
+def _icl(sample: Sample, cuts: Mixture | None, scale: Scale) -> float:
     """On the scale of the classes that they are held against."""
+    if cuts is None:
+        return -math.inf
     fit = assess(sample, cuts)
     if scale.bend:
         fit = improve(
@@ -74,7 +76,7 @@ def refit(sample: Sample, first: Choice, settings: Settings) -> Mixture | None:
             Scale(sample),
             [first.mixture, *(e for e in first.others if e.n_clusters in allowed and e.n_clusters != count)],
         )
-        ranked = sorted(table.fits, key=lambda each: -each.bic)
+        ranked = sorted(table.fits, key=lambda each: -each.score)
         return next((each.mixture for each in ranked if each.count <= count or not each.failed), None)
     start = (
         first.mixture.take(np.arange(1)) if settings.component else one_cluster(first.mixture.means.shape[1])

@@ -27,6 +27,8 @@ _ROUNDS = (2, 4, 8, 16, 32, 64)
 _FLAT = 0.05
 # A fit is worked on while it trails by less than the price of so many parameters: those of one more class.
 _REACH = 4
+# Each class must raise the odds that BIC approximates by this factor: strong evidence, by Jeffreys (1961).
+ODDS = 10
 # Classes that overlap are sought up to this many. More are found only if they stand apart.
 MOST_CLASSES = 8
 
@@ -59,6 +61,10 @@ class Fit:
         n = self.scale.sample.n_curves
         return penalized(self.mixture, self.log_likelihood, n) - self.scale.n_parameters * parameter_price(n)
 
+    @property
+    def score(self) -> float:
+        return self.bic - self.count * math.log(ODDS)
+
     @cached_property
     def candidate(self) -> Candidate:
         return assess(self.scale.sample, self.mixture)
@@ -88,7 +94,7 @@ class Table:
         return {each.count: each for each in sorted(self.fits, key=lambda each: (each.count, each.bic))}
 
     def best(self) -> Fit:
-        return max(self.fits, key=lambda each: each.bic)
+        return max(self.fits, key=lambda each: each.score)
 
     def classes(self) -> Fit:
         """The best fit whose borders all hold. Where one fails, its two sides are joined and tried."""
@@ -97,8 +103,8 @@ class Table:
         while fit.failed and fit.count <= MOST_CLASSES:
             labels = np.where(fit.candidate.labels == fit.failed[1], fit.failed[0], fit.candidate.labels)
             self.race(fit.scale, [fit.regrouped(labels)])
-            fit = max((each for each in self.fits if each.count < fit.count), key=lambda each: each.bic)
-        ranked = sorted(self.fits, key=lambda each: -each.bic)
+            fit = max((each for each in self.fits if each.count < fit.count), key=lambda each: each.score)
+        ranked = sorted(self.fits, key=lambda each: -each.score)
         return next(each for each in ranked if each.count <= MOST_CLASSES and not each.failed)
 
     def nearest(self, count: int) -> Fit:
@@ -122,14 +128,20 @@ class Table:
     def start(self, scale: Scale, mixture: Mixture) -> None:
         """However far behind it is, it may be so only by its candidate."""
         self.race(scale, [mixture])
-        while (fit := self.leaders().get(mixture.n_clusters)) and self._improved(fit):
+        count = mixture.n_clusters
+        while count <= MOST_CLASSES and (fit := self.leaders().get(count)) and self._improved(fit):
             pass
 
-    def explore(self) -> None:
-        """From each fit within reach of the best: the rival candidates, then a class less and one more."""
+    def explore(self, bar: float) -> None:
+        """From each fit within reach of the best: the rival candidates, then a class less and one more.
+
+        A fit whose likelihood is below the `bar` could not clear it with any saving of parameters.
+        """
         reach = _REACH * parameter_price(self.fits[0].scale.sample.n_curves)
         while waiting := [
-            e for e in self.leaders().values() if e not in self._moved and e.bic > self.best().bic - reach
+            each
+            for each in self.leaders().values()
+            if each not in self._moved and each.bic > self.best().bic - reach and each.log_likelihood > bar
         ]:
             self._moved.append(fit := max(waiting, key=lambda each: each.bic))
             if self._improved(fit):

@@ -6,8 +6,7 @@ from functools import partial
 from robustem_cli.core.errors import counted
 from robustem_cli.results.report import search_figures
 from robustem_cli.results.report.markup import Html, figure, folded, table, text
-from robustem_cli.results.report.result import FINAL_PHASES, Result
-from robustem_cli.results.report.search_words import SKEW
+from robustem_cli.results.report.result import Result
 
 # A lead in log-likelihood below this is short of "strong" on the scale of Kass and Raftery (1995).
 _CLEAR_LEAD = 3
@@ -29,6 +28,8 @@ def evidence_section(result: Result) -> Iterator[Html]:
     opening = ["K is the number of clusters."]
     if result.k_range:
         opening.append(f"The option -k {'fixed' if result.k_was_fixed else 'limited'} it.")
+    if result.decision:
+        opening.append(result.decision.reason)
     has_choice = bool(result.votes) and not result.k_was_fixed
     yield text("p", " ".join([*opening, *(_votes(result) if has_choice else ())]))
     if has_choice and set(result.votes) != {len(result.clusters)}:
@@ -50,7 +51,7 @@ def evidence_section(result: Result) -> Iterator[Html]:
         sentences.append(f"The scores are from {result.n_searched:,} of the curves.")
     yield text("p", " ".join(sentences))
     yield figure(partial(search_figures.draw_scores, result=result), "The score of each number of clusters")
-    if result.chose_by_bic and result.criteria:
+    if result.chose_by_bic and result.criteria and not (result.decision and result.decision.is_bent):
         return
     rows = [
         (f"{each.n_clusters:,}", f"{each.score:,.1f}", f"{each.log_likelihood:,.1f}", each.noise)
@@ -62,7 +63,7 @@ def evidence_section(result: Result) -> Iterator[Html]:
 def _votes(result: Result) -> Iterator[str]:
     count, votes, total = len(result.clusters), result.votes, result.summary.n_refits
     own, favourite = votes.get(count, 0.0), max(votes, key=votes.__getitem__)
-    if result.is_grown:
+    if result.method.adapts and result.chose_by_bic:
         yield "Each refit chose by BIC among this K and those next to it."
     yield f"Of the refits, {round(own * total)} of {total} chose K = {count}."
     if votes[favourite] <= own:
@@ -82,36 +83,14 @@ def _scores(result: Result) -> Iterator[str]:
     best = max(scores, key=lambda other: (scores[other], other == count))
     if best != count:
         yield f"K = {best} scored best."
-        yield from _overruling(result, best)
+        fewest, most = result.k_range or (1, None)
+        if not fewest <= best <= (most or best):
+            yield "The option -k ruled that out."
+        elif result.summary.consensus and not result.decision:
+            yield f"The refits' consensus overruled the score, and with it the final fit came to K = {count}."
         return
     own = scores.pop(count)
     second = max(scores, key=scores.__getitem__)
     yield f"K = {count} leads the runner-up, K = {second}, by {own - scores[second]:,.1f}."
     if close := " or ".join(str(other) for other, score in scores.items() if own - score < _CLEAR_LEAD):
         yield f"That is a close call: K = {close} would score about as well."
-
-
-def _overruling(result: Result, best: int) -> Iterator[str]:
-    """What took K from the `best` score to the result, as far as the trace shows it."""
-    count, reached = len(result.clusters), best
-    searched = [step for step in result.trace if step.phase not in (*FINAL_PHASES, "growth")]
-    fewest, most = result.k_range or (1, None)
-    if not fewest <= best <= (most or best):
-        yield "The option -k ruled that out."
-        return
-    if result.was_held_by_skew:
-        yield SKEW
-        return
-    if result.method.adapts and not result.is_grown and searched and searched[-1].n_clusters != best:
-        reached = searched[-1].n_clusters
-        if reached > best and any(step.phase == "gap" for step in searched):
-            causes = "at clear gaps, between levels of noise, or for -k"
-            yield f"Clusters were then split further, to K = {reached}: {causes}."
-        else:
-            yield f"The search ended at K = {reached}."
-    if reached == count:
-        return
-    if result.summary.consensus:
-        yield f"The refits' consensus overruled the score, and with it the final fit came to K = {count}."
-    else:
-        yield f"K became {count} when all curves were fitted."

@@ -88,6 +88,7 @@ def load_result(folder: Path) -> Result:
         [] if stored.is_earlier else stored_fits.criteria(selection),
         stored_fits.neighbours(table("alternatives"), channels[0]) if has_neighbours else [],
         stored_fits.coefficients(table("coefficients")) if is_compared else [],
+        stored.decision,
     )
 
 

@@ -80,9 +80,9 @@ def _borders(result: Result) -> Iterator[str]:
             yield "No groups were found, which does not show that there are none."
     elif result.groups:
         yield (
-            "The border between each two clusters was judged to be a gap, an overlap of distinct classes or "
-            "a cut through a continuum, by the posterior probabilities and by how thickly the curves lay "
-            "there."
+            "The border between each two clusters was judged to be a gap, an overlap of classes or a cut "
+            "through a continuum, by a test against one population, by the posterior probabilities and by "
+            "how thickly the curves lay there."
         )
         yield verdict.sentence
     elif verdict.kind == "continuum":

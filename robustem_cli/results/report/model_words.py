@@ -110,6 +110,8 @@ def _deviations(result: Result) -> Iterator[str]:
     model, effects = words.get(noise, noise), result.effects
     if effects and (result.has_own_trends or summary.asked_effects == "all") and not summary.is_summary:
         model = model.replace("smooth random effects", _EFFECTS[effects.kind])
+    elif result.decision and result.decision.candidate.startswith("serial") and noise == "shared":
+        model = model.replace("smooth random effects", "a random parabola, serial correlation")
     yield f"Deviations from the mean were modelled as {model}, and as {tails}."
 
 

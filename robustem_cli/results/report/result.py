@@ -8,9 +8,6 @@ from robustem_cli.core.array_types import Floats, Integers
 from robustem_cli.core.curves import Axes
 from robustem_cli.core.methods import METHODS, Method
 
-# Those of the trace that follow the search. Earlier releases had "nearest" for "summary".
-FINAL_PHASES = ("finish", "nearest", "summary")
-
 
 @dataclass(frozen=True)
 class Summary:
@@ -52,6 +49,14 @@ class Verdict:
     kind: str
     sentence: str
     advice: str
+
+
+@dataclass(frozen=True)
+class Decision:
+    rule: str
+    candidate: str
+    is_bent: bool
+    reason: str
 
 
 @dataclass(frozen=True)
@@ -255,6 +260,7 @@ class Result:
     criteria: list[Criteria]  # by rising K, like the neighbours
     neighbours: list[Neighbour]
     coefficients: list[Coefficient]  # if they are few, and have standard errors
+    decision: Decision | None  # of the default, since 0.4.0
 
     @property
     def clusters(self) -> list[Cluster]:
@@ -295,23 +301,13 @@ class Result:
 
     @property
     def chose_by_bic(self) -> bool:
+        if self.decision:
+            return self.decision.rule != "elbow"
         return self.is_grown or self.method.needs_clusters
 
     @property
-    def was_held_by_skew(self) -> bool:
-        """Nothing else starts a growth mixture's last EM below the best K that -k allows."""
-        last = max((row for row, step in enumerate(self.trace) if step.phase == "growth"), default=-1)
-        first = self.trace[last + 1 : last + 2]
-        best = max(self.trials, key=lambda trial: trial.score).n_clusters
-        best = min(best, (self.k_range and self.k_range[1]) or best)
-        return self.is_grown and any(step.phase == "finish" and step.n_clusters < best for step in first)
-
-    @property
     def n_searched(self) -> int:
-        """The curves that the search saw. Clusters also drop out of the last EM, which sees all."""
-        others = (*FINAL_PHASES, "drop", *["growth"] * (not self.is_grown))
-        seen = [step.n_curves for step in self.trace if step.phase not in others]
-        return max(seen, default=self.trials[0].n_curves)
+        return max(trial.n_curves for trial in self.trials)
 
     @property
     def groups(self) -> list[list[int]]:

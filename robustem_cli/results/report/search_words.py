@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from robustem_cli.core.errors import counted
 from robustem_cli.engine.em.standard import STARTS, STARTS_WITH_EFFECTS
+from robustem_cli.engine.search.table import ODDS
 from robustem_cli.engine.stability.refits import REFIT_CURVES, SHARE
 from robustem_cli.results.report.result import Result
 
@@ -19,7 +20,15 @@ _CHOOSING = {
     "auto": "by a criterion based on the integrated completed likelihood (ICL)",
     "paper": "by that algorithm, whose entropy penalty lets superfluous clusters die out",
 }
-SKEW = "On a scale of y without its skew, fewer classes explained the curves better, so K was held to that."
+_TEST = (
+    f"Each class had to raise the odds that BIC approximates by a factor of {ODDS}. It also had to lie two "
+    "standard deviations from the nearest class, and the two had to fit about as well as one flat or skewed "
+    "population along the line through them, or better."
+)
+_BENT = (
+    "BIC favoured a monotone transformation of y that was estimated in the likelihood. The classes were "
+    "found on that scale, and then fitted to y as it is."
+)
 
 
 def search_sentences(result: Result) -> Iterator[str]:
@@ -38,16 +47,10 @@ def _fitting(result: Result) -> Iterator[str]:
         yield _GROWING
     else:
         yield _FITTING.get(summary.method, f"The method was {summary.method}.")
-    if result.is_grown:
-        aspects = "means" + " and of the random effects" * (summary.asked_effects == "auto")
-        yield (
-            "Growth mixtures were then fitted by EM for rising K, from K + 2 starts for each K above 1, and "
-            f"the form of the {aspects} was chosen by BIC."
-        )
-        if summary.asked_effects == "auto":
-            yield "The best of them had a better BIC than the result of the first search."
-    elif any(step.phase == "growth" for step in result.trace):
-        yield "Growth mixtures were tried as well."
+    if result.decision and result.chose_by_bic:
+        yield "BIC chose among the models that the options allowed for the means and the deviations from them."
+        if result.decision.is_bent:
+            yield _BENT
 
 
 def _starts(result: Result) -> str:
@@ -72,11 +75,9 @@ def _choosing(result: Result) -> Iterator[str]:
     else:
         rule = _BY_BIC if result.chose_by_bic else _CHOOSING.get(result.summary.method, "by it")
         yield f"The number of clusters, K, was searched for{bounds} {rule}."
-        if result.was_held_by_skew:
-            yield SKEW
-        elif not result.is_grown and any(step.phase == "gap" for step in result.trace):
-            needed = ", or to reach the lowest K allowed" * (fewest > 1)
-            yield f"Clusters were split further at clear gaps or between levels of noise{needed}."
+        if result.decision:
+            yield from [_TEST] if result.chose_by_bic else []
+            yield result.decision.reason
     if result.summary.is_summary:
         yield (
             f"To give K = {len(result.clusters)}, the clusters that were found were cut by k-means or joined "
@@ -94,8 +95,8 @@ def _refits(result: Result) -> Iterator[str]:
         size = f"about {REFIT_CURVES:,} curves, plus more of any small cluster"
     subsamples = counted(summary.n_refits, "random subsample")
     yield f"The clustering was repeated on {subsamples} of {size} (refits; seed {summary.seed})."
-    if result.is_grown:
-        yield "The refits started from the growth mixtures with up to one class more or less."
+    if result.method.adapts and result.chose_by_bic and not summary.is_summary:
+        yield "The refits started from the fits with up to one class more or less."
     if summary.match != "values":
         yield f"The refits kept the {'alignment' if summary.match == 'shift' else 'features'}."
     if summary.consensus:

@@ -52,5 +52,7 @@ def _key(result: Result) -> Iterator[str]:
         yield f"The fit with K = {count} is no maximum of the likelihood, so its row is no evidence on K."
     elif lowest != count:
         yield f"BIC is lowest at K = {lowest}."
-        if not result.chose_by_bic and not result.k_was_fixed:
+        if result.decision and result.decision.is_bent:
+            yield "This table is of y as it is, where skew can pass for classes."
+        if not result.method.needs_clusters and not result.k_was_fixed:
             yield "K was chosen as told above, and not by this table."

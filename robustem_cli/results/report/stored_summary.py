@@ -15,6 +15,7 @@ from robustem_cli.results.report.result import (
     Basis,
     Candidate,
     Comparison,
+    Decision,
     Effects,
     Fourier,
     Summary,
@@ -23,7 +24,7 @@ from robustem_cli.results.report.result import (
 from robustem_cli.results.report.ticks import time_zone
 from robustem_cli.results.table_files import TableFormat, is_escaped
 
-Entries = TypeVar("Entries", Summary, Verdict, Candidate, Fourier)
+Entries = TypeVar("Entries", Summary, Verdict, Candidate, Fourier, Decision)
 
 _MATCHES, _FAMILIES = (set(choices) - {"auto"} for choices in (MATCHES, FAMILIES))
 # What the summaries of earlier releases lack.
@@ -41,6 +42,7 @@ _ADDED_SINCE: dict[str, Any] = {
     "random_effects": None,
     "mean_degree": None,
     "is_summary": False,
+    "decision": None,
 }
 _TERMS = {"intercept": 1, "slope": 2, "all": None}
 # Earlier releases said of one cluster that the curves were firmly one group, which no fit can show.
@@ -67,6 +69,7 @@ class StoredSummary:
         self.is_earlier, self.is_escaped = "aic" not in stored, is_escaped(options)
         if self.is_earlier and self.verdict and (self.verdict.kind, self.n_clusters) == ("firm", 1):
             self.verdict = replace(self.verdict, sentence=_NO_GROUPS)
+        self.decision = _entries(Decision, document["decision"]) if document["decision"] else None
         effects = document["random_effects"]
         self.effects = _effects(effects, self.n_clusters) if effects else None
         self.overlap = _overlap(document["rival"], self.n_clusters) if document["rival"] else None

@@ -11,7 +11,8 @@ from robustem_cli.results.report.wording import joined
 _MOST_NAMED = 12
 _MEANINGS = {
     "firm": "Gaps separate them, and they were found again without some of the curves.",
-    "overlap": "Classes that overlap are more than one population would give, but no gap lies between them.",
+    "overlap": "That is evidence against those populations, and no proof of distinct kinds: no gap lies "
+    "between the classes.",
     "continuum": "A cut is a border where the curves lie about as thick as on either side of it.",
 }
 
