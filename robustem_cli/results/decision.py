@@ -11,7 +11,9 @@ from robustem_cli.engine.em.control import Decision
 def decision_of(outcome: Outcome, k_range: tuple[int, int | None]) -> dict[str, Any] | None:
     if (decision := outcome.decision) is None:
         return None
-    return asdict(decision) | {"reason": " ".join([*_reason(decision), *_afterwards(decision, outcome, k_range)])}
+    return asdict(decision) | {
+        "reason": " ".join([*_reason(decision), *_afterwards(decision, outcome, k_range)])
+    }
 
 
 def _reason(decision: Decision) -> Iterator[str]:
@@ -22,9 +24,7 @@ def _reason(decision: Decision) -> Iterator[str]:
             "one population fit the curves as well."
         )
         return
-    if decision.rule == "noise":
-        yield f"K = {count} comes from splitting the best fit by BIC between distinct levels of noise."
-    elif count > 1:
+    if count > 1:
         yield (
             f"K = {count} passes the test against one population, and its BIC is {decision.lead:,.1f} below "
             f"that of the best single population that was tried{scale}."

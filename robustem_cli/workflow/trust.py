@@ -85,7 +85,9 @@ def real_borders(
     is_as_read = reduction.normalize == "none" and reduction.match == "values"
     if is_as_read or not borders.parts.any() or exceeds_one_population(problem, reduction, result.mixture):
         return borders
-    return replace(borders, groups=0 * borders.groups, parts=0 * borders.parts, courses=np.arange(len(borders.parts)))
+    return replace(
+        borders, groups=0 * borders.groups, parts=0 * borders.parts, courses=np.arange(len(borders.parts))
+    )
 
 
 def _judged(shard: Shard, jury: Jury) -> Shard:

@@ -11,6 +11,8 @@ from robustem_cli.engine.em.population import Population, Sample, total_sums
 from robustem_cli.engine.em.steps import Sums, expectations, largest_move, maximise
 from robustem_cli.engine.model.mixture import Mixture
 
+# EM steps after a move. Later moves go on from there, so none needs to converge.
+STEPS = 2
 # The effective number of curves that rounds to the three that make a cluster.
 _LEAST_EFFECTIVE = 2.5
 # Newton's steps for a partition end at a move this small, from which the EM steps that follow converge.

@@ -68,7 +68,7 @@ class Evidence:
 class Decision:
     """How the default came to its K, before -k had its say."""
 
-    rule: str  # "bic"; "noise" if its classes were then split by their levels of noise; or "elbow"
+    rule: str  # "bic" or "elbow"
     n_clusters: int
     candidate: str  # how the curves stray in the winner
     is_bent: bool = False  # whether the winner has y on a scale without skew

@@ -27,9 +27,7 @@ def of_classes(
         fit = table.nearest(count)
     on, leaders = fit.scale.sample, table.leaders() | {fit.count: fit}
     mixture, evidence, others = fit.mixture, table.evidence(fit), [each.mixture for each in leaders.values()]
-    labels = splitting.by_noise(on, fit.candidate, settings)
-    if fit is classes and labels.max() >= fit.count:
-        decision = replace(decision, rule="noise", n_clusters=int(labels.max()) + 1)
+    labels = splitting.compacted(fit.candidate.labels)
     if is_model and (labels := splitting.up_to_fewest(on.own_fits, labels, settings)) is None:
         return None
     if labels.max() >= fit.count or (settings.noise and not settings.random_effects):

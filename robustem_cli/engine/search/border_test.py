@@ -23,7 +23,6 @@ _PLACES = np.linspace(-1.5, 2.5, 41)
 # about the classes that stays noise.
 _TILTS = np.array([-8, -4, -2, -1, 1e-3, 1, 2, 4, 8])[:, None]
 _NOISE_SHARES = (1, 0.6, 0.3)
-LOG = []
 
 
 def failed_border(sample: Sample, fit: Candidate) -> tuple[int, int] | None:
@@ -46,7 +45,6 @@ def _holds(sample: Sample, mixture: Mixture, posteriors: Floats, total: Floats, 
     shared = np.sqrt(first * second).sum() / np.sqrt(first.sum() * second.sum())
     distance = np.sqrt(-8 * np.log(np.clip(shared, 1e-300, 1)))
     if distance < NEAREST:
-        LOG.append((mixture.n_clusters, round(float(distance), 2)))
         return False
     is_b, step = _PLACES > 1 / 2, family.coefficients[b] - family.coefficients[a]
     line = family.take(np.where(is_b, b, a)).nudged(np.outer(_PLACES - is_b, step))
@@ -61,7 +59,6 @@ def _holds(sample: Sample, mixture: Mixture, posteriors: Floats, total: Floats, 
         weights = _populations(shares[b] / both, shares[a] * shares[b] / both**2 + (1 - noise) / distance**2)
         ratios = others + both * (weights @ sharp) * (mass / sharp.sum(0) * np.exp(np.minimum(peaks, 200)))
         losses.append(-np.log(np.maximum(ratios, 1e-300)).sum(1).max())
-    LOG.append((mixture.n_clusters, round(float(distance), 2), round(float(min(losses)), 1)))
     return bool(min(losses) > -_MARGIN)
 
 

@@ -67,10 +67,18 @@ def _in_spread(mixture: Mixture) -> Mask:
     first, second = np.triu_indices(mixture.n_clusters, 1)
     if (covariance := mixture.covariance).is_common:
         return np.zeros(len(first), bool)
-    pooled, steps = (covariance.matrices[first] + covariance.matrices[second]) / 2, mixture.means[first] - mixture.means[second]
-    squares, logs = (steps * np.linalg.solve(pooled, steps[:, :, None])[:, :, 0]).sum(1), covariance.log_determinants
+    pooled, steps = (
+        (covariance.matrices[first] + covariance.matrices[second]) / 2,
+        mixture.means[first] - mixture.means[second],
+    )
+    squares, logs = (
+        (steps * np.linalg.solve(pooled, steps[:, :, None])[:, :, 0]).sum(1),
+        covariance.log_determinants,
+    )
     # The two terms of Bhattacharyya's distance, times 8.
-    return np.asarray(squares < np.minimum(NEAREST**2, 4 * np.linalg.slogdet(pooled)[1] - 2 * (logs[first] + logs[second])))
+    return np.asarray(
+        squares < np.minimum(NEAREST**2, 4 * np.linalg.slogdet(pooled)[1] - 2 * (logs[first] + logs[second]))
+    )
 
 
 def crisp(sample: Sample, result: Candidate) -> Mask:

@@ -78,7 +78,9 @@ def with_room(mixture: Mixture, settings: Settings) -> list[Mixture]:
         mixture = _in_form(mixture, next((e for e in _forms(mixture, settings) if _shape(e) == wanted), None))
     if isinstance(family.noise, Shared):
         return [with_noise(mixture, noise=Shared())]
-    return [mixture, with_noise(mixture, noise=Shared())] if isinstance(family.noise, PerCluster) else [mixture]
+    return (
+        [mixture, with_noise(mixture, noise=Shared())] if isinstance(family.noise, PerCluster) else [mixture]
+    )
 
 
 def _forms(mixture: Mixture, settings: Settings) -> list[Trends | None]:

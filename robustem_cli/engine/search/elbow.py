@@ -1,4 +1,4 @@
-"""Cutting curves that no candidate describes: at the elbow of ICL, and at every clear gap."""
+"""Cutting curves that no candidate describes: at the elbow of ICL."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from robustem_cli.core.array_types import Integers
-from robustem_cli.engine.em.candidate import Candidate, Partition, improve, regroup
+from robustem_cli.engine.em.candidate import STEPS, Candidate, Partition, improve, regroup
 from robustem_cli.engine.em.control import Settings, Trace
 from robustem_cli.engine.em.population import Sample
 from robustem_cli.engine.model.covariance import Covariance
@@ -35,12 +35,9 @@ class Elbow:
 
     @classmethod
     def of(cls, sample: Sample, source: Candidate, settings: Settings, trace: Trace) -> Self:
-        whole = improve(sample, regroup(sample, source, Partition.of(0 * source.labels)), 2, min_size=0)
+        whole = improve(sample, regroup(sample, source, Partition.of(0 * source.labels)), STEPS, min_size=0)
         path = _path(whole, settings, trace)
-        import os
-        labels = splitting.compacted(path.best().labels) if 'G' in os.environ.get('X','') else splitting.at_gaps(whole.coefficients, path.best().labels, settings)
-        path.record(labels)
-        return cls(sample, source, path, labels)
+        return cls(sample, source, path, splitting.compacted(path.best().labels))
 
     def within(self, settings: Settings) -> Integers:
         """The best partition with a K that -k allows, or with the nearest."""
@@ -67,7 +64,7 @@ def _path(whole: Candidate, settings: Settings, trace: Trace) -> SolutionPath:
         np.zeros((1, count)), covariance, HalfShared(), Tails(ROBUST_FREEDOM), guards=settings.guards
     )
     scored = Sample.of([block])
-    single = improve(scored, Mixture(np.ones(1), family), 2, min_size=0)
+    single = improve(scored, Mixture(np.ones(1), family), STEPS, min_size=0)
     # What the scores leave out has the same likelihood under every candidate.
     path = SolutionPath(scored, settings, trace, True, whole.log_likelihood - single.log_likelihood)
     path.descend(path.grow(path.enter(single.mixture, "noise")))

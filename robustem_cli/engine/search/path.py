@@ -6,14 +6,12 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from robustem_cli.core.array_types import Integers
-from robustem_cli.engine.em.candidate import Candidate, Partition, improve, regroup
+from robustem_cli.engine.em.candidate import STEPS, Candidate, Partition, improve, regroup
 from robustem_cli.engine.em.control import Evidence, Settings, Trace
 from robustem_cli.engine.em.population import Sample
 from robustem_cli.engine.model.mixture import Mixture
 from robustem_cli.engine.search import criterion, moves
 
-# EM steps after a move. Later moves go on from there, so none needs to converge.
-_STEPS = 2
 # Few events leave the posteriors soft, so counts need more.
 _SOFT_STEPS = 6
 # With few clusters, the covariance absorbs the differences between many true ones, and no single
@@ -37,7 +35,7 @@ class SolutionPath:
 
     @property
     def steps(self) -> int:
-        return _STEPS if self.approximate or not self.settings.component else _SOFT_STEPS
+        return STEPS if self.approximate or not self.settings.component else _SOFT_STEPS
 
     def score(self, candidate: Candidate) -> float:
         charge = self.penalty_weight * len(candidate.labels) * math.log(candidate.n_clusters)
@@ -109,8 +107,7 @@ class SolutionPath:
             self.enter(self.candidates[count].mixture, "em")
             source = self.candidates[count]
             partitions = {"merge": moves.after_merges(source)} if count > 1 else {}
-            import os
-            for phase, propose in (("split", moves.splits), ("found", moves.new_clusters))[: 2 - ('F' in os.environ.get('X',''))]:
+            for phase, propose in (("split", moves.splits), ("found", moves.new_clusters)):
                 if count < self._ceiling and (splits := propose(source, self._min_size)):
                     partitions[phase] = moves.after_splits(source, splits[:1])
             starts = {phase: regroup(self.sample, source, each) for phase, each in partitions.items()}
@@ -122,13 +119,6 @@ class SolutionPath:
                 if start.n_clusters not in self.candidates:
                     # EM emptied a cluster at once. The table of evidence should still show this K.
                     self.enter(start, phase, steps=0)
-
-    def record(self, labels: Integers) -> None:
-        """Show in the trace and the evidence that the best candidate was split without asking the score."""
-        source = self.best()
-        if labels.max() + 1 > source.n_clusters:
-            parents = source.labels[np.unique(labels, return_index=True)[1]]
-            self.move(source, Partition(labels, parents), "gap", steps=0)
 
     @property
     def _min_size(self) -> int:

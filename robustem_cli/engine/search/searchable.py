@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from robustem_cli.core.array_types import Floats
-from robustem_cli.engine.em.candidate import Partition, assess, improve, regroup
+from robustem_cli.engine.em.candidate import STEPS, Partition, assess, improve, regroup
 from robustem_cli.engine.em.control import Settings
 from robustem_cli.engine.em.population import Sample
 from robustem_cli.engine.em.single import one_cluster
@@ -24,10 +24,9 @@ _ENOUGH = 0.75
 # Otherwise each pass factors a matrix per curve, so fewer curves take part.
 _MOST_RAGGED = 1200
 # The mixture that completes curves has many clusters, so that it blurs no real ones, but enough curves in
-# each for a mean. As little is missing, a few EM steps settle it.
+# each for a mean.
 _PIECES = 24
 _PER_PIECE = 15
-_STEPS = 2
 
 
 def searchable(sample: Sample, settings: Settings) -> Sample:
@@ -78,7 +77,7 @@ def _drawn(sample: Sample, settings: Settings) -> Floats:
     start = regroup(crude, assess(crude, single), Partition.of(labels))
     few = sample.thinned(_MOST_RAGGED)
     rough = improve(few, start, 1, min_size=2)
-    fitted = improve(few, with_noise(rough.mixture, tails=fitted_tails(rough, None)), _STEPS, 2).mixture
+    fitted = improve(few, with_noise(rough.mixture, tails=fitted_tails(rough, None)), STEPS, 2).mixture
     seen = assess(sample, fitted)
     # A curve that strays little where it is seen does so where it is not.
     noise = rng.standard_normal((n, p)) / np.sqrt(seen.weights)[:, None]

@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from robustem_cli.engine.em.candidate import Partition, assess, improve, regroup
+from robustem_cli.engine.em.candidate import STEPS, Partition, assess, improve, regroup
 from robustem_cli.engine.em.control import Choice, Decision, Settings, Trace, parameter_price
 from robustem_cli.engine.em.population import Sample
 from robustem_cli.engine.em.single import one_cluster
 from robustem_cli.engine.model.mixture import Mixture
-from robustem_cli.engine.search import asked, candidates, proposal
+from robustem_cli.engine.search import asked, candidates, proposal, splitting
 from robustem_cli.engine.search.elbow import Elbow
 from robustem_cli.engine.search.noise_choice import mixture_for
 from robustem_cli.engine.search.searchable import searchable
@@ -32,12 +32,14 @@ def select(
     elbow = Elbow.of(searched, proposed, free, trace)
     cuts = mixture_for(searched, proposed, elbow.labels, settings, trace) if elbow.labels.any() else None
 
-    # Where skew has the proposal go too far, the elbow may have seen the classes.
-    partitions = [0 * proposed.labels, *([elbow.labels] if elbow.labels.max() + 1 < proposed.n_clusters else [])]
-    starts = [regroup(searched, proposed, Partition.of(each)) for each in partitions]
-    table = Table(free, trace, bender)
-    for each in candidates.firsts([*starts, proposed.mixture], proposed, settings):
+    table, single = Table(free, trace, bender), regroup(searched, proposed, Partition.of(0 * proposed.labels))
+    for each in candidates.firsts([single, proposed.mixture], proposed, settings):
         table.start(Scale(sample), each)
+    if (levels := splitting.by_noise(searched, proposed, free)).max() >= proposed.n_clusters:
+        table.start(Scale(sample), mixture_for(searched, proposed, levels, settings, trace, is_apart=True))
+    # The elbow may have seen classes that a wrong candidate has cut up or missed.
+    if cuts and ((best := table.best()).failed or _icl(sample, cuts, best.scale) > best.bic):
+        table.start(best.scale, best.regrouped(assess(sample, cuts).labels))
     table.explore(_icl(sample, cuts, table.best().scale))
     classes = table.classes()
     lowest = max(table.fits, key=lambda each: each.bic).count
@@ -83,7 +85,7 @@ def refit(sample: Sample, first: Choice, settings: Settings) -> Mixture | None:
     )
     seen = assess(sample, start)
     source = replace(seen, mixture=proposal.loosened(sample, start, settings))
-    source = improve(sample, regroup(sample, source, Partition.of(seen.labels)), 2, min_size=0)
+    source = improve(sample, regroup(sample, source, Partition.of(seen.labels)), STEPS, min_size=0)
     elbow = Elbow.of(sample, source, replace(settings, fewest=1, most=None), Trace())
     labels = asked.within_k(elbow, settings)
     return (

@@ -164,14 +164,21 @@ class Table:
     def merge(self, fit: Fit) -> None:
         """From the cheapest merge, and from leaving out the smallest class."""
         larger = np.delete(np.arange(fit.count), fit.mixture.proportions.argmin())
-        self.race(fit.scale, [fit.regrouped(moves.after_merges(fit.candidate).labels), fit.mixture.take(larger)])
+        self.race(
+            fit.scale, [fit.regrouped(moves.after_merges(fit.candidate).labels), fit.mixture.take(larger)]
+        )
 
     def split(self, fit: Fit) -> None:
         """From two sets of slabs, a cut of each class, and a fresh start."""
         count, points = fit.count + 1, fit.candidate.coefficients
-        rng, whitened = np.random.default_rng([self.settings.seed, count]), points @ moves.whitener(fit.mixture)
+        rng, whitened = (
+            np.random.default_rng([self.settings.seed, count]),
+            points @ moves.whitener(fit.mixture),
+        )
         cuts = chain(starts.slabs(points, count), starts.varied(whitened, fit.candidate.labels, count, rng))
-        sources = [replace(fit.candidate, mixture=e) for e in candidates.with_room(fit.mixture, self.settings)]
+        sources = [
+            replace(fit.candidate, mixture=e) for e in candidates.with_room(fit.mixture, self.settings)
+        ]
         pairs = product(sources, map(Partition.of, islice(cuts, count + 2)))
         self.race(fit.scale, (regroup(fit.scale.sample, *each) for each in pairs))
 

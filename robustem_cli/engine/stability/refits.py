@@ -83,7 +83,8 @@ def with_refits(
 
     choice = first
     import os
-    if 'S' not in os.environ.get('X','') and takes_consensus and np.mean(agreements) < _AGREED:
+
+    if "S" not in os.environ.get("X", "") and takes_consensus and np.mean(agreements) < _AGREED:
         agreed = mixture_for(consensus(partitions))
         choice = replace(first, mixture=agreed) if agreed.n_clusters >= settings.fewest else first
     rival = _rival(choice, partitions)
