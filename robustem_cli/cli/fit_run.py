@@ -85,7 +85,7 @@ def run(job: Job) -> None:
                 write_labels(
                     result.model, result.shards.map(result.model.label), stream, job.output, messages
                 )
-        summary = summarise(result, data, options) | {
+        summary = summarise(result, data, job.options) | {
             "seconds": {**seconds, "write": time.perf_counter() - started},
             "options": _options_in_force(job, reading, sum(result.outcome.tally.sizes)),
             "command": shlex.join(job.command),

@@ -19,7 +19,7 @@ from robustem_cli.reduction import points
 from robustem_cli.reduction.guards import rounding_step
 from robustem_cli.reduction.projection import Projection
 
-# How far beyond each end of y a logarithm has its pole, in ranges of y. Their sums hold any power from 0 to 1.
+# How far beyond each end of y a logarithm has its pole, in ranges of y. Their sums hold any power below 1.
 _POLES = 4.0 ** -np.arange(6)
 # The points that a bend is fitted to, in all and per curve, which bounds the cost.
 _POINTS = 8000

@@ -7,7 +7,9 @@ from robustem_cli.engine.em.candidate import assess
 from robustem_cli.engine.em.control import Choice, Decision, Settings, Trace, evidence_of
 from robustem_cli.engine.em.ladder import bic
 from robustem_cli.engine.em.population import Sample
+from robustem_cli.engine.model.families.gaussian import Gaussian, with_noise
 from robustem_cli.engine.model.mixture import Mixture
+from robustem_cli.engine.model.noise import White
 from robustem_cli.engine.search import borders, splitting, summary
 from robustem_cli.engine.search.elbow import Elbow
 from robustem_cli.engine.search.noise_choice import mixture_for
@@ -26,7 +28,8 @@ def of_classes(
     ):
         fit = table.nearest(count)
     on, leaders = fit.scale.sample, table.leaders() | {fit.count: fit}
-    mixture, evidence, others = fit.mixture, table.evidence(fit), [each.mixture for each in leaders.values()]
+    mixture, evidence = _named(fit.mixture, is_model), table.evidence(fit)
+    others = [_named(each.mixture, is_model) for each in leaders.values()]
     labels = splitting.compacted(fit.candidate.labels)
     if is_model and (labels := splitting.up_to_fewest(on.own_fits, labels, settings)) is None:
         return None
@@ -43,6 +46,12 @@ def of_classes(
         return choice, on
     found = summarised(sample, summary.unbent(sample, on, choice, settings), settings, trace)
     return found and (found, sample)
+
+
+def _named(mixture: Mixture, is_model: bool) -> Mixture:
+    """A shared covariance that holds no random effects is white noise."""
+    is_white = isinstance(mixture.family, Gaussian) and mixture.covariance.effects is None
+    return with_noise(mixture, noise=White()) if is_white and not is_model else mixture
 
 
 def of_elbow(elbow: Elbow, cuts: Mixture, settings: Settings, trace: Trace) -> Choice | None:

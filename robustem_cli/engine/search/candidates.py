@@ -52,7 +52,7 @@ def rivals(fit: Candidate, settings: Settings) -> Iterator[Mixture]:
 
 
 def strays(settings: Settings, like: Mixture | None = None) -> list[NoiseModel]:
-    """The most general first. Clusters `like` these may also stray each in its own way."""
+    """The most general first. Clusters `like` these may also have random effects of their own."""
     trends, asked = settings.trends, settings.random_effects
     if trends and asked:
         return [RandomEffects.of(asked, trends, settings.noise or Shared.name)]
@@ -60,27 +60,22 @@ def strays(settings: Settings, like: Mixture | None = None) -> list[NoiseModel]:
     if trends and settings.serial:
         found += [RandomEffects.of(kind, trends) for kind, size in OWN_TRENDS.items() if size <= trends.size]
         found.append(settings.serial)
-    if like and like.n_clusters > 1:
-        noise = Gaussian.of(like).noise
-        found.append(
-            replace(noise, name=PerCluster.name) if isinstance(noise, RandomEffects) else PerCluster()
-        )
+        if like and like.n_clusters > 1 and isinstance(noise := Gaussian.of(like).noise, RandomEffects):
+            found.append(replace(noise, name=PerCluster.name))
     return found
 
 
-def with_room(mixture: Mixture, settings: Settings) -> list[Mixture]:
-    """In forms in which one more class is cheap, and can differ from the others by a parabola."""
+def with_room(mixture: Mixture, settings: Settings) -> Mixture:
+    """In a form in which one more class is cheap, and can differ from the others by a parabola."""
     if not isinstance(family := mixture.family, Gaussian):
-        return [mixture]
-    if family.trends or mixture.n_clusters == 1:
-        size, is_fitted = _shape(family.trends) or (0, True)
-        wanted = max(size, _PARABOLA), is_fitted
-        mixture = _in_form(mixture, next((e for e in _forms(mixture, settings) if _shape(e) == wanted), None))
+        return mixture
     if isinstance(family.noise, Shared):
-        return [with_noise(mixture, noise=Shared())]
-    return (
-        [mixture, with_noise(mixture, noise=Shared())] if isinstance(family.noise, PerCluster) else [mixture]
-    )
+        mixture = with_noise(mixture, noise=Shared())
+    if family.trends is None and mixture.n_clusters > 1:
+        return mixture
+    size, is_fitted = _shape(family.trends) or (0, True)
+    wanted = max(size, _PARABOLA), is_fitted
+    return _in_form(mixture, next((e for e in _forms(mixture, settings) if _shape(e) == wanted), None))
 
 
 def _forms(mixture: Mixture, settings: Settings) -> list[Trends | None]:
@@ -108,6 +103,8 @@ def _name(noise: NoiseModel) -> tuple[type, str, str]:
 def name_of(mixture: Mixture) -> str:
     """Like its label, which calls every covariance that all clusters share "shared"."""
     label, noise = mixture.family.label, getattr(mixture.family, "noise", None)
+    if noise and mixture.covariance.effects is None:
+        return label.replace(Shared.name, White.name)
     if isinstance(noise, RandomEffects):
-        return label.replace(Shared.name, noise.kind)
+        return f"{noise.kind}-{label}".replace(f"-{Shared.name}", "")
     return label.replace(Shared.name, "serial") if isinstance(noise, Serial) else label

@@ -1,4 +1,4 @@
-"""Cutting curves that no candidate describes: at the elbow of ICL."""
+"""Cutting curves that no candidate describes: at the elbow of ICL, and at every clear gap."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -37,7 +37,9 @@ class Elbow:
     def of(cls, sample: Sample, source: Candidate, settings: Settings, trace: Trace) -> Self:
         whole = improve(sample, regroup(sample, source, Partition.of(0 * source.labels)), STEPS, min_size=0)
         path = _path(whole, settings, trace)
-        return cls(sample, source, path, splitting.compacted(path.best().labels))
+        labels = splitting.at_gaps(whole.coefficients, path.best().labels, settings)
+        path.record(labels)
+        return cls(sample, source, path, labels)
 
     def within(self, settings: Settings) -> Integers:
         """The best partition with a K that -k allows, or with the nearest."""

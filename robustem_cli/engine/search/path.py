@@ -120,6 +120,13 @@ class SolutionPath:
                     # EM emptied a cluster at once. The table of evidence should still show this K.
                     self.enter(start, phase, steps=0)
 
+    def record(self, labels: Integers) -> None:
+        """Show in the trace and the evidence that the best candidate was split without asking the score."""
+        source = self.best()
+        if labels.max() + 1 > source.n_clusters:
+            parents = source.labels[np.unique(labels, return_index=True)[1]]
+            self.move(source, Partition(labels, parents), "gap", steps=0)
+
     @property
     def _min_size(self) -> int:
         return self.settings.min_size or 1

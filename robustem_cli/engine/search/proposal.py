@@ -1,4 +1,4 @@
-"""The partition that the comparison of candidates starts from. It finds clusters that stand apart, however many."""
+"""The partition that the candidates start from. It finds clusters that stand apart, however many."""
 
 from dataclasses import replace
 
@@ -13,6 +13,7 @@ from robustem_cli.engine.model.families.base import component_of
 from robustem_cli.engine.model.families.gaussian import Gaussian, with_noise
 from robustem_cli.engine.model.mixture import Mixture
 from robustem_cli.engine.model.student import ROBUST_FREEDOM, Tails
+from robustem_cli.engine.search.noise_choice import coupled_tails
 from robustem_cli.engine.search.path import SolutionPath
 
 # The robust EM costs n² and only has to give a start: it gets this many curves, and stops once K
@@ -40,6 +41,10 @@ def shared_path(sample: Sample, start: Mixture, settings: Settings, trace: Trace
     path = SolutionPath(sample, settings, trace)
     first = replace(assess(sample, start), mixture=loosened(sample, start, settings))
     top = path.grow(path.move(first, Partition(first.labels, np.arange(first.n_clusters)), "noise"))
+    # Only now are the clusters small enough for the deviations from them to be noise alone.
+    if not settings.component and (tails := coupled_tails(sample, top)).coupling:
+        path = SolutionPath(sample, settings, trace)
+        top = path.enter(with_noise(top.mixture, tails=tails), "noise")
     # Far below the best K, the score only falls further.
     path.descend(top, stop=1 / 2)
     path.refine()

@@ -1,4 +1,6 @@
-"""Splits that no mean suggests: between levels of noise, and to reach -k."""
+"""Splits that need no score: at a clear gap, between levels of noise, and to reach -k."""
+
+from collections.abc import Callable
 
 import numpy as np
 
@@ -8,6 +10,7 @@ from robustem_cli.engine.em.control import Settings
 from robustem_cli.engine.em.population import Sample
 from robustem_cli.engine.model.noise.base import VARIANCE_FLOOR
 from robustem_cli.engine.search import gaps
+from robustem_cli.engine.search.path import MOST_CLUSTERS
 
 # Less than this share of a cluster at another level of noise are its outliers.
 _LEAST_SHARE = 0.1
@@ -15,6 +18,14 @@ _LEAST_SHARE = 0.1
 _OVERDISPERSION = 2.0
 # Coordinates that differ by less than this are equal but for rounding.
 _ROUNDING = 1e-9
+
+
+def at_gaps(points: Floats, labels: Integers, settings: Settings) -> Integers:
+    """Cut each cluster of the (n, p) `points` at every clear gap."""
+    rounding = settings.guards.least_variance if settings.guards else VARIANCE_FLOOR
+    return _divided(
+        labels, lambda rows: gaps.divide(points[rows], settings.min_size or 1, rounding), settings
+    )
 
 
 def by_noise(sample: Sample, candidate: Candidate, settings: Settings) -> Integers:
@@ -25,17 +36,16 @@ def by_noise(sample: Sample, candidate: Candidate, settings: Settings) -> Intege
     rounding = settings.guards.least_variance if settings.guards else VARIANCE_FLOOR
     levels = np.log(candidate.distances.sum(0) / dims + rounding / white)
 
-    labels = compacted(candidate.labels)
-    for rows in [np.flatnonzero(labels == each) for each in range(labels.max() + 1)]:
+    def groups_of(rows: Integers) -> list[Integers]:
         chance = float((2 / dims[rows]).mean())
         least = max(settings.min_size or 1, round(_LEAST_SHARE * len(rows)))
         # Half of the scatter that chance gives is taken for granted, or tied values would look like levels.
         groups = gaps.divide(levels[rows, None], least, chance / 2, gaps.CLEAR / 1.5)
         # Spikes and heavy tails spread the levels too, but not into tight groups.
-        if all(levels[rows[group]].var() <= _OVERDISPERSION * chance for group in groups):
-            for group in groups[1:]:
-                labels[rows[group]] = labels.max() + 1
-    return labels
+        is_tight = all(levels[rows[group]].var() <= _OVERDISPERSION * chance for group in groups)
+        return groups if is_tight else []
+
+    return _divided(candidate.labels, groups_of, settings)
 
 
 def up_to_fewest(points: Floats, labels: Integers, settings: Settings) -> Integers | None:
@@ -56,3 +66,16 @@ def up_to_fewest(points: Floats, labels: Integers, settings: Settings) -> Intege
 def compacted(labels: Integers) -> Integers:
     """From 0 without holes."""
     return np.unique(labels, return_inverse=True)[1]
+
+
+def _divided(
+    labels: Integers, groups_of: Callable[[Integers], list[Integers]], settings: Settings
+) -> Integers:
+    """Labels from 0 without holes, with each cluster's further groups as new clusters while -k allows."""
+    labels = compacted(labels)
+    for cluster in range(labels.max() + 1):
+        members = np.flatnonzero(labels == cluster)
+        for group in groups_of(members)[1:]:
+            if labels.max() + 1 < (settings.most or MOST_CLUSTERS):
+                labels[members[group]] = labels.max() + 1
+    return labels

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from itertools import chain, islice, product
+from itertools import chain, islice
 from typing import Any
 
 import numpy as np
@@ -176,22 +176,18 @@ class Table:
             points @ moves.whitener(fit.mixture),
         )
         cuts = chain(starts.slabs(points, count), starts.varied(whitened, fit.candidate.labels, count, rng))
-        sources = [
-            replace(fit.candidate, mixture=e) for e in candidates.with_room(fit.mixture, self.settings)
-        ]
-        pairs = product(sources, map(Partition.of, islice(cuts, count + 2)))
-        self.race(fit.scale, (regroup(fit.scale.sample, *each) for each in pairs))
+        source = replace(fit.candidate, mixture=candidates.with_room(fit.mixture, self.settings))
+        mixtures = (regroup(fit.scale.sample, source, Partition.of(each)) for each in islice(cuts, count + 2))
+        self.race(fit.scale, mixtures)
 
     def race(self, scale: Scale, mixtures: Iterable[Mixture]) -> None:
         """Keeps those that end as the best of their K."""
-        sample, settings = scale.sample, self.settings
-        brief = replace(settings, min_size=None, least_gain=_FLAT / sample.n_curves)
-        least = ((settings.min_size or 1) - 1 / 2) / sample.n_curves
+        sample, settings = scale.sample, replace(self.settings, min_size=self.settings.min_size or 1)
+        brief = replace(settings, least_gain=_FLAT / sample.n_curves)
         # The first step leaves the covariance free to take another rank.
         runs = [Run(maximise(each, total_sums(sample, each))) for each in mixtures]
         for steps in _ROUNDS:
             ahead = (converge(sample, run, replace(brief, max_iter=steps), Trace(), "") for run in runs)
-            ahead = (run for run in ahead if run.mixture.proportions.min() >= min(least, 1))
             fits, runs = [(Fit(scale, run.mixture, run.log_likelihood), run) for run in ahead], []
             for fit, run in fits:
                 rivals = [each for each in [*self.fits, *dict(fits)] if each.count == fit.count]

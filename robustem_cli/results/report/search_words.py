@@ -48,7 +48,7 @@ def _fitting(result: Result) -> Iterator[str]:
     else:
         yield _FITTING.get(summary.method, f"The method was {summary.method}.")
     if result.decision and result.chose_by_bic:
-        yield "BIC chose among the models that the options allowed for the means and the deviations from them."
+        yield "BIC also chose the form of the means and of the deviations, as far as the options allowed."
         if result.decision.is_bent:
             yield _BENT
 

@@ -63,8 +63,12 @@ class Counts:
     def variants(self):
         return [self]
 
-    def look_alikes(self, sums, sizes, price, apart):
-        return iter(())
+    @property
+    def coefficients(self):
+        return self.means
+
+    def nudged(self, step):
+        return Counts(np.maximum(self.means + step, 1e-6))
 
 
 def test_a_poisson_family_finds_its_clusters():

@@ -160,7 +160,7 @@ def test_no_cluster_collapses_onto_tied_values(top):
     assert (y[:150] == 0).all(1).sum() > 50
     model = SingleSearch().fit(y)
     assert adjusted_rand_score(classes, model.labels_) == 1
-    assert model.model_.curves[0].variances()[1].min() == pytest.approx(1 / 12)
+    assert model.model_.curves[0].variances()[1].min() == pytest.approx(1 / (2 * np.pi))
 
 
 @pytest.mark.filterwarnings("ignore:the data support fewer")

@@ -17,7 +17,7 @@ _RANGES = (0.1, 0.3)
 
 @dataclass(frozen=True)
 class Serial:
-    """D is a sum of `parts`. The `n_free` first make up any covariance of the trends, and no other is negative."""
+    """D is a sum of `parts`. The `n_free` first give the trends any covariance. No other is negative."""
 
     parts: Floats  # (J, p, p)
     n_free: int
@@ -26,7 +26,7 @@ class Serial:
 
     @classmethod
     def of(cls, trends: Floats, places: Floats, fitter: Floats) -> Self:
-        """`trends` is (p, q). The (p, m) `fitter` takes values at the `places`, from 0 to 1, to coordinates."""
+        """`trends` is (p, q). The (p, m) `fitter` takes values at the `places` in [0, 1] to coordinates."""
         pairs = [
             np.outer(trends[:, i], trends[:, j]) for i, j in np.transpose(np.triu_indices(trends.shape[1]))
         ]
