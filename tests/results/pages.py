@@ -54,9 +54,8 @@ def with_summary(result, **changed):
 
 
 def as_searched(result, **changed):
-    """As if the flexible search had given it, whichever model won."""
-    last = replace(result.trace[-1], phase="finish")
-    plain = replace(result, effects=None, trace=[replace(last, phase="noise"), last])
+    """As if the elbow had given it, whichever model won."""
+    plain = replace(result, effects=None, decision=Decision("elbow", "per-cluster", False, "So it was."))
     return replace(with_summary(plain, mean_degree=None, is_summary=False), **changed)
 
 

@@ -17,7 +17,7 @@ from robustem_cli.results.report import (
     methods,
     search_figures,
 )
-from robustem_cli.results.report.result import Basis, Rival, Trial, Verdict
+from robustem_cli.results.report.result import Basis, Decision, Rival, Trial, Verdict
 from robustem_cli.results.report.rival import changes, command_for
 from tests.helpers import fit_folder, read, run, summary, write_wide
 from tests.results.pages import as_searched, panels, remarks, with_channel, with_summary, words
@@ -65,20 +65,17 @@ def test_a_k_that_only_refits_reached_has_votes_and_no_score(folder):
 
 
 @pytest.mark.parametrize(
-    ("steps", "k_range", "said", "unsaid"),
+    ("decision", "k_range", "said", "unsaid"),
     [
-        ([("noise", 2)], None, "consensus overruled the score", "split further"),
-        ([("gap", 3), ("noise", 3)], None, "split further, to K = 3", "overrule"),
-        ([("gap", 4), ("noise", 4)], None, "or for -k. The refits' consensus", "ended at"),
-        ([("noise", 3)], (3, 5), "-k ruled that out", "overrule"),
+        (None, None, "consensus overruled the score", "ruled that out"),
+        (Decision("elbow", "white", False, "So it was."), None, "So it was.", "overruled"),
+        (None, (3, 5), "-k ruled that out", "overrule"),
     ],
 )
-def test_what_overruled_the_score_is_named(result, steps, k_range, said, unsaid):
-    last = result.trace[-1]
-    trace = [*(replace(last, phase=phase, n_clusters=count) for phase, count in steps), last]
+def test_what_overruled_the_score_is_named(result, decision, k_range, said, unsaid):
     trials = [Trial(2, -1, -1, "white", 30), Trial(3, -9, -9, "white", 30)]
-    result = with_summary(as_searched(result), consensus=True)
-    text = words(replace(result, trace=trace, trials=trials, k_range=k_range, votes={2: 0.75, 3: 0.25}))
+    result = with_summary(as_searched(result, decision=decision), consensus=True)
+    text = words(replace(result, trials=trials, k_range=k_range, votes={2: 0.75, 3: 0.25}))
     assert "1 of 4 chose K = 3. More chose K = 2." in text and "K = 2 scored best." in text
     assert said in text and unsaid not in text
 

@@ -24,7 +24,7 @@ def _said(y, **options):
 
 
 def _borders(groups, parts):
-    return Borders(np.array(groups), np.array(parts), 0.12)
+    return Borders(np.array(groups), np.array(parts), 0.12, np.arange(len(groups)))
 
 
 @pytest.mark.parametrize(
@@ -36,14 +36,21 @@ def _borders(groups, parts):
         ([0, 1, 2], [0, 1, 2], 0.93, {3: 0.55, 4: 0.45}, "rivals", "K = 3 and K = 4 are about equally"),
         ([0, 1, 2], [0, 1, 2], 0.8, {3: 0.1, 2: 0.9}, "rivals", "More refits found K = 2 than this K = 3."),
         ([0, 0, 0], [0, 1, 2], 0.7, {3: 0.9, 4: 0.1}, "unsteady", "about 30% of the curves change cluster"),
-        ([0, 0, 0], [0, 1, 2], 0.95, {3: 1}, "overlap", "real, but they overlap. About 12% of the curves"),
+        (
+            [0, 0, 0],
+            [0, 1, 2],
+            0.95,
+            {3: 1},
+            "overlap",
+            "tried explains them. Expect about 12% of the labels",
+        ),
         (
             [0, 1, 1],
             [0, 1, 2],
             0.95,
             {3: 1},
             "overlap",
-            "Cluster 1 stands apart; 2 and 3 are real, but overlap.",
+            "Cluster 1 stands apart; 2 and 3 overlap, but are more than the populations tried",
         ),
         ([0, 0, 0], [0, 0, 0], 1, {2: 0.6, 3: 0.4}, "continuum", "These 3 clusters are cuts through a"),
         ([0, 0, 1], [0, 0, 1], 1, {3: 1}, "continuum", "Cluster 3 stands apart; 1 and 2 are cuts through a"),
@@ -59,12 +66,25 @@ def _borders(groups, parts):
     ],
 )
 def test_the_sentence(groups, parts, overall, votes, kind, words):
-    found = verdict(_borders(groups, parts), overall, votes)
+    found = verdict(_borders(groups, parts), overall, np.full(len(groups), overall), votes)
     assert (found.kind, words in found.sentence, bool(found.advice)) == (kind, True, kind != "firm")
 
 
+def test_one_unsteady_cluster_is_named_however_firm_the_others_are():
+    found = verdict(_borders([0, 1], [0, 1]), 0.96, np.array([0.99, 0.52]), {2: 1})
+    assert found.kind == "unsteady" and "48% of the curves of cluster 2" in found.sentence
+
+
+@pytest.mark.parametrize("apart", [0, 4])
+def test_classes_that_differ_only_in_spread_are_called_so(apart):
+    count, said = _said(np.repeat([0.2, 1], 60)[:, None] * _noise(120) + np.repeat([0, apart], 60)[:, None])
+    assert (count, "1 and 2 differ in spread, and hardly in course" in said["sentence"]) == (2, not apart)
+
+
 def test_an_option_that_was_given_is_not_advised():
-    advice = [verdict(_borders([0, 0], [0, 0]), 1, {2: 1}, has_k).advice for has_k in (False, True)]
+    advice = [
+        verdict(_borders([0, 0], [0, 0]), 1, np.ones(2), {2: 1}, has_k).advice for has_k in (False, True)
+    ]
     assert ["-k" in each for each in advice] == [True, False]
 
 

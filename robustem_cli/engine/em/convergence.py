@@ -52,7 +52,7 @@ def converge(
         fit = sums.log_likelihood, penalized(old, sums.log_likelihood, sums.n_curves)
         trace.add("drop" if old.n_clusters < settled.n_clusters else phase, old, sums.n_curves, fit)
         new = maximise(old, sums, damped=run.iterations >= _UNDAMPED)
-        if settings.bounds:
+        if settings.bounds and Gaussian.of(new).trends is None:
             new = replace(new, family=settings.bounds.held(Gaussian.of(new), sums.family))
         gain = abs(sums.log_likelihood - run.log_likelihood)
         is_flat = gain < settings.least_gain * sums.n_curves

@@ -8,6 +8,7 @@ from robustem_cli.engine.em.control import Choice, Decision, Settings, Trace, ev
 from robustem_cli.engine.em.ladder import bic
 from robustem_cli.engine.em.population import Sample
 from robustem_cli.engine.model.families.gaussian import Gaussian, with_noise
+from robustem_cli.engine.model.families.generalized import Generalized
 from robustem_cli.engine.model.mixture import Mixture
 from robustem_cli.engine.model.noise import White
 from robustem_cli.engine.search import borders, splitting, summary
@@ -38,7 +39,7 @@ def of_classes(
         row = evidence_of(mixture, assess(on, mixture).log_likelihood, on.n_curves)
         evidence = (*(each for each in evidence if each.n_clusters != row.n_clusters), row)
     partitions = {k: splitting.compacted(each.candidate.labels) for k, each in leaders.items()}
-    real = mixture if fit is classes else classes.mixture
+    real = mixture if fit is classes else _named(classes.mixture, is_model)
     choice = Choice(
         mixture, evidence, partitions, decision, real, others=tuple(others), is_bent=on is not sample
     )
@@ -49,7 +50,9 @@ def of_classes(
 
 
 def _named(mixture: Mixture, is_model: bool) -> Mixture:
-    """A shared covariance that holds no random effects is white noise."""
+    """As a result has it: counts in their whole basis, and a covariance without effects as white noise."""
+    if isinstance(mixture.family, Generalized):
+        return replace(mixture, family=mixture.family.bound_to(None))
     is_white = isinstance(mixture.family, Gaussian) and mixture.covariance.effects is None
     return with_noise(mixture, noise=White()) if is_white and not is_model else mixture
 

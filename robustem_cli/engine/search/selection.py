@@ -14,7 +14,7 @@ from robustem_cli.engine.search import asked, candidates, proposal, splitting
 from robustem_cli.engine.search.elbow import Elbow
 from robustem_cli.engine.search.noise_choice import mixture_for
 from robustem_cli.engine.search.searchable import searchable
-from robustem_cli.engine.search.table import ODDS, Bender, Scale, Table
+from robustem_cli.engine.search.table import Bender, Scale, Table
 
 # A parameter shrunk to the share s gains s(2 − s)/2 by chance and counts as s. Here s is near 1/2.
 _CHANCE_GAIN = 0.75
@@ -44,7 +44,7 @@ def select(
     classes = table.classes()
     lowest = max(table.fits, key=lambda each: each.bic).count
     failed = None if lowest == classes.count else lowest
-    if cuts and _icl(sample, cuts, classes.scale) > classes.bic + math.log(ODDS):
+    if cuts and cuts.n_clusters != classes.count and _icl(sample, cuts, classes.scale) > classes.bic:
         decision = Decision("elbow", cuts.n_clusters, candidates.name_of(cuts))
         found = asked.of_elbow(elbow, cuts, settings, trace)
         return found and (replace(found, decision=decision), searched)

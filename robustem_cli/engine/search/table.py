@@ -27,7 +27,7 @@ _ROUNDS = (2, 4, 8, 16, 32, 64)
 _FLAT = 0.05
 # A fit is worked on while it trails by less than the price of so many parameters: those of one more class.
 _REACH = 4
-# Each class must raise the odds that BIC approximates by this factor: strong evidence, by Jeffreys (1961).
+# The odds, by BIC, that classes must have over one population: strong evidence, by Jeffreys (1961).
 ODDS = 10
 # Classes that overlap are sought up to this many. More are found only if they stand apart.
 MOST_CLASSES = 8
@@ -63,7 +63,7 @@ class Fit:
 
     @property
     def score(self) -> float:
-        return self.bic - self.count * math.log(ODDS)
+        return self.bic - (math.log(ODDS) if self.count > 1 else 0)
 
     @cached_property
     def candidate(self) -> Candidate:
@@ -183,7 +183,8 @@ class Table:
     def race(self, scale: Scale, mixtures: Iterable[Mixture]) -> None:
         """Keeps those that end as the best of their K."""
         sample, settings = scale.sample, replace(self.settings, min_size=self.settings.min_size or 1)
-        brief = replace(settings, least_gain=_FLAT / sample.n_curves)
+        # Where subjects leave as y falls, one population's mean lies beyond all that was seen.
+        brief = replace(settings, bounds=None, least_gain=_FLAT / sample.n_curves)
         # The first step leaves the covariance free to take another rank.
         runs = [Run(maximise(each, total_sums(sample, each))) for each in mixtures]
         for steps in _ROUNDS:

@@ -21,8 +21,8 @@ _CHOOSING = {
     "paper": "by that algorithm, whose entropy penalty lets superfluous clusters die out",
 }
 _TEST = (
-    f"Each class had to raise the odds that BIC approximates by a factor of {ODDS}. It also had to lie two "
-    "standard deviations from the nearest class, and the two had to fit about as well as one flat or skewed "
+    f"Classes had to have odds of {ODDS} to 1, by BIC, over the best single population. Each also had to lie "
+    "two standard deviations from the nearest, and the two had to fit about as well as one flat or skewed "
     "population along the line through them, or better."
 )
 _BENT = (

@@ -8,7 +8,6 @@ from scipy import linalg, stats
 
 from robustem_cli.engine.model.covariance import Covariance
 from robustem_cli.engine.model.families.gaussian import Gaussian
-from robustem_cli.engine.model.covariance import Covariance
 from robustem_cli.engine.model.noise import PerCluster
 from robustem_cli.engine.model.noise.base import Spread
 from robustem_cli.engine.model.student import Tails
@@ -149,7 +148,17 @@ def test_a_rough_cluster_is_not_all_outliers():
 def test_an_overshooting_step_on_incomplete_curves_leaves_a_covariance():
     counts = np.array([40.0, 200.0])
     scatter = np.array([np.diag([-5.0, 1]), np.diag([2.0, 1])]) * counts[:, None, None]
-    spread = Spread(2, counts, counts, scatter, 2 * counts, 0.1 * counts, counts, True, Covariance.spherical(np.ones(1), 2))
+    spread = Spread(
+        2,
+        counts,
+        counts,
+        scatter,
+        2 * counts,
+        0.1 * counts,
+        counts,
+        True,
+        Covariance.spherical(np.ones(1), 2),
+    )
     assert np.linalg.eigvalsh(PerCluster().estimate(spread).matrices).min() > 0
 
 

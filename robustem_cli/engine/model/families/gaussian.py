@@ -12,7 +12,7 @@ from robustem_cli.engine.model.blocks import Additive, Block, SmoothSums
 from robustem_cli.engine.model.covariance import Covariance
 from robustem_cli.engine.model.families.base import RARE, Placement
 from robustem_cli.engine.model.mixture import Mixture
-from robustem_cli.engine.model.noise import NoiseModel, White
+from robustem_cli.engine.model.noise import NoiseModel, RandomEffects, Serial, White
 from robustem_cli.engine.model.noise.base import VARIANCE_FLOOR, Spread
 from robustem_cli.engine.model.student import Tails
 from robustem_cli.engine.model.trends import Trends
@@ -134,7 +134,8 @@ class Gaussian:
         floor = self.guards.least_variance if self.guards else VARIANCE_FLOOR
         spread = sums.along(self.trends).spread_around(shifts, self.covariance, floor)
         covariance = self.noise.estimate(spread)
-        if self.guards and spread.completed:
+        # Own trends are held by few parameters, and may fan out beyond all that was seen of them.
+        if self.guards and spread.completed and not isinstance(self.noise, RandomEffects | Serial):
             covariance = covariance.capped(self.guards.most_variance)
         if damped and spread.completed and not covariance.is_common:
             # On incomplete curves, a small cluster can cycle. Half the step has the same fixed points.

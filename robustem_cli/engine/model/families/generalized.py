@@ -59,6 +59,10 @@ class Layout:
     def constant(self) -> Floats:
         return np.asarray(self.trends[0])
 
+    def powers(self, degree: int) -> Floats:
+        """(degree + 1, p) the β of the powers of t."""
+        return np.asarray((self.probes @ self.trends[1]) ** np.arange(degree + 1)[:, None] @ self.fitter)
+
     @cached_property
     def gram(self) -> Floats:
         """Sums of the products of 1 and t, over the longest curve if its points lie as all do."""
@@ -91,6 +95,7 @@ class Generalized:
     slope: float = 0.0  # standard deviation of b₁, which needs a level; at 0 it stays there
     correlation: float = 0.0  # of b₀ and b₁
     asked: str | None = None  # the only kind of random effects among the variants, by --random-effects
+    degree: int | None = None  # of the polynomials that a search has bound the predictors to
 
     has_exact_step = False
     freedom = student.ROBUST_FREEDOM
@@ -112,7 +117,8 @@ class Generalized:
 
     @property
     def n_parameters(self) -> float:
-        return math.comb(self.n_effects + 1, 2) + (self.dispersion is not None)
+        bound = 0 if self.degree is None else self.coefficients[:, self.degree + 1 :].size
+        return math.comb(self.n_effects + 1, 2) + (self.dispersion is not None) - bound
 
     @cached_property
     def effects(self) -> Floats:
@@ -195,7 +201,9 @@ class Generalized:
         """One scoring step for each parameter."""
         layout = self.layout
         score = sums.score - (self.coefficients - layout.centre) @ layout.prior
-        steps = np.linalg.solve(sums.information + layout.prior, score[:, :, None])[:, :, 0]
+        axes = np.eye(len(layout.prior)) if self.degree is None else layout.powers(self.degree)
+        information = axes @ (sums.information + layout.prior) @ axes.T
+        steps = np.linalg.solve(information, (score @ axes.T)[:, :, None])[:, :, 0] @ axes
         # Newton overshoots where the variance rises along its step. This share of it always gains.
         rises = self.link.steepening(self.coefficients @ layout.probes.T, steps @ layout.probes.T).max(1)
         rises = np.maximum(rises, np.finfo(float).eps)
@@ -233,7 +241,15 @@ class Generalized:
             after = before + (means - self.means[clusters]) @ layout.probes.T
             coefficients = link.predictor(link.unstabilised(after)) @ layout.fitter
         misfit = self.misfit if len(self.misfit) == 1 else self.misfit[clusters]
-        return replace(self, coefficients=coefficients, misfit=misfit)
+        return replace(self, coefficients=coefficients, misfit=misfit).bound_to(self.degree)
+
+    def bound_to(self, degree: int | None) -> Self:
+        """With the nearest polynomials for its predictors, or with free ones."""
+        if degree is None:
+            return replace(self, degree=None)
+        powers, weighted = self.layout.powers(degree), self.layout.probes.T * np.sqrt(self.layout.shares)
+        terms = self.coefficients @ weighted @ np.linalg.pinv(powers @ weighted)
+        return replace(self, coefficients=terms @ powers, degree=degree)
 
     def loosened(self) -> Self:
         family = self if self.asked else self._having(1)
