@@ -7,6 +7,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -14,7 +15,7 @@ import pandas as pd
 from sklearn.metrics import adjusted_rand_score
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from benchmarks import explaining, gaps, peers
+from benchmarks import explaining, gaps, long_curves, peers
 from robustem_cli.evaluation.simulate import Simulation, simulate_arrays
 from robustem_cli.execution.threads import thread_count
 
@@ -165,6 +166,26 @@ def incomplete(work, data):
             yield "  peak memory, MB", "", max(turn[0][1] for turn in turns), "≤", 1000
 
 
+def many_points(work):
+    """The whole default command on long curves, against the same with a tenth of the points."""
+    curves, points = long_curves.CURVES, long_curves.POINTS
+    for name, write, memory in (
+        ("wide", long_curves.wide, ("MB", 1, 700)),
+        ("long", long_curves.long, ("MB", 1, 700)),
+        ("own x", partial(long_curves.long, own_x=True), ("bytes a point", 1e6 / (curves * points), 150)),
+    ):
+        small = fit(write(work, points // 10), work, repeats=1)[0]
+        seconds, peak, summary = fit(path := write(work, points), work, repeats=1)
+        detail, (unit, factor, most) = f"{seconds:.2f} s / {small:.2f} s", memory
+        yield f"{curves} × {points:,} points against a tenth, {name}", detail, seconds / small, "≤", 10
+        yield f"  peak memory, {unit}", "", peak * factor, "≤", most
+        yield "  clusters", "", summary["n_clusters"], "=", long_curves.CLUSTERS
+        result = summary["folder"]
+        for command, *words in (("predict", result, path), ("report", result)):
+            peak = measure([*ROBUSTEM, command, *words, "-o", work / f"{command}-{name}"])[1]
+            yield f"  peak memory of {command}, {unit}", "", peak * factor, "≤", most
+
+
 def sweep(c, threads):
     """The peer's labels and seconds."""
     with threadpool_limits(threads):
@@ -205,7 +226,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--data", type=Path, default=Path(__file__).resolve().parents[2] / "shared" / "data")
     parser.add_argument("--huge", action="store_true", help="also ten million curves (5 GB of disk)")
-    parser.add_argument("--only", choices=["large", "gaps", "real"])
+    parser.add_argument("--only", choices=["large", "gaps", "long", "real"])
     args = parser.parse_args()
     kernels = {pool.get("architecture") for pool in threadpool_info() if pool["user_api"] == "blas"}
     print(f"{thread_count()} threads, BLAS kernel {kernels}, load {os.getloadavg()[0]:.1f}\n")
@@ -214,6 +235,7 @@ def main():
         suites = {
             "large": large_files(Path(work), args.huge),
             "gaps": incomplete(Path(work), args.data),
+            "long": many_points(Path(work)),
             "real": real_files(Path(work), args.data),
         }
         if not args.data.is_dir():

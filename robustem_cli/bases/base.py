@@ -52,6 +52,9 @@ class Basis(Protocol):
         """Names of the reported coefficients."""
 
     def reported(self, coefficients: Floats) -> Floats:
-        """(K, size) coefficients of evaluate()'s columns, rewritten for terms()."""
+        """(K, size) coefficients of evaluate()'s columns, rewritten for terms().
+
+        A term draws on at most `bandwidth` + 1 columns: those that end with its own, or else the first.
+        """
 
     def describe(self) -> str: ...

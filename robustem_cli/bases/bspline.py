@@ -8,6 +8,8 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from robustem_cli.bases.de_boor import design_matrix
+from robustem_cli.bases.design import Design
+from robustem_cli.bases.variances import FitVariances
 from robustem_cli.core.array_types import Floats
 from robustem_cli.core.errors import counted
 
@@ -80,11 +82,8 @@ class BSplines:
         basis, spacings = self, np.diff(x)
         probes = (x[:-1] + spacings / 2)[spacings * len(spacings) > _HOLE * spacings.sum()]
         while basis.knots and len(probes):
-            design = basis.evaluate(x).toarray()
-            inverse = np.linalg.pinv(design.T @ design, hermitian=True)
-            seen, between = (
-                (rows @ inverse * rows).sum(1) for rows in (design, basis.evaluate(probes).toarray())
-            )
+            variances = FitVariances(design := Design(basis, x))
+            seen, between = variances.of_values(design), variances.of_values(Design(basis, probes))
             if between.max() <= seen.max():
                 break
             nearest = np.abs(np.array(basis.knots) - probes[between.argmax()]).argmin()

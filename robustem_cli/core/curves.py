@@ -49,13 +49,20 @@ class RaggedCurves:
     y: Floats  # (points,) finite
 
     @cached_property
+    def shared_x(self) -> Floats | None:
+        """The x values of one curve, if all have the same."""
+        n = len(self.ids)
+        first = self.x[: self.offsets[min(n, 1)]]
+        is_even = len(first) and (np.diff(self.offsets) == len(first)).all()
+        return first if is_even and (self.x.reshape(n, -1) == first).all() else None
+
+    @cached_property
     def distinct_x(self) -> tuple[Floats, Integers]:
         """The distinct x values, and which of them each point has."""
-        first, n = self.x[: self.offsets[1]], len(self.ids)
-        # Spares sorting all points where the curves share their x.
-        shared = len(self.x) == n * len(first) > 0 and (self.x.reshape(n, -1) == first).all()
-        x, place = np.unique(first if shared else self.x, return_inverse=True)
-        return x, np.tile(place, n) if shared else place
+        if self.shared_x is None:
+            return np.unique(self.x, return_inverse=True)
+        x, place = np.unique(self.shared_x, return_inverse=True)
+        return x, np.tile(place, len(self.ids))
 
 
 Curves = GridCurves | RaggedCurves

@@ -6,14 +6,14 @@ import numpy as np
 from scipy.special import stdtrit
 
 from robustem_cli.bases.base import Basis
+from robustem_cli.bases.design import Design
+from robustem_cli.bases.variances import FitVariances
 from robustem_cli.core.array_types import Floats, Integers
 from robustem_cli.engine.model import student
 from robustem_cli.engine.model.families.gaussian import Gaussian, GaussianSums
 from robustem_cli.reduction.projection import Projection
 
 _OUTSIDE_BAND = 0.05
-# Keeps the error finite where no point determines a function.
-_RIDGE = 1e-9
 
 
 @dataclass(frozen=True)
@@ -41,9 +41,8 @@ class GaussianCurves:
         variances = (covariances @ terms * terms).sum(1)
         if self.detail is not None:
             # What lies outside the coordinates is a mean of white noise.
-            design, each = self.basis.evaluate(self.x), self.basis.reported(np.eye(self.basis.size))
-            gram = (design.T @ design).toarray() * projection.reference_points / len(self.x)
-            whole = (np.linalg.solve(gram + _RIDGE * np.eye(len(gram)), each) * each).sum(0)
+            repeats = projection.reference_points / len(self.x)
+            whole = FitVariances(Design(self.basis, self.x), repeats).of_terms()
             beyond = np.maximum(whole - (terms**2).sum(0), 0)
             variances = (
                 variances + beyond * self.family.covariance.white[:, None] / np.maximum(sizes, 1)[:, None]
@@ -51,7 +50,7 @@ class GaussianCurves:
         return np.asarray(projection.scale * np.sqrt(np.abs(variances)))
 
     def means(self, x: Floats) -> Floats:
-        return np.asarray(self.basis.evaluate(x) @ self._coefficients().T).T
+        return Design(self.basis, x).times(self._coefficients().T).T
 
     def variances(self) -> tuple[Floats, Floats]:
         design, covariance = self.projection.design(self.x), self.family.covariance
@@ -71,7 +70,9 @@ class GaussianCurves:
     def confidence(self, sums: GaussianSums, sizes: Integers, support: Integers) -> tuple[Floats, Floats]:
         family, projection = self.family, self.projection
         design, sizes = projection.design(self.x), np.maximum(sizes, 1)
-        variances = (design @ family.mean_covariances(sums, sizes) * design).sum(2)
+        variances = np.array(
+            [(design @ each * design).sum(1) for each in family.mean_covariances(sums, sizes)]
+        )
         if self.detail is not None:
             # Each further basis function takes its share of the noise of the sample's curves seen there.
             share = min((self.basis.size - design.shape[1]) / projection.reference_points, 1)

@@ -7,7 +7,6 @@ from robustem_cli.core.curves import RaggedCurves
 from robustem_cli.engine.em.population import Sample
 from robustem_cli.engine.model.families.gaussian import Guards
 from robustem_cli.engine.model.noise.base import VARIANCE_FLOOR
-from robustem_cli.reduction import points
 
 # Values that show the step of rounding. If there is one that matters, far fewer have shown it.
 _VALUES = 20_000
@@ -21,11 +20,10 @@ def of_coordinates(sample: Sample, reference_points: float, least_variance: floa
     return Guards(max(least_variance, VARIANCE_FLOOR), most, np.eye(p) * p / most)
 
 
-def of_curves(deviations: RaggedCurves, design: Floats, reference_points: float, rounding: float) -> Guards:
-    """From the scaled `deviations` from the centre. The `design` is even in x, so that the prior is as strong
-    where points are few.
+def of_curves(squares: Floats, design: Floats, reference_points: float, rounding: float) -> Guards:
+    """From each curve's mean square about the centre. The `design` is even in x, so that the prior is as
+    strong where points are few.
     """
-    squares = points.curve_sums(deviations, deviations.y**2) / points.lengths(deviations)
     variance = max(float(np.quantile(squares, _ORDINARY)), 1)
     # On average it allows `variance` per point.
     prior = design.T @ design * design.shape[1] / (len(design) * variance)

@@ -5,11 +5,13 @@ import math
 import numpy as np
 
 from robustem_cli.bases.base import Basis
+from robustem_cli.bases.design import Design
 from robustem_cli.core.array_types import Floats
 from robustem_cli.core.curves import RaggedCurves
 from robustem_cli.engine.model.designs import Designs, LeastSquares
 from robustem_cli.reduction import points
 from robustem_cli.reduction.normal_equations import band_lift, normal_equations
+from robustem_cli.reduction.projection import orthonormalizer
 from robustem_cli.reduction.spacing import sites
 
 # Interior knots tried. More than 22 resolves detail that clusters seldom differ in, and a
@@ -21,6 +23,8 @@ MOST_FITTED = 0.75
 _SPARSE_COUNT = 9
 # Curves consulted. The criteria are averages, which a few hundred curves settle.
 _CONSULTED = 500
+# Fewer do if they are long. This many points are those of all, up to 4,000 points each.
+_CONSULTED_POINTS = 2_000_000
 # Curves this many times farther from the middle than the typical one would dominate the averages.
 _WILD = 10.0
 # Sums of squares below this share of the total are rounding error.
@@ -35,7 +39,8 @@ def choose_knots(basis: Basis, sample: RaggedCurves, grid: Floats, largest: floa
     """
     if not len(rows := points.on_grid(sample, grid)[0]):
         rows, grid = np.arange(len(sample.ids)), np.zeros(0)
-    curves = _typical(points.select(sample, rows[:: math.ceil(len(rows) / _CONSULTED)]))
+    excess = max(len(rows) / _CONSULTED, points.lengths(sample)[rows].sum() / _CONSULTED_POINTS)
+    curves = _typical(points.select(sample, rows[:: math.ceil(excess)]))
     x, place = curves.distinct_x
     dense = len(grid) or np.quantile(points.lengths(curves), 0.25) >= 2 * _COUNTS[-1]
     places = sites(curves)
@@ -51,19 +56,16 @@ def choose_knots(basis: Basis, sample: RaggedCurves, grid: Floats, largest: floa
     scatter = float(((y - mean[place]) ** 2).sum())
     single, pooled = [], []
     for each in bases:
-        span = np.linalg.qr(each.evaluate(x).toarray() * np.sqrt(repeats)[:, None])[0]
+        design = Design(each, x)
+        axes = orthonormalizer(design.triangle(np.eye(each.size), repeats.astype(float)))
         if len(grid):
-            # The same span, orthonormal over one curve's points.
-            own = (span * np.sqrt(len(curves.ids) / repeats)[:, None])[place[: len(grid)]]
-            explained, used = (
-                float(((y.reshape(-1, len(grid)) @ own) ** 2).sum()),
-                len(curves.ids) * each.size,
-            )
+            # The axes are orthonormal over all curves' points, so over one curve's but for their number.
+            scores = axes.T @ Design(each, grid).moments(y.reshape(-1, len(grid)).T)
+            explained, used = len(curves.ids) * float((scores**2).sum()), len(curves.ids) * each.size
         else:
             explained, used = _own_fits(each, curves, y)
         single.append(_cost(max(float(y @ y) - explained, floor), total - used, total, bool(dense)))
-        target = mean * np.sqrt(repeats)
-        misfit = float(((target - span @ (span.T @ target)) ** 2).sum())
+        misfit = float(repeats @ (mean - design.times(axes @ (axes.T @ design.moments(mean * repeats)))) ** 2)
         pooled.append(total * math.log(max(scatter + misfit, floor)) + each.size * math.log(total))
     return bases[max(int(np.argmin(single)), int(np.argmin(pooled)))]
 
@@ -80,7 +82,7 @@ def _cost(squares: float, freedom: float, total: int, dense: bool) -> float:
 
 def _typical(curves: RaggedCurves) -> RaggedCurves:
     distances = points.curve_sums(curves, np.abs(curves.y - np.median(curves.y))) / points.lengths(curves)
-    return points.select(curves, np.flatnonzero(distances <= (_WILD * np.median(distances) or np.inf)))
+    return points.subset(curves, np.flatnonzero(distances <= (_WILD * np.median(distances) or np.inf)))
 
 
 def _own_fits(basis: Basis, curves: RaggedCurves, y: Floats) -> tuple[float, int]:

@@ -1,8 +1,8 @@
 """Operations on batches of curves: reshaping, selecting and normalising."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import TypeVar, cast
+from typing import NamedTuple, TypeVar, cast
 
 import numpy as np
 import pyarrow as pa
@@ -15,6 +15,39 @@ Batch = TypeVar("Batch", bound=Curves)
 
 # A curve that varies by less than this share of its level is constant but for rounding.
 _FLAT = 1e-12
+# Points that are worked on at once: 2 MB per array, and still a whole sample of curves with 50 points.
+_RUN_POINTS = 2**18
+
+
+class Run(NamedTuple):
+    rows: slice
+    points: slice
+    curves: RaggedCurves
+
+
+def runs(curves: RaggedCurves) -> Iterator[Run]:
+    """Views of a few whole curves at a time, so that working arrays do not grow with all their points."""
+    offsets, n, start = curves.offsets, len(curves.ids), 0
+    if len(curves.y) <= _RUN_POINTS:
+        yield Run(slice(0, n), slice(None), curves)
+        return
+    while start < n:
+        stop = max(int(np.searchsorted(offsets, offsets[start] + _RUN_POINTS, "right")) - 1, start + 1)
+        own, ends = slice(offsets[start], offsets[stop]), offsets[start : stop + 1] - offsets[start]
+        yield Run(
+            slice(start, stop), own, RaggedCurves(curves.ids[start:stop], ends, curves.x[own], curves.y[own])
+        )
+        start = stop
+
+
+def distinct(curves: RaggedCurves) -> Floats:
+    """The distinct x values. Where the curves share them, this and `places` spare an index for all points."""
+    return curves.distinct_x[0] if curves.shared_x is None else np.unique(curves.shared_x)
+
+
+def places(curves: RaggedCurves, run: Run) -> Integers:
+    """Which of the distinct x of all `curves` each point of the run has."""
+    return curves.distinct_x[1][run.points] if curves.shared_x is None else run.curves.distinct_x[1]
 
 
 def lengths(curves: Curves) -> Integers:
@@ -36,6 +69,11 @@ def curve_sums(curves: RaggedCurves, values: Floats) -> Floats:
     return sums
 
 
+def mean_squares(curves: RaggedCurves, values: Floats) -> Floats:
+    """Per curve, of a value for each point."""
+    return curve_sums(curves, values**2) / lengths(curves)
+
+
 def select(curves: Curves, rows: Integers) -> RaggedCurves:
     ids = curves.ids.take(from_integers(rows))
     if isinstance(curves, GridCurves):
@@ -51,6 +89,11 @@ def select(curves: Curves, rows: Integers) -> RaggedCurves:
     return RaggedCurves(ids, offsets, curves.x[points], curves.y[points])
 
 
+def subset(curves: Curves, rows: Integers) -> RaggedCurves:
+    """Like `select` for ascending `rows`, without a copy where they are all."""
+    return ragged(curves) if len(rows) == len(curves.ids) else select(curves, rows)
+
+
 def join(batches: Sequence[RaggedCurves]) -> RaggedCurves:
     return RaggedCurves(
         pa.concat_arrays([batch.ids.cast(pa.large_string()) for batch in batches]),
@@ -58,6 +101,41 @@ def join(batches: Sequence[RaggedCurves]) -> RaggedCurves:
         np.concatenate([batch.x for batch in batches]),
         np.concatenate([batch.y for batch in batches]),
     )
+
+
+def compact(curves: Curves, rows: Integers) -> Curves:
+    """Like `select`, but as a grid where the curves have one, which takes half the memory."""
+    ids = curves.ids.take(from_integers(rows))
+    if isinstance(curves, GridCurves) and not np.isnan(y := curves.y[rows]).any():
+        return GridCurves(ids, curves.x, y)
+    chosen = select(curves, rows)
+    if (x := chosen.shared_x) is None:
+        return chosen
+    return GridCurves(ids, x.copy(), chosen.y.reshape(len(rows), -1))
+
+
+def gather(batches: Sequence[Curves], rows: Integers) -> Curves:
+    """These `rows` of the batches taken as one. Those that are grids have no gaps."""
+    x = batches[0].x
+    if not all(isinstance(each, GridCurves) and np.array_equal(each.x, x) for each in batches):
+        return select(join(list(map(ragged, batches))), rows)
+    y, start = np.empty((len(rows), len(x))), 0
+    for batch in batches:
+        here = (rows >= start) & (rows < start + len(batch.ids))
+        y[here] = batch.y[rows[here] - start]
+        start += len(batch.ids)
+    ids = pa.concat_arrays([batch.ids.cast(pa.large_string()) for batch in batches])
+    return GridCurves(ids.take(from_integers(rows)), x, y)
+
+
+def reordered(curves: RaggedCurves, rows: Integers) -> RaggedCurves:
+    """`rows` has each curve once. Only what moves is copied."""
+    if (rows == np.arange(len(rows))).all():
+        return curves
+    if curves.shared_x is None:
+        return select(curves, rows)
+    y = curves.y.reshape(len(rows), -1)[rows].ravel()
+    return replace(curves, ids=curves.ids.take(from_integers(rows)), y=y)
 
 
 def within(curves: Curves, ranges: Floats) -> Curves:
@@ -75,7 +153,12 @@ def within(curves: Curves, ranges: Floats) -> Curves:
 
 
 def ragged(curves: Curves) -> RaggedCurves:
-    return curves if isinstance(curves, RaggedCurves) else select(curves, np.arange(len(curves.ids)))
+    if isinstance(curves, RaggedCurves):
+        return curves
+    n, m = curves.y.shape
+    if np.isnan(curves.y).any():
+        return select(curves, np.arange(n))
+    return RaggedCurves(curves.ids, m * np.arange(n + 1), np.tile(curves.x, n), curves.y.ravel())
 
 
 def spaced(curves: RaggedCurves, most: int, n_channels: int = 1) -> RaggedCurves:
@@ -85,10 +168,18 @@ def spaced(curves: RaggedCurves, most: int, n_channels: int = 1) -> RaggedCurves
     return select(curves, channel_rows((2 * np.arange(most) + 1) * n // (2 * most), n_channels))
 
 
+def thinned(curves: RaggedCurves, most: int) -> RaggedCurves:
+    """With at most `most` points each, evenly spaced."""
+    strides = np.maximum(-(-lengths(curves) // most), 1)
+    counts = -(-lengths(curves) // strides)
+    offsets, own = offsets_of(counts), np.repeat(np.arange(len(counts)), counts)
+    kept = curves.offsets[own] + strides[own] * (np.arange(offsets[-1]) - offsets[own])
+    return RaggedCurves(curves.ids, offsets, curves.x[kept], curves.y[kept])
+
+
 def present(curves: RaggedCurves) -> RaggedCurves:
     """Those that have points."""
-    counts = lengths(curves)
-    return curves if counts.all() else select(curves, np.flatnonzero(counts))
+    return subset(curves, np.flatnonzero(lengths(curves)))
 
 
 def channel_rows(chosen: Integers, count: int) -> Integers:
@@ -115,9 +206,7 @@ def on_grid(curves: Curves, grid: Floats) -> tuple[Integers, Floats]:
     rows = np.flatnonzero(lengths(curves) == len(grid)) if len(grid) else np.zeros(0, np.intp)
     if isinstance(curves, GridCurves) and np.array_equal(curves.x, grid):
         return rows, curves.y if len(rows) == len(curves.y) else curves.y[rows]
-    chosen = (
-        curves if isinstance(curves, RaggedCurves) and len(rows) == len(curves.ids) else select(curves, rows)
-    )
+    chosen = subset(curves, rows)
     matching = (chosen.x.reshape(len(rows), len(grid)) == grid).all(1)
     y = chosen.y.reshape(len(rows), len(grid))
     return (rows, y) if matching.all() else (rows[matching], y[matching])
@@ -127,6 +216,15 @@ def normalized(curves: Batch, how: str) -> Batch:
     """Each curve less its mean ("center"), and over its standard deviation too ("zscore")."""
     if how == "none":
         return curves
+    if isinstance(curves, GridCurves):
+        return replace(curves, y=_normalized_y(curves, how))
+    y = np.empty(len(curves.y))
+    for run in runs(curves):
+        y[run.points] = _normalized_y(run.curves, how)
+    return replace(curves, y=y)
+
+
+def _normalized_y(curves: Curves, how: str) -> Floats:
     counts = np.maximum(lengths(curves), 1)
 
     def mean_of(values: Floats) -> Floats:
@@ -139,15 +237,13 @@ def normalized(curves: Batch, how: str) -> Batch:
     if how == "zscore":
         spread = np.sqrt(mean_of(y**2))
         y /= np.where(spread > _FLAT * np.abs(level), spread, np.inf)
-    return replace(curves, y=y)
+    return y
 
 
-def read_rows(part: Part, rows: Integers) -> RaggedCurves:
-    """The curves of a part at these ascending `rows`."""
-    found = []
+def read_rows(part: Part, rows: Integers) -> Iterator[RaggedCurves]:
+    """The curves of a part at these ascending `rows`, a batch at a time."""
     for batch in part.batches():
-        here = rows < len(batch.ids)
-        found.append(select(batch, rows[here]))
+        if (here := rows < len(batch.ids)).any():
+            yield select(batch, rows[here])
         if not len(rows := rows[~here] - len(batch.ids)):
-            break
-    return join(found)
+            return

@@ -1,12 +1,14 @@
 """Reducing curves to statistics, in coordinates that make a reference curve's design orthonormal."""
 
 import math
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from robustem_cli.bases.base import Basis
+from robustem_cli.bases.design import Design
 from robustem_cli.core.array_types import AnyArray, Floats, Integers
 from robustem_cli.core.curves import Curves, RaggedCurves
 from robustem_cli.engine.em.population import Sample
@@ -27,6 +29,8 @@ GRID_ROWS = 4096
 # With few coordinates, a call on so many complete curves is over before another thread can take its turn.
 _MOST_COMPLETE_ROWS = 16_384
 _RAGGED_CELLS, _COMPLETE_CELLS = 2**19, 2**23  # of their p × p matrices
+# Points of complete curves that are projected at once: 8 MB per array, and a whole block of short ones.
+_COMPLETE_POINTS = 2**20
 # A difference of squares loses as many digits as it is smaller. Below this share, residuals are summed.
 _CANCELLING = 1e-4
 # Directions with a smaller singular value, relative to the largest, are not determined by the x values.
@@ -87,8 +91,9 @@ class Projection(Reducer):
     def guards(self, curves: RaggedCurves, sample: Sample) -> Guards:
         basis = self.basis
         design = self.design(np.linspace(basis.x_min, basis.x_max, 4 * basis.size))
-        deviations, rounding = replace(curves, y=self._centred(curves)), rounding_variance(self.scale, curves)
-        return of_curves(deviations, design, self.reference_points, rounding)
+        squares = [points.mean_squares(run.curves, self._centred(run.curves)) for run in points.runs(curves)]
+        rounding = rounding_variance(self.scale, curves)
+        return of_curves(np.concatenate(squares), design, self.reference_points, rounding)
 
     def bounds(self, curves: RaggedCurves) -> Bounds:
         """The range of their y, at every x."""
@@ -103,13 +108,11 @@ class Projection(Reducer):
 
     def _centred(self, curves: RaggedCurves) -> Floats:
         x, place = curves.distinct_x
-        return np.asarray(
-            (curves.y - self.offset) / self.scale - (self.basis.evaluate(x) @ self.centre)[place]
-        )
+        return (curves.y - self.offset) / self.scale - Design(self.basis, x).times(self.centre)[place]
 
     def design(self, x: Floats) -> Floats:
         """(len(x), p), in the engine's coordinates."""
-        return np.asarray(self.basis.evaluate(x) @ self.rotation)
+        return Design(self.basis, x).times(self.rotation)
 
     def coefficients(self, coordinates: Floats) -> Floats:
         """(K, size) coefficients of the basis, in the user's units."""
@@ -130,19 +133,21 @@ class Projection(Reducer):
             step = ragged_rows(self.n_coordinates)
             for start in range(0, len(others), step):
                 chosen = others[start : start + step]
-                blocks.append((chosen, self._reduce_ragged(points.select(curves, chosen))))
+                blocks.append((chosen, self._reduce_ragged(points.subset(curves, chosen))))
         return blocks
 
     def residuals(self, curves: RaggedCurves) -> Floats:
-        """Per point, what is left of y / scale after each curve's own fit in these coordinates."""
+        """Per point, what is left of y / scale after each curve's own fit. For a run of curves at a time."""
         complete, y = points.on_grid(curves, self.grid)
         if len(complete) == len(curves.ids):
             return self._rest(*self._project_complete(y)).T.ravel()
         pieces, n, step = [], len(curves.ids), ragged_rows(self.n_coordinates)
         for start in range(0, n, step):
-            some = points.select(curves, np.arange(start, min(start + step, n)))
-            y, designs, moments = self._normal_equations(some)
-            pieces.append(y - fitted(self.basis, some, LeastSquares(designs).fits(moments) @ self.rotation.T))
+            some = points.subset(curves, np.arange(start, min(start + step, n)))
+            y = self._centred(some)
+            bands, moments = normal_equations(self.basis, self.rotation, some, y)
+            fits = LeastSquares(Designs.of(bands, self._lift)).fits(moments)
+            pieces.append(y - fitted(self.basis, some, fits @ self.rotation.T))
         return np.concatenate(pieces)
 
     def _project_complete(self, y: Floats) -> tuple[Floats, Floats]:
@@ -158,6 +163,17 @@ class Projection(Reducer):
         return deviations - self._on_grid[0] @ coordinates
 
     def _reduce_complete(self, y: Floats) -> GridBlock:
+        (n, m), p = y.shape, self.n_coordinates
+        coordinates, rough, step = np.empty((p, n)), np.empty(n), max(_COMPLETE_POINTS // m, 1)
+        for start in range(0, n, step):
+            rows = slice(start, start + step)
+            coordinates[:, rows], rough[rows] = self._split_complete(y[rows])
+        return GridBlock(
+            coordinates, rough, np.array([m - p], float), np.array([p], float), math.log(self.scale)
+        )
+
+    def _split_complete(self, y: Floats) -> tuple[Floats, Floats]:
+        """(p, n) coordinates, and the sums of squares that they leave."""
         coordinates, deviations = self._project_complete(y)
         m, p, rough = len(deviations), len(coordinates), np.zeros(len(y))
         if m > p:
@@ -166,24 +182,22 @@ class Projection(Reducer):
                 rough[smooth] = column_squares(
                     self._rest(coordinates.take(smooth, 1), deviations.take(smooth, 1))
                 )
-        return GridBlock(
-            coordinates, rough, np.array([m - p], float), np.array([p], float), math.log(self.scale)
-        )
-
-    def _normal_equations(self, curves: RaggedCurves) -> tuple[Floats, Designs, Floats]:
-        """The centred y, and each curve's XᵀX and Xᵀy."""
-        y = self._centred(curves)
-        bands, moments = normal_equations(self.basis, self.rotation, curves, y)
-        return y, Designs.of(bands, self._lift), moments
+        return coordinates, rough
 
     def _reduce_ragged(self, curves: RaggedCurves) -> RaggedBlock:
-        y, designs, moments = self._normal_equations(curves)
-        totals, counts = points.curve_sums(curves, y**2), points.lengths(curves)
-        return ragged_block(designs, moments, totals, counts, math.log(self.scale))
+        pieces = []
+        for _, _, run in points.runs(curves):
+            y = self._centred(run)
+            pieces.append(
+                (*normal_equations(self.basis, self.rotation, run, y), points.curve_sums(run, y**2))
+            )
+        bands, moments, totals = map(np.concatenate, zip(*pieces, strict=True))
+        designs = Designs.of(bands, self._lift)
+        return ragged_block(designs, moments, totals, points.lengths(curves), math.log(self.scale))
 
     @cached_property
     def _on_grid(self) -> tuple[Floats, Floats]:
-        return self.design(self.grid), self.basis.evaluate(self.grid) @ self.centre
+        return self.design(self.grid), Design(self.basis, self.grid).times(self.centre)
 
     @cached_property
     def _lift(self) -> Floats:
@@ -214,37 +228,54 @@ def plan_projection(
     With one, the reference curve is as dense at each x as the curves that reach it, and not the average one.
     """
     n = len(sample.ids)
-    x, place = sample.distinct_x
-    design = basis.evaluate(x)
-    repeats = np.bincount(place)
+    x = points.distinct(sample)
+    design, repeats = Design(basis, x), _totals(sample, x, lambda _: 1.0)
     directions = np.eye(basis.size) if subspace is None else subspace
 
-    def orthonormal(weights: Floats) -> Floats:
-        return directions @ orthonormalizer((design @ directions) * np.sqrt(weights)[:, None])
+    def orthonormal(at: Design, weights: Floats | None = None) -> Floats:
+        return directions @ orthonormalizer(at.triangle(directions, weights))
 
-    pooled = orthonormal(repeats / n)
-    rotation = directions @ orthonormalizer(basis.evaluate(grid) @ directions) if len(grid) else pooled
+    pooled = orthonormal(design, repeats / n)
+    rotation = orthonormal(Design(basis, grid)) if len(grid) else pooled
     reference_points = float(len(grid))
     if not len(grid) or rotation.shape[1] < pooled.shape[1]:
         # EM's covariance step overshoots on curves that are denser than the reference.
         weights = repeats / (n if subspace is None else _under_way(sample, x))
-        grid, rotation = np.zeros(0), orthonormal(weights)
+        grid, rotation = np.zeros(0), orthonormal(design, weights)
         bands = normal_equations(basis, rotation, sample, sample.y)[0]
         excess = math.sqrt(_largest_mean_square(bands, band_lift(basis, rotation)))
         rotation, reference_points = rotation / math.sqrt(excess), excess * float(weights.sum())
 
     offset = float(np.median(sample.y))
-    unit = float(np.abs(sample.y - offset).max()) or abs(offset) or 1.0
-    y = (sample.y - offset) / unit
-    counts = points.lengths(sample)
+    unit = float(max(sample.y.max() - offset, offset - sample.y.min())) or abs(offset) or 1.0
+
+    def scaled(run: points.Run) -> Floats:
+        return (run.curves.y - offset) / unit
+
+    def sizes_of(values: Callable[[points.Run], Floats]) -> Floats:
+        squares = [points.mean_squares(run.curves, values(run)) for run in points.runs(sample)]
+        return np.sqrt(np.concatenate(squares))
+
     # Each curve's pull on the centre is capped, and the spread is a median: wild curves move neither.
-    sizes = np.sqrt(points.curve_sums(sample, y**2) / counts)
+    sizes = sizes_of(scaled)
     typical = float(np.median(sizes)) or float(sizes.mean()) or 1.0
-    capped = y * np.repeat(3 * typical / np.maximum(sizes, 3 * typical), counts)
-    centre = pooled @ (pooled.T @ (design.T @ np.bincount(place, capped))) / n
-    spreads = np.sqrt(points.curve_sums(sample, (y - (design @ centre)[place]) ** 2) / counts)
+    pulls = 3 * typical / np.maximum(sizes, 3 * typical)
+    sums = _totals(
+        sample, x, lambda run: scaled(run) * np.repeat(pulls[run.rows], points.lengths(run.curves))
+    )
+    centre = pooled @ (pooled.T @ design.moments(sums)) / n
+    middle = design.times(centre)
+    spreads = sizes_of(lambda run: scaled(run) - middle[points.places(sample, run)])
     spread = max(float(np.median(spreads)), _LEAST_SPREAD * typical)
     return Projection(basis, grid, offset, unit * spread, centre / spread, rotation, reference_points)
+
+
+def _totals(curves: RaggedCurves, x: Floats, values: Callable[[points.Run], Floats | float]) -> Floats:
+    """At each of the curves' distinct `x`, the sum of their points' values."""
+    totals = np.zeros(len(x))
+    for run in points.runs(curves):
+        np.add.at(totals, points.places(curves, run), values(run))
+    return totals
 
 
 def _under_way(curves: RaggedCurves, x: Floats) -> Integers:

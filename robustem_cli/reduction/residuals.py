@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from robustem_cli.core.array_types import Floats
+from robustem_cli.core.array_types import Floats, Integers, Mask
 from robustem_cli.core.curves import RaggedCurves
 from robustem_cli.engine.em.control import SMALLEST_CLUSTER
 from robustem_cli.engine.search.gaps import divide
@@ -31,24 +31,32 @@ class Residuals:
 
     x: Floats  # (m,) where curves have x values of their own, the means of bins
     values: Floats  # (n, m) replicates are summed, and scaled to the variance of one point
-    seen: Floats  # (n, m) 0 or 1
+    seen: Mask  # (n, m)
+    steps: Floats  # (n,) the mean absolute difference of neighbouring values
 
     @classmethod
     def of(cls, projection: Projection, curves: RaggedCurves) -> "Residuals":
-        x, place = curves.distinct_x
-        if len(x) > 2 * (longest := int(points.lengths(curves).max())):
-            bins = np.arange(len(x)) * longest // len(x)
-            x, place = np.bincount(bins, x) / np.bincount(bins), bins[place]
-        shape = len(curves.ids), len(x)
-        cells = points.owners(curves) * len(x) + place
-        counts = np.bincount(cells, minlength=math.prod(shape)).reshape(shape)
-        sums = np.bincount(cells, projection.residuals(curves), math.prod(shape)).reshape(shape)
-        return cls(x, sums / np.sqrt(np.maximum(counts, 1)), np.minimum(counts, 1.0))
+        x, longest = points.distinct(curves), int(points.lengths(curves).max())
+        bins = np.arange(len(x))
+        if len(x) > 2 * longest:
+            bins = bins * longest // len(x)
+            x = np.bincount(bins, x) / np.bincount(bins)
+        n, m = len(curves.ids), len(x)
+        values, seen, steps = np.empty((n, m)), np.empty((n, m), bool), np.empty(n)
+        for run in points.runs(curves):
+            rows, size = run.rows, len(run.curves.ids) * m
+            cells = points.owners(run.curves) * m + bins[points.places(curves, run)]
+            counts = np.bincount(cells, minlength=size).reshape(-1, m)
+            sums = np.bincount(cells, projection.residuals(run.curves), size).reshape(-1, m)
+            values[rows], seen[rows] = sums / np.sqrt(np.maximum(counts, 1)), counts > 0
+            pairs = seen[rows, 1:] & seen[rows, :-1]
+            steps[rows] = (np.abs(np.diff(values[rows], axis=1)) * pairs).sum(1) / np.maximum(pairs.sum(1), 1)
+        return cls(x, values, seen, steps)
 
     @cached_property
     def principal_curves(self) -> Floats:
         """(r, m) those that stand out from white noise, in units in which noise reaches a norm of 1."""
-        curves = _leading(self.values / self._noise[:, None]) / math.sqrt(self._edge)
+        curves = _leading(self.values, 1 / self._noise) / math.sqrt(self._edge)
         return np.asarray(curves[(curves**2).sum(1) > 1])
 
     @property
@@ -58,22 +66,22 @@ class Residuals:
 
     def group_directions(self, rounding: float) -> Floats:
         """(r, m) orthonormal: the differences between groups of curves that a clear gap separates."""
-        sizes = np.sqrt((self.values**2).sum(1) / self.seen.sum(1))
+        sizes = np.sqrt(np.einsum("nm,nm->n", self.values, self.values) / self.seen.sum(1))
         weights = 1 / np.maximum(sizes / (_WILD * np.median(sizes) or 1), 1)
-        weighted = self.values * weights[:, None]
-        n, m = weighted.shape
-        views = [np.arange(m)]
+        n, m = self.values.shape
+        views: list[slice | Integers] = [slice(None)]
         if m > n:
             # Among many points, a narrow feature drowns in the noise of the others.
-            views.append(np.sort(np.argsort(-(weighted**2).sum(0), kind="stable")[: max(n // 4, 1)]))
+            squares = np.einsum("n,nm,nm->m", weights**2, self.values, self.values)
+            views.append(np.sort(np.argsort(-squares, kind="stable")[: max(n // 4, 1)]))
         for columns in views:
-            if not len(axes := _orthonormal(_leading(weighted[:, columns]))):
+            if not len(axes := _orthonormal(_leading(self.values[:, columns], weights))):
                 break
             scores = _scores(self.values[:, columns], self.seen[:, columns], axes)
             if len(groups := divide(scores, SMALLEST_CLUSTER, rounding)) > 1:
-                means = np.array(
-                    [self.values[rows].sum(0) / np.maximum(self.seen[rows].sum(0), 1) for rows in groups]
-                )
+                members = np.array([np.isin(np.arange(n), rows) for rows in groups], float)
+                counts = np.array([self.seen[rows].sum(0) for rows in groups])
+                means = members @ self.values / np.maximum(counts, 1)
                 directions = np.zeros((len(groups) - 1, m))
                 directions[:, columns] = (means[1:] - means[0])[:, columns]
                 return _orthonormal(directions)
@@ -87,32 +95,29 @@ class Residuals:
     @cached_property
     def _noise(self) -> Floats:
         """(n,) each curve's white noise, or that of the typical curve if it is larger."""
-        steps = np.abs(np.diff(self.values, axis=1))
-        pairs = self.seen[:, 1:] * self.seen[:, :-1]
         # The mean absolute step of white noise is 2/√π times its standard deviation.
-        own = (steps * pairs).sum(1) / np.maximum(pairs.sum(1), 1) * math.sqrt(math.pi) / 2
+        own = self.steps * math.sqrt(math.pi) / 2
         return np.asarray(np.maximum(own, max(float(np.median(own)), _NEGLIGIBLE)))
 
 
-def _leading(matrix: Floats) -> Floats:
-    """(r, m) the leading right singular vectors, each times its singular value."""
+def _leading(matrix: Floats, weights: Floats) -> Floats:
+    """(r, m) with its rows times `weights`, the leading right singular vectors, each times its value."""
     n, m = matrix.shape
     # A fixed start that is related to no data, so that the result depends on the curves alone.
-    rows = np.random.default_rng(0).standard_normal((min(_EXAMINED, n, m), n)) @ matrix
+    rows = np.random.default_rng(0).standard_normal((min(_EXAMINED, n, m), n)) * weights @ matrix
     for _ in range(_ROUNDS):
-        rows = np.linalg.qr(matrix @ rows.T)[0].T @ matrix
+        rows = np.linalg.qr(matrix @ rows.T * weights[:, None])[0].T * weights @ matrix
     return np.asarray(np.linalg.eigh(rows @ rows.T)[1].T[::-1] @ rows)
 
 
-def _scores(values: Floats, seen: Floats, axes: Floats) -> Floats:
+def _scores(values: Floats, seen: Mask, axes: Floats) -> Floats:
     """(n, r) on the orthonormal `axes`."""
     scores = values @ axes.T
     if seen.all():
         return np.asarray(scores)
     # Least squares on the points seen, which shrinks each score as far as it is small and uncertain.
-    grams = (seen @ (axes[:, None] * axes).reshape(-1, axes.shape[1]).T).reshape(
-        len(seen), len(axes), len(axes)
-    )
+    ones = seen.astype(float)
+    grams = np.stack([ones @ (axis * axes).T for axis in axes], axis=1)
     variances = np.maximum((scores**2).mean(0), np.finfo(float).tiny)
     return np.asarray(
         np.linalg.solve(grams + np.diag(variances.min() / variances), scores[:, :, None])[:, :, 0]

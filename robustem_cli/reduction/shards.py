@@ -1,6 +1,6 @@
 """A part of the input, reduced to statistics: what stays in memory during a fit."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import TypeVar
@@ -67,9 +67,12 @@ class Reduction:
 
     def read(self, part: Part, chosen: Integers) -> RaggedCurves:
         """The `chosen` curves of a part, in ascending order, normalised."""
-        return points.normalized(
-            points.read_rows(part, points.channel_rows(chosen, self.n_channels)), self.normalize
-        )
+        return points.join(list(self.batches(part, chosen)))
+
+    def batches(self, part: Part, chosen: Integers) -> Iterator[RaggedCurves]:
+        """The same, a batch at a time."""
+        for curves in points.read_rows(part, points.channel_rows(chosen, self.n_channels)):
+            yield points.normalized(curves, self.normalize)
 
     def shard(self, part: Part) -> Shard:
         ids, blocks, rows, shifts, start, outside = [], [], [], [np.zeros(0)], 0, 0

@@ -5,8 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from robustem_cli.bases.base import Basis
+from robustem_cli.bases.design import Design
 from robustem_cli.core.array_types import Integers
 from robustem_cli.core.curves import RaggedCurves
+from robustem_cli.reduction import points
 from robustem_cli.reduction.knots import MOST_FITTED
 from robustem_cli.reduction.projection import Projection
 from robustem_cli.reduction.resolution import residual_sums
@@ -15,16 +17,20 @@ from robustem_cli.reduction.smoothing import smooth
 
 def sharpened(projection: Projection, curves: RaggedCurves, labels: Integers, count: int) -> Projection:
     """The same coordinates in a basis that is doubled for as long as the groups' means gain by AIC."""
-    x, old = curves.distinct_x[0], projection.basis
     freedom = len(curves.y) - len(labels) * projection.n_coordinates
     if not len(projection.grid) or freedom <= 0:
         return projection
-    sums, counts, residuals = residual_sums(projection, curves, labels, count)
-    noise = float(residuals @ residuals) / freedom
+    x, old = points.distinct(curves), projection.basis
+    (sums, counts), noise = np.zeros((2, count, len(x))), 0.0
+    for run in residual_sums(projection, curves, labels):
+        cells = np.ix_(run.groups, x.searchsorted(run.x))
+        sums[cells] += run.sums
+        counts[cells] += run.counts
+        noise += run.squares / freedom
     [plain] = old.refinements(x, [0], across_holes=False)
 
     def score(basis: Basis) -> float:
-        fitted = (basis.evaluate(x) @ smooth(basis, x, sums, counts).T).T
+        fitted = Design(basis, x).times(smooth(basis, x, sums, counts).T).T
         return float(np.vdot(fitted, sums)) - 2 * noise * count * basis.size
 
     best, best_score = old, score(old)
@@ -40,6 +46,6 @@ def sharpened(projection: Projection, curves: RaggedCurves, labels: Integers, co
         best, best_score = finer, found
     if best is old:
         return projection
-    values = old.evaluate(x) @ np.column_stack([projection.centre, projection.rotation])
+    values = Design(old, x).times(np.column_stack([projection.centre, projection.rotation]))
     centre, *rotation = smooth(best, x, values.T)
     return replace(projection, basis=best, centre=centre, rotation=np.transpose(rotation))

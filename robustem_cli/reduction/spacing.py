@@ -17,15 +17,19 @@ _FAR = 5
 
 def usual_step(curves: RaggedCurves) -> float:
     """The median distance from a point to the curve's next x; 0 if no curve has two."""
-    steps = np.diff(curves.x)[np.diff(points.owners(curves)) == 0]
-    return float(np.median(steps[steps > 0])) if (steps > 0).any() else 0.0
+    if curves.shared_x is None:
+        steps = np.diff(curves.x)[np.diff(points.owners(curves)) == 0]
+    else:
+        steps = np.diff(curves.shared_x)
+    return float(np.median(steps[steps > 0], overwrite_input=True)) if (steps > 0).any() else 0.0
 
 
 def sites(curves: RaggedCurves) -> Floats:
     """The places along x that the curves show, whatever the last digits of their x values."""
-    (x, place), longest = curves.distinct_x, int(points.lengths(curves).max())
+    x, longest = points.distinct(curves), int(points.lengths(curves).max())
     if len(x) <= longest:
         return x
+    place = curves.distinct_x[1]
     occasion = np.append(0, np.cumsum(np.diff(x) > _AGREEING * usual_step(curves)))
     is_step = (np.diff(points.owners(curves)) == 0) & (np.diff(place) > 0)
     if np.diff(occasion[place])[is_step].all() and occasion[-1] < 2 * longest:

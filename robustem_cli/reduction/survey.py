@@ -1,7 +1,7 @@
 """The first pass over the input: its extent, and a sample that does not depend on the row order."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import partial
 
 import numpy as np
@@ -23,7 +23,7 @@ _RADIX = 0x9E3779B97F4A7C15
 
 
 @dataclass(frozen=True)
-class Survey:
+class Extent:
     n_curves: int
     n_empty: int  # curves without a point
     shortest: int  # points, among the other curves
@@ -32,12 +32,23 @@ class Survey:
         Floats, ...
     ]  # per channel, distinct and ascending; beyond DISTINCT_LIMIT some, with both ends
     y_largest: Floats  # per channel, in magnitude
-    sample: RaggedCurves  # the curves with the lowest keys
-    keys: Hashes  # theirs, ascending
-    exact_below: int  # no curve with a lower key than this was left out of the sample
     digest: int  # of all ids and points in their order, however they are batched; 0 if not asked for
     strays: dict[str, Stray]  # for each family that cannot take all y, the first that it cannot
     has_zero: bool  # among the y; only looked for while all are 0 or 1
+
+
+@dataclass(frozen=True)
+class Survey(Extent):
+    sample: RaggedCurves  # in canonical order, so that a fit need not hold a sorted copy
+
+
+@dataclass(frozen=True)
+class _Draw(Extent):
+    """The survey of some of the curves."""
+
+    curves: Curves  # those with the lowest keys
+    keys: Hashes  # theirs, ascending
+    exact_below: int  # no curve with a lower key than this was left out
 
 
 @dataclass(frozen=True)
@@ -59,7 +70,8 @@ def survey_parts(parts: Collection[Part], brief: Brief) -> Survey | None:
         wanted = min(SAMPLE_SIZE, total.n_curves - total.n_empty)
         if len(total.keys) == wanted and total.exact_below >= int(total.keys.max(initial=0)):
             break
-    return total
+    extent = {field.name: getattr(total, field.name) for field in fields(Extent)}
+    return Survey(**extent, sample=canonical(points.ragged(total.curves), brief.n_channels))
 
 
 def digest_of(parts: Collection[Part], n_channels: int) -> int:
@@ -72,12 +84,12 @@ def _digests(part: Part, n_channels: int) -> list[tuple[int, int]]:
     return [(_digest(batch, hashes), len(hashes)) for batch, hashes in hashed]
 
 
-def _survey_part(part: Part, brief: Brief, quota: int) -> Survey | None:
+def _survey_part(part: Part, brief: Brief, quota: int) -> _Draw | None:
     return _gathered((_survey_batch(batch, brief, quota) for batch in part.batches()), quota)
 
 
-def _gathered(surveys: Iterable[Survey], quota: int) -> Survey | None:
-    found: list[Survey] = []
+def _gathered(surveys: Iterable[_Draw], quota: int) -> _Draw | None:
+    found: list[_Draw] = []
     for each in surveys:
         found.append(each)
         if sum(len(survey.keys) for survey in found) > _PILE * quota:
@@ -85,12 +97,12 @@ def _gathered(surveys: Iterable[Survey], quota: int) -> Survey | None:
     return _combined(found, quota) if len(found) > 1 else found[0] if found else None
 
 
-def _combined(surveys: Sequence[Survey], quota: int) -> Survey:
+def _combined(surveys: Sequence[_Draw], quota: int) -> _Draw:
     keys = np.concatenate([each.keys for each in surveys])
     lowest = np.argsort(keys, kind="stable")
     rows = points.channel_rows(lowest[:quota], len(surveys[0].x_values))
     left_out = [int(key) for key in keys[lowest[quota : quota + 1]]]
-    return Survey(
+    return _Draw(
         n_curves=sum(each.n_curves for each in surveys),
         n_empty=sum(each.n_empty for each in surveys),
         shortest=min((each.shortest for each in surveys if each.shortest), default=0),
@@ -99,7 +111,7 @@ def _combined(surveys: Sequence[Survey], quota: int) -> Survey:
             _distinct(np.concatenate(x)) for x in zip(*(each.x_values for each in surveys), strict=True)
         ),
         y_largest=np.max([each.y_largest for each in surveys], axis=0),
-        sample=points.select(points.join([each.sample for each in surveys]), rows),
+        curves=points.gather([each.curves for each in surveys], rows),
         keys=keys[lowest[:quota]],
         exact_below=min(left_out + [each.exact_below for each in surveys]),
         digest=_chained([(each.digest, each.n_curves) for each in surveys]),
@@ -108,7 +120,7 @@ def _combined(surveys: Sequence[Survey], quota: int) -> Survey:
     )
 
 
-def _survey_batch(batch: Curves, brief: Brief, quota: int) -> Survey:
+def _survey_batch(batch: Curves, brief: Brief, quota: int) -> _Draw:
     lengths, channels = (
         points.lengths(batch).reshape(-1, brief.n_channels),
         points.channels(batch, brief.n_channels),
@@ -120,14 +132,14 @@ def _survey_batch(batch: Curves, brief: Brief, quota: int) -> Survey:
     lowest = lowest[np.argsort(keys[lowest], kind="stable")]
     rows = points.channel_rows(usable[lowest[:quota]], brief.n_channels)
     strays = {family: stray for family in ("poisson", "binary") if (stray := first_stray(batch, family))}
-    return Survey(
+    return _Draw(
         n_curves=len(counts),
         n_empty=len(counts) - len(usable),
         shortest=int(counts[usable].min()) if len(usable) else 0,
         longest=int(counts.max(initial=0)),
         x_values=tuple(map(_seen_x, channels, lengths.T)),
         y_largest=np.array([_largest(each.y) for each in channels]),
-        sample=points.select(batch, rows),
+        curves=points.compact(batch, rows),
         keys=keys[lowest[:quota]],
         exact_below=int(keys[lowest[quota]]) if len(lowest) > quota else 2**64,
         digest=_digest(batch, hashes) if brief.with_digest else 0,
@@ -174,20 +186,25 @@ def _distinct(x: Floats) -> Floats:
 
 def canonical(sample: RaggedCurves, n_channels: int = 1) -> RaggedCurves:
     """The curves sorted by their values alone, in a way that y → a·y + b and rescaling x preserve."""
+    if not len(sample.ids):
+        return sample
     levels = [_levels(each) for each in points.channels(sample, n_channels)]
     keys = sum((each - each.mean()) / (each.std() or 1) for each in levels) if n_channels > 1 else levels[0]
-    return points.select(sample, points.channel_rows(np.argsort(keys, kind="stable"), n_channels))
+    return points.reordered(sample, points.channel_rows(np.argsort(keys, kind="stable"), n_channels))
 
 
 def _levels(sample: RaggedCurves) -> Floats:
     if not len(sample.y):
         return np.zeros(len(sample.ids))
-    x, place = sample.distinct_x
-    unit = (x - x[0]) / (np.ptp(x) or 1)
-    # Uneven weights, so that curves with equal means (all of them, after --normalize) still differ.
-    weights = (2 + np.sin(1 + 40 * unit**2))[place]
-    totals = points.curve_sums(sample, weights)
-    levels = points.curve_sums(sample, weights * (sample.y - sample.y[0])) / np.maximum(totals, 1)
+    low, width = sample.x.min(), np.ptp(sample.x) or 1
+    totals, levels = np.empty((2, len(sample.ids)))
+    for rows, _, curves in points.runs(sample):
+        x = curves.x if curves.shared_x is None else curves.shared_x
+        # Uneven weights, so that curves with equal means (all of them, after --normalize) still differ.
+        weights = np.resize(2 + np.sin(1 + 40 * ((x - low) / width) ** 2), len(curves.x))
+        totals[rows] = points.curve_sums(curves, weights)
+        levels[rows] = points.curve_sums(curves, weights * (curves.y - sample.y[0]))
+    levels /= np.maximum(totals, 1)
     return np.where(totals > 0, levels, levels[totals > 0].mean())
 
 

@@ -1,8 +1,14 @@
 """Holding a band to what its cluster's curves show, and to where y can be."""
 
+from collections.abc import Iterator
+from itertools import pairwise
+from operator import getitem
+
 import numpy as np
 
-from robustem_cli.core.array_types import Floats
+from robustem_cli.core.array_types import Floats, Integers
+from robustem_cli.core.arrow import stable_order
+from robustem_cli.core.curves import RaggedCurves
 from robustem_cli.reduction import points
 from robustem_cli.workflow.describing import Channel
 
@@ -11,6 +17,8 @@ from robustem_cli.workflow.describing import Channel
 _WIDER = 1.15
 _NEARBY = 100
 _CURVES = 200
+# Points that are sorted at once, with about 100 bytes for each. That many curves of 3,000 points fit.
+_WINDOW = 600_000
 
 
 def band(channel: Channel) -> tuple[Floats, Floats]:
@@ -38,13 +46,30 @@ def possible(channel: Channel, lower: Floats, upper: Floats) -> tuple[Floats, Fl
 def _reach(channel: Channel, cluster: int) -> Floats:
     """At each x, the distance from the mean that 95% of the cluster's points keep to."""
     rows, at = np.flatnonzero(channel.labels == cluster), channel.curves.x
-    own = points.select(channel.sampled, rows[:: len(rows) // _CURVES + 1]) if len(rows) else None
-    if own is None or len(own.y) < _NEARBY:
+    rows = rows[:: len(rows) // _CURVES + 1]
+    if points.lengths(channel.sampled)[rows].sum() < _NEARBY:
         return np.full(len(at), np.inf)
-    x, place = own.distinct_x
-    distances, counts = np.abs(own.y - channel.curves.means(x)[cluster][place]), np.bincount(place)
-    stretches = (np.cumsum(counts) - counts) * (len(own.y) // _NEARBY) // len(own.y)
-    stretch = np.unique(stretches, return_inverse=True)[1][place]
-    sizes = np.bincount(stretch)
-    quantiles = distances[np.lexsort((distances, stretch))][np.cumsum(sizes) - 1 - sizes // 20]
-    return np.asarray(np.interp(at, np.bincount(stretch, own.x) / sizes, quantiles))
+    found = []
+    for own_x, y in _windows(channel.sampled, rows):
+        x, place = np.unique(own_x, return_inverse=True)
+        distances, counts = np.abs(y - channel.curves.means(x)[cluster][place]), np.bincount(place)
+        stretches = (np.cumsum(counts) - counts) * (len(y) // _NEARBY) // len(y)
+        stretch = np.unique(stretches, return_inverse=True)[1][place]
+        sizes = np.bincount(stretch)
+        order = np.argsort(distances)
+        quantiles = distances[order[stable_order(stretch[order])][np.cumsum(sizes) - 1 - sizes // 20]]
+        found.append((np.bincount(stretch, own_x) / sizes, quantiles))
+    return np.asarray(np.interp(at, *np.hstack(found)))
+
+
+def _windows(curves: RaggedCurves, rows: Integers) -> Iterator[tuple[Floats, Floats]]:
+    """The x and y of the curves in these `rows`, for one range of x after another."""
+    spans = [slice(*curves.offsets[row : row + 2]) for row in rows]
+    xs, ys = [curves.x[span] for span in spans], [curves.y[span] for span in spans]
+    marks = np.sort(np.concatenate([x[::_NEARBY] for x in xs]))
+    count = -(-sum(map(len, xs)) // _WINDOW)
+    edges = np.append(np.unique(marks[np.arange(count) * len(marks) // count]), np.inf)
+    cuts = np.array([x.searchsorted(edges) for x in xs])
+    for starts, stops in pairwise(cuts.T):
+        own = list(map(slice, starts, stops))
+        yield np.concatenate(list(map(getitem, xs, own))), np.concatenate(list(map(getitem, ys, own)))

@@ -8,12 +8,14 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
+from robustem_cli.core.array_types import Integers
 from robustem_cli.core.arrow import from_integers, from_strings, number_column
-from robustem_cli.core.curves import Part, scramble
+from robustem_cli.core.curves import Part, RaggedCurves, scramble
 from robustem_cli.core.x_values import with_stages, x_column
 from robustem_cli.execution.base import Collection
 from robustem_cli.fitted.model import Labelled, Model
 from robustem_cli.reduction import points
+from robustem_cli.reduction.shards import Reduction
 from robustem_cli.results.tables import shown_shifts, table
 
 # Enough lines to show a cluster's spread. With many clusters each gets fewer, to keep the file small.
@@ -85,15 +87,14 @@ def sample_table(examples: Sequence[Example], parts: Collection[Part], model: Mo
     """A row per point of each example, as it was fitted. A curve appears once for each of its roles."""
     places = sorted({(each.part, each.row) for each in examples})
     tasks = {
-        index: partial(model.reduction.read, chosen=np.array([row for part, row in places if part == index]))
+        index: partial(_read, model.reduction, np.array([row for part, row in places if part == index]))
         for index, _ in places
     }
     position, count = {place: index for index, place in enumerate(places)}, model.reduction.n_channels
     chosen = np.array([position[each.part, each.row] for each in examples])
     curves = points.select(points.join(list(parts.map_some(tasks))), points.channel_rows(chosen, count))
-    rows, strides = points.owners(curves), -(-points.lengths(curves) // _MOST_POINTS)
-    kept = (np.arange(len(rows)) - curves.offsets[rows]) % strides[rows] == 0
-    owners, channels = np.divmod(rows[kept], count)
+    rows = points.owners(curves)
+    owners, channels = np.divmod(rows, count)
     further = {}
     if model.channels:
         further["channel"] = from_strings(list(model.channels)).take(from_integers(channels))
@@ -102,13 +103,17 @@ def sample_table(examples: Sequence[Example], parts: Collection[Part], model: Mo
             shown_shifts(np.array([each.shift for each in examples]), model)[owners]
         )
     sample = table(
-        id=curves.ids.take(from_integers(rows[kept])),
+        id=curves.ids.take(from_integers(rows)),
         role=from_strings([each.role for each in examples]).take(from_integers(owners)),
         cluster=np.array([each.cluster + 1 for each in examples])[owners],
         probability=np.round([each.probability for each in examples], 6)[owners],
         outlier_score=np.round([each.outlier_score for each in examples], 4)[owners],
-        x=x_column(curves.x[kept], model.axes),
-        y=curves.y[kept],
+        x=x_column(curves.x, model.axes),
+        y=curves.y,
         **further,
     )
     return with_stages(sample, model.axes)
+
+
+def _read(reduction: Reduction, chosen: Integers, part: Part) -> RaggedCurves:
+    return points.join([points.thinned(curves, _MOST_POINTS) for curves in reduction.batches(part, chosen)])

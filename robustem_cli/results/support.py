@@ -6,7 +6,8 @@ from functools import partial
 import numpy as np
 
 from robustem_cli.core.array_types import Floats, Integers
-from robustem_cli.core.curves import Part
+from robustem_cli.core.curves import Part, RaggedCurves
+from robustem_cli.fitted.mean_curves import MeanCurves
 from robustem_cli.fitted.model import Labelled, Model
 from robustem_cli.reduction import points
 from robustem_cli.reduction.shards import Shard
@@ -62,8 +63,8 @@ def support(fit: Fit, data: Input, incomplete: list[Incomplete]) -> list[Integer
 
 def sample_support(channel: Channel) -> Integers:
     """The same for the curves that the means were fitted to."""
-    curves, count = channel.sampled, len(channel.curves.coefficients())
-    return _count(channel.curves.x, curves.x, points.owners(curves), channel.labels, count, _reach(channel))
+    count = len(channel.curves.coefficients())
+    return _of_curves(channel.curves, channel.sampled, channel.labels, None, count, _reach(channel))
 
 
 def _reach(channel: Channel) -> float:
@@ -72,19 +73,39 @@ def _reach(channel: Channel) -> float:
 
 
 def _in_part(part: Part, chosen: Incomplete, model: Model, reaches: list[float]) -> list[Integers]:
-    count, clusters, found = len(model.curves), chosen.clusters.astype(np.intp), []
-    channels = points.channels(points.read_rows(part, points.channel_rows(chosen.rows, count)), count)
-    for curves, means, reach in zip(channels, model.curves, reaches, strict=True):
-        x, owners = curves.x, points.owners(curves)
-        if chosen.shifts is not None:
-            x = x - chosen.shifts[owners]
+    count, n_clusters, start = len(model.curves), model.mixture.n_clusters, 0
+    found = [np.zeros((n_clusters, len(means.x)), np.intp) for means in model.curves]
+    for batch in points.read_rows(part, points.channel_rows(chosen.rows, count)):
+        own = slice(start, start := start + len(batch.ids) // count)
+        clusters = chosen.clusters[own].astype(np.intp)
+        shifts = None if chosen.shifts is None else chosen.shifts[own]
+        for index, curves in enumerate(points.channels(batch, count)):
+            found[index] += _of_curves(
+                model.curves[index], curves, clusters, shifts, n_clusters, reaches[index]
+            )
+    return found
+
+
+def _of_curves(
+    means: MeanCurves,
+    curves: RaggedCurves,
+    clusters: Integers,
+    shifts: Floats | None,
+    count: int,
+    reach: float,
+) -> Integers:
+    total = np.zeros((count, len(means.x)), np.intp)
+    for run in points.runs(curves):
+        x, owners = run.curves.x, points.owners(run.curves)
+        if shifts is not None:
+            x = x - shifts[run.rows][owners]
             if period := means.basis.period:
                 # One cycle before and after, as the points that leave at one end come back at the other.
                 x, owners = (x + period * np.array([[-1], [0], [1]])).ravel(), np.tile(owners, 3)
                 order = np.lexsort((x, owners))
                 x, owners = x[order], owners[order]
-        found.append(_count(means.x, x, owners, clusters, model.mixture.n_clusters, reach))
-    return found
+        total += _count(means.x, x, owners, clusters[run.rows], count, reach)
+    return total
 
 
 def _count(

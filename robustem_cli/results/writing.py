@@ -22,6 +22,8 @@ from robustem_cli.workflow.fitting import Fit, Input
 from robustem_cli.workflow.messages import Messages
 
 Rows: TypeAlias = pa.Table | EncodedRows
+# The means of long curves have a million rows, and each takes many times its size while it becomes text.
+_ROWS_AT_ONCE = 2**14
 
 
 @dataclass(frozen=True)
@@ -123,7 +125,8 @@ def write_small_tables(fit: Fit, shown: Shown, folder: Path, output: Output) -> 
     if tables.near_alternatives(fit):
         small["alternatives"] = tables.alternatives_table(fit)
     for name, table in small.items():
-        _write([table], folder, name, output)
+        starts = range(0, max(len(table), 1), _ROWS_AT_ONCE)
+        _write((table.slice(start, _ROWS_AT_ONCE) for start in starts), folder, name, output)
 
 
 def _write(pieces: Iterable[Rows], folder: Path, name: str, output: Output) -> None:

@@ -43,7 +43,7 @@ def test_a_cosine_basis_is_chosen_and_projected_on(missing):
     truth = np.array([40, 0, 0, 0, 0, 0]) + rng.standard_normal((30, 6))
     y = truth @ Cosines(6).evaluate(x).toarray().T + 0.01 * rng.standard_normal((30, 120))
     y[rng.random(y.shape) < missing] = np.nan
-    curves = points.read_rows(source_from_memory(y, x).parts[0], np.arange(30))
+    [curves] = points.read_rows(source_from_memory(y, x).parts[0], np.arange(30))
     projection, _ = resolve(Cosines(), False, curves, shared_grid(curves))
     [(_, block)] = projection.reduce(curves)
     found = projection.coefficients(block.own_fits())
