@@ -15,8 +15,6 @@ _BENDS = 2.0 ** np.arange(-1, 10.5, 0.5)
 _POINTS = 6000
 _STRETCHES = 30
 _PER_STRETCH = 30
-# Of one curve. Longer ones are thinned, as every bend is tried on every point.
-_LONGEST = 4000
 # A bend that gains less than this per point, in log-likelihood, leaves no skew that could pass for a class.
 _LEAST_GAIN = 0.002
 
@@ -34,7 +32,6 @@ class Bend:
         """The one under which the points are most nearly normal at each x. None if they are as they stand."""
         low, high = float(curves.y.min()), float(curves.y.max())
         few = points.spaced(curves, max(_POINTS * len(curves.ids) // len(curves.y), _PER_STRETCH))
-        few = points.thinned(few, _LONGEST)
         if low == high:
             return None
         ranks = np.searchsorted(np.sort(few.x), few.x)
@@ -68,11 +65,9 @@ class Bend:
 
     def applied(self, curves: RaggedCurves) -> tuple[RaggedCurves, Floats]:
         """The curves bent, with the mean and the spread that they had; and each one's mean log slope."""
-        spread, bent, slopes = curves.y.std(), np.empty(len(curves.y)), np.empty(len(curves.ids))
-        for rows, own, run in points.runs(curves):
-            bent[own], slopes[rows] = self.bent(run.y), points.curve_sums(run, self.log_slopes(run.y))
-        bent -= bent.mean()
-        stretch = np.sign(self.length) * spread / np.sqrt(bent @ bent / len(bent))
-        bent *= stretch
-        bent += curves.y.mean()
-        return replace(curves, y=bent), slopes / points.lengths(curves) + np.log(abs(stretch))
+        bent = self.bent(curves.y)
+        stretch = np.sign(self.length) * curves.y.std() / bent.std()
+        slopes = points.curve_sums(curves, self.log_slopes(curves.y)) / points.lengths(curves)
+        return replace(curves, y=curves.y.mean() + stretch * (bent - bent.mean())), slopes + np.log(
+            abs(stretch)
+        )
