@@ -23,8 +23,6 @@ MOST_FITTED = 0.75
 _SPARSE_COUNT = 9
 # Curves consulted. The criteria are averages, which a few hundred curves settle.
 _CONSULTED = 500
-# Fewer do if they are long. This many points are those of all, up to 4,000 points each.
-_CONSULTED_POINTS = 2_000_000
 # Curves this many times farther from the middle than the typical one would dominate the averages.
 _WILD = 10.0
 # Sums of squares below this share of the total are rounding error.
@@ -39,8 +37,7 @@ def choose_knots(basis: Basis, sample: RaggedCurves, grid: Floats, largest: floa
     """
     if not len(rows := points.on_grid(sample, grid)[0]):
         rows, grid = np.arange(len(sample.ids)), np.zeros(0)
-    excess = max(len(rows) / _CONSULTED, points.lengths(sample)[rows].sum() / _CONSULTED_POINTS)
-    curves = _typical(points.select(sample, rows[:: math.ceil(excess)]))
+    curves = _typical(points.subset(sample, rows[:: math.ceil(len(rows) / _CONSULTED)]))
     x, place = curves.distinct_x
     dense = len(grid) or np.quantile(points.lengths(curves), 0.25) >= 2 * _COUNTS[-1]
     places = sites(curves)

@@ -55,8 +55,7 @@ def resolve(basis: Basis, is_given: bool, sample: RaggedCurves, grid: Floats) ->
     if np.median(lengths) <= projection.rotation.shape[1]:
         return projection, False
 
-    # With fewer curves than points, a direction holds enough of their noise to set them off from the rest.
-    examined = _thinned(sample, max(_EXAMINED, int(lengths.max()) ** 2))
+    examined = _thinned(sample, _EXAMINED)
     residuals = Residuals.of(projection, examined)
     directions = residuals.group_directions(rounding_variance(projection.scale, sample))
     wanted = np.vstack([residuals.principal_curves, directions / np.sqrt(_LOST)])

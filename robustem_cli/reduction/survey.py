@@ -28,9 +28,8 @@ class Extent:
     n_empty: int  # curves without a point
     shortest: int  # points, among the other curves
     longest: int
-    x_values: tuple[
-        Floats, ...
-    ]  # per channel, distinct and ascending; beyond DISTINCT_LIMIT some, with both ends
+    # Per channel, distinct and ascending; beyond DISTINCT_LIMIT some, with both ends.
+    x_values: tuple[Floats, ...]
     y_largest: Floats  # per channel, in magnitude
     digest: int  # of all ids and points in their order, however they are batched; 0 if not asked for
     strays: dict[str, Stray]  # for each family that cannot take all y, the first that it cannot
@@ -46,8 +45,8 @@ class Survey(Extent):
 class _Draw(Extent):
     """The survey of some of the curves."""
 
-    curves: Curves  # those with the lowest keys
-    keys: Hashes  # theirs, ascending
+    batches: list[Curves]  # those with the lowest keys
+    keys: Hashes  # theirs
     exact_below: int  # no curve with a lower key than this was left out
 
 
@@ -71,7 +70,10 @@ def survey_parts(parts: Collection[Part], brief: Brief) -> Survey | None:
         if len(total.keys) == wanted and total.exact_below >= int(total.keys.max(initial=0)):
             break
     extent = {field.name: getattr(total, field.name) for field in fields(Extent)}
-    return Survey(**extent, sample=canonical(points.ragged(total.curves), brief.n_channels))
+    rows = points.channel_rows(np.argsort(total.keys, kind="stable"), brief.n_channels)
+    # Gathered twice, as sorting a gathered sample would hold one copy more.
+    order = _canonical_rows(points.ragged(points.gather(total.batches, rows)), brief.n_channels)
+    return Survey(**extent, sample=points.ragged(points.gather(total.batches, rows[order])))
 
 
 def digest_of(parts: Collection[Part], n_channels: int) -> int:
@@ -99,9 +101,11 @@ def _gathered(surveys: Iterable[_Draw], quota: int) -> _Draw | None:
 
 def _combined(surveys: Sequence[_Draw], quota: int) -> _Draw:
     keys = np.concatenate([each.keys for each in surveys])
-    lowest = np.argsort(keys, kind="stable")
-    rows = points.channel_rows(lowest[:quota], len(surveys[0].x_values))
-    left_out = [int(key) for key in keys[lowest[quota : quota + 1]]]
+    batches, left_out = [batch for each in surveys for batch in each.batches], []
+    if len(keys) > quota:
+        lowest = np.argsort(keys, kind="stable")
+        batches = [points.gather(batches, points.channel_rows(lowest[:quota], len(surveys[0].x_values)))]
+        keys, left_out = keys[lowest[:quota]], [int(keys[lowest[quota]])]
     return _Draw(
         n_curves=sum(each.n_curves for each in surveys),
         n_empty=sum(each.n_empty for each in surveys),
@@ -111,8 +115,8 @@ def _combined(surveys: Sequence[_Draw], quota: int) -> _Draw:
             _distinct(np.concatenate(x)) for x in zip(*(each.x_values for each in surveys), strict=True)
         ),
         y_largest=np.max([each.y_largest for each in surveys], axis=0),
-        curves=points.gather([each.curves for each in surveys], rows),
-        keys=keys[lowest[:quota]],
+        batches=batches,
+        keys=keys,
         exact_below=min(left_out + [each.exact_below for each in surveys]),
         digest=_chained([(each.digest, each.n_curves) for each in surveys]),
         strays={family: stray for each in reversed(surveys) for family, stray in each.strays.items()},
@@ -139,7 +143,7 @@ def _survey_batch(batch: Curves, brief: Brief, quota: int) -> _Draw:
         longest=int(counts.max(initial=0)),
         x_values=tuple(map(_seen_x, channels, lengths.T)),
         y_largest=np.array([_largest(each.y) for each in channels]),
-        curves=points.compact(batch, rows),
+        batches=[points.compact(batch, rows)],
         keys=keys[lowest[:quota]],
         exact_below=int(keys[lowest[quota]]) if len(lowest) > quota else 2**64,
         digest=_digest(batch, hashes) if brief.with_digest else 0,
@@ -186,11 +190,15 @@ def _distinct(x: Floats) -> Floats:
 
 def canonical(sample: RaggedCurves, n_channels: int = 1) -> RaggedCurves:
     """The curves sorted by their values alone, in a way that y → a·y + b and rescaling x preserve."""
+    return points.reordered(sample, _canonical_rows(sample, n_channels))
+
+
+def _canonical_rows(sample: RaggedCurves, n_channels: int) -> Integers:
     if not len(sample.ids):
-        return sample
+        return np.zeros(0, np.intp)
     levels = [_levels(each) for each in points.channels(sample, n_channels)]
     keys = sum((each - each.mean()) / (each.std() or 1) for each in levels) if n_channels > 1 else levels[0]
-    return points.reordered(sample, points.channel_rows(np.argsort(keys, kind="stable"), n_channels))
+    return points.channel_rows(np.argsort(keys, kind="stable"), n_channels)
 
 
 def _levels(sample: RaggedCurves) -> Floats:
