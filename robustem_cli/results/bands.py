@@ -1,14 +1,9 @@
 """Holding a band to what its cluster's curves show, and to where y can be."""
 
-from collections.abc import Iterator
-from itertools import pairwise
-from operator import getitem
-
 import numpy as np
 
-from robustem_cli.core.array_types import Floats, Integers
+from robustem_cli.core.array_types import Floats
 from robustem_cli.core.arrow import stable_order
-from robustem_cli.core.curves import RaggedCurves
 from robustem_cli.reduction import points
 from robustem_cli.workflow.describing import Channel
 
@@ -17,8 +12,8 @@ from robustem_cli.workflow.describing import Channel
 _WIDER = 1.15
 _NEARBY = 100
 _CURVES = 200
-# Points that are sorted at once, with about 100 bytes for each. That many curves of 3,000 points fit.
-_WINDOW = 600_000
+# Stretches of x that are worked on at once: 2 to 3 MB per array.
+_STRETCHES = 2048
 
 
 def band(channel: Channel) -> tuple[Floats, Floats]:
@@ -45,31 +40,31 @@ def possible(channel: Channel, lower: Floats, upper: Floats) -> tuple[Floats, Fl
 
 def _reach(channel: Channel, cluster: int) -> Floats:
     """At each x, the distance from the mean that 95% of the cluster's points keep to."""
-    rows, at = np.flatnonzero(channel.labels == cluster), channel.curves.x
+    curves, at = channel.sampled, channel.curves.x
+    rows = np.flatnonzero(channel.labels == cluster)
     rows = rows[:: len(rows) // _CURVES + 1]
-    if points.lengths(channel.sampled)[rows].sum() < _NEARBY:
+    if points.lengths(curves)[rows].sum() < _NEARBY:
         return np.full(len(at), np.inf)
-    found = []
-    for own_x, y in _windows(channel.sampled, rows):
+    xs, ys = ([each[slice(*curves.offsets[row : row + 2])] for row in rows] for each in (curves.x, curves.y))
+    ends, found, stops = _stretch_ends(xs), [], [0] * len(rows)
+    for own_ends in np.split(ends, range(_STRETCHES, len(ends), _STRETCHES)):
+        starts, stops = stops, [int(x.searchsorted(own_ends[-1], "right")) for x in xs]
+        own_x, y = (
+            np.concatenate([row[start:stop] for row, start, stop in zip(each, starts, stops, strict=True)])
+            for each in (xs, ys)
+        )
         x, place = np.unique(own_x, return_inverse=True)
-        distances, counts = np.abs(y - channel.curves.means(x)[cluster][place]), np.bincount(place)
-        stretches = (np.cumsum(counts) - counts) * (len(y) // _NEARBY) // len(y)
-        stretch = np.unique(stretches, return_inverse=True)[1][place]
+        distances = np.abs(y - channel.curves.means(x)[cluster][place])
+        stretch, order = own_ends.searchsorted(x)[place], np.argsort(distances)
         sizes = np.bincount(stretch)
-        order = np.argsort(distances)
         quantiles = distances[order[stable_order(stretch[order])][np.cumsum(sizes) - 1 - sizes // 20]]
         found.append((np.bincount(stretch, own_x) / sizes, quantiles))
     return np.asarray(np.interp(at, *np.hstack(found)))
 
 
-def _windows(curves: RaggedCurves, rows: Integers) -> Iterator[tuple[Floats, Floats]]:
-    """The x and y of the curves in these `rows`, for one range of x after another."""
-    spans = [slice(*curves.offsets[row : row + 2]) for row in rows]
-    xs, ys = [curves.x[span] for span in spans], [curves.y[span] for span in spans]
-    marks = np.sort(np.concatenate([x[::_NEARBY] for x in xs]))
-    count = -(-sum(map(len, xs)) // _WINDOW)
-    edges = np.append(np.unique(marks[np.arange(count) * len(marks) // count]), np.inf)
-    cuts = np.array([x.searchsorted(edges) for x in xs])
-    for starts, stops in pairwise(cuts.T):
-        own = list(map(slice, starts, stops))
-        yield np.concatenate(list(map(getitem, xs, own))), np.concatenate(list(map(getitem, ys, own)))
+def _stretch_ends(xs: list[Floats]) -> Floats:
+    """The last x of each stretch of about _NEARBY points. Equal x stay together."""
+    x = np.concatenate(xs)
+    x.sort()
+    count = len(x) // _NEARBY
+    return np.unique(x[(np.arange(1, count + 1) * len(x) - 1) // count])
