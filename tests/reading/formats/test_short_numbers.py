@@ -60,3 +60,11 @@ def test_a_line_break_in_quotes_stays_in_its_cell_wherever_a_chunk_ends(read, mo
         monkeypatch.setattr(delimited, "_CHUNK_BYTES", size)
         assert read(text).curves == whole
     assert len(whole) == 4
+
+
+def test_a_table_too_wide_for_pyarrow_is_not_split_into_cells(read, monkeypatch):
+    """Cells as text take many times the memory."""
+    monkeypatch.setattr(delimited, "convert", None)
+    y = np.arange(3 * 2500).reshape(3, -1) % 997
+    lines = [["id", *range(2500)], *([f"c{i}", *row] for i, row in enumerate(y))]
+    assert len(read("".join(",".join(map(str, line)) + "\n" for line in lines)).curves) == 3

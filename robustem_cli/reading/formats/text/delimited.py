@@ -152,7 +152,7 @@ class TextTable(Table):
     def _parse_regular(self, block: Block, wanted: Wanted) -> Rows | None:
         """None unless every row is complete and every number plain."""
         width = len(self.columns.names)
-        if not width <= self._fields <= _MOST_FAST_COLUMNS or not (wanted.numbers or wanted.labels):
+        if width > self._fields or not (wanted.numbers or wanted.labels):
             return None
         found = None
         if width == self._fields and len(wanted.numbers) >= _FEWEST_SHORT_NUMBERS and not wanted.truths:
@@ -166,6 +166,8 @@ class TextTable(Table):
         return Rows(list(map(pc.utf8_trim_whitespace, labels)), values, Places(self._dialect.origin, numbers))
 
     def _parse_with_arrow(self, text: bytes, wanted: Wanted) -> tuple[list[pa.Array], Floats] | None:
+        if self._fields > _MOST_FAST_COLUMNS:
+            return None
         types = {
             **{str(column): pa.string() for column in wanted.labels},
             **{
