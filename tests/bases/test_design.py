@@ -41,5 +41,7 @@ def test_variances_are_those_of_the_inverse_gram_matrix(basis):
     dense, between = basis.evaluate(X).toarray(), np.linspace(0, 10, 200)
     inverse, variances = np.linalg.inv(2 * dense.T @ dense), FitVariances(Design(basis, X), repeats=2)
     rows, terms = basis.evaluate(between).toarray(), basis.reported(np.eye(basis.size))
-    assert variances.of_values(Design(basis, between)) == pytest.approx(np.diag(rows @ inverse @ rows.T), 1e-5)
+    assert variances.of_values(Design(basis, between)) == pytest.approx(
+        np.diag(rows @ inverse @ rows.T), 1e-5
+    )
     assert variances.of_terms() == pytest.approx(np.diag(terms.T @ inverse @ terms), 1e-5)
