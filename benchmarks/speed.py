@@ -182,7 +182,7 @@ def many_points(work):
         yield "  clusters", "", summary["n_clusters"], "=", long_curves.CLUSTERS
         result = summary["folder"]
         for command, *words in (("predict", result, path), ("report", result)):
-            peak = measure([*ROBUSTEM, command, *words, "-o", work / f"{command}-{name}"])[1]
+            peak = measure([*ROBUSTEM, command, *words, "-q", "-o", work / f"{command}-{name}"])[1]
             yield f"  peak memory of {command}, {unit}", "", peak * factor, "≤", most
 
 

@@ -54,8 +54,8 @@ class Design:
                 own = np.linalg.qr(matrix[:, first:stop].toarray() * roots, mode="r") @ directions[first:stop]
             else:
                 own = (matrix @ directions) * roots
-            triangles.append(np.linalg.qr(own, mode="r"))
-        return triangles[0] if len(triangles) == 1 else np.linalg.qr(np.vstack(triangles), mode="r")
+            triangles.append(np.asarray(np.linalg.qr(own, mode="r")))
+        return np.asarray(np.linalg.qr(np.vstack(triangles), mode="r"))
 
     def gram_bands(self, weights: Floats) -> Floats:
         """(r, bandwidth, size) the diagonals of XᵀWX from the main one down, for (r, len(x)) `weights`."""

@@ -173,7 +173,7 @@ def thinned(curves: RaggedCurves, most: int) -> RaggedCurves:
     strides = np.maximum(-(-lengths(curves) // most), 1)
     counts = -(-lengths(curves) // strides)
     offsets, own = offsets_of(counts), np.repeat(np.arange(len(counts)), counts)
-    kept = curves.offsets[own] + strides[own] * (np.arange(offsets[-1]) - offsets[own])
+    kept = curves.offsets[own] + strides[own] * (np.arange(len(own)) - offsets[own])
     return RaggedCurves(curves.ids, offsets, curves.x[kept], curves.y[kept])
 
 

@@ -69,10 +69,14 @@ def survey_parts(parts: Collection[Part], brief: Brief) -> Survey | None:
         wanted = min(SAMPLE_SIZE, total.n_curves - total.n_empty)
         if len(total.keys) == wanted and total.exact_below >= int(total.keys.max(initial=0)):
             break
+    return _sampled(total, brief.n_channels) if total else None
+
+
+def _sampled(total: _Draw, n_channels: int) -> Survey:
     extent = {field.name: getattr(total, field.name) for field in fields(Extent)}
-    rows = points.channel_rows(np.argsort(total.keys, kind="stable"), brief.n_channels)
+    rows = points.channel_rows(np.argsort(total.keys, kind="stable"), n_channels)
     # Gathered twice, as sorting a gathered sample would hold one copy more.
-    order = _canonical_rows(points.ragged(points.gather(total.batches, rows)), brief.n_channels)
+    order = _canonical_rows(points.ragged(points.gather(total.batches, rows)), n_channels)
     return Survey(**extent, sample=points.ragged(points.gather(total.batches, rows[order])))
 
 
