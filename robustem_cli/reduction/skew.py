@@ -65,9 +65,11 @@ class Bend:
 
     def applied(self, curves: RaggedCurves) -> tuple[RaggedCurves, Floats]:
         """The curves bent, with the mean and the spread that they had; and each one's mean log slope."""
-        bent = self.bent(curves.y)
-        stretch = np.sign(self.length) * curves.y.std() / bent.std()
-        slopes = points.curve_sums(curves, self.log_slopes(curves.y)) / points.lengths(curves)
-        return replace(curves, y=curves.y.mean() + stretch * (bent - bent.mean())), slopes + np.log(
-            abs(stretch)
-        )
+        spread, bent, slopes = curves.y.std(), np.empty(len(curves.y)), np.empty(len(curves.ids))
+        for rows, own, run in points.runs(curves):
+            bent[own], slopes[rows] = self.bent(run.y), points.curve_sums(run, self.log_slopes(run.y))
+        bent -= bent.mean()
+        stretch = np.sign(self.length) * spread / np.sqrt(bent @ bent / len(bent))
+        bent *= stretch
+        bent += curves.y.mean()
+        return replace(curves, y=bent), slopes / points.lengths(curves) + np.log(abs(stretch))
