@@ -72,7 +72,7 @@ def test_the_sample_is_the_same_however_unequal_the_parts():
     pieces = [replace(whole, ids=batch.ids[a:b], y=y[a:b]) for a, b in pairwise(cuts)]
     with threads(1) as workers:
         one, many = (survey_parts(workers.share(each), Brief(0, 1, True)) for each in ([whole], pieces))
-    assert len(one.keys) == SAMPLE_SIZE
+    assert len(one.sample.ids) == SAMPLE_SIZE
     np.testing.assert_array_equal(one.sample.y, many.sample.y)
     assert one.digest == many.digest
 
