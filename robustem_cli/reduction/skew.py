@@ -1,6 +1,7 @@
 """A monotone bend of y, fitted by maximum likelihood, so that skew need not pass for classes."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -12,7 +13,7 @@ from robustem_cli.engine.em.candidate import Candidate
 from robustem_cli.engine.em.control import parameter_price
 from robustem_cli.engine.em.population import Sample
 from robustem_cli.engine.em.steps import posteriors_of
-from robustem_cli.engine.model.noise.base import MOST_ELONGATED
+from robustem_cli.engine.model.noise.base import MOST_ELONGATED, VARIANCE_FLOOR
 from robustem_cli.engine.model.nonnegative import nonnegative
 from robustem_cli.engine.search.table import Scale
 from robustem_cli.reduction import points
@@ -88,6 +89,8 @@ class Bend:
     def likeliest(self, y: Floats, squares: Floats) -> tuple[Self, float]:
         """With its gain per point. `squares` holds the products of the terms' standardised residuals."""
         slopes, n = self.slopes(y), len(y)
+        # Or a fit without any residual would favour every bend without end.
+        squares = squares + VARIANCE_FLOOR * np.outer(*[self.span * slopes.mean(0)] * 2)
 
         def scaled(weights: Floats) -> tuple[float, Floats]:
             weights = weights * np.sqrt(n / max(weights @ squares @ weights, np.finfo(float).eps))
@@ -111,6 +114,12 @@ class Bender:
     projection: Projection
     curves: RaggedCurves
 
+    @cached_property
+    def _spread(self) -> float:
+        mean = self.curves.y.mean()
+        squares = sum(((run.curves.y - mean) ** 2).sum() for run in points.runs(self.curves))
+        return float(np.sqrt(squares / len(self.curves.y)))
+
     def __call__(self, fit: Candidate, scale: Scale) -> Scale | None:
         """None if no other bend is worth a parameter."""
         curves, lengths = self.curves, points.lengths(self.curves)
@@ -133,12 +142,15 @@ class Bender:
         if gain * seen.sum() < parameter_price(len(lengths)):
             return None
         # Every scale has the same dither, so that their likelihoods compare.
-        rng = np.random.default_rng(0)
-        y, slopes = bend.applied(dithered(curves.y))
+        rng, y, logs = np.random.default_rng(0), np.empty(len(curves.y)), np.empty(len(lengths))
+        for own, places, run in points.runs(curves):
+            y[places], slopes = bend.applied(dithered(run.y))
+            logs[own] = points.curve_sums(run, np.log(slopes))
         # With the mean and the spread that y had, the same coordinates serve.
-        stretch = curves.y.std() / y.std()
-        blocks = self.projection.reduce(replace(curves, y=curves.y.mean() + stretch * (y - y.mean())))
-        jacobians = points.curve_sums(curves, np.log(stretch * slopes)) / lengths
+        y -= y.mean()
+        y *= (stretch := self._spread / np.sqrt(y @ y / len(y)))
+        y += curves.y.mean()
+        blocks, jacobians = self.projection.reduce(replace(curves, y=y)), logs / lengths + np.log(stretch)
         sample = Sample.of(block.rescaled(-jacobians[own]) for own, block in blocks)
         return Scale(sample, bend, max(np.count_nonzero(bend.weights) - 1, 1))
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from robustem_cli.core.array_types import Floats
+from robustem_cli.core.arrow import stable_order
 from robustem_cli.reduction import points
 from robustem_cli.workflow.describing import Channel
 
@@ -11,6 +12,8 @@ from robustem_cli.workflow.describing import Channel
 _WIDER = 1.15
 _NEARBY = 100
 _CURVES = 200
+# Stretches of x that are worked on at once: 2 to 3 MB per array.
+_STRETCHES = 2048
 
 
 def band(channel: Channel) -> tuple[Floats, Floats]:
@@ -37,14 +40,31 @@ def possible(channel: Channel, lower: Floats, upper: Floats) -> tuple[Floats, Fl
 
 def _reach(channel: Channel, cluster: int) -> Floats:
     """At each x, the distance from the mean that 95% of the cluster's points keep to."""
-    rows, at = np.flatnonzero(channel.labels == cluster), channel.curves.x
-    own = points.select(channel.sampled, rows[:: len(rows) // _CURVES + 1]) if len(rows) else None
-    if own is None or len(own.y) < _NEARBY:
+    curves, at = channel.sampled, channel.curves.x
+    rows = np.flatnonzero(channel.labels == cluster)
+    rows = rows[:: len(rows) // _CURVES + 1]
+    if points.lengths(curves)[rows].sum() < _NEARBY:
         return np.full(len(at), np.inf)
-    x, place = own.distinct_x
-    distances, counts = np.abs(own.y - channel.curves.means(x)[cluster][place]), np.bincount(place)
-    stretches = (np.cumsum(counts) - counts) * (len(own.y) // _NEARBY) // len(own.y)
-    stretch = np.unique(stretches, return_inverse=True)[1][place]
-    sizes = np.bincount(stretch)
-    quantiles = distances[np.lexsort((distances, stretch))][np.cumsum(sizes) - 1 - sizes // 20]
-    return np.asarray(np.interp(at, np.bincount(stretch, own.x) / sizes, quantiles))
+    xs, ys = ([each[slice(*curves.offsets[row : row + 2])] for row in rows] for each in (curves.x, curves.y))
+    ends, found, stops = _stretch_ends(xs), [], [0] * len(rows)
+    for own_ends in np.split(ends, range(_STRETCHES, len(ends), _STRETCHES)):
+        starts, stops = stops, [int(x.searchsorted(own_ends[-1], "right")) for x in xs]
+        own_x, y = (
+            np.concatenate([row[start:stop] for row, start, stop in zip(each, starts, stops, strict=True)])
+            for each in (xs, ys)
+        )
+        x, place = np.unique(own_x, return_inverse=True)
+        distances = np.abs(y - channel.curves.means(x)[cluster][place])
+        stretch, order = own_ends.searchsorted(x)[place], np.argsort(distances)
+        sizes = np.bincount(stretch)
+        quantiles = distances[order[stable_order(stretch[order])][np.cumsum(sizes) - 1 - sizes // 20]]
+        found.append((np.bincount(stretch, own_x) / sizes, quantiles))
+    return np.asarray(np.interp(at, *np.hstack(found)))
+
+
+def _stretch_ends(xs: list[Floats]) -> Floats:
+    """The last x of each stretch of about _NEARBY points. Equal x stay together."""
+    x = np.concatenate(xs)
+    x.sort()
+    count = len(x) // _NEARBY
+    return np.unique(x[(np.arange(1, count + 1) * len(x) - 1) // count])

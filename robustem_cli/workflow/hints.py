@@ -17,8 +17,9 @@ from robustem_cli.reduction.skew import Bend
 from robustem_cli.workflow.planning import Problem, by_values, prepare
 from robustem_cli.workflow.trust import real_borders
 
-# Bounds the cost. Groups that so many curves do not show are not worth a hint.
+# These bound the cost. Groups that so many curves and points do not show are not worth a hint.
 _CURVES = 600
+_POINTS = 4000
 # With fewer points, a z-score is mostly noise. Nor does it compare curves that lack half of theirs.
 _SHAPED = 8
 
@@ -51,7 +52,7 @@ def _has_groups(problem: Problem) -> bool:
 
 
 def _variants(problem: Problem) -> Iterator[tuple[str, str, Problem]]:
-    curves = points.spaced(problem.raw_curves, _CURVES, problem.n_channels)
+    curves = points.thinned(points.spaced(problem.raw_curves, _CURVES, problem.n_channels), _POINTS)
     on = partial(problem.on, stability=0, min_cluster_size=None)
     short, usual, long = np.quantile(points.lengths(curves), [0.25, 0.5, 0.95])
     if usual >= _SHAPED and short >= long / 2:

@@ -8,6 +8,7 @@ from xml.etree import ElementTree
 from matplotlib.figure import Figure
 
 from robustem_cli.results.report import markup, render_page
+from robustem_cli.results.report.result import Decision
 
 
 class Page(HTMLParser):

@@ -199,8 +199,8 @@ def test_the_page_stands_alone_and_keeps_text_as_text(result):
     [
         ({1: -90, 2: -10, 3: -30}, "auto", "K = 2 leads the runner-up, K = 3, by 20.0.\n"),
         ({1: -12, 2: -10, 3: -11}, "auto", "close call: K = 1 or 3"),
-        ({1: -5, 2: -10}, "auto", "K = 1 scored best. The search ended at K = 2.\n"),
-        ({1: -9, 3: -5}, "em", "K = 3 scored best. K became 2"),
+        ({1: -5, 2: -10}, "auto", "K = 1 scored best.\n"),
+        ({1: -9, 3: -5}, "em", "K = 3 scored best."),
         ({2: -10}, "em", "Only K = 2"),
         ({2: -10, 9: -5}, "paper", "does not choose by a score"),
     ],

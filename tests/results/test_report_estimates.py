@@ -10,10 +10,9 @@ import pytest
 
 from robustem_cli.core.curves import Axes
 from robustem_cli.core.errors import RobustemError
-from robustem_cli.engine.em.ladder import Ladder
 from robustem_cli.engine.em.standard import STARTS, STARTS_WITH_EFFECTS
 from robustem_cli.results.report import load_result, main_figure, mean_figures, methods
-from robustem_cli.results.report.result import Effects, Trial, Verdict
+from robustem_cli.results.report.result import Decision, Effects, Verdict
 from tests.helpers import fit_folder, read, summary, write_wide
 from tests.results.pages import panels, remarks, with_channel, with_clusters, with_summary, words
 
@@ -21,21 +20,13 @@ RELEASED = Path(__file__).parents[1] / "fixtures" / "v2" / "result"
 
 
 @pytest.fixture(scope="module")
-def climbs():
-    """Each K that the fit went up to, with its number of starts."""
-    return []
-
-
-@pytest.fixture(scope="module")
-def fitted(tmp_path_factory, climbs):
+def fitted(tmp_path_factory):
     """Two classes of lines, whose curves have a level and a slope of their own."""
-    rng, x, climb = np.random.default_rng(0), np.arange(5), Ladder.climb
+    rng, x = np.random.default_rng(0), np.arange(5)
     lines = rng.normal(np.repeat([[0, 0], [9, 2]], [24, 16], 0), [1, 0.3])
     y = rng.normal(lines[:, :1] + lines[:, 1:] * x, 0.2)
     source = write_wide(tmp_path_factory.mktemp("cohort") / "in.csv", x, y)
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(Ladder, "climb", lambda self, *given: climbs.append(given) or climb(self, *given))
-        return fit_folder(source, "--basis", "polynomial", "--stability", 1)
+    return fit_folder(source, "--basis", "polynomial", "--stability", 1)
 
 
 def cells(text, first, count):
@@ -62,12 +53,12 @@ def test_the_table_says_where_it_is_no_evidence(result):
     text = words(replace(changed, effects=None))
     said = "BIC is lowest at K = 1. K was chosen as told above", "fitted to 7 of the curves", "counts in part"
     assert [each for each in said if each not in text] == []
-    assert "K was chosen as told" not in words(changed)
+    assert "K was chosen as told" not in words(with_summary(changed, method="em"))
 
 
 def test_each_k_near_the_chosen_one_has_a_panel_on_one_scale(result, fitted):
     drawn, stored = panels(mean_figures.draw_neighbours, result), read(fitted, "alternatives")
-    assert [remarks(panel) for panel in drawn] == [["A"], ["1", "2"], list("ABC"), list("ABCD")]
+    assert [remarks(panel) for panel in drawn] == [["A"], ["1", "2"], list("ABC")]
     assert drawn[1].get_title("left") + drawn[1].get_title() == "K = 2, this result\n1: 60%, 2: 40%"
     assert len({panel.get_ylim() for panel in drawn}) == 1
     lines = np.concatenate([line.get_ydata() for line in drawn[2].lines])
@@ -110,19 +101,18 @@ def test_coefficients_without_errors_are_left_out(folder):
     assert "standard error" not in words(load_result(folder)).lower()
 
 
-def test_the_methods_of_a_growth_mixture(result, climbs):
+def test_the_methods_of_a_growth_mixture(result, fitted):
     paragraph, text = methods.paragraph(result), words(result)
-    said = "a straight line", "random intercepts and slopes", "(BIC)", "missing at random", "K + 2 starts"
+    said = "a straight line", "random intercepts and slopes", "(BIC)", "missing at random", "odds of 10 to 1"
     assert [each for each in said if each not in paragraph] == []
-    assert {starts - count for count, starts in climbs} == {2}
-    assert "ICL" not in paragraph and "skew" not in text
+    assert summary(fitted)["decision"]["reason"] in paragraph
+    assert "ICL" not in paragraph and "transformation" not in text
     assert "−BIC / 2" in text and "--random-effects slope -k " in text
 
 
-def test_the_methods_of_a_search_that_beat_the_growth_mixtures(result):
-    paragraph = methods.paragraph(with_summary(replace(result, effects=None), mean_degree=None))
-    assert all(each in paragraph for each in ("tried as well", "(ICL)", "smooth random effects"))
-    assert "(BIC)" not in paragraph and "straight line" not in paragraph
+def test_the_methods_follow_the_decision_and_not_the_model(result):
+    paragraph = methods.paragraph(replace(result, decision=Decision("elbow", "slope", False, "So it was.")))
+    assert "(ICL)" in paragraph and "(BIC)" not in paragraph and "odds of" not in paragraph
 
 
 @pytest.mark.parametrize(
@@ -137,11 +127,9 @@ def test_the_methods_count_the_starts(result, effects, starts, said):
     assert said in methods.paragraph(with_summary(result, method="em", asked_effects=effects, starts=starts))
 
 
-def test_skew_is_named_where_it_overruled_bic(result):
-    skewed = replace(result, trials=[Trial(2, -9, -9, "shared", 40), Trial(3, -1, -1, "shared", 40)])
-    assert "K = 3 scored best. On a scale of y without its skew" in words(skewed)
-    assert "skew" in methods.paragraph(skewed)
-    assert "skew" not in words(replace(skewed, k_range=(1, 2)))
+def test_a_bend_of_y_is_named(result):
+    bent = replace(result, decision=replace(result.decision, is_bent=True))
+    assert "monotone transformation" in methods.paragraph(bent) and "Table of the scores" in words(bent)
 
 
 def test_a_summary_is_not_passed_off_as_a_finding(result):
@@ -155,7 +143,7 @@ def test_a_summary_is_not_passed_off_as_a_finding(result):
     ("kind", "groups", "said"),
     [
         ("overlap", [1, 2, 2], "Gaps part the clusters into 2 groups: 1; 2 and 3."),
-        ("overlap", [1, 1, 1], "more than one population would give, but no gap"),
+        ("overlap", [1, 1, 1], "evidence against those populations, and no proof"),
         ("rivals", [1, 1, 1], "No gap separates the clusters."),
         ("unsteady", [1, 2, 3], "Gaps separate all the clusters."),
         ("firm", [1], "does not show that there are none"),

@@ -142,7 +142,7 @@ def test_the_rival_is_drawn_beside_the_result_where_it_has_support(folder):
 
 
 def test_a_damaged_rival_is_blamed_on_its_file(folder):
-    read(folder, "rival").query("cluster == 1").to_csv(folder / "rival.csv", index=False)
+    read(folder, "rival").eval("cluster = cluster + 1").to_csv(folder / "rival.csv", index=False)
     with pytest.raises(RobustemError, match=r"rival\.csv is damaged.*clusters 1 to"):
         load_result(folder)
     document = summary(folder)

@@ -24,10 +24,8 @@ def test_overlapping_classes_are_found_and_called_so(two):
     out, classes = two
     found = summary(out)
     assert (found["n_clusters"], found["verdict"]["kind"], found["mean_degree"]) == (2, "overlap", 1)
-    assert (
-        f"{(read(out, 'labels')['probability'] < 0.9).mean():.0%} of the curves"
-        in found["verdict"]["sentence"]
-    )
+    wrong = 1 - read(out, "labels")["probability"].mean()
+    assert f"about {wrong:.0%} of the labels" in found["verdict"]["sentence"]
     assert adjusted_rand_score(classes, read(out, "labels")["cluster"]) > 0.6
     assert list(read(out, "variances")["group"]) == [1, 1]
     assert read(out, "trace")["phase"][0] == "robust"
@@ -35,13 +33,13 @@ def test_overlapping_classes_are_found_and_called_so(two):
 
 def test_the_selection_starts_at_one_and_agrees_with_the_summary(two):
     rows, found = read(two[0], "selection"), summary(two[0])
-    assert list(rows["n_clusters"]) == [1, 2, 3, 4] and rows["chosen"][rows["bic"].idxmin()]
+    assert list(rows["n_clusters"]) == [1, 2, 3] and rows["chosen"][rows["bic"].idxmin()]
     for name in ("log_likelihood", "n_parameters", "bic", "aic", "icl", "relative_entropy"):
         assert rows[name][1] == pytest.approx(found[name])
     assert rows["smallest_share"][1] == pytest.approx(min(found["sizes"]) / 250)
     np.testing.assert_allclose(rows["bic"], np.log(250) * rows["n_parameters"] - 2 * rows["log_likelihood"])
     sizes = read(two[0], "alternatives").groupby(["n_clusters", "cluster"])["size"].first()
-    assert sizes.groupby("n_clusters").sum().to_dict() == {1: 250, 3: 250, 4: 250}
+    assert sizes.groupby("n_clusters").sum().to_dict() == {1: 250, 3: 250}
 
 
 def test_a_stored_growth_mixture_predicts_its_own_labels(two):

@@ -183,7 +183,6 @@ class Table:
     def race(self, scale: Scale, mixtures: Iterable[Mixture]) -> None:
         """Keeps those that end as the best of their K."""
         sample, settings = scale.sample, replace(self.settings, min_size=self.settings.min_size or 1)
-        # Where subjects leave as y falls, one population's mean lies beyond all that was seen.
         brief = replace(settings, bounds=None, least_gain=_FLAT / sample.n_curves)
         # The first step leaves the covariance free to take another rank.
         runs = [Run(maximise(each, total_sums(sample, each))) for each in mixtures]

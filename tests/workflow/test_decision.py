@@ -1,0 +1,90 @@
+"""The rule for K: on random studies, on single populations that look like classes, and as it is stored."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from sklearn.metrics import adjusted_rand_score
+
+from robustem_cli import RobustEM
+from robustem_cli.engine.model.noise import Serial
+from tests.helpers import SingleSearch, fit_folder, long_frame, read, run, summary, write_wide
+from tests.scenarios import cohort
+from tests.studies import study
+
+X = np.linspace(0, 1, 8)
+
+
+def _claimed(seed, count):
+    table, _, options = study(seed, count, most=240)
+    decision = SingleSearch(**options).fit(table).summary_["decision"]
+    return decision["n_clusters"] if decision["rule"] == "bic" else 1
+
+
+@pytest.mark.parametrize("first", [0, 24])
+def test_single_populations_are_hardly_ever_given_classes(first):
+    assert sum(_claimed(seed, 1) > 1 for seed in range(first, first + 24)) <= 1
+
+
+@pytest.mark.parametrize("count", [2, 3])
+def test_classes_are_found_and_claimed(count):
+    assert sum(_claimed(seed, count) == count for seed in range(12)) >= 10
+
+
+def test_subjects_who_leave_as_y_falls_are_one_population():
+    rng = np.random.default_rng(0)
+    y = rng.normal(70, 6, (300, 1)) + rng.normal(-40, 35, (300, 1)) * X + rng.normal(0, 3, (300, len(X)))
+    y[np.cumsum(y < 45, axis=1) - (y < 45) > 0] = np.nan
+    model = SingleSearch().fit(long_frame(X, y))
+    assert model.n_clusters_ == 1
+    assert model.means_[0, -1] == pytest.approx(30, abs=6)
+
+
+def test_walks_win_by_serial_correlation_and_keep_it_when_stored(tmp_path):
+    x = np.linspace(0, 1, 16)
+    y = np.random.default_rng(0).standard_normal((120, len(x))).cumsum(1)
+    out = fit_folder(write_wide(tmp_path / "in.csv", x, y), "--stability", 0)
+    assert (summary(out)["n_clusters"], summary(out)["decision"]["candidate"]) == (1, "serial")
+    assert isinstance(RobustEM.load(out).model_.mixture.family.noise, Serial)
+
+
+def test_skewed_classes_are_found_on_a_bent_scale():
+    table, classes = cohort(0, 300, [[0, 0], [0, 1.2]], own_times=False)
+    model = SingleSearch().fit(table.assign(y=np.exp(table["y"] / 3)))
+    assert (model.n_clusters_, model.summary_["decision"]["is_bent"]) == (2, True)
+    assert adjusted_rand_score(classes, model.labels_) > 0.6
+
+
+def test_a_flat_population_has_a_lower_bic_with_classes_but_they_fail_the_test():
+    rng = np.random.default_rng(0)
+    y = rng.uniform(-1, 1, (1500, 1)) * np.cos(6 * X) + rng.normal(0, 0.5, (1500, len(X)))
+    decision = SingleSearch().fit(y).summary_["decision"]
+    assert decision["n_clusters"] == 1 < decision["failed"]
+    assert "has a lower BIC, but does not pass the test" in decision["reason"]
+
+
+def test_the_terminal_and_the_table_agree_with_the_decision(tmp_path):
+    cohort(0, 200, [[0, 0], [0, 1.5]])[0].to_csv(source := tmp_path / "in.csv", index=False)
+    said = run("fit", source, "-o", tmp_path / "out", "--stability", 0).stderr
+    decision, rows = summary(tmp_path / "out")["decision"], read(tmp_path / "out", "selection")
+    scores = pd.Series(rows["score"].to_numpy(), rows["n_clusters"])
+    assert decision["reason"] in " ".join(said.split())
+    assert scores.idxmax() == decision["n_clusters"] == 2
+    assert 2 * (scores[2] - scores[1]) == pytest.approx(decision["lead"])
+    assert "-k made it K = 3" in SingleSearch(3).fit(pd.read_csv(source)).summary_["decision"]["reason"]
+
+
+@pytest.mark.parametrize("means", [[[0, 0], [0, 1]], [[0, 0.3]]])
+def test_the_same_classes_get_the_same_verdict_under_em(means):
+    table = cohort(1, 300, means)[0]
+    options = {"method": "em", "random_effects": "slope", "basis": "polynomial", "degree": 1, "starts": 3}
+    em, default = (RobustEM(2, stability=2, threads=1, **each).fit(table) for each in (options, {}))
+    kinds = [each.summary_["verdict"]["kind"] for each in (em, default)]
+    assert kinds == ["overlap" if len(means) > 1 else "continuum"] * 2
+
+
+@pytest.mark.parametrize("asked", [1, 2, 3])
+def test_refits_keep_to_k(asked):
+    table = cohort(0, 80, [[0, 0], [0, 2]])[0]
+    model = RobustEM(asked, random_effects="slope", stability=2, threads=1).fit(table)
+    assert (model.n_clusters_, model.summary_["n_refits"]) == (asked, 2)
+    assert model.selection_.query("votes > 0")["n_clusters"].tolist() == [asked]
