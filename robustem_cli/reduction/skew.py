@@ -90,7 +90,10 @@ class Bend:
         """With its gain per point. `squares` holds the products of the terms' standardised residuals."""
         slopes, n = self.slopes(y), len(y)
         # Or a fit without any residual would favour every bend without end.
-        squares = squares + VARIANCE_FLOOR * np.outer(*[self.span * slopes.mean(0)] * 2)
+        values, axes = np.linalg.eigh(squares)
+        squares = axes * np.abs(values) @ axes.T + VARIANCE_FLOOR * np.outer(
+            *[self.span * slopes.mean(0)] * 2
+        )
 
         def scaled(weights: Floats) -> tuple[float, Floats]:
             weights = weights * np.sqrt(n / max(weights @ squares @ weights, np.finfo(float).eps))
@@ -121,7 +124,7 @@ class Bender:
         return float(np.sqrt(squares / len(self.curves.y)))
 
     def __call__(self, fit: Candidate, scale: Scale) -> Scale | None:
-        """None if no other bend is worth a parameter."""
+        """None if no other bend is worth the two parameters of a logarithm: its pole and its weight."""
         curves, lengths = self.curves, points.lengths(self.curves)
         most = min(int(lengths.max()), _PER_CURVE)
         rows = np.arange(0, len(lengths), len(lengths) * most // _POINTS + 1)
@@ -139,7 +142,7 @@ class Bender:
         columns = np.concatenate([design.reshape(*seen.shape, -1), bend.terms(y)], 2) * seen[:, :, None]
         weights = (posteriors_of(scale.sample.blocks, fit.mixture) * fit.weights)[:, rows]
         bend, gain = bend.likeliest(y[seen], _residual_squares(columns, weights, fit))
-        if gain * seen.sum() < parameter_price(len(lengths)):
+        if gain * seen.sum() < 2 * parameter_price(len(lengths)):
             return None
         # Every scale has the same dither, so that their likelihoods compare.
         rng, y, logs = np.random.default_rng(0), np.empty(len(curves.y)), np.empty(len(lengths))
@@ -152,7 +155,7 @@ class Bender:
         y += curves.y.mean()
         blocks, jacobians = self.projection.reduce(replace(curves, y=y)), logs / lengths + np.log(stretch)
         sample = Sample.of(block.rescaled(-jacobians[own]) for own, block in blocks)
-        return Scale(sample, bend, max(np.count_nonzero(bend.weights) - 1, 1))
+        return Scale(sample, bend, 2 * max(np.count_nonzero(bend.weights) - 1, 1))
 
 
 def _residual_squares(columns: Floats, weights: Floats, fit: Candidate) -> Floats:

@@ -29,9 +29,11 @@ def _reason(decision: Decision) -> Iterator[str]:
             f"K = {count} passes the test against one population, and its BIC is {decision.lead:,.1f} below "
             f"that of the best single population that was tried{scale}."
         )
+    elif decision.candidate == "markov":
+        yield "One population in which each outcome depends on the one before has a better BIC than any classes."
     else:
         yield f"No classes explain the curves clearly better than one population does{scale}."
-    if decision.failed and decision.failed != count:
+    if decision.failed and decision.candidate != "markov":
         yield f"K = {decision.failed} has a lower BIC, but does not pass the test."
 
 

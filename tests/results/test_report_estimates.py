@@ -106,7 +106,7 @@ def test_the_methods_of_a_growth_mixture(result, fitted):
     said = "a straight line", "random intercepts and slopes", "(BIC)", "missing at random", "odds of 10 to 1"
     assert [each for each in said if each not in paragraph] == []
     assert summary(fitted)["decision"]["reason"] in paragraph
-    assert "ICL" not in paragraph and "transformation" not in text
+    assert "ICL" not in paragraph and "monotone" not in text
     assert "−BIC / 2" in text and "--random-effects slope -k " in text
 
 

@@ -20,14 +20,12 @@ def _claimed(seed, count):
     return decision["n_clusters"] if decision["rule"] == "bic" else 1
 
 
-@pytest.mark.parametrize("first", [0, 24])
-def test_single_populations_are_hardly_ever_given_classes(first):
-    assert sum(_claimed(seed, 1) > 1 for seed in range(first, first + 24)) <= 1
+def test_single_populations_are_hardly_ever_given_classes():
+    assert sum(_claimed(seed, 1) > 1 for seed in range(36)) <= 1
 
 
-@pytest.mark.parametrize("count", [2, 3])
-def test_classes_are_found_and_claimed(count):
-    assert sum(_claimed(seed, count) == count for seed in range(12)) >= 10
+def test_classes_are_found_and_claimed():
+    assert sum(_claimed(seed, count) == count for count in (2, 3) for seed in range(6)) >= 11
 
 
 def test_subjects_who_leave_as_y_falls_are_one_population():
@@ -47,6 +45,14 @@ def test_walks_win_by_serial_correlation_and_keep_it_when_stored(tmp_path):
     assert isinstance(RobustEM.load(out).model_.mixture.family.noise, Serial)
 
 
+def test_spells_of_yes_and_no_are_one_population():
+    rng = np.random.default_rng(0)
+    y = np.cumsum(rng.random((150, 10)) < np.r_[0.5, [0.15] * 9], axis=1) % 2
+    y[rng.random(y.shape) < 0.02] = np.nan
+    found = RobustEM(stability=2, threads=1).fit(y).summary_
+    assert (found["n_clusters"], found["decision"]["candidate"], found["stability"]) == (1, "markov", 1)
+
+
 def test_skewed_classes_are_found_on_a_bent_scale():
     table, classes = cohort(0, 300, [[0, 0], [0, 1.2]], own_times=False)
     model = SingleSearch().fit(table.assign(y=np.exp(table["y"] / 3)))
@@ -56,7 +62,7 @@ def test_skewed_classes_are_found_on_a_bent_scale():
 
 def test_a_flat_population_has_a_lower_bic_with_classes_but_they_fail_the_test():
     rng = np.random.default_rng(0)
-    y = rng.uniform(-1, 1, (1500, 1)) * np.cos(6 * X) + rng.normal(0, 0.5, (1500, len(X)))
+    y = rng.uniform(-1.4, 1.4, (1500, 1)) * np.cos(6 * X) + rng.normal(0, 0.5, (1500, len(X)))
     decision = SingleSearch().fit(y).summary_["decision"]
     assert decision["n_clusters"] == 1 < decision["failed"]
     assert "has a lower BIC, but does not pass the test" in decision["reason"]

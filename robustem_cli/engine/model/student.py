@@ -35,7 +35,7 @@ class Tails:
 
     @property
     def n_parameters(self) -> int:
-        return math.isfinite(self.smooth) + math.isfinite(self.rough)
+        return math.isfinite(self.smooth) + math.isfinite(self.rough) + bool(self.coupling)
 
 
 def log_density(distances: Floats, dims: Floats, freedom: float, plus: Floats | float = 0.0) -> Floats:

@@ -11,6 +11,7 @@ from robustem_cli.engine.model.families.gaussian import Gaussian, with_noise
 from robustem_cli.engine.model.families.generalized import Generalized
 from robustem_cli.engine.model.mixture import Mixture
 from robustem_cli.engine.model.noise import White
+from robustem_cli.engine.model.student import Tails
 from robustem_cli.engine.search import borders, splitting, summary
 from robustem_cli.engine.search.elbow import Elbow
 from robustem_cli.engine.search.noise_choice import mixture_for
@@ -50,11 +51,13 @@ def of_classes(
 
 
 def _named(mixture: Mixture, is_model: bool) -> Mixture:
-    """As a result has it: counts in their whole basis, and a covariance without effects as white noise."""
-    if isinstance(mixture.family, Generalized):
-        return replace(mixture, family=mixture.family.bound_to(None))
-    is_white = isinstance(mixture.family, Gaussian) and mixture.covariance.effects is None
-    return with_noise(mixture, noise=White()) if is_white and not is_model else mixture
+    """Without what only the search has. A covariance that holds no random effects is white noise."""
+    if isinstance(family := mixture.family, Generalized):
+        return replace(mixture, family=family.bound_to(None))
+    if not isinstance(family, Gaussian):
+        return mixture
+    noise = White() if family.covariance.effects is None and not is_model else family.noise
+    return with_noise(mixture, noise=noise, tails=Tails(family.tails.smooth, family.tails.rough))
 
 
 def of_elbow(elbow: Elbow, cuts: Mixture, settings: Settings, trace: Trace) -> Choice | None:

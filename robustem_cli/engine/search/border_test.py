@@ -1,5 +1,6 @@
 """The test of a border: two classes, against one population spread along the line through their means."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -9,14 +10,13 @@ from robustem_cli.core.array_types import Floats
 from robustem_cli.engine.em.candidate import Candidate
 from robustem_cli.engine.em.population import Sample
 from robustem_cli.engine.model.families.base import Family
+from robustem_cli.engine.model.families.gaussian import Gaussian
 from robustem_cli.engine.model.mixture import Mixture
 from robustem_cli.engine.search.moves import whitener
 
 # In standard deviations. Two normals that are closer make one bump, whatever their shares, and any
 # slight skew passes for them once there are enough curves.
 NEAREST = 2.0
-# The best population has two fitted parameters more than the classes, and gains this much by chance.
-_MARGIN = 1.0
 # Places on the line, with the two means at 0 and 1.
 _PLACES = np.linspace(-1.5, 2.5, 41)
 # The populations: by how much their log-density rises from end to end, and the share of the scatter
@@ -46,9 +46,7 @@ def _holds(sample: Sample, mixture: Mixture, posteriors: Floats, total: Floats, 
     distance = np.sqrt(-8 * np.log(np.clip(shared, 1e-300, 1)))
     if distance < NEAREST:
         return False
-    is_b, step = _PLACES > 1 / 2, family.coefficients[b] - family.coefficients[a]
-    line = family.take(np.where(is_b, b, a)).nudged(np.outer(_PLACES - is_b, step))
-    along, others = _densities(sample, line) - total, np.maximum(1 - first - second, 0)
+    along, others = _densities(sample, _line(family, a, b)) - total, np.maximum(1 - first - second, 0)
     peaks = along.max(0)
     along -= peaks
     both, losses = shares[a] + shares[b], []
@@ -59,7 +57,17 @@ def _holds(sample: Sample, mixture: Mixture, posteriors: Floats, total: Floats, 
         weights = _populations(shares[b] / both, shares[a] * shares[b] / both**2 + (1 - noise) / distance**2)
         ratios = others + both * (weights @ sharp) * (mass / sharp.sum(0) * np.exp(np.minimum(peaks, 200)))
         losses.append(-np.log(np.maximum(ratios, 1e-300)).sum(1).max())
-    return bool(min(losses) > -_MARGIN)
+    return bool(min(losses) > 0)
+
+
+def _line(family: Family, a: int, b: int) -> Family:
+    """A component for each place. Its course, and its level of noise, run from a's to b's."""
+    is_b, step = _PLACES > 1 / 2, family.coefficients[b] - family.coefficients[a]
+    line = family.take(np.where(is_b, b, a)).nudged(np.outer(_PLACES - is_b, step))
+    if not isinstance(line, Gaussian) or line.covariance.is_common:
+        return line
+    first, last = family.covariance.white[[a, b]]
+    return replace(line, covariance=replace(line.covariance, white=first * (last / first) ** _PLACES))
 
 
 def _populations(mean: float, variance: float) -> Floats:

@@ -7,6 +7,7 @@ import numpy as np
 
 from robustem_cli.engine.em.candidate import Candidate
 from robustem_cli.engine.em.control import Settings
+from robustem_cli.engine.em.population import Sample
 from robustem_cli.engine.model.families.base import component_of
 from robustem_cli.engine.model.families.gaussian import Gaussian, with_noise
 from robustem_cli.engine.model.families.generalized import Generalized
@@ -16,7 +17,7 @@ from robustem_cli.engine.model.noise.random_effects import OWN_TRENDS
 from robustem_cli.engine.model.noise.serial import Serial
 from robustem_cli.engine.model.student import Tails
 from robustem_cli.engine.model.trends import Trends
-from robustem_cli.engine.search.noise_choice import fitted_tails
+from robustem_cli.engine.search.noise_choice import coupled_tails, fitted_tails
 
 # A parabola holds most of what tells smooth classes apart.
 _PARABOLA = 3
@@ -32,7 +33,7 @@ def firsts(mixtures: list[Mixture], proposed: Candidate, settings: Settings) -> 
     return [with_noise(each, noise=noise, tails=tails) for each in mixtures]
 
 
-def rivals(fit: Candidate, settings: Settings) -> Iterator[Mixture]:
+def rivals(sample: Sample, fit: Candidate, settings: Settings) -> Iterator[Mixture]:
     """Starts for the candidates that differ from the `fit` in one respect."""
     mixture = fit.mixture
     if not isinstance(family := mixture.family, Gaussian):
@@ -48,11 +49,10 @@ def rivals(fit: Candidate, settings: Settings) -> Iterator[Mixture]:
     for form in _forms(mixture, settings):
         if _shape(form) != _shape(family.trends):
             yield _in_form(mixture, form)
-    for tails in dict.fromkeys(
-        [fitted_tails(fit, settings.heavy_tails), *[Tails()] * (not settings.heavy_tails)]
-    ):
-        if tails != family.tails:
-            yield with_noise(mixture, tails=tails)
+    options = [fitted_tails(fit, settings.heavy_tails), *([] if settings.heavy_tails else [Tails()])]
+    if not (family.tails.coupling or settings.noise or settings.random_effects):
+        options.append(coupled_tails(sample, fit))
+    yield from (with_noise(mixture, tails=each) for each in dict.fromkeys(options) if each != family.tails)
 
 
 def strays(settings: Settings, like: Mixture | None = None) -> list[NoiseModel]:
@@ -82,6 +82,13 @@ def with_room(mixture: Mixture, settings: Settings) -> Mixture:
     size, is_fitted = _shape(family.trends) or (0, True)
     wanted = max(size, _PARABOLA), is_fitted
     return _in_form(mixture, next((e for e in _forms(mixture, settings) if _shape(e) == wanted), None))
+
+
+def freed(mixture: Mixture) -> Mixture | None:
+    """With means of any form, unless it has those."""
+    if isinstance(family := mixture.family, Generalized) and family.degree:
+        return replace(mixture, family=family.bound_to(None))
+    return with_noise(mixture, trends=None) if isinstance(family, Gaussian) and family.trends else None
 
 
 def _forms(mixture: Mixture, settings: Settings) -> list[Trends | None]:

@@ -40,15 +40,24 @@ def select(
     # The elbow may have seen classes that a wrong candidate has cut up or missed.
     if cuts and ((best := table.best()).failed or _icl(sample, cuts, best.scale) > best.bic):
         table.start(best.scale, best.regrouped(assess(sample, cuts).labels))
-    table.explore(_icl(sample, cuts, table.best().scale))
+    table.explore(max(_icl(sample, cuts, table.best().scale), table.markov))
     classes = table.classes()
     lowest = max(table.fits, key=lambda each: each.bic).count
     failed = None if lowest == classes.count else lowest
-    if cuts and cuts.n_clusters != classes.count and _icl(sample, cuts, classes.scale) > classes.bic:
+    if (
+        cuts
+        and cuts.n_clusters != classes.count
+        and _icl(sample, cuts, classes.scale) > max(classes.bic, table.markov)
+    ):
         decision = Decision("elbow", cuts.n_clusters, candidates.name_of(cuts))
         found = asked.of_elbow(elbow, cuts, settings, trace)
         return found and (replace(found, decision=decision), searched)
-    name, lead = candidates.name_of(classes.mixture), 2 * float(classes.bic - table.leaders()[1].bic)
+    name, lead = (
+        candidates.name_of(classes.mixture),
+        2 * float(classes.bic - max(table.leaders()[1].bic, table.markov)),
+    )
+    if lead < 0:
+        name, lead = "markov", 0.0
     decision = Decision("bic", classes.count, name, classes.scale.bend is not None, lead, failed)
     return asked.of_classes(sample, table, classes, decision, settings)
 
@@ -79,7 +88,7 @@ def refit(sample: Sample, first: Choice, settings: Settings) -> Mixture | None:
             [first.mixture, *(e for e in first.others if e.n_clusters in allowed and e.n_clusters != count)],
         )
         ranked = sorted(table.fits, key=lambda each: -each.score)
-        return next((each.mixture for each in ranked if each.count <= count or not each.failed), None)
+        return next((each.mixture for each in ranked if each.count <= count or table.passes(each)), None)
     start = (
         first.mixture.take(np.arange(1)) if settings.component else one_cluster(first.mixture.means.shape[1])
     )

@@ -16,6 +16,8 @@ from robustem_cli.engine.em.control import Evidence, Settings, Trace, parameter_
 from robustem_cli.engine.em.convergence import Run, converge
 from robustem_cli.engine.em.population import Sample, total_sums
 from robustem_cli.engine.em.steps import maximise
+from robustem_cli.engine.model import markov
+from robustem_cli.engine.model.families.generalized import Generalized
 from robustem_cli.engine.model.mixture import Mixture
 from robustem_cli.engine.search import candidates, moves
 from robustem_cli.engine.search.border_test import failed_border
@@ -96,16 +98,28 @@ class Table:
     def best(self) -> Fit:
         return max(self.fits, key=lambda each: each.score)
 
+    @cached_property
+    def markov(self) -> float:
+        """The BIC of a population of yes/no outcomes in spells. It competes, but is no mixture to return."""
+        sample, family = self.fits[0].scale.sample, self.fits[0].mixture.family
+        if not isinstance(family, Generalized) or family.link.may_disperse:
+            return -math.inf
+        size = family.means.shape[1] + markov.N_PARAMETERS
+        return markov.markov_likelihood(sample.blocks, family) - size * parameter_price(sample.n_curves)
+
+    def passes(self, fit: Fit) -> bool:
+        return fit.count == 1 or (fit.score > self.markov and not fit.failed)
+
     def classes(self) -> Fit:
-        """The best fit whose borders all hold. Where one fails, its two sides are joined and tried."""
-        if not (fit := self.best()).failed:
-            return fit
-        while fit.failed and fit.count <= MOST_CLASSES:
-            labels = np.where(fit.candidate.labels == fit.failed[1], fit.failed[0], fit.candidate.labels)
-            self.race(fit.scale, [fit.regrouped(labels)])
-            fit = max((each for each in self.fits if each.count < fit.count), key=lambda each: each.score)
-        ranked = sorted(self.fits, key=lambda each: -each.score)
-        return next(each for each in ranked if each.count <= MOST_CLASSES and not each.failed)
+        """The best fit that passes the test. Where a border fails, its two sides are joined and tried."""
+        fit = self.best()
+        while not self.passes(fit):
+            if fit.count <= MOST_CLASSES and fit.score > self.markov and fit.failed:
+                labels = np.where(fit.candidate.labels == fit.failed[1], fit.failed[0], fit.candidate.labels)
+                self.race(fit.scale, [fit.regrouped(labels)])
+            fewer = (each for each in self.fits if each.count < min(fit.count, MOST_CLASSES + 1))
+            fit = max(fewer, key=lambda each: each.score)
+        return fit
 
     def nearest(self, count: int) -> Fit:
         """The best with `count` classes, or with as many as can be had."""
@@ -158,7 +172,7 @@ class Table:
             if self.bender and (scale := self.bender(fit.candidate, fit.scale)):
                 self.race(scale, [fit.mixture])
             if self.leaders()[fit.count] is fit:
-                self.race(fit.scale, candidates.rivals(fit.candidate, self.settings))
+                self.race(fit.scale, candidates.rivals(fit.scale.sample, fit.candidate, self.settings))
         return self.leaders()[fit.count] is not fit
 
     def merge(self, fit: Fit) -> None:
@@ -169,7 +183,7 @@ class Table:
         )
 
     def split(self, fit: Fit) -> None:
-        """From two sets of slabs, a cut of each class, and a fresh start."""
+        """From two sets of slabs, a cut of each class, and a fresh start. Two may differ in any way."""
         count, points = fit.count + 1, fit.candidate.coefficients
         rng, whitened = (
             np.random.default_rng([self.settings.seed, count]),
@@ -177,7 +191,10 @@ class Table:
         )
         cuts = chain(starts.slabs(points, count), starts.varied(whitened, fit.candidate.labels, count, rng))
         source = replace(fit.candidate, mixture=candidates.with_room(fit.mixture, self.settings))
-        mixtures = (regroup(fit.scale.sample, source, Partition.of(each)) for each in islice(cuts, count + 2))
+        partitions = list(map(Partition.of, islice(cuts, count + 2)))
+        mixtures = [regroup(fit.scale.sample, source, each) for each in partitions]
+        if fit.count == 1 and (free := candidates.freed(source.mixture)):
+            mixtures.append(regroup(fit.scale.sample, replace(source, mixture=free), partitions[0]))
         self.race(fit.scale, mixtures)
 
     def race(self, scale: Scale, mixtures: Iterable[Mixture]) -> None:

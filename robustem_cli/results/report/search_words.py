@@ -22,8 +22,8 @@ _CHOOSING = {
 }
 _TEST = (
     f"Classes had to have odds of {ODDS} to 1, by BIC, over the best single population. Each also had to lie "
-    "two standard deviations from the nearest, and the two had to fit about as well as one flat or skewed "
-    "population along the line through them, or better."
+    "two standard deviations from the nearest, and the two had to fit better than one flat or skewed "
+    "population along the line through them."
 )
 _BENT = (
     "BIC favoured a monotone transformation of y that was estimated in the likelihood. The classes were "
