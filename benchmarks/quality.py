@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from sklearn.metrics import adjusted_rand_score
 
-from benchmarks import archive, peers, trust
+from benchmarks import archive, cohorts, peers, trust
 from robustem_cli import RobustEM
 from tests.scenarios import SCENARIOS
 
@@ -77,7 +77,9 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--data", type=Path, default=Path(__file__).resolve().parents[2] / "shared" / "data")
     parser.add_argument("--runs", type=int, default=20, help="draws per scenario")
-    parser.add_argument("--only", choices=["archive", "matches", "simulated", "local", "trust"])
+    parser.add_argument(
+        "--only", choices=["archive", "matches", "simulated", "cohorts", "studies", "local", "trust"]
+    )
     args = parser.parse_args()
     if args.only in (None, "archive"):
         labelled(archive.labelled_sets())
@@ -85,6 +87,10 @@ def main():
         matches(archive.labelled_sets())
     if args.only in (None, "simulated"):
         scenarios(args.runs)
+    if args.only in (None, "cohorts"):
+        cohorts.cohorts(args.runs)
+    if args.only in (None, "studies"):
+        cohorts.studies(args.runs)
     if not (local := list(local_sets(args.data))):
         print(f"\nSkipping the further labelled sets: {args.data} has none.")
     if local and args.only in (None, "local"):

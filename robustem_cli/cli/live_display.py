@@ -55,7 +55,7 @@ class Display:
 
 
 def _path(steps: Sequence[Step]) -> Iterator[str]:
-    """Growth mixtures count up from 1 again, which would look as if the search had lost its clusters."""
-    for is_growth, run in groupby(steps, lambda step: step.phase == "growth"):
+    """The candidates count up from 1 again, which would look as if the search had lost its clusters."""
+    for is_compared, run in groupby(steps, lambda step: step.phase == "compare"):
         counts = " ".join(str(count) for count, _ in groupby(step.n_clusters for step in run))
-        yield f"(growth mixtures: {counts})" if is_growth else counts
+        yield f"(candidates: {counts})" if is_compared else counts

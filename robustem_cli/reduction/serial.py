@@ -14,4 +14,6 @@ def serial_noise(projection: Projection) -> Serial:
     if not 0 < len(x) <= most:
         x = np.linspace(basis.x_min, basis.x_max, most)
     places = (x - basis.x_min) / (basis.x_max - basis.x_min or 1)
-    return Serial.of(projection.trends().axes[:, :3], places, np.linalg.pinv(projection.design(x)))
+    return Serial.of(
+        projection.trends().axes[:, :3], places, np.asarray(np.linalg.pinv(projection.design(x)), float)
+    )

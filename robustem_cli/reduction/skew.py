@@ -84,7 +84,7 @@ class Bend:
         near = self.poles[self.weights[1:] > 0]
         low, high = near[near < 0].max(initial=-1), near[near > 0].min(initial=2)
         y = self.low + self.span * (low + (high - low) * expit(np.linspace(-10, 10, _POINTS)))
-        return np.interp(bent, self.applied(y)[0], y)
+        return np.asarray(np.interp(bent, self.applied(y)[0], y))
 
     def likeliest(self, y: Floats, squares: Floats) -> tuple[Self, float]:
         """With its gain per point. `squares` holds the products of the terms' standardised residuals."""
@@ -155,7 +155,7 @@ class Bender:
         y += curves.y.mean()
         blocks, jacobians = self.projection.reduce(replace(curves, y=y)), logs / lengths + np.log(stretch)
         sample = Sample.of(block.rescaled(-jacobians[own]) for own, block in blocks)
-        return Scale(sample, bend, 2 * max(np.count_nonzero(bend.weights) - 1, 1))
+        return Scale(sample, bend, 2 * max(int(np.count_nonzero(bend.weights)) - 1, 1))
 
 
 def _residual_squares(columns: Floats, weights: Floats, fit: Candidate) -> Floats:

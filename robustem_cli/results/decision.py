@@ -30,7 +30,7 @@ def _reason(decision: Decision) -> Iterator[str]:
             f"that of the best single population that was tried{scale}."
         )
     elif decision.candidate == "markov":
-        yield "One population in which each outcome depends on the one before has a better BIC than any classes."
+        yield "One population in which each outcome depends on the one before has the best BIC."
     else:
         yield f"No classes explain the curves clearly better than one population does{scale}."
     if decision.failed and decision.candidate != "markov":

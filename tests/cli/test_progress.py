@@ -45,14 +45,14 @@ def test_a_terminal_has_a_bar_while_the_refits_run():
     assert "refit" not in screen()
 
 
-def test_growth_mixtures_are_set_apart_in_the_path_of_k_and_the_lines_stay_aligned():
+def test_the_candidates_are_set_apart_in_the_path_of_k_and_the_lines_stay_aligned():
     display, console = live_display.Display(Console(width=80)), Console(file=io.StringIO(), width=80)
-    phases = [("robust", 9), ("noise", 1), ("growth", 1), ("growth", 2), ("growth", 2), ("summary", 4)]
+    phases = [("robust", 9), ("noise", 1), ("compare", 1), ("compare", 2), ("compare", 2), ("summary", 4)]
     steps = [replace(STEP, phase=phase, n_clusters=count) for phase, count in phases]
     for step in steps:
         display.on_step(step)
     console.print(display)
-    assert "K: 9 1 (growth mixtures: 1 2) 4" in console.file.getvalue()
+    assert "K: 9 1 (candidates: 1 2) 4" in console.file.getvalue()
     assert len({step_line(step).index("K = ") for step in steps}) == 1
 
 

@@ -26,7 +26,7 @@ def markov_likelihood(blocks: Sequence[Block], family: Generalized) -> float:
         designs.append(np.hstack([block.design().repeat(3, 0), np.tile(np.eye(3)[:, 1:], (len(block.x), 1))]))
         trials.append(np.bincount(cells, minlength=size))
         events.append(np.bincount(cells, y, size))
-    design, seen, hits = map(np.concatenate, (designs, trials, events))
+    design, seen, hits = np.vstack(designs), np.hstack(trials), np.hstack(events)
     prior = np.diag(np.full(design.shape[1], layout.prior.diagonal().min()))
     coefficients, last = np.zeros(design.shape[1]), -np.inf
     while True:

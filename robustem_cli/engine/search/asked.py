@@ -32,8 +32,8 @@ def of_classes(
     on, leaders = fit.scale.sample, table.leaders() | {fit.count: fit}
     mixture, evidence = _named(fit.mixture, is_model), table.evidence(fit)
     others = [_named(each.mixture, is_model) for each in leaders.values()]
-    labels = splitting.compacted(fit.candidate.labels)
-    if is_model and (labels := splitting.up_to_fewest(on.own_fits, labels, settings)) is None:
+    own = splitting.compacted(fit.candidate.labels)
+    if (labels := splitting.up_to_fewest(on.own_fits, own, settings) if is_model else own) is None:
         return None
     if labels.max() >= fit.count or (settings.noise and not settings.random_effects):
         mixture, others = mixture_for(on, fit.candidate, labels, settings, trace, is_apart=True), []
@@ -47,7 +47,7 @@ def of_classes(
     if _nearest_allowed(mixture.n_clusters, settings) == mixture.n_clusters:
         return choice, on
     found = summarised(sample, summary.unbent(sample, on, choice, settings), settings, trace)
-    return found and (found, sample)
+    return (found, sample) if found else None
 
 
 def _named(mixture: Mixture, is_model: bool) -> Mixture:

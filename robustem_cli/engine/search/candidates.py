@@ -106,7 +106,7 @@ def _in_form(mixture: Mixture, form: Trends | None) -> Mixture:
 
 
 def _shape(form: Trends | None) -> tuple[int, bool] | None:
-    return form and (form.size, form.is_fitted)
+    return (form.size, form.is_fitted) if form else None
 
 
 def _name(noise: NoiseModel) -> tuple[type, str, str]:

@@ -51,7 +51,7 @@ def select(
     ):
         decision = Decision("elbow", cuts.n_clusters, candidates.name_of(cuts))
         found = asked.of_elbow(elbow, cuts, settings, trace)
-        return found and (replace(found, decision=decision), searched)
+        return (replace(found, decision=decision), searched) if found else None
     name, lead = (
         candidates.name_of(classes.mixture),
         2 * float(classes.bic - max(table.leaders()[1].bic, table.markov)),
@@ -79,7 +79,7 @@ def refit(sample: Sample, first: Choice, settings: Settings) -> Mixture | None:
     """By the rule that decided the `first` search, without what the whole sample has settled."""
     if first.natural:
         choice = asked.summarised(sample, replace(first, mixture=first.natural), settings, Trace())
-        return choice and choice.mixture
+        return choice.mixture if choice else None
     if first.classes:
         table, count = Table(settings, Trace()), first.mixture.n_clusters
         allowed = range(max(count - 1, settings.fewest), min(count + 1, settings.most or count + 1) + 1)

@@ -104,7 +104,7 @@ class Table:
         sample, family = self.fits[0].scale.sample, self.fits[0].mixture.family
         if not isinstance(family, Generalized) or family.link.may_disperse:
             return -math.inf
-        size = family.means.shape[1] + markov.N_PARAMETERS
+        size: int = family.means.shape[1] + markov.N_PARAMETERS
         return markov.markov_likelihood(sample.blocks, family) - size * parameter_price(sample.n_curves)
 
     def passes(self, fit: Fit) -> bool:

@@ -54,7 +54,7 @@ class Serial:
         # Scoring may overshoot. Half the noise at a step keeps the next one's weights sound.
         white = max(shares[-1], current.white.mean() / 2, spread.floor, values[-1] / MOST_ELONGATED)
         effects = axes * np.maximum(values - white, 0) @ axes.T
-        count = min(np.count_nonzero(shares[:-1]) + 1, p * (p + 1) // 2 + 1)
+        count = min(int(np.count_nonzero(shares[:-1])) + 1, p * (p + 1) // 2 + 1)
         return Covariance(p, effects[None], np.array([white]), float(count))
 
     def settled(self, covariance: Covariance) -> Self:
