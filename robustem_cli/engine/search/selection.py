@@ -14,7 +14,7 @@ from robustem_cli.engine.search import asked, candidates, proposal, splitting
 from robustem_cli.engine.search.elbow import Elbow
 from robustem_cli.engine.search.noise_choice import mixture_for
 from robustem_cli.engine.search.searchable import searchable
-from robustem_cli.engine.search.table import Bender, Scale, Table
+from robustem_cli.engine.search.table import Bender, Fit, Scale, Table
 
 # A parameter shrunk to the share s gains s(2 − s)/2 by chance and counts as s. Here s is near 1/2.
 _CHANCE_GAIN = 0.75
@@ -33,33 +33,35 @@ def select(
     cuts = mixture_for(searched, proposed, elbow.labels, settings, trace) if elbow.labels.any() else None
 
     table, single = Table(free, trace, bender), regroup(searched, proposed, Partition.of(0 * proposed.labels))
-    for each in candidates.firsts([single, proposed.mixture], proposed, settings):
-        table.start(Scale(sample), each)
+    table.race(Scale(sample), candidates.firsts([single, proposed.mixture], proposed, settings))
     if (levels := splitting.by_noise(searched, proposed, free)).max() >= proposed.n_clusters:
-        table.start(Scale(sample), mixture_for(searched, proposed, levels, settings, trace, is_apart=True))
-    # The elbow may have seen classes that a wrong candidate has cut up or missed.
-    if cuts and ((best := table.best()).failed or _icl(sample, cuts, best.scale) > best.bic):
-        table.start(best.scale, best.regrouped(assess(sample, cuts).labels))
-    table.explore(max(_icl(sample, cuts, table.best().scale), table.markov))
-    classes = table.classes()
+        table.race(Scale(sample), [mixture_for(searched, proposed, levels, settings, trace, is_apart=True)])
+    classes = _classes(sample, table, cuts)
     lowest = max(table.fits, key=lambda each: each.bic).count
-    failed = None if lowest == classes.count else lowest
-    if (
-        cuts
-        and cuts.n_clusters != classes.count
-        and _icl(sample, cuts, classes.scale) > max(classes.bic, table.markov)
-    ):
+    failed, alone = None if lowest == classes.count else lowest, max(table.leaders()[1].bic, table.markov)
+
+    # With the K of a best fit that passes the test, the elbow has nothing to add.
+    is_rival = cuts and (failed or cuts.n_clusters != classes.count)
+    if cuts and is_rival and _icl(sample, cuts, classes.scale) > max(classes.bic, alone):
         decision = Decision("elbow", cuts.n_clusters, candidates.name_of(cuts))
         found = asked.of_elbow(elbow, cuts, settings, trace)
         return (replace(found, decision=decision), searched) if found else None
-    name, lead = (
-        candidates.name_of(classes.mixture),
-        2 * float(classes.bic - max(table.leaders()[1].bic, table.markov)),
-    )
-    if lead < 0:
-        name, lead = "markov", 0.0
+    name = "markov" if alone > classes.bic else candidates.name_of(classes.mixture)
+    lead = 2 * max(float(classes.bic - alone), 0.0)
     decision = Decision("bic", classes.count, name, classes.scale.bend is not None, lead, failed)
     return asked.of_classes(sample, table, classes, decision, settings)
+
+
+def _classes(sample: Sample, table: Table, cuts: Mixture | None) -> Fit:
+    """The best fit that passes the test, from a `table` that holds the proposals."""
+    for count in table.leaders():
+        table.improve(count)
+    # The elbow may have seen classes that a wrong candidate has cut up or missed.
+    if cuts and ((best := table.best()).failed or _icl(sample, cuts, best.scale) > best.bic):
+        table.race(best.scale, [best.regrouped(assess(sample, cuts).labels)])
+        table.improve(cuts.n_clusters)
+    table.explore(max(_icl(sample, cuts, table.best().scale), table.markov))
+    return table.classes()
 
 
 def _icl(sample: Sample, cuts: Mixture | None, scale: Scale) -> float:

@@ -139,10 +139,8 @@ class Table:
             for k, each in rows.items()
         )
 
-    def start(self, scale: Scale, mixture: Mixture) -> None:
-        """However far behind it is, it may be so only by its candidate."""
-        self.race(scale, [mixture])
-        count = mixture.n_clusters
+    def improve(self, count: int) -> None:
+        """However far behind the best of this K is, it may be so only by its candidate."""
         while count <= MOST_CLASSES and (fit := self.leaders().get(count)) and self._improved(fit):
             pass
 
@@ -158,7 +156,8 @@ class Table:
             if each not in self._moved and each.bic > self.best().bic - reach and each.log_likelihood > bar
         ]:
             self._moved.append(fit := max(waiting, key=lambda each: each.bic))
-            if self._improved(fit):
+            # So many cuts through a continuum are no result, and lead to none.
+            if (fit.count > MOST_CLASSES and fit.failed) or self._improved(fit):
                 continue
             if fit.count > 1:
                 self.merge(fit)
