@@ -35,7 +35,7 @@ def show_clusters(summary: dict[str, Any], rows: list[dict[str, Any]], destinati
         say("Stability was not measured: no subsample of the curves could be fitted.")
     else:
         say("Stability was not measured: --stability auto refits on subsamples to do so.")
-    if decision := summary["decision"]:
+    if decision := summary.get("decision"):
         say(decision["reason"])
     say("")
     console.print(_cluster_table(summary, rows))

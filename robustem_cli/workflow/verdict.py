@@ -105,7 +105,7 @@ def _in_words(borders: Borders) -> str:
     for group in np.unique(groups[is_whole & ~is_alone]):
         whole = is_whole & (groups == group)
         if whole.sum() == (groups == group).sum():
-            clauses.append(f"{_numbered(whole)} overlap, but are more than the populations tried would give")
+            clauses.append(f"{_numbered(whole)} overlap, but no single population that was tried explains them")
         else:
             rest = _numbered(~whole & (groups == group))
             clauses.append(f"{_numbered(whole)} overlap{'s' * int(whole.sum() == 1)} with {rest}")

@@ -50,7 +50,7 @@ def _borders(groups, parts):
             0.95,
             {3: 1},
             "overlap",
-            "Cluster 1 stands apart; 2 and 3 overlap, but are more than the populations tried",
+            "Cluster 1 stands apart; 2 and 3 overlap, but no single population that was tried",
         ),
         ([0, 0, 0], [0, 0, 0], 1, {2: 0.6, 3: 0.4}, "continuum", "These 3 clusters are cuts through a"),
         ([0, 0, 1], [0, 0, 1], 1, {3: 1}, "continuum", "Cluster 3 stands apart; 1 and 2 are cuts through a"),

@@ -3,14 +3,14 @@
 from dataclasses import replace
 
 from robustem_cli.core.array_types import Integers
-from robustem_cli.engine.em.candidate import assess
+from robustem_cli.engine.em.candidate import STEPS, assess, improve
 from robustem_cli.engine.em.control import Choice, Decision, Settings, Trace, evidence_of
 from robustem_cli.engine.em.ladder import bic
 from robustem_cli.engine.em.population import Sample
 from robustem_cli.engine.model.families.gaussian import Gaussian, with_noise
 from robustem_cli.engine.model.families.generalized import Generalized
 from robustem_cli.engine.model.mixture import Mixture
-from robustem_cli.engine.model.noise import White
+from robustem_cli.engine.model.noise import Shared, White
 from robustem_cli.engine.model.student import Tails
 from robustem_cli.engine.search import borders, splitting, summary
 from robustem_cli.engine.search.elbow import Elbow
@@ -30,8 +30,8 @@ def of_classes(
     ):
         fit = table.nearest(count)
     on, leaders = fit.scale.sample, table.leaders() | {fit.count: fit}
-    mixture, evidence = _named(fit.mixture, is_model), table.evidence(fit)
-    others = [_named(each.mixture, is_model) for each in leaders.values()]
+    mixture, evidence = _named(fit, is_model), table.evidence(fit)
+    others = [_named(each, is_model) for each in leaders.values()]
     own = splitting.compacted(fit.candidate.labels)
     if (labels := splitting.up_to_fewest(on.own_fits, own, settings) if is_model else own) is None:
         return None
@@ -40,7 +40,7 @@ def of_classes(
         row = evidence_of(mixture, assess(on, mixture).log_likelihood, on.n_curves)
         evidence = (*(each for each in evidence if each.n_clusters != row.n_clusters), row)
     partitions = {k: splitting.compacted(each.candidate.labels) for k, each in leaders.items()}
-    real = mixture if fit is classes else _named(classes.mixture, is_model)
+    real = mixture if fit is classes else _named(classes, is_model)
     choice = Choice(
         mixture, evidence, partitions, decision, real, others=tuple(others), is_bent=on is not sample
     )
@@ -50,14 +50,19 @@ def of_classes(
     return (found, sample) if found else None
 
 
-def _named(mixture: Mixture, is_model: bool) -> Mixture:
+def _named(fit: Fit, is_model: bool) -> Mixture:
     """Without what only the search has. A covariance that holds no random effects is white noise."""
+    mixture = fit.mixture
     if isinstance(family := mixture.family, Generalized):
         return replace(mixture, family=family.bound_to(None))
     if not isinstance(family, Gaussian):
         return mixture
-    noise = White() if family.covariance.effects is None and not is_model else family.noise
-    return with_noise(mixture, noise=noise, tails=Tails(family.tails.smooth, family.tails.rough))
+    if family.tails.coupling:
+        noise = Shared() if isinstance(family.noise, Shared) else family.noise
+        start = with_noise(mixture, noise=noise, tails=Tails(family.tails.smooth, family.tails.rough))
+        mixture = improve(fit.scale.sample, start, STEPS, min_size=0).mixture
+    is_white = mixture.covariance.effects is None and not is_model
+    return with_noise(mixture, noise=White()) if is_white else mixture
 
 
 def of_elbow(elbow: Elbow, cuts: Mixture, settings: Settings, trace: Trace) -> Choice | None:

@@ -14,7 +14,7 @@ from robustem_cli.engine.search import asked, candidates, proposal, splitting
 from robustem_cli.engine.search.elbow import Elbow
 from robustem_cli.engine.search.noise_choice import mixture_for
 from robustem_cli.engine.search.searchable import searchable
-from robustem_cli.engine.search.table import Bender, Fit, Scale, Table
+from robustem_cli.engine.search.table import MOST_CLASSES, Bender, Fit, Scale, Table
 
 # A parameter shrunk to the share s gains s(2 − s)/2 by chance and counts as s. Here s is near 1/2.
 _CHANCE_GAIN = 0.75
@@ -40,9 +40,10 @@ def select(
     lowest = max(table.fits, key=lambda each: each.bic).count
     failed, alone = None if lowest == classes.count else lowest, max(table.leaders()[1].bic, table.markov)
 
-    # With the K of a best fit that passes the test, the elbow has nothing to add.
-    is_rival = cuts and (failed or cuts.n_clusters != classes.count)
-    if cuts and is_rival and _icl(sample, cuts, classes.scale) > max(classes.bic, alone):
+    # With the K of a best fit that passes the test, the elbow must gain more than any parameters cost.
+    is_alike = cuts and cuts.n_clusters == classes.count and not failed
+    needed = classes.log_likelihood if is_alike else classes.bic
+    if cuts and _icl(sample, cuts, classes.scale) > max(needed, alone):
         decision = Decision("elbow", cuts.n_clusters, candidates.name_of(cuts))
         found = asked.of_elbow(elbow, cuts, settings, trace)
         return (replace(found, decision=decision), searched) if found else None
@@ -57,7 +58,8 @@ def _classes(sample: Sample, table: Table, cuts: Mixture | None) -> Fit:
     for count in table.leaders():
         table.improve(count)
     # The elbow may have seen classes that a wrong candidate has cut up or missed.
-    if cuts and ((best := table.best()).failed or _icl(sample, cuts, best.scale) > best.bic):
+    if cuts and cuts.n_clusters <= MOST_CLASSES:
+        best = table.best()
         table.race(best.scale, [best.regrouped(assess(sample, cuts).labels)])
         table.improve(cuts.n_clusters)
     table.explore(max(_icl(sample, cuts, table.best().scale), table.markov))
@@ -65,16 +67,20 @@ def _classes(sample: Sample, table: Table, cuts: Mixture | None) -> Fit:
 
 
 def _icl(sample: Sample, cuts: Mixture | None, scale: Scale) -> float:
-    """On the scale of the classes that they are held against."""
+    """With y as it is or on the `scale` of the classes that they are held against, whichever is better."""
     if cuts is None:
         return -math.inf
-    fit = assess(sample, cuts)
+    fit, price = assess(sample, cuts), parameter_price(sample.n_curves)
+    fits = [(fit, 0)]
     if scale.bend:
-        fit = improve(
-            scale.sample, regroup(scale.sample, fit, Partition(fit.labels, np.arange(fit.n_clusters))), 1, 0
-        )
-    own, price = fit.mixture.covariance.own_parameters, parameter_price(sample.n_curves)
-    return fit.classified - price * (fit.mixture.n_parameters + scale.n_parameters - own) - _CHANCE_GAIN * own
+        start = regroup(scale.sample, fit, Partition(fit.labels, np.arange(fit.n_clusters)))
+        fits.append((improve(scale.sample, start, STEPS, min_size=0), scale.n_parameters))
+    return max(
+        each.classified
+        - price * (each.mixture.n_parameters + more)
+        + (price - _CHANCE_GAIN) * each.mixture.covariance.own_parameters
+        for each, more in fits
+    )
 
 
 def refit(sample: Sample, first: Choice, settings: Settings) -> Mixture | None:
