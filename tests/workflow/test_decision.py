@@ -47,7 +47,7 @@ def test_walks_win_by_serial_correlation_and_keep_it_when_stored(tmp_path):
 
 def test_spells_of_yes_and_no_are_one_population():
     rng = np.random.default_rng(0)
-    y = np.cumsum(rng.random((150, 10)) < np.r_[0.5, [0.15] * 9], axis=1) % 2
+    y = np.cumsum(rng.random((150, 10)) < np.r_[0.5, [0.15] * 9], axis=1) % 2.0
     y[rng.random(y.shape) < 0.02] = np.nan
     found = RobustEM(stability=2, threads=1).fit(y).summary_
     assert (found["n_clusters"], found["decision"]["candidate"], found["stability"]) == (1, "markov", 1)
