@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from scipy.special import softmax
+from scipy.special import expit, ndtr, softmax
 
 from robustem_cli import RobustEM, RobustemWarning, explain
 
@@ -93,11 +93,11 @@ def fitted_posteriors(curves):
     return model.posteriors_[:, [middle, highest, lowest]]
 
 
-def explain_coverage(draws):
+def explain_coverage(draws, seed):
     print(f"explain: coverage of 95% intervals in {draws} studies each; an empty interval is a miss")
     print(f"{'curves':>6} {'posteriors':>10} {'entropy':>8} {'log odds':>9} {'means':>7} {'shares':>7}")
     for n, gap in ((500, 2.2), (2000, 2.2), (500, 1.85), (500, 1.6)):
-        rng, found = np.random.default_rng(0), {"true": [], "fitted": []}
+        rng, found = np.random.default_rng(seed), {"true": [], "fitted": []}
         for _ in range(draws):
             table, curves, posteriors = study(rng, n, gap)
             found["true"].append(covered(table, posteriors))
@@ -105,6 +105,50 @@ def explain_coverage(draws):
         for kind, each in found.items():
             odds, means, shares, entropy = np.mean(each, axis=0)
             print(f"{n:6} {kind:>10} {entropy:8.2f} {odds:9.1%} {means:7.1%} {shares:7.1%}", flush=True)
+
+
+def leavers_study(rng, n, share):
+    """Two clusters that part over six visits, and subjects of whom a `share` leave after one or two.
+
+    `late` is known only of those who stay. `far` predicts who leaves, and has nothing to do with the clusters.
+    """
+    age, far, visits = rng.standard_normal(n), rng.standard_normal(n), np.arange(6.0)
+    classes = rng.random(n) < expit(0.7 * age - 0.4)
+    curves = np.outer(classes, visits) + rng.standard_normal((n, 1)) + rng.normal(0, 0.7, (n, len(visits)))
+    leaves = ndtr((far + rng.standard_normal(n) / 2) / 1.25**0.5) > 1 - share
+    curves[leaves[:, None] & (visits >= rng.integers(1, 3, (n, 1)))] = np.nan
+    early, died = classes + rng.normal(0, 0.5, n), rng.random(n) < 0.2 + 0.4 * classes
+    table = pd.DataFrame({"age": age, "far": far, "early": early, "died": died * 1, "distance": far})
+    return table.assign(late=np.where(leaves, np.nan, early)), curves, visits
+
+
+def drop_out_coverage(draws, seed):
+    print(f"explain under drop-out: coverage in {draws} studies of 600 subjects; far has no effect")
+    names = ["age", "far", "early", "late", "died", "distance"]
+    print(f"{'leave':>6} {'entropy':>8}", *(f"{name:>8}" for name in names), f"{'late: 1':>8}")
+    truth = [0.7, 0, 0, 1, 0, 1, 0.2, 0.6, 0, 0]
+    for share in (0, 0.1, 0.25, 0.5):
+        rng, found = np.random.default_rng(seed), []
+        for _ in range(draws):
+            table, curves, visits = leavers_study(rng, 600, share)
+            model = RobustEM(
+                2, **GROWTH_MIXTURE, degree=1, random_effects="intercept", stability=0, threads=1
+            )
+            order = np.argsort(model.fit(curves, x=visits).means_[:, -1])
+            frame = pd.DataFrame(model.posteriors_[:, order], columns=["cluster_1", "cluster_2"])
+            own = explain(
+                frame.assign(id=table.index), table.assign(id=table.index), names[:2], names[2:], threads=1
+            )
+            rows = pd.concat([own.membership[1:], own.outcomes])
+            hits = ((rows["lower"] <= truth) & (truth <= rows["upper"])).to_numpy()
+            late = np.diff(own.outcomes.query("outcome == 'late'")["mean"])
+            found.append(
+                [own.summary["relative_entropy"], *hits[:2], *hits[2:].reshape(-1, 2).mean(1), *late]
+            )
+        entropy, *covers, late = np.mean(found, axis=0)
+        print(
+            f"{share:6.0%} {entropy:8.2f}", *(f"{each:8.1%}" for each in covers), f"{late:8.3f}", flush=True
+        )
 
 
 def last_visits(model, points):
@@ -200,8 +244,9 @@ def speed():
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--shared", type=Path, default=Path(__file__).resolve().parents[2] / "shared")
-    parser.add_argument("--only", choices=["intervals", "forecasts", "pbcseq", "speed"])
+    parser.add_argument("--only", choices=["intervals", "drop-out", "forecasts", "pbcseq", "speed"])
     parser.add_argument("--studies", type=int, default=200, help="per row of explain's coverage")
+    parser.add_argument("--seed", type=int, default=0, help="of those studies")
     parser.add_argument("--fits", type=int, default=5, help="per cohort scenario")
     parser.add_argument(
         "--known-k", action="store_true", help="fit polynomial growth mixtures, not the default"
@@ -209,7 +254,8 @@ def main():
     args = parser.parse_args()
     warnings.simplefilter("ignore", RobustemWarning)
     suites = {
-        "intervals": lambda: explain_coverage(args.studies),
+        "intervals": lambda: explain_coverage(args.studies, args.seed),
+        "drop-out": lambda: drop_out_coverage(args.studies, args.seed),
         "forecasts": lambda: forecast_coverage(args.shared, args.fits, not args.known_k),
         "pbcseq": lambda: pbcseq(args.shared, not args.known_k),
         "speed": speed,

@@ -1,4 +1,4 @@
-"""A result's posteriors, reduced to each curve's likeliest cluster and how often that is wrong."""
+"""A result's posteriors, each curve's likeliest cluster, and how often that is wrong."""
 
 import re
 from collections.abc import Iterable
@@ -52,6 +52,7 @@ class Origin:
 class Clustering:
     name: str  # for messages
     ids: pa.Array
+    posteriors: Floats  # (K, n), 0 for a curve without a cluster
     labels: Integers  # from 0, or NO_CLUSTER
     counts: Floats  # (K, K) how many curves of the row's cluster are expected to have the column's label
     entropy: float  # of the posteriors, summed
@@ -60,16 +61,24 @@ class Clustering:
     @classmethod
     def of(cls, name: str, batches: Iterable[tuple[pa.Array, Floats]]) -> "Clustering":
         """From ids and their (K, n) posteriors, which are NaN for a curve without a cluster."""
-        ids, labels, counts, entropy = [], [], [], 0.0
+        ids, kept, labels, counts, entropy = [], [], [], [], 0.0
         for own, posteriors in batches:
             known = ~np.isnan(posteriors[0])
             posteriors = posteriors if known.all() else np.where(known, posteriors, 0)
             likeliest = posteriors.argmax(0)
             ids.append(own)
+            kept.append(posteriors)
             labels.append(np.where(known, likeliest, NO_CLUSTER))
             counts.append([np.bincount(likeliest, row, len(posteriors)) for row in posteriors])
             entropy += float(entr(posteriors).sum())
-        return cls(name, pa.concat_arrays(ids), np.concatenate(labels), np.sum(counts, axis=0), entropy)
+        return cls(
+            name,
+            pa.concat_arrays(ids),
+            np.hstack(kept),
+            np.concatenate(labels),
+            np.sum(counts, axis=0),
+            entropy,
+        )
 
     @property
     def n_clusters(self) -> int:

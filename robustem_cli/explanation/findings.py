@@ -11,6 +11,7 @@ from robustem_cli.execution.threads import Threads
 from robustem_cli.explanation.clustering import Clustering
 from robustem_cli.explanation.joining import join
 from robustem_cli.explanation.membership import Odds, complete_cases, membership
+from robustem_cli.explanation.methods import Method
 from robustem_cli.explanation.outcomes import Outcome, measures, outcomes
 from robustem_cli.explanation.profile import Described, profile
 from robustem_cli.explanation.question import Question
@@ -33,7 +34,9 @@ class Findings:
     reference: int
     n_complete: int  # curves with every predictor
     membership: list[Odds]
+    membership_method: Method | None
     outcomes: list[Outcome]
+    outcome_methods: dict[str, Method]  # by column
     shares: frozenset[str]  # the outcomes that are yes or no
 
 
@@ -56,6 +59,10 @@ def find(
             fatal_if_strict=False,
         )
     joined = join(clustering, table, question, messages)
+    odds, method = (
+        membership(joined, errors, reference - 1, workers, messages) if joined.predictors else ([], None)
+    )
+    means, methods = outcomes(joined, messages)
     return Findings(
         result=clustering.name,
         table=joined.name,
@@ -67,7 +74,9 @@ def find(
         profile=profile(joined.variables, joined.labels, count),
         reference=int(reference),
         n_complete=int(complete_cases(joined).sum()) if joined.predictors else 0,
-        membership=membership(joined, errors, reference - 1, workers, messages) if joined.predictors else [],
-        outcomes=outcomes(joined, errors, messages),
+        membership=odds,
+        membership_method=method,
+        outcomes=means,
+        outcome_methods=methods,
         shares=frozenset(each.name for own in joined.outcomes for each in measures(own) if each.is_yes_no),
     )

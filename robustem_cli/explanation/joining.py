@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from robustem_cli.core.array_types import Integers, Mask
+from robustem_cli.core.array_types import Floats, Integers, Mask
 from robustem_cli.core.arrow import from_mask
 from robustem_cli.core.curves import GridCurves
 from robustem_cli.core.errors import RobustemError, counted, listing, show
@@ -29,11 +29,19 @@ class Joined:
     """Of the curves that have both a cluster and a row in the table."""
 
     name: str  # of the table
+    posteriors: Floats  # (K, n)
     labels: Integers
     variables: list[Variable]
     predictors: list[Variable]
     outcomes: list[Variable]
     left_out: dict[str, int]  # ids, by the reason
+
+    def is_complete(self, rows: Mask) -> bool:
+        """Whether these `rows` are all the curves that have a cluster."""
+        return bool(rows.all()) and not self.left_out["only_in_result"]
+
+    def posteriors_of(self, rows: Mask) -> Floats:
+        return self.posteriors if rows.all() else self.posteriors.compress(rows, 1)
 
 
 class _UnusableError(RobustemError):
@@ -90,7 +98,10 @@ def join(clustering: Clustering, source: Any, question: Question, messages: Mess
     _warn_of_codes(variables.values(), clustering.ids.filter(from_mask(used)), table, messages)
     _warn_of_spellings(variables.values(), table, messages)
     before, after = ([variables[column] for column in each] for each in (predictors, outcomes))
-    return Joined(table.name, clustering.labels[used], list(variables.values()), before, after, left_out)
+    posteriors = clustering.posteriors if used.all() else clustering.posteriors.compress(used, 1)
+    return Joined(
+        table.name, posteriors, clustering.labels[used], list(variables.values()), before, after, left_out
+    )
 
 
 def _named(

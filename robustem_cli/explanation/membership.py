@@ -1,4 +1,4 @@
-"""Who is in the clusters: the log odds of membership, corrected for the errors of the labels."""
+"""Who is in the clusters: the log odds of membership, corrected for uncertain clusters."""
 
 from typing import NamedTuple
 
@@ -10,6 +10,7 @@ from robustem_cli.core.errors import RobustemError, counted, listing, show
 from robustem_cli.execution.threads import Threads
 from robustem_cli.explanation.design import Design, design_of
 from robustem_cli.explanation.joining import Joined
+from robustem_cli.explanation.methods import Method, agree
 from robustem_cli.explanation.multinomial import Regression, regress
 from robustem_cli.workflow.messages import Messages
 
@@ -38,7 +39,7 @@ def complete_cases(joined: Joined) -> Mask:
 
 def membership(
     joined: Joined, errors: Floats, reference: int, workers: Threads, messages: Messages
-) -> list[Odds]:
+) -> tuple[list[Odds], Method]:
     """Against the cluster `reference`, from 0."""
     rows = complete_cases(joined)
     _check_cases(joined, rows, reference, messages)
@@ -50,7 +51,7 @@ def membership(
             f"coefficients, and the limit is {_MOST_COEFFICIENTS:,}. "
             "Give fewer --predictors, or group levels."
         )
-    found = regress(design.values, joined.labels[rows], errors[[reference, *others]], workers)
+    found, method = _regression(joined, rows, design, errors, [reference, *others], workers)
     estimates, spreads = _in_own_units(found, design)
     if np.isnan(estimates).any():
         messages.warn(_separation(np.isnan(estimates), design.terms, others))
@@ -60,7 +61,24 @@ def membership(
         Odds(k + 1, term, *numbers)
         for k, own in zip(others, cells.tolist(), strict=True)
         for term, numbers in zip(design.terms, own, strict=True)
-    ]
+    ], method
+
+
+def _regression(
+    joined: Joined, rows: Mask, design: Design, errors: Floats, order: list[int], workers: Threads
+) -> tuple[Regression, Method]:
+    # By Bayes' rule, a curve's likelihood is its posterior over the cluster's share of these curves.
+    evidence = joined.posteriors_of(rows)[order]
+    evidence /= np.maximum(evidence.mean(1, keepdims=True), np.finfo(float).tiny)
+    two = regress(design.values, evidence, workers)
+    if joined.is_complete(rows) and two.converged and two.variances.max() <= _LOOSEST**2:
+        three = regress(design.values, errors[order].take(joined.labels, 1), workers, two.coefficients)
+        # The two-step estimates are efficient, so a difference has the variance that the others have more.
+        differences, variances = three.coefficients - two.coefficients, three.variances - two.variances
+        is_determined = three.converged and three.variances.max() <= _LOOSEST**2
+        if is_determined and agree(differences[:, 1:], variances[:, 1:]):
+            return three, Method.THREE_STEP
+    return two, Method.TWO_STEP
 
 
 def _check_cases(joined: Joined, rows: Mask, reference: int, messages: Messages) -> None:
@@ -87,7 +105,7 @@ def _in_own_units(found: Regression, design: Design) -> tuple[Floats, Floats]:
     blocks = np.einsum("kikj->kij", found.covariance.reshape(count, p, count, p))
     back = np.diag(1 / design.units)
     back[0] -= design.centres / design.units
-    loose = (np.einsum("kjj->kj", blocks) > _LOOSEST**2) | (not found.converged)
+    loose = (found.variances > _LOOSEST**2) | (not found.converged)
     # The intercept is the log odds at 0, which is reached along every slope.
     loose[:, 0] |= loose[:, design.centres != 0].any(1)
     # Squared, an extreme unit would overflow.

@@ -1,6 +1,7 @@
-"""Multinomial regression of clusters that are seen only through labels with known errors (Vermunt 2010).
+"""Multinomial regression of clusters that are not seen.
 
-A curve with the terms z and the label w has the likelihood Σ_k softmax(Bz)_k · errors[k, w].
+A curve with the terms z has the likelihood Σ_k softmax(Bz)_k · evidence_k. The evidence is the chance in
+cluster k of its label (Vermunt 2010), or of the curve itself (Bakk and Kuha 2018), up to a factor.
 """
 
 from dataclasses import dataclass
@@ -39,12 +40,15 @@ class Regression:
     covariance: Floats  # ((K − 1) · p,) × 2, huge along a direction that the data do not determine
     converged: bool
 
+    @property
+    def variances(self) -> Floats:
+        return np.diag(self.covariance).reshape(self.coefficients.shape)
+
 
 @dataclass(frozen=True)
 class _Likelihood:
     terms: Floats  # (p, n)
-    labels: Integers
-    errors: Floats
+    evidence: Floats  # (K, n)
     prior: float
     workers: Threads
 
@@ -52,7 +56,7 @@ class _Likelihood:
         """Its log, the score, and the observed information."""
         count, p = coefficients.shape
         step = max(_CELLS // max(count * (count + 1) // 2, p * (p + 1) // 2), _FEWEST_CURVES)
-        chunks = self.workers.share([slice(i, i + step) for i in range(0, len(self.labels), step)])
+        chunks = self.workers.share([slice(i, i + step) for i in range(0, self.terms.shape[1], step)])
         value, score, packed = 0.0, np.zeros((count, p)), np.zeros(())
         for sums in chunks.map(partial(self._sums, coefficients)):
             value, score, packed = value + sums[0], score + sums[1], packed + sums[2]
@@ -69,11 +73,11 @@ class _Likelihood:
         chances -= chances.max(0)
         np.exp(chances, out=chances)
         chances /= chances.sum(0)
-        given_label = chances * self.errors.take(self.labels[rows], 1)
-        totals = np.maximum(given_label.sum(0), np.finfo(float).tiny)
-        given_label /= totals
-        before, after = chances[1:], given_label[1:]
-        # The covariance of the clusters' indicators before the label is seen, less that after.
+        given = chances * self.evidence[:, rows]
+        totals = np.maximum(given.sum(0), np.finfo(float).tiny)
+        given /= totals
+        before, after = chances[1:], given[1:]
+        # The covariance of the clusters' indicators before the evidence is seen, less that after.
         weights = _pair_products(after)
         weights -= _pair_products(before)
         weights[np.diag(_pair_numbers(len(before)))] -= (gains := after - before)
@@ -95,12 +99,13 @@ def _pair_numbers(count: int) -> Integers:
     return np.asarray(later * (later + 1) // 2 + np.minimum(i, j))
 
 
-def regress(terms: Floats, labels: Integers, errors: Floats, workers: Threads) -> Regression:
+def regress(terms: Floats, evidence: Floats, workers: Threads, start: Floats | None = None) -> Regression:
     """`terms` are (p, n), and of about unit size."""
-    some = slice(None, None, len(labels) // _START_CURVES + 1)
-    sampled = _Likelihood(terms[:, some].copy(), labels[some], errors, _START_PRIOR, workers)
-    start = _maximised(sampled, np.zeros((len(errors) - 1, len(terms)))).coefficients
-    return _maximised(_Likelihood(terms, labels, errors, 0.0, workers), start)
+    if start is None:
+        some = slice(None, None, terms.shape[1] // _START_CURVES + 1)
+        sampled = _Likelihood(terms[:, some].copy(), evidence[:, some].copy(), _START_PRIOR, workers)
+        start = _maximised(sampled, np.zeros((len(evidence) - 1, len(terms)))).coefficients
+    return _maximised(_Likelihood(terms, evidence, 0.0, workers), start)
 
 
 def _maximised(likelihood: _Likelihood, coefficients: Floats) -> Regression:

@@ -1,6 +1,7 @@
 """What becomes of the clusters: their means by BCH weights (Bolck, Croon and Hagenaars 2004; Vermunt 2010).
 
-A curve with the label w counts in cluster k with the weight inverse(errors)[w, k], which may be negative.
+A curve's expected outcome is the clusters' means, mixed by its posteriors. The means are those that leave
+no average residual among the curves with each label (three-step), or weighted by each posterior (two-step).
 """
 
 from collections.abc import Iterator
@@ -9,9 +10,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import chdtrc, fdtrc, ndtri, stdtrit
 
-from robustem_cli.core.array_types import Floats, Integers
+from robustem_cli.core.array_types import Floats, Integers, Mask
 from robustem_cli.core.errors import RobustemError, counted, listing, show
 from robustem_cli.explanation.joining import Joined
+from robustem_cli.explanation.methods import Method, agree
 from robustem_cli.explanation.variables import NO_YES, Variable
 from robustem_cli.workflow.messages import Messages
 
@@ -44,8 +46,9 @@ def measures(variable: Variable) -> Iterator[Variable]:
         )
 
 
-def outcomes(joined: Joined, errors: Floats, messages: Messages) -> list[Outcome]:
-    weights, rows = np.linalg.inv(errors).astype(float), []
+def outcomes(joined: Joined, messages: Messages) -> tuple[list[Outcome], dict[str, Method]]:
+    """With the method of each column."""
+    count, rows, methods = len(joined.posteriors), [], {}
     for variable in joined.outcomes:
         present, name = variable.present, show(variable.name)
         if np.ptp(variable.values[present]) == 0:
@@ -57,45 +60,70 @@ def outcomes(joined: Joined, errors: Floats, messages: Messages) -> list[Outcome
             messages.warn(
                 f"the outcome {name} leaves out {gaps:,} of {counted(len(present), 'curve')} that lack it"
             )
-        labels = joined.labels[present]
-        counts = np.bincount(labels, minlength=len(weights))
-        enough = np.minimum(counts, np.round(counts @ weights, 6)) >= _FEWEST
+        labels, posteriors = joined.labels[present], joined.posteriors_of(present)
+        enough = np.minimum(np.bincount(labels, minlength=count), posteriors.sum(1).round(6)) >= _FEWEST
         if not enough.all():
             messages.warn(
                 f"too few curves have {name} in cluster {_numbers(np.flatnonzero(~enough))}: those means are "
                 "left empty, and out of the test"
             )
+        weights, methods[variable.name] = _weights(posteriors, posteriors), Method.TWO_STEP
+        if joined.is_complete(present):
+            by_label = _weights((labels == np.arange(count)[:, None]).astype(float), posteriors)
+            if _agree(variable, weights, by_label, posteriors):
+                weights, methods[variable.name] = by_label, Method.THREE_STEP
         for each in measures(variable):
-            cells = np.full((len(weights), 5), np.nan)
+            cells = np.full((count, 5), np.nan)
             if enough.any():
-                cells[enough] = _estimates(each, labels, weights[:, enough])
+                cells[enough] = _estimates(each, labels, posteriors, weights, enough)
             if each.is_yes_no:
                 _keep_within_bounds(cells[:, 0], each.name, messages)
             rows += [Outcome(each.name, k, *numbers) for k, numbers in enumerate(cells.tolist(), 1)]
-    return rows
+    return rows, methods
 
 
-def _estimates(outcome: Variable, labels: Integers, weights: Floats) -> Floats:
-    """A row for each column of `weights`. Curves with one label have the same weights, so their sums do."""
+def _weights(instruments: Floats, posteriors: Floats) -> Floats:
+    """(K, n) what each curve counts for in each cluster's mean, which may be negative."""
+    return np.asarray(np.linalg.pinv(instruments @ posteriors.T) @ instruments)
+
+
+def _scaled(outcome: Variable) -> tuple[Floats, float]:
+    """In units of its range, the products of its variances neither overflow nor vanish."""
     values = outcome.values[outcome.present]
-    # In units of its range, the products of variances below neither overflow nor vanish.
-    unit = float(np.ptp(values))
-    values = values / unit
-    counts = np.bincount(labels, minlength=len(weights))
-    own = np.bincount(labels, values, len(weights)) / np.maximum(counts, 1)
-    squares = np.bincount(labels, (values - own[labels]) ** 2, len(weights))
-    sizes = counts @ weights
-    shares = weights / sizes
-    means = (counts * own) @ shares
-    between = shares * (own[:, None] - means)
-    # The sandwich, with each label's variance made unbiased, which matters for a small cluster.
-    squares = squares * counts / np.maximum(counts - 1, 1)
-    covariance = (shares.T * squares) @ shares + (between.T * counts) @ between
+    return values / (unit := float(np.ptp(values))), unit
+
+
+def _agree(variable: Variable, two_step: Floats, three_step: Floats, posteriors: Floats) -> bool:
+    """All levels of a text have one method, so that their shares add up."""
+    gaps, columns = three_step - two_step, (_scaled(each)[0] for each in measures(variable))
+    squares = gaps**2
+    found = [(gaps @ y, squares @ (y - (two_step @ y) @ posteriors) ** 2) for y in columns]
+    return agree(*np.concatenate(found, axis=1))
+
+
+def _covariance(residuals: Floats, means: Floats, posteriors: Floats, weights: Floats) -> Floats:
+    """The sandwich, and what the error of the clusters' shares adds through the posteriors."""
+    scaled = weights * residuals
+    slopes = weights @ (posteriors * (means[:, None] - means @ posteriors))[1:].T
+    scores = posteriors[1:] - posteriors[1:].mean(1, keepdims=True)
+    return np.asarray(scaled @ scaled.T + slopes @ np.linalg.pinv(scores @ scores.T) @ slopes.T)
+
+
+def _estimates(
+    outcome: Variable, labels: Integers, posteriors: Floats, weights: Floats, kept: Mask
+) -> Floats:
+    """A row for each cluster that is `kept`."""
+    values, unit = _scaled(outcome)
+    means, counts = weights @ values, np.bincount(labels)
+    # Each label's variance is made unbiased, which matters for a small cluster.
+    residuals = (values - means @ posteriors) * np.sqrt(counts / np.maximum(counts - 1, 1))[labels]
+    covariance = _covariance(residuals, means, posteriors, weights)[np.ix_(kept, kept)]
+    means, weights, sizes = means[kept], weights[kept], posteriors.sum(1)[kept]
     spreads = np.sqrt(np.diag(covariance))
     if outcome.is_yes_no:
         lower, upper = _share_interval(np.clip(means, 0, 1), spreads, sizes)
         # Pooled, as a cluster with only yes or only no shows no variance of its own.
-        distance = _distance(means, values.var() * (shares.T * counts) @ shares)
+        distance = _distance(means, values.var() * (weights @ weights.T))
         p_value = chdtrc(len(means) - 1, distance)
     else:
         half = stdtrit(sizes - 1, 0.975) * spreads

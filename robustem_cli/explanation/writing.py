@@ -63,6 +63,8 @@ def summary(findings: Findings, messages: Messages) -> dict[str, Any]:
         "n_complete": findings.n_complete if findings.membership else None,
         "notes": messages.notes,
         "warnings": messages.warnings,
+        "membership_method": findings.membership_method,
+        "outcome_methods": findings.outcome_methods,
     }
 
 

@@ -7,10 +7,17 @@ from robustem_cli.core.errors import counted
 from robustem_cli.core.version import __version__
 from robustem_cli.explanation import display
 from robustem_cli.explanation.findings import Findings
+from robustem_cli.explanation.methods import Method
 from robustem_cli.explanation.report import figures
 from robustem_cli.results.report import markup
 from robustem_cli.results.report.markup import Html, text
 from robustem_cli.workflow.messages import Messages
+
+_LIKELIHOODS = {
+    Method.THREE_STEP: "the three-step maximum-likelihood correction (Vermunt 2010)",
+    Method.TWO_STEP: "the two-step likelihood (Bakk and Kuha 2018)",
+}
+_ASSIGNMENTS = {Method.THREE_STEP: "modal", Method.TWO_STEP: "proportional"}
 
 
 def render_page(findings: Findings, messages: Messages) -> bytes:
@@ -86,18 +93,21 @@ def _methods(findings: Findings) -> Iterator[str]:
         f"cluster with the highest posterior probability (K = {len(findings.sizes)}, relative entropy "
         f"{findings.relative_entropy:.2f}), and the clusters were described by that assignment."
     )
-    if findings.membership:
+    if findings.membership_method:
         yield (
             f"Predictors of membership were estimated together, on the {findings.n_complete:,} curves that "
             f"had all of them, by multinomial logistic regression against cluster {findings.reference}. "
-            "Errors of assignment were allowed for by the three-step maximum-likelihood correction "
-            "(Vermunt 2010). Intervals and p-values are Wald's, from the observed information."
+            f"Uncertain membership was allowed for by {_LIKELIHOODS[findings.membership_method]}. "
+            "Intervals and p-values are Wald's, from the observed information."
         )
     if findings.outcomes:
         yield (
             "The clusters' means of each outcome were estimated on the curves that had it, with BCH weights "
             "(Bolck, Croon and Hagenaars 2004; Vermunt 2010) and sandwich standard errors."
         )
+        for method, assignment in _ASSIGNMENTS.items():
+            if names := [name for name, own in findings.outcome_methods.items() if own == method]:
+                yield f"The assignment was {assignment} for {', '.join(names)}."
         if any(row.outcome not in findings.shares for row in findings.outcomes):
             yield "Numeric outcomes have t intervals, and a Wald test of equal means with Welch's adjustment."
         if findings.shares:
@@ -107,6 +117,7 @@ def _methods(findings: Findings) -> Iterator[str]:
             )
     if findings.membership or findings.outcomes:
         yield (
-            "The number of clusters and the rates of wrong assignment were taken as known, and p-values were "
-            "not adjusted for multiple comparisons."
+            "Estimates from the assigned labels were used only where no curve lacked a value and Hausman's "
+            "test found them to agree with those from the posteriors. The number of clusters and their curves "
+            "were taken as known, and p-values were not adjusted for multiple comparisons."
         )
