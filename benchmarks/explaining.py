@@ -110,7 +110,7 @@ def explain_coverage(draws, seed):
 def leavers_study(rng, n, share):
     """Two clusters that part over six visits, and subjects of whom a `share` leave after one or two.
 
-    `late` is known only of those who stay. `far` predicts who leaves, and has nothing to do with the clusters.
+    `late` is known only of those who stay. `far` predicts who leaves, but not their clusters.
     """
     age, far, visits = rng.standard_normal(n), rng.standard_normal(n), np.arange(6.0)
     classes = rng.random(n) < expit(0.7 * age - 0.4)

@@ -16,7 +16,7 @@ from robustem_cli.explanation.question import Question
 from robustem_cli.reading.read_options import ReadOptions
 
 # These mean here what they mean in fit and predict.
-_READING = ("ignore_cols", "where", "na", "sep", "decimal", "encoding", "sheet")
+_READING = ("ignore_cols", "where", "na", "sep", "decimal", "encoding", "sheet", "date_format")
 _RUNNING = ("threads", "strict", "quiet")
 
 EPILOG = """\b
@@ -52,7 +52,17 @@ Examples:
     metavar="COLUMN=LEVEL",
     multiple=True,
     help="Read COLUMN as categories, also if it has numbers, and compare the others with LEVEL. May be "
-    "repeated.  [default: a text column's commonest level]",
+    "repeated.  [default: the first declared level, or else the commonest]",
+)
+@click.option(
+    "--first",
+    metavar="A,B,...",
+    multiple=True,
+    callback=comma_separated,
+    help="Columns that vary within a curve, such as a weight at each visit. Each curve's first value counts.",
+)
+@click.option(
+    "--x-col", metavar="NAME", help="TABLE's column that says which value is first.  [default: the fit's x]"
 )
 @click.option(
     "-o", "--out", type=PATH, metavar="DIR", help="The folder to write.  [default: RESULT_explained]"
@@ -70,7 +80,7 @@ def explain(result: Path, table: Path, out: Path | None, **values: Any) -> None:
     whose cluster is uncertain. Writes the tables and report.html.
 
     RESULT is a result folder, or a table like its posteriors. TABLE has a row per curve, or is a long table
-    whose columns are constant within a curve, such as the one that was clustered.
+    such as the one that was clustered.
     """
     with first_imports():
         from robustem_cli.cli.explain_closing import show_findings
@@ -87,9 +97,14 @@ def explain(result: Path, table: Path, out: Path | None, **values: Any) -> None:
     for name in ("predictors", "outcomes"):
         if is_given(name) and not values[name]:
             raise OptionError(f"--{name} is empty. Name columns of TABLE, or drop it.")
-    reading = ReadOptions(**{name: values[name] for name in ("id_col", *_READING)})
+    reading = ReadOptions(**{name: values[name] for name in ("id_col", "x_col", *_READING)})
     question = Question(
-        values["predictors"], values["outcomes"], values["reference"], values["base_level"], reading
+        values["predictors"],
+        values["outcomes"],
+        values["reference"],
+        values["base_level"],
+        reading,
+        values["first"],
     )
     out = _checked(out or _default_folder(result))
     with ExitStack() as stack:

@@ -1,6 +1,6 @@
 """Batches of curves, and the source that yields them: what reading hands to fitting."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal, Protocol
@@ -8,7 +8,7 @@ from typing import Literal, Protocol
 import numpy as np
 import pyarrow as pa
 
-from robustem_cli.core.array_types import Floats, Hashes, Integers
+from robustem_cli.core.array_types import Floats, Hashes, Integers, Mask
 
 XKind = Literal["number", "date", "datetime", "clock"]
 # Before the name of a single y, under --differences.
@@ -84,6 +84,9 @@ class Source:
     # rows of a batch, in this order and under one id. The row of an absent channel has no points.
     channels: tuple[str, ...] = ()
     hints: tuple[str, ...] = ()  # options that the data call for; only a fit can take them up
+    id_columns: tuple[str, ...] | None = None  # empty where the rows are numbered; None for other ids
+    # From labels that are written like the input's x, to their x and which are unreadable. None for numbers.
+    read_x: Callable[[pa.Array], tuple[Floats, Mask]] | None = None
 
 
 def batches_of(parts: Sequence[Part]) -> Iterator[Curves]:

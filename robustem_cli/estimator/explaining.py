@@ -38,7 +38,10 @@ def explain(
     *,
     reference: int = 1,
     base_level: Mapping[str, Any] | Sequence[str] | str = (),
+    first: Sequence[str] | str = (),
     id_col: str | None = None,
+    x_col: str | None = None,
+    date_format: str | None = None,
     ignore_cols: Sequence[str] | str = (),
     where: Mapping[str, Any] | Sequence[str] | str = (),
     na: Sequence[str | float] | str | float = (),
@@ -51,19 +54,28 @@ def explain(
     result : a fitted RobustEM, a result folder, or posteriors in a file or a DataFrame
         Posteriors have the columns id, cluster_1, cluster_2, ...
     table : a DataFrame or a file
-        A row per curve, or a long table whose columns are constant within a curve.
+        A row per curve, or a long table.
     predictors, outcomes : names of the table's columns
         Without either, every usable column is profiled.
     reference : the cluster that the odds are against, counted from 1
     base_level : a mapping of column to level
         The column is read as categories, and the others are compared with that level.
-    id_col, ignore_cols, where, na, threads : as for RobustEM, but of `table`
+    first : names of columns that vary within a curve
+        Each curve's first value counts, by `x_col` or else by the fit's x.
+    id_col, x_col, date_format, ignore_cols, where, na, threads : as for RobustEM, but of `table`
         With id_col="none", its rows are the curves of an array, in their order.
     """
     reading = ReadOptions(
-        id_col=id_col, ignore_cols=as_texts(ignore_cols), where=as_texts(where), na=as_texts(na)
+        id_col=id_col,
+        x_col=x_col,
+        date_format=date_format,
+        ignore_cols=as_texts(ignore_cols),
+        where=as_texts(where),
+        na=as_texts(na),
     )
-    question = Question(as_texts(predictors), as_texts(outcomes), reference, as_texts(base_level), reading)
+    question = Question(
+        as_texts(predictors), as_texts(outcomes), reference, as_texts(base_level), reading, as_texts(first)
+    )
     messages = Messages()
     with thread_pool(threads) as workers:
         clustering = _of_fit(result) if isinstance(result, RobustEM) else read_clustering(result, messages)

@@ -40,12 +40,22 @@ class Origin:
 
     verdict: str = ""
     id_col: str | None = None
+    is_numbered: bool = False  # the ids count the rows
+    x_name: str | None = None
+    stages: tuple[str, ...] = ()
     is_escaped: bool = False
 
     @classmethod
     def of(cls, summary: dict[str, Any], id_col: str | None) -> "Origin":
-        verdict = summary.get("verdict")
-        return cls(str(verdict["sentence"]) if verdict else "", id_col and str(id_col))
+        """`id_col` is the fit's option. Earlier summaries do not say which columns it found by itself."""
+        verdict, found, axes = summary.get("verdict"), summary.get("id_columns"), summary["axes"]
+        return cls(
+            str(verdict["sentence"]) if verdict else "",
+            ",".join(found) if found and all(found) else id_col and str(id_col),
+            found == [],
+            str(axes["x_name"]),
+            tuple(map(str, axes.get("stages", ()))),
+        )
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ from robustem_cli.core.array_types import Integers
 from robustem_cli.core.arrow import blank, from_strings, to_integers, to_mask
 from robustem_cli.core.errors import RobustemError, show
 from robustem_cli.evaluation.scoring import matching_keys
+from robustem_cli.explanation.variables import local
 from robustem_cli.reading.formats.table import Rows, Table
 from robustem_cli.reading.formats.typed import as_text
 from robustem_cli.reading.values.vocabulary import id_rank
@@ -19,14 +20,19 @@ NO_ROW = -1
 _EXAMPLES = 3
 
 
-def id_columns(table: Table, given: str | None, fitted: str | None, ids: pa.Array) -> list[int]:
-    """Empty where the rows are numbered. `fitted` is the fit's --id-col, and `ids` are the result's."""
+def id_columns(
+    table: Table, given: str | None, fitted: str | None, ids: pa.Array, is_numbered: bool
+) -> list[int]:
+    """Empty where the rows are numbered. `fitted` are the fit's columns, and `ids` the result's."""
     if given is not None:
         return [] if given == "none" else table.find(given, "--id-col")
     if fitted and fitted.split(",")[0].strip().casefold() in map(str.casefold, table.columns.names):
         with suppress(RobustemError):
             return table.find(fitted, "--id-col")
     named, columns = named_id_column(table), range(len(table.columns.names))
+    if is_numbered and not table.index:
+        # Ids that the fit never saw, such as 0, 1, 2, …, would give each curve its neighbour's row.
+        return [named] if named is not None and _are_among(table.sample.column(named), ids) else []
     # A name such as site may well be that of a predictor.
     if named is not None and _shares_any(table.sample.column(named), ids):
         return [named]
@@ -53,13 +59,18 @@ def _shares_any(cells: pa.Array, ids: pa.Array) -> bool:
     return bool(to_mask(pc.is_in(ids, value_set=cells)).any())
 
 
+def _are_among(cells: pa.Array, ids: pa.Array) -> bool:
+    return bool(to_mask(pc.is_in(cells, value_set=ids)).all())
+
+
 def _are_the_same(distinct: pa.Array, ids: pa.Array) -> bool:
-    return len(distinct) == len(ids) and bool(to_mask(pc.is_in(distinct, value_set=ids)).all())
+    return len(distinct) == len(ids) and _are_among(distinct, ids)
 
 
-def id_texts(rows: Rows, count: int) -> pa.Array:
-    """From the first `count` labels, joined as a fit joins them."""
-    parts = [pc.utf8_trim_whitespace(as_text(labels)) for labels in rows.labels[:count]]
+def id_texts(rows: Rows, count: int, is_local: bool = False) -> pa.Array:
+    """From the first `count` labels, joined as a fit joins them. Timestamps are in UTC unless `is_local`."""
+    cells = [local(each) if is_local else each for each in rows.labels[:count]]
+    parts = [pc.utf8_trim_whitespace(as_text(each)) for each in cells]
     if (absent := np.logical_and.reduce([blank(part) for part in parts])).any():
         raise RobustemError(
             f"{rows.places[int(absent.argmax())]}: the id is empty; write it on every row, or delete the row"
@@ -67,6 +78,16 @@ def id_texts(rows: Rows, count: int) -> pa.Array:
     if count == 1:
         return parts[0]
     return pc.binary_join_element_wise(*parts, from_strings(["/"])[0], null_handling="replace")
+
+
+def are_local(rows: Rows, count: int, ids: pa.Array) -> bool:
+    """A fit writes timestamps that are ids in UTC, but --cut names its periods by the local clock."""
+    if not any(pa.types.is_timestamp(each.type) for each in rows.labels[:count]):
+        return False
+    in_utc, by_clock = (
+        pc.is_in(id_texts(rows, count, each), value_set=ids).true_count for each in (False, True)
+    )
+    return bool(by_clock > in_utc)
 
 
 def positions(ids: pa.Array, among: pa.Array) -> Integers:

@@ -11,12 +11,13 @@ from robustem_cli.core.array_types import Floats, Integers, Mask
 from robustem_cli.core.arrow import from_mask
 from robustem_cli.core.curves import GridCurves
 from robustem_cli.core.errors import RobustemError, counted, listing, show
-from robustem_cli.explanation.clustering import Clustering
+from robustem_cli.explanation.clustering import Clustering, Origin
 from robustem_cli.explanation.ids import NO_ROW, examples, id_columns, positions
 from robustem_cli.explanation.opening import opened
 from robustem_cli.explanation.per_curve import PerCurve
 from robustem_cli.explanation.question import Question
-from robustem_cli.explanation.variables import MOST_LEVELS, NO_YES, Variable
+from robustem_cli.explanation.variables import MOST_LEVELS, NO_YES, Variable, of_numbers, with_levels
+from robustem_cli.explanation.visits import Visits
 from robustem_cli.fitted.model import NO_CLUSTER
 from robustem_cli.reading.assembly.sentinels import Sentinels
 from robustem_cli.reading.formats.table import Table
@@ -52,7 +53,8 @@ class _UnusableError(RobustemError):
 
 def join(clustering: Clustering, source: Any, question: Question, messages: Messages) -> Joined:
     with opened(source, question.reading, messages) as table:
-        ids = id_columns(table, question.reading.id_col, clustering.origin.id_col, clustering.ids)
+        origin = clustering.origin
+        ids = id_columns(table, question.reading.id_col, origin.id_col, clustering.ids, origin.is_numbered)
         ignored = {c for name in question.reading.ignore_cols for c in table.find(name, "--ignore-cols")}
         predictors = _named(table, question.predictors, "--predictors", ids, ignored, messages)
         outcomes = _named(table, question.outcomes, "--outcomes", ids, ignored, messages)
@@ -65,7 +67,17 @@ def join(clustering: Clustering, source: Any, question: Question, messages: Mess
             raise table.error("--ignore-cols leaves out every predictor and outcome; name another column")
         bases = _base_levels(table, question.base_levels, {*columns, *ignored})
         texts = [c for c in columns if c in bases or c in table.temporal or not table.sample.numeric[c]]
-        rows = PerCurve(table, ids, [c for c in columns if c not in texts], texts)
+        firsts = _named(table, question.first, "--first", ids, ignored, messages)
+        visits = _visits(table, question, origin, firsts, messages) if firsts else None
+        rows = PerCurve(
+            table, ids, clustering.ids, [c for c in columns if c not in texts], texts, firsts, visits
+        )
+    if not ids and question.reading.id_col is None and rows.n_rows != len(clustering.ids):
+        raise table.error(
+            f"it has {counted(rows.n_rows, 'row')}, but {clustering.name} numbered {len(clustering.ids):,} "
+            "curves by row; name the column of their numbers with --id-col, or give --id-col none if the "
+            "rows are the first curves"
+        )
     by = f"by {table.columns.titles(ids)}" if ids else "numbered by row"
     messages.note(f"{table.name}: {counted(len(rows.ids), 'id')} {by}, in {counted(rows.n_rows, 'row')}")
     places = positions(clustering.ids, rows.ids)
@@ -87,13 +99,16 @@ def join(clustering: Clustering, source: Any, question: Question, messages: Mess
                 raise
             unusable.setdefault(error.cause, []).append(column)
         else:
-            variables[column] = _with_base(variable, bases[column], table) if column in bases else variable
+            variables[column] = (
+                _with_base(variable, bases[column], table, column) if column in bases else variable
+            )
+            _warn_of_labels(variable, table, column, messages)
     for cause, own in unusable.items():
         messages.note(f"left out of the profile, as each {cause}: {table.columns.titles(own)}")
     if not variables:
         raise table.error(
             "no column describes whole curves; give a table with a column beside the ids that has one value "
-            "per curve, or keep one row of each with --where"
+            "per curve, or name columns whose first value counts with --first"
         )
     _warn_of_codes(variables.values(), clustering.ids.filter(from_mask(used)), table, messages)
     _warn_of_spellings(variables.values(), table, messages)
@@ -118,6 +133,21 @@ def _named(
     return [column for column in columns if column not in ignored]
 
 
+def _visits(
+    table: Table, question: Question, origin: Origin, firsts: list[int], messages: Messages
+) -> Visits | None:
+    name = question.reading.x_col or (origin.x_name if origin.x_name in table.columns.names else None)
+    column = table.find(name, "--x-col")[0] if name else None
+    order = (
+        "in the order of the rows; --x-col names another"
+        if column is None
+        else f"by {table.columns.title(column)}"
+    )
+    messages.note(f"{table.name}: each curve's first value of {table.columns.titles(firsts)}, {order}")
+    options = replace(question.reading, stages=origin.stages if name == origin.x_name else ())
+    return None if column is None else Visits(table, column, options)
+
+
 def _base_levels(table: Table, texts: Iterable[str], named: set[int]) -> dict[int, str]:
     bases = dict[int, str]()
     for name, level in (text.split("=", 1) for text in texts):
@@ -131,7 +161,9 @@ def _base_levels(table: Table, texts: Iterable[str], named: set[int]) -> dict[in
     return bases
 
 
-def _with_base(variable: Variable, level: str, table: Table) -> Variable:
+def _with_base(variable: Variable, level: str, table: Table, column: int) -> Variable:
+    if level not in variable.levels:
+        level = table.categories.get(column, {}).get(level, level).strip()
     if variable.levels == NO_YES and level.lower() in DIGITS:
         return replace(variable, base=int(DIGITS[level.lower()]))
     if level not in variable.levels:
@@ -175,8 +207,9 @@ def _variable(table: Table, column: int, rows: PerCurve, places: Integers) -> Va
             table,
             column,
             "varies within a curve",
-            f": the id {show(clash.id)} has both {low} and {high}. Give a column with one value per curve, "
-            "or keep one row of each with --where, such as that of the first visit.",
+            f": the id {show(clash.id)} has both {low} and {high}. Give --first "
+            f"{table.columns.references([column])} for each curve's first value, or keep one row of each "
+            "with --where.",
         )
     if coder and coder.overflows:
         raise _UnusableError(
@@ -187,7 +220,26 @@ def _variable(table: Table, column: int, rows: PerCurve, places: Integers) -> Va
         )
     if np.isnan(values).all():
         raise _UnusableError(table, column, "is empty", " for every curve with a cluster; choose another")
-    return coder.variable(name, values) if coder else Variable(name, values)
+    labels = table.categories.get(column)
+    return (
+        with_levels(name, values, list(coder.texts), labels or {})
+        if coder
+        else of_numbers(name, values, labels)
+    )
+
+
+def _warn_of_labels(variable: Variable, table: Table, column: int, messages: Messages) -> None:
+    """Of numbers among which only some have a label, which may be one such as 99 for "refused"."""
+    if variable.levels or not (labels := table.categories.get(column)):
+        return
+    codes = (f"{each:.15g}" for each in np.unique(variable.values[variable.present]))
+    if used := [code for code in codes if labels.get(code, code) != code]:
+        messages.warn(
+            f"{table.name}, column {show(variable.name)}: only some values have labels "
+            f"({listing([f'{code} is {show(labels[code])}' for code in used])}), so all count as numbers. "
+            "Give --na for any that is missing, or --base-level if they are categories",
+            fatal_if_strict=False,
+        )
 
 
 def _warn_of_codes(variables: Iterable[Variable], ids: pa.Array, table: Table, messages: Messages) -> None:

@@ -7,7 +7,6 @@ each curve's own posteriors, and need no such assumption.
 
 from enum import StrEnum
 
-import numpy as np
 from scipy.special import ndtri
 
 from robustem_cli.core.array_types import Floats

@@ -13,6 +13,7 @@ class Question:
     reference: int = 1  # the cluster that the odds are against, from 1
     base_levels: tuple[str, ...] = ()  # each COLUMN=LEVEL
     reading: ReadOptions = field(default_factory=ReadOptions)
+    first: tuple[str, ...] = ()  # columns that may vary within a curve, which has their first value
 
     def __post_init__(self) -> None:
         for text in self.base_levels:

@@ -1,5 +1,6 @@
 """One column of the user's table, with a value per curve: numbers, yes and no, or levels."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +11,8 @@ from robustem_cli.core.array_types import Floats, Integers, Mask
 from robustem_cli.core.arrow import matches, to_integers
 from robustem_cli.evaluation.scoring import natural_order
 from robustem_cli.reading.formats.typed import as_text
+from robustem_cli.reading.values.dates import wall_clock
+from robustem_cli.reading.values.labels import CALENDAR_NAMES
 from robustem_cli.reading.values.numbers import NumberStyle, missing
 from robustem_cli.reading.values.truths import DIGITS
 
@@ -23,7 +26,7 @@ class Variable:
     name: str
     values: Floats  # NaN where missing; for text, positions in `levels`
     levels: tuple[str, ...] = ()
-    base: int | None = None  # the level that the user chose to compare the others with
+    base: int | None = None  # the level to compare the others with, if the user or the file has put one first
 
     @property
     def present(self) -> Mask:
@@ -50,7 +53,7 @@ class LevelCoder:
     def codes(self, cells: pa.Array) -> Floats:
         """NaN for a missing cell, and for all once there are too many levels."""
         if not self.overflows:
-            coded = as_text(cells).dictionary_encode(null_encoding="encode")
+            coded = as_text(local(cells)).dictionary_encode(null_encoding="encode")
             texts = pc.utf8_trim_whitespace(coded.dictionary)
             absent = self._absent(texts)
             self.overflows = (~absent).sum() > MOST_LEVELS
@@ -72,13 +75,39 @@ class LevelCoder:
             absent |= np.isnan(codes.mask_y(numbers)) & ~np.isnan(numbers)
         return absent
 
-    def variable(self, name: str, codes: Floats) -> Variable:
-        """With the levels that occur among these `codes`, sorted. Words for yes and no become NO_YES."""
-        texts, present = list(self.texts), ~np.isnan(codes)
-        seen = [texts[code] for code in np.flatnonzero(np.bincount(codes[present].astype(np.intp)))]
-        names = tuple(sorted(seen, key=natural_order))
-        places = {text: place for place, text in enumerate(names)}
-        if all(text.lower() in DIGITS for text in seen):
-            names, places = NO_YES, {text: int(DIGITS[text.lower()]) for text in seen}
-        renumbered = np.array([*(places.get(text, np.nan) for text in texts), np.nan])
-        return Variable(name, renumbered[np.where(present, codes, -1).astype(np.intp)], names)
+
+def local(cells: pa.Array) -> pa.Array:
+    """Timestamps as the clock of their zone shows them, and any other cells as they are."""
+    return wall_clock(cells)[0] if pa.types.is_timestamp(cells.type) else cells
+
+
+def with_levels(name: str, codes: Floats, texts: list[str], labels: Mapping[str, str]) -> Variable:
+    """`codes` are positions in `texts`, and `labels` are the file's. Words for yes and no become NO_YES."""
+    present, named = ~np.isnan(codes), [labels.get(text, text).strip() or text for text in texts]
+    seen = {named[code] for code in np.flatnonzero(np.bincount(codes[present].astype(np.intp)))}
+    declared = [label.strip() for label in labels.values() if label.strip() in seen]
+    levels = tuple(dict.fromkeys([*declared, *_in_order(seen)]))
+    places = {level: place for place, level in enumerate(levels)}
+    if all(level.lower() in DIGITS for level in seen):
+        levels, places = NO_YES, {level: int(DIGITS[level.lower()]) for level in seen}
+    renumbered = np.array([*(places.get(each, np.nan) for each in named), np.nan])
+    return Variable(
+        name, renumbered[np.where(present, codes, -1).astype(np.intp)], levels, 0 if declared else None
+    )
+
+
+def of_numbers(name: str, values: Floats, labels: Mapping[str, str] | None) -> Variable:
+    """Levels if the file declares every value a category. A scale may have labels at its ends alone."""
+    if labels is not None and len(distinct := np.unique(values[~np.isnan(values)])) <= MOST_LEVELS:
+        texts = [f"{each:.15g}" for each in distinct]
+        if not labels or labels.keys() >= set(texts):
+            codes = np.where(np.isnan(values), np.nan, np.searchsorted(distinct, values))
+            return with_levels(name, codes, texts, labels or {text: text for text in texts})
+    return Variable(name, values)
+
+
+def _in_order(levels: set[str]) -> list[str]:
+    texts = sorted(levels, key=natural_order)
+    if all(text.lower() in CALENDAR_NAMES for text in texts):
+        texts.sort(key=lambda text: CALENDAR_NAMES[text.lower()])
+    return texts

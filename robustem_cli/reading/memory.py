@@ -132,6 +132,8 @@ def _from_array(data: Any, x: Any, options: ReadOptions) -> Source:
         source,
         warnings=(*warnings, *sentinels.warnings()),
         period=plan.period,
+        id_columns=(),
+        read_x=plan.reader.read if plan.reader else None,
         channels=tuple(channels) if len(channels) > 1 else (),
     )
     return finished(increases(source, Spool(spills=False)) if options.differences else source, options)
@@ -219,6 +221,8 @@ def _to_arrow(values: Any) -> pa.Array:
         array = None
     # Mixed objects and intervals are read from their text, as if they came from a file.
     if array is None or isinstance(array.type, pa.ExtensionType):
+        if str(getattr(values, "dtype", "")) == "category":  # with a gap, whole bounds would turn into floats
+            values = values.array.rename_categories(str)
         array = pa.array([str(value) for value in values])
     return array
 
@@ -233,6 +237,10 @@ def _frame_table(frame: Any, options: ReadOptions) -> Table:
         "the DataFrame", ["" if name is None else str(name) for name in names], arrays, options, places
     )
     table.index = tuple(range(len(levels)))
+    for column, kind in enumerate([*(level.dtype for level in levels), *frame.dtypes]):
+        if kind.name == "category":
+            texts = as_text(_to_arrow(kind.categories)).to_pylist()
+            table.categories[column] = dict(zip(texts, texts, strict=True))
     return table
 
 

@@ -53,4 +53,5 @@ def summarise(fit: Fit, data: Input) -> dict[str, Any]:
         "random_effects": random_effects(fit.model),
         "mean_degree": mean_degree(fit.model),
         "is_summary": outcome.is_summary,
+        "id_columns": None if data.source.id_columns is None else list(data.source.id_columns),
     }

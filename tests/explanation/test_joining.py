@@ -109,14 +109,19 @@ def test_ids_are_found_by_their_values_or_in_the_index(posteriors, subjects):
         pd.testing.assert_frame_equal(explain(posteriors, table).profile, expected)
 
 
-def test_a_fit_of_an_array_is_explained_by_rows_only_on_request():
+def test_a_fit_of_an_array_is_explained_by_rows():
     _, y, classes = simulated(curves=60, points=12, clusters=2)
     model, table = SingleSearch(2).fit(y), pd.DataFrame({"level": y.mean(1), "class": classes})
-    for index in (table.index, np.roll(range(60), 1)):
+    for doubtful in (table.set_axis(index := np.roll(range(60), 1)), table[1:].reset_index(drop=True)):
         with pytest.raises(RobustemError, match="--id-col none"):
-            explain(model, table.set_axis(index))
+            explain(model, doubtful)
     assert explain(model, table.set_axis(index).rename(lambda i: i + 1)).summary["n_curves"] == 60
-    found = explain(model, table, outcomes="level", id_col="none").outcomes
-    np.testing.assert_allclose(found["mean"], table.groupby(model.labels_)["level"].mean(), atol=1e-3)
+    for own in (
+        table,
+        table.assign(id=range(60)),
+        table.assign(id=range(1, 61))[::-1].reset_index(drop=True),
+    ):
+        found = explain(model, own, outcomes="level").outcomes
+        np.testing.assert_allclose(found["mean"], table.groupby(model.labels_)["level"].mean(), atol=1e-3)
     with pytest.raises(RobustemError, match="call fit"):
         explain(RobustEM(), table)

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
+from scipy.special import expit, logit
 
 from robustem_cli import RobustemError, RobustemWarning, explain
 from tests.explanation.studies import LOG_ODDS, MEANS, SHARES, certain, labels_of, posteriors_frame, study
@@ -29,6 +30,24 @@ def test_pbcseq_gives_the_values_of_stepmix_and_lcmm(real_data):
     np.testing.assert_allclose(odds["log_odds"], odds["estimate"], atol=0.001)
     np.testing.assert_allclose(means["mean"], means["estimate"], atol=0.001)
     np.testing.assert_allclose(errors["se"], errors["theirs"], rtol=0.05)
+
+
+def test_drop_out_biases_neither_odds_nor_outcomes():
+    rng, n = np.random.default_rng(0), 20_000
+    classes, far = rng.random(n) < 0.3, rng.standard_normal(n)
+    # The curves of those who live far off end early, and say little.
+    gap = np.where(leaves := far > 0.5, 0.5, 5)
+    second = expit(logit(0.3) + gap * (gap * classes + rng.standard_normal(n)) - gap**2 / 2)
+    late = np.where(leaves, np.nan, classes + rng.standard_normal(n))
+    table = pd.DataFrame({"id": range(n), "far": far, "distance": far, "late": late})
+    with pytest.warns(RobustemWarning, match="'late' leaves out|overlap much"):
+        found = explain(
+            posteriors_frame(range(n), np.c_[1 - second, second]), table, "far", ["late", "distance"]
+        )
+    odds, means = found.membership, found.outcomes
+    assert (abs(odds["log_odds"] - [logit(0.3), 0]) < 3 * odds["se"]).all() and odds["se"].max() < 0.03
+    assert (abs(means["mean"] - [0, 1, 0, 0]) < 3 * means["se"]).all() and means["se"].max() < 0.03
+    assert {found.summary["membership_method"], *found.summary["outcome_methods"].values()} == {"two-step"}
 
 
 def test_the_corrections_recover_what_the_labels_shrink():

@@ -139,7 +139,7 @@ def test_a_curves_own_slope_carries_over_to_its_forecast(family):
     means = np.exp(2 + eta / 3) if family == "poisson" else expit(eta)
     y = (rng.poisson(means) if family == "poisson" else rng.binomial(1, means)).astype(float)
     options = {"method": "em", "basis": "polynomial", "degree": 1, "random_effects": "slope"}
-    model, truth = RobustEM(1, family=family, **options).fit(y[:300], x=x), means[300:, -1]
+    model, truth = SingleSearch(1, family=family, **options).fit(y[:300], x=x), means[300:, -1]
     found = model.predict_curves(np.where(x < 0.6, y[300:], np.nan), at=1)
     assert np.mean((found["fitted"] - truth) ** 2) < truth.var() / 2
     assert covered(found, y[300:, -1]) >= 0.92

@@ -118,6 +118,6 @@ def _methods(findings: Findings) -> Iterator[str]:
     if findings.membership or findings.outcomes:
         yield (
             "Estimates from the assigned labels were used only where no curve lacked a value and Hausman's "
-            "test found them to agree with those from the posteriors. The number of clusters and their curves "
-            "were taken as known, and p-values were not adjusted for multiple comparisons."
+            "test found them to agree with those from the posteriors. The number of clusters and their "
+            "curves were taken as known, and p-values were not adjusted for multiple comparisons."
         )

@@ -248,6 +248,10 @@ def _as_read(assembly: _Assembly, read: list[_Read], options: ReadOptions) -> So
         + (() if options.cut else far),
         period=plans[0].period,
         channels=channels if len(channels) > 1 else (),
+        id_columns=None
+        if options.cut or plans[0].shape == "columns"
+        else tuple(plans[0].columns.names[c] for c in plans[0].ids),
+        read_x=plans[0].reader.read if plans[0].reader and not options.cut else None,
     )
 
 

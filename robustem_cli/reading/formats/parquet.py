@@ -19,7 +19,7 @@ from robustem_cli.reading.formats.parquet_folder import list_parts
 from robustem_cli.reading.formats.streams import unreadable
 from robustem_cli.reading.formats.table import Columns, Places, Rows, Wanted, sample_rows
 from robustem_cli.reading.formats.table_logs import enclosing_table
-from robustem_cli.reading.formats.typed import TypedTable, is_list, typed_rows
+from robustem_cli.reading.formats.typed import TypedTable, as_text, is_list, typed_rows
 from robustem_cli.reading.limits import BATCH_POINTS, PART_CURVES
 from robustem_cli.reading.read_options import ReadOptions
 from robustem_cli.reading.values.numbers import NumberStyle
@@ -147,6 +147,22 @@ class ParquetTable(TypedTable):
             self.slices = [replace(piece, origins=piece.origins[1:]) for piece in self.slices]
             self._names, self.index = self._names[1:], ()
             self.inspect(names[1:], self._head(), options)
+        self._find_categories()
+
+    def _find_categories(self) -> None:
+        """Arrow restores only those that are text. Of the others, pandas has left a note."""
+        piece = self.slices[0]
+        with _opened(piece.source, piece.name) as file:
+            schema, columns = file.schema_arrow, {name: i for i, name in enumerate(self._names)}
+            self.categories = {
+                columns[name]: {} for name in _pandas_categories(schema.metadata) if name in columns
+            }
+            if coded := [field.name for field in schema if pa.types.is_dictionary(field.type)]:
+                for name, cells in zip(
+                    coded, next(file.iter_batches(1, piece.groups, coded)).columns, strict=True
+                ):
+                    texts = as_text(cells.dictionary).drop_null().to_pylist()
+                    self.categories[columns[name]] = dict(zip(texts, texts, strict=True))
 
     def _index_restarts(self) -> bool:
         """Dask numbers the rows of every file from 0, which identifies nothing."""
@@ -243,6 +259,14 @@ def _items_per_row(file: pq.ParquetFile) -> int:
     return sum(len(column.flatten()) for column in map(plain, head.columns) if is_list(column.type)) // len(
         head
     )
+
+
+def _pandas_categories(metadata: dict[bytes, bytes] | None) -> list[str]:
+    try:
+        columns = json.loads((metadata or {})[b"pandas"])["columns"]
+        return [str(each["field_name"]) for each in columns if each["pandas_type"] == "categorical"]
+    except (KeyError, ValueError, TypeError):
+        return []
 
 
 def _pandas_index(metadata: dict[bytes, bytes] | None) -> dict[str, Origin]:

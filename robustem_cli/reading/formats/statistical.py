@@ -65,6 +65,11 @@ def read_statistical(kind: str, name: str, path: Path, options: ReadOptions) -> 
     ]
     table = ArrayTable(name, names, arrays, options)
     table.warnings += dict.fromkeys(remarks)
+    for column, each in enumerate(frame.columns):
+        if labels := frame.attrs.get("labels", {}).get(each):
+            table.categories[column] = {
+                code if isinstance(code, str) else f"{code:.15g}": labels[code] for code in sorted(labels)
+            }
     return table
 
 
@@ -85,7 +90,11 @@ def _stata(path: Path, _: str | None) -> Any:
     with path.open("rb") as file:
         version = file.read(len("<stata_dta><header><release>118"))
         file.seek(0)
-        frame = pd.read_stata(file, convert_categoricals=False)
+        with pd.read_stata(file, convert_categoricals=False, iterator=True) as reader:
+            frame, sets = reader.read(), reader.value_labels()
+            # pandas has no public word on which set of labels a column uses.
+            used = getattr(reader, "_lbllist", frame.columns)
+    frame.attrs["labels"] = {name: sets.get(own) for name, own in zip(frame.columns, used, strict=True)}
     if not version.startswith(b"<") or int(version[-3:]) < _STATA_UNICODE:
         for name in filter(lambda name: pd.api.types.is_string_dtype(frame[name]), frame.columns):
             frame[name] = frame[name].str.encode("latin-1")
@@ -139,7 +148,8 @@ def _spss(path: Path, encoding: str | None) -> Any:
 
 def _with_whole_times(read: Callable[..., Any]) -> Any:
     """pyreadstat cuts the days off every format of time, so those columns are read again as seconds."""
-    frame = read()[0]
+    frame, metadata = read()
+    frame.attrs["labels"] = metadata.variable_value_labels
     if times := [
         name for name, column in frame.items() if pd.api.types.infer_dtype(column.dropna()) == "time"
     ]:

@@ -153,6 +153,8 @@ class Table(ABC):
         self.notes: list[str] = []
         self.warnings: list[str] = []
         self.reasons: dict[int, str] = {}  # why a column is left out, where its cells do not show it
+        # Of the columns that the file declares as such: the labels of some or all cells' texts, in order.
+        self.categories: dict[int, dict[str, str]] = {}
 
     @abstractmethod
     def rows(self, wanted: Wanted) -> Iterator[Rows]:

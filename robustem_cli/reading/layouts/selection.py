@@ -126,6 +126,7 @@ class _Selection(Table):
         super().__init__(table.name)
         self.notes, self.warnings, self.style = table.notes, table.warnings, table.style
         self.has_header, self.lists, self.index = table.has_header, table.lists, table.index
+        self.categories = table.categories
         self.temporal = tuple(column for column in table.temporal if column not in (moment or ()))
         by_column = defaultdict(list)
         for condition in map(Condition.of, options.where):
