@@ -4,172 +4,129 @@ It is the information of labelled curves, less the variance of their scores over
 """
 
 import operator
-from collections.abc import Callable
-from dataclasses import replace
 from functools import reduce
-from itertools import combinations_with_replacement
-from typing import cast
+from itertools import combinations
 
 import numpy as np
-from scipy.linalg import block_diag
 
 from robustem_cli.core.array_types import Floats, Integers
 from robustem_cli.engine.em.population import Sample, total_sums
 from robustem_cli.engine.em.steps import posteriors_of
 from robustem_cli.engine.model.families.base import Family
 from robustem_cli.engine.model.families.gaussian import Gaussian
-from robustem_cli.engine.model.families.generalized import Generalized
 from robustem_cli.engine.model.mixture import Mixture
-from robustem_cli.engine.model.noise import RandomEffects
+from robustem_cli.engine.variation import STEP, Variation, variation_of
 
-# Of the numerical derivatives, in coordinates in which curves have a spread near 1.
-_STEP = 1e-3
 # A curve with a higher posterior loses no information.
 _CERTAIN = 1 - 1e-4
 # Bound the cost: the cells of the curves' scores, and the parameters.
-_MOST_CELLS = 100_000
+_MOST_CELLS, _FEWEST_CURVES = 100_000, 200
 _MOST_PARAMETERS = 1000
-# With more random effects, their covariance is taken as known.
-_MOST_EFFECTS = 3
 # At most this share of the information can be missing. More means that the fit is at no maximum.
 _MOST_MISSING = 0.995
+# The precision of a prior on the covariance's parameters, about that of a tenth of a curve.
+_PRIOR = 0.1
+# Of first derivatives, which need only one side at this size.
+_SHORT_STEP = 1e-6
 
 
 def mean_covariances(sample: Sample, mixture: Mixture, sizes: Integers) -> Floats | None:
-    """(K, p, p) of the coefficients, were there as many curves as the `sizes`. None if they are too many."""
-    family, (count, p), shares = mixture.family, mixture.means.shape, mixture.proportions
-    sums, scale = total_sums(sample, mixture), sizes.sum() / sample.n_curves
-    labelled = family.mean_covariances(sums.family, np.maximum(shares * sizes.sum(), 1))
-    posteriors = posteriors_of(sample.blocks, mixture)
-    axes = family.trends.axes if isinstance(family, Gaussian) and family.trends else np.eye(p)
-    # On a link's scale, the means depend on the random effects' covariance even where the clusters are known.
-    is_linked, unsure = isinstance(family, Generalized) and family.n_effects, posteriors.max(0) < _CERTAIN
-    if not (unsure.any() or is_linked):
-        return labelled
-    if count * (r := axes.shape[1]) > _MOST_PARAMETERS:
-        return None if unsure.any() else labelled
-    n_shared, varied = _variation(family, axes)
-    own = np.linalg.inv(axes.T @ labelled @ axes)
-    known = block_diag(
-        *own, np.zeros((n_shared,) * 2), sizes.sum() * (np.diag(shares) - np.outer(shares, shares))[1:, 1:]
-    )
-    if n_shared:
-        curvatures = scale * (_from_scores if is_linked else _curvatures)(
-            sample, posteriors, varied, r, n_shared
-        )
-        means, shared = slice(count * r), slice(count * r, count * r + n_shared)
-        known[means, shared] = curvatures[:, :r, r:].reshape(count * r, -1)
-        known[shared, means], known[shared, shared] = known[means, shared].T, curvatures[:, r:, r:].sum(0)
-    missing = np.zeros_like(known)
-    if unsure.any():
-        few = sample.subset(unsure).thinned(max(_MOST_CELLS // (count * r), 200))
-        missing = scale * unsure.sum() / few.n_curves * _score_variance(few, mixture, varied, r, n_shared)
+    """(K, p, p) of the coefficients, were there as many curves as the `sizes`. None if they are too many.
 
-    values, vectors = np.linalg.eigh((known + known.T) / 2)
+    On a link's scale, the random effects move the mean too, and the upper cells of their root follow.
+    """
+    family, (count, p), shares = mixture.family, mixture.means.shape, mixture.proportions
+    sums, n = total_sums(sample, mixture), sizes.sum()
+    labelled = family.mean_covariances(sums.family, np.maximum(shares * n, 1))
+    variation, unsure = variation_of(mixture), posteriors_of(sample.blocks, mixture).max(0) < _CERTAIN
+    axes, r, linked = variation.axes, variation.axes.shape[1], variation.n_linked
+    if not (unsure.any() or linked):
+        return labelled
+    if count * r > _MOST_PARAMETERS:
+        return None if unsure.any() else labelled
+
+    cells, most = _cells(variation, count), max(_MOST_CELLS // (count * r), _FEWEST_CURVES)
+    each = np.zeros((count, variation.size, variation.size))
+    if variation.size > r:
+        few = sample.thinned(most)
+        each = n / few.n_curves * _curvatures(few, mixture, variation)
+    # Weak enough to matter only for a step that changes nothing, as of an effect without variance.
+    each += _PRIOR / (count if variation.n_own == r else 1) * np.eye(variation.size)
+    each[:, :r, :r] = np.linalg.inv(axes.T @ labelled @ axes)
+    size = cells.max() + count
+    known, missing = np.zeros((2, size, size))
+    for own, information in zip(cells, each, strict=True):
+        known[np.ix_(own, own)] += information
+    # The log odds of the clusters against the first come last.
+    known[cells.max() + 1 :, cells.max() + 1 :] = n * (np.diag(shares) - np.outer(shares, shares))[1:, 1:]
+    if unsure.any():
+        few = sample.subset(unsure).thinned(most)
+        missing = n * unsure.mean() / few.n_curves * _score_variance(few, mixture, variation, cells)
+
+    values, vectors = np.linalg.eigh(known)
     root = vectors / np.sqrt(np.maximum(np.abs(values), np.finfo(float).eps * values[-1]))
     lost, vectors = np.linalg.eigh(root.T @ missing @ root)
-    root = (root @ vectors / np.sqrt(1 - np.minimum(lost, _MOST_MISSING)))[: count * r].reshape(count, r, -1)
-    off = np.eye(p) - axes @ axes.T
-    return np.asarray(axes @ root @ root.mT @ axes.T + off @ labelled @ off)
+    root = (root @ vectors / np.sqrt(1 - np.minimum(lost, _MOST_MISSING)))[cells[:, : r + linked]]
+    root = np.concatenate([axes @ root[:, :r], root[:, r:]], axis=1)
+    found, off = root @ root.mT, np.eye(p) - axes @ axes.T
+    found[:, :p, :p] += off @ labelled @ off
+    return np.asarray(found)
 
 
-# From a step in each component's own parameters and then in the shared ones, to the family there.
-Varied = Callable[[Floats], Family]
-
-
-def _variation(family: Family, axes: Floats) -> tuple[int, Varied]:
-    """With the number of shared parameters: a root of the random effects' covariance, and the noise."""
-    if isinstance(family, Generalized):
-        return _linked_variation(family)
-    r, noise = axes.shape[1], family.noise if isinstance(family, Gaussian) else None
-    if (
-        not (isinstance(noise, RandomEffects) and family.covariance.is_common)
-        or noise.axes.shape[1] > _MOST_EFFECTS
-    ):
-        return 0, lambda step: family.nudged(axes @ step)
-    assert isinstance(family, Gaussian) and family.covariance.effects is not None
-    covariance, cells = family.covariance, np.tril_indices(noise.axes.shape[1])
-    values, vectors = np.linalg.eigh(noise.axes.T @ family.covariance.effects[0] @ noise.axes)
-    directions, spreads = noise.axes @ vectors[:, ::-1], np.sqrt(np.maximum(values[::-1], 0))
-
-    def varied(step: Floats) -> Family:
-        root = np.diag(spreads)
-        root[cells] += step[r:-1]
-        effects = (directions @ root @ root.T @ directions.T)[None]
-        moved = replace(covariance, effects=effects, white=covariance.white * np.exp(step[-1]))
-        return replace(family.nudged(axes @ step[:r]), covariance=moved)
-
-    return len(cells[0]) + 1, varied
-
-
-def _linked_variation(family: Generalized) -> tuple[int, Varied]:
-    """The dispersion is taken as known: it has little bearing on the means."""
-    p, cells = family.coefficients.shape[1], np.triu_indices(family.n_effects)
-
-    def varied(step: Floats) -> Family:
-        root = family.root.copy()
-        root[cells] += step[p:]
-        return family.with_effects(root @ root.T).nudged(step[:p])
-
-    return len(cells[0]), varied
-
-
-def _from_scores(sample: Sample, posteriors: Floats, varied: Varied, r: int, n_shared: int) -> Floats:
-    """As `_curvatures`, in far fewer of the costly passes. The first cluster has the shared cells of all."""
-
-    def scores(step: Floats) -> Floats:
-        family = cast(Generalized, varied(step))
-        parts = (family.evaluate(block).sums(own.T) for block, own in sample.by_block(posteriors.T))
-        sums, q, result = (
-            reduce(operator.add, parts),
-            family.n_effects,
-            np.zeros((len(posteriors), len(step))),
-        )
-        excess = sums.effects.squares - sums.weights.sum() * np.eye(q)
-        result[:, :r], result[0, r:] = sums.score, np.linalg.solve(family.root.T, excess)[np.triu_indices(q)]
-        return result
-
-    found = np.zeros((len(posteriors), r + n_shared, r + n_shared))
-    for j, step in enumerate(_STEP * np.eye(r + n_shared)[r:], r):
-        found[:, :, j] = (scores(-step) - scores(step)) / (2 * _STEP)
-    return found
+def _cells(variation: Variation, count: int) -> Integers:
+    """(K, size) where each component's parameters stand among those of the mixture."""
+    own = np.arange(count * variation.n_own).reshape(count, -1)
+    return np.hstack([own, np.tile(own.size + np.arange(variation.size - variation.n_own), (count, 1))])
 
 
 def _densities(sample: Sample, family: Family) -> Floats:
     return np.hstack([family.evaluate(block).log_densities() for block in sample.blocks])
 
 
-def _curvatures(sample: Sample, posteriors: Floats, varied: Varied, r: int, n_shared: int) -> Floats:
-    """(K, d, d) each labelled cluster's information, in the cells that involve a shared parameter."""
-    steps, found = _STEP * np.eye(r + n_shared), np.zeros((len(posteriors), r + n_shared, r + n_shared))
-    for i, j in combinations_with_replacement(range(len(steps)), 2):
-        if j >= r:
-            corners = (
-                a * b * _densities(sample, varied(a * steps[i] + b * steps[j]))
-                for a in (1, -1)
-                for b in (1, -1)
-            )
-            found[:, i, j] = found[:, j, i] = -(posteriors * sum(corners)).sum(1) / (2 * _STEP) ** 2
+def _curvatures(sample: Sample, mixture: Mixture, variation: Variation) -> Floats:
+    """(K, size, size) each labelled cluster's information, in the cells that involve the covariance."""
+    posteriors, r = posteriors_of(sample.blocks, mixture), variation.axes.shape[1]
+    steps = STEP * np.eye(variation.size)
+
+    def scores(step: Floats) -> Floats:
+        family = variation.at(step)
+        parts = (family.evaluate(block).sums(own.T) for block, own in sample.by_block(posteriors.T))
+        return variation.scores(family, reduce(operator.add, parts))
+
+    found = np.zeros((len(posteriors), variation.size, variation.size))
+    for j in range(r, variation.size):
+        slopes = (scores(-steps[j]) - scores(steps[j])) / (2 * STEP)
+        found[:, : slopes.shape[1], j] = slopes
+    found[:, r:, :r] = found[:, :r, r:].mT
+    if not isinstance(mixture.family, Gaussian):
+        return np.asarray((found + found.mT) / 2)
+
+    # A Gaussian's sums do not hold the scores of its covariance under every noise model and tail.
+    centre = _densities(sample, variation.at(0 * steps[0]))
+
+    def along(step: Floats) -> Floats:
+        sides = _densities(sample, variation.at(step)) + _densities(sample, variation.at(-step))
+        return np.asarray((posteriors * (2 * centre - sides)).sum(1) / STEP**2)
+
+    for j in range(r, variation.size):
+        found[:, j, j] = along(steps[j])
+    for i, j in combinations(range(r, variation.size), 2):
+        found[:, i, j] = found[:, j, i] = (along(steps[i] + steps[j]) - found[:, i, i] - found[:, j, j]) / 2
     return found
 
 
-def _score_variance(sample: Sample, mixture: Mixture, varied: Varied, r: int, n_shared: int) -> Floats:
-    """Summed over the curves. The parameters are each cluster's own, the shared ones, and the log odds."""
-    posteriors, count = (
-        posteriors_of(sample.blocks, mixture),
-        mixture.n_clusters,
-    )
-    steps = _STEP * np.eye(r + n_shared)
-    slopes = np.array(
-        [_densities(sample, varied(each)) - _densities(sample, varied(-each)) for each in steps]
-    )
-    size = count * r + n_shared + count - 1
+def _score_variance(sample: Sample, mixture: Mixture, variation: Variation, cells: Integers) -> Floats:
+    """Summed over the curves."""
+    posteriors, count = posteriors_of(sample.blocks, mixture), mixture.n_clusters
+    centre = _densities(sample, variation.at(np.zeros(variation.size)))
+    steps = _SHORT_STEP * np.eye(variation.size)
+    slopes = np.array([_densities(sample, variation.at(each)) - centre for each in steps]) / _SHORT_STEP
+    size = cells.max() + count
     second, expected = np.zeros((size, size)), np.zeros((size, sample.n_curves))
-    for k in range(count):
-        cells = np.r_[
-            k * r : (k + 1) * r, count * r : count * r + n_shared, [size - count + k] * bool(k)
-        ].astype(np.intp)
-        scores = np.vstack([slopes[:, k] / (2 * _STEP), np.ones((int(k > 0), sample.n_curves))])
-        second[np.ix_(cells, cells)] += (scores * posteriors[k]) @ scores.T
-        expected[cells] += scores * posteriors[k]
+    for k, own in enumerate(cells):
+        scores = slopes[:, k]
+        if k:
+            own, scores = np.append(own, cells.max() + k), np.vstack([scores, np.ones(sample.n_curves)])
+        second[np.ix_(own, own)] += (scores * posteriors[k]) @ scores.T
+        expected[own] += scores * posteriors[k]
     return second - expected @ expected.T

@@ -46,6 +46,7 @@ class CountCurves:
 
     def standard_errors(self, covariances: Floats, sizes: Integers) -> Floats:
         terms = self.basis.reported(self.reducer.rotation.T)
+        covariances = covariances[:, : len(terms), : len(terms)]
         return np.asarray(np.sqrt(np.abs((covariances @ terms * terms).sum(1))))
 
     def means(self, x: Floats) -> Floats:

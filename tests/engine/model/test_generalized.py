@@ -155,7 +155,7 @@ def test_standard_errors_are_those_of_the_likelihoods_curvature(name):
 
     steps = 0.02 * np.eye(5)
     curvature = np.array([[at(a - b) + at(b - a) - at(a + b) - at(-a - b) for a in steps] for b in steps])
-    expected = np.linalg.inv(curvature / 0.04**2).diagonal()[:2]
+    expected = np.linalg.inv(curvature / 0.04**2).diagonal()
     assert mean_covariances(sample, mixture, np.array([300]))[0].diagonal() == pytest.approx(
         expected, rel=0.03
     )

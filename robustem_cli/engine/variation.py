@@ -1,0 +1,155 @@
+"""A family's parameters as a vector to take steps in: those of the mean, then those of the covariance."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Protocol
+
+import numpy as np
+
+from robustem_cli.core.array_types import Floats, Integers
+from robustem_cli.engine.model.families.base import Family
+from robustem_cli.engine.model.families.gaussian import Gaussian, GaussianSums
+from robustem_cli.engine.model.families.generalized import Generalized, GeneralizedSums
+from robustem_cli.engine.model.mixture import Mixture
+from robustem_cli.engine.model.noise import RandomEffects
+
+# Of numerical derivatives, in coordinates in which curves have a spread near 1.
+STEP = 1e-3
+# The cost grows as the fourth power of their number. The covariance of any others is taken as known.
+_MOST_EFFECTS = 3
+
+
+class Variation(Protocol):
+    """A step moves all K components alike."""
+
+    @property
+    def axes(self) -> Floats:
+        """(p, r) along which the means are free."""
+
+    @property
+    def size(self) -> int: ...
+
+    @property
+    def n_own(self) -> int:
+        """So many of the parameters are each component's own, and the rest are shared."""
+
+    @property
+    def n_linked(self) -> int:
+        """So many after the first r move the mean curve too."""
+
+    def at(self, step: Floats) -> Family: ...
+
+    def scores(self, family: Any, sums: Any) -> Floats:
+        """(K, r or size) the slopes of each labelled cluster's log-likelihood."""
+
+
+def variation_of(mixture: Mixture) -> Variation:
+    if isinstance(family := mixture.family, Gaussian):
+        return _OfGaussian(family, mixture.proportions)
+    return OfLinked(family) if isinstance(family, Generalized) else _OfMeans(family)
+
+
+@dataclass(frozen=True)
+class _OfMeans:
+    family: Family
+
+    @property
+    def n_linked(self) -> int:
+        return 0
+
+    @property
+    def axes(self) -> Floats:
+        return np.eye(self.family.means.shape[1])
+
+    @property
+    def size(self) -> int:
+        return int(self.axes.shape[1])
+
+    @property
+    def n_own(self) -> int:
+        return int(self.axes.shape[1])
+
+    def at(self, step: Floats) -> Family:
+        return self.family.nudged(step)
+
+    def scores(self, family: Any, sums: Any) -> Floats:
+        return np.zeros((len(self.family.means), 0))
+
+
+@dataclass(frozen=True)
+class OfLinked(_OfMeans):
+    """With the root of the random effects. The dispersion, which hardly bears on the means, is left out."""
+
+    family: Generalized
+
+    @property
+    def n_linked(self) -> int:
+        return len(self._cells[0])
+
+    @property
+    def size(self) -> int:
+        return self.n_own + self.n_linked
+
+    @property
+    def _cells(self) -> tuple[Integers, ...]:
+        return np.triu_indices(self.family.n_effects)
+
+    def at(self, step: Floats) -> Generalized:
+        root = self.family.root.copy()
+        root[self._cells] += step[self.n_own :]
+        return self.family.with_effects(root @ root.T).nudged(step[: self.n_own])
+
+    def scores(self, family: Generalized, sums: GeneralizedSums) -> Floats:
+        """The first cluster has the shared ones of all."""
+        shared = np.zeros((len(sums.score), self.n_linked))
+        excess = sums.effects.squares - sums.weights.sum() * np.eye(family.n_effects)
+        shared[0] = np.linalg.solve(family.root.T, excess)[self._cells]
+        return np.hstack([sums.score, shared])
+
+
+@dataclass(frozen=True)
+class _OfGaussian:
+    """With the random effects' covariance and the log of the noise, whichever model estimates them."""
+
+    family: Gaussian
+    shares: Floats
+    n_linked = 0
+
+    @cached_property
+    def axes(self) -> Floats:
+        return self.family.trends.axes if self.family.trends else np.eye(self.family.covariance.p)
+
+    @property
+    def size(self) -> int:
+        return int(self.axes.shape[1]) + len(self._moves) + 1
+
+    @property
+    def n_own(self) -> int:
+        return int(self.axes.shape[1]) if self.family.covariance.is_common else self.size
+
+    @cached_property
+    def _moves(self) -> Floats:
+        """(cells, p, p) linear maps of the random effects, in the directions that best part the clusters."""
+        covariance, means, noise = self.family.covariance, self.family.means, self.family.noise
+        if covariance.effects is None:
+            return np.zeros((0, covariance.p, covariance.p))
+        space = noise.axes if isinstance(noise, RandomEffects) else np.eye(covariance.p)
+        values, vectors = np.linalg.eigh(space.T @ covariance.matrices.mean(0) @ space)
+        colouring, whitening = space @ vectors * np.sqrt(values), space @ vectors / np.sqrt(values)
+        apart = (means - self.shares @ means) @ whitening
+        # Among directions that part none, the largest effects come first.
+        between = (apart.T * self.shares) @ apart + np.diag(STEP * values / values[-1])
+        chosen = np.linalg.eigh(between)[1][:, ::-1][:, :_MOST_EFFECTS]
+        rows, columns = np.tril_indices(chosen.shape[1])
+        return np.einsum("ic,jc->cij", colouring @ chosen[:, rows], whitening @ chosen[:, columns])
+
+    def at(self, step: Floats) -> Gaussian:
+        r, covariance = self.axes.shape[1], self.family.covariance
+        if step[r:].any():
+            change = np.eye(covariance.p) + np.tensordot(step[r:-1], self._moves, 1)
+            effects = None if covariance.effects is None else change @ covariance.effects @ change.T
+            covariance = replace(covariance, effects=effects, white=covariance.white * np.exp(step[-1]))
+        return replace(self.family.nudged(self.axes @ step[:r]), covariance=covariance)
+
+    def scores(self, family: Gaussian, sums: GaussianSums) -> Floats:
+        return np.asarray((family.covariance.precisions @ sums.smooth.pull[:, :, None])[:, :, 0] @ self.axes)
