@@ -59,7 +59,7 @@ Examples:
     metavar="X,Y,...",
     multiple=True,
     callback=comma_separated,
-    help="The x values for --curves.  [default: those of the means]",
+    help="The x values for --curves, written as in the input.  [default: those of the means]",
 )
 @click.option(
     "--format",
@@ -83,7 +83,7 @@ def predict(model_path: Path, inputs: tuple[str, ...], out: Path, curves: Path |
         from robustem_cli.storage.model_file import MODEL_FILE, load_model
         from robustem_cli.storage.publishing.folder import staged_file
         from robustem_cli.workflow import predicting
-        from robustem_cli.workflow.forecasting import Forecasting
+        from robustem_cli.workflow.forecasting import Forecasting, refuse_unsuited
 
     out, at = _labels_path(out, curves), _places(values["at"], curves)
     model, kept = load_model(model_path), [model_path, model_path / MODEL_FILE, *map(Path, inputs)]
@@ -92,13 +92,16 @@ def predict(model_path: Path, inputs: tuple[str, ...], out: Path, curves: Path |
         stream = stack.enter_context(staged_file(out, kept))
         if curves:
             # Before the input is read, which may take long.
-            forecasting, output = Forecasting(model, at, messages), _output(curves, values)
+            refuse_unsuited(model)
+            output = _output(curves, values)
             writer = stack.enter_context(output.writer(stack.enter_context(staged_file(curves, kept))))
         workers = stack.enter_context(threads(values["threads"]))
         source = _open(inputs, given_reading(values), model.reading, messages, stack)
         batches = predicting.predict(model, source, workers, messages)
         if curves:
-            batches = with_forecasts_written(batches, forecasting, writer, output, workers)
+            batches = with_forecasts_written(
+                batches, Forecasting(model, at, source, messages), writer, output, workers
+            )
         write_labels(model, batches, stream, _output(out, values), messages)
 
 

@@ -1,7 +1,8 @@
 """x as the user wrote it: numbers, dates or clock times."""
 
 from collections.abc import Sequence
-from datetime import UTC, datetime
+from datetime import UTC, datetime, tzinfo
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import pyarrow as pa
@@ -82,8 +83,14 @@ def parse_length(flag: str, value: float | str, axes: Axes) -> float:
 
 
 def parse_knots(texts: Sequence[float | str], axes: Axes) -> Floats:
-    """Knot positions, written like x. A time without a zone is UTC."""
+    """Knot positions, written like x. A time without a zone is in that of x, or else UTC."""
     return np.array([_parse_knot(str(text).strip(), axes) for text in texts], float)
+
+
+def _zone(name: str | None) -> tzinfo | None:
+    if not name or name == "UTC":
+        return UTC
+    return datetime.strptime(name, "%z").tzinfo if name[0] in "+-" else ZoneInfo(name)
 
 
 def _parse_knot(text: str, axes: Axes) -> float:
@@ -97,7 +104,7 @@ def _parse_knot(text: str, axes: Axes) -> float:
                 raise ValueError(text)
             return clock_seconds(text)
         moment = datetime.fromisoformat(text)
-        return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
+        return moment.replace(tzinfo=moment.tzinfo or _zone(axes.timezone)).timestamp()
     except ValueError:
         raise RobustemError(
             f"--knot-positions: {text!r} is not a value of {axes.x_name}. "

@@ -7,16 +7,19 @@ from functools import reduce
 
 import numpy as np
 
-from robustem_cli.core.array_types import Floats, Integers
+from robustem_cli.core.array_types import Floats, Integers, Mask
 from robustem_cli.engine.em.candidate import assess
 from robustem_cli.engine.em.population import Sample, spaced
 from robustem_cli.engine.em.steps import Expectation, expectations
 from robustem_cli.engine.model.blocks import Additive, Block
+from robustem_cli.engine.model.fences import Fences, Readout
 from robustem_cli.engine.model.mixture import Mixture
 
 # Outliers that a tally keeps: per share of the curves at least, and in all.
 _KEPT_PER_SHARE = 200
 KEPT_OUTLIERS = 2000
+# Keeps the weight of a cluster above 0 where all its curves are outliers, and moves no mean.
+_TRACE = 1e-100
 
 
 @dataclass(frozen=True)
@@ -26,17 +29,30 @@ class Assignment:
     probabilities: Floats  # of the labels
     outlier_scores: Floats  # above 1 for an outlier
     log_likelihoods: Floats
+    is_off_level: Mask  # of an outlier, unless it is off in its shape alone
+
+    @property
+    def weights(self) -> Floats:
+        """(K, n) of the curves in each cluster's average: their posteriors, unless they are outliers."""
+        return np.asarray(self.posteriors * np.where(self.outlier_scores > 1, _TRACE, 1))
 
 
-def assign(each: Expectation) -> Assignment:
+def assign(each: Expectation, fences: Fences | None = None) -> Assignment:
     labels, probabilities = each.likeliest()
-    scores = each.evaluation.outlier_scores(labels)
-    return Assignment(each.posteriors, labels, probabilities, scores, each.log_likelihoods)
+    scores, is_off_level = each.evaluation.outlier_scores(labels), np.zeros(len(labels), bool)
+    if fences:
+        scores, is_off_level = fences.scores(each.evaluation.placement(labels).coefficients, labels, scores)
+    return Assignment(each.posteriors, labels, probabilities, scores, each.log_likelihoods, is_off_level)
 
 
-def with_outlier_limits(sample: Sample, mixture: Mixture) -> Mixture:
+def with_outlier_limits(sample: Sample, mixture: Mixture, readouts: Sequence[Readout] = ()) -> Mixture:
     seen = assess(sample, mixture)
-    return replace(mixture, family=mixture.family.calibrated(seen.distances, seen.dims, seen.labels))
+    family = mixture.family.calibrated(seen.distances, seen.dims, seen.labels)
+    if not readouts:
+        return replace(mixture, family=family)
+    scores = [family.evaluate(block).outlier_scores(own) for block, own in sample.by_block(seen.labels)]
+    fences = Fences.of(readouts, family, seen.coefficients, seen.labels, np.concatenate(scores))
+    return replace(mixture, family=family, fences=fences)
 
 
 @dataclass(frozen=True)
@@ -53,7 +69,7 @@ class Tally(Additive):
 def tally_blocks(blocks: Sequence[Block], mixture: Mixture, n_curves: int) -> Tally:
     count, parts, flagged = mixture.n_clusters, [], []
     for each in expectations(blocks, mixture):
-        found = assign(each)
+        found = assign(each, mixture.fences)
         rows = np.flatnonzero(found.outlier_scores > 1)
         flagged.append(each.block.take(rows))
         parts.append(

@@ -2,7 +2,7 @@
 
 import math
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial, reduce
 
@@ -26,6 +26,7 @@ from robustem_cli.engine.em.convergence import Run, converge
 from robustem_cli.engine.em.population import Mapper, Population, Sample, spaced
 from robustem_cli.engine.methods import METHODS, Task
 from robustem_cli.engine.model.blocks import Block
+from robustem_cli.engine.model.fences import Readout
 from robustem_cli.engine.model.mixture import Mixture
 from robustem_cli.engine.neighbours import neighbours
 from robustem_cli.engine.search import moves, summary
@@ -80,6 +81,7 @@ def fit_mixture(
     resumed: State | None = None,
     on_refit: Callable[[Refit], None] = lambda refit: None,
     spread: Mapper = map,
+    readouts: Sequence[Readout] = (),
 ) -> Outcome:
     """`on_state` hears of each point that the fit can be `resumed` from, to the same result.
 
@@ -101,7 +103,7 @@ def fit_mixture(
     while True:
         advance(state.run)
         run = state.run if state.final else converge(curves, state.run, finishing, trace, "finish", advance)
-        run = replace(run, mixture=with_outlier_limits(sample, run.mixture))
+        run = replace(run, mixture=with_outlier_limits(sample, run.mixture, readouts))
         tally = reduce(operator.add, curves.map(partial(tally_blocks, mixture=run.mixture, n_curves=n)))
         if (
             state.may_found

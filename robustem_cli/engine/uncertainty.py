@@ -38,7 +38,8 @@ def mean_covariances(sample: Sample, mixture: Mixture, sizes: Integers) -> Float
     family, (count, p), shares = mixture.family, mixture.means.shape, mixture.proportions
     sums, n = total_sums(sample, mixture), sizes.sum()
     labelled = family.mean_covariances(sums.family, np.maximum(shares * n, 1))
-    variation, unsure = variation_of(mixture), posteriors_of(sample.blocks, mixture).max(0) < _CERTAIN
+    posteriors = posteriors_of(sample.blocks, mixture)
+    variation, unsure = variation_of(mixture, posteriors), posteriors.max(0) < _CERTAIN
     axes, r, linked = variation.axes, variation.axes.shape[1], variation.n_linked
     if not (unsure.any() or linked):
         return labelled
@@ -129,4 +130,4 @@ def _score_variance(sample: Sample, mixture: Mixture, variation: Variation, cell
             own, scores = np.append(own, cells.max() + k), np.vstack([scores, np.ones(sample.n_curves)])
         second[np.ix_(own, own)] += (scores * posteriors[k]) @ scores.T
         expected[own] += scores * posteriors[k]
-    return second - expected @ expected.T
+    return np.asarray(second - expected @ expected.T)

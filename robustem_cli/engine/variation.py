@@ -17,6 +17,9 @@ from robustem_cli.engine.model.noise import RandomEffects
 STEP = 1e-3
 # The cost grows as the fourth power of their number. The covariance of any others is taken as known.
 _MOST_EFFECTS = 3
+# A Gaussian's covariance bears on its mean only through uncertain curves. With a smaller share of those in
+# every cluster, it changes a standard error by 3% at most, and would take most of the time.
+_SLIGHT = 0.02
 
 
 class Variation(Protocol):
@@ -43,23 +46,23 @@ class Variation(Protocol):
         """(K, r or size) the slopes of each labelled cluster's log-likelihood."""
 
 
-def variation_of(mixture: Mixture) -> Variation:
+def variation_of(mixture: Mixture, posteriors: Floats) -> Variation:
     if isinstance(family := mixture.family, Gaussian):
-        return _OfGaussian(family, mixture.proportions)
-    return OfLinked(family) if isinstance(family, Generalized) else _OfMeans(family)
+        axes = family.trends.axes if family.trends else np.eye(family.covariance.p)
+        overlaps = (posteriors * (1 - posteriors)).sum(1) > _SLIGHT * posteriors.sum(1)
+        return _OfGaussian(family, axes, mixture.proportions) if overlaps.any() else _OfMeans(family, axes)
+    axes = np.eye(mixture.means.shape[1])
+    return OfLinked(family, axes) if isinstance(family, Generalized) else _OfMeans(family, axes)
 
 
 @dataclass(frozen=True)
 class _OfMeans:
     family: Family
+    axes: Floats
 
     @property
     def n_linked(self) -> int:
         return 0
-
-    @property
-    def axes(self) -> Floats:
-        return np.eye(self.family.means.shape[1])
 
     @property
     def size(self) -> int:
@@ -70,7 +73,7 @@ class _OfMeans:
         return int(self.axes.shape[1])
 
     def at(self, step: Floats) -> Family:
-        return self.family.nudged(step)
+        return self.family.nudged(self.axes @ step)
 
     def scores(self, family: Any, sums: Any) -> Floats:
         return np.zeros((len(self.family.means), 0))
@@ -112,12 +115,9 @@ class _OfGaussian:
     """With the random effects' covariance and the log of the noise, whichever model estimates them."""
 
     family: Gaussian
+    axes: Floats
     shares: Floats
     n_linked = 0
-
-    @cached_property
-    def axes(self) -> Floats:
-        return self.family.trends.axes if self.family.trends else np.eye(self.family.covariance.p)
 
     @property
     def size(self) -> int:
@@ -141,7 +141,9 @@ class _OfGaussian:
         between = (apart.T * self.shares) @ apart + np.diag(STEP * values / values[-1])
         chosen = np.linalg.eigh(between)[1][:, ::-1][:, :_MOST_EFFECTS]
         rows, columns = np.tril_indices(chosen.shape[1])
-        return np.einsum("ic,jc->cij", colouring @ chosen[:, rows], whitening @ chosen[:, columns])
+        return np.asarray(
+            np.einsum("ic,jc->cij", colouring @ chosen[:, rows], whitening @ chosen[:, columns])
+        )
 
     def at(self, step: Floats) -> Gaussian:
         r, covariance = self.axes.shape[1], self.family.covariance

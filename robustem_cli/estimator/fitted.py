@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from robustem_cli.core.curves import Source
 from robustem_cli.core.errors import RobustemWarning
 from robustem_cli.estimator.conventions import not_fitted
 from robustem_cli.estimator.snapshot import Snapshot
@@ -23,7 +24,10 @@ class Fitted(ABC):
     _snapshot: Snapshot
 
     @abstractmethod
-    def _label(self, X: Any, x: Any) -> list[Labelled]: ...
+    def _source(self, X: Any, x: Any) -> Source: ...
+
+    @abstractmethod
+    def _label(self, source: Source) -> list[Labelled]: ...
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "model_")

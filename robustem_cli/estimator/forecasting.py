@@ -23,11 +23,12 @@ class PredictsCurves(Fitted):
         The columns are id, x, fitted, lower, upper, and channel where there are several. `at` holds
         the x values to forecast at, by default those of `means_`. `x` is as for `predict`.
         """
-        messages = Messages(on_warning=warn)
+        messages, source = Messages(on_warning=warn), self._source(X, x)
         forecasting = Forecasting(
-            self._fitted, None if at is None else np.ravel(at).astype(str).tolist(), messages
+            self._fitted, None if at is None else np.ravel(at).astype(str).tolist(), source, messages
         )
-        parts, finish = self._label(X, x), partial(forecast_table, forecasting)
+        parts, finish = self._label(source), partial(forecast_table, forecasting)
         with threads(self.threads) as workers:
             pieces = [piece for part in parts for piece in forecasting.of(part, workers, finish)]
+        forecasting.warn_of_empty_cells()
         return pa.concat_tables(pieces).to_pandas()

@@ -32,6 +32,7 @@ from robustem_cli.results.writing import Gatherer, notable
 from robustem_cli.storage.model_file import encode_model, load_model, to_json
 from robustem_cli.storage.publishing.folder import staged_file
 from robustem_cli.workflow import fitting, predicting
+from robustem_cli.workflow.forecasting import with_doubts
 from robustem_cli.workflow.messages import Messages
 
 _READING = (
@@ -273,9 +274,9 @@ class RobustEM(Scores, ShowsResults, PredictsCurves, Clusterer):
             stability = list(result.shards.map(attrgetter("stability"))) if result.trust else None
             summary = summarise(result, data)
             summary.update(notes=messages.notes, warnings=messages.warnings)
-            snapshot: Snapshot = OfFit.of(result, gatherer.shown(data), options, summary)
+            snapshot: Snapshot = OfFit.of(result, shown := gatherer.shown(data), options, summary)
         pass_on(messages)
-        self.model_, self._x = replace(result.model, reading=self._reading()), x
+        self.model_, self._x = replace(with_doubts(result, shown.supports), reading=self._reading()), x
         self.n_features_in_ = len(X.columns) if is_frame(X) else point_count(X, self.layout)
         if x is None and not is_frame(X):
             self._x = np.arange(1, self.n_features_in_ + 1)
@@ -303,11 +304,11 @@ class RobustEM(Scores, ShowsResults, PredictsCurves, Clusterer):
 
     def predict(self, X: Any, *, x: Any = None) -> Integers:
         """An array's columns have the x values of the fit, unless `x` gives others."""
-        return np.asarray(joined(self._label(X, x), "clusters"))
+        return np.asarray(joined(self._label(self._source(X, x)), "clusters"))
 
     def predict_proba(self, X: Any, *, x: Any = None) -> Floats:
         """(n, n_clusters_) posterior probabilities."""
-        return np.asarray(joined(self._label(X, x), "posteriors").T)
+        return np.asarray(joined(self._label(self._source(X, x)), "posteriors").T)
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write a model file, which `robustem predict` takes too."""
@@ -342,8 +343,8 @@ class RobustEM(Scores, ShowsResults, PredictsCurves, Clusterer):
             x = x_of_columns(point_count(X, layout), self._x, model)
         return source_from_memory(X, x, ReadOptions(layout, **taken))
 
-    def _label(self, X: Any, x: Any) -> list[Labelled]:
-        source, messages = self._source(X, x), Messages()
+    def _label(self, source: Source) -> list[Labelled]:
+        messages = Messages()
         with threads(self.threads) as workers:
             parts = list(predicting.predict(self._fitted, source, workers, messages))
         pass_on(messages)

@@ -13,7 +13,7 @@ from robustem_cli.estimator.fitted import Fitted, joined
 class Scores(Fitted):
     def score_samples(self, X: Any, *, x: Any = None) -> Floats:
         """(n,) log-likelihoods, with NaN for a curve without a usable point. `x` is as for `predict`."""
-        return np.asarray(joined(self._label(X, x), "log_likelihoods"))
+        return np.asarray(joined(self._label(self._source(X, x)), "log_likelihoods"))
 
     def score(self, X: Any, y: object = None, *, x: Any = None) -> float:
         """The mean log-likelihood per curve. Higher is better."""

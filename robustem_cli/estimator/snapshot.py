@@ -110,7 +110,8 @@ class OfFit(Snapshot):
 def _without_curves(description: Description) -> Description:
     none = np.zeros(0, np.intp)
     channels = (
-        replace(each, sampled=points.select(each.sampled, none), labels=none) for each in description.channels
+        replace(each, sampled=points.select(each.sampled, none), labels=none, weights=each.weights[:, none])
+        for each in description.channels
     )
     return replace(description, channels=tuple(channels))
 

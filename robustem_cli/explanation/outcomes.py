@@ -12,6 +12,7 @@ from scipy.special import chdtrc, fdtrc, ndtri, stdtrit
 
 from robustem_cli.core.array_types import Floats, Integers, Mask
 from robustem_cli.core.errors import RobustemError, counted, listing, show
+from robustem_cli.explanation.first_step import FirstStep
 from robustem_cli.explanation.joining import Joined
 from robustem_cli.explanation.methods import Method, agree
 from robustem_cli.explanation.variables import NO_YES, Variable
@@ -72,10 +73,11 @@ def outcomes(joined: Joined, messages: Messages) -> tuple[list[Outcome], dict[st
             by_label = _weights((labels == np.arange(count)[:, None]).astype(float), posteriors)
             if _agree(variable, weights, by_label, posteriors):
                 weights, methods[variable.name] = by_label, Method.THREE_STEP
+        first = FirstStep(posteriors)
         for each in measures(variable):
             cells = np.full((count, 5), np.nan)
             if enough.any():
-                cells[enough] = _estimates(each, labels, posteriors, weights, enough)
+                cells[enough] = _estimates(each, labels, posteriors, weights, enough, first)
             if each.is_yes_no:
                 _keep_within_bounds(cells[:, 0], each.name, messages)
             rows += [Outcome(each.name, k, *numbers) for k, numbers in enumerate(cells.tolist(), 1)]
@@ -101,23 +103,16 @@ def _agree(variable: Variable, two_step: Floats, three_step: Floats, posteriors:
     return agree(*np.concatenate(found, axis=1))
 
 
-def _covariance(residuals: Floats, means: Floats, posteriors: Floats, weights: Floats) -> Floats:
-    """The sandwich, and what the error of the clusters' shares adds through the posteriors."""
-    scaled = weights * residuals
-    slopes = weights @ (posteriors * (means[:, None] - means @ posteriors))[1:].T
-    scores = posteriors[1:] - posteriors[1:].mean(1, keepdims=True)
-    return np.asarray(scaled @ scaled.T + slopes @ np.linalg.pinv(scores @ scores.T) @ slopes.T)
-
-
 def _estimates(
-    outcome: Variable, labels: Integers, posteriors: Floats, weights: Floats, kept: Mask
+    outcome: Variable, labels: Integers, posteriors: Floats, weights: Floats, kept: Mask, first: FirstStep
 ) -> Floats:
     """A row for each cluster that is `kept`."""
     values, unit = _scaled(outcome)
     means, counts = weights @ values, np.bincount(labels)
     # Each label's variance is made unbiased, which matters for a small cluster.
     residuals = (values - means @ posteriors) * np.sqrt(counts / np.maximum(counts - 1, 1))[labels]
-    covariance = _covariance(residuals, means, posteriors, weights)[np.ix_(kept, kept)]
+    scaled = weights * residuals
+    covariance = (scaled @ scaled.T + first.covariance_of(means, weights))[np.ix_(kept, kept)]
     means, weights, sizes = means[kept], weights[kept], posteriors.sum(1)[kept]
     spreads = np.sqrt(np.diag(covariance))
     if outcome.is_yes_no:

@@ -1,7 +1,7 @@
 """The mean curves of counts and of yes/no outcomes, and their bands, as rates or probabilities."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import cast
 
 import numpy as np
@@ -9,9 +9,10 @@ from scipy.special import ndtri, pdtr
 
 from robustem_cli.bases.base import Basis
 from robustem_cli.core.array_types import Floats, Integers
-from robustem_cli.engine.model.families.generalized import Generalized, GeneralizedSums
+from robustem_cli.engine.model.families.generalized import Generalized
 from robustem_cli.engine.model.integrals.lattice import normal_nodes
 from robustem_cli.engine.model.mixture import Mixture
+from robustem_cli.engine.variation import STEP, OfLinked
 from robustem_cli.reduction.counts import CountReducer
 from robustem_cli.reduction.reducer import Reducer
 
@@ -71,9 +72,11 @@ class CountCurves:
             lower, upper = (family.link.mean(eta + spread * ndtri(tail)) for tail in _TAILS)
         return np.minimum(lower, means), np.maximum(upper, means)
 
-    def confidence(self, sums: GeneralizedSums, sizes: Integers, support: Integers) -> tuple[Floats, Floats]:
-        design, eta = self.reducer.design(self.x), self._predictors(self.x)
-        variances = (design @ self.family.mean_covariances(sums, np.maximum(sizes, 1)) * design).sum(2)
+    def confidence(
+        self, covariances: Floats, sizes: Integers, support: Integers, sampled: Floats
+    ) -> tuple[Floats, Floats]:
+        eta, slopes = self._predictors(self.x), self._slopes(covariances.shape[1])
+        variances = (slopes @ covariances * slopes).sum(2)
         lower, upper = (
             self._averaged(eta + ndtri(tail) * np.sqrt(np.abs(variances)), self.x) for tail in _TAILS
         )
@@ -84,6 +87,18 @@ class CountCurves:
         if not self.family.link.may_disperse:
             lower = np.where((1 - means) * seen < 1, np.maximum(lower, means - room), lower)
         return lower, upper
+
+    def _slopes(self, size: int) -> Floats:
+        """(K, len(x), size) of the mean in β and in the root of the random effects, as steps of the predictor."""
+        design, eta = self.reducer.design(self.x), self._predictors(self.x)
+        means, p = self._averaged(eta, self.x), design.shape[1]
+        unit = np.maximum(
+            self._averaged(eta + STEP, self.x) - means, np.finfo(float).eps * means + np.finfo(float).tiny
+        )
+        variation = OfLinked(self.family, np.eye(p))
+        moved = (replace(self, family=variation.at(step)) for step in STEP * np.eye(size)[p:])
+        further = [(each.means(self.x) - means) / unit for each in moved]
+        return np.dstack([np.broadcast_to(design, (len(eta), *design.shape)), *further])
 
     def _predictors(self, x: Floats) -> Floats:
         return self.family.coefficients @ self.reducer.design(x).T

@@ -10,7 +10,7 @@ from robustem_cli.bases.design import Design
 from robustem_cli.bases.variances import FitVariances
 from robustem_cli.core.array_types import Floats, Integers
 from robustem_cli.engine.model import student
-from robustem_cli.engine.model.families.gaussian import Gaussian, GaussianSums
+from robustem_cli.engine.model.families.gaussian import Gaussian
 from robustem_cli.reduction.projection import Projection
 
 _OUTSIDE_BAND = 0.05
@@ -67,16 +67,16 @@ class GaussianCurves:
         )
         return self._around(np.sqrt(smooth * effects + rough * white))
 
-    def confidence(self, sums: GaussianSums, sizes: Integers, support: Integers) -> tuple[Floats, Floats]:
+    def confidence(
+        self, covariances: Floats, sizes: Integers, support: Integers, sampled: Floats
+    ) -> tuple[Floats, Floats]:
         family, projection = self.family, self.projection
         design, sizes = projection.design(self.x), np.maximum(sizes, 1)
-        variances = np.array(
-            [(design @ each * design).sum(1) for each in family.mean_covariances(sums, sizes)]
-        )
+        variances = np.array([(design @ each * design).sum(1) for each in covariances])
         if self.detail is not None:
             # Each further basis function takes its share of the noise of the sample's curves seen there.
             share = min((self.basis.size - design.shape[1]) / projection.reference_points, 1)
-            seen = np.maximum(support * np.minimum(sums.counts / sizes, 1)[:, None], 1)
+            seen = np.maximum(support * sampled[:, None], 1)
             variances += share * family.covariance.white[:, None] / seen
         freedom = sizes.sum() - len(sizes) if family.covariance.is_common else sizes[:, None] - 1
         quantile = stdtrit(np.maximum(freedom, 2), 1 - _OUTSIDE_BAND / 2)

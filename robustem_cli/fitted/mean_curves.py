@@ -1,6 +1,6 @@
 """What the result tables may ask about one channel's mean curves."""
 
-from typing import Any, Protocol
+from typing import Protocol
 
 from robustem_cli.bases.base import Basis
 from robustem_cli.core.array_types import Floats, Integers
@@ -38,5 +38,7 @@ class MeanCurves(Protocol):
     def band(self) -> tuple[Floats, Floats]:
         """The lower and upper edge around 95% of a cluster's points, or of its curves' probabilities."""
 
-    def confidence(self, sums: Any, sizes: Integers, support: Integers) -> tuple[Floats, Floats]:
-        """The edges of a pointwise 95% band of the mean, from a sample's `sums` scaled to these `sizes`."""
+    def confidence(
+        self, covariances: Floats, sizes: Integers, support: Integers, sampled: Floats
+    ) -> tuple[Floats, Floats]:
+        """The edges of a pointwise 95% band of the mean. The sample has the `sampled` shares of the `sizes`."""

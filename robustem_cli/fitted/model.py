@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from robustem_cli.core.array_types import Floats, Integers
+from robustem_cli.core.array_types import Floats, Integers, Mask
 from robustem_cli.core.curves import Axes, Part
 from robustem_cli.engine.assignment import assign
 from robustem_cli.engine.em.steps import expectations
 from robustem_cli.engine.model.mixture import Mixture
+from robustem_cli.fitted.forecasts.doubt import Doubt
 from robustem_cli.fitted.mean_curves import MeanCurves
 from robustem_cli.reduction.shards import Reduction, Shard
 
@@ -28,6 +29,7 @@ class Labelled:
     probabilities: Floats
     outlier_scores: Floats
     log_likelihoods: Floats
+    is_off_level: Mask
     n_outside: int  # points left out because they lie outside the fitted range of x
     shifts: Floats | None = None  # in the units of x, positive for a late curve
     part: Part | None = None  # where they were read, as the model saw them
@@ -43,6 +45,7 @@ class Model:
     transform: str = "none"
     channels: tuple[str, ...] = ()  # their names, if there are several
     shift_centres: Floats | None = None  # (K,) each cluster's mean shift, which its curves' are counted from
+    doubts: tuple[Doubt, ...] = ()  # per channel; earlier models have none
 
     @property
     def noise_label(self) -> str:
@@ -70,17 +73,30 @@ class Model:
     def label(self, shard: Shard) -> Labelled:
         n = len(shard.ids)
         clusters, posteriors = np.full(n, NO_CLUSTER), np.full((self.mixture.n_clusters, n), np.nan)
-        values, start = np.full((3, n), np.nan), 0
+        values, start = np.full((4, n), np.nan), 0
         order = np.concatenate([np.zeros(0, np.intp), *shard.rows])
         in_order = bool((order == np.arange(len(order))).all())
         for each in expectations(shard.blocks, self.mixture):
-            found, span = assign(each), slice(start, start := start + len(each.block))
+            found, span = assign(each, self.mixture.fences), slice(start, start := start + len(each.block))
             rows = span if in_order else order[span]
             clusters[rows], posteriors[:, rows] = found.labels, found.posteriors
-            values[:, rows] = found.probabilities, found.outlier_scores, found.log_likelihoods
+            values[:, rows] = (
+                found.probabilities,
+                found.outlier_scores,
+                found.log_likelihoods,
+                found.is_off_level,
+            )
         shifts, alignment = None, self.reduction.alignment
         if alignment and self.shift_centres is not None:
             shifts = alignment.centred(shard.shifts, np.append(self.shift_centres, np.nan)[clusters])
         return Labelled(
-            shard.ids, clusters, posteriors, values[0], values[1], values[2], shard.n_outside, shifts
+            shard.ids,
+            clusters,
+            posteriors,
+            values[0],
+            values[1],
+            values[2],
+            values[3] == 1,
+            shard.n_outside,
+            shifts,
         )

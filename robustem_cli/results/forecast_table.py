@@ -48,3 +48,4 @@ def with_forecasts_written(
         ):
             writer.write(rows)
         yield labelled
+    forecasting.warn_of_empty_cells()

@@ -14,6 +14,7 @@ from robustem_cli.engine.driver import Outcome
 from robustem_cli.fitted.model import NO_CLUSTER, Labelled, Model
 from robustem_cli.reduction.shards import Shard
 from robustem_cli.results import bands
+from robustem_cli.results.observed import observed
 from robustem_cli.workflow.alternatives import Alternative
 from robustem_cli.workflow.describing import Channel, Description, plain_curves
 from robustem_cli.workflow.fitting import Fit
@@ -42,6 +43,9 @@ def _column(values: pa.Array | Sequence[Any] | AnyArray) -> pa.Array:
 
 def labels_table(labelled: Labelled, model: Model) -> pa.Table:
     missing, shifts = labelled.clusters == NO_CLUSTER, labelled.shifts
+    reasons = from_strings(["shape", "level"]).take(
+        from_integers(labelled.is_off_level, labelled.outlier_scores > 1)
+    )
     return table(
         id=labelled.ids,
         cluster=number_column(labelled.clusters + 1, missing),
@@ -49,6 +53,7 @@ def labels_table(labelled: Labelled, model: Model) -> pa.Table:
         outlier_score=number_column(labelled.outlier_scores.round(_SCORE_DECIMALS), missing),
         outlier=number_column((labelled.outlier_scores > 1).astype(np.int8), missing).cast(pa.bool_()),
         **{} if shifts is None else {"shift": number_column(shown_shifts(shifts, model), missing)},
+        outlier_reason=reasons,
     )
 
 
@@ -71,10 +76,12 @@ def coefficients_table(fit: Fit) -> pa.Table:
     for each in model.curves:
         terms, values = each.basis.terms(), each.coefficients()
         pieces.append(table(cluster=_numbers(*values.shape), term=terms * len(values), value=values))
-    rows, errors = by_channel(pieces, model), fit.covariances
-    if errors is None:
+    rows, channel = by_channel(pieces, model), fit.description.channels[0]
+    if not fit.has_errors:
         return rows.append_column("se", pa.nulls(len(rows), pa.float64()))
-    return rows.append_column("se", _column(model.curves[0].standard_errors(errors, fit.outcome.tally.sizes)))
+    return rows.append_column(
+        "se", _column(channel.curves.standard_errors(channel.covariances, channel.sizes))
+    )
 
 
 def by_channel(pieces: Sequence[pa.Table], model: Model) -> pa.Table:
@@ -94,12 +101,15 @@ def stability_table(shard: Shard) -> pa.Table:
 def means_table(fit: Fit, supports: Sequence[Integers]) -> pa.Table:
     model, pieces = fit.model, []
     for channel, support in zip(fit.description.channels, supports, strict=True):
-        sizes = fit.outcome.tally.sizes if model.reduction.is_direct else channel.sizes
         lower, upper = bands.band(channel)
-        low, high = bands.possible(channel, *channel.curves.confidence(channel.sums, sizes, support))
+        low, high = bands.possible(
+            channel,
+            *channel.curves.confidence(channel.covariances, channel.sizes, support, channel.sampled_share),
+        )
         columns = {"lower": lower, "upper": upper, "support": support, "mean_lower": low, "mean_upper": high}
         pieces.append(_mean_columns(channel) | columns)
-    return _mean_rows(pieces, model)
+    averages = np.concatenate([observed(each).ravel() for each in fit.description.channels])
+    return _mean_rows(pieces, model).append_column("observed", number_column(averages, np.isnan(averages)))
 
 
 def rival_table(model: Model, rival: Description, supports: Sequence[Integers]) -> pa.Table:

@@ -19,6 +19,7 @@ from robustem_cli.results.table_files import EncodedRows, TableFormat, TableWrit
 from robustem_cli.storage.model_file import MODEL_FILE, encode_model, to_json
 from robustem_cli.storage.publishing.ownership import OPTIONAL_TABLES, SUMMARY, TABLES
 from robustem_cli.workflow.fitting import Fit, Input
+from robustem_cli.workflow.forecasting import with_doubts
 from robustem_cli.workflow.messages import Messages
 
 Rows: TypeAlias = pa.Table | EncodedRows
@@ -104,10 +105,10 @@ def write_result(fit: Fit, data: Input, folder: Path, output: Output, messages: 
             posteriors.write(rows[1])
             gatherer.add(*rows[2:])
     _warn_of_escapes(labels, messages)
-    write_small_tables(fit, gatherer.shown(data), folder, output)
+    write_small_tables(fit, shown := gatherer.shown(data), folder, output)
     if fit.trust:
         _write(fit.shards.map(partial(_stability_rows, output=output)), folder, "stability", output)
-    (folder / MODEL_FILE).write_bytes(to_json(encode_model(fit.model)))
+    (folder / MODEL_FILE).write_bytes(to_json(encode_model(with_doubts(fit, shown.supports))))
 
 
 def write_small_tables(fit: Fit, shown: Shown, folder: Path, output: Output) -> None:

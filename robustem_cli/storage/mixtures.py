@@ -12,17 +12,38 @@ from robustem_cli.engine.model.covariance import Covariance
 from robustem_cli.engine.model.families.base import Family
 from robustem_cli.engine.model.families.gaussian import Gaussian, Guards
 from robustem_cli.engine.model.families.generalized import Generalized
+from robustem_cli.engine.model.fences import Fences
 from robustem_cli.engine.model.intercept_slope import MOST_SD
 from robustem_cli.engine.model.mixture import Mixture
 from robustem_cli.engine.model.noise import NOISE_MODELS, RandomEffects, White
 from robustem_cli.engine.model.student import Tails
 from robustem_cli.engine.model.trends import Trends
 from robustem_cli.reduction.reducer import Reducer
-from robustem_cli.storage.fields import array, number, require
+from robustem_cli.storage.fields import array, number, positive, require
 
 
 def encode_mixture(mixture: Mixture) -> dict[str, Any]:
     return _encode_family(mixture.family) | {"proportions": mixture.proportions.tolist()}
+
+
+def encode_fences(fences: Fences) -> dict[str, Any]:
+    return {name: np.asarray(value).tolist() for name, value in vars(fences).items()}
+
+
+def decode_fences(fields: dict[str, Any], count: int, p: int) -> Fences:
+    knees, n_levels = array(fields, "knees", None), fields["n_levels"]
+    origins, centres = (array(fields, key, count, len(knees)) for key in ("origins", "centres"))
+    reaches = array(fields, "reaches", 2, count, len(knees))
+    require(type(n_levels) is int and knees.min() >= 0 and reaches.min() > 0, "the fences are invalid")
+    return Fences(
+        array(fields, "slopes", count, len(knees), p),
+        origins,
+        knees,
+        n_levels,
+        centres,
+        reaches,
+        positive(fields, "allowance"),
+    )
 
 
 @singledispatch

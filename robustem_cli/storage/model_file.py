@@ -8,20 +8,23 @@ from functools import singledispatch
 from pathlib import Path
 from typing import Any, get_args
 
+import numpy as np
+
 from robustem_cli.core.curves import Axes, XKind
 from robustem_cli.core.errors import RobustemError
 from robustem_cli.core.fit_options import TRANSFORMS
 from robustem_cli.core.version import __version__
 from robustem_cli.engine.model.families.gaussian import Gaussian
 from robustem_cli.engine.model.mixture import Mixture
-from robustem_cli.fitted.count_curves import curves_of
+from robustem_cli.fitted.count_curves import CountCurves, curves_of
+from robustem_cli.fitted.forecasts.doubt import Doubt
 from robustem_cli.fitted.gaussian_curves import GaussianCurves
 from robustem_cli.fitted.mean_curves import MeanCurves
 from robustem_cli.fitted.model import Model
 from robustem_cli.reading.read_options import ReadOptions
 from robustem_cli.reduction.reducer import Reducer
 from robustem_cli.storage.fields import array, require
-from robustem_cli.storage.mixtures import decode_mixture, encode_mixture
+from robustem_cli.storage.mixtures import decode_fences, decode_mixture, encode_fences, encode_mixture
 from robustem_cli.storage.reductions import (
     decode_projection,
     decode_reduction,
@@ -52,9 +55,33 @@ def encode_model(model: Model) -> dict[str, Any]:
     if model.shift_centres is not None:
         document["shift_centres"] = model.shift_centres.tolist()
     document |= encode_reduction(model.reduction) | encode_mixture(model.mixture)
+    if model.mixture.fences:
+        document["fences"] = encode_fences(model.mixture.fences)
+    if model.doubts:
+        document["doubts"] = list(map(_encode_doubt, model.doubts))
     # Where the mixture and its basis are those of the mean curves, they are stored once.
-    is_same = model.reduction.is_direct and curves[0]["basis"] == document["basis"]
+    is_same = model.reduction.is_direct and all(
+        curves[0].get(key) in (None, document.get(key)) for key in ("basis", "means")
+    )
     return document | (curves[0] if is_same else {"curves": curves})
+
+
+def _encode_doubt(doubt: Doubt) -> dict[str, Any]:
+    """With the places in x at which each cluster's support ends or begins again."""
+    changes = np.diff(doubt.is_seen, axis=1, prepend=True)
+    return {
+        "covariances": None if doubt.covariances is None else doubt.covariances.tolist(),
+        "support_changes": [np.flatnonzero(each).tolist() for each in changes],
+    }
+
+
+def _decode_doubt(fields: dict[str, Any], curves: GaussianCurves | CountCurves) -> Doubt:
+    count, p = curves.family.means.shape
+    changes = np.zeros((count, len(curves.x)), bool)
+    for row, places in zip(changes, fields["support_changes"], strict=True):
+        row[places] = True
+    covariances = None if fields["covariances"] is None else array(fields, "covariances", count, p, p)
+    return Doubt(covariances, ~np.logical_xor.accumulate(changes, axis=1))
 
 
 @singledispatch
@@ -115,6 +142,8 @@ def decode_model(document: dict[str, Any]) -> Model:
     document = current(document)
     reduction = replace(decode_reduction(document), transform=document["transform"])
     mixture = decode_mixture(document, reduction.reducer)
+    if fences := document.get("fences"):
+        mixture = replace(mixture, fences=decode_fences(fences, *mixture.means.shape))
     curves = tuple(
         _decode_curves(each, reduction.reducer, mixture) for each in document.get("curves", [document])
     )
@@ -130,10 +159,14 @@ def decode_model(document: dict[str, Any]) -> Model:
     }
     ReadOptions(**reading)
     centres = array(document, "shift_centres", mixture.n_clusters) if reduction.alignment else None
-    return Model(reduction, mixture, axes, curves, reading, document["transform"], channels, centres)
+    doubts = tuple(map(_decode_doubt, document.get("doubts", ()), curves))
+    require(len(doubts) in (0, len(curves)), "the doubts do not match the channels")
+    return Model(reduction, mixture, axes, curves, reading, document["transform"], channels, centres, doubts)
 
 
-def _decode_curves(fields: dict[str, Any], reducer: Reducer, mixture: Mixture) -> MeanCurves:
+def _decode_curves(
+    fields: dict[str, Any], reducer: Reducer, mixture: Mixture
+) -> GaussianCurves | CountCurves:
     require(len(x := array(fields, "x", None)), "x is empty")
     if reducer.component:
         return curves_of(reducer, mixture, x)

@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from robustem_cli.engine.assignment import Tally, tally_blocks
+from robustem_cli.engine.assignment import Tally, tally_blocks, with_outlier_limits
+from robustem_cli.engine.averages import averaged, has_robust_centres
 from robustem_cli.engine.driver import Outcome
 from robustem_cli.engine.em.control import penalized
 from robustem_cli.engine.em.population import Sample
@@ -16,7 +17,7 @@ from robustem_cli.engine.model.mixture import Mixture
 class Alternative:
     """The largest cluster comes first. The `tally` is that of all curves, or scaled to them."""
 
-    mixture: Mixture
+    mixture: Mixture  # with the means that are tabulated, unless it is the chosen one
     tally: Tally
     n_seen: int  # the curves that it was fitted to
 
@@ -53,5 +54,7 @@ def alternatives(sample: Sample, outcome: Outcome) -> tuple[Alternative, ...]:
             sizes=sizes,
             outliers=(),
         )
+        if has_robust_centres(mixture):
+            mixture = averaged(sample, with_outlier_limits(sample, mixture))
         found.append(Alternative(mixture.take(order), scaled, sample.n_curves))
     return tuple(sorted(found, key=lambda each: each.mixture.n_clusters))

@@ -2,14 +2,16 @@
 
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
 from robustem_cli.core.array_types import Floats, Integers
 from robustem_cli.core.curves import Axes, Part, RaggedCurves
 from robustem_cli.core.x_values import x_unit
-from robustem_cli.engine.em.population import total_sums
+from robustem_cli.engine.assignment import assign
+from robustem_cli.engine.averages import averaged
+from robustem_cli.engine.em.population import Population, Sample, total_sums
+from robustem_cli.engine.em.steps import expectations
 from robustem_cli.engine.model.families.gaussian import Gaussian
 from robustem_cli.engine.model.mixture import Mixture
 from robustem_cli.engine.stability.votes import likeliest
@@ -43,8 +45,14 @@ class Channel:
     curves: MeanCurves
     sampled: RaggedCurves  # that show them, aligned
     labels: Integers  # of those
-    sums: Any  # the family's, over those
-    sizes: Integers  # (K,) how many of those each cluster has
+    weights: Floats  # (K, n) of those in the means: their posteriors, unless they are outliers
+    sizes: Integers  # (K,) how many curves each mean is of
+    covariances: Floats  # (K, p, p) of the means; see `mean_covariances`
+
+    @property
+    def sampled_share(self) -> Floats:
+        """(K,) of those curves that are in the sample."""
+        return np.minimum(np.bincount(self.labels, minlength=len(self.sizes)) / np.maximum(self.sizes, 1), 1)
 
 
 @dataclass(frozen=True)
@@ -61,14 +69,26 @@ def sampled_curves(problem: Problem, prepared: Prepared) -> RaggedCurves:
 
 
 def describe(
-    problem: Problem, prepared: Prepared, mixture: Mixture, curves: RaggedCurves, labels: Integers
+    problem: Problem,
+    prepared: Prepared,
+    mixture: Mixture,
+    curves: RaggedCurves,
+    labels: Integers,
+    everyone: tuple[Population, Integers] | None = None,
 ) -> Description:
-    """`labels` are those that the mixture gives to the `curves`."""
-    reduction, count = prepared.reduction, mixture.n_clusters
+    """`labels` are those that the mixture gives to the `curves`. `everyone` has the clusters' sizes too.
+
+    The errors of the means take the clusters as known.
+    """
+    reduction, count, sample = prepared.reduction, mixture.n_clusters, prepared.sample
+    weights = _weights(sample, mixture, labels)
     if reduction.is_direct:
-        own = _direct_curves(problem, reduction, mixture, curves, labels)
-        sums = total_sums(prepared.sample, mixture).family
-        return Description((Channel(own, curves, labels, sums, np.bincount(labels, minlength=count)),))
+        population, sizes = everyone or (sample, np.bincount(labels, minlength=count))
+        own = _direct_curves(problem, reduction, averaged(population, mixture), curves, labels, weights)
+        covariances = mixture.family.mean_covariances(
+            total_sums(sample, mixture).family, np.maximum(sizes, 1)
+        )
+        return Description((Channel(own, curves, labels, weights, sizes, covariances),))
     middles = None
     if alignment := reduction.alignment:
         matches = _matches(problem, prepared, alignment, curves)
@@ -81,13 +101,22 @@ def describe(
     )
     for index, (projection, seen) in enumerate(each_channel):
         sample, order = sample_of(projection, seen)
-        seen, own_labels = points.select(seen, order), labels[order]
-        family, sums = fit_labelled(sample, own_labels, count, projection.guards(seen, sample))
+        seen, own_labels, own_weights = points.select(seen, order), labels[order], weights[:, order]
+        family, sums = fit_labelled(sample, own_weights, projection.guards(seen, sample))
         if not sample.is_complete.all():
             family = projection.bounds(seen).held(family, sums)
-        own = _gaussian_curves(problem, index, projection, family, seen, own_labels)
-        channels.append(Channel(own, seen, own_labels, sums, np.bincount(own_labels, minlength=count)))
+        own = _gaussian_curves(problem, index, projection, family, seen, own_labels, own_weights)
+        covariances = family.mean_covariances(sums, np.maximum(sums.counts, 1))
+        channels.append(
+            Channel(own, seen, own_labels, own_weights, np.bincount(own_labels, minlength=count), covariances)
+        )
     return Description(tuple(channels), middles)
+
+
+def _weights(sample: Sample, mixture: Mixture, labels: Integers) -> Floats:
+    """The `labels` go on beyond the sample's where rare members were added. Those count fully."""
+    own = [assign(each, mixture.fences).weights for each in expectations(sample.blocks, mixture)]
+    return np.hstack([*own, np.eye(mixture.n_clusters)[:, labels[sample.n_curves :]]])
 
 
 def _matches(problem: Problem, prepared: Prepared, alignment: Alignment, curves: RaggedCurves) -> Matches:
@@ -137,10 +166,15 @@ def _projections(problem: Problem, reduction: Reduction) -> list[Projection]:
 
 
 def _direct_curves(
-    problem: Problem, reduction: Reduction, mixture: Mixture, curves: RaggedCurves, labels: Integers
+    problem: Problem,
+    reduction: Reduction,
+    mixture: Mixture,
+    curves: RaggedCurves,
+    labels: Integers,
+    weights: Floats,
 ) -> MeanCurves:
     if projection := reduction.reducer.projection:
-        return _gaussian_curves(problem, 0, projection, Gaussian.of(mixture), curves, labels)
+        return _gaussian_curves(problem, 0, projection, Gaussian.of(mixture), curves, labels, weights)
     own, survey = curves_of(reduction.reducer, mixture, np.zeros(0)), problem.survey
     return replace(
         own, x=tabulation_points(survey.x_values[0], own.grid, survey.longest, own.basis.size, problem.axes)
@@ -161,11 +195,12 @@ def _gaussian_curves(
     family: Gaussian,
     curves: RaggedCurves,
     labels: Integers,
+    weights: Floats,
 ) -> GaussianCurves:
-    options = problem.options
+    options, count = problem.options, len(family.means)
     adapts = options.traits.adapts and not family.trends
     if adapts and not options.fixes_basis:
-        projection = sharpened(projection, curves, labels, len(family.means))
+        projection = sharpened(projection, curves, labels, count)
     x = tabulation_points(
         problem.survey.x_values[index],
         projection.grid,
@@ -174,11 +209,13 @@ def _gaussian_curves(
         problem.axes,
     )
     has_detail = adapts and projection.n_coordinates < projection.basis.size
+    # Outliers make a group of their own, which is dropped.
+    groups = np.where(weights.sum(0) < 1 / 2, count, labels)
     return GaussianCurves(
         projection,
         family,
         x,
-        mean_detail(projection, curves, labels, len(family.means)) if has_detail else None,
+        mean_detail(projection, curves, groups, count + 1)[:count] if has_detail else None,
     )
 
 

@@ -6,20 +6,23 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
-from robustem_cli.core.array_types import Floats, Integers
+from robustem_cli.core.array_types import Integers
 from robustem_cli.core.curves import Part, Source
 from robustem_cli.core.errors import RobustemError, counted, show
 from robustem_cli.core.fit_options import FitOptions
+from robustem_cli.engine.assignment import with_outlier_limits
+from robustem_cli.engine.averages import excess_covariances, has_robust_centres
 from robustem_cli.engine.driver import Outcome, State, fit_mixture
 from robustem_cli.engine.em.candidate import Candidate, assess
 from robustem_cli.engine.uncertainty import mean_covariances
 from robustem_cli.execution.base import Collection
 from robustem_cli.execution.processes import on_processes
 from robustem_cli.execution.threads import Threads
+from robustem_cli.fitted.gaussian_curves import GaussianCurves
 from robustem_cli.fitted.model import Model
 from robustem_cli.reduction import points
 from robustem_cli.reduction.shards import Reduction, Shard, ShardedCurves
@@ -33,6 +36,7 @@ from robustem_cli.workflow.families import check_channels, family_for
 from robustem_cli.workflow.hints import checked_hint
 from robustem_cli.workflow.messages import Messages
 from robustem_cli.workflow.planning import Prepared, Problem, prepare
+from robustem_cli.workflow.readouts import readouts
 from robustem_cli.workflow.resuming import open_checkpoint
 from robustem_cli.workflow.transforms import transformer
 from robustem_cli.workflow.trust import Trust, judge
@@ -55,7 +59,7 @@ class Fit:
     shards: Collection[Shard]
     description: Description
     alternatives: tuple[Alternative, ...]
-    covariances: Floats | None  # (K, p, p) of the mean curves, where the mixture holds those at a maximum
+    has_errors: bool  # whether the covariances of the means allow for uncertain clusters
     trust: Trust | None = None  # None without refits
     rival: Description | None = None
     comparison: dict[str, Any] | None = None  # of --match auto, as summary.json has it
@@ -122,7 +126,7 @@ def fit(
     with _blaming(source.name):
         prepared = prepare(problem, begun.reduction, workers.pool.map)
         outcome = _finished(
-            ShardedCurves(shards, problem.n_curves), prepared, begun, checkpoint, workers, messages
+            ShardedCurves(shards, problem.n_curves), problem, prepared, begun, checkpoint, workers, messages
         )
     advice.about_outcome(outcome, options, messages)
     result = assess(prepared.sample, outcome.mixture)
@@ -141,6 +145,7 @@ def _resumed(checkpoint: Checkpoint | None, problem: Problem, messages: Messages
 
 def _finished(
     curves: ShardedCurves,
+    problem: Problem,
     prepared: Prepared,
     begun: Start,
     checkpoint: Checkpoint | None,
@@ -162,6 +167,7 @@ def _finished(
             begun.state,
             messages.on_refit,
             partial(on_processes, workers, warn=partial(messages.warn, fatal_if_strict=False)),
+            readouts(begun.reduction, problem.curves),
         )
     finally:
         if checkpoint:
@@ -184,7 +190,18 @@ def _described(
     members = with_rare_members(
         sampled_curves(problem, prepared), labels, outcome.tally.sizes, mixture, reduction, data.parts, shards
     )
-    description = describe(problem, prepared, mixture, *members)
+    sample, sizes = prepared.sample, outcome.tally.sizes
+    # The sample's order is canonical, so with all curves in it not even rounding depends on the input's.
+    everyone = sample if sample.n_curves == problem.n_curves else ShardedCurves(shards, problem.n_curves)
+    description, has_errors = describe(problem, prepared, mixture, *members, (everyone, sizes)), False
+    if reduction.is_direct:
+        [channel] = description.channels
+        found = None if outcome.is_summary else mean_covariances(sample, mixture, sizes)
+        covariances, has_errors = channel.covariances if found is None else found, found is not None
+        if has_robust_centres(mixture):
+            means = cast(GaussianCurves, channel.curves).family.means
+            covariances = covariances + excess_covariances(sample, mixture, means, sizes)
+        description = Description((replace(channel, covariances=covariances),))
     model = Model(
         reduction,
         mixture,
@@ -195,9 +212,7 @@ def _described(
         source.channels,
         description.shift_centres,
     )
-    has_errors, sample = reduction.is_direct and not outcome.is_summary, prepared.sample
-    covariances = mean_covariances(sample, mixture, outcome.tally.sizes) if has_errors else None
-    return Fit(model, outcome, shards, description, alternatives(sample, outcome), covariances)
+    return Fit(model, outcome, shards, description, alternatives(sample, outcome), has_errors)
 
 
 def _judged(fit: Fit, problem: Problem, prepared: Prepared, result: Candidate, messages: Messages) -> Fit:
@@ -217,7 +232,13 @@ def _judged(fit: Fit, problem: Problem, prepared: Prepared, result: Candidate, m
     if prepared.reduction.alignment and not outcome.is_adequate:
         messages.note("the refits keep the curves' alignment, so the stability is optimistic")
     other, sampled = trust.rival, sampled_curves(problem, prepared)
-    rival = describe(problem, prepared, other.mixture, sampled, other.labels) if other else None
+    rival = (
+        describe(
+            problem, prepared, with_outlier_limits(prepared.sample, other.mixture), sampled, other.labels
+        )
+        if other
+        else None
+    )
     return replace(fit, shards=shards, trust=trust, rival=rival)
 
 

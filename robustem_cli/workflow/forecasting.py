@@ -1,27 +1,30 @@
 """predict --curves: where each curve is forecast, and its values there, a slice of curves at a time."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import TypeVar
+from typing import TypeVar, cast
 
 import numpy as np
 import pyarrow as pa
 
 from robustem_cli.core.array_types import Floats, Integers, Mask
+from robustem_cli.core.arrow import from_strings
 from robustem_cli.core.clock import DAY
-from robustem_cli.core.curves import Curves
-from robustem_cli.core.errors import OptionError, RobustemError, show
+from robustem_cli.core.curves import Curves, Source
+from robustem_cli.core.errors import OptionError, RobustemError, counted, show
 from robustem_cli.core.x_values import parse_knots, show_x
 from robustem_cli.execution.threads import Threads
 from robustem_cli.fitted.count_curves import CountCurves
 from robustem_cli.fitted.forecasts.counts import CountForecaster
-from robustem_cli.fitted.forecasts.forecaster import Forecaster
+from robustem_cli.fitted.forecasts.doubt import Doubt
+from robustem_cli.fitted.forecasts.forecaster import TAILS, Forecaster
 from robustem_cli.fitted.forecasts.gaussian import GaussianForecaster
 from robustem_cli.fitted.gaussian_curves import GaussianCurves
 from robustem_cli.fitted.mean_curves import MeanCurves
 from robustem_cli.fitted.model import Labelled, Model
 from robustem_cli.reduction import points
+from robustem_cli.workflow.fitting import Fit
 from robustem_cli.workflow.messages import Messages
 
 T = TypeVar("T")
@@ -30,6 +33,8 @@ T = TypeVar("T")
 _CELLS = 2**20
 # Messages give the ends of a range to ten digits, and those must be accepted.
 _TYPED = 1e-9
+# Numbers in the covariances of a channel's means that a model file keeps, at about 30 bytes each.
+_MOST_KEPT = 250_000
 
 
 @dataclass(frozen=True)
@@ -43,14 +48,15 @@ class Forecast:
 class Forecasting:
     """Each curve is forecast at the same places: `x`, in the channel of that position in `channels`."""
 
-    def __init__(self, model: Model, at: Sequence[object] | None, messages: Messages) -> None:
-        _refuse_unsuited(model)
-        self.model = model
-        asked = None if at is None else _asked(at, model)
+    def __init__(self, model: Model, at: Sequence[object] | None, source: Source, messages: Messages) -> None:
+        refuse_unsuited(model)
+        self.model, self._messages = model, messages
+        asked = None if at is None else _asked(at, model, source)
         xs = [each.x if asked is None else asked for each in model.curves]
         self.x = np.concatenate(xs)
         self.channels: Integers = np.repeat(np.arange(len(xs)), list(map(len, xs)))
-        self._forecasters: dict[int, tuple[Forecaster, Integers]] = {}
+        self._forecasters: dict[int, tuple[Forecaster, Integers, Mask]] = {}
+        self._n_unsupported = np.zeros(len(self.x), np.intp)
         for channel, (curves, x) in enumerate(zip(model.curves, xs, strict=True)):
             if not (inside := _inside(x, curves.x)).all():
                 messages.warn(
@@ -58,8 +64,22 @@ class Forecasting:
                     "so its values at other x are left empty"
                 )
             if inside.any():
-                own = _forecaster(curves, np.clip(x[inside], *curves.x[[0, -1]]), model.transform)
-                self._forecasters[channel] = own, np.flatnonzero(self.channels == channel)[inside]
+                x, doubt = (
+                    np.clip(x[inside], *curves.x[[0, -1]]),
+                    model.doubts[channel] if model.doubts else None,
+                )
+                is_seen = (
+                    doubt.is_seen_at(x, curves.x)
+                    if doubt
+                    else np.ones((model.mixture.n_clusters, len(x)), bool)
+                )
+                own = _forecaster(curves, x, model.transform, doubt.covariances if doubt else None)
+                self._forecasters[channel] = own, np.flatnonzero(self.channels == channel)[inside], is_seen
+        if not model.doubts:
+            messages.note(
+                "this model is from an earlier release, so its means are taken as exact, even where a "
+                "cluster's curves were never seen; fit again to allow for that"
+            )
         if model.transform != "none":
             messages.note(
                 f"the curves are in the units of the input, with --transform {model.transform} undone"
@@ -71,12 +91,26 @@ class Forecasting:
         count, start = len(self.model.curves), 0
         for batch in labelled.part.batches():
             n, longest = len(batch.ids) // count, int(points.lengths(batch).max(initial=0))
-            cells = max(each.cells_per_curve(longest) for each, _ in self._forecasters.values())
+            cells = max(each.cells_per_curve(longest) for each, *_ in self._forecasters.values())
             step = max(_CELLS // max(cells, len(self.x)), 1)
             inside = points.within(batch, self.model.reduction.reducer.ranges)
             posteriors = labelled.posteriors[:, start : (start := start + n)]
             task = partial(self._forecast, finish, points.curve_ids(batch, count), inside, posteriors)
-            yield from workers.share([np.arange(i, min(i + step, n)) for i in range(0, n, step)]).map(task)
+            slices = workers.share([np.arange(i, min(i + step, n)) for i in range(0, n, step)])
+            for finished, n_unsupported in slices.map(task):
+                self._n_unsupported += n_unsupported
+                yield finished
+
+    def warn_of_empty_cells(self) -> None:
+        """Once all curves are forecast."""
+        if len(x := np.unique(self.x[self._n_unsupported > 0])):
+            where = f"between {_span(x, self.model, 'and')}" if len(x) > 1 else show_x(x[0], self.model.axes)
+            count = counted(int(self._n_unsupported.sum()), "forecast")
+            self._messages.warn(
+                f"left {count} empty, at {self.model.axes.x_name} {where}: those curves may be of a cluster "
+                "that the fit never saw there (its support in means is 0). Fit to curves that were followed "
+                "further, or with fewer clusters"
+            )
 
     def _forecast(
         self,
@@ -85,18 +119,41 @@ class Forecasting:
         batch: Curves,
         posteriors: Floats,
         rows: Integers,
-    ) -> T:
+    ) -> tuple[T, Integers]:
         count, values = len(self.model.curves), np.full((3, len(rows), len(self.x)), np.nan)
         known = np.flatnonzero(~np.isnan(posteriors[0, rows]))
-        for channel, (forecaster, places) in self._forecasters.items() if len(known) else ():
-            curves = points.select(batch, rows[known] * count + channel)
-            fitted, lower, upper = forecaster.forecast(curves, posteriors[:, rows[known]])
+        n_unsupported = np.zeros(len(self.x), np.intp)
+        for channel, (forecaster, places, is_seen) in self._forecasters.items() if len(known) else ():
+            curves, own = (
+                points.select(batch, rows[known] * count + channel),
+                posteriors[:, rows[known], None],
+            )
+            # An interval leaves out a tail's worth in any case, so as much may lie with unseen clusters.
+            is_empty = (own * ~is_seen[:, None]).sum(0) > TAILS[0]
+            weights = own * (is_seen[:, None] | is_empty)
+            fitted, lower, upper = forecaster.forecast(curves, weights / weights.sum(0))
             # A rare event's expected value lies above all but 2.5% of its points.
-            values[:, known[:, None], places] = fitted, np.minimum(lower, fitted), np.maximum(upper, fitted)
-        return finish(Forecast(ids.slice(int(rows[0]), len(rows)), values))
+            found = fitted, np.minimum(lower, fitted), np.maximum(upper, fitted)
+            values[:, known[:, None], places], n_unsupported[places] = (
+                np.where(is_empty, np.nan, found),
+                is_empty.sum(0),
+            )
+        return finish(Forecast(ids.slice(int(rows[0]), len(rows)), values)), n_unsupported
 
 
-def _refuse_unsuited(model: Model) -> None:
+def with_doubts(fit: Fit, supports: Sequence[Integers]) -> Model:
+    """The model with what its forecasts must know of its means. `supports` are those of the table."""
+    model, doubts = fit.model, []
+    if model.reduction.match != "values" or model.reduction.normalize != "none":
+        return model
+    for channel, support in zip(fit.description.channels, supports, strict=True):
+        p = cast(GaussianCurves | CountCurves, channel.curves).family.means.shape[1]
+        covariances = channel.covariances[:, :p, :p]
+        doubts.append(Doubt(covariances if covariances.size <= _MOST_KEPT else None, support > 0))
+    return replace(model, doubts=tuple(doubts))
+
+
+def refuse_unsuited(model: Model) -> None:
     reduction = model.reduction
     if reduction.match != "values":
         raise RobustemError(
@@ -110,28 +167,22 @@ def _refuse_unsuited(model: Model) -> None:
         )
 
 
-def _forecaster(curves: MeanCurves, x: Floats, transform: str) -> Forecaster:
+def _forecaster(curves: MeanCurves, x: Floats, transform: str, covariances: Floats | None) -> Forecaster:
     if isinstance(curves, CountCurves):
-        return CountForecaster(curves, x)
+        return CountForecaster(curves, x, covariances)
     assert isinstance(curves, GaussianCurves)
-    return GaussianForecaster(curves, x, transform)
+    return GaussianForecaster(curves, x, transform, covariances)
 
 
-def _asked(at: Sequence[object], model: Model) -> Floats:
+def _asked(at: Sequence[object], model: Model, source: Source) -> Floats:
     if not len(at):
         raise OptionError("--at is empty. Give values of x, or drop it for those of the means.")
     fitted, found = model.x, []
     for text in map(str, at):
-        try:
-            x = parse_knots([text], model.axes)
-        except RobustemError:
-            raise RobustemError(
-                f"--at: {show(text)} is not a value of {model.axes.x_name}. "
-                f"Write it like {show_x(fitted[-1], model.axes)}."
-            ) from None
-        # 02:00 is 26:00 of a night.
-        if model.axes.x_kind == "clock" and x[0] < fitted[0]:
-            x += DAY
+        x = _parsed(text, model, source)
+        # 02:00 is 26:00 of a night, and January the 13th month of a winter.
+        if x[0] < fitted[0]:
+            x += source.period or (DAY if model.axes.x_kind == "clock" else 0)
         if not _inside(x, fitted).all():
             raise RobustemError(
                 f"--at {text} is beyond the fitted range of {model.axes.x_name}, {_span(fitted, model)}, "
@@ -141,11 +192,29 @@ def _asked(at: Sequence[object], model: Model) -> Floats:
     return np.array(found)
 
 
+def _parsed(text: str, model: Model, source: Source) -> Floats:
+    """As the means write x, or else as the input does."""
+    axes = model.axes
+    try:
+        return parse_knots([text], axes)
+    except RobustemError:
+        if (
+            source.read_x
+            and not axes.stages
+            and np.isfinite(x := source.read_x(from_strings([text.strip()]))[0]).all()
+        ):
+            return x.copy()
+        raise RobustemError(
+            f"--at: {show(text)} is not a value of {axes.x_name}. Write it as the input does, or like "
+            f"{show_x(model.x[-1], axes)}."
+        ) from None
+
+
 def _inside(x: Floats, fitted: Floats) -> Mask:
     low, high = fitted[[0, -1]]
     slack = _TYPED * max(abs(low), abs(high))
     return np.asarray((x >= low - slack) & (x <= high + slack))
 
 
-def _span(fitted: Floats, model: Model) -> str:
-    return " to ".join(show_x(end, model.axes) for end in fitted[[0, -1]])
+def _span(fitted: Floats, model: Model, word: str = "to") -> str:
+    return f" {word} ".join(show_x(end, model.axes) for end in fitted[[0, -1]])

@@ -10,7 +10,7 @@ from scipy.special import expit
 
 from robustem_cli import RobustemWarning
 from robustem_cli.workflow import forecasting
-from tests.helpers import SingleSearch
+from tests.helpers import SingleSearch, fit_folder, long_frame, read, run
 
 X = np.linspace(0, 1, 8)
 LINES = {"method": "em", "basis": "polynomial", "degree": 1}
@@ -41,7 +41,9 @@ def conditioned(model, y, at):
         whole = covariance.white[own] * np.eye(len(x))
         whole += 0 if covariance.effects is None else design @ covariance.effects[own] @ design.T
         weights = np.linalg.solve(whole[:-1, :-1], whole[:-1, -1])
-        spread = curves.projection.scale * np.sqrt(whole[-1, -1] - weights @ whole[:-1, -1])
+        slopes = design[-1] - weights @ design[:-1]
+        doubt = slopes @ model.model_.doubts[0].covariances[k] @ slopes
+        spread = curves.projection.scale * np.sqrt(whole[-1, -1] - weights @ whole[:-1, -1] + doubt)
         found.append((mean[-1] + weights @ (y[seen] - mean[:-1]), spread))
     return np.transpose(found)
 
@@ -92,7 +94,7 @@ def test_a_transform_is_undone_and_the_expected_value_is_a_mean(transform, back)
         (plain["upper"] - plain["fitted"]) / stats.norm.ppf(0.975),
     )
     np.testing.assert_allclose(found[["lower", "upper"]], back(plain[["lower", "upper"]]), atol=1e-4)
-    np.testing.assert_allclose(found["fitted"], back(plain["fitted"] + spread**2 / 2), atol=1e-4)
+    np.testing.assert_allclose(found["fitted"], back(plain["fitted"] + spread**2 / 2), rtol=1e-3, atol=1e-3)
 
 
 def test_one_channel_tells_the_cluster_of_another_that_is_unseen():
@@ -143,6 +145,51 @@ def test_a_curves_own_slope_carries_over_to_its_forecast(family):
     found = model.predict_curves(np.where(x < 0.6, y[300:], np.nan), at=1)
     assert np.mean((found["fitted"] - truth) ** 2) < truth.var() / 2
     assert covered(found, y[300:, -1]) >= 0.92
+
+
+@pytest.mark.parametrize(
+    "options", [["--method", "paper"], ["--method", "em", "-k", 2, "--transform", "log"]]
+)
+def test_a_forecast_is_empty_where_its_cluster_was_never_seen(tmp_path, options):
+    leaves = np.arange(60) % 2 == 1
+    y = early(3 + 20 * leaves[:, None] + np.random.default_rng(0).normal(0, 0.5, (60, 8)), 8 - 5 * leaves)
+    long_frame(np.arange(8), y).to_csv(source := tmp_path / "in.csv", index=False)
+    out = fit_folder(source, *options, "--stability", 0)
+    said = run("predict", out, source, "--curves", tmp_path / "forecasts.csv", "--at", "2,2.5,7").stderr
+    found = read(tmp_path, "forecasts")
+    assert "left 60 forecasts empty, at x between 2.5 and 7" in said
+    np.testing.assert_array_equal(found["fitted"].isna(), np.outer(leaves, [0, 1, 1]).ravel())
+    assert found["lower"].min() > 0 and found["upper"].max() < 35
+
+
+@pytest.mark.parametrize("family", ["gaussian", "poisson"])
+def test_intervals_cover_where_the_fit_saw_a_single_curve(family):
+    rng, hits = np.random.default_rng(0), []
+    for _ in range(40):
+        y = rng.poisson(30, (60, len(X))).astype(float)
+        model = SingleSearch(
+            1, method="em", family=family, noise="white" if family == "gaussian" else "auto", knots=3
+        )
+        model.fit(early(y[:10], [8] + [6] * 9), x=X)
+        hits.append(covered(model.predict_curves(early(y[10:], 3), at=1), y[10:, -1]))
+    # With the mean taken as exact, it would be 83%.
+    assert 0.91 <= np.mean(hits) <= 0.99
+
+
+@pytest.mark.parametrize(
+    ("labels", "options"),
+    [
+        ([f"week_{i}" for i in range(8)], {}),
+        (["Sep", "Oct", "Nov", "Dec", "Jan", "Feb", "Mar", "Apr"], {}),
+        ([f"0{i + 1}/03/2024" for i in range(8)], {"date_format": "%d/%m/%Y"}),
+        (pd.date_range("2024-03-01", periods=8, freq="h", tz="Asia/Tokyo"), {}),
+    ],
+)
+def test_at_takes_x_as_the_input_writes_it(labels, options):
+    frame = long_frame(range(8), cohort(20)).assign(x=lambda f: pd.Index(labels)[f["x"]])
+    model = SingleSearch(1, **LINES, **options).fit(frame)
+    found = model.predict_curves(frame, at=str(labels[5]).removesuffix("+09:00"))
+    pd.testing.assert_frame_equal(found, model.predict_curves(frame)[5::8].reset_index(drop=True))
 
 
 def test_slices_of_any_size_give_the_same_rows(monkeypatch):

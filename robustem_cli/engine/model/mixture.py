@@ -6,12 +6,14 @@ from typing import Self
 from robustem_cli.core.array_types import Floats, Integers
 from robustem_cli.engine.model.covariance import Covariance
 from robustem_cli.engine.model.families.base import Family
+from robustem_cli.engine.model.fences import Fences
 
 
 @dataclass(frozen=True)
 class Mixture:
     proportions: Floats  # (K,)
     family: Family
+    fences: Fences | None = None  # of a finished fit
 
     @property
     def n_clusters(self) -> int:
@@ -33,5 +35,8 @@ class Mixture:
         """These clusters, in this order; they may repeat."""
         proportions = self.proportions[clusters]
         return replace(
-            self, proportions=proportions / proportions.sum(), family=self.family.take(clusters, means)
+            self,
+            proportions=proportions / proportions.sum(),
+            family=self.family.take(clusters, means),
+            fences=self.fences and self.fences.take(clusters),
         )

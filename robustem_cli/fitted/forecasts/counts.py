@@ -2,7 +2,7 @@
 
 import numpy as np
 from scipy.sparse import csr_array
-from scipy.special import betainc
+from scipy.special import betainc, expit, logit
 
 from robustem_cli.core.array_types import Floats
 from robustem_cli.core.curves import RaggedCurves
@@ -19,30 +19,37 @@ _LEAST_EXCESS = 1e-6
 _REACH = 6.5
 # From here on, floats no longer hold every whole number.
 _LARGEST_COUNT = 2.0**52
+# Where a cluster has no events, its log rate has no bound. With more variance than this, a negative binomial
+# of the same mean would gather at 0, and its interval would shrink.
+_MOST_ERROR = 2.0
 
 
 class CountForecaster:
-    def __init__(self, curves: CountCurves, x: Floats) -> None:
+    def __init__(self, curves: CountCurves, x: Floats, covariances: Floats | None) -> None:
         self._family, self._reducer = curves.family, curves.reducer
         self._eta, self._trends = self._predictors(x), self._trends_at(x)
+        design = self._reducer.design(x)
+        errors = 0 * self._eta if covariances is None else (design @ covariances * design).sum(2)
+        self._errors = np.clip(errors, 0, _MOST_ERROR)[:, None]  # variances of the linear predictor
 
     def cells_per_curve(self, points: int) -> int:
         count, m = self._eta.shape
         return int(count * max(points, m)) * _NODES[self._family.n_effects]
 
-    def forecast(self, curves: RaggedCurves, posteriors: Floats) -> tuple[Floats, Floats, Floats]:
-        family, weights = self._family, posteriors[:, :, None]
-        profiles = self._profiles(curves)
+    def forecast(self, curves: RaggedCurves, weights: Floats) -> tuple[Floats, Floats, Floats]:
+        family, profiles = self._family, self._profiles(curves)
         inflation = 1 / family.trust(profiles)
         effects, chances = family.integral(self._predictors(curves.distinct_x[0]), profiles).nodes()
         rates = family.link.mean(self._eta[:, None] + np.tensordot(effects, self._trends, (0, 0)))
         means = (chances[..., None] * rates).sum(0)  # (K, n, m)
         fitted = (weights * means).sum(0)
         if not family.link.may_disperse:
-            lower, upper = ((1 - fitted < tail).astype(float) for tail in TAILS)
+            # An uncertain log odds draws the chance towards a half (MacKay's approximation).
+            doubted = (weights * expit(logit(means) / np.sqrt(1 + np.pi / 8 * self._errors))).sum(0)
+            lower, upper = ((1 - doubted < tail).astype(float) for tail in TAILS)
             return fitted, lower, upper
         excess = inflation[:, None] - 1 + (chances[..., None] * (rates - means) ** 2).sum(0) / means
-        weights, excess = np.broadcast_to(weights, means.shape), np.maximum(excess, _LEAST_EXCESS)
+        excess = np.maximum(excess + means * np.expm1(self._errors), _LEAST_EXCESS)
         lower, upper = (_count_quantile(weights, means, excess, tail) for tail in TAILS)
         return fitted, lower, upper
 

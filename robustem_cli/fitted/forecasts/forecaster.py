@@ -14,5 +14,5 @@ class Forecaster(Protocol):
     def cells_per_curve(self, points: int) -> int:
         """The numbers in its largest working array, for each curve of up to so many points."""
 
-    def forecast(self, curves: RaggedCurves, posteriors: Floats) -> tuple[Floats, Floats, Floats]:
-        """(n, len(x)) expected values, and the TAILS' quantiles of a new point. `posteriors` are (K, n)."""
+    def forecast(self, curves: RaggedCurves, weights: Floats) -> tuple[Floats, Floats, Floats]:
+        """(n, len(x)) expected values, and the TAILS' quantiles of a new point, by (K, n, len(x)) weights."""

@@ -1,7 +1,8 @@
 """Forecasts under y = mean_k + Z·b + e, with standard normal effects b and white noise e.
 
 Given a curve's points and its cluster, a new point is normal. Under heavy tails it is a Student t, whose
-scale the curve's own deviations have updated.
+scale the curve's own deviations have updated. The error of the mean adds to that, as far as the curve's own
+points do not make up for it.
 """
 
 import math
@@ -79,27 +80,29 @@ class _Components:
 class GaussianForecaster:
     """On the scale that y had before the `transform`."""
 
-    def __init__(self, curves: GaussianCurves, x: Floats, transform: str) -> None:
-        self._curves, self._transform = curves, transform
+    def __init__(self, curves: GaussianCurves, x: Floats, transform: str, covariances: Floats | None) -> None:
+        self._curves, self._transform, self._covariances = curves, transform, covariances
         self._means, self._design = curves.means(x), curves.projection.design(x)
 
     def cells_per_curve(self, points: int) -> int:
         (count, m), p = self._means.shape, self._design.shape[1]
         return int(max(points, m, p) * max(count, p))
 
-    def forecast(self, curves: RaggedCurves, posteriors: Floats) -> tuple[Floats, Floats, Floats]:
-        weights = np.where(posteriors > _NEGLIGIBLE, posteriors, 0)
+    def forecast(self, curves: RaggedCurves, weights: Floats) -> tuple[Floats, Floats, Floats]:
+        weights = np.where(weights > _NEGLIGIBLE, weights, 0)
         weights /= weights.sum(0)
-        count, shape = len(weights), (len(curves.ids), len(self._design))
-        centres, scales, freedoms = np.zeros((count, *shape)), *np.ones((2, count, *shape))
+        count, shape = len(weights), weights.shape[1:]
+        (centres, errors), (scales, freedoms) = np.zeros((2, count, *shape)), np.ones((2, count, *shape))
         seen = _Seen(self._curves, curves)
-        for k, row in enumerate(weights):
-            if len(rows := np.flatnonzero(row)):
-                centres[k, rows], scales[k, rows], freedoms[k, rows] = self._in_cluster(k, seen, rows)
+        for k, own in enumerate(weights):
+            if len(rows := np.flatnonzero(own.any(1))):
+                centres[k, rows], scales[k, rows], freedoms[k, rows], errors[k, rows] = self._in_cluster(
+                    k, seen, rows
+                )
         mixture = _Components(
-            np.repeat(weights, shape[1], axis=1),
+            weights.reshape(count, -1),
             centres.reshape(count, -1),
-            scales.reshape(count, -1),
+            np.sqrt(scales**2 + errors).reshape(count, -1),
             freedoms.reshape(count, -1) if self._curves.family.tails.n_parameters else None,
         )
         lower, upper = (mixture.quantile(tail).reshape(shape) for tail in TAILS)
@@ -107,10 +110,12 @@ class GaussianForecaster:
             # The mean of a lognormal. A Student t would have none here, so its scale stands in.
             with np.errstate(over="ignore"):
                 centres, lower, upper = inverse(centres + scales**2 / 2), inverse(lower), inverse(upper)
-        return np.einsum("kn,knm->nm", weights, centres), lower, upper
+        return (weights * np.where(weights > 0, centres, 0)).sum(0), lower, upper
 
-    def _in_cluster(self, k: int, seen: "_Seen", rows: Integers) -> tuple[Floats, Floats, Floats | float]:
-        """The centre, the scale and the degrees of freedom of a new point. They broadcast to (rows, x)."""
+    def _in_cluster(
+        self, k: int, seen: "_Seen", rows: Integers
+    ) -> tuple[Floats, Floats, Floats | float, Floats | float]:
+        """A new point's centre, scale and degrees of freedom, and the centre's variance, for (rows, x)."""
         family, unit = self._curves.family, self._curves.projection.scale
         own = 0 if family.covariance.is_common else k
         # In units of the noise.
@@ -123,12 +128,16 @@ class GaussianForecaster:
         loaded = self._design @ loadings
         centres = self._means[k] + unit * noise * effects @ loaded.T
         doubt = (loaded @ spread * loaded).sum(2)
+        errors: Floats | float = 0.0
+        if self._covariances is not None:
+            slopes = self._design - loaded @ (spread @ loadings.T @ grams)
+            errors = unit**2 * np.maximum((slopes @ self._covariances[k] * slopes).sum(2), 0)
         if not family.tails.n_parameters:
-            return centres, unit * noise * np.sqrt(1 + doubt), math.inf
+            return centres, unit * noise * np.sqrt(1 + doubt), math.inf, errors
         distances = np.maximum(squares - (along * effects).sum(1), 0)
         revealed = loadings.shape[1] - np.einsum("njj->n", spread)
         variances, freedoms = self._heavy(doubt, distances, (effects**2).sum(1), revealed, seen.counts[rows])
-        return centres, unit * noise * np.sqrt(variances), freedoms
+        return centres, unit * noise * np.sqrt(variances), freedoms, errors
 
     def _heavy(
         self, doubt: Floats, distances: Floats, of_effects: Floats, revealed: Floats, counts: Integers

@@ -92,6 +92,7 @@ def fill_clusters(figure: FigureBase, result: Result) -> None:
         remarks = observed(panel, channel, moved, limits)
         strokes.draw_confidence(panel, cluster, channel.axes, per_mean)
         strokes.draw_mean(panel, cluster, channel.axes, per_mean, INK, 1.5 if is_roomy else 1)
+        strokes.draw_observed(panel, cluster, channel.axes, per_mean, INK)
         return remarks
 
     is_shifted = result.summary.match == "shift"

@@ -83,6 +83,12 @@ def _key(result: Result) -> Iterator[str]:
         f"Below, {marks} {f'a sample of up to {most} of ' * sampled}a cluster's curves, and the black line "
         f"is {_MEANS[family]}, drawn where the cluster has points."
     )
+    if drawn[0].observed is not None:
+        seen = "share of 1s" if family == "binary" else "average"
+        yield (
+            f"The rings are the {seen} that was observed there, without the outliers. Where they stray from "
+            "the line, the model fits badly or few curves were seen."
+        )
     if family != "binary":
         yield "The pale coloured band is meant to hold 95% of the cluster's points."
     else:
@@ -95,7 +101,8 @@ def _key(result: Result) -> Iterator[str]:
     if drawn[0].confidence:
         yield (
             "The grey band shows how precisely the mean is known. It is a 95% confidence band that takes the "
-            "clusters as given, so a gap between two such bands does not prove that the groups are distinct."
+            "number of clusters as given, so a gap between two such bands does not prove that the groups "
+            "are distinct."
         )
 
 

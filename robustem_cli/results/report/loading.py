@@ -58,7 +58,7 @@ def load_result(folder: Path) -> Result:
     figures = _figures(variances, stored)
     names, is_shifted = [each.name for each in facts], stored.summary.match == "shift"
     curves = sampled_curves(sample, names, facts[0].axes, count, is_shifted, stored.is_escaped)
-    ends = ["mean_lower", "mean_upper"] * means.has("mean_lower")
+    ends = ["mean_lower", "mean_upper"] * means.has("mean_lower") + ["observed"] * means.has("observed")
     lines = _lines(means, ["mean", "lower", "upper", *ends], count, facts)
     rivals = [[] for _ in facts] if overlap is None else _rival_means(table("rival"), overlap, facts)
     channels = [
@@ -102,7 +102,10 @@ def _lines(
 ) -> list[list[dict[str, Floats]]]:
     """For each channel and cluster, x and these columns, which are NaN where it has no support."""
     owners, places = np.array(table.counts("cluster")), table.channels([each.name for each in channels])
-    x, columns = table.x(channels[0].axes), {name: table.numbers(name) for name in names}
+    x, columns = (
+        table.x(channels[0].axes),
+        {name: (table.with_gaps if name == "observed" else table.numbers)(name) for name in names},
+    )
     # Results from before `support` have their means drawn everywhere.
     seen = table.numbers("support", least=0) > 0 if table.has("support") else np.ones(len(x), bool)
     # So has a cluster or a channel without any support, rather than be left out altogether.
@@ -141,6 +144,7 @@ def _clusters(
     return [
         Cluster(
             confidence=(own.pop("mean_lower"), own.pop("mean_upper")) if "mean_lower" in own else None,
+            observed=own.pop("observed", None),
             members=[curve for curve in curves["member"] if curve.cluster == number and len(curve.x)],
             typical=[curve for curve in curves["typical"] if curve.cluster == number],
             **shared | own,

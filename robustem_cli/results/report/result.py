@@ -130,6 +130,7 @@ class Cluster(Mean):
     lower: Floats  # of the band for the curves
     upper: Floats
     confidence: tuple[Floats, Floats] | None  # the band for the mean, which early results lack
+    observed: Floats | None  # the curves' average, which they lack too
     members: list[Curve]  # a sample of them
     typical: list[Curve]  # most typical first; only with --match pattern
 

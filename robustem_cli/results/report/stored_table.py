@@ -11,7 +11,7 @@ from typing import Any, Self, TypeVar
 import numpy as np
 import pyarrow as pa
 
-from robustem_cli.core.array_types import Floats, Integers
+from robustem_cli.core.array_types import Floats, Integers, Mask
 from robustem_cli.core.arrow import from_mask
 from robustem_cli.core.curves import Axes
 from robustem_cli.core.errors import RobustemError, show
@@ -44,9 +44,7 @@ class StoredTable:
 
     def rows_with(self, name: str) -> Self:
         """The rows that have a value in this column."""
-        cells = self._table[name].to_pylist() if self.has(name) else []
-        filled = np.array([cell not in (None, "") for cell in cells], bool)
-        if not filled.any():
+        if not (filled := self._filled(name)).any():
             raise self.damaged(f"it has no values for {name!r}")
         kept = copy(self)
         kept._table, kept._rows = self._table.filter(from_mask(filled)), self._rows[filled]
@@ -66,6 +64,17 @@ class StoredTable:
             if not (valid := np.isfinite(values) & (values >= least) & (values <= most)).all():
                 raise ValueError(f"{values[valid.argmin()]:g} in row {self._rows[valid.argmin()]}")
             return np.asarray(values)
+
+    def with_gaps(self, name: str) -> Floats:
+        """Numbers, with NaN for empty cells."""
+        values = np.full(len(self._table), np.nan)
+        if (filled := self._filled(name)).any():
+            values[filled] = self.rows_with(name).numbers(name)
+        return values
+
+    def _filled(self, name: str) -> Mask:
+        cells = self._table[name].to_pylist() if self.has(name) else []
+        return np.array([cell not in (None, "") for cell in cells], bool)
 
     def counts(self, name: str, least: int = 0) -> list[int]:
         return [int(value) for value in self.numbers(name, least)]

@@ -1,6 +1,7 @@
 """Curves, means and bands on a panel, with few enough points to keep the file small."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes as Panel
@@ -23,6 +24,13 @@ _PALE = 0.18
 _CONFIDENCE = to_rgba(INK, 0.3)
 # A dot costs as many bytes as so many points of a line.
 _DOT_COST = 6
+_RINGS: dict[str, Any] = {
+    "linestyle": "",
+    "marker": "o",
+    "markersize": 3.2,
+    "markerfacecolor": "white",
+    "markeredgewidth": 0.8,
+}
 
 
 def outline(x: Floats, y: Floats, most: int) -> tuple[Floats, Floats]:
@@ -99,11 +107,22 @@ def draw_confidence(panel: Panel, cluster: Cluster, axes: Axes, most: int) -> No
         _shade(panel, x, lower, upper, _CONFIDENCE, zorder=2.5)
 
 
+def draw_observed(panel: Panel, cluster: Cluster, axes: Axes, most: int, ink: str) -> None:
+    """On top of the mean, which they are there to check."""
+    if cluster.observed is not None:
+        x, y = _thinned(
+            min(most // _DOT_COST + 2, _FEW_POINTS), ticks.positions(cluster.x, axes), cluster.observed
+        )
+        panel.plot(x, y, color=ink, zorder=3.5, **_RINGS)
+
+
 def explain_bands(figure: FigureBase, cluster: Cluster, family: str) -> None:
     """A legend above the panels, in this cluster's colour."""
     held = f"band for 95% of the curves' {'probabilities' if family == 'binary' else 'points'}"
+    seen = "observed share" if family == "binary" else "observed average"
     entries = [
         Line2D([], [], color=INK, label="mean"),
+        *[Line2D([], [], color=INK, label=seen, **_RINGS)] * (cluster.observed is not None),
         *[Patch(facecolor=_CONFIDENCE, label="95% confidence band of the mean")] * bool(cluster.confidence),
         *[Patch(facecolor=to_rgba(colour(cluster.number), _PALE), label=held)] * cluster.has_band,
     ]
