@@ -89,7 +89,7 @@ class CountCurves:
         return lower, upper
 
     def _slopes(self, size: int) -> Floats:
-        """(K, len(x), size) of the mean in β and in the root of the random effects, as steps of the predictor."""
+        """(K, len(x), size) of the mean in β and in the random effects' root, as steps of the predictor."""
         design, eta = self.reducer.design(self.x), self._predictors(self.x)
         means, p = self._averaged(eta, self.x), design.shape[1]
         unit = np.maximum(

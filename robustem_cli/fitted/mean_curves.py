@@ -41,4 +41,4 @@ class MeanCurves(Protocol):
     def confidence(
         self, covariances: Floats, sizes: Integers, support: Integers, sampled: Floats
     ) -> tuple[Floats, Floats]:
-        """The edges of a pointwise 95% band of the mean. The sample has the `sampled` shares of the `sizes`."""
+        """The edges of a pointwise 95% band of the mean. `sampled` is the sample's share of each size."""

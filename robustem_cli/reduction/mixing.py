@@ -75,7 +75,7 @@ def _one_channel(reducer: Reducer, curves: RaggedCurves) -> tuple[Floats, float,
         return scores, 1.0, 0.0, 1.0, scores[:0]
     guards = reducer.guards(points.present(curves), sample)
     assert guards, "channels are Gaussian"
-    family = fit_labelled(sample, np.zeros(len(rows), np.intp), 1, guards)[0]
+    family = fit_labelled(sample, np.ones((1, len(rows))), guards)[0]
     seen = assess(sample, Mixture(np.ones(1), replace(family, guards=None))).coefficients - family.means
     scores[rows] = seen
     return (

@@ -65,9 +65,7 @@ def test_observed_shows_what_the_model_misses():
 def test_observed_pools_own_times_and_is_empty_where_a_cluster_has_none():
     rng = np.random.default_rng(0)
     x, late = np.arange(6) + rng.random((200, 1)), np.arange(200) % 4 > 0
-    frame = long_frame(range(6), y := 20 * late[:, None] + x + rng.normal(0, 0.5, x.shape)).assign(
-        x=x.ravel()
-    )
+    frame = long_frame(range(6), 20 * late[:, None] + x + rng.normal(0, 0.5, x.shape)).assign(x=x.ravel())
     table = SingleSearch(2).fit(frame[(late[:, None] | (x < 3)).ravel()]).mean_curves_
     assert (table["observed"] - table["mean"]).abs().mean() < 0.1
     assert table.query("cluster == 2 and x > 3.6")["observed"].isna().all()
