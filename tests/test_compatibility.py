@@ -143,9 +143,8 @@ def test_a_stored_checkpoint_of_each_kind_resumes(tmp_path, kind):
     stored = FIXTURES / kind
     shutil.copytree(stored / "checkpoint", tmp_path / "saved")
     assert "resuming from" in _resume(stored, tmp_path, *KINDS[kind].split(), "--stability", 1)
-    pd.testing.assert_frame_equal(
-        read(tmp_path / "out", "labels"), read(stored / "result", "labels"), atol=2e-3
-    )
+    found, expected = read(tmp_path / "out", "labels"), read(stored / "result", "labels")
+    pd.testing.assert_frame_equal(found.iloc[:, : expected.shape[1]], expected, atol=2e-3)
 
 
 def _resume(stored, folder, *flags, status=0):
@@ -159,7 +158,7 @@ def test_a_stored_checkpoint_resumes(tmp_path, version):
     shutil.copytree(stored / "checkpoint", tmp_path / "saved")
     assert "resuming from" in _resume(stored, tmp_path, *FLAGS[version])
     found, expected = read(tmp_path / "out", "labels"), read(stored / "result", "labels")
-    pd.testing.assert_frame_equal(found, expected, atol=2e-4)
+    pd.testing.assert_frame_equal(found.iloc[:, : expected.shape[1]], expected, atol=2e-4)
 
 
 def _with_other_logarithms(monkeypatch):

@@ -5,12 +5,11 @@ from dataclasses import dataclass, replace
 from typing import cast
 
 import numpy as np
-from scipy.special import ndtri, pdtr
+from scipy.special import ndtri, pdtr, softmax
 
 from robustem_cli.bases.base import Basis
 from robustem_cli.core.array_types import Floats, Integers
 from robustem_cli.engine.model.families.generalized import Generalized
-from robustem_cli.engine.model.integrals.lattice import normal_nodes
 from robustem_cli.engine.model.mixture import Mixture
 from robustem_cli.engine.variation import STEP, OfLinked
 from robustem_cli.reduction.counts import CountReducer
@@ -20,7 +19,8 @@ _TAILS = (0.025, 0.975)
 # The most events that can be expected where none is seen.
 _NO_EVENT = -math.log(_TAILS[0])
 # Values of the random effects that an average is taken over: an eighth of a standard deviation apart.
-_LEVELS, _CHANCES = normal_nodes(40)
+_LEVELS = np.linspace(-5, 5, 81)
+_CHANCES = softmax(-(_LEVELS**2) / 2)
 # A count's quantile is found to the count, or to a thousandth where it is large.
 _PRECISION = 1e-3
 

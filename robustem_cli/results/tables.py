@@ -53,7 +53,7 @@ def labels_table(labelled: Labelled, model: Model) -> pa.Table:
         outlier_score=number_column(labelled.outlier_scores.round(_SCORE_DECIMALS), missing),
         outlier=number_column((labelled.outlier_scores > 1).astype(np.int8), missing).cast(pa.bool_()),
         **{} if shifts is None else {"shift": number_column(shown_shifts(shifts, model), missing)},
-        outlier_reason=reasons,
+        **{"outlier_reason": reasons} if model.mixture.fences else {},
     )
 
 

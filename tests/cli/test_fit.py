@@ -27,12 +27,12 @@ from tests.helpers import (
 
 X, Y, CLASSES = simulated("nonlinear")
 COLUMNS = {
-    "labels": "id,cluster,probability,outlier_score,outlier",
+    "labels": "id,cluster,probability,outlier_score,outlier,outlier_reason",
     "posteriors": "id,cluster_1,cluster_2,cluster_3",
     "coefficients": "cluster,term,value,se",
     "variances": "cluster,size,proportion,variance,effects_variance,white_variance,mean_probability,"
     "outliers,stability,group",
-    "means": "cluster,x,mean,lower,upper,support,mean_lower,mean_upper",
+    "means": "cluster,x,mean,lower,upper,support,mean_lower,mean_upper,observed",
     "stability": "id,stability",
     "rival": "cluster,x,mean,support",
     "trace": "iteration,phase,n_clusters,log_likelihood,penalized_log_likelihood,lambda,noise,n_curves",
@@ -147,7 +147,7 @@ def test_a_curve_without_points_keeps_its_row(tmp_path):
     y = np.vstack([Y[:2], np.full(50, np.nan), Y[2:]])
     result = run("fit", write_wide(tmp_path / "in.csv", X, y), "-o", "-", "-q")
     assert "1 curve without any point" in result.stderr
-    assert result.stdout.splitlines()[3] == "c2,,,,"
+    assert result.stdout.splitlines()[3] == "c2,,,,,"
     assert len(result.stdout.splitlines()) == 102
 
 

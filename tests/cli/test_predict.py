@@ -75,7 +75,7 @@ def test_damage_to_any_field_is_a_clear_error(fitted):
     informative = {("version",), ("n_clusters",), ("noise", "name")}
     for *parents, key in set(_leaves(json.loads(text))) - informative:
         # Files of earlier versions lack these.
-        may_be_absent = key in ("random_effects", "trends")
+        may_be_absent = key in ("random_effects", "trends", "fences", "doubts")
         for damage in ("remove", {"a": 1}, [[np.nan]], [np.nan])[may_be_absent:]:
             field = document = json.loads(text)
             for parent in parents:
@@ -173,7 +173,7 @@ def test_curves_at_dates(tmp_path):
     source = write_wide(tmp_path / "in.csv", pd.date_range("2024-01-01", periods=10).date, Y[:30, ::5])
     words = fit_folder(source, "-k", 1, "--stability", 0), source, "--curves", "-", "--at"
     assert set(_labels(*words, "2024-01-03")["x"]) == {"2024-01-03"}
-    assert "Write it like 2024-01-10" in run("predict", *words, 3, status=1).stderr
+    assert "or like 2024-01-10" in run("predict", *words, 3, status=1).stderr
 
 
 @pytest.mark.parametrize(

@@ -109,8 +109,8 @@ def test_of_many_channels_all_have_means_and_the_best_have_curves(result, monkey
     ("name", "old", "new", "message"),
     [
         ("summary.json", r'"separation": [^,]*', '"separation": 7', "'separation' is no share"),
-        ("means.csv", r",channel\n", ",other\n", "no column 'channel'"),
-        ("means.csv", r"\n2,.*,idle", "", "clusters 1 to 2 for the channel 'idle'"),
+        ("means.csv", r",channel,", ",other,", "no column 'channel'"),
+        ("means.csv", r"\n2,.*,idle,.*", "", "clusters 1 to 2 for the channel 'idle'"),
         ("sample.csv", r",late\n", ",later\n", "channel 'later'"),
         ("rival.csv", r"\n.*,late", "", "for the channel 'late'"),
     ],

@@ -26,7 +26,8 @@ def test_yes_and_no_are_dots_beside_probabilities_from_0_to_1(source):
     (means,) = panels(mean_figures.draw_means, result)
     assert means.get_ylim() == pytest.approx((0, 1), abs=0.06) and "probability" in means.get_ylabel()
     panel = panels(cluster_figures.draw_clusters, result)[0]
-    *curves, mean = panel.lines
+    *curves, mean, shares = panel.lines
+    assert shares.get_ydata() == pytest.approx(result.clusters[0].observed)
     assert mean.get_ydata() == pytest.approx(0.25, abs=0.1)
     assert {line.get_linestyle() for line in curves} == {"None"}
     for line, curve in zip(curves, result.clusters[0].members, strict=True):

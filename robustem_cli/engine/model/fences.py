@@ -91,7 +91,9 @@ class Fences:
         ratios = np.maximum(
             -away / self.reaches[0].take(labels, 0), away / self.reaches[1].take(labels, 0)
         ).T.copy()
-        return np.maximum(ratios.max(0), own / self.allowance), (ratios[: self.n_levels] > 1).any(0)
+        # Within the fences, the distance alone says how typical a curve is.
+        beyond = np.where((farthest := ratios.max(0)) > 1, farthest, 0)
+        return np.maximum(beyond, own / self.allowance), (ratios[: self.n_levels] > 1).any(0)
 
     def _measures(self, coordinates: Floats, labels: Integers) -> Floats:
         (count, size, p), n = self.slopes.shape, len(labels)
