@@ -32,7 +32,7 @@ from robustem_cli.results.writing import Gatherer, notable
 from robustem_cli.storage.model_file import encode_model, load_model, to_json
 from robustem_cli.storage.publishing.folder import staged_file
 from robustem_cli.workflow import fitting, predicting
-from robustem_cli.workflow.forecasting import with_doubts
+from robustem_cli.workflow.doubts import with_doubts
 from robustem_cli.workflow.messages import Messages
 
 _READING = (

@@ -18,8 +18,8 @@ from robustem_cli.results.support import Incomplete, sample_support, support
 from robustem_cli.results.table_files import EncodedRows, TableFormat, TableWriter, encode_csv
 from robustem_cli.storage.model_file import MODEL_FILE, encode_model, to_json
 from robustem_cli.storage.publishing.ownership import OPTIONAL_TABLES, SUMMARY, TABLES
+from robustem_cli.workflow.doubts import with_doubts
 from robustem_cli.workflow.fitting import Fit, Input
-from robustem_cli.workflow.forecasting import with_doubts
 from robustem_cli.workflow.messages import Messages
 
 Rows: TypeAlias = pa.Table | EncodedRows

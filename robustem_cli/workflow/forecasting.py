@@ -1,9 +1,9 @@
 """predict --curves: where each curve is forecast, and its values there, a slice of curves at a time."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
-from typing import TypeVar, cast
+from typing import TypeVar
 
 import numpy as np
 import pyarrow as pa
@@ -17,14 +17,12 @@ from robustem_cli.core.x_values import parse_knots, show_x
 from robustem_cli.execution.threads import Threads
 from robustem_cli.fitted.count_curves import CountCurves
 from robustem_cli.fitted.forecasts.counts import CountForecaster
-from robustem_cli.fitted.forecasts.doubt import Doubt
 from robustem_cli.fitted.forecasts.forecaster import TAILS, Forecaster
 from robustem_cli.fitted.forecasts.gaussian import GaussianForecaster
 from robustem_cli.fitted.gaussian_curves import GaussianCurves
 from robustem_cli.fitted.mean_curves import MeanCurves
 from robustem_cli.fitted.model import Labelled, Model
 from robustem_cli.reduction import points
-from robustem_cli.workflow.fitting import Fit
 from robustem_cli.workflow.messages import Messages
 
 T = TypeVar("T")
@@ -33,8 +31,6 @@ T = TypeVar("T")
 _CELLS = 2**20
 # Messages give the ends of a range to ten digits, and those must be accepted.
 _TYPED = 1e-9
-# Numbers in the covariances of a channel's means that a model file keeps, at about 30 bytes each.
-_MOST_KEPT = 250_000
 
 
 @dataclass(frozen=True)
@@ -108,7 +104,7 @@ class Forecasting:
             count = counted(int(self._n_unsupported.sum()), "forecast")
             self._messages.warn(
                 f"left {count} empty, at {self.model.axes.x_name} {where}: those curves may be of a cluster "
-                "that the fit never saw there (its support in means is 0). Fit to curves that were followed "
+                "that the fit never saw there. Fit to curves that were followed "
                 "further, or with fewer clusters"
             )
 
@@ -139,18 +135,6 @@ class Forecasting:
                 is_empty.sum(0),
             )
         return finish(Forecast(ids.slice(int(rows[0]), len(rows)), values)), n_unsupported
-
-
-def with_doubts(fit: Fit, supports: Sequence[Integers]) -> Model:
-    """The model with what its forecasts must know of its means. `supports` are those of the table."""
-    model, doubts = fit.model, []
-    if model.reduction.match != "values" or model.reduction.normalize != "none":
-        return model
-    for channel, support in zip(fit.description.channels, supports, strict=True):
-        p = cast(GaussianCurves | CountCurves, channel.curves).family.means.shape[1]
-        covariances = channel.covariances[:, :p, :p]
-        doubts.append(Doubt(covariances if covariances.size <= _MOST_KEPT else None, support > 0))
-    return replace(model, doubts=tuple(doubts))
 
 
 def refuse_unsuited(model: Model) -> None:

@@ -162,6 +162,17 @@ def test_a_forecast_is_empty_where_its_cluster_was_never_seen(tmp_path, options)
     assert found["lower"].min() > 0 and found["upper"].max() < 35
 
 
+def test_a_mean_that_runs_off_after_its_last_point_gives_no_forecast():
+    rng = np.random.default_rng(0)
+    x, leaves = np.arange(8) + rng.uniform(0, 0.5, (32, 8)), np.arange(32) < 2
+    y = early(20 * leaves[:, None] + rng.standard_normal(x.shape), 8 - 3 * leaves)
+    frame = long_frame(range(8), y).assign(x=x[~np.isnan(y)])
+    model, last = SingleSearch(2, method="em", noise="white", knots=5, tol=1e-3).fit(frame), x[:2, 4].max()
+    with pytest.warns(RobustemWarning, match="left 2 forecasts empty"):
+        found = model.predict_curves(frame, at=[3.3, last + 0.7])
+    assert found["fitted"][:4].isna().tolist() == [False, True] * 2
+
+
 @pytest.mark.parametrize("family", ["gaussian", "poisson"])
 def test_intervals_cover_where_the_fit_saw_a_single_curve(family):
     rng, hits = np.random.default_rng(0), []

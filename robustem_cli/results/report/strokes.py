@@ -126,7 +126,14 @@ def explain_bands(figure: FigureBase, cluster: Cluster, family: str) -> None:
         *[Patch(facecolor=_CONFIDENCE, label="95% confidence band of the mean")] * bool(cluster.confidence),
         *[Patch(facecolor=to_rgba(colour(cluster.number), _PALE), label=held)] * cluster.has_band,
     ]
-    figure.legend(handles=entries, loc="outside upper right", ncols=len(entries), fontsize=8)
+    figure.legend(
+        handles=entries,
+        loc="outside upper right",
+        ncols=len(entries),
+        fontsize=8,
+        handlelength=1.2,
+        columnspacing=1,
+    )
 
 
 def _thinned(most: int, *lines: Floats) -> list[Floats]:
