@@ -14,6 +14,8 @@ _MOST_CELLS = 2**20
 _DIRECTIONS = 3
 # Stored posteriors are rounded to this.
 _LEAST = 1e-9
+# Curves that are short enough to be in doubt hardly ever reach such a posterior.
+_SURE = 1 - 1e-4
 # Relative to the largest, information below this is rounding.
 _NO_INFORMATION = 1e-10
 
@@ -25,9 +27,14 @@ class FirstStep:
         logs = np.log(np.maximum(own, _LEAST))
         logs -= logs.mean(0)
         places = np.linalg.eigh(logs @ logs.T)[1][:, ::-1][:, : min(len(own) - 1, _DIRECTIONS)].T @ logs
-        centres = own @ places.T / np.maximum(own.sum(1, keepdims=True), _LEAST)
+        # Long curves lie far out and short ones near the middle. The fit did not estimate how many there are of
+        # each in a cluster, so the two kinds have their own centres.
+        is_sure, centres = own.max(0) > _SURE, np.empty((len(own), *places.shape))
+        for kind in (is_sure, ~is_sure):
+            weights = own * kind / np.maximum(own @ kind, _LEAST)[:, None]
+            centres[:, :, kind] = (weights @ places.T)[:, :, None]
         # (K, 1 + directions, n) the slopes of each cluster's log density, with its share.
-        self._slopes = np.concatenate([np.ones_like(own)[:, None], places - centres[:, :, None]], axis=1)
+        self._slopes = np.concatenate([np.ones_like(own)[:, None], places - centres], axis=1)
         scores = (own[:, None] * self._slopes).reshape(-1, own.shape[1])
         self._covariance = np.linalg.pinv(np.cov(scores) * own.shape[1], _NO_INFORMATION, hermitian=True)
 
