@@ -27,8 +27,8 @@ class FirstStep:
         logs = np.log(np.maximum(own, _LEAST))
         logs -= logs.mean(0)
         places = np.linalg.eigh(logs @ logs.T)[1][:, ::-1][:, : min(len(own) - 1, _DIRECTIONS)].T @ logs
-        # Long curves lie far out and short ones near the middle. The fit did not estimate how many there are of
-        # each in a cluster, so the two kinds have their own centres.
+        # Long curves lie far out and short ones near the middle. The fit did not estimate how many there are
+        # of each in a cluster, so the two kinds have their own centres.
         is_sure, centres = own.max(0) > _SURE, np.empty((len(own), *places.shape))
         for kind in (is_sure, ~is_sure):
             weights = own * kind / np.maximum(own @ kind, _LEAST)[:, None]

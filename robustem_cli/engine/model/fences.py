@@ -75,7 +75,7 @@ class Fences:
         fences = cls(slopes, origins, knees, len(levels), np.zeros(0), np.zeros(0))
         at_means = np.einsum("kfp,kp->kf", slopes, family.means) + origins
         least = np.maximum(fences._bent(at_means + noises) - fences._bent(at_means), np.finfo(float).tiny)
-        values, centres = fences._measures(coordinates, labels), fences._bent(at_means)
+        values, centres = fences._measures(coordinates, labels).T, fences._bent(at_means)
         for k in np.unique(labels):
             centres[k] = np.median(values[labels == k], axis=0)
         reaches = [_reaches(side * (values - centres[labels]), labels, least) for side in (-1, 1)]
@@ -87,21 +87,21 @@ class Fences:
 
     def scores(self, coordinates: Floats, labels: Integers, own: Floats) -> tuple[Floats, Mask]:
         """Above 1 beyond a fence, or far by the family's `own` scores; and whether the level is beyond."""
-        away = self._measures(coordinates, labels) - self.centres.take(labels, 0)
-        ratios = np.maximum(
-            -away / self.reaches[0].take(labels, 0), away / self.reaches[1].take(labels, 0)
-        ).T.copy()
+        away = self._measures(coordinates, labels) - self.centres.T.take(labels, 1)
+        lower, upper = self.reaches.mT.take(labels, 2)
+        ratios = np.maximum(-away / lower, away / upper)
         # Within the fences, the distance alone says how typical a curve is.
         beyond = np.where((farthest := ratios.max(0)) > 1, farthest, 0)
         return np.maximum(beyond, own / self.allowance), (ratios[: self.n_levels] > 1).any(0)
 
     def _measures(self, coordinates: Floats, labels: Integers) -> Floats:
-        (count, size, p), n = self.slopes.shape, len(labels)
-        in_each = np.dot(coordinates, self.slopes.reshape(-1, p).T).reshape(n * count, size)
-        return self._bent(in_each.take(np.arange(n) * count + labels, 0) + self.origins.take(labels, 0))
+        """(F, n), as NumPy is slow along a short last axis."""
+        (_, size, p), n = self.slopes.shape, len(labels)
+        in_each = np.dot(self.slopes.swapaxes(0, 1).reshape(-1, p), coordinates.T).reshape(size, -1)
+        return self._bent((in_each.take(labels * n + np.arange(n), 1) + self.origins.T.take(labels, 1)).T).T
 
     def _bent(self, values: Floats) -> Floats:
-        bent = values.copy()
+        bent = values.copy("K")
         for f in np.flatnonzero(self.knees):
             bent[:, f] = np.arcsinh(values[:, f] / self.knees[f])
         return bent
