@@ -214,7 +214,10 @@ def pbcseq(shared, is_default):
             model = RobustEM(**own).fit(points[~held])
             visits[name].append(last_visits(model, points[held]))
             counts += [model.n_clusters_] * (name == "clusters")
-    visits = {name: pd.concat(each, ignore_index=True) for name, each in visits.items()}
+    visits = {name: pd.concat(each).set_index("id", drop=False) for name, each in visits.items()}
+    # A forecast without support is empty, so only the subjects that both models forecast are compared.
+    both = visits["clusters"].index.intersection(visits["one cluster"].index)
+    visits = {name: each.loc[both] for name, each in visits.items()}
     first = visits["clusters"]
     errors = {name: each["fitted"] - each["y"] for name, each in visits.items()}
     errors["last value"] = first["before"] - first["y"]

@@ -82,18 +82,24 @@ def parse_length(flag: str, value: float | str, axes: Axes) -> float:
     return length if is_time else length * x_unit(axes)
 
 
-def parse_knots(texts: Sequence[float | str], axes: Axes) -> Floats:
-    """Knot positions, written like x. A time without a zone is in that of x, or else UTC."""
-    return np.array([_parse_knot(str(text).strip(), axes) for text in texts], float)
+def parse_knots(texts: Sequence[float | str], axes: Axes, zone: tzinfo = UTC) -> Floats:
+    """Knot positions, written like x. A time without a zone is in this `zone`."""
+    return np.array([_parse_knot(str(text).strip(), axes, zone) for text in texts], float)
 
 
-def _zone(name: str | None) -> tzinfo | None:
-    if not name or name == "UTC":
+def time_zone(axes: Axes) -> tzinfo:
+    """Times without a zone are held as if they were UTC."""
+    if axes.timezone in (None, "UTC"):
         return UTC
-    return datetime.strptime(name, "%z").tzinfo if name[0] in "+-" else ZoneInfo(name)
+    try:
+        if axes.timezone.startswith(("+", "-")):
+            return datetime.strptime(axes.timezone, "%z").tzinfo or UTC
+        return ZoneInfo(axes.timezone)
+    except (LookupError, OSError, ValueError):
+        raise ValueError(f"the time zone {axes.timezone!r} is unknown") from None
 
 
-def _parse_knot(text: str, axes: Axes) -> float:
+def _parse_knot(text: str, axes: Axes, zone: tzinfo) -> float:
     if text in axes.stages:
         return axes.stages.index(text) + 1
     try:
@@ -104,7 +110,7 @@ def _parse_knot(text: str, axes: Axes) -> float:
                 raise ValueError(text)
             return clock_seconds(text)
         moment = datetime.fromisoformat(text)
-        return moment.replace(tzinfo=moment.tzinfo or _zone(axes.timezone)).timestamp()
+        return moment.replace(tzinfo=moment.tzinfo or zone).timestamp()
     except ValueError:
         raise RobustemError(
             f"--knot-positions: {text!r} is not a value of {axes.x_name}. "

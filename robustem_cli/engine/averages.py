@@ -47,11 +47,11 @@ def excess_covariances(sample: Sample, mixture: Mixture, means: Floats, sizes: I
     # The scatter holds what incomplete curves have not shown, too. Without that, it is that of the scores.
     unseen = (counts - smooth.complete[:, None, None]) * np.eye(covariance.p) - smooth.reach
     scores = covariance.precisions @ (smooth.second - unseen @ covariance.matrices) @ covariance.precisions
-    bread = normal.mean_covariances(sums, np.maximum(sums.counts, 1))
+    bread, of_centres = (each.mean_covariances(sums, np.maximum(sums.counts, 1)) for each in (normal, family))
     sandwich = bread @ scores @ bread * counts / np.maximum(counts - 1, 1)
     # Few curves show little of their spread, so the model's stays the least in every direction.
     whitening = np.linalg.inv(root := np.linalg.cholesky(covariance.matrices))
-    values, axes = np.linalg.eigh(whitening @ (sandwich - bread) @ whitening.mT)
+    values, axes = np.linalg.eigh(whitening @ (sandwich - of_centres) @ whitening.mT)
     excess = root @ (axes * np.maximum(values, 0)[:, None]) @ axes.mT @ root.mT
     return np.asarray(excess * min(sample.n_curves / sizes.sum(), 1))
 

@@ -55,7 +55,7 @@ def find(
     if question.names_columns and clustering.relative_entropy < _BLURRED:
         messages.warn(
             f"the clusters overlap much (relative entropy {clustering.relative_entropy:.2f}). The "
-            "corrections take the fit as exact, so the intervals may be too narrow, above all for outcomes",
+            "corrections miss some of the fit's error, so the intervals may be too narrow",
             fatal_if_strict=False,
         )
     joined = join(clustering, table, question, messages)

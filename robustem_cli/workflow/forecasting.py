@@ -13,7 +13,7 @@ from robustem_cli.core.arrow import from_strings
 from robustem_cli.core.clock import DAY
 from robustem_cli.core.curves import Curves, Source
 from robustem_cli.core.errors import OptionError, RobustemError, counted, show
-from robustem_cli.core.x_values import parse_knots, show_x
+from robustem_cli.core.x_values import parse_knots, show_x, time_zone
 from robustem_cli.execution.threads import Threads
 from robustem_cli.fitted.count_curves import CountCurves
 from robustem_cli.fitted.forecasts.counts import CountForecaster
@@ -180,8 +180,8 @@ def _parsed(text: str, model: Model, source: Source) -> Floats:
     """As the means write x, or else as the input does."""
     axes = model.axes
     try:
-        return parse_knots([text], axes)
-    except RobustemError:
+        return parse_knots([text], axes, time_zone(axes))
+    except (RobustemError, ValueError):
         if (
             source.read_x
             and not axes.stages

@@ -103,7 +103,8 @@ def _methods(findings: Findings) -> Iterator[str]:
     if findings.outcomes:
         yield (
             "The clusters' means of each outcome were estimated on the curves that had it, with BCH weights "
-            "(Bolck, Croon and Hagenaars 2004; Vermunt 2010) and sandwich standard errors."
+            "(Bolck, Croon and Hagenaars 2004; Vermunt 2010) and sandwich standard errors, "
+            "widened by the error of the fit."
         )
         for method, assignment in _ASSIGNMENTS.items():
             if names := [name for name, own in findings.outcome_methods.items() if own == method]:
@@ -118,6 +119,6 @@ def _methods(findings: Findings) -> Iterator[str]:
     if findings.membership or findings.outcomes:
         yield (
             "Estimates from the assigned labels were used only where no curve lacked a value and Hausman's "
-            "test found them to agree with those from the posteriors. The number of clusters and their "
-            "curves were taken as known, and p-values were not adjusted for multiple comparisons."
+            "test found them to agree with those from the posteriors. The number of clusters "
+            "was taken as known, and p-values were not adjusted for multiple comparisons."
         )

@@ -11,6 +11,7 @@ import numpy as np
 from robustem_cli.core.array_types import Integers
 from robustem_cli.core.curves import Axes, XKind
 from robustem_cli.core.fit_options import FAMILIES, MATCHES
+from robustem_cli.core.x_values import time_zone
 from robustem_cli.results.report.result import (
     Basis,
     Candidate,
@@ -20,7 +21,6 @@ from robustem_cli.results.report.result import (
     Summary,
     Verdict,
 )
-from robustem_cli.results.report.ticks import time_zone
 from robustem_cli.results.table_files import TableFormat, is_escaped
 
 Entries = TypeVar("Entries", Summary, Verdict, Candidate, Fourier)

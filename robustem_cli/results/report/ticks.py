@@ -1,8 +1,7 @@
 """Axes in the user's terms: their names, and ticks for numbers, dates and clock times."""
 
 import re
-from datetime import UTC, datetime, timedelta, tzinfo
-from zoneinfo import ZoneInfo
+from datetime import UTC, datetime, timedelta
 
 import numpy as np
 from matplotlib import dates, ticker
@@ -11,6 +10,7 @@ from matplotlib.axes import Axes as Panel
 from robustem_cli.core.array_types import Floats
 from robustem_cli.core.clock import DAY, clock_text
 from robustem_cli.core.curves import Axes
+from robustem_cli.core.x_values import time_zone
 from robustem_cli.results.report.result import Summary
 
 # The round steps of a clock, in seconds.
@@ -25,18 +25,6 @@ _NORMALISED = {"center": "centred per curve", "zscore": "z-score per curve"}
 _LONGEST_NAME = 40
 # A longer name of a stage would take its panel's height. This many letters fit where one number does.
 _LONGEST_STAGE, _LETTERS_PER_TICK = 16, 9
-
-
-def time_zone(axes: Axes) -> tzinfo:
-    """Times without a zone are held as if they were UTC."""
-    if axes.timezone in (None, "UTC"):
-        return UTC
-    try:
-        if axes.timezone.startswith(("+", "-")):
-            return datetime.strptime(axes.timezone, "%z").tzinfo or UTC
-        return ZoneInfo(axes.timezone)
-    except (LookupError, OSError, ValueError):
-        raise ValueError(f"the time zone {axes.timezone!r} is unknown") from None
 
 
 def one_line(text: str, longest: int) -> str:
