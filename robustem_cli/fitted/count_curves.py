@@ -1,17 +1,17 @@
 """The mean curves of counts and of yes/no outcomes, and their bands, as rates or probabilities."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import cast
 
 import numpy as np
-from scipy.special import ndtri, pdtr
+from scipy.special import ndtri, pdtr, softmax
 
 from robustem_cli.bases.base import Basis
 from robustem_cli.core.array_types import Floats, Integers
-from robustem_cli.engine.model.families.generalized import Generalized, GeneralizedSums
-from robustem_cli.engine.model.integrals.lattice import normal_nodes
+from robustem_cli.engine.model.families.generalized import Generalized
 from robustem_cli.engine.model.mixture import Mixture
+from robustem_cli.engine.variation import STEP, OfLinked
 from robustem_cli.reduction.counts import CountReducer
 from robustem_cli.reduction.reducer import Reducer
 
@@ -19,7 +19,8 @@ _TAILS = (0.025, 0.975)
 # The most events that can be expected where none is seen.
 _NO_EVENT = -math.log(_TAILS[0])
 # Values of the random effects that an average is taken over: an eighth of a standard deviation apart.
-_LEVELS, _CHANCES = normal_nodes(40)
+_LEVELS = np.linspace(-5, 5, 81)
+_CHANCES = softmax(-(_LEVELS**2) / 2)
 # A count's quantile is found to the count, or to a thousandth where it is large.
 _PRECISION = 1e-3
 
@@ -46,6 +47,7 @@ class CountCurves:
 
     def standard_errors(self, covariances: Floats, sizes: Integers) -> Floats:
         terms = self.basis.reported(self.reducer.rotation.T)
+        covariances = covariances[:, : len(terms), : len(terms)]
         return np.asarray(np.sqrt(np.abs((covariances @ terms * terms).sum(1))))
 
     def means(self, x: Floats) -> Floats:
@@ -70,9 +72,11 @@ class CountCurves:
             lower, upper = (family.link.mean(eta + spread * ndtri(tail)) for tail in _TAILS)
         return np.minimum(lower, means), np.maximum(upper, means)
 
-    def confidence(self, sums: GeneralizedSums, sizes: Integers, support: Integers) -> tuple[Floats, Floats]:
-        design, eta = self.reducer.design(self.x), self._predictors(self.x)
-        variances = (design @ self.family.mean_covariances(sums, np.maximum(sizes, 1)) * design).sum(2)
+    def confidence(
+        self, covariances: Floats, sizes: Integers, support: Integers, sampled: Floats
+    ) -> tuple[Floats, Floats]:
+        eta, slopes = self._predictors(self.x), self._slopes(covariances.shape[1])
+        variances = (slopes @ covariances * slopes).sum(2)
         lower, upper = (
             self._averaged(eta + ndtri(tail) * np.sqrt(np.abs(variances)), self.x) for tail in _TAILS
         )
@@ -83,6 +87,18 @@ class CountCurves:
         if not self.family.link.may_disperse:
             lower = np.where((1 - means) * seen < 1, np.maximum(lower, means - room), lower)
         return lower, upper
+
+    def _slopes(self, size: int) -> Floats:
+        """(K, len(x), size) of the mean in β and in the random effects' root, as steps of the predictor."""
+        design, eta = self.reducer.design(self.x), self._predictors(self.x)
+        means, p = self._averaged(eta, self.x), design.shape[1]
+        unit = np.maximum(
+            self._averaged(eta + STEP, self.x) - means, np.finfo(float).eps * means + np.finfo(float).tiny
+        )
+        variation = OfLinked(self.family, np.eye(p))
+        moved = (replace(self, family=variation.at(step)) for step in STEP * np.eye(size)[p:])
+        further = [(each.means(self.x) - means) / unit for each in moved]
+        return np.dstack([np.broadcast_to(design, (len(eta), *design.shape)), *further])
 
     def _predictors(self, x: Floats) -> Floats:
         return self.family.coefficients @ self.reducer.design(x).T

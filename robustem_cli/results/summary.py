@@ -56,4 +56,5 @@ def summarise(fit: Fit, data: Input, options: FitOptions) -> dict[str, Any]:
         "mean_degree": mean_degree(fit.model),
         "is_summary": outcome.is_summary,
         "decision": decision_of(outcome, options.cluster_range),
+        "id_columns": None if data.source.id_columns is None else list(data.source.id_columns),
     }
