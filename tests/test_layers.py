@@ -10,7 +10,8 @@ PACKAGE = Path(robustem_cli.__file__).parent
 LAYERS = {
     "": "core reading bases engine execution reduction fitted storage workflow results evaluation "
     "explanation estimator cli __init__ __main__",
-    "reading": "__init__ limits read_options values formats layouts assembly inputs memory overview",
+    "reading": "__init__ limits read_options remedies values formats layouts assembly trials "
+    "inputs memory overview",
     "engine": "__init__ model em search stability assignment neighbours uncertainty methods driver",
     "storage": "__init__ publishing fields mixtures reductions model_file checkpoint",
 }

@@ -4,6 +4,7 @@ from typing import Any
 
 import click
 
+from robustem_cli.cli.advice import command_line
 from robustem_cli.cli.help_groups import GroupedCommand
 from robustem_cli.cli.libraries import first_imports
 from robustem_cli.cli.shared_flags import (
@@ -167,7 +168,7 @@ Examples:
 def fit(**values: Any) -> None:
     """Cluster curves, and find the number of clusters.
 
-    INPUT is a text, Excel, Parquet, .npy, .ts, Stata, SAS or SPSS file, a Parquet folder, or - for stdin. Its
+    INPUT is a text, Excel, Parquet, .npy, .ts, R, Stata, SAS or SPSS file, a folder, or - for stdin. Its
     layout is detected.
     """
     reading = given_reading(values)
@@ -180,20 +181,4 @@ def fit(**values: Any) -> None:
     with first_imports():
         from robustem_cli.cli.fit_run import Job, run
 
-    run(Job(options=options, reading=reading, command=_command_line(context), **values))
-
-
-def _command_line(context: click.Context) -> list[str]:
-    """The words that repeat this run."""
-    words = ["robustem", "fit", *context.params["inputs"]]
-    for option in context.command.params:
-        given = context.get_parameter_source(option.name or "") == click.core.ParameterSource.COMMANDLINE
-        if given and isinstance(option, click.Option):
-            value, flag = context.params[option.name or ""], option.opts[-1]
-            if option.is_flag:
-                words.append(flag if value else option.secondary_opts[0])
-            elif option.multiple and not option.callback:
-                words += [word for each in value for word in (flag, each)]
-            else:
-                words += [flag, ",".join(value) if isinstance(value, tuple) else str(value)]
-    return words
+    run(Job(options=options, reading=reading, command=command_line(context), **values))

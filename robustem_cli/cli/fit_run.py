@@ -9,6 +9,9 @@ from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
+import click
+
+from robustem_cli.cli.advice import try_lines
 from robustem_cli.cli.fit_drawing import Drawings, add_report, plot_of
 from robustem_cli.cli.progress import progress
 from robustem_cli.cli.report import plot_format
@@ -16,7 +19,7 @@ from robustem_cli.core.errors import OptionError
 from robustem_cli.core.fit_options import FitOptions
 from robustem_cli.execution.threads import thread_count, threads
 from robustem_cli.reading.inputs import open_source
-from robustem_cli.reading.read_options import ReadOptions
+from robustem_cli.reading.read_options import ReadOptions, overrides
 from robustem_cli.results.summary import summarise
 from robustem_cli.results.table_files import TableFormat
 from robustem_cli.results.tables import variances_table
@@ -134,14 +137,17 @@ def _read_and_fit(
         cluster = stack.enter_context(connect(job.scheduler, messages.on_note))
     workers = stack.enter_context(threads(job.threads))
     started = time.perf_counter()
-    source = stack.enter_context(open_source(job.inputs, reading))
+    source = stack.enter_context(open_source(job.inputs, reading, to_fit=job.options.clusters is None))
     if cluster and not source.portable:
         messages.on_note("sending the curves to the workers; from Parquet they would read them themselves")
     parts = cluster.share(source) if cluster else workers.share(source.parts)
     data = survey_input(source, parts, job.options, messages, with_digest=job.checkpoint is not None)
+    for line in try_lines(click.get_current_context(), source.tries):
+        messages.on_note(line)
     read = time.perf_counter()
     result = fit(data, job.options, workers, messages, job.checkpoint)
-    result = replace(result, model=replace(result.model, reading=job.reading))
+    kept = overrides({"yes_no": source.yes_no}) | job.reading
+    result = replace(result, model=replace(result.model, reading=kept))
     return result, data, {"read": read - started, "fit": time.perf_counter() - read}
 
 

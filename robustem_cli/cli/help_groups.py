@@ -1,12 +1,17 @@
-"""`--help` with the options grouped by purpose, for the commands that have many."""
+"""The commands that read curves: their many options grouped in `--help`, and their errors with advice."""
+
+from typing import Any
 
 import click
+
+from robustem_cli.cli.advice import refusal_lines
+from robustem_cli.reading.remedies import Refusal
 
 # In the order shown, so the common ones come first. A command shows those that it has.
 GROUPS = {
     "Common options": "--clusters --normalize --match --out --curves --at --report --plot --quiet --help",
     "Which curves to read": "--layout --id-col --x-col --y-col --channel-col --ignore-cols --where --na "
-    "--replicates --cut --stages --x-origin --differences",
+    "--yes-no --replicates --cut --stages --x-origin --differences",
     "How the file is written (detected unless given)": "--header --sep --decimal --encoding --date-format "
     "--sheet",
     "The mean curves": "--basis --degree --knots --knot-positions --period --harmonics",
@@ -18,6 +23,14 @@ GROUPS = {
 
 
 class GroupedCommand(click.Command):
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except Refusal as error:
+            if "inputs" not in ctx.params:
+                raise
+            raise click.ClickException("\n".join(refusal_lines(ctx, error))) from error
+
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         rows = {
             max(option.opts, key=len): row

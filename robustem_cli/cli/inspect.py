@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from robustem_cli.cli.advice import try_lines
 from robustem_cli.cli.help_groups import GroupedCommand
 from robustem_cli.cli.libraries import first_imports
 from robustem_cli.cli.report import plot_format
@@ -42,7 +43,7 @@ def inspect(inputs: tuple[str, ...], plot: Path | None, strict: bool, **values: 
     """
     options, figure_format = ReadOptions(**given_reading(values)), plot and plot_format(plot)
     with first_imports():
-        from robustem_cli.cli.inspect_text import column_lines, curve_lines, remark_lines
+        from robustem_cli.cli.inspect_text import column_lines, curve_lines, options_lines, remark_lines
         from robustem_cli.reading.inputs import open_source
         from robustem_cli.reading.layouts.detection import make_plan
         from robustem_cli.reading.overview import overview_of
@@ -68,8 +69,11 @@ def inspect(inputs: tuple[str, ...], plot: Path | None, strict: bool, **values: 
             raise
         _show(
             *(column_lines(*each) for each in list(plans.items())[:_MOST_TABLES]),
-            curve_lines(source, overview),
-            remark_lines(source.notes, source.warnings, source.hints),
+            [*curve_lines(source, overview), *options_lines(plans, options)],
+            [
+                *remark_lines(source.notes, source.warnings, source.hints),
+                *try_lines(click.get_current_context(), source.tries),
+            ],
         )
         if stream and figure_format:
             with drawing(str(plot)):

@@ -1,17 +1,21 @@
 """The lines that `robustem inspect` prints."""
 
+import shlex
 from collections.abc import Iterator, Sequence
 
 from rich.cells import cell_len
 
+from robustem_cli.cli.advice import as_arguments
 from robustem_cli.cli.terminal import printable
 from robustem_cli.core.curves import Source
 from robustem_cli.core.errors import counted, listing
 from robustem_cli.core.x_values import show_x
 from robustem_cli.reading.formats.table import Table
 from robustem_cli.reading.layouts.plan import Plan
-from robustem_cli.reading.layouts.roles import Role, roles
+from robustem_cli.reading.layouts.roles import Role, options_of, roles
 from robustem_cli.reading.overview import MOST_X, Overview
+from robustem_cli.reading.read_options import ReadOptions, overrides
+from robustem_cli.reading.remedies import Remedy
 
 # What a terminal shows without scrolling or wrapping.
 _MOST_LINES, _MOST_X_SHOWN, _LONGEST_CELL = 40, 12, 24
@@ -59,6 +63,14 @@ def curve_lines(source: Source, overview: Overview) -> Iterator[str]:
         yield f"  x         {axes.x_name} ({kind}{zone}): {_x(source, overview)}"
         yield f"  y         {axes.y_name}: {overview.y_range[0]:.6g} to {overview.y_range[1]:.6g}"
         yield f"  Gaps      {_gaps(source, overview)}"
+
+
+def options_lines(plans: dict[Table, Plan | None], given: ReadOptions) -> Iterator[str]:
+    """The options that give this reading without detection. Inputs that differ have only the user's own."""
+    found = [options_of(table, plan, given) for table, plan in plans.items() if plan]
+    detected = found[0] if all(each == found[0] for each in found) else {}
+    if words := as_arguments(detected | overrides(vars(Remedy(detected).applied(given)))):
+        yield f"  Options   {shlex.join(words)}"
 
 
 def _x(source: Source, overview: Overview) -> str:

@@ -142,7 +142,8 @@ def _open(
 ) -> "Source":
     """Read as the fit did, as far as that suits the input and the user does not say otherwise."""
     from robustem_cli.reading.inputs import open_source
-    from robustem_cli.reading.read_options import MEANING, ReadOptions, UnsuitedError
+    from robustem_cli.reading.read_options import MEANING, ReadOptions
+    from robustem_cli.reading.remedies import UnsuitedError
 
     # Any option about the form of a file says that its form is not that of the fit.
     same_form = not given.keys() - MEANING

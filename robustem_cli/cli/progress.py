@@ -15,7 +15,9 @@ def progress(quiet: bool, strict: bool, live: bool = True) -> Iterator[Messages]
     console = cache(stderr_console)
 
     def say(text: str, style: str | None = None) -> None:
-        console().print(printable(text), style=style, soft_wrap=not console().is_terminal)
+        # A command must stay on one line, to be copied.
+        whole = text.startswith("Try: ") or not console().is_terminal
+        console().print(printable(text), style=style, soft_wrap=whole)
 
     messages = Messages(on_warning=lambda text: say(f"Warning: {text}", "yellow"), strict=strict)
     if not quiet:

@@ -7,7 +7,7 @@ from typing import Any, TypeVar, get_args
 
 import click
 
-from robustem_cli.reading.read_options import Period, ReadOptions, overrides
+from robustem_cli.reading.read_options import Layout, Period, ReadOptions, overrides
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 
@@ -43,18 +43,23 @@ inputs_argument = click.argument(
 reading_options = stacked(
     click.option(
         "--layout",
-        type=click.Choice(["auto", "wide", "long", "columns"]),
+        type=click.Choice(get_args(Layout)),
         default="auto",
         show_default=True,
-        help="wide: a curve per row. long: a point per row. columns: a curve per column. auto: detected.",
+        help="wide: a curve per row. long: a point per row. columns: a curve per column. "
+        "pairs: a column of x before each. auto: detected.",
     ),
     click.option(
-        "--id-col", metavar="NAME", help="The column that names the curves; A,B joins two, none numbers them."
+        "--id-col",
+        metavar="NAME",
+        help="The column that names the curves; A,B joins two, none numbers them, "
+        "and file takes the files' names.",
     ),
     click.option(
         "--x-col",
         metavar="NAME",
-        help="The column of x values, or a wide table's series of own times.",
+        help="The column of x values, or a wide table's series of own times. DATE,TIME or YEAR,MONTH joins "
+        "two; none takes each curve's rows in order.",
     ),
     click.option("--y-col", metavar="NAME", help="The column of y values; A,B,... are several channels."),
     click.option("--channel-col", metavar="NAME", help="The column that tells several channels' rows apart."),
@@ -77,6 +82,13 @@ reading_options = stacked(
         multiple=True,
         callback=comma_separated,
         help="Further codes for a missing point, text or numbers.",
+    ),
+    click.option(
+        "--yes-no",
+        metavar="YES,NO",
+        multiple=True,
+        callback=comma_separated,
+        help="The two words in y that mean 1 and 0.  [default: the later in the alphabet is 1]",
     ),
     click.option(
         "--replicates", is_flag=True, help="Rows or files with the same id are replicates of one curve."
@@ -108,7 +120,7 @@ reading_options = stacked(
     click.option("--decimal", metavar="CHAR", help="The decimal mark: . or ,"),
     click.option("--encoding", metavar="NAME", help="The text encoding, such as utf-8 or cp1252."),
     click.option("--date-format", metavar="FORMAT", help="How dates are written, such as %d/%m/%Y."),
-    click.option("--sheet", metavar="NAME", help="The sheet of a workbook."),
+    click.option("--sheet", metavar="NAME", help="The sheet of a workbook, or the object in an R file."),
 )
 
 running_options = stacked(

@@ -1,9 +1,9 @@
 """Batches of curves, and the source that yields them: what reading hands to fitting."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal, Protocol
+from typing import Any, Literal, Protocol
 
 import numpy as np
 import pyarrow as pa
@@ -84,6 +84,8 @@ class Source:
     # rows of a batch, in this order and under one id. The row of an absent channel has no points.
     channels: tuple[str, ...] = ()
     hints: tuple[str, ...] = ()  # options that the data call for; only a fit can take them up
+    tries: tuple[Mapping[str, Any], ...] = ()  # those options, for each hint
+    yes_no: tuple[str, ...] = ()  # the words that were read as 1 and 0, which a model must keep
 
 
 def batches_of(parts: Sequence[Part]) -> Iterator[Curves]:

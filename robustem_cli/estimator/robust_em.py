@@ -25,6 +25,7 @@ from robustem_cli.execution.threads import threads
 from robustem_cli.fitted.model import Labelled, Model
 from robustem_cli.reading.memory import source_from_memory
 from robustem_cli.reading.read_options import Layout, ReadOptions, as_texts, overrides
+from robustem_cli.reading.trials import check_series
 from robustem_cli.reduction.shards import Shard
 from robustem_cli.results.summary import summarise
 from robustem_cli.results.tables import shown_shifts
@@ -49,6 +50,7 @@ _READING = (
     "stages",
     "x_origin",
     "differences",
+    "yes_no",
 )
 
 
@@ -139,6 +141,8 @@ class RobustEM(Scores, ShowsResults, PredictsCurves, Clusterer):
         Counts x from each curve's first point; dates become days.
     differences : bool, default False
         y is a running total, so its increase from each reading to the next is fitted.
+    yes_no : sequence of two str, optional
+        The words in y that mean 1 and 0. By default the later in the alphabet is 1.
 
     Attributes
     ----------
@@ -244,6 +248,7 @@ class RobustEM(Scores, ShowsResults, PredictsCurves, Clusterer):
         stages: Sequence[str] = (),
         x_origin: str | None = None,
         differences: bool = False,
+        yes_no: Sequence[str] = (),
     ) -> None:
         self.n_clusters, self.random_effects, self.starts = n_clusters, random_effects, starts
         self.basis, self.degree, self.knots, self.knot_positions = basis, degree, knots, knot_positions
@@ -251,7 +256,7 @@ class RobustEM(Scores, ShowsResults, PredictsCurves, Clusterer):
         self.min_cluster_size, self.tol, self.max_iter = min_cluster_size, tol, max_iter
         self.random_state, self.threads = random_state, threads
         self.layout, self.id_col, self.x_col, self.y_col = layout, id_col, x_col, y_col
-        self.ignore_cols, self.date_format = ignore_cols, date_format
+        self.ignore_cols, self.date_format, self.yes_no = ignore_cols, date_format, yes_no
         self.stages, self.x_origin, self.differences = stages, x_origin, differences
         self.stability, self.family, self.channel_col = stability, family, channel_col
         self.match, self.max_shift, self.period, self.harmonics = match, max_shift, period, harmonics
@@ -263,6 +268,8 @@ class RobustEM(Scores, ShowsResults, PredictsCurves, Clusterer):
         values.update(clusters=self.n_clusters, seed=seed_from(self.random_state))
         options = FitOptions(**{field.name: values[field.name] for field in fields(FitOptions)})
         source, messages = source_from_memory(X, x, ReadOptions(**self._reading())), Messages()
+        if options.clusters is None:
+            check_series(source, in_python=True)
         with threads(self.threads) as workers:
             data = fitting.survey_input(source, workers.share(source.parts), options, messages)
             result = fitting.fit(data, options, workers, messages)
@@ -275,7 +282,8 @@ class RobustEM(Scores, ShowsResults, PredictsCurves, Clusterer):
             summary.update(notes=messages.notes, warnings=messages.warnings)
             snapshot: Snapshot = OfFit.of(result, gatherer.shown(data), options, summary)
         pass_on(messages)
-        self.model_, self._x = replace(result.model, reading=self._reading()), x
+        reading = overrides({"yes_no": source.yes_no}) | self._reading()
+        self.model_, self._x = replace(result.model, reading=reading), x
         self.n_features_in_ = len(X.columns) if is_frame(X) else point_count(X, self.layout)
         if x is None and not is_frame(X):
             self._x = np.arange(1, self.n_features_in_ + 1)
@@ -326,14 +334,15 @@ class RobustEM(Scores, ShowsResults, PredictsCurves, Clusterer):
 
     def _reading(self) -> dict[str, Any]:
         values = {name: getattr(self, name) for name in _READING} | {"ignore_cols": tuple(self.ignore_cols)}
-        return overrides(values | {name: as_texts(values[name]) for name in ("na", "where", "stages")})
+        return overrides(
+            values | {name: as_texts(values[name]) for name in ("na", "where", "stages", "yes_no")}
+        )
 
     def _source(self, X: Any, x: Any) -> Source:
         model, X = self._fitted, checked(X)
         if is_frame(X):
-            return source_from_memory(
-                X, self._x if x is None and self._x_is_given else x, ReadOptions(**self._reading())
-            )
+            options = ReadOptions(**{"yes_no": model.reading.get("yes_no", ())} | self._reading())
+            return source_from_memory(X, self._x if x is None and self._x_is_given else x, options)
         layout: Layout = "columns" if self.layout == "columns" else "auto"
         taken = {name: value for name, value in self._reading().items() if name in OF_ARRAYS}
         if isinstance(X, list) or X.ndim == 3:

@@ -1,64 +1,157 @@
 """Paths to a Source."""
 
+import io
+import os
 import shutil
 import sys
 import tempfile
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
+from functools import partial
+from itertools import permutations
 from pathlib import Path
+from typing import Any
+
+import numpy as np
 
 from robustem_cli.core.curves import Source
-from robustem_cli.core.errors import OptionError, RobustemError
+from robustem_cli.core.errors import OptionError, listing
 from robustem_cli.reading.assembly.assemble import Planner, assemble
 from robustem_cli.reading.assembly.spool import Spool, no_space
 from robustem_cli.reading.formats.npy import read_npy
-from robustem_cli.reading.formats.streams import Stream, open_stream, unreadable
+from robustem_cli.reading.formats.stacked import FILE, Opener, StackedFiles, files_in
+from robustem_cli.reading.formats.streams import HEARD_BYTES, open_stream, unreadable
 from robustem_cli.reading.formats.table import Table
+from robustem_cli.reading.formats.table_logs import logged_table
 from robustem_cli.reading.formats.text.delimited import TextTable
 from robustem_cli.reading.formats.ts import read_ts
 from robustem_cli.reading.layouts.detection import make_plan
 from robustem_cli.reading.layouts.plan import Plan
+from robustem_cli.reading.layouts.roles import options_of
+from robustem_cli.reading.layouts.selection import select
 from robustem_cli.reading.read_options import ReadOptions
+from robustem_cli.reading.remedies import Refusal
+from robustem_cli.reading.trials import Head, check_series, keep_working, with_working_hints
+
+# A remedy is tried on this many cells: all of most files, and seconds of a huge one.
+_TRIAL_CELLS = 20_000_000
+# A hint comes with a result, which it should not hold up.
+_HINT_CELLS = 100_000
 
 
 @contextmanager
 def open_source(
-    inputs: Sequence[str], options: ReadOptions, planner: Planner | None = None
+    inputs: Sequence[str], options: ReadOptions, planner: Planner | None = None, to_fit: bool = False
 ) -> Iterator[Source]:
-    """Read files, Parquet folders, pipes or "-" as one set of curves, whose parts last until the exit.
+    """Read files, folders, pipes or "-" as one set of curves, whose parts last until the exit.
 
     `robustem inspect` watches with a `planner` of its own. Without one, errors about a table point to it.
+    `to_fit` refuses a single series that should be cut first.
     """
-    planned: list[Table] = []
+    planned: list[bool] = []
 
     def plan(table: Table, options: ReadOptions) -> Plan:
-        planned.append(table)
+        planned[:] = [True]
         return make_plan(table, options)
 
-    if not inputs:
-        raise OptionError("there is no input; give a file, a Parquet folder, or - for stdin")
+    if not (inputs := list(map(str, inputs))):
+        raise OptionError("there is no input; give a file, a folder, or - for stdin")
     if len(set(inputs)) < len(inputs):
-        raise OptionError(
-            f"{next(path for path in inputs if inputs.count(path) > 1)} is given twice; give it once"
-        )
-    with Spool() as spool:
+        raise OptionError(f"{Counter(inputs).most_common(1)[0][0]} is given twice; give it once")
+    heard: dict[str, bytearray] = {}
+
+    def reread(options: ReadOptions, planner: Planner, cells: int = _TRIAL_CELLS) -> Source:
         with ExitStack() as stack:
-            try:
-                source = assemble(_tables(inputs, options, stack), options, spool, planner or plan)
-            except RobustemError as error:
-                if planned and "--" in str(error):
-                    error.args = (f"{error} (robustem inspect shows how the file is read)",)
-                raise
-        yield source
+            names = [_replayed(heard[name], stack) if name in heard else name for name in inputs]
+            tables = (Head(table, cells // len(inputs)) for table in _tables(names, options, stack))
+            return assemble(tables, options, spool, planner)
+
+    with Spool() as spool:
+        try:
+            with ExitStack() as stack:
+                source = assemble(_tables(inputs, options, stack, heard), options, spool, planner or plan)
+            if to_fit:
+                check_series(source)
+            yield with_working_hints(source, options, partial(reread, cells=_HINT_CELLS))
+        except Refusal as error:
+            keep_working(error, options, reread)
+            if planned and not error.remedies:
+                error.cause += " (robustem inspect shows how the file is read)"
+            raise
 
 
-def _tables(inputs: Sequence[str], options: ReadOptions, stack: ExitStack) -> Iterator[Table]:
-    for path in map(str, inputs):
+def _replayed(start: bytearray, stack: ExitStack) -> str:
+    return str(_copy(io.BytesIO(start if len(start) < HEARD_BYTES else start[: start.rfind(b"\n")]), stack))
+
+
+def _tables(
+    inputs: list[str], options: ReadOptions, stack: ExitStack, heard: dict[str, bytearray] | None = None
+) -> Iterator[Table]:
+    @contextmanager
+    def opened(path: str, options: ReadOptions = options) -> Iterator[Table]:
         with stack.enter_context(ExitStack()) as own:
-            yield _open_table(path, options, own)
+            yield _open_table(path, options, own, heard)
+
+    warnings = list[str]()
+    paths = [path for name in inputs for path in _files_of(name, options, warnings)]
+    as_long = partial(opened, options=replace(options, layout="long"))  # a single column is no fault then
+    if implied := _options_of_stack(paths, paths != inputs, options, opened):
+        with as_long(paths[0]) as first:
+            table = StackedFiles(listing(inputs, most=3), paths, first, as_long)
+            table.implied, table.warnings[:0] = {"id_col": table.columns.names[-1]} | implied, warnings
+            yield table
+        return
+    for path in paths:
+        with opened(path) as table:
+            table.warnings[:0], warnings = warnings, []
+            yield table
 
 
-def _open_table(name: str, options: ReadOptions, stack: ExitStack) -> Table:
+def _files_of(name: str, options: ReadOptions, warnings: list[str]) -> list[str]:
+    """A folder of Parquet files is one table, unless its files are to name the curves."""
+    if not (files := files_in(name, own := list[str]()) if name != "-" else []):
+        return [name]
+    with ExitStack() as stack:
+        parquet = files[0].endswith(".parquet") or logged_table(Path(name))
+        if (parquet or open_stream(files[0], stack).format() == "Parquet") and options.id_col != FILE:
+            return [name]
+    warnings += own
+    return files
+
+
+def _options_of_stack(paths: list[str], listed: bool, options: ReadOptions, opened: Opener) -> dict[str, Any]:
+    """Empty unless each file is a curve: --id-col says so, or else the first two would give the same ids."""
+    if not all(map(os.path.isfile, paths[:2])):
+        return {}
+    if FILE in (options.id_col or "").split(","):
+        with opened(paths[0], replace(options, layout="long")) as table:
+            return {} if FILE in table.columns.names else {"layout": "long", "id_col": options.id_col}
+    if options.replicates or options.id_col or options.channel_col or not (listed or len(paths) > 1):
+        return {}
+    names, spans = set(), []
+    for path in paths[:2]:
+        with opened(path) as table:
+            plan = make_plan(table := select(table, options), options)
+        several = table.sample.distinct(*plan.ids) > 1 or (len(plan.y) > 1 and not table.has_header)
+        if plan.shape not in ("columns", "long") or plan.has_named_ids or several:
+            return {}
+        names.add(repr([[*map(table.sample.texts, plan.ids)], sorted(plan.columns.names[c] for c in plan.y)]))
+        if options.cut and plan.x is not None and plan.reader:
+            x = plan.reader.read(table.sample.column(plan.x))[0]
+            spans += [np.sort(x[np.isfinite(x)])] * bool(np.isfinite(x).any())
+    # A series that is to be cut may go on in the next file, and then neither holds the other's middle.
+    apart = len(spans) > 1 and not any(a[0] <= b[len(b) // 2] <= a[-1] for a, b in permutations(spans))
+    if len(names) > 1 or apart:
+        return {}
+    return {"layout": "long", "x_col": options_of(table, plan, options).get("x_col", options.x_col)}
+
+
+def _open_table(
+    name: str, options: ReadOptions, stack: ExitStack, heard: dict[str, bytearray] | None = None
+) -> Table:
+    """`heard` gets the start of a pipe, which cannot be read again."""
     path = Path(name)
     try:
         # Resolved, because /dev/stdin may be a link to a file.
@@ -67,7 +160,8 @@ def _open_table(name: str, options: ReadOptions, stack: ExitStack) -> Table:
         )
     except (OSError, RuntimeError) as error:
         raise unreadable(name, error) from None
-    stream = None if is_folder else open_stream(name, stack)
+    start = None if heard is None or is_folder or is_file else heard.setdefault(name, bytearray())
+    stream = None if is_folder else open_stream(name, stack, start)
     kind = "Parquet" if stream is None else stream.format()
     if stream is None or (kind not in ("text", "ts", "workbook") and is_file and not stream.compressed):
         return _from_disk(kind, name, path, options)
@@ -99,7 +193,7 @@ def _from_disk(kind: str, name: str, path: Path, options: ReadOptions) -> Table:
     return read_statistical(kind, name, path, options)
 
 
-def _copy(stream: Stream, stack: ExitStack) -> Path:
+def _copy(stream: io.RawIOBase | io.BytesIO, stack: ExitStack) -> Path:
     """For the formats that are not read from start to end, which is all that a pipe can do."""
     try:
         copy = Path(stack.enter_context(tempfile.TemporaryDirectory(ignore_cleanup_errors=True)), "input")

@@ -13,7 +13,7 @@ from robustem_cli.core.array_types import AnyArray, Floats
 from robustem_cli.core.arrow import counting, from_strings
 from robustem_cli.core.curves import Curves, Source, batches_of
 from robustem_cli.core.errors import OptionError, RobustemError
-from robustem_cli.reading.assembly.assemble import assemble, finished
+from robustem_cli.reading.assembly.assemble import Planner, assemble, finished
 from robustem_cli.reading.assembly.pointwise import check_length
 from robustem_cli.reading.assembly.rowwise import grid_batches
 from robustem_cli.reading.assembly.sentinels import Sentinels
@@ -34,6 +34,8 @@ from robustem_cli.reading.layouts.detection import make_plan
 from robustem_cli.reading.layouts.plan import Plan
 from robustem_cli.reading.limits import BATCH_POINTS, MAX_MAGNITUDE, PART_CURVES
 from robustem_cli.reading.read_options import ReadOptions
+from robustem_cli.reading.remedies import Refusal
+from robustem_cli.reading.trials import keep_working
 from robustem_cli.reading.values.axis import XReader
 from robustem_cli.reading.values.channels import pick_numbered
 from robustem_cli.reading.values.codes import Codes
@@ -54,7 +56,7 @@ def source_from_memory(data: Any, x: Any = None, options: ReadOptions = _DEFAULT
     pandas = sys.modules.get("pandas")  # no DataFrame exists before it is imported
     if pandas is None or not isinstance(data, pandas.DataFrame):
         return _from_array(data, x, options)
-    if x is not None and options.layout in ("long", "columns"):
+    if x is not None and options.layout not in ("auto", "wide"):
         raise OptionError(f"x is for wide data; with layout {options.layout!r}, name the x column instead")
     return _from_frame(data, x, options)
 
@@ -68,7 +70,16 @@ def _from_frame(frame: Any, x: Any, options: ReadOptions) -> Source:
         return _with_x(plan, x, options)
 
     planner = make_plan if x is None else plan_with_x
-    return assemble([_frame_table(frame, options)], options, Spool(spills=False), planner)
+
+    def read(options: ReadOptions, own: Planner = make_plan) -> Source:
+        chosen = planner if own is make_plan else own
+        return assemble([_frame_table(frame, options)], options, Spool(spills=False), chosen)
+
+    try:
+        return read(options)
+    except Refusal as error:
+        keep_working(error, options, read)
+        raise error.for_python() from None
 
 
 @dataclass(frozen=True)
@@ -88,7 +99,7 @@ class _ArrayPart:
 
 def _from_array(data: Any, x: Any, options: ReadOptions) -> Source:
     by_name = options.id_col or options.x_col or options.channel_col or options.ignore_cols or options.where
-    if options.layout == "long" or by_name or options.replicates:
+    if options.layout in ("long", "pairs") or by_name or options.replicates:
         raise OptionError(
             "an array holds only y values; pass a DataFrame to choose columns, rows, replicates "
             "or a long layout"

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import Any, Literal, NamedTuple, get_args
 
-from robustem_cli.core.errors import OptionError, RobustemError
+from robustem_cli.core.errors import OptionError
 
-Layout = Literal["auto", "wide", "long", "columns"]
+Layout = Literal["auto", "wide", "long", "columns", "pairs"]
 Period = Literal["day", "week", "year"]
 
 # These options say what the curves are, and the others how a file is laid out.
-MEANING = frozenset({"na", "where", "replicates", "cut", "stages", "x_origin", "differences"})
+MEANING = frozenset({"na", "where", "replicates", "cut", "stages", "x_origin", "differences", "yes_no"})
 
 # The --date-format of seconds since 1970, as in date(1). Python's strptime lacks it.
 UNIX_TIME = "%s"
@@ -28,14 +28,6 @@ SEPARATOR_NAMES = {
     "semicolon": ";",
     "pipe": "|",
 }
-
-
-class UnsuitedError(RobustemError):
-    """An input lacks what a reading option works on, so `predict` may do without that option of the fit."""
-
-    def __init__(self, message: str, option: str) -> None:
-        super().__init__(message)
-        self.option = option
 
 
 class Condition(NamedTuple):
@@ -57,7 +49,7 @@ class ReadOptions:
 
     layout: Layout = "auto"
     id_col: str | None = None  # "a,b" joins two columns; "none" numbers the curves
-    x_col: str | None = None
+    x_col: str | None = None  # "a,b" joins the parts of a date; "none" counts the rows of each curve
     y_col: str | tuple[str, ...] | None = None  # several are channels
     ignore_cols: tuple[str, ...] = ()  # also patterns and ranges
     header: bool | None = None
@@ -74,6 +66,7 @@ class ReadOptions:
     stages: tuple[str, ...] = ()  # the labels of x = 1, 2, …
     x_origin: str | None = None  # "first"
     differences: bool = False
+    yes_no: tuple[str, ...] = ()  # the words for 1 and 0
 
     def __post_init__(self) -> None:
         self._check_columns()
@@ -114,6 +107,9 @@ class ReadOptions:
         object.__setattr__(self, "stages", as_texts(self.stages))
         if len(self.stages) == 1 or len(set(self.stages)) < len(self.stages):
             raise OptionError("--stages needs two labels or more, each once, as in --stages egg,larva,adult")
+        object.__setattr__(self, "yes_no", as_texts(self.yes_no))
+        if self.yes_no and not len(self.yes_no) == len(set(map(str.lower, self.yes_no))) == 2:
+            raise OptionError("--yes-no needs two words, for 1 and for 0, as in --yes-no present,absent")
         if self.stages and self.cut:
             raise OptionError("--cut needs dates, and --stages says that x is stages; drop one of them")
 
@@ -125,16 +121,22 @@ class ReadOptions:
             if not self.y_col:
                 raise OptionError("--y-col is empty; name a column, or drop it to have y detected")
         ys = self.y_col if isinstance(self.y_col, tuple) else (self.y_col,)
-        named = [name for name in (self.id_col, self.x_col, *ys, self.channel_col) if name is not None]
+        named = [
+            name for name in (self.id_col, self.x_col, *ys, self.channel_col) if name not in (None, "none")
+        ]
         for name in named:
             if named.count(name) > 1 or name in self.ignore_cols:
                 raise OptionError(
                     f"column {name!r} is given twice among --id-col, --x-col, --y-col, --channel-col and "
                     "--ignore-cols; give it one role"
                 )
-        if self.layout == "columns" and (self.id_col, self.y_col, self.channel_col) != (None, None, None):
+        if self.layout in ("columns", "pairs") and (self.id_col, self.y_col, self.channel_col) != (
+            None,
+            None,
+            None,
+        ):
             raise OptionError(
-                "--layout columns takes its ids from the header and y from every column; "
+                f"--layout {self.layout} takes its ids from the header and y from every column; "
                 "drop --id-col, --y-col and --channel-col, or use --layout long"
             )
         if self.layout == "wide" and self.x_col is not None and self.y_col is None:

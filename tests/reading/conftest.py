@@ -1,15 +1,21 @@
 import os
+import re
+import shlex
 from dataclasses import dataclass
 
 import numpy as np
 import pytest
 
+from robustem_cli.cli.advice import as_arguments, refusal_lines
+from robustem_cli.cli.inspect import inspect
 from robustem_cli.core.curves import GridCurves, Source
 from robustem_cli.core.errors import RobustemError
 from robustem_cli.reading.assembly import pointwise, spool
 from robustem_cli.reading.formats.text import decoding
 from robustem_cli.reading.inputs import open_source
-from robustem_cli.reading.read_options import ReadOptions
+from robustem_cli.reading.read_options import ReadOptions, overrides
+from robustem_cli.reading.remedies import Refusal
+from tests.helpers import run
 
 
 @dataclass
@@ -44,8 +50,23 @@ def collect(source):
 
 
 def read_paths(*paths, **options):
-    with open_source([str(path) for path in paths], ReadOptions(**options)) as source:
-        return collect(source)
+    """Every refusal in the suite passes through here, and has its first command followed."""
+    paths = [str(path) for path in paths]
+    try:
+        with open_source(paths, ReadOptions(**options)) as source:
+            return collect(source)
+    except Refusal as error:
+        if error.remedies:
+            words = [*paths, *as_arguments(overrides(vars(ReadOptions(**options))))]
+            follow("\n".join(refusal_lines(inspect.make_context("inspect", words), error)))
+        raise
+
+
+def follow(output):
+    """Runs the command on the first Try line, which must succeed."""
+    program, *words = shlex.split(re.findall(r"(?m)^Try: (.*)$", output)[0])
+    assert program == "robustem"
+    return run(*words)
 
 
 @pytest.fixture

@@ -30,8 +30,8 @@ def test_it_shows_the_roles_the_x_values_and_the_gaps(tmp_path):
 def test_a_refused_file_shows_its_columns_and_the_error_of_a_fit_points_here(tmp_path):
     result = _inspect(tmp_path, wide("a1,a2,a3,b1,b2,b3"), status=1)
     assert _has_line(result.stdout, "a1 … b3", "numbers") and "more than one series" in result.stderr
-    assert "robustem inspect" not in result.stderr
-    assert "robustem inspect" in run("fit", tmp_path / "data.csv", "-o", tmp_path / "out", status=1).stderr
+    assert "inspect shows" not in _inspect(tmp_path, "id,x\na,1\na,2\n", status=1).stderr
+    assert "inspect shows" in run("fit", tmp_path / "data.csv", "-o", tmp_path / "out", status=1).stderr
 
 
 def test_control_codes_are_spelled_out_and_strict_fails_on_a_warning(tmp_path):

@@ -87,8 +87,9 @@ def test_a_missing_column_or_file(refusal, tmp_path):
     )
     with pytest.raises(RobustemError, match=r"absent\.csv: no such file"):
         read_paths(tmp_path / "absent.csv")
-    with pytest.raises(RobustemError, match="holds no Parquet files"):
-        read_paths(tmp_path)
+    (tmp_path / "empty").mkdir()
+    with pytest.raises(RobustemError, match="holds no Parquet files, and no other tables"):
+        read_paths(tmp_path / "empty")
 
 
 def test_limits(refusal, monkeypatch, small_pieces):
@@ -124,6 +125,8 @@ def test_a_full_disk_names_the_remedy(refusal, monkeypatch, small_pieces):
         {"layout": "columns", "channel_col": "a"},
         {"y_col": ["a", "a"]},
         {"y_col": []},
+        {"yes_no": ["a"]},
+        {"yes_no": ["a", "A"]},
         {"layout": "columns", "id_col": "a"},
     ],
 )

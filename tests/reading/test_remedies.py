@@ -197,9 +197,8 @@ CASES = [
     case(
         "pos,plot,height\n"
         + "".join(f"{x},{n},{values(n - 1, 4)[x - 1]}\n" for n in (1, 2, 3) for x in STEPS),
-        "--id-col and --x-col",
+        "--id-col 'plot' --x-col 'pos'",
         curves(STEPS, "123"),
-        "--id-col plot --x-col pos",
     ),
     # ids
     case(wide(X, KINDS, "country,measure"), "--where 'measure=net'", curves(X, "ab")),
@@ -221,14 +220,11 @@ CASES = [
     case((wide(X, "a"), wide(X, "a")), "--replicates", _pooled(curves(X), ("a", "aa"))),
     case((long(X, "a"), long(X, "a")), "--replicates", _pooled(curves(X), ("a", "aa"))),
     case(columns(X, "aa"), "--replicates", _pooled(curves(X), ("a", "ab"))),
-    case(wide("p,q,r,s", ["7", "7", "9"], "GeneID"), "--id-col (none", curves(STEPS, "123"), "--id-col none"),
+    case(wide("p,q,r,s", ["7", "7", "9"], "GeneID"), "--id-col 'none'", curves(STEPS, "123")),
     case(wide(X, [",a", "x,b", "y,c"], "id,code"), "--id-col", curves(X), "--id-col code"),
     case(long(X, KINDS, "id,arm,time,y"), "--id-col 'id,arm'", curves(X, PAIRS)),
     case(long(X, KINDS, "id,arm,time,y"), "--where 'arm=net'", curves(X, "ab")),
-    case(
-        long(X, KINDS, "id,arm,time,y"), "--replicates", _pooled(curves(X, "pqrs"), ("a", "pr"), ("b", "qs"))
-    ),
-    case(long(X, KINDS, "plot,soil,time,y"), "--id-col a,b", curves(X, PAIRS), "--id-col plot,soil"),
+    case(long(X, KINDS, "plot,soil,time,y"), "--id-col 'plot,soil'", curves(X, PAIRS)),
     case(
         wide(X, ["u,a", "u,a"], "class,line"),
         "--id-col",
@@ -258,7 +254,7 @@ CASES = [
     ),
     case(
         columns([f"{day},{'good' if i % 2 else 'fair'}" for i, day in enumerate(WEEK)], "a", "date,sky"),
-        "--ignore-cols 'sky'",
+        "--layout columns",
         curves(range(7), ["1970-01-05"]),
         given="--cut week",
     ),
@@ -411,6 +407,14 @@ CASES = [
         {"a": [(1, 2)]} | curves(X, "bc"),
         "--layout long --id-col id --x-col q",
     ),
+    case(
+        columns(X),
+        "--ignore-cols",
+        {"a": curves(X)["a"]},
+        "--ignore-cols b,c",
+        "--layout pairs --ignore-cols c",
+    ),
+    case(long(X), "did you mean 'id'", curves(X, "a"), given="--where ids=a", instead="--where id=a"),
     # formats
     case(ARRAY, "give numbers from 1 to 2", SECOND, "--y-col 2", "--y-col 3"),
     case(ARRAY, "give it once", SECOND, "--y-col 2", "--y-col 2,2"),
@@ -488,7 +492,7 @@ def test_every_error_that_names_an_option_has_a_case(said, monkeypatch):
         for path in Path(reading.__file__).parent.rglob("*.py")
         for call in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
         if isinstance(call, ast.Call)
-        and re.fullmatch(r".*\.error|RobustemError|UnsuitedError", ast.unparse(call.func))
+        and re.fullmatch(r".*\.error|RobustemError|Refusal|UnsuitedError", ast.unparse(call.func))
         and re.search(r"--[a-z]|remed", ast.unparse(call))
         and not any((str(path), line) in reached for line in range(call.lineno, call.end_lineno + 1))
     ]

@@ -8,11 +8,7 @@ import numpy as np
 
 from robustem_cli.core.curves import Axes, Curves, Part, Source, batches_of
 from robustem_cli.core.errors import RobustemError, listing
-from robustem_cli.reading.assembly.columnwise import (
-    column_ids,
-    read_by_column,
-    series_runs,
-)
+from robustem_cli.reading.assembly.columnwise import column_ids, pair_runs, read_by_column, series_runs
 from robustem_cli.reading.assembly.cutting import Cutter
 from robustem_cli.reading.assembly.far_x import FarX
 from robustem_cli.reading.assembly.hints import hints
@@ -25,15 +21,22 @@ from robustem_cli.reading.assembly.runs import Runs, long_runs, row_runs
 from robustem_cli.reading.assembly.sentinels import Sentinels
 from robustem_cli.reading.assembly.spool import Spool, spool_parts
 from robustem_cli.reading.assembly.totals import increases
-from robustem_cli.reading.formats.table import Places, Table, quoted
+from robustem_cli.reading.formats.table import Places, Table
 from robustem_cli.reading.layouts.detection import make_plan
 from robustem_cli.reading.layouts.plan import Plan
 from robustem_cli.reading.layouts.selection import select
-from robustem_cli.reading.read_options import ReadOptions, UnsuitedError
+from robustem_cli.reading.read_options import ReadOptions
+from robustem_cli.reading.remedies import Refusal, Remedy, UnsuitedError
 from robustem_cli.reading.values.channels import check_count, in_order, lookalikes
 from robustem_cli.reading.values.stages import merged_order
 
-LAYOUTS = {"wide": "wide table", "long": "long table", "columns": "curves in columns", "lists": "list table"}
+LAYOUTS = {
+    "wide": "wide table",
+    "long": "long table",
+    "columns": "curves in columns",
+    "pairs": "curves in pairs of columns",
+    "lists": "list table",
+}
 _X_KINDS = {"number": "numbers", "date": "dates", "datetime": "dates", "clock": "clock times"}
 Planner = Callable[[Table, ReadOptions], Plan]
 # An input's name, plan, notes and warnings.
@@ -74,7 +77,7 @@ class _Assembly:
 
     def add(self, table: Table, plan: Plan) -> None:
         in_header = any(len(np.unique(grid)) < len(grid) for grid in plan.grids)
-        if self._replicates and not (plan.ids or plan.shape in ("columns", "long") or in_header):
+        if self._replicates and not (plan.ids or plan.shape in ("columns", "pairs", "long") or in_header):
             raise UnsuitedError(
                 f"{table.name}: --replicates joins the rows with one id, but the rows are numbered; "
                 "name their ids with --id-col",
@@ -83,6 +86,7 @@ class _Assembly:
         if self.cutter:
             self.cutter.admit(table, plan)
         regroups = self.cutter is not None or (self._replicates and plan.shape != "long") or plan.wraps
+        regroups = regroups or (plan.shape == "long" and plan.x is None)
         in_place = table.portable and plan.shape != "columns" and (self.portable or not plan.spans_rows)
         if in_place and not (regroups or plan.times) and self._point_into(table, plan):
             return
@@ -109,6 +113,8 @@ class _Assembly:
             unplaced: list[Places] = []
             yield from long_runs(table.rows(plan.wanted), plan, unplaced)
             report_unplaced(table, unplaced)
+        elif plan.shape == "pairs":
+            yield from pair_runs(table, plan, column_ids(table, plan, self._register, self._replicates))
         elif plan.shape != "columns":
             for ids, rows in identified_rows(table, plan, self._register):
                 yield from row_runs(ids, rows, plan)
@@ -116,7 +122,7 @@ class _Assembly:
             # A series may go on in the next input, so its name need be unique only in this one.
             ids = column_ids(table, plan, own := Register(self._scratch), self._replicates)
             if not self._replicates:
-                own.check(plan.remedy)
+                own.check(plan.remedies)
             yield from series_runs(table, plan, ids, self._replicates, self._scratch)
         else:
             yield from map(Runs.of, self._curves(table, plan))
@@ -152,7 +158,7 @@ class _Assembly:
         if self._in_place and self._ids_in_place.duplicate():
             self._regroup()
         if not long and not self._replicates:
-            self._register.check(plan.remedy)
+            self._register.check(plan.remedies)
         names = dict.fromkeys(chain(self.regrouper.channels, *(own for _, own in self._found)))
         self.channels = tuple(names) if plan.channel is None else in_order(names)
         check_count(self.channels, "the inputs", "give them the same channels")
@@ -182,11 +188,16 @@ class _Assembly:
                 batches = cutter.renamed(periods.curves(None, self.channels))
                 source = replace(source, parts=spool_parts(batches, self._spool))
             source = cutter.describe(source, periods.counts, plan.reader.local_zone if plan.reader else None)
-        return finished(source, options, None if options.differences else self._first)
+        return finished(source, options, None if options.differences else self._first, plan.hints)
 
 
-def finished(source: Source, options: ReadOptions, first: Curves | None = None) -> Source:
-    source = replace(source, hints=hints(source, options, first))
+def finished(
+    source: Source, options: ReadOptions, first: Curves | None = None, others: tuple[Remedy, ...] = ()
+) -> Source:
+    found = (*others, *hints(source, options, first))
+    source = replace(
+        source, hints=tuple(each.when for each in found), tries=tuple(each.options for each in found)
+    )
     return from_first_points(source) if options.x_origin else source
 
 
@@ -201,6 +212,7 @@ def assemble(
         assembly = _Assembly(spool, scratch, options)
         for table in (select(table, options) for table in tables):
             plan = planner(table, options)
+            options = replace(options, yes_no=plan.codes.yes_no)  # so that all inputs agree
             if read and (plan.shape == "long") != (read[0][1].shape == "long"):
                 raise table.error(
                     f"this is a {LAYOUTS[plan.shape]}, but {read[0][0]} is a {LAYOUTS[read[0][1].shape]}; "
@@ -247,6 +259,7 @@ def _as_read(assembly: _Assembly, read: list[_Read], options: ReadOptions) -> So
         # Within a period no x is far, and a stray date makes a partial period.
         + (() if options.cut else far),
         period=plans[0].period,
+        yes_no=plans[0].codes.yes_no,
         channels=channels if len(channels) > 1 else (),
     )
 
@@ -288,10 +301,8 @@ def _common_axes(names: tuple[str, ...], plans: tuple[Plan, ...]) -> Axes:
     if len(set(lists)) > 1 and len(every_stage := dict.fromkeys(chain(*lists))) < sum(map(len, set(lists))):
         name = next(name for name, own in zip(names, lists, strict=True) if own != lists[0])
         order = merged_order(list(every_stage), lists) or list(every_stage)
-        raise RobustemError(
-            f"{name}: its stages are not those of {names[0]}, or in another order; "
-            f"list all in order, as in --stages {quoted(','.join(order))}"
-        )
+        cause = f"{name}: its stages are not those of {names[0]}, or in another order"
+        raise Refusal(cause, Remedy({"stages": tuple(order)}, "or the like, with all in their order"))
     common = next((axes for axes in every if axes.x_kind == "datetime"), every[0])
     return common if len(set(lists)) == 1 else replace(common, stages=())
 

@@ -9,6 +9,7 @@ from robustem_cli.core.array_types import Floats, Mask
 from robustem_cli.core.arrow import from_mask, from_strings
 from robustem_cli.core.curves import GridCurves
 from robustem_cli.reading.assembly.ids import Register, warn_of_summary
+from robustem_cli.reading.assembly.own_times import timed_points
 from robustem_cli.reading.assembly.pointwise import check_length, report_unplaced, with_x
 from robustem_cli.reading.assembly.rowwise import grid_batches
 from robustem_cli.reading.assembly.runs import Runs
@@ -21,6 +22,12 @@ from robustem_cli.reading.values.sequences import restart
 
 def column_ids(table: Table, plan: Plan, register: Register, replicates: bool) -> pa.Array:
     names = [plan.columns.names[column] for column in plan.y]
+    if plan.times and len(set(names)) == 1 < len(names):  # the curves are named above their x, if at all
+        names = (
+            own
+            if len(set(own := [plan.columns.names[column] for column in plan.times])) > 1
+            else [""] * len(own)
+        )
     names = curve_names(names) if replicates else names
     ids = from_strings([name or str(register.count + i) for i, name in enumerate(names, 1)])
     register.add(ids, Places(f"{table.name}, column", np.array(plan.y) + 1))
@@ -85,6 +92,13 @@ def series_runs(table: Table, plan: Plan, ids: pa.Array, replicates: bool, scrat
         yield Runs.of_grid(
             ids.filter(from_mask(late)), own_x[:], own_y[:].reshape(-1, idle.sum()).T[late[idle]]
         )
+
+
+def pair_runs(table: Table, plan: Plan, ids: pa.Array) -> Iterator[Runs]:
+    for rows in table.rows(plan.wanted):
+        x, y = timed_points(rows, plan)
+        yield Runs(ids, np.full(len(ids), len(x)), x.T.ravel(), y.T.ravel())
+    report_unplaced(table, plan.unplaced, "the points in ")
 
 
 def _still_idle(table: Table, plan: Plan, low: Floats, high: Floats) -> Mask:

@@ -15,7 +15,7 @@ from robustem_cli.core.errors import RobustemError, counted
 from robustem_cli.reading.assembly.runs import Runs
 from robustem_cli.reading.formats.table import Table
 from robustem_cli.reading.layouts.plan import Plan
-from robustem_cli.reading.read_options import UnsuitedError
+from robustem_cli.reading.remedies import Refusal, Remedy, UnsuitedError
 
 # 1970-01-01 was a Thursday.
 _DAYS_AFTER_MONDAY = 3
@@ -99,10 +99,10 @@ class Cutter:
         """The source with its new x, and notes on the cut. `counts` are the points of each curve."""
         counts = -(-counts // max(1, len(source.channels)))
         if counts.max(initial=0) == 1 and len(counts) > 1:
-            longer = {"day": "give --cut week or --cut year", "week": "give --cut year", "year": "drop --cut"}
-            raise RobustemError(
-                f"{source.name}: no {self._period} has more than one point; {longer[self._period]}"
-            )
+            longer = {"day": ["week"], "week": ["year"], "year": []}[self._period]
+            remedies = *(Remedy({"cut": each}, "for longer curves") for each in longer), Remedy({"cut": None})
+            cause = f"{source.name}: no {self._period} has more than one point"
+            raise Refusal(cause, *remedies, by_hand="drop --cut")
         if self._period == "day" and source.axes.x_kind == "date":
             raise RobustemError(
                 f"{source.name}: the dates have no time of day to cut; join one with --x-col DATE,TIME, "

@@ -8,7 +8,7 @@ from robustem_cli.core.array_types import Floats
 from robustem_cli.core.curves import Axes, Curves, GridCurves
 from robustem_cli.core.errors import show
 from robustem_cli.core.x_values import show_x
-from robustem_cli.reading.formats.table import quoted
+from robustem_cli.reading.remedies import quoted
 
 # At most this many curves, and this share of them, hold slips. What more of them have is a late visit.
 _MOST_SLIPS, _SHARE = 5, 0.1

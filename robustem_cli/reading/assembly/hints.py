@@ -2,10 +2,12 @@
 
 import numpy as np
 
+from robustem_cli.core.clock import DAY
 from robustem_cli.core.curves import Axes, Curves, Source, batches_of
 from robustem_cli.core.x_values import show_x
 from robustem_cli.reading.assembly.flat import Flat, head_of
 from robustem_cli.reading.read_options import ReadOptions
+from robustem_cli.reading.remedies import Remedy
 from robustem_cli.reading.values.vocabulary import is_calendar
 
 # Enough to show a pattern, and looked at in a few milliseconds.
@@ -22,20 +24,30 @@ _RARE = 0.05
 _PADDING = 0.98
 
 
-def hints(source: Source, options: ReadOptions, first: Curves | None) -> tuple[str, ...]:
+def hints(source: Source, options: ReadOptions, first: Curves | None) -> tuple[Remedy, ...]:
     """`first` is the source's first batch, where that is at hand."""
     if (curves := first or next(batches_of(source.parts), None)) is None:
         return ()
     flat = Flat.of(head_of(curves, max(1, _POINTS * len(curves.ids) // max(1, curves.y.size))))
     if not len(flat.x):
         return ()
-    found = (
-        not (options.x_origin or options.cut)
-        and _of_own_starts(flat, source.axes, len(source.channels) or 1),
-        not options.differences and _of_totals(flat, options.cut is not None),
-        not options.differences and _of_padding(flat),
-    )
-    return tuple(hint for hint in found if hint)
+    count, cut = len(source.channels) or 1, options.cut is not None
+    period = "" if cut else _period_to_cut(flat, source.axes, len(curves.ids) // count)
+    series = f"a long series is one curve; for a curve per {period}, give --cut {period}" if period else ""
+    starts = "" if options.x_origin or cut else _of_own_starts(flat, source.axes, count)
+    totals, padding = ("", "") if options.differences else (_of_totals(flat, cut), _of_padding(flat))
+    changes = {"cut": period}, {"x_origin": "first"}, {"differences": True}, {"na": ("0",)}
+    return tuple(hint for hint in map(Remedy, changes, (series, starts, totals, padding)) if hint.when)
+
+
+def _period_to_cut(flat: Flat, axes: Axes, n_curves: int) -> str:
+    """For series too few to cluster: the shortest period that gives each enough curves of enough points."""
+    if axes.x_kind not in ("date", "datetime") or n_curves >= _FEWEST_CURVES:
+        return ""
+    x = np.unique(flat.x)
+    step, span = np.median(np.diff(x)) if len(x) > 1 else np.inf, np.ptp(x)
+    periods = (("day", DAY), ("year", 365 * DAY), ("week", 7 * DAY))
+    return next((name for name, size in periods if 4 * step <= size <= (span + step) / _FEWEST_CURVES), "")
 
 
 def _of_own_starts(flat: Flat, axes: Axes, n_channels: int) -> str:

@@ -18,6 +18,7 @@ from robustem_cli.reading.formats.table import Places, Rows, Table
 from robustem_cli.reading.formats.typed import as_text
 from robustem_cli.reading.layouts.plan import Plan
 from robustem_cli.reading.limits import MAX_ID_LENGTH
+from robustem_cli.reading.remedies import Refusal, Remedy
 from robustem_cli.reading.values.channels import check_count
 
 # More ids than this were made by a program, which spells each in one way.
@@ -98,9 +99,10 @@ def _check_lengths(ids: pa.Array, places: Places) -> None:
 
 def require_ids(absent: Mask, rows: Rows, plan: Plan) -> None:
     if absent.any():
-        raise RobustemError(
+        raise Refusal(
             f"{rows.places[int(absent.argmax())]}, {plan.columns.describe(plan.ids[0])}: the id is empty; "
-            "write it on every row, or choose another column with --id-col"
+            "write it on every row, or choose another column with --id-col",
+            Remedy({"where": (f"{plan.columns.reference(plan.ids[0])}!=",)}, "to drop the rows without one"),
         )
 
 
@@ -159,7 +161,8 @@ class Register:
             for row in np.flatnonzero(hits).tolist():
                 yield ids[row].as_py(), places[row]
 
-    def check(self, remedy: str) -> None:
+    def check(self, remedies: tuple[Remedy, ...]) -> None:
         if found := self.duplicate():
             text, first, second = found
-            raise RobustemError(f"{second}: duplicate id {show(text)}, first seen in {first}; {remedy}")
+            cause = f"{second}: duplicate id {show(text)}, first seen in {first}"
+            raise Refusal(cause, *remedies, by_hand="make the ids unique")

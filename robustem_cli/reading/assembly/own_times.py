@@ -1,4 +1,4 @@
-"""Rows to curves where each row has its own times, in a second series."""
+"""Rows to curves where each y has its x in another column: a wide table's own times, or pairs of columns."""
 
 from collections.abc import Iterator
 
@@ -12,11 +12,16 @@ from robustem_cli.reading.formats.table import Rows
 from robustem_cli.reading.layouts.plan import Plan
 
 
-def timed_batches(ids: pa.Array, rows: Rows, plan: Plan) -> Iterator[Curves]:
-    columns, count = plan.time_columns, max(1, len(plan.channels))
-    x = _times(rows, plan)[:, [columns.index(column) for column in plan.times]]
+def timed_points(rows: Rows, plan: Plan) -> tuple[Floats, Floats]:
+    """Both as (rows, y columns)."""
+    x = _times(rows, plan)[:, list(map(plan.time_columns.index, plan.times))]
     y = plan.codes.mask_y(rows.values[:, -len(plan.y) :])
     plan.unplaced.append(rows.places.only((np.isnan(x) & ~np.isnan(y)).sum(axis=1) > 0))
+    return x, y
+
+
+def timed_batches(ids: pa.Array, rows: Rows, plan: Plan) -> Iterator[Curves]:
+    (x, y), count = timed_points(rows, plan), max(1, len(plan.channels))
     owners = count * np.arange(len(y))[:, None] + np.repeat(np.arange(count), plan.widths or len(plan.y))
     if len(ids):
         keep = placed(x, y)

@@ -11,9 +11,10 @@ from robustem_cli.core.arrow import from_mask, offsets_of, stable_order
 from robustem_cli.core.curves import Curves, GridCurves, RaggedCurves
 from robustem_cli.core.errors import RobustemError, counted
 from robustem_cli.reading.assembly.ids import Channels, read_channels, read_ids, repeat_ids, require_ids
-from robustem_cli.reading.formats.table import Places, Rows, Table, is_code, quoted
+from robustem_cli.reading.formats.table import Places, Rows, Table, is_code
 from robustem_cli.reading.layouts.plan import Plan
 from robustem_cli.reading.limits import BATCH_POINTS, MAX_CURVE_POINTS, MAX_MAGNITUDE, PART_CURVES
+from robustem_cli.reading.remedies import Remedy
 from robustem_cli.reading.values.axis import XReader
 
 # How many rows wait in memory for a date that shows whether the day or the month comes first.
@@ -57,8 +58,9 @@ def read_labels(labels: pa.Array, places: Places, column: str, reader: XReader) 
     x, bad = reader.read(labels)
     if (bad := bad | (np.abs(x) > MAX_MAGNITUDE)).any():
         label = labels[row := int(bad.argmax())]
-        remedy = f", or leave out its rows with --na {quoted(str(label))}" * is_code(str(label))
-        raise reader.bad_label(f"{places[row]}, {column}", label, remedy)
+        codes = tuple(dict.fromkeys(labels.filter(from_mask(bad)).cast(pa.string()).to_pylist()))
+        remedies = [Remedy({"na": codes}, "to leave out its rows")] * all(map(is_code, codes))
+        raise reader.bad_label(f"{places[row]}, {column}", label, *remedies)
     return x
 
 

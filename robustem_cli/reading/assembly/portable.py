@@ -20,6 +20,7 @@ from robustem_cli.reading.formats.parquet import ParquetTable, Slice, joined
 from robustem_cli.reading.formats.table import Places, Rows, Wanted
 from robustem_cli.reading.layouts.plan import Plan
 from robustem_cli.reading.limits import BATCH_POINTS, MAX_CHANNELS, MAX_CURVE_POINTS
+from robustem_cli.reading.values.cell_lists import as_lists
 from robustem_cli.reading.values.channels import in_order
 from robustem_cli.reading.values.numbers import NumberStyle
 
@@ -89,7 +90,7 @@ def parts_by_row(table: ParquetTable, plan: Plan, register: Register) -> list[Pa
         ids, _ = identify(rows, plan, register.count + 1)
         register.add(ids, rows.places)
         if dated:
-            dated.read(rows.labels[-1].flatten())
+            dated.read(as_lists(rows.labels[-1]).flatten())
     parts: list[Part] = []
     first = count = values = 0
     for end, piece in enumerate(table.slices, 1):

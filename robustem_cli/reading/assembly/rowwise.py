@@ -31,6 +31,7 @@ from robustem_cli.reading.formats.table import Places, Rows, Table, bad_number
 from robustem_cli.reading.formats.typed import as_numbers, as_text
 from robustem_cli.reading.layouts.plan import Plan
 from robustem_cli.reading.limits import BATCH_POINTS, PART_CURVES
+from robustem_cli.reading.values.cell_lists import as_lists
 from robustem_cli.reading.values.numbers import NumberStyle
 
 
@@ -94,6 +95,8 @@ def _series_batches(ids: pa.Array, y: Floats, plan: Plan) -> Iterator[Curves]:
 
 
 def _list_batches(ids: pa.Array, rows: Rows, plan: Plan) -> Iterator[Curves]:
+    keys = len(plan.keys)
+    rows = Rows([*rows.labels[:keys], *map(as_lists, rows.labels[keys:])], rows.values, rows.places)
     for start, stop in batch_bounds(np.sum([_lengths(y) for y in rows.labels[-len(plan.y) :]], axis=0)):
         labels = [column[start:stop] for column in rows.labels]
         places = Places(rows.places.origin, rows.places.numbers[start:stop])
@@ -138,6 +141,8 @@ def _list_points(
                 f"{plan.columns.titles([x_column, y_column])} differ in length; give every y an x"
             )
         x = plan.reader.read(cells[x_column].flatten())[0] if plan.reader else numbers(x_column)
+        if plan.reader:
+            plan.reader.check_settled(f"{rows.places[0]} and below")
         x = x if present.all() else x[np.repeat(present, x_lengths)]
         if (unplaced := np.isnan(x) & ~np.isnan(y)).any():
             place = f"{rows.places[owners[unplaced.argmax()]]}, {plan.columns.describe(x_column)}"

@@ -9,10 +9,11 @@ from robustem_cli.core.array_types import Floats, Integers, Mask
 from robustem_cli.core.arrow import offsets_of
 from robustem_cli.core.clock import HOUR
 from robustem_cli.core.curves import INCREASE, Axes, Curves, GridCurves, RaggedCurves, Source, batches_of
-from robustem_cli.core.errors import RobustemError, counted, show
+from robustem_cli.core.errors import counted, show
 from robustem_cli.core.x_values import show_x
 from robustem_cli.reading.assembly.flat import Flat
 from robustem_cli.reading.assembly.spool import Spool, spool_parts
+from robustem_cli.reading.remedies import Refusal, Remedy
 
 # A series this long, with this share of its steps alike, has an interval; visits at 1, 2, 3 and 6 have none.
 _FEWEST_STEPS, _REGULAR = 20, 0.75
@@ -20,13 +21,14 @@ _FEWEST_STEPS, _REGULAR = 20, 0.75
 _MISSED = 1.5
 # A correction takes back about one usual increase. A fall by more than this many is a new count.
 _RESET = 3
+_AS_READ = Remedy({"differences": None})
 
 
 def increases(source: Source, spool: Spool) -> Source:
     totals = _Totals(source)
     parts = spool_parts(map(totals.increases, batches_of(source.parts)), spool)
     if not totals.kept:
-        raise RobustemError(f"{source.name}: no curve has two readings in a row; drop --differences")
+        raise Refusal(f"{source.name}: no curve has two readings in a row; drop --differences", _AS_READ)
     notes, warnings = totals.remarks()
     name = source.axes.y_name
     return replace(
@@ -81,9 +83,10 @@ class _Totals:
         too_long = x - x[np.searchsorted(hours, hours)] > HOUR
         if (wrong := too_long | (self._axes.x_kind != "datetime")).any():
             place = _place(curves, flat, int(doubled[wrong.argmax()]), self._axes)
-            raise RobustemError(
+            raise Refusal(
                 f"{self._name}: there are several readings {place}, and --differences needs one; "
-                "give each series an id of its own, or drop --differences"
+                "give each series an id of its own, or drop --differences",
+                _AS_READ,
             )
         order = np.arange(len(flat.x))
         order[doubled] = doubled[np.lexsort((flat.y[doubled], hours))]

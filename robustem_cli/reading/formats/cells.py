@@ -13,6 +13,7 @@ from robustem_cli.core.arrow import blank, from_integers, from_mask, from_string
 from robustem_cli.core.errors import RobustemError, show
 from robustem_cli.reading.formats.table import Places, Rows, Sample, Table, Wanted, bad_number, sample_rows
 from robustem_cli.reading.limits import MAX_COLUMNS, MAX_MAGNITUDE
+from robustem_cli.reading.remedies import Refusal, Remedy
 from robustem_cli.reading.values.numbers import NumberStyle, guess_style, is_number
 from robustem_cli.reading.values.truths import as_digits
 from robustem_cli.reading.values.vocabulary import id_rank
@@ -96,9 +97,10 @@ def _detect_style(table: Table, cells: Cells, sep: str | None) -> NumberStyle:
         column, row = divmod(guess.doubt, len(cells))
         cell = show(flat[guess.doubt].as_py())
         if not guess.harmless:
-            raise RobustemError(
+            raise Refusal(
                 f"{cells.places[row]}, {table.columns.describe(columns[column])}: {cell} could be a fraction "
-                "or thousands; give the decimal mark with --decimal . or --decimal ,"
+                "or thousands",
+                *(Remedy({"decimal": mark}, "if that is the decimal mark") for mark in ".,"),
             )
         table.warnings.append(f"{cell} is read as a fraction; if it means thousands, give --decimal")
     return guess.style
@@ -127,10 +129,9 @@ def convert(table: Table, cells: Cells, wanted: Wanted) -> Rows:
         row, column = map(int, np.argwhere(bad.reshape(shape).T)[0])
         place = f"{cells.places[row]}, {table.columns.describe(numbers[column])}"
         error = bad_number(place, cell := flat[column * len(cells) + row].as_py(), table.style)
-        on_top = (
-            not table.has_header
-            and numbers[column] < width
-            and table.sample.column(numbers[column])[0].as_py() == cell
-        )
-        raise RobustemError(f"{error}; if this row names the columns, give --header") if on_top else error
+        on_top = numbers[column] < width and table.sample.column(numbers[column])[0].as_py() == cell
+        if on_top and not table.has_header:
+            headed = Remedy({"header": True}, "if this row names the columns")
+            raise Refusal(error.cause, headed, *error.remedies, by_hand="correct it")
+        raise error
     return Rows([cells.take([column]) for column in wanted.labels], values.reshape(shape).T, cells.places)

@@ -9,13 +9,15 @@ from statistics import median_high
 import numpy as np
 
 from robustem_cli.core.array_types import Floats
-from robustem_cli.core.arrow import from_strings
+from robustem_cli.core.arrow import from_strings, matches
 from robustem_cli.core.clock import is_clock
-from robustem_cli.core.errors import RobustemError, counted, show
+from robustem_cli.core.errors import counted, show
 from robustem_cli.reading.formats.cells import Cells
 from robustem_cli.reading.formats.subheading import find_subheading
 from robustem_cli.reading.formats.table import Table
 from robustem_cli.reading.formats.top_rows import Row, is_word, numbers_in, numeric_columns, resembles
+from robustem_cli.reading.remedies import Refusal, Remedy
+from robustem_cli.reading.values.cell_lists import LIST
 from robustem_cli.reading.values.codes import Codes
 from robustem_cli.reading.values.cycles import wrapping_of
 from robustem_cli.reading.values.dates import is_date
@@ -49,7 +51,7 @@ def find_heading(
         raise table.error("the file is empty, or holds only comments; check the step that made it")
     widths = cells.widths()[filled].tolist()
     table.check_width(max(widths))
-    rows = _with_digits(_without_codes([cells.row(row, _TOP_COLUMNS) for row in filled], na))
+    rows = _with_digits(_as_values([cells.row(row, _TOP_COLUMNS) for row in filled], na))
     lines = [cells.places.numbers[row] for row in filled]
     start = _table_start(rows, widths, (np.diff(lines, append=0) > 1).tolist(), header)
     spanning = None if header is False else _spanning_header(rows, start)
@@ -66,7 +68,9 @@ def find_heading(
     if shifted and header is not False and _has_row_names(row, body):
         return Heading(["", *names], filled[start] + 1)
     if header is None:
-        if comment and len(comment) == len(names) and not start and _names_columns(comment, rows):
+        # Some instruments mark each name as a comment, and pad them with separators.
+        comment = [cell.lstrip("#") for cell in comment or () if cell or len(comment or ()) == len(names)]
+        if len(comment) == len(names) and not start and _names_columns(comment, rows):
             return Heading(comment, filled[0])
         header = _is_header(table, row, body, place)
     if not header:
@@ -111,13 +115,13 @@ def _spread(table: Table, names: Row, width: int) -> Row:
     return names
 
 
-def _without_codes(rows: list[Row], na: tuple[str, ...]) -> list[Row]:
-    """Or else a row that is full of them would pass for a header."""
+def _as_values(rows: list[Row], na: tuple[str, ...]) -> list[Row]:
+    """Missing codes as NA and lists as a number, or else their rows would pass for a header."""
     cells = from_strings([cell for row in rows for cell in row])
-    if not (codes := Codes.of(na, cells, next((row[0] for row in rows if "\\" in row[0]), ""))).words:
-        return rows
-    clean = iter(codes.clean(cells).to_pylist())
-    return [["NA" if cell is None else cell for cell in islice(clean, len(row))] for row in rows]
+    codes = Codes.of(na, cells, next((row[0] for row in rows if "\\" in row[0]), ""))
+    clean = zip(codes.clean(cells).to_pylist(), matches(cells, LIST), strict=True)
+    values = ("NA" if cell is None else "0" if listed else cell for cell, listed in clean)
+    return [list(islice(values, len(row))) for row in rows]
 
 
 def _with_digits(rows: list[Row]) -> list[Row]:
@@ -152,7 +156,7 @@ def _table_start(rows: list[Row], widths: list[int], set_off: list[bool], header
         if widths[i] + max(0, unnamed - 1) < max(2, typical - (not set_off[i])):
             return False
         if i not in with_numbers:
-            return i <= max(full, readings) and sum(map(is_word, rows[i])) > 1
+            return i <= max(full, readings) and sum(map(is_word, rows[i])) + (not rows[i][0]) > 1
         return _heads_with_numbers(rows[i], on_top=all(set_off[j] or widths[j] < widths[i] for j in range(i)))
 
     def merit(i: int) -> tuple[int, ...]:
@@ -256,7 +260,10 @@ def _is_header(table: Table, row: Row, body: list[Row], place: str) -> bool:
     as_text = len(cells) >= _TELLING_RUN and cells == sorted(set(cells))
     planned = is_monotonic(x) or as_text or is_monotonic(_schedule(cells))
     named_corner = named_corner and (planned or id_rank(row[0]) == SURE or x_rank(row[0]) > 0)
-    if named_corner or (not row[0] and _labels_rows(body)):
+    # Two cells without a name stand above the coordinates of a map.
+    if named_corner or (
+        not row[0] and (_labels_rows(body) or (not row[1] and len(x) >= _TELLING_RUN and planned))
+    ):
         return True
     if words:  # "plot,1,2,3" above numeric ids, or a stray word in the first curve
         return is_monotonic(x) and (words == [0] or is_even(x) or not resembles(row, body, numeric)[0])
@@ -313,9 +320,8 @@ def _numbers_are_x(table: Table, row: Row, body: list[Row], numeric: list[int], 
         verdict = None
     start = show(", ".join(row[:4]) + ", …" * (len(row) > 4))
     if verdict is None:
-        raise RobustemError(
-            f"{place}: the first row ({start}) could be x values or a curve; give --header or --no-header"
-        )
+        ways = Remedy({"header": True}, "for x"), Remedy({"header": False}, "for a curve")
+        raise Refusal(f"{place}: the first row ({start}) could be x values or a curve", *ways)
     if verdict:
         remarks = table.notes if foreign or not sized or len(x) >= _TELLING_RUN else table.warnings
         remarks.append(f"the first row ({start}) is read as a header; if it is a curve, give --no-header")

@@ -27,7 +27,7 @@ def list_parts(folder: Path, warnings: list[str]) -> dict[Path, Keys]:
         raise unreadable(str(folder), error) from None
     if not parts:
         raise RobustemError(
-            f"{folder}: the folder holds no Parquet files; for other formats, name the files themselves"
+            f"{folder}: the folder holds no Parquet files, and no other tables; check the path"
         )
     order = sorted(parts, key=lambda path: re.sub(r"\d+", lambda digits: digits[0].zfill(20), str(path)))
     return {path: parts[path] for path in order}

@@ -1,4 +1,4 @@
-"""The data files of Stata, SAS and SPSS as tables. Values are read as their codes, not their labels."""
+"""The data files of R, Stata, SAS and SPSS as tables. Labelled values are read as their codes."""
 
 import io
 import math
@@ -13,10 +13,12 @@ import pandas as pd
 import pyarrow as pa
 
 from robustem_cli.core.clock import DAY, clock_text
-from robustem_cli.core.errors import RobustemError
+from robustem_cli.core.errors import RobustemError, listing, show
 from robustem_cli.reading.formats.arrays import ArrayTable
+from robustem_cli.reading.formats.arrow_types import plain
 from robustem_cli.reading.formats.text.code_pages import guess_encoding, guess_warning
 from robustem_cli.reading.read_options import ReadOptions
+from robustem_cli.reading.remedies import Refusal, Remedy
 
 # What pandas makes of the zero in a SAS transport file: the smallest number of its IBM floats.
 _TRANSPORT_ZERO = 2.0**-260
@@ -28,6 +30,8 @@ _SAS_ENCODING_BYTE = 70
 _STATA_UNICODE = 118
 # Of Stata and SAS. Hourly records that truly begin on this day go on for longer than any stopwatch.
 _EPOCH, _LONGEST_DURATION = pd.Timestamp("1960-01-01"), 300 * DAY
+# SPSS counts seconds from 14 October 1582.
+_SPSS_1970 = 141_428 * DAY
 
 
 def read_statistical(kind: str, name: str, path: Path, options: ReadOptions) -> ArrayTable:
@@ -35,21 +39,24 @@ def read_statistical(kind: str, name: str, path: Path, options: ReadOptions) -> 
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", UserWarning)
             warnings.simplefilter("always", UnicodeWarning)
-            frame = _READERS[kind](path, options.encoding)
+            frame = _r(path, options) if kind == "R" else _READERS[kind](path, options.encoding)
         remarks = [
             " ".join(str(each.message).split())
             for each in caught
             if each.category in (UserWarning, UnicodeWarning)
         ]
         arrays = _decoded(
-            [pa.array(column, from_pandas=True) for _, column in frame.items()], options.encoding, remarks
+            [plain(pa.array(column, from_pandas=True)) for _, column in frame.items()],
+            options.encoding,
+            remarks,
         )
-    except RobustemError as error:
-        raise RobustemError(f"{name}: {error}") from None
+    except Refusal as error:
+        raise Refusal(f"{name}: {error.cause}", *error.remedies) from None
     except ModuleNotFoundError:
+        extra = "r" if kind == "R" else "spss"
         raise RobustemError(
-            f"{name}: this {kind} file needs the extra 'spss'; "
-            "run pip install 'robustem[spss]', or save the file as CSV"
+            f"{name}: this {kind} file needs the extra '{extra}'; "
+            f"run pip install 'robustem[{extra}]', or save the file as CSV"
         ) from None
     except UnicodeError:
         raise RobustemError(
@@ -79,6 +86,36 @@ def _decoded(arrays: list[pa.Array], encoding: str | None, remarks: list[str]) -
     for i, column in coded.items():
         arrays[i] = pa.array([cell.decode(encoding) for cell in cells[i]], pa.string()).take(column.indices)
     return arrays
+
+
+def _r(path: Path, options: ReadOptions) -> Any:
+    import rdata
+
+    def times(unit: str) -> Callable[[Any, Any], Any]:
+        def convert(numbers: Any, attributes: Any) -> Any:
+            stamps = pd.to_datetime(pd.Series(numbers, dtype=float).to_numpy(), unit=unit)
+            zone = next(iter(attributes.get("tzone", ())), "")
+            return stamps.tz_localize("UTC").tz_convert(zone) if zone else stamps
+
+        return convert
+
+    classes: Any = {**rdata.conversion.DEFAULT_CLASS_MAP, "Date": times("D"), "POSIXct": times("s")}
+    with warnings.catch_warnings(
+        action="ignore"
+    ):  # of each class, such as tibble, that is read as its parent
+        content = rdata.read_rds(path, constructor_dict=classes, default_encoding=options.encoding or "utf-8")
+    objects = content if isinstance(content, dict) else {"1": content}
+    tables = {str(name): each for name, each in objects.items() if getattr(each, "ndim", 0) == 2}
+    if not tables:
+        raise Refusal("it holds no data frame or matrix; save the curves as one")
+    if (name := options.sheet or (len(tables) == 1 and next(iter(tables)))) not in tables:
+        cause = f"there is no table {show(name)}" if name else "it holds several tables"
+        each = (Remedy({"sheet": title}) for title in tables)
+        raise Refusal(f"{cause}; choose one of {listing(list(tables))} with --sheet", *each)
+    frame = pd.DataFrame(table.to_pandas() if hasattr(table := tables[str(name)], "to_pandas") else table)
+    frame.columns = frame.columns + 1 if frame.columns.dtype.kind == "i" else frame.columns
+    # Row names are ids, unless they only number the rows.
+    return frame if frame.index.astype(str).str.isdigit().all() else frame.reset_index(names="")
 
 
 def _stata(path: Path, _: str | None) -> Any:
@@ -113,7 +150,7 @@ def _sas_transport(path: Path, _: str | None) -> Any:
     if len(content) % _TRANSPORT_CARD:
         raise ValueError("its end is missing")
     if content.count(b"HEADER RECORD*******MEMBER ") > 1:
-        raise RobustemError("it holds several data sets; export the curves on their own")
+        raise Refusal("it holds several data sets; export the curves on their own")
     # Blanks pad the end, and pandas takes those within the last rows for padding too. After a card of zeros
     # it sees none, and reads too many rows and not too few.
     frame = pd.read_sas(io.BytesIO(content + bytes(_TRANSPORT_CARD)), format="xport", encoding=None)
@@ -139,7 +176,11 @@ def _spss(path: Path, encoding: str | None) -> Any:
 
 def _with_whole_times(read: Callable[..., Any]) -> Any:
     """pyreadstat cuts the days off every format of time, so those columns are read again as seconds."""
-    frame = read()[0]
+    frame, meta = read()
+    for name, form in meta.original_variable_types.items():
+        # It leaves SPSS's months, quarters and weeks as seconds.
+        if str(form).startswith(("MOYR", "QYR", "WKYR")) and frame[name].dtype.kind == "f":
+            frame[name] = pd.to_datetime(frame[name] - _SPSS_1970, unit="s")
     if times := [
         name for name, column in frame.items() if pd.api.types.infer_dtype(column.dropna()) == "time"
     ]:

@@ -31,6 +31,7 @@ _FORMATS = {
     "SAS": rb"\0{12}\xc2\xea\x81\x60",
     "SAS transport": rb"HEADER RECORD\*{7}LIBRARY ",
     "SPSS": rb"\$FL[23]@\(#\)",
+    "R": rb"RD[XA]\d\r?\n|X\n\0\0|A\r?\n[23]\r?\n\d{6}\r?\n\d{6}",
 }
 _COMMENTS = rb"(?:\xef\xbb\xbf)?(?:\s*+[#%][^\r\n]*+)*+\s*+"
 _TS_TAG = (
@@ -42,7 +43,6 @@ _FOREIGN = {
     rb"(?s)PK\x03\x04.{26}[\w.-]+\.npy": "a NumPy .npz archive; save the array of curves with numpy.save",
     rb"HEADER RECORD\*{7}LIBV8": "a SAS transport file of version 8; save it as version 5, sas7bdat or CSV",
     rb"MATLAB \d\.\d MAT": "a MATLAB .mat file; save it with writematrix",
-    rb"RD[XA]\d\n|X\n\0\0": "an R data file; save it with write.csv",
     rb"\x89HDF": "an HDF5 file; save the curves as CSV or Parquet",
     rb"ARROW1": "an Arrow (Feather) file; save it as Parquet",
     rb"%PDF-": "a PDF document; save the curves as CSV",
@@ -55,13 +55,15 @@ _HEAD_BYTES = 4096
 _MOST_LAYERS = 3
 # A line of some thousand numbers, and still little to copy.
 _LINE_BYTES = 64 << 10
+# So much of a pipe is kept, to try remedies on.
+HEARD_BYTES = 8 << 20
 
 
 class Stream(io.RawIOBase):
     """Bytes whose start can be inspected, from a pipe too, and whose failures name the input."""
 
-    def __init__(self, raw: Any, name: str, compressed: bool = False) -> None:
-        self.name = name
+    def __init__(self, raw: Any, name: str, compressed: bool = False, heard: bytearray | None = None) -> None:
+        self.name, self._heard = name, heard
         self.compressed = compressed
         self._raw = raw
         self._unread = b""
@@ -89,6 +91,8 @@ class Stream(io.RawIOBase):
             while size and (piece := self._raw.read(min(size, 1 << 24))):
                 pieces.append(piece)
                 size -= len(piece)
+                if self._heard is not None:
+                    self._heard += piece[: HEARD_BYTES - len(self._heard)]
         except (OSError, EOFError, zlib.error, lzma.LZMAError, pa.ArrowException) as error:
             if self.compressed:
                 raise RobustemError(
@@ -112,13 +116,13 @@ def unreadable(name: str, error: Exception) -> RobustemError:
     return RobustemError(f"{name}: cannot be read ({getattr(error, 'strerror', None) or error})")
 
 
-def open_stream(path: str, stack: ExitStack) -> Stream:
+def open_stream(path: str, stack: ExitStack, heard: bytearray | None = None) -> Stream:
     name = "stdin" if path == "-" else path
     if path == "-" and (sys.stdin is None or sys.stdin.isatty()):
         raise RobustemError("stdin: nothing is piped in; give a file, or pipe one into the command")
     try:
         raw = sys.stdin.buffer if path == "-" else stack.enter_context(Path(path).open("rb"))  # noqa: SIM115
-        stream = Stream(raw, name)
+        stream = Stream(raw, name, heard=heard)
     except OSError as error:
         raise unreadable(name, error) from None
     for _ in range(_MOST_LAYERS):

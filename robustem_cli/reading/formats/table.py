@@ -2,21 +2,26 @@
 
 import difflib
 import re
-import shlex
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
+from typing import Any, ClassVar
 
 import numpy as np
 import pyarrow as pa
 
 from robustem_cli.core.array_types import Floats, Integers, Mask
-from robustem_cli.core.arrow import matches, to_integers
-from robustem_cli.core.errors import RobustemError, listing, show
+from robustem_cli.core.arrow import matches, number_column, to_integers
+from robustem_cli.core.errors import listing, show
 from robustem_cli.reading.limits import MAX_COLUMNS, MAX_MAGNITUDE
+from robustem_cli.reading.remedies import Refusal, Remedy, Respelt
+from robustem_cli.reading.remedies import quoted as quoted
+from robustem_cli.reading.values.codes import Codes
 from robustem_cli.reading.values.numbers import ANY_NUMBER, OTHER_MARK, NumberStyle, is_number, missing
 from robustem_cli.reading.values.truths import are_truths, as_digits
+
+AS_MISSING = "if it marks a missing point"
 
 
 def sample_rows(width: int) -> int:
@@ -28,11 +33,16 @@ def sample_rows(width: int) -> int:
 class Places:
     """Where rows stand in their input."""
 
-    origin: str  # "data.csv, line"
+    FILE_BITS: ClassVar[int] = 32
+
+    origin: str | list[str]  # "data.csv, line"; or one for each file, whose number is above FILE_BITS
     numbers: range | Integers
 
     def __getitem__(self, row: int) -> str:
-        return f"{self.origin} {self.numbers[row]}"
+        if isinstance(self.origin, str):
+            return f"{self.origin} {self.numbers[row]}"
+        file, number = divmod(int(self.numbers[row]), 1 << self.FILE_BITS)
+        return f"{self.origin[file]} {number}"
 
     def only(self, keep: Mask) -> "Places":
         if isinstance(self.numbers, range):
@@ -62,6 +72,7 @@ class Sample:
 
     def __init__(self, cells: pa.Array, width: int, style: NumberStyle) -> None:
         self.cells, self._codes = cells, style.codes
+        self._keys: dict[tuple[int, ...], Integers] = {(): np.zeros(len(cells) // width, np.int64)}
         self.rows = len(cells) // width
         self.present = ~missing(clean := style.codes.clean(cells)).reshape(width, -1)
         self.values = style.parse(cells)[0].reshape(width, -1)
@@ -88,12 +99,12 @@ class Sample:
         return [cell for cell, gap in zip(cells.to_pylist(), missing(cells), strict=True) if not gap]
 
     def codes(self, *columns: int) -> Integers:
-        """Equal numbers, from 0, for the rows that agree in all these columns."""
-        codes = np.zeros(self.rows, np.int64)
-        for column in columns:
-            own = to_integers(self.column(column).dictionary_encode(null_encoding="encode").indices)
-            codes = np.unique(codes * self.rows + own, return_inverse=True)[1]
-        return codes
+        """Numbers from 0 in order of appearance, equal for the rows that agree in all these columns."""
+        if columns not in self._keys:
+            own = to_integers(self.column(columns[-1]).dictionary_encode(null_encoding="encode").indices)
+            joint = number_column(self.codes(*columns[:-1]) * self.rows + own)
+            self._keys[columns] = to_integers(joint.dictionary_encode().indices)
+        return self._keys[columns]
 
     def distinct(self, *columns: int) -> int:
         return int(self.codes(*columns).max(initial=-1)) + 1
@@ -126,12 +137,7 @@ class Columns:
         return name if plain else "#" * (str(column + 1) in self.names) + str(column + 1)
 
     def references(self, columns: Sequence[int]) -> str:
-        return quoted(",".join(map(self.reference, columns)))
-
-
-def quoted(argument: str) -> str:
-    """For a remedy that can be pasted into a shell."""
-    return shlex.quote(argument) if "'" in argument else f"'{argument}'"
+        return ",".join(map(self.reference, columns))
 
 
 class Table(ABC):
@@ -153,13 +159,18 @@ class Table(ABC):
         self.notes: list[str] = []
         self.warnings: list[str] = []
         self.reasons: dict[int, str] = {}  # why a column is left out, where its cells do not show it
+        self.implied: dict[str, Any] = {}  # the options that follow from how the table was put together
 
     @abstractmethod
     def rows(self, wanted: Wanted) -> Iterator[Rows]:
         """Every row, in order. A stream can do this only once."""
 
-    def error(self, message: str) -> RobustemError:
-        return RobustemError(f"{self.name}: {message}")
+    def error(self, cause: str, *remedies: Remedy, by_hand: str = "") -> Refusal:
+        return Refusal(f"{self.name}: {cause}", *remedies, by_hand=by_hand)
+
+    def recode(self, codes: Codes) -> None:
+        self.style = replace(self.style, codes=codes)
+        self.sample = Sample(self.sample.cells, len(self.columns.names), self.style)
 
     def check_width(self, width: int) -> None:
         if width > MAX_COLUMNS:
@@ -192,7 +203,8 @@ class Table(ABC):
             else f"there is no header, so give a number from 1 to {len(names)}"
         )
         hint = f" (did you mean {show(close[0])}?)" if close else ""
-        raise self.error(f"there is no column {show(reference)} for {flag}{hint}; {known}")
+        respelt = (Remedy({flag[2:].replace("-", "_"): Respelt(reference, name)}) for name in close)
+        raise self.error(f"there is no column {show(reference)} for {flag}{hint}; {known}", *respelt)
 
     def _range(self, reference: str) -> list[int]:
         """3-10 by number; or else from one name to another, as in 1960-1989."""
@@ -231,19 +243,19 @@ def is_code(text: str) -> bool:
     return re.fullmatch(r"(?![-+]?\d)[^,]{1,40}", text) is not None and text.isprintable()
 
 
-def bad_number(place: str, cell: object, style: NumberStyle) -> RobustemError:
+class BadCell(Refusal):
+    """Other cells may have the same fault."""
+
+
+def bad_number(place: str, cell: object, style: NumberStyle) -> BadCell:
     """The error for a cell that should hold a number."""
-    text = str(cell)
-    remedy = f"correct it, or give --na {quoted(text[:40])} if it marks a missing point"
+    text, other = str(cell), OTHER_MARK[style.decimal]
+    cause, remedies = "is not a number", [Remedy({"na": (text,)}, AS_MISSING)] * is_code(text)
     if is_number(text) and "inf" in text.lower():
         cause = "is infinite"
-    elif is_number(text) and OTHER_MARK[style.decimal] in text:
-        cause = f"does not fit the decimal mark {style.decimal!r}"
-        remedy = "correct it, or say which mark is the decimal one with --decimal"
+    elif is_number(text) and other in text:
+        cause = f"does not fit the decimal mark {style.decimal!r} (--decimal)"
+        remedies = [Remedy({"decimal": other}), Remedy({"decimal": style.decimal})]
     elif is_number(text):
         cause = f"is beyond the limit of {MAX_MAGNITUDE:g}"
-    else:
-        cause = "is not a number"
-        gap = f"give --na {quoted(text)} if it marks" if is_code(text) else "write NA for"
-        remedy = f"correct it, {gap} a missing point, or leave the column out with --ignore-cols"
-    return RobustemError(f"{place}: {show(text)} {cause}; {remedy}")
+    return BadCell(f"{place}: {show(text)} {cause}", *remedies, by_hand="correct it")

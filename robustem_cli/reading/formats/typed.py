@@ -1,6 +1,7 @@
 """Tables whose columns have Arrow types: Parquet files and DataFrames."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from itertools import chain
 
 import numpy as np
 import pyarrow as pa
@@ -18,6 +19,7 @@ from robustem_cli.reading.formats.table import (
     Wanted,
     bad_number,
     out_of_range,
+    sample_rows,
 )
 from robustem_cli.reading.limits import MAX_MAGNITUDE
 from robustem_cli.reading.read_options import ReadOptions
@@ -92,6 +94,39 @@ class TypedTable(Table):
         kinds = [column.type.value_type if is_list(column.type) else column.type for column in head]
         self.temporal = tuple(i for i, kind in enumerate(kinds) if pa.types.is_temporal(kind))
         self.sample = sample_of([head], self.style)
+
+
+class RelayedTable(Table):
+    """Made of another's rows, which come with every column as it is, so that any may hold anything."""
+
+    def __init__(self, name: str, table: Table) -> None:
+        super().__init__(name)
+        self.notes, self.warnings, self.style, self.implied = (
+            table.notes,
+            table.warnings,
+            table.style,
+            table.implied,
+        )
+        self.has_header, self.lists, self.index, self.temporal = (
+            table.has_header,
+            table.lists,
+            table.index,
+            table.temporal,
+        )
+
+    def relay(self, batches: Iterator[Rows]) -> None:
+        """The sample is read ahead, since it may take many batches."""
+        self._batches, self._head = batches, list[Rows]()
+        most, pieces = sample_rows(len(self.columns.names)), []
+        while most > 0 and (rows := next(batches, None)):
+            self._head.append(rows)
+            pieces.append([column[:most] for column in rows.labels])
+            most -= len(rows.values)
+        self.sample = sample_of(pieces, self.style)
+
+    def rows(self, wanted: Wanted) -> Iterator[Rows]:
+        for rows in chain(self._head, self._batches):
+            yield typed_rows(dict(enumerate(rows.labels)), wanted, rows.places, self.columns, self.style)
 
 
 def sample_of(batches: Sequence[Sequence[pa.Array]], style: NumberStyle) -> Sample:

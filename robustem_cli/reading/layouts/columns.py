@@ -1,25 +1,21 @@
-"""The x and the curves of a table with a curve per column."""
+"""A table with a curve per column, or with a single series."""
 
+from collections.abc import Iterator
 from dataclasses import replace
-from itertools import chain, islice
+from functools import partial
+from itertools import chain
 
-import numpy as np
-
-from robustem_cli.reading.layouts.draft import Draft
-from robustem_cli.reading.layouts.long_key import MOST_UNNAMED_COLUMNS
-from robustem_cli.reading.layouts.plan import Plan
-from robustem_cli.reading.layouts.strays import (
-    counters,
-    idle_columns,
-    is_clock_reading,
-    statuses,
-    stray_columns,
-)
-from robustem_cli.reading.layouts.wide import LOOKS_TRANSPOSED
+from robustem_cli.reading.layouts.header import header_evidence
+from robustem_cli.reading.layouts.keys import Key
+from robustem_cli.reading.layouts.long import plan_long
+from robustem_cli.reading.layouts.plan import CERTAIN, CLASH, X_NAMED, Plan, Proposal
+from robustem_cli.reading.layouts.profile import SMOOTHER, Profile
+from robustem_cli.reading.layouts.row_ids import POOLED
+from robustem_cli.reading.layouts.strays import device_columns, idle_columns, stray_columns
+from robustem_cli.reading.remedies import Remedy
 from robustem_cli.reading.values import vocabulary as words
-from robustem_cli.reading.values.axis import header_numbers
-from robustem_cli.reading.values.labels import Family, is_time
-from robustem_cli.reading.values.sequences import is_even, is_monotonic
+from robustem_cli.reading.values.labels import is_time
+from robustem_cli.reading.values.sequences import is_counter, is_even, is_monotonic
 
 # With fewer rows, the first points of curves are in order by chance too often.
 _TELLING_ROWS = 8
@@ -27,251 +23,159 @@ _TELLING_ROWS = 8
 _FEWEST_ROWS = 4
 # Months in a year; hours, half hours and quarter hours in a day; days in a month; weeks and days in a year.
 _CALENDAR_COUNTS = (12, 24, 48, 96, 31, 52, 53, 365, 366)
+# Beside `header_evidence`. A grid of fractions beats a header of numbers, a named x out of order only plain
+# names, and labels such as Day 3 barely those. Row numbers win only if the values alone run down them.
+_GRID, _UNSORTED, _LABELS, _ROW_NUMBERS = 6.5, 3.5, 0.5, -2.5
 
 
-def given_x(draft: Draft) -> int | None:
+def propose(profile: Profile) -> Iterator[Proposal]:
+    layout, single = profile.options.layout, bool(profile.ys) or profile.channel is not None
+    if layout == "columns":
+        yield Proposal("columns", Remedy({}), CERTAIN, lambda: _plan(profile, _asked_x(profile)))
+    told = profile.x is not None or profile.counted or single  # that the rows are no curves
+    allowed = layout == "auto" or (layout == "long" and (single or profile.ids == ()))
+    if not allowed or profile.chosen or profile.ids or (profile.ids == () and not told):
+        return
+    x = profile.x if profile.counted or profile.x is not None else _leading_x(profile, single)
+    evidence = -1.0 if profile.counted else None if x is None else _evidence(profile, x)
+    if evidence is None and (told or x is None):
+        return
+    options, smoothness = {"id_col": "none"} if single else {"layout": "columns"}, 0.0
+    if x is not None and (single or [x] != profile.free[:1]):
+        options["x_col"] = profile.columns.reference(x)
+    if x is not None and not (told or profile.is_few(x)):
+        smoothness = profile.smoothness([c for c in profile.series or profile.numeric if c != x])
+        if profile.x_rank(x) and not profile.is_date(x):
+            smoothness = max(smoothness, -SMOOTHER)  # such a name would be an odd one for ids
+    remedy = Remedy(options, "for a single series" if single else "for a curve per column")
+    build = partial(_unasked_plan, profile, x, remedy)
+    yield Proposal("columns", remedy, -CERTAIN if evidence is None else evidence, build, smoothness)
+
+
+def _asked_x(profile: Profile) -> int | None:
     """The x column when the user says that the curves are columns; there need not be one."""
-    if draft.x is not None or not draft.free:
-        return draft.x
-    if named := [column for column in draft.others[:2] if words.x_rank(draft.names[column])]:
+    if profile.x is not None or profile.counted or not profile.free:
+        return profile.x
+    if named := [column for column in profile.others[:2] if profile.x_rank(column)]:
         return named[0]
-    first = draft.free[0]
-    if len(draft.free) == 1 or first in draft.series:
+    if len(profile.free) == 1 or (first := profile.free[0]) in profile.series:
         return None
-    if draft.column_family(first) is None:
-        return first if draft.holds_stages(first) else None
-    if draft.is_text(first) or draft.is_sorted(first) or draft.is_row_number(first):
+    if profile.column_family(first) is None:
+        return first if profile.holds_stages(first) else None
+    if profile.is_text(first) or profile.is_sorted(first) or profile.is_row_number(first):
         return first
-    draft.table.warnings.append(
-        f"{draft.columns.describe(first)} is not in order, so it is read as a curve; if it is x, give --x-col"
-    )
+    profile.warn(f"{profile.describe(first)} is not in order, so it is a curve; if it is x, give --x-col")
     return None
 
 
-def leading_x(draft: Draft) -> int | None:
-    """The x column of a table with a curve per column, or None if the curves are rows."""
-    if draft.ids is not None or len(draft.free) < 2:
+def _leading_x(profile: Profile, single: bool) -> int | None:
+    """The one column that could be x. There is none beside a first column that is called an id."""
+    others = [column for column in profile.others if not profile.sample.empty[column]]
+    lead = [column for column in others[:2] if not profile.is_row_number(column)][:1]
+    if not others or (not single and (len(profile.free) < 2 or any(map(profile.id_rank, lead)))):
         return None
-    named = [column for column in draft.others if words.x_rank(draft.names[column])]
-    filled = (column for column in draft.others if not draft.sample.empty[column])
-    lead = [column for column in islice(filled, 2) if not draft.is_row_number(column)][:1]
-    if lead and words.id_rank(draft.names[lead[0]]):
-        return None
-    sure = [column for column in named if words.x_rank(draft.names[column]) == words.SURE]
-    led = [column for column in lead if column in named]
-    to_cut = filter(draft.is_series_to_cut, draft.others[:MOST_UNNAMED_COLUMNS])
-    texts = filter(draft.is_text, draft.others if draft.is_plate else ())
-    of_plate = (c for c in texts if (own := draft.column_family(c)) and is_time(own) and draft.is_sorted(c))
-    x = next(chain(sure, led, to_cut, of_plate, draft.free))
-    family = draft.column_family(x)
-    if x not in draft.series and draft.holds_stages(x):
-        said = x in named or words.is_stage(draft.names[x]) or draft.options.stages
-        return x if said and draft.is_unique(x) and not draft.header_is_x else None
-    if family is None or x in draft.series:
-        return None
-    if draft.header_is_x and (family.kind == "weekday" or "A1" in draft.sample.texts(x)):
+    sure = [column for column in others if profile.x_rank(column) == words.SURE]
+    texts = filter(profile.is_text, profile.first_others)
+    times = [column for column in texts if (family := profile.column_family(column)) and is_time(family)]
+    # Times may stand anywhere in a table whose rows have neither names nor a series of points.
+    anywhere = single or profile.is_plate or not (profile.series or any(map(profile.is_unique, lead)))
+    ways = (
+        filter(profile.is_date, times if profile.options.cut else ()),
+        filter(profile.is_sorted, chain(sure, (column for column in times if anywhere or column in lead))),
+        sure,
+        filter(profile.x_rank, others if single else lead),
+    )
+    return None if (x := next(chain(*ways, profile.free))) in profile.series else x
+
+
+def _evidence(profile: Profile, x: int) -> float | None:
+    """None where this column cannot be x."""
+    name, family, clashes = profile.names[x], profile.column_family(x), Key(profile, (), x).clashes()
+    rank = words.SURE if x == profile.x else words.x_rank(name)
+    if x == profile.x or (profile.options.cut and profile.is_date(x) and not profile.header_is_x):
+        return X_NAMED[rank or words.LIKELY] - CLASH * clashes
+    if profile.holds_stages(x):
+        said = rank or words.is_stage(name) or profile.options.stages
+        return X_NAMED[words.LIKELY] if said and not clashes and not profile.header_is_x else None
+    if not family or (profile.header_is_x and (family.kind == "weekday" or "A1" in profile.sample.texts(x))):
         return None  # these name rows
-    if family.kind == "date" and _clocks_go_back(draft, x):
-        raise draft.table.error(
-            f"{draft.columns.describe(x)} has a few times twice, as when the clocks go back; "
-            "give --cut day for a curve per day, or --layout columns for a curve per column"
-        )
-    if x in named:
-        return x if _named_x_leads(draft, x) else None
-    if draft.header_is_x and (draft.family is None or draft.family.kind != "number"):
-        return None
-    if family.kind in ("date", "clock", "day"):
-        return x if draft.is_sorted(x) and _named_x_leads(draft, x) else None
-    leads = _unnamed_x_leads if family.kind == "number" else _labels_lead
-    return x if leads(draft, x) else None
+    if rank or family.kind in ("date", "clock", "day"):
+        # Dates name rows as well as they lead curves, whatever they are called.
+        evidence = X_NAMED[words.LIKELY if profile.is_date(x) else rank or words.LIKELY]
+        if profile.is_sorted(x) or (profile.is_one_series(x) and not (clashes or profile.is_unique(x))):
+            return evidence - CLASH * clashes + _ROW_NUMBERS * _counts_calendar(profile, x)
+        trails = bool(profile.series) and x > profile.series[0]  # as a date of entry does
+        lone = rank == words.SURE or (not profile.series if clashes else profile.is_text(x) and not trails)
+        return _UNSORTED if rank and lone and not profile.header_is_x else None
+    if family.kind == "number":
+        return _of_numbers(profile, x)
+    timed = is_time(family) and profile.is_sorted(x)
+    return (_LABELS if profile.sample.rows >= _FEWEST_ROWS else -_LABELS) if timed else None
 
 
-def _curves_beside(draft: Draft, x: int) -> list[int]:
-    return [column for column in draft.free if column != x and not draft.is_text(column)]
+def _counts_calendar(profile: Profile, x: int) -> bool:
+    """Whether the header counts the parts of each period down the side, as 1 to 12 beside years."""
+    labels, name = [profile.names[column] for column in profile.series], profile.names[x]
+    counts = any(labels == list(map(str, range(first, first + len(labels)))) for first in (0, 1))
+    return counts and len(labels) in _CALENDAR_COUNTS and (words.is_calendar(name) or not name)
 
 
-def _labels_lead(draft: Draft, x: int) -> bool:
-    """Whether a first column of such as jan01, 20 min or Day 3 is x. These may name rows too."""
-    family = draft.column_family(x)
-    if family is None or draft.header_is_x or not is_time(family) or not draft.is_sorted(x):
-        return False
-    curves = _curves_beside(draft, x)
-    if draft.are_curves_by_name(curves):
-        return True
-    likely = draft.runs_down(curves)[0]
-    # V1, V2, … or stages are the points of each day, unless the values say otherwise.
-    if not likely and (draft.series or draft.runs_along(curves)[0] or draft.sample.rows < _FEWEST_ROWS):
-        if draft.series:
-            _warn_of_both(draft, x, by_column=False)
-        return False
-    if not likely or draft.series:
-        _warn_of_both(draft, x, by_column=True)
-    return True
-
-
-def _warn_of_both(draft: Draft, x: int, by_column: bool) -> None:
-    ways = ["--layout columns", "--layout wide"][:: 1 if by_column else -1]
-    draft.table.warnings.append(
-        f"both {draft.columns.describe(x)} and the header could be x, and each "
-        f"{'column' if by_column else 'row'} is read as a curve; confirm with {ways[0]}, or give {ways[1]}"
-    )
-
-
-def _header_rivals(draft: Draft, x: int) -> bool:
-    """Whether the numbers in the header are x rather than those down the side: maturities beside dates."""
-    header = header_numbers([draft.labels[column] for column in draft.series], draft.table.style)
-    if len(header) < _FEWEST_ROWS or not is_monotonic(header):
-        return False
-    (downward, down), (likely, along) = draft.runs_down(draft.series), draft.runs_along(draft.series)
-    dated = draft.column_family(x) == Family("date")
-    # The numbers of stations or wells are in order too, and often count up by one.
-    if down or ((downward if dated else not likely) and bool((np.diff(header) == 1).all())):
-        return False
-    by_row = along and dated
-    _warn_of_both(draft, x, by_column=not by_row)
-    return by_row
-
-
-def _clocks_go_back(draft: Draft, x: int) -> bool:
-    if draft.header_is_x or draft.options.replicates or draft.is_unique(x):
-        return False
-    return draft.is_one_series(x) and not draft.is_sorted(x)
-
-
-def _rows_are_smoother(draft: Draft, x: int) -> bool:
-    """The same where the header's names give no x: DGS1, DGS2, DGS5 beside dates."""
-    curves = _curves_beside(draft, x)
-    if draft.options.cut or len(curves) < _FEWEST_ROWS or draft.are_curves_by_name(curves):
-        return False
-    if draft.column_family(x) != Family("date") or not draft.is_unique(x):
-        return False
-    likely, along = draft.runs_along(draft.series or curves)
-    if likely:
-        _warn_of_both(draft, x, by_column=not (along and draft.series))
-    return bool(along and draft.series)
-
-
-def _named_x_leads(draft: Draft, x: int) -> bool:
-    name, family = draft.names[x], draft.family
-    if draft.header_is_x and family is not None:
-        if family.kind != "number" or not draft.is_sorted(x):
-            return False  # a day per row with its hours across, or a covariate before the points
-        header = np.array([float(draft.names[c]) for c in draft.series if draft.names[c].isdecimal()])
-        periodic = len(header) in _CALENDAR_COUNTS and header[0] <= 1 and is_even(header)
-        if periodic and (words.is_calendar(name) or not name):
-            raise draft.table.error(
-                f"both {draft.columns.describe(x)} and the header could be x; "
-                "give --layout wide for a curve per row, or --layout columns for a curve per column"
-            )
-        if _header_rivals(draft, x):
-            return False
-    elif _rows_are_smoother(draft, x):
-        return False
-    if draft.is_sorted(x):
-        return True
-    if draft.is_unique(x):
-        trails = bool(draft.series) and x > draft.series[0]  # as a date of entry does
-        return words.x_rank(name) == words.SURE or (draft.is_text(x) and not trails)
-    if draft.series and words.x_rank(name) != words.SURE:
-        return False
-    raise draft.table.error(
-        f"{draft.columns.describe(x)} repeats as in a long table, but no column tells the curves apart; "
-        "add one and name it with --id-col, or give --layout columns if each other column is a curve"
-    )
-
-
-def _unnamed_x_leads(draft: Draft, x: int) -> bool:
-    """A first column of numbers in order is x, unless it numbers the rows."""
-    values, headed = draft.sample.values[x], draft.table.has_header
+def _of_numbers(profile: Profile, x: int) -> float | None:
+    """Numbers in order, under no telling name, may be x, ids or the first points of sorted curves."""
+    values, headed = profile.sample.values[x], profile.table.has_header
     if len(values) < _FEWEST_ROWS or not is_monotonic(values):
-        return False
-    if draft.series and draft.family and words.id_rank(draft.family.stem):
-        return True  # sample_1, sample_2, …
-    if draft.is_plate and not draft.is_counter(x):
-        return True
-    even, telling = is_even(values), len(values) >= _TELLING_ROWS
-    if not draft.sample.whole[x] and (even or (headed and (telling or words.is_index(draft.names[x])))):
-        return True
-    if _looks_transposed(draft, x):
-        return True
-    if draft.sample.whole[x] and _numbers_rows(draft, x):
-        return False
-    if not even and not telling:
-        return False
-    raise draft.table.error(
-        f"{draft.columns.describe(x)} is in order, so it could be x, or ids; "
-        f"give --layout columns for a curve per column, "
-        f"or --id-col {draft.columns.references([x])} for a curve per row"
-    )
-
-
-def _looks_transposed(draft: Draft, x: int) -> bool:
-    """Under 1, 2, 3 in the first column may stand ids or times; the shape of the data tells which."""
-    likely, surely = draft.runs_down(_curves_beside(draft, x))
-    if surely and not draft.header_is_x:
-        draft.table.warnings.append(
-            "read a curve per column, since the values run smoothly downwards; "
-            "confirm with --layout columns, or give --layout wide"
-        )
-        return True
-    if likely and not surely and not draft.header_is_x:
-        draft.table.warnings.append(LOOKS_TRANSPOSED)
-    return False
-
-
-def _numbers_rows(draft: Draft, column: int) -> bool:
-    """Whether whole numbers in order are ids rather than x."""
-    values = draft.sample.values[column]
-    if draft.header_is_x:
-        return True
-    if draft.series or draft.is_row_number(column):
+        return None
+    even, telling, whole = is_even(values), len(values) >= _TELLING_ROWS, profile.sample.whole[x]
+    if not whole and (even or (headed and (telling or words.is_index(profile.names[x])))):
+        return _GRID
+    if profile.header_is_x:
+        return None if whole else header_evidence(profile) if telling else None
+    if profile.series or profile.is_row_number(x):
         # A filter leaves uneven gaps in row numbers, while 0, 10, 20 looks like x.
-        return (
-            not is_even(values)
-            or draft.is_counter(column)
-            or bool(draft.series and values[1] - values[0] == 1)
-        )
-    return draft.is_counter(column) and not draft.table.has_header
+        numbers_rows = not even or is_counter(values) or bool(profile.series and values[1] - values[0] == 1)
+    else:
+        numbers_rows = is_counter(values) and not headed
+    if (whole and numbers_rows) or not (even or telling):
+        return _ROW_NUMBERS
+    return max(0, header_evidence(profile))  # as good ids as x
 
 
-def plan_columns(draft: Draft, x: int | None) -> Plan:
-    candidates = [column for column in draft.free if column != x and not draft.is_row_number(column)]
-    series = set(draft.series)
+def _unasked_plan(profile: Profile, x: int | None, remedy: Remedy) -> Plan:
+    key, told = Key(profile, (), x), profile.ids == () or (profile.x is not None and not profile.ys)
+    if x is not None and not (told or profile.is_sorted(x) or profile.is_series_to_cut(x)):
+        if key.clashes() and not (profile.options.replicates and profile.is_date(x)):
+            cause = f"{profile.describe(x)} repeats as in a long table, but no column tells the curves apart"
+            once = remedy._replace(when="if no row belongs to another curve")
+            raise profile.error(cause, once, by_hand="add one and name it with --id-col")
+        if profile.is_date(x) and not (profile.is_unique(x) or profile.options.replicates or profile.channel):
+            cause = f"{profile.describe(x)} has a few times twice, as when the clocks go back"
+            raise profile.error(cause, Remedy({"cut": "day"}, "for a curve per day"), remedy)
+    return plan_long(key) if len(profile.ys) > 1 or profile.channel is not None else _plan(profile, x)
+
+
+def _plan(profile: Profile, x: int | None) -> Plan:
+    names, series, empty = profile.names, set(profile.series), profile.sample.empty
+    curves = [column for column in profile.free if column != x and not profile.is_row_number(column)]
     # A well that is mostly "Overflow" is a curve all the same, and its text an error that names --na.
-    wells = {c for c in candidates if words.is_well(draft.names[c])}
-    curves = [c for c in candidates if c in series or c in wells or not draft.is_text(c)]
-    curves = [c for c in curves if draft.names[c] or not (draft.sample.empty[c] and draft.table.has_header)]
-    curves = curves if draft.y is None else [draft.y]
+    curves = [c for c in curves if c in series or words.is_well(names[c]) or not profile.is_text(c)]
+    curves = profile.ys or [c for c in curves if names[c] or not (empty[c] and profile.table.has_header)]
     if not curves:
-        raise draft.table.error("no column of numbers is left for the curves; check --sep and --ignore-cols")
-    strays = {*stray_columns(draft, curves), *counters(draft, curves), *statuses(draft, curves)}
-    if x is not None and draft.column_family(x) == Family("date") and len(curves) > 1:
-        strays.update(column for column in curves if is_clock_reading(draft, column))
-    again = [column for column in curves if words.x_rank(draft.names[column]) == words.SURE]
-    again = [c for c in again if c not in strays or is_monotonic(draft.sample.values[c])]  # T: a temperature
-    again = [column for column in again if column not in strays or x is None or not draft.is_text(x)]
-    if again and x is not None:
-        raise draft.table.error(
-            f"there is more than one x column ({draft.columns.titles([x, *again])}); give --ignore-cols "
-            f"{draft.columns.references(again)} if they agree, "
-            "or use a long table (id, x, y) if each curve has its own x"
-        )
+        raise profile.error("no column of numbers is left for the curves; check --sep and --ignore-cols")
+    strays = {*stray_columns(profile, curves), *device_columns(profile, curves, x)}
+    # T is a temperature, unless it is in order.
+    again = [c for c in curves if profile.x_rank(c) == words.SURE and not profile.ys and profile.is_sorted(c)]
+    if x is not None and (again := [c for c in again if c not in strays or not profile.is_text(x)]):
+        cause = f"there is more than one x column ({profile.titles([x, *again])})"
+        raise profile.error(cause, profile.without(again, "if they agree"))
     curves = [column for column in curves if column not in strays] or curves
     for column in strays - set(curves):
-        draft.table.reasons[column] = "a condition, a code or a counter beside the curves"
-    draft.leave_out({x, *curves})
-    remedy = "give each column a name of its own, or --replicates if these are repeated measurements"
-    plan = Plan("columns", draft.columns, (), tuple(curves), summary="with x = 1, 2, …", remedy=remedy)
-    plan = replace(plan, idle=idle_columns(draft, curves))
+        profile.table.reasons[column] = "a condition, a code or a counter beside the curves"
+    profile.leave_out({x, *curves})
+    plan = Plan("columns", profile.columns, (), tuple(curves), summary="with x = 1, 2, …")
+    plan = replace(plan, idle=idle_columns(profile, curves), remedies=(POOLED,))
     if x is None:
         return plan
-    draft.check_stage_count(x)
-    reader = draft.x_reader(x)
-    return replace(
-        plan,
-        x=x,
-        reader=reader,
-        wrapping=draft.wrapping(x, draft.options.replicates),
-        x_name=draft.names[x] or (reader.x_name if reader else "x"),
-        summary=f"with x = {draft.columns.title(x)}",
-    )
+    profile.check_stage_count(x)
+    reader, wrapping = profile.x_reader(x), profile.wrapping(x, profile.options.replicates)
+    name, summary = names[x] or (reader.x_name if reader else "x"), f"with x = {profile.columns.title(x)}"
+    return replace(plan, x=x, reader=reader, wrapping=wrapping, x_name=name, summary=summary)

@@ -1,156 +1,99 @@
-"""Decides how a table holds its curves: by row, by column, a point per row, or in lists."""
+"""Each layout proposes readings of a table, with evidence, and one ranking picks among them."""
 
 from dataclasses import replace
 
 from robustem_cli.reading.formats.table import Table
-from robustem_cli.reading.layouts.columns import given_x, leading_x, plan_columns
-from robustem_cli.reading.layouts.draft import ONE_SERIES, Draft
+from robustem_cli.reading.layouts import columns, lists, long, pairs, wide
 from robustem_cli.reading.layouts.intervals import echoes
-from robustem_cli.reading.layouts.long import plan_long
-from robustem_cli.reading.layouts.long_key import Key, find_key, times_are_covariates, y_candidates
 from robustem_cli.reading.layouts.numbered import plan_numbered
-from robustem_cli.reading.layouts.outcomes import binary_points
-from robustem_cli.reading.layouts.plan import Plan
-from robustem_cli.reading.layouts.row_ids import identify_rows
+from robustem_cli.reading.layouts.outcomes import binary_points, two_words
+from robustem_cli.reading.layouts.plan import CERTAIN, Plan, Proposal
+from robustem_cli.reading.layouts.profile import ONLY_SMOOTH, SMOOTHER, Profile
+from robustem_cli.reading.layouts.row_ids import POOLED
 from robustem_cli.reading.layouts.selection import PICKED
-from robustem_cli.reading.layouts.wide import plan_wide
-from robustem_cli.reading.layouts.y_columns import channel_names
 from robustem_cli.reading.read_options import ReadOptions
+from robustem_cli.reading.remedies import Refusal, Remedy, advice, flags
 from robustem_cli.reading.values import vocabulary as words
-from robustem_cli.reading.values.labels import Family
+
+LAYOUTS = (lists, pairs, long, columns, wide)
+# Evidence comes in halves. A lead of less is a question, and one below what an id's name is worth a warning.
+_TIE, _CLEAR = 0.5, 2
+# A reading this far behind lacks both an id and an x that the best one has, and is no remedy.
+_FAR = 8
 
 
 def make_plan(table: Table, options: ReadOptions) -> Plan:
     if table.channel_count:
         return replace(plan_numbered(table, options), codes=table.style.codes)
-    draft = Draft(table, options)
-    if binary := binary_points(draft):
+    profile = _profiled(table, replace(options, **table.implied))
+    proposals = (proposal for layout in LAYOUTS for proposal in layout.propose(profile))
+    if not (ranking := sorted(proposals, key=lambda proposal: -proposal.total)):
+        raise long.unclear(profile)
+    best, *rivals = ranking
+    if tied := [each for each in rivals if best.total - each.total < _TIE]:
+        raise table.error("it can be read in more than one way", *(each.remedy for each in (best, *tied)))
+    others = [each for each in rivals if each.layout != best.layout]
+    next_best = [each.remedy for each in others[:2] if best.total - each.total < _FAR]
+    try:
+        plan = best.build()
+    except Refusal as error:
+        error.remedies = error.remedies or tuple(next_best)
+        raise
+    if rival := next((each for each in others if _is_in_doubt(best, each)), None):
+        shape = ", since the values run smoothly downwards" if best.smoothness > 0 else ""
+        if rival.smoothness > 0:
+            shape = ", though the columns look more like curves than the rows do"
+        table.warnings.append(
+            f"read {best.remedy.when.removeprefix('for ')}{shape}; "
+            f"confirm with {flags(best.remedy.options)}, or {advice([rival.remedy])}"
+        )
+    remedies = plan.remedies or (*next_best, POOLED, Remedy({"id_col": "none"}, "to number the curves"))
+    # Beside columns of yes and no, one that is empty in the sample may hold them later.
+    binary, empty = table.sample.binary, table.sample.empty
+    truths = [c for c in plan.y if binary[c] or empty[c]] if binary[list(plan.y)].any() else []
+    plan = replace(plan, remedies=remedies, codes=table.style.codes, truths=frozenset(truths))
+    return plan if profile.channel is None else _by_channel(profile, plan, profile.channel)
+
+
+def _is_in_doubt(best: Proposal, rival: Proposal) -> bool:
+    """Whether the lead is small, or else the names or the values alone would have it the other way."""
+    if best.evidence == CERTAIN or best.total - rival.total < _CLEAR or best.evidence <= rival.evidence:
+        return best.evidence < CERTAIN
+    # The values tell only which way a table lies. They must speak plainly for a rival that has nothing else.
+    lead = rival.smoothness - best.smoothness if "long" not in (best.layout, rival.layout) else 0
+    return lead >= (SMOOTHER if rival.evidence > 0 else ONLY_SMOOTH)
+
+
+def _profiled(table: Table, options: ReadOptions) -> Profile:
+    """Once the table's words for yes and no are numbers, and the columns that repeat its time are gone."""
+    profile = Profile(table, options)
+    if pair := two_words(profile):
+        table.recode(replace(table.style.codes, yes_no=pair))
+        table.notes.append(f"y is yes or no: {pair[0]!r} is read as 1, and {pair[1]!r} as 0 (--yes-no)")
+    elif binary := binary_points(profile):
         table.sample.count_as_numbers(binary)
-        draft = Draft(table, options)
-    if found := echoes(draft):
+    profile = Profile(table, options) if pair or binary else profile
+    if found := echoes(profile):
         table.spent, table.reasons = (*table.spent, *found), table.reasons | found
         table.notes += [f"left out {table.columns.title(column)}, {what}" for column, what in found.items()]
-        draft = Draft(table, options)
-    if name := _picked_ids(draft):
-        draft = Draft(table, replace(options, id_col=name))
-    plan = _detect(draft)
-    plan = replace(plan, codes=table.style.codes, truths=_truths(table, plan))
-    return plan if draft.channel is None else _by_channel(draft, plan, draft.channel)
+        profile = Profile(table, options)
+    return Profile(table, replace(options, id_col=name)) if (name := _picked_ids(profile)) else profile
 
 
-def _picked_ids(draft: Draft) -> str | None:
+def _picked_ids(profile: Profile) -> str | None:
     """The column of ids from which --where has picked a single curve, which then keeps its name."""
-    picked = (draft.names[column] for column, reason in draft.table.reasons.items() if reason == PICKED)
+    picked = (profile.names[column] for column, reason in profile.table.reasons.items() if reason == PICKED)
     names = [name for name in picked if words.id_rank(name) == words.SURE]
-    if len(names) != 1 or draft.ids is not None or draft.options.layout == "columns":
+    if len(names) != 1 or profile.ids is not None or profile.options.layout == "columns":
         return None
-    if draft.sample.rows == 1:
-        return names[0]
-    if (x := _x_of_one_series(draft)) is None or not (draft.ys or len(y_candidates(draft, Key((), x))) == 1):
-        return None
-    key = find_key(draft)
-    return None if key and key.ids and draft.sample.distinct(*key.ids) > 1 else names[0]
+    return names[0] if profile.sample.rows == 1 or long.is_one_curve(profile) else None
 
 
-def _truths(table: Table, plan: Plan) -> frozenset[int]:
-    """Beside columns of yes and no, one that is empty in the sample may hold them later."""
-    binary, empty = table.sample.binary, table.sample.empty
-    return (
-        frozenset(c for c in plan.y if binary[c] or empty[c]) if binary[list(plan.y)].any() else frozenset()
-    )
-
-
-def _by_channel(draft: Draft, plan: Plan, channel: int) -> Plan:
+def _by_channel(profile: Profile, plan: Plan, channel: int) -> Plan:
     if plan.channels:
-        raise draft.table.error(
-            "--y-col and --channel-col each give several channels; give one column to --y-col, "
-            "or drop --channel-col"
-        )
-    if plan.shape == "columns" or not (plan.ids or plan.shape == "long"):
-        raise draft.table.error(
-            "--channel-col joins the rows with one id, but no column of ids was found; name it with --id-col"
-        )
-    return replace(
-        plan, channel=channel, summary=f"{plan.summary}, channels by {draft.columns.title(channel)}"
-    )
-
-
-def _detect(draft: Draft) -> Plan:
-    layout = draft.options.layout
-    if any(column in draft.table.lists for column in (draft.free if draft.y is None else [draft.y])):
-        return _plan_lists(draft)
-    if layout == "wide" or draft.chosen:
-        return plan_wide(draft)
-    if layout == "columns":
-        return plan_columns(draft, given_x(draft))
-    if layout == "long" or draft.y is not None or (draft.x is not None and draft.ids is not None):
-        return _plan_points(draft, find_key(draft))
-    if not draft.header_is_x and times_are_covariates(draft):
-        return plan_wide(draft)
-    if (draft.x is not None or not draft.header_is_x) and (key := find_key(draft)):
-        return _plan_points(draft, key)
-    if draft.channel is not None and (x := _x_of_one_series(draft)) is not None:
-        return plan_long(draft, Key((), x), single=True)
-    x = leading_x(draft) if draft.x is None else draft.x
-    return plan_wide(draft) if x is None else plan_columns(draft, x)
-
-
-def _x_of_one_series(draft: Draft) -> int | None:
-    """The x column, if it and --channel-col leave no rows for ids to tell apart."""
-    named = [column for column in draft.others if words.x_rank(draft.names[column])]
-    x = next(iter(named), None) if draft.x is None else draft.x
-    if x is None or draft.ids or draft.series:
-        return None
-    return x if draft.sample.distinct(*draft.with_channel(x)) > ONE_SERIES * draft.sample.rows else None
-
-
-def _plan_points(draft: Draft, key: Key | None) -> Plan:
-    """A long table without ids holds a single series, which is a curve in a column."""
-    if not draft.ids and not (key and key.ids):
-        if draft.channel is not None and (x := _x_of_one_series(draft)) is not None:
-            return plan_long(draft, Key((), x), single=True)
-        x = key.x if key else given_x(draft)
-        if x is not None and (draft.ids == () or (draft.y is not None and draft.is_sorted(x))):
-            if len(draft.ys) < 2 and draft.channel is None:
-                return plan_columns(draft, x)
-            # The ids p1, p2, … of a wide table are in order too.
-            if (
-                key
-                or x == draft.x
-                or words.x_rank(draft.names[x])
-                or draft.column_family(x) == Family("date")
-            ):
-                return plan_long(draft, Key((), x), single=True)
-    return plan_long(draft, key)
-
-
-def _plan_lists(draft: Draft) -> Plan:
-    lists = [column for column in draft.free if column in draft.table.lists]
-    x, y = draft.x, draft.y
-    if x is None:
-        x = next((column for column in lists if words.x_rank(draft.names[column])), None)
-    rest = [column for column in lists if column != x] if y is None else []
-    rest = draft.ys or [column for column in rest if words.y_rank(draft.names[column])] or rest
-    clear = set(rest) <= set(draft.table.lists) if draft.ys else len(rest) == 1
-    if not clear or (x is None and len(lists) > (y is None)) or x not in (None, *draft.table.lists):
-        raise draft.table.error(
-            f"cannot tell x and y among the list columns ({draft.columns.titles(draft.table.lists)}); "
-            "name them with --x-col and --y-col (several are channels), or drop some with --ignore-cols"
-        )
-    ids, remedy = identify_rows(draft, [column for column in draft.free if column not in lists])
-    draft.leave_out({x, *rest, *ids})
-    x_name = "x" if x is None else draft.names[x]
-    summary = f"{draft.by(ids)}, x = {'1, 2, …' if x is None else x_name}, y = {draft.columns.titles(rest)}"
-    reader = draft.x_reader(x) if x is not None and x in draft.table.temporal else None
-    return Plan(
-        "lists",
-        draft.columns,
-        ids,
-        tuple(rest),
-        x,
-        reader,
-        x_name=x_name,
-        summary=summary,
-        remedy=remedy,
-        channels=channel_names(draft.table, rest),
-    )
+        cause = "--y-col and --channel-col each give several channels; give one column to --y-col"
+        raise profile.error(f"{cause}, or drop --channel-col", Remedy({"channel_col": None}))
+    if not (plan.ids or plan.shape == "long"):
+        cause = "--channel-col joins the rows with one id, but no column of ids was found"
+        raise profile.error(f"{cause}; name it with --id-col", Remedy({"id_col": None}))
+    return replace(plan, channel=channel, summary=f"{plan.summary}, channels by {profile.titles([channel])}")

@@ -2,20 +2,25 @@
 
 import re
 from collections import Counter, defaultdict
-from itertools import pairwise, takewhile
+from functools import partial
+from itertools import chain, pairwise, takewhile
+from os.path import commonprefix
 
 import numpy as np
 
 from robustem_cli.core.array_types import Floats
 from robustem_cli.core.errors import RobustemError, show
-from robustem_cli.reading.formats.table import quoted
-from robustem_cli.reading.layouts.draft import Draft
+from robustem_cli.reading.layouts.plan import TELLING_SERIES
+from robustem_cli.reading.layouts.profile import Profile
 from robustem_cli.reading.layouts.y_columns import series_of
 from robustem_cli.reading.limits import MAX_CHANNELS, MAX_MAGNITUDE
+from robustem_cli.reading.remedies import Remedy, advice
 from robustem_cli.reading.values import vocabulary as words
 from robustem_cli.reading.values.affixes import families_of
+from robustem_cli.reading.values.axis import header_numbers
 from robustem_cli.reading.values.labels import Family, dominates, is_axis, is_time, named
 from robustem_cli.reading.values.replicates import without_marks
+from robustem_cli.reading.values.sequences import is_monotonic
 
 # More names than this make a remedy too long to read, and are no stages that someone named one by one.
 MOST_LISTED = 24
@@ -23,67 +28,90 @@ MOST_LISTED = 24
 _ALIKE = 5
 # A code such as smoker or site has no more values than this.
 _FEW_VALUES = 4
+# Beside `plan.X_NAMED`. Times beat any column's name, and T1, T2, which may be tanks, all but `time`. Numbers
+# lose to a name, the more so if they could number wells. V1, V2 say little, and sample_1 the opposite.
+_TIMES, _LETTERED, _ORDERED, _COUNTING, _UNORDERED, _NUMBERED, _CURVES = 11, 8, 4.5, 3, 1.5, 1, -5
 
 
-def header_points(draft: Draft) -> tuple[list[int], bool] | None:
+def header_evidence(profile: Profile) -> float:
+    """That the header holds x."""
+    if profile.options.stages or not (family := profile.family) or not profile.series:
+        return _TIMES * profile.header_is_x
+    if profile.are_curves_by_name(profile.series):
+        return _CURVES
+    if family.kind != "number" or not profile.header_is_x:
+        timed = is_time(family) and len(family.stem) != 1
+        return _NUMBERED if not profile.header_is_x else _TIMES if timed else _LETTERED
+    x = header_numbers([profile.labels[column] for column in profile.series], profile.table.style)
+    if len(x) < TELLING_SERIES or (np.diff(x) == 1).all():
+        return _COUNTING
+    return _ORDERED if is_monotonic(x) else _UNORDERED
+
+
+def header_points(profile: Profile) -> tuple[list[int], bool] | None:
     """The columns of the points, and whether they are stages. None if the names do not even tell which."""
-    if draft.options.stages:
-        return _given_stages(draft), True
-    if not draft.series:
+    if profile.options.stages:
+        return _given_stages(profile), True
+    if not profile.series:
         return None
-    assert draft.family is not None  # there is a series
-    rivals = [c for c in draft.others if draft.families[c] and not draft.is_text(c)]
-    counts = Counter(draft.families[column] for column in rivals)
-    parallel = _are_parallel(draft, rivals)
-    if parallel and (len(counts) <= 3 or is_axis(draft.family)) and max(counts.values(), default=0) > 2:
-        raise _several_series(draft, [column for column in rivals if counts[draft.families[column]] > 1])
-    if guests := _guests(draft, rivals if parallel else []):
-        _report_guests(draft, guests)
-        return sorted(draft.series + guests), True
-    first, last = draft.series[0], draft.series[-1]
-    inside = [
-        c for c in draft.others if first < c < last and not draft.is_text(c) and not draft.sample.empty[c]
-    ]
-    if len(draft.series) <= 2 * len(rivals) or (len(draft.series) == 2 and len(inside) > 0):
+    assert profile.family is not None  # there is a series
+    rivals = [c for c in profile.others if profile.families[c] and not profile.is_text(c)]
+    counts = Counter(profile.families[column] for column in rivals)
+    parallel = _are_parallel(profile, rivals)
+    if parallel and (len(counts) <= 3 or is_axis(profile.family)) and max(counts.values(), default=0) > 2:
+        raise _several_series(profile, [column for column in rivals if counts[profile.families[column]] > 1])
+    if guests := _guests(profile, rivals if parallel else []):
+        _report_guests(profile, guests)
+        return sorted(profile.series + guests), True
+    inside = _inside(profile)
+    if len(profile.series) <= 2 * len(rivals) or (len(profile.series) == 2 and len(inside) > 0):
         return None  # A1, B1, A2, B2 are names, not x
-    if inside and not all(words.is_class(draft.names[column]) for column in inside):
-        raise draft.table.error(
-            f"{draft.columns.describe(inside[0])} stands among the points, but its name is not an x value "
-            f"like {show(draft.names[first])}; rename it, {stages_remedy(draft, draft.series + inside)}"
-            f"or leave it out with --ignore-cols {draft.columns.references(inside[:1])}"
+    if inside and not all(words.is_class(profile.names[column]) for column in inside):
+        raise profile.error(
+            f"{profile.describe(inside[0])} stands among the points, but its name is not an x value "
+            f"like {show(profile.names[profile.series[0]])}",
+            profile.without(inside, "to leave it out"),
+            *stages_remedies(profile, profile.series + inside),
+            by_hand="rename it",
         )
-    return draft.series, False
+    return profile.series, False
 
 
-def stages_remedy(draft: Draft, columns: list[int]) -> str:
-    labels = list(dict.fromkeys(draft.labels[column] for column in sorted(columns)))
-    if len(labels) > MOST_LISTED or not all(label and "," not in label for label in labels):
-        return ""
-    return f"give --stages {quoted(','.join(labels))} for points in this order, "
+def _inside(profile: Profile) -> list[int]:
+    """The other columns of numbers within the series."""
+    between = (column for column in profile.others if profile.series[0] < column < profile.series[-1])
+    return [column for column in between if not (profile.is_text(column) or profile.sample.empty[column])]
 
 
-def _given_stages(draft: Draft) -> list[int]:
-    stages = draft.options.stages
-    points = [column for column in draft.free if draft.labels[column] in stages]
+def stages_remedies(profile: Profile, columns: list[int]) -> list[Remedy]:
+    labels = tuple(dict.fromkeys(profile.labels[column] for column in sorted(columns)))
+    possible = len(labels) <= MOST_LISTED and all(label and "," not in label for label in labels)
+    return [Remedy({"stages": labels}, "for points in this order")] * possible
+
+
+def _given_stages(profile: Profile) -> list[int]:
+    stages = profile.options.stages
+    points = [column for column in profile.free if profile.labels[column] in stages]
     if not points:
-        raise draft.table.error(
+        raise profile.error(
             f"no column is called like any of --stages; spell them as in the header "
-            f"({draft.columns.titles(draft.free)}), or name the column that holds them with --x-col"
+            f"({profile.titles(profile.free)}), or name the column that holds them with --x-col",
+            Remedy({"stages": None}),
         )
-    if absent := [stage for stage in stages if stage not in draft.labels]:
-        draft.table.warnings.append(f"the stage {show(absent[0])} of --stages has no column")
+    if absent := [stage for stage in stages if stage not in profile.labels]:
+        profile.warn(f"the stage {show(absent[0])} of --stages has no column")
     return points
 
 
-def _are_parallel(draft: Draft, rivals: list[int]) -> bool:
+def _are_parallel(profile: Profile, rivals: list[int]) -> bool:
     """Whether the series go over the same ground, unlike E12, E15, P0, P7, which follow each other."""
     members = defaultdict(list)
-    for column in sorted(draft.series + rivals):
-        members[draft.families[column]].append(column)
+    for column in sorted(profile.series + rivals):
+        members[profile.families[column]].append(column)
     several = [own for own in members.values() if len(own) > 1]
 
     def number(column: int) -> str:
-        return match[3] if (match := named(draft.labels[column])) else draft.labels[column]
+        return match[3] if (match := named(profile.labels[column])) else profile.labels[column]
 
     numbers = [set(map(number, own)) for own in several]
     mixed = any(one[-1] > other[0] for one, other in pairwise(several))
@@ -91,24 +119,24 @@ def _are_parallel(draft: Draft, rivals: list[int]) -> bool:
     return mixed or shared or (len(several) > 1 and sum(map(len, several)) > 2 * MOST_LISTED)
 
 
-def _guests(draft: Draft, barred: list[int]) -> list[int]:
+def _guests(profile: Profile, barred: list[int]) -> list[int]:
     """The columns beside or within the series that hold the same measurement under other names."""
-    assert draft.family is not None  # there is a series
-    series, sample = draft.series, draft.sample
-    if draft.family.kind not in ("number", "named"):
+    assert profile.family is not None  # there is a series
+    series, sample = profile.series, profile.sample
+    if profile.family.kind not in ("number", "named"):
         return []
     low, high = _bulk(sample.values[series[:MOST_LISTED] + series[-MOST_LISTED:]])
     whole = sample.whole[series].all()
     # 2-cell and 4-cell are stages themselves, and a gene may be silent in all of them.
-    worded = bool(draft.family.unit) and not is_time(draft.family) and len(series) <= MOST_LISTED
+    worded = bool(profile.family.unit) and not is_time(profile.family) and len(series) <= MOST_LISTED
 
     def is_guest(column: int) -> bool:
-        name, values = draft.names[column], sample.values[column]
-        if not name or draft.is_text(column) or sample.empty[column] or column in barred:
+        name, values = profile.names[column], sample.values[column]
+        if not name or profile.is_text(column) or sample.empty[column] or column in barred:
             return False
-        if draft.is_row_number(column) or draft.is_attribute(column) or (column == 0 and sample.whole[0]):
+        if profile.is_row_number(column) or profile.is_attribute(column) or (column == 0 and sample.whole[0]):
             return False
-        if words.is_covariate(name) or (words.is_known(name) and not draft.families[column]):
+        if words.is_covariate(name) or (words.is_known(name) and not profile.families[column]):
             return False
         own_values = sample.distinct(column)
         coded = 1 < own_values <= _FEW_VALUES and 2 * own_values < min(map(sample.distinct, series[:2]))
@@ -121,17 +149,15 @@ def _guests(draft: Draft, barred: list[int]) -> list[int]:
         own_low, own_high = _bulk(values, 0.25)
         reach = (high - low) * (2 if words.is_stage_name(name) else 1)
         alike = worded or (own_low <= high + reach and own_high >= low - reach)
-        return alike and (len(series) <= MOST_LISTED or _continues(draft, column))
+        return alike and (len(series) <= MOST_LISTED or _continues(profile, column))
 
-    own = set(series)
-    inside = [c for c in draft.free if series[0] < c < series[-1] and c not in own]
-    inside = [c for c in inside if not draft.is_text(c) and not sample.empty[c]]
+    inside = _inside(profile)
     # Among many numbers, l0 is a slip.
-    slips = draft.family.kind == "number" and dominates(draft.family, len(series), len(inside))
+    slips = profile.family.kind == "number" and dominates(profile.family, len(series), len(inside))
     if inside and (slips or not all(map(is_guest, inside))):
         return []
-    before = takewhile(is_guest, (column for column in reversed(draft.free) if column < series[0]))
-    return sorted([*before, *inside, *takewhile(is_guest, (c for c in draft.free if c > series[-1]))])
+    before = takewhile(is_guest, (column for column in reversed(profile.free) if column < series[0]))
+    return sorted([*before, *inside, *takewhile(is_guest, (c for c in profile.free if c > series[-1]))])
 
 
 def _bulk(values: Floats, tail: float = 0.02) -> tuple[float, float]:
@@ -141,118 +167,101 @@ def _bulk(values: Floats, tail: float = 0.02) -> tuple[float, float]:
     return low, high
 
 
-def _continues(draft: Draft, column: int) -> bool:
+def _continues(profile: Profile, column: int) -> bool:
     """Whether a column is as near to a long series as that one's points are to each other."""
-    end, inner = draft.series[:2] if column < draft.series[0] else draft.series[:-3:-1]
-    values = draft.sample.values[[column, end, inner]]
+    end, inner = profile.series[:2] if column < profile.series[0] else profile.series[:-3:-1]
+    values = profile.sample.values[[column, end, inner]]
     steps = np.abs(np.diff(values[:, np.isfinite(values).all(axis=0)], axis=0))
     return bool(steps.size and np.median(steps[0]) <= _ALIKE * np.median(steps[1]))
 
 
-def _report_guests(draft: Draft, guests: list[int]) -> None:
+def _report_guests(profile: Profile, guests: list[int]) -> None:
     """Beside a clear series, a lone name may as well be a fact about the subject."""
-    counts = Counter(draft.families[column] for column in guests if draft.families[column])
-    low, high = _bulk(draft.sample.values[draft.series])
+    counts = Counter(profile.families[column] for column in guests if profile.families[column])
+    low, high = _bulk(profile.sample.values[profile.series])
 
     def is_plain(column: int) -> bool:
-        own_low, own_high = _bulk(draft.sample.values[column])
+        own_low, own_high = _bulk(profile.sample.values[column])
         near = own_low <= 2 * high - low and own_high >= 2 * low - high
-        return counts[draft.families[column]] > 1 or (near and words.is_stage_name(draft.names[column]))
+        return counts[profile.families[column]] > 1 or (near and words.is_stage_name(profile.names[column]))
 
-    doubtful = [column for column in guests if not is_plain(column)]
-    if (
-        doubtful
-        and dominates(draft.family, len(draft.series), len(guests))
-        and draft.options.layout != "wide"
-    ):
-        draft.table.warnings.append(
-            f"numbers like their neighbours are read as points: {draft.columns.titles(doubtful)}; "
-            "confirm with --layout wide, "
-            f"or give --ignore-cols {draft.columns.references(doubtful)} if they are none"
+    doubtful = [column for column in guests if not is_plain(column) and profile.options.layout != "wide"]
+    if doubtful and dominates(profile.family, len(profile.series), len(guests)):
+        profile.warn(
+            f"numbers like their neighbours are read as points: {profile.titles(doubtful)}; "
+            f"confirm with --layout wide, or {advice([profile.without(doubtful, 'if they are none')])}"
         )
 
 
-def series_remedy(draft: Draft) -> str:
-    """The options that read all the series of the header, with their reason, if there are any."""
+def series_remedies(profile: Profile) -> list[Remedy]:
+    """The options that read all the series of the header, if there are any."""
     members: dict[Family | None, list[int]] = defaultdict(list)
-    for column in draft.free:
-        members[draft.families[column]].append(column)
-    series = [own for family, own in members.items() if family and len(own) > 1] or _crossed(draft)
+    for column in profile.free:
+        members[profile.families[column]].append(column)
+    series = [own for family, own in members.items() if family and len(own) > 1] or _crossed(profile)
     # Of series of text, only times are of use.
-    series = [own for own in series if not draft.is_text(own[0]) or _holds_times(draft, own[0])]
+    series = [own for own in series if not profile.is_text(own[0]) or profile.holds_times(own[0])]
     if not 1 < len(series) <= MAX_CHANNELS:
-        return ""
+        return []
     columns = [column for own in series for column in own]
-    names = [_series_name(draft, own, columns) for own in series]
+    names = [_series_name(profile, own, columns) for own in series]
     if not all(names) or len(set(names)) < len(names):
-        return ""
-    times = [
-        name for name, own in zip(names, series, strict=True) if words.x_rank(name) or draft.is_text(own[0])
-    ]
-    values = [name for name in names if name not in times]
-    channels = f"--y-col {quoted(','.join(names))} if they are channels of one curve"
+        return []
+    firsts = {name: own[0] for name, own in zip(names, series, strict=True)}
+    times = [name for name in names if words.x_rank(name) or profile.is_text(firsts[name])]
+    channels = Remedy({"y_col": ",".join(names)}, "if they are channels of one curve")
     if len(times) != 1:
-        return channels
-    own_times = (
-        f"--y-col {quoted(','.join(values))} --x-col {quoted(times[0])} if those are each row's own times"
-    )
-    return own_times if draft.is_text(series[names.index(times[0])][0]) else f"{own_times}, or {channels}"
+        return [channels]
+    options = {"y_col": ",".join(name for name in names if name not in times), "x_col": times[0]}
+    own_times = Remedy(options, "if those are each row's own times")
+    if profile.is_date(firsts[times[0]]):  # subjects enter a study on different days
+        return [Remedy(options | {"x_origin": "first"}, "to count from each row's first date"), own_times]
+    return [own_times] if profile.is_text(firsts[times[0]]) else [own_times, channels]
 
 
-def _holds_times(draft: Draft, column: int) -> bool:
-    return draft.column_family(column) in (Family("date"), Family("clock"))
-
-
-def _crossed(draft: Draft) -> list[list[int]]:
+def _crossed(profile: Profile) -> list[list[int]]:
     """The series of WT_egg, WT_pupa, KO_egg, KO_pupa, whose x are stages."""
     series: dict[str, dict[str, int]] = defaultdict(dict)
-    for column in draft.free:
-        if not draft.is_text(column) and (parts := re.fullmatch(r"(.+?)[ _.](.+)", draft.labels[column])):
+    for column in profile.free:
+        if not profile.is_text(column) and (parts := re.fullmatch(r"(.+?)[ _.](.+)", profile.labels[column])):
             series[parts[1]][parts[2]] = column
     stages = {tuple(own) for own in series.values()}
-    return (
-        [list(own.values()) for own in series.values()] if len(stages) == 1 and len(min(stages)) > 1 else []
-    )
+    crossed = len(stages) == 1 and len(min(stages)) > 1
+    return [list(own.values()) for own in series.values() if crossed]
 
 
-def _series_name(draft: Draft, own: list[int], columns: list[int]) -> str:
+def _series_name(profile: Profile, own: list[int], columns: list[int]) -> str:
     """The fewest whole words that --y-col takes for just these columns, as the header spells it."""
-    name = draft.names[own[0]]
+    name = profile.names[own[0]]
     tries = []
     for edge in ("[ _.-]", r"(?<=[^\W\d_])\d|(?<=\d)[^\W\d_]"):
         cuts = [match.start() for match in re.finditer(edge, name)]
         tries += [name[:cut] for cut in cuts] + [name[cut:].lstrip(" _.-") for cut in reversed(cuts)]
-    fitting = (each for each in tries if list(series_of(draft.table, each, draft.options, columns)) == own)
-    return next((each for each in fitting if "," not in each), "")
+    found = partial(series_of, profile.table, options=profile.options, columns=columns)
+    return next((each for each in tries if "," not in each and list(found(each)) == own), "")
 
 
-def _common_start(names: list[str]) -> str:
-    first, last = min(names), max(names)
-    return next((first[:i] for i, letter in enumerate(first) if letter != last[i]), first)
-
-
-def pooling_remedy(draft: Draft, columns: list[int]) -> str:
-    pooled = without_marks([draft.names[column] for column in sorted(columns)], asked=True)
+def pooling_remedies(profile: Profile, columns: list[int]) -> list[Remedy]:
+    pooled = without_marks([profile.names[column] for column in sorted(columns)], asked=True)
     counts = Counter(filter(None, families_of(list(set(pooled.names if pooled else ())))))
-    works = pooled and sum(count > 1 for count in counts.values()) < 2 and not draft.unmarked
-    return "--replicates if they repeat one measurement" if works else ""
+    works = pooled and sum(count > 1 for count in counts.values()) < 2 and not profile.unmarked
+    return [Remedy({"replicates": True}, "if they repeat one measurement")] if works else []
 
 
-def _several_series(draft: Draft, rivals: list[int]) -> RobustemError:
-    def pattern(members: list[int]) -> str:
-        names = [draft.names[column] for column in members]
-        start, end = _common_start(names), _common_start([name[::-1] for name in names])[::-1]
-        tries = [text for text in (f"{start}*", f"*{end}") if "," not in text]
-        fitting = (text for text in tries if draft.table.matching(text) == members)
-        return next(fitting, ",".join(map(draft.columns.reference, members)))
+def _several_series(profile: Profile, rivals: list[int]) -> RobustemError:
+    def patterns(members: list[int]) -> list[str]:
+        names = [profile.names[column] for column in members]
+        start, end = commonprefix(names), commonprefix([name[::-1] for name in names])[::-1]  # noqa: RUF071
+        fitting = [text for text in (f"{start}*", f"*{end}") if profile.table.matching(text) == members]
+        return [text for text in fitting if "," not in text][:1] or [*map(profile.columns.reference, members)]
 
-    families = dict.fromkeys(draft.families[column] for column in rivals)
-    others = ",".join(pattern([c for c in rivals if draft.families[c] == family]) for family in families)
-    wells = "--layout columns if each well is a curve" * draft.is_plate
-    remedies = filter(None, (wells, series_remedy(draft), pooling_remedy(draft, draft.series + rivals)))
-    return draft.table.error(
-        f"the header holds more than one series ({draft.columns.titles(draft.series[:2])}, … and "
-        f"{draft.columns.titles(rivals[:2])}, …); "
-        + "".join(f"give {remedy}, or " for remedy in remedies)
-        + f"keep only the first with --ignore-cols {quoted(others)}"
+    families = dict.fromkeys(profile.families[column] for column in rivals)
+    others = (patterns([c for c in rivals if profile.families[c] == family]) for family in families)
+    return profile.error(
+        f"the header holds more than one series ({profile.titles(profile.series[:2])}, … and "
+        f"{profile.titles(rivals[:2])}, …)",
+        *[Remedy({"layout": "columns"}, "if each well is a curve")] * profile.is_plate,
+        *series_remedies(profile),
+        *pooling_remedies(profile, profile.series + rivals),
+        Remedy({"ignore_cols": tuple(chain(*others))}, "to keep only the first"),
     )

@@ -6,8 +6,7 @@ import numpy as np
 
 from robustem_cli.core.array_types import Floats, Mask
 from robustem_cli.core.clock import DAY
-from robustem_cli.reading.layouts.draft import Draft
-from robustem_cli.reading.layouts.long_key import MOST_UNNAMED_COLUMNS
+from robustem_cli.reading.layouts.profile import MOST_UNNAMED_COLUMNS, Profile
 from robustem_cli.reading.values import vocabulary as words
 
 # A few rows may differ: at a pause, between two series, or when the clocks change.
@@ -15,30 +14,30 @@ _MOSTLY = 0.75
 _FEWEST_ROWS = 4
 
 
-def echoes(draft: Draft) -> dict[int, str]:
+def echoes(profile: Profile) -> dict[int, str]:
     """Each such column, and what it is."""
-    columns = sorted({*draft.free[:MOST_UNNAMED_COLUMNS], *([] if draft.x is None else [draft.x])})
-    timed = [column for column in columns if _kind(draft, column)]
-    if len(timed) < 2 or draft.sample.rows < _FEWEST_ROWS:
+    columns = sorted({*profile.free[:MOST_UNNAMED_COLUMNS], *([] if profile.x is None else [profile.x])})
+    timed = [column for column in columns if _kind(profile, column)]
+    if len(timed) < 2 or profile.sample.rows < _FEWEST_ROWS:
         return {}
-    x, found = {column: draft.x_values(column) for column in timed}, dict[int, str]()
+    x, found = {column: profile.x_values(column) for column in timed}, dict[int, str]()
     for own, other in permutations(timed, 2):
-        if own in found or other in found or other == draft.x:
+        if own in found or other in found or other == profile.x:
             continue
-        kinds = _kind(draft, own), _kind(draft, other)
+        kinds = _kind(profile, own), _kind(profile, other)
         if kinds == ("date", "clock") and _mostly(x[own] % DAY == x[other]) and np.nanmax(x[other]) > 0:
-            found[other] = f"the time of day in {draft.columns.title(own)}"
-        elif kinds[0] == kinds[1] and _ends(x[own], x[other], words.is_end(draft.names[other])):
-            found[other] = f"the end of the interval that {draft.columns.title(own)} begins"
+            found[other] = f"the time of day in {profile.columns.title(own)}"
+        elif kinds[0] == kinds[1] and _ends(x[own], x[other], words.is_end(profile.names[other])):
+            found[other] = f"the end of the interval that {profile.columns.title(own)} begins"
     return found
 
 
-def _kind(draft: Draft, column: int) -> str:
-    name = draft.names[column]
-    if not draft.is_text(column):
+def _kind(profile: Profile, column: int) -> str:
+    name = profile.names[column]
+    if not profile.is_text(column):
         said = words.is_start(name) or words.is_end(name)
-        return "number" if said and not draft.sample.empty[column] else ""
-    family = draft.column_family(column)
+        return "number" if said and not profile.sample.empty[column] else ""
+    family = profile.column_family(column)
     return family.kind if family and family.kind in ("date", "clock") else ""
 
 

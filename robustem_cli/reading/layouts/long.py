@@ -1,126 +1,175 @@
-"""The plan of a table with a point per row, and the check that one id is one curve."""
+"""A table with a point per row."""
 
+from collections import Counter
+from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from robustem_cli.reading.layouts.draft import Draft
+from robustem_cli.core.errors import listing, show
+from robustem_cli.reading.formats.table import is_code
 from robustem_cli.reading.layouts.header import MOST_LISTED
-from robustem_cli.reading.layouts.long_key import (
-    MOST_UNNAMED_COLUMNS,
-    Key,
-    count_clashes,
-    ids_repeat,
-    varies,
-    y_candidates,
-)
-from robustem_cli.reading.layouts.long_stages import stage_reader
-from robustem_cli.reading.layouts.plan import Plan
+from robustem_cli.reading.layouts.keys import Key
+from robustem_cli.reading.layouts.long_keys import id_candidates, id_evidence, keys_of
+from robustem_cli.reading.layouts.plan import CERTAIN, Plan, Proposal
+from robustem_cli.reading.layouts.profile import MOST_UNNAMED_COLUMNS, Profile
 from robustem_cli.reading.layouts.y_columns import channel_names
+from robustem_cli.reading.remedies import Refusal, Remedy, advice, flags
 from robustem_cli.reading.values import vocabulary as words
+from robustem_cli.reading.values.axis import XReader
 from robustem_cli.reading.values.cycles import Unwrapper
-from robustem_cli.reading.values.labels import Family
+from robustem_cli.reading.values.labels import STAGE, Family, dominates
+from robustem_cli.reading.values.stages import family_among, merged_order
+
+# Hardly a stage is reached by fewer than this share of the curves that reach the usual one.
+_RARE = 0.1
+# Nothing in a table shows that its rows are in order, so this reading never wins unasked.
+_UNSEEN = -7
 
 
-def plan_long(draft: Draft, key: Key | None, single: bool = False) -> Plan:
-    """`single`: the table holds the channels of one series, and so needs no ids."""
-    table, columns = draft.table, draft.columns
-    if key is None and draft.ids and draft.x is not None:
-        key = Key(draft.ids, draft.x)
-    if key is None or not (key.ids or single):
-        raise table.error(
-            f"cannot tell the id and x columns of a long table among "
-            f"{columns.titles(range(len(draft.names)))}; name them with --id-col and --x-col"
-            + ", or for a wide table give --y-col the names of its series, as in read,math"
-            * (len(draft.ys) > 1)
-        )
-    ys = y_candidates(draft, key)
-    if not ys:
-        raise table.error(
-            f"there is no column of numbers for y beside {columns.titles([*key.ids, key.x])}; "
-            "add it, or name it with --y-col"
-        )
-    if len(ys) > 1 and not draft.ys:
-        remedies = ["choose one with --y-col"]
-        if draft.channel is None:
-            listed = columns.references(ys) if len(ys) <= MOST_LISTED else "A,B,… or a pattern"
-            remedies = [
-                f"give --y-col {listed} if they are channels of one curve",
-                *remedies,
-                f"give --layout columns {draft.where_flag(key.ids[0])} if each is a curve",
-            ]
-        raise table.error(
-            f"y could be {columns.titles(ys)}; {', '.join(remedies)}, or --layout wide if each row is one"
-        )
-    by = draft.by(key.ids) if key.ids else "of one series"
-    summary = f"{by}, x = {columns.title(key.x)}, y = {columns.titles(ys)}"
-    if key.guessed:
-        table.warnings.append(
-            f"guessed a long table {summary} from its contents; confirm with --id-col, --x-col and --y-col, "
-            "or give --layout wide"
-        )
-    if key.ids and not draft.options.replicates:
-        _check_key(draft, key, ys[0])
-    draft.leave_out({*key.ids, key.x, *ys})
-    draft.check_stage_count(key.x)
-    reader, name = draft.x_reader(key.x), draft.names[key.x] or "x"
-    if reader and reader.stages and not draft.options.stages:
-        reader = stage_reader(draft, key.ids, key.x)
-    plan = Plan("long", columns, key.ids, tuple(ys), key.x, reader, x_name=name, summary=summary)
-    named = bool(draft.ids) or any(words.id_rank(draft.names[column]) for column in key.ids)
-    plan = replace(plan, channels=channel_names(table, ys), has_named_ids=named)
-    if wrapping := _wrapping(draft, key, ys[0]):
-        x, owners = draft.x_values(key.x), draft.sample.codes(*draft.with_channel(*key.ids))
-        order = np.argsort(owners, kind="stable")
-        return replace(
-            plan, wrapping=wrapping, wraps=wrapping.cycle.start(x[order], owners[order]) is not None
-        )
-    return plan
+def propose(profile: Profile) -> Iterator[Proposal]:
+    if profile.options.layout not in ("auto", "long") or profile.chosen or profile.ids == ():
+        return
+    asked = profile.options.layout == "long" or profile.ys or profile.x is not None or profile.counted
+    if profile.header_is_x and not asked:
+        return
+    keys = {} if profile.counted else keys_of(profile)
+    if profile.ids and profile.x is not None:
+        keys = {Key(profile, profile.ids, profile.x): CERTAIN}
+    elif profile.counted or not asked:
+        for key in (Key(profile, ids, None) for ids in id_candidates(profile)):
+            if profile.counted or (key.is_adjacent and key.length > len(profile.numeric) + 1):
+                # Of ids within ids, the inner ones are the curves.
+                evidence = id_evidence(profile, key.ids[0]) + 2 * key.is_adjacent + 2 / key.length
+                keys[key] = evidence - 5 * (key.length == 1) + _UNSEEN * (not profile.counted)
+    seen = set()
+    for key in sorted(keys, key=lambda key: -keys[key]):
+        # A name and a number for the same curves are one reading, and so are two halves of one id.
+        curves = profile.sample.codes(*key.ids, *key.splitters(key.rest())[:1])
+        if (same := (key.x, curves.tobytes())) not in seen:
+            seen.add(same)
+            by = f"for curves {profile.by(key.ids)}" + " whose rows are in order" * (key.x is None)
+            yield Proposal("long", Remedy(_options(key), by), keys[key], partial(plan_long, key))
 
 
-def _splits(draft: Draft, key: Key, column: int) -> bool:
-    """Whether a column tells apart the rows that repeat an x of their curve."""
-    few = 2 * draft.sample.distinct(*key.ids, column) <= draft.sample.rows
-    return few and 2 * count_clashes(draft, key, column) < count_clashes(draft, key)
+def _options(key: Key) -> dict[str, str]:
+    name = key.profile.columns.references
+    return {"id_col": name(key.ids), "x_col": "none" if key.x is None else name([key.x])}
 
 
-def _wrapping(draft: Draft, key: Key, y: int) -> Unwrapper | None:
+def is_one_curve(profile: Profile) -> bool:
+    """Whether the rows are the points of one curve, which no column tells apart from others."""
+    named = (column for column in profile.others if profile.x_rank(column))
+    key = Key(profile, (), next(named, None) if profile.x is None else profile.x)
+    if key.x is None or profile.series or key.clashes() or not (profile.ys or len(key.ys()) == 1):
+        return False
+    return all(profile.sample.distinct(*other.ids) == 1 for other in keys_of(profile))
+
+
+def unclear(profile: Profile) -> Refusal:
+    """For options that ask for a long table, where no reading of one is found."""
+    return profile.error(
+        f"cannot tell the id and x columns of a long table among {profile.titles(range(len(profile.names)))}",
+        Remedy({"x_col": "none"}, "if the rows are the points in order"),
+        by_hand="name them with --id-col and --x-col"
+        + (", or for a wide table give --y-col the names of its series" if len(profile.ys) > 1 else ""),
+    )
+
+
+def plan_long(key: Key) -> Plan:
+    """A key without ids holds the channels of a single series."""
+    profile, ids, x = key
+    if not (ys := key.ys()):
+        beside = profile.titles(ids if x is None else [*ids, x])
+        others = (Remedy({"y_col": profile.columns.reference(c)}) for c in key.rest() if key.varies(c))
+        cause = f"there is no column of numbers for y beside {beside}; add it, or name it with --y-col"
+        raise profile.error(cause, *others)
+    if ids and x is not None and not profile.options.replicates:
+        _check_key(key, x, ys)
+    if len(ys) > 1 and not profile.ys and x is not None:
+        raise _several_ys(key, ys)
+    by, along = profile.by(ids) if ids else "of one series", "1, 2, …" if x is None else profile.titles([x])
+    profile.leave_out({*ids, x, *ys})
+    named = bool(profile.ids) or any(map(profile.id_rank, ids))
+    summary = f"{by}, x = {along}, y = {profile.titles(ys)}"
+    plan = Plan("long", profile.columns, ids, tuple(ys), x, has_named_ids=named, summary=summary)
+    plan = replace(plan, channels=channel_names(profile.table, ys))
+    if x is None:
+        return plan
+    said = x == profile.x or profile.options.stages or profile.x_rank(x) or words.is_stage(profile.names[x])
+    if not said and (profile.holds_stages(x) or not profile.is_text(x)):
+        confirm = f"confirm with {flags(_options(key))}, or give --layout wide"
+        profile.warn(f"guessed a long table {plan.summary} from its contents; {confirm}")
+    profile.check_stage_count(x)
+    if (reader := profile.x_reader(x)) and reader.stages and not profile.options.stages:
+        reader = _stage_reader(key, x)
+    wrapping, (order, owners) = _wrapping(key, x, ys), key.by_curve
+    wraps = wrapping is not None and wrapping.cycle.start(profile.x_values(x)[order], owners) is not None
+    return replace(plan, reader=reader, wrapping=wrapping, wraps=wraps, x_name=profile.names[x] or "x")
+
+
+def _several_ys(key: Key, ys: list[int]) -> Refusal:
+    profile, name = key.profile, key.profile.columns.references
+    return profile.error(
+        f"y could be {profile.titles(ys)}",
+        *[Remedy({"y_col": name(ys)}, "if they are channels of one curve")] * (len(ys) <= MOST_LISTED),
+        Remedy({"y_col": name(ys[:1])}, "or the like for one of them"),
+        *(Remedy({"layout": "columns", **profile.like_first(c)}, "if each is a curve") for c in key.ids[:1]),
+    )
+
+
+def _wrapping(key: Key, x: int, ys: list[int]) -> Unwrapper | None:
     """x that comes round again is a replicate if some column, even an ignored one, says which round it is."""
-    if draft.wrapping(key.x, repeats=False) is None:
+    profile = key.profile
+    if profile.wrapping(x, repeats=False) is None:
         return None
-    others = [c for c in range(min(len(draft.names), MOST_UNNAMED_COLUMNS)) if c not in (*key.ids, key.x, y)]
-    others = [column for column in others if column not in draft.ys]
-    rounds = [column for column in others if _splits(draft, key, column)] if count_clashes(draft, key) else []
+    rounds = key.splitters([c for c in range(len(profile.names))[:MOST_UNNAMED_COLUMNS] if c not in ys])
     # Days and years that are pooled begin where the calendar begins them.
-    if any(words.is_calendar(draft.names[c]) or draft.column_family(c) == Family("date") for c in rounds):
+    if any(words.is_calendar(profile.names[column]) or profile.is_date(column) for column in rounds):
         return None
-    return draft.wrapping(key.x, bool(rounds) or draft.options.replicates)
+    return profile.wrapping(x, bool(rounds) or profile.options.replicates)
 
 
-def _check_key(draft: Draft, key: Key, y: int) -> None:
+def _check_key(key: Key, x: int, ys: list[int]) -> None:
     """Repeated x are replicates, unless another column shows that one id covers several curves."""
-    x_family = draft.column_family(key.x)
-    for column in draft.others[:MOST_UNNAMED_COLUMNS]:
-        if column in (*key.ids, key.x, y) or words.is_replicate(draft.names[column]):
-            continue
-        if not ids_repeat(draft, key.ids) or not varies(draft, key.ids, column):
-            continue
-        family = draft.column_family(column)
-        dated = x_family and family and (x_family.kind, family.kind) == ("clock", "date")
-        if dated or _splits(draft, key, column):
-            joined = f"--x-col {draft.columns.references([column, key.x])} for one series over all days"
-            one = draft.where_flag(column)
-            problem = (
-                f"each {draft.columns.title(key.ids[0])} has several series, told apart by "
-                f"{draft.columns.describe(column)}; "
-                f"give --id-col {draft.columns.references([*key.ids, column])} "
-                f"for a curve each, {joined + ', ' if dated else draft.channel_remedy(column)}"
-                + (
-                    "or --replicates to pool them"
-                    if dated
-                    else f"--replicates to pool them, or {one} to keep one"
-                )
-            )
-            if draft.ids is None:
-                raise draft.table.error(problem)
-            draft.table.warnings.append(problem)
+    profile, columns = key.profile, key.profile.columns
+    rest = [c for c in key.rest() if not profile.is_replicate(c) and key.length > 1 and key.varies(c)]
+    # Among several that could be y, one that tells all the rows apart is part of the id.
+    rest = [column for column in rest if column not in ys or (len(ys) > 1 and not key.clashes(column))]
+    days = [c for c in rest if profile.is_date(c) and profile.column_family(x) == Family("clock")]
+    if (column := next(iter(days or key.splitters(rest)), None)) is None:
+        return
+    each = Remedy({"id_col": columns.references(sorted([*key.ids, column]))}, "for a curve each")
+    others = [*profile.channel_remedies(column), Remedy(profile.like_first(column), "to keep one")]
+    years = [c for c in (column, x) if words.calendar_unit(profile.names[c]) == "year"]
+    joined = Remedy({"x_col": columns.references([*dict.fromkeys([*years, column, x])])}, "for one series")
+    remedies = [each, joined] if days else [joined, each] if years else [each, *others]
+    problem = f"each {columns.title(key.ids[0])} has several series, told apart by {columns.describe(column)}"
+    if profile.ids is None:
+        raise profile.error(problem, *remedies)
+    profile.warn(f"{problem}; {advice(remedies)}")
+
+
+def _stage_reader(key: Key, x: int) -> XReader:
+    """The first curve may lack a stage, so the order is the one that all curves keep."""
+    profile, table, labels = key.profile, key.profile.table, key.profile.sample.texts(x)
+    rows, owners = key.by_curve
+    cells = np.array(profile.sample.column(x).to_pylist(), object)[rows]
+    cells, owners = cells[known := np.isin(cells, labels)], owners[known]
+    runs = np.split(cells, np.flatnonzero(np.diff(owners)) + 1)
+    if (order := merged_order(labels, [run.tolist() for run in runs])) is None:
+        table.warnings.append(
+            f"the curves differ in the order of their stages, so the first seen counts ({listing(labels)}); "
+            "give the right one with --stages"
+        )
+    counts = Counter(cells)
+    if rare := [label for label in labels if counts[label] < _RARE * np.median(list(counts.values()))]:
+        table.warnings.append(
+            f"few rows have the stage {show(rare[0])}; correct it if it is a slip, or confirm with --stages"
+        )
+    family, unplaced = family_among(labels, None)
+    if dominates(family, len(labels) - len(unplaced), len(unplaced)) and all(map(is_code, unplaced)):
+        codes = flags({"na": unplaced})
+        table.notes.append(f"to keep the other x at their distances, leave the named stages out with {codes}")
+    return XReader(STAGE, order or labels, table.style, profile.options)

@@ -5,7 +5,8 @@ import numpy as np
 from robustem_cli.core.errors import listing
 from robustem_cli.reading.formats.table import Table
 from robustem_cli.reading.layouts.plan import Plan
-from robustem_cli.reading.read_options import ReadOptions, UnsuitedError
+from robustem_cli.reading.read_options import ReadOptions
+from robustem_cli.reading.remedies import UnsuitedError
 from robustem_cli.reading.values.axis import XReader
 from robustem_cli.reading.values.channels import pick_numbered
 from robustem_cli.reading.values.labels import Family

@@ -1,27 +1,41 @@
-"""Whether columns of yes and no are the data, or only describe curves of numbers."""
+"""Whether columns of yes and no, or of two other words, are the data, or only describe curves of numbers."""
 
 from collections import Counter
+from itertools import chain
 
-from robustem_cli.reading.layouts.draft import Draft
+from robustem_cli.reading.formats.table import is_code
+from robustem_cli.reading.layouts.profile import Profile
 from robustem_cli.reading.values import vocabulary as words
 
 
-def binary_points(draft: Draft) -> list[int]:
-    """The columns of yes and no that detection should take for numbers, since no numbers rival them."""
-    sample, names = draft.sample, draft.names
-    binary = [column for column in draft.free if sample.binary[column]]
-    if not binary or draft.ys or draft.chosen:
-        return []
-    rest = [c for c in draft.free if not (sample.binary[c] or sample.empty[c] or draft.is_row_number(c))]
-    ids = [column for column in rest if words.id_rank(names[column]) or not names[column]]
-    xs = [column for column in rest if words.x_rank(names[column])]
-    placing = ids * (len(ids) == 1 and draft.ids is None) + xs * (len(xs) == 1 and draft.x is None)
-    numbers = [column for column in rest if not draft.is_text(column) and column not in placing]
+def two_words(profile: Profile) -> tuple[str, ...]:
+    """The words for 1 and 0, if y holds just two. As in R's factors, the later in the alphabet is 1."""
+    sample = profile.sample
+    points = [*profile.ys, *chain(*profile.chosen.values())] or list(
+        filter(profile.families.get, profile.free[1:])
+    )
+    points = points or [c for c in profile.first_others if words.y_rank(profile.names[c]) == words.SURE]
+    points = [c for c in points if not (sample.numeric[c] or sample.binary[c] or profile.holds_lists(c))]
+    found = sorted({text.lower() for column in points for text in sample.texts(column)}, reverse=True)
+    return tuple(found) if len(found) == 2 and all(map(is_code, found)) else ()
 
-    family, count = Counter(draft.families[column] for column in binary).most_common(1)[0]
-    numbered = Counter(filter(None, (draft.families[column] for column in numbers)))
-    first = (draft.ids or ids or draft.free)[0]
-    by_row = draft.x is None and (not xs or sample.distinct(*draft.with_channel(first)) == sample.rows)
+
+def binary_points(profile: Profile) -> list[int]:
+    """The columns of yes and no that detection should take for numbers, since no numbers rival them."""
+    sample, names = profile.sample, profile.names
+    binary = [column for column in profile.free if sample.binary[column]]
+    if not binary or profile.ys or profile.chosen:
+        return []
+    rest = [c for c in profile.free if not (sample.binary[c] or sample.empty[c] or profile.is_row_number(c))]
+    ids = [column for column in rest if profile.id_rank(column) or not names[column]]
+    xs = [column for column in rest if profile.x_rank(column)]
+    placing = ids * (len(ids) == 1 and profile.ids is None) + xs * (len(xs) == 1 and profile.x is None)
+    numbers = [column for column in rest if not profile.is_text(column) and column not in placing]
+
+    family, count = Counter(profile.families[column] for column in binary).most_common(1)[0]
+    numbered = Counter(filter(None, (profile.families[column] for column in numbers)))
+    first = (profile.ids or ids or profile.free)[0]
+    by_row = profile.x is None and (not xs or sample.distinct(*profile.with_channel(first)) == sample.rows)
     if family and by_row and count > max(1, len(numbers)) and max(numbered.values(), default=0) < 2:
-        return [column for column in binary if draft.families[column] == family]
+        return [column for column in binary if profile.families[column] == family]
     return [] if numbers else binary

@@ -1,18 +1,44 @@
-"""The role of each column, as decided."""
+"""What a layout proposes, and the role of each column once a proposal has won."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from robustem_cli.core.array_types import Floats
 from robustem_cli.core.curves import Axes
 from robustem_cli.reading.formats.table import Columns, Places, Wanted
+from robustem_cli.reading.remedies import Remedy
 from robustem_cli.reading.values.axis import XReader
 from robustem_cli.reading.values.codes import Codes
 from robustem_cli.reading.values.cycles import Unwrapper
+from robustem_cli.reading.values.vocabulary import LIKELY, SURE, UNKNOWN
 
-Shape = Literal["wide", "long", "columns", "lists"]
+Shape = Literal["wide", "long", "columns", "pairs", "lists"]
+
+# The scale of evidence. Each fact about the rows (ids repeat, x is in order, x is shared) is worth 1 or 2.
+# A name outweighs two such facts, and the very word `time` outweighs a name such as `age` by as much.
+X_NAMED = {SURE: 8.5, LIKELY: 5.5, UNKNOWN: 0.0}
+ID_NAMED = {SURE: 3.0, LIKELY: 2.0, UNKNOWN: 0.0}
+# What it costs if every row repeats an x of its curve: about all that a name is worth.
+CLASH = 8
+# Up to three numbered columns are as often the channels of a long table, and are in order by chance.
+TELLING_SERIES = 4
+# For what an option or a column's type says, which leaves no rival.
+CERTAIN = 100
+
+
+class Proposal(NamedTuple):
+    layout: Shape
+    remedy: Remedy  # the options that ask for this reading, and what it gives
+    evidence: float  # from the names, and from the curves that it would give
+    build: Callable[[], "Plan"]
+    smoothness: float = 0  # from the values alone, so a win that needs it is reported
+
+    @property
+    def total(self) -> float:
+        return self.evidence + self.smoothness
 
 
 @dataclass(frozen=True)
@@ -27,7 +53,7 @@ class Plan:
     channels: tuple[str, ...] = ()  # the names of several that stand side by side in `y`
     widths: tuple[int, ...] = ()  # wide: how many of the y columns each of them has
     own_x: tuple[int, ...] = ()  # lists: the x columns of the channels after the first, unless all share `x`
-    times: tuple[int, ...] = ()  # wide: the column of each y column's x, where each row has its own
+    times: tuple[int, ...] = ()  # wide, pairs: the column of each y column's x
     unplaced: list[Places] = field(default_factory=list)  # the rows read so far that lack such an x for a y
     channel: int | None = None  # the column that names the channel of each row
     open_ended: bool = False  # wide: a later row may be longer
@@ -42,7 +68,8 @@ class Plan:
     x_name: str = "x"
     y_name: str = ""  # of a single series or channel that --y-col picked
     summary: str = ""
-    remedy: str = ""  # for an id that comes twice
+    remedies: tuple[Remedy, ...] = ()  # for an id that comes twice
+    hints: tuple[Remedy, ...] = ()  # other readings that may be meant
 
     @property
     def keys(self) -> tuple[int, ...]:
@@ -60,7 +87,7 @@ class Plan:
     @property
     def spans_rows(self) -> bool:
         """Whether it takes several rows to make a curve."""
-        return self.shape == "long" or self.channel is not None
+        return self.shape in ("long", "pairs") or self.channel is not None
 
     @property
     def wanted(self) -> Wanted:

@@ -3,9 +3,9 @@
 import numpy as np
 
 from robustem_cli.core.arrow import blank, matches
-from robustem_cli.reading.layouts.draft import Draft
+from robustem_cli.reading.layouts.profile import Profile
+from robustem_cli.reading.remedies import Remedy, advice
 from robustem_cli.reading.values import vocabulary as words
-from robustem_cli.reading.values.labels import Family
 
 # With fewer rows, a column of measurements is all whole numbers by chance too often.
 _TELLING_ROWS = 4
@@ -13,51 +13,52 @@ _TELLING_ROWS = 4
 _MOST_KEYS, _MOST_CANDIDATES = 5, 16
 # The share of provinces whose name is taken in no other country.
 _NESTED = 0.9
-_TIMES = (Family("date"), Family("clock"))
-_REMEDY = (
-    "give --replicates if these are repeated measurements of one curve, or else make the ids unique, "
-    "choose another column with --id-col (none numbers the curves), "
-    "or give --layout long if a row is one point"
-)
+POOLED = Remedy({"replicates": True}, "if these are repeated measurements of one curve")
 
 
-def identify_rows(draft: Draft, candidates: list[int]) -> tuple[tuple[int, ...], str]:
-    """The id columns, and the remedy for an id that comes twice."""
-    ids, sample, columns = _find_ids(draft, candidates), draft.sample, draft.columns
-    if draft.channel is not None:
-        return ids, (
-            "each id needs one row for each channel: give --replicates if these are repeated measurements, "
-            "name the columns that tell the curves apart with --id-col, or keep some rows with --where"
-        )
-    if draft.options.replicates or draft.ids == ():
-        return ids, _REMEDY
-    labels = [c for c in candidates[:_MOST_CANDIDATES] if c not in ids and _could_be_key(draft, c)]
+def identify_rows(profile: Profile, candidates: list[int]) -> tuple[tuple[int, ...], tuple[Remedy, ...]]:
+    """The id columns, and the remedies for an id that comes twice, if other columns tell its rows apart."""
+    ids, sample = _find_ids(profile, candidates), profile.sample
+    if _rows_share_ids(profile) or profile.ids == ():
+        return ids, ()
+    labels = [c for c in candidates[:_MOST_CANDIDATES] if c not in ids and _could_be_key(profile, c)]
     if not ids:
-        return _pair_of_texts(draft, labels), _REMEDY
+        return coordinates(profile, candidates) or _pair_of_texts(profile, labels), ()
     if sample.distinct(*ids) == sample.rows:
         # The second row of an id may come after the sample.
-        other = [c for c in labels if draft.is_text(c) or sample.empty[c]][:1]
-        pair = columns.references(sorted([*ids, *other]))
-        both = f"give --id-col {pair} if these columns name a row together, "
-        return ids, both * bool(other) + _REMEDY
-    if not (partners := _partners(draft, ids, labels)):
-        return ids, _REMEDY
+        other = [column for column in labels if profile.is_text(column) or sample.empty[column]][:1]
+        both = Remedy(
+            {"id_col": profile.columns.references(sorted([*ids, *other]))}, "if they name a row together"
+        )
+        return ids, (both, POOLED) if other else ()
+    if not (partners := _partners(profile, ids, labels)):
+        return ids, ()
     key = tuple(sorted([*ids, *partners]))
-    nested = words.id_rank(draft.names[ids[0]]) != words.SURE and _is_nested(draft, key)
-    if draft.ids is None and (nested or all(_is_period(draft, column) for column in partners)):
-        return key, _REMEDY
-    return ids, f"its rows differ in {columns.titles(partners)}: {_choices(draft, key, partners)}"
+    nested = profile.id_rank(ids[0]) != words.SURE and _is_nested(profile, key)
+    if profile.ids is None and (nested or all(_is_period(profile, column) for column in partners)):
+        return key, ()
+    return ids, _choices(profile, key, partners)
 
 
-def _could_be_key(draft: Draft, column: int) -> bool:
-    name = draft.names[column]
-    telling = words.is_attribute(name) or words.is_known(name) or draft.sample.empty[column]
-    return bool(draft.is_text(column) or (telling and draft.sample.whole[column] and name))
+def coordinates(profile: Profile, candidates: list[int]) -> tuple[int, ...]:
+    """Two columns of numbers before the points, which lay the rows out on a grid."""
+    sample, pair = profile.sample, tuple(c for c in candidates[:3] if not profile.is_row_number(c))[:2]
+    if len(pair) < 2 or any(map(profile.is_text, pair)) or sample.rows < _TELLING_ROWS:
+        return ()
+    # A map may leave out some of its grid, while measurements hardly repeat at all.
+    gridded = sample.distinct(*pair) == sample.rows >= sample.distinct(pair[0]) * sample.distinct(pair[1]) / 2
+    return pair if gridded and (profile.series or all(map(profile.is_few, pair))) else ()
 
 
-def _partners(draft: Draft, ids: tuple[int, ...], labels: list[int]) -> list[int]:
+def _could_be_key(profile: Profile, column: int) -> bool:
+    name = profile.names[column]
+    telling = words.is_attribute(name) or words.is_known(name) or profile.sample.empty[column]
+    return bool(profile.is_text(column) or (telling and profile.sample.whole[column] and name))
+
+
+def _partners(profile: Profile, ids: tuple[int, ...], labels: list[int]) -> list[int]:
     """A few columns that tell apart the rows with the same ids, if any do."""
-    sample, partners = draft.sample, list[int]()
+    sample, partners = profile.sample, list[int]()
     while sample.distinct(*ids, *partners) < sample.rows:
         if not labels or len(partners) == _MOST_KEYS:
             return []
@@ -66,118 +67,122 @@ def _partners(draft: Draft, ids: tuple[int, ...], labels: list[int]) -> list[int
     return partners
 
 
-def _is_period(draft: Draft, column: int) -> bool:
+def _is_period(profile: Profile, column: int) -> bool:
     """A meter has a row for each date, and a weather station one for each year."""
-    return words.is_calendar(draft.names[column]) or draft.column_family(column) == Family("date")
+    return words.is_calendar(profile.names[column]) or profile.is_date(column)
 
 
-def _is_nested(draft: Draft, key: tuple[int, ...]) -> bool:
+def _is_nested(profile: Profile, key: tuple[int, ...]) -> bool:
     """Whether one text names parts of the other, as provinces do. Indicators recur in every country."""
-    sample = draft.sample
+    sample = profile.sample
 
     def is_inner(column: int) -> bool:
         filled = sample.present[column]
         named = len(np.unique(sample.codes(column)[filled]))
         return named > 1 and named >= _NESTED * filled.sum()
 
-    plain = all(draft.is_text(c) and draft.column_family(c) not in _TIMES for c in key)
-    marked = any(words.is_replicate(draft.names[c]) or words.is_class(draft.names[c]) for c in key)
+    plain = all(profile.is_text(c) and not profile.holds_times(c) for c in key)
+    marked = any(profile.is_replicate(c) or words.is_class(profile.names[c]) for c in key)
     return len(key) == 2 and plain and not marked and any(map(is_inner, key))
 
 
-def _pair_of_texts(draft: Draft, labels: list[int]) -> tuple[int, ...]:
+def _pair_of_texts(profile: Profile, labels: list[int]) -> tuple[int, ...]:
     """Where no column names the rows alone, two may."""
     texts = [
-        c for c in labels if (draft.is_text(c) or _is_period(draft, c)) and not words.is_class(draft.names[c])
+        c
+        for c in labels
+        if (profile.is_text(c) or _is_period(profile, c)) and not words.is_class(profile.names[c])
     ]
-    partners = _partners(draft, tuple(texts[:1]), texts[1:]) if draft.sample.rows >= _TELLING_ROWS else []
+    partners = _partners(profile, tuple(texts[:1]), texts[1:]) if profile.sample.rows >= _TELLING_ROWS else []
     if len(partners) != 1:
         return ()
-    if _is_nested(draft, key := (texts[0], *partners)):
+    if _is_nested(profile, key := (texts[0], *partners)):
         return key
-    draft.table.warnings.append(
-        f"the rows are numbered, though {' and '.join(map(draft.columns.title, key))} tell them apart; "
-        f"{_choices(draft, key, partners)}"
+    profile.warn(
+        f"the rows are numbered, though {' and '.join(map(profile.columns.title, key))} tell them apart; "
+        f"{advice(_choices(profile, key, partners))}"
     )
     return ()
 
 
-def _choices(draft: Draft, key: tuple[int, ...], partners: list[int]) -> str:
-    each = f"--id-col {draft.columns.references(key)} for a curve each"
-    if all(words.is_replicate(draft.names[column]) for column in partners):
-        return f"give --replicates to pool them, or {each}"
-    channels = draft.channel_remedy(partners[0]) if len(partners) == 1 else ""
-    return f"give {each}, {channels}or {' '.join(map(draft.where_flag, partners))} to keep one kind"
+def _choices(profile: Profile, key: tuple[int, ...], partners: list[int]) -> tuple[Remedy, ...]:
+    each = Remedy({"id_col": profile.columns.references(key)}, "for a curve each")
+    if all(profile.is_replicate(column) for column in partners):
+        return POOLED, each
+    channels = profile.channel_remedies(partners[0]) if len(partners) == 1 else []
+    return each, *channels, Remedy(profile.like_first(*partners), "to keep one kind")
 
 
-def _find_ids(draft: Draft, candidates: list[int]) -> tuple[int, ...]:
+def _find_ids(profile: Profile, candidates: list[int]) -> tuple[int, ...]:
     """The column that names the rows, if any."""
-    if draft.ids is not None:
-        return draft.ids
-    sample, pooled = draft.sample, _rows_share_ids(draft)
+    if profile.ids is not None:
+        return profile.ids
+    sample, pooled = profile.sample, _rows_share_ids(profile)
 
     def merit(column: int) -> tuple[int, bool]:
-        name = draft.names[column]
+        name = profile.names[column]
         if sample.empty[column] and blank(sample.column(column)).all():  # NA may be an id
             return 0, False
         rank = words.id_rank(name)
         # Mostly distinct: a few repeats are duplicate ids, and many make it a class.
         varied = 2 * sample.distinct(column) > sample.rows or (pooled and column == 0)
         varied = varied and not sample.empty[column]
-        if rank == words.SURE or (rank and (varied or column == 0) and _could_be_ids(draft, column)):
-            return 5, draft.is_unique(column) and not pooled
-        if column == 0 and not name and draft.table.has_header and draft.is_text(column):
-            return 3, draft.is_unique(column)  # row names, whatever they hold
-        if not varied or (words.is_class(name) and not (draft.is_text(column) and draft.is_unique(column))):
+        if rank == words.SURE or (rank and (varied or column == 0) and _could_be_ids(profile, column)):
+            return 5, profile.is_unique(column) and not pooled
+        if column == 0 and not name and profile.table.has_header and profile.is_text(column):
+            return 3, profile.is_unique(column)  # row names, whatever they hold
+        if not varied or (
+            words.is_class(name) and not (profile.is_text(column) and profile.is_unique(column))
+        ):
             return 0, False
-        if column in draft.table.index and name:
-            return 4, draft.is_unique(column)
-        if draft.is_text(column):
-            leads = column == 0 or (column == 1 and draft.is_row_number(0))
-            return (3 if leads else 1 if draft.is_unique(column) else 0), draft.is_unique(column)
-        return (2 if column == 0 and _numbers_are_ids(draft) else 0), False
+        if column in profile.table.index and name:
+            return 4, profile.is_unique(column)
+        if profile.is_text(column):
+            leads = column == 0 or (column == 1 and profile.is_row_number(0))
+            return (3 if leads else 1 if profile.is_unique(column) else 0), profile.is_unique(column)
+        return (2 if column == 0 and _numbers_are_ids(profile) else 0), False
 
     # Ids stand at the edges; looking at every column of a very wide table would take long.
     edges = candidates if len(candidates) <= 24 else candidates[:16] + candidates[-8:]
     best = max(edges, key=merit, default=None)
     if best is None or not merit(best)[0]:
         return ()
-    if not draft.table.has_header and not draft.is_text(best):
-        draft.table.warnings.append(
+    if not profile.table.has_header and not profile.is_text(best):
+        profile.warn(
             "column 1 is read as ids; if it is the first point, give --id-col none, "
             "and if it is x, --layout columns"
         )
     return (best,)
 
 
-def _rows_share_ids(draft: Draft) -> bool:
-    return draft.options.replicates or draft.channel is not None
+def _rows_share_ids(profile: Profile) -> bool:
+    return profile.options.replicates or profile.channel is not None
 
 
-def _could_be_ids(draft: Draft, column: int) -> bool:
-    return draft.is_text(column) or bool(draft.sample.whole[column])
+def _could_be_ids(profile: Profile, column: int) -> bool:
+    return profile.is_text(column) or bool(profile.sample.whole[column])
 
 
-def _numbers_are_ids(draft: Draft) -> bool:
+def _numbers_are_ids(profile: Profile) -> bool:
     """Whether a first column of mostly numbers, under no telling name, is ids and not the first point."""
-    sample, name = draft.sample, draft.names[0]
-    if draft.table.has_header and words.is_index(name):
-        return draft.is_unique(0) or 0 not in draft.table.index  # `concat` repeats an index
+    sample, name = profile.sample, profile.names[0]
+    if profile.table.has_header and words.is_index(name):
+        return profile.is_unique(0) or 0 not in profile.table.index  # `concat` repeats an index
     if not sample.whole[0] or not sample.present[0].all():
         return False
     if matches(sample.column(0), "0[0-9]+").any():
         return True
-    if draft.table.has_header and draft.series:
-        return (draft.is_unique(0) or _rows_share_ids(draft)) and words.x_rank(name) != words.SURE
+    if profile.table.has_header and profile.series:
+        return (profile.is_unique(0) or _rows_share_ids(profile)) and words.x_rank(name) != words.SURE
     if sample.rows > 2 and (sample.values[0][1:] == sample.values[0][:-1] + 1).all():
         return True
-    return draft.is_unique(0) and stands_out(draft, 0)
+    return profile.is_unique(0) and stands_out(profile, 0)
 
 
-def stands_out(draft: Draft, column: int) -> bool:
+def stands_out(profile: Profile, column: int) -> bool:
     """Whether a column is all plain whole numbers where the others have fractions."""
-    sample = draft.sample
+    sample = profile.sample
     plain = matches(sample.column(column), "-?[0-9]+(?:[.,]0*(?:e[+]0[0-9])?)?").all()
     # An id and a class may both be whole; if more columns are, the data are counts.
     whole_columns = (sample.whole & sample.numeric & ~sample.empty).sum()
-    return bool(plain and sample.rows >= _TELLING_ROWS and whole_columns <= 2 < len(draft.names) - 1)
+    return bool(plain and sample.rows >= _TELLING_ROWS and whole_columns <= 2 < len(profile.names) - 1)

@@ -4,10 +4,10 @@ import numpy as np
 
 from robustem_cli.core.array_types import Floats
 from robustem_cli.core.errors import show
-from robustem_cli.reading.formats.table import quoted
-from robustem_cli.reading.layouts.draft import Draft
+from robustem_cli.reading.layouts.profile import Profile
+from robustem_cli.reading.remedies import quoted
 from robustem_cli.reading.values import vocabulary as words
-from robustem_cli.reading.values.sequences import is_monotonic, is_stepped
+from robustem_cli.reading.values.sequences import is_counter, is_monotonic, is_stepped
 
 # A thermostat holds its value within this share, and hardly any curve does.
 _STEADY = 0.1
@@ -21,26 +21,26 @@ _MOST_CODES = 10
 _TICKING = 0.8
 
 
-def stray_columns(draft: Draft, columns: list[int]) -> list[int]:
+def stray_columns(profile: Profile, columns: list[int]) -> list[int]:
     """Those that record the conditions under which the others were measured."""
-    names, values, series = draft.names, draft.sample.values, set(draft.series)
+    names, values, series = profile.names, profile.sample.values, set(profile.series)
     wells = [column for column in columns if words.is_well(names[column])]
     if 2 * len(wells) > len(columns):
-        return _beside_wells(draft, wells, sorted(set(columns) - set(wells)))
+        return _beside_wells(profile, wells, sorted(set(columns) - set(wells)))
     # Beside other names, CO2 or a flat control may well be a curve, and so may one temperature of many.
     odd = [column for column in columns if column not in series]
     held = [c for c in odd if words.is_temperature(names[c]) and _is_steady(values[c])]
     if held and 2 * sum(_is_steady(values[column]) for column in columns) >= len(columns):
         held = []
-    found = held + [c for c in odd if words.x_rank(names[c]) and is_stepped(values[c])]
+    found = held + [c for c in odd if profile.x_rank(c) and is_stepped(values[c])]
     return found if 2 * len(found) < len(columns) else []
 
 
-def _beside_wells(draft: Draft, wells: list[int], others: list[int]) -> list[int]:
-    low, high = _extent(draft.sample.values[wells])
+def _beside_wells(profile: Profile, wells: list[int], others: list[int]) -> list[int]:
+    low, high = _extent(profile.sample.values[wells])
 
     def is_stray(column: int) -> bool:
-        name, values = draft.names[column], draft.sample.values[column]
+        name, values = profile.names[column], profile.sample.values[column]
         own_low, own_high = _extent(values)
         apart = max(own_low - high, low - own_high) > high - low
         counts = words.x_rank(name) and is_monotonic(values)
@@ -49,27 +49,24 @@ def _beside_wells(draft: Draft, wells: list[int], others: list[int]) -> list[int
     return list(filter(is_stray, others))
 
 
-def counters(draft: Draft, columns: list[int]) -> list[int]:
-    """A logger's record number, or another id of the rows, among curves in columns."""
-    rising = [c for c in columns if draft.sample.whole[c] and is_monotonic(draft.sample.values[c])]
-    found = [column for column in rising if words.numbers_rows(draft.names[column])]
+def device_columns(profile: Profile, columns: list[int], x: int | None) -> list[int]:
+    """What a logger writes beside its readings: a record's number, a status code, the hour."""
+    sample, names, series = profile.sample, profile.names, set(profile.series)
+    rising = [column for column in columns if sample.whole[column] and is_monotonic(sample.values[column])]
+    found = [column for column in rising if words.numbers_rows(names[column])]
     # Among the growing populations of states, ID is Idaho.
-    return found if 2 * len(rising) <= len(columns) else [c for c in found if draft.is_counter(c)]
+    found = found if 2 * len(rising) <= len(columns) else [c for c in found if is_counter(sample.values[c])]
+    said = [column for column in columns if words.is_status(names[column]) and column not in series]
+    codes = [column for column in said if sample.whole[column] and sample.distinct(column) <= _MOST_CODES]
+    found += codes if len(codes) < len(columns) and sample.rows > 2 * _MOST_CODES else []
+    dated = x is not None and profile.is_date(x) and len(columns) > 1
+    return found + [column for column in columns if dated and is_clock_reading(profile, column)]
 
 
-def statuses(draft: Draft, columns: list[int]) -> list[int]:
-    """The codes with which a device marks its readings, such as a record type of 0 or 1."""
-    said = [
-        column for column in columns if words.is_status(draft.names[column]) and column not in draft.series
-    ]
-    found = [c for c in said if draft.sample.whole[c] and draft.sample.distinct(c) <= _MOST_CODES]
-    return found if len(found) < len(columns) and draft.sample.rows > 2 * _MOST_CODES else []
-
-
-def is_clock_reading(draft: Draft, column: int) -> bool:
+def is_clock_reading(profile: Profile, column: int) -> bool:
     """Whether numbers beside a timestamp only count its hours or days, or the device's own seconds."""
-    name, values = draft.names[column], draft.sample.values[column]
-    if not (words.x_rank(name) and draft.sample.whole[column]) or column in draft.series:
+    name, values = profile.names[column], profile.sample.values[column]
+    if not (words.x_rank(name) and profile.sample.whole[column]) or column in profile.series:
         return False
     steps = np.diff(values[np.isfinite(values)])
     # They stand still or move by one step, until they begin anew.
@@ -77,29 +74,29 @@ def is_clock_reading(draft: Draft, column: int) -> bool:
     return len(steps) > _TELLING_ROWS and bool(step) and bool(np.isin(steps, (0, step)).mean() > _TICKING)
 
 
-def idle_columns(draft: Draft, columns: list[int]) -> tuple[int, ...]:
+def idle_columns(profile: Profile, columns: list[int]) -> tuple[int, ...]:
     """Those that are empty or constant in the sample. Only the other rows can tell whether they stay so."""
-    sample = draft.sample
+    sample = profile.sample
     values = sample.values[columns]
     constant = np.fmin.reduce(values, axis=1) == np.fmax.reduce(values, axis=1)
     idle = sample.empty[columns] | (constant & (sample.rows > 2 * _TELLING_ROWS))
     return () if idle.all() else tuple(np.array(columns)[idle].tolist())
 
 
-def stray_rows(draft: Draft, ids: tuple[int, ...]) -> tuple[str, ...]:
+def stray_rows(profile: Profile, ids: tuple[int, ...]) -> tuple[str, ...]:
     """The ids of such rows, where a plate reader writes a well per row."""
-    names = draft.sample.texts(ids[0]) if len(ids) == 1 else []
+    names = profile.sample.texts(ids[0]) if len(ids) == 1 else []
     if 2 * sum(map(words.is_well, names)) <= len(names):
         return ()
     return tuple(name for name in names if words.is_condition(name) or words.x_rank(name) == words.SURE)
 
 
-def warn_of_times(draft: Draft, ids: tuple[int, ...], points: list[int]) -> None:
+def warn_of_times(profile: Profile, ids: tuple[int, ...], points: list[int]) -> None:
     """Only just under the header of a text or a sheet, and under a telling name, is a row taken for x."""
-    if len(points) < _TELLING_ROWS or not draft.table.has_header:
+    if len(points) < _TELLING_ROWS or not profile.table.has_header:
         return
-    values, count = draft.sample.values[points], draft.sample.rows
-    names = draft.sample.column(ids[0]).to_pylist() if len(ids) == 1 else [""] * count
+    values, count = profile.sample.values[points], profile.sample.rows
+    names = profile.sample.column(ids[0]).to_pylist() if len(ids) == 1 else [""] * count
     # The first rows and the last are where people put it.
     timed = [row for row in {*range(count)[:_TELLING_ROWS], count - 1} if words.x_rank(names[row] or "")]
     if not timed and min(len(points), count) > _TELLING_ROWS:
@@ -107,25 +104,20 @@ def warn_of_times(draft: Draft, ids: tuple[int, ...], points: list[int]) -> None
         timed = np.flatnonzero((np.floor(values) == values).sum(axis=0) == len(points)).tolist()
         timed = timed if timed == [0] else []
     if len(timed) == 1 and is_monotonic(values[:, timed[0]]):
-        name = names[timed[0]]
-        without = (
-            f"leave it out with --where {quoted(f'{draft.columns.reference(ids[0])}!={name}')}"
-            if name
-            else "delete it"
-        )
-        row_name = f"the row {show(name)}" if name else "the first row"
-        draft.table.warnings.append(
-            f"{row_name} looks like times, but is read as a curve; make it the header, or {without}"
-        )
+        row, remedy = "the first row", "delete it"
+        if name := names[timed[0]]:
+            condition = quoted(f"{profile.columns.reference(ids[0])}!={name}")
+            row, remedy = f"the row {show(name)}", f"leave it out with --where {condition}"
+        profile.warn(f"{row} looks like times, but is read as a curve; make it the header, or {remedy}")
 
 
-def leads_as_id(draft: Draft, columns: list[int]) -> bool:
+def leads_as_id(profile: Profile, columns: list[int]) -> bool:
     """Whether the first of these columns numbers the rows, whatever its name."""
-    sample, first = draft.sample, columns[0]
+    sample, first = profile.sample, columns[0]
     if len(columns) < 3 or sample.rows < _TELLING_ROWS or not sample.whole[first]:
         return False
     largest = _extent(np.abs(sample.values[columns[1:]]))[1]
-    return draft.is_unique(first) and bool(np.median(sample.values[first]) / _TOWERING > largest)
+    return profile.is_unique(first) and bool(np.median(sample.values[first]) / _TOWERING > largest)
 
 
 def _extent(values: Floats) -> tuple[float, float]:

@@ -5,6 +5,7 @@ import re
 from robustem_cli.core.errors import RobustemError, show
 from robustem_cli.reading.formats.table import Table
 from robustem_cli.reading.read_options import ReadOptions
+from robustem_cli.reading.remedies import Remedy
 from robustem_cli.reading.values.affixes import families_of
 from robustem_cli.reading.values.channels import check_count, split_names
 from robustem_cli.reading.values.vocabulary import (
@@ -50,7 +51,7 @@ def find_ys(table: Table, options: ReadOptions, taken: set[int]) -> tuple[list[i
 
 def find_times(table: Table, options: ReadOptions) -> Series:
     """The columns of each row's own times, if --x-col names a series and no column."""
-    if options.x_col is None or options.layout in ("long", "columns"):
+    if options.x_col is None or options.layout not in ("auto", "wide"):
         return {}
     name, names = options.x_col.strip(), table.columns.names
     if options.layout != "wide" and (name.isdigit() or name.casefold() in map(str.casefold, names)):
@@ -64,7 +65,8 @@ def find_times(table: Table, options: ReadOptions) -> Series:
     if not times and options.layout == "wide":
         raise table.error(
             f"the header has no series {show(name)} for --x-col; give what the names of the times share, "
-            "such as age for age1, age2, …, or drop --x-col to take x from the header"
+            "such as age for age1, age2, …, or drop --x-col to take x from the header",
+            Remedy({"x_col": None}),
         )
     return times
 
@@ -80,7 +82,8 @@ def _rows_are_curves(table: Table) -> bool:
 def _no_series(table: Table, name: str) -> RobustemError:
     return table.error(
         f"the header has no series {show(name)} for --y-col; in a wide table give what the names of its "
-        "columns share, such as read for read1, read2, …, and for columns of y give --layout long"
+        "columns share, such as read for read1, read2, …, and for columns of y give --layout long",
+        Remedy({"layout": "long"}),
     )
 
 

@@ -11,6 +11,7 @@ from robustem_cli.core.clock import DAY, clock_seconds
 from robustem_cli.core.curves import XKind
 from robustem_cli.core.errors import RobustemError, show
 from robustem_cli.reading.read_options import ReadOptions
+from robustem_cli.reading.remedies import Refusal, Remedy
 from robustem_cli.reading.values import dates, days
 from robustem_cli.reading.values.labels import (
     CALENDAR_NAMES,
@@ -134,31 +135,29 @@ class XReader:
             self.kind = "datetime"
         return x, bad
 
-    def bad_label(self, place: str, label: object, remedy: str = "") -> RobustemError:
+    def bad_label(self, place: str, label: object, *remedies: Remedy) -> RobustemError:
         if len(self.stages) >= MOST_STAGES and not self._stages_are_given:
             return too_many(place)
+        cause = "is not an x value like the others; correct it"
         if self.stages:
-            return RobustemError(
-                f"{place}: {show(label)} is not one of the stages; correct it, list it in --stages{remedy}"
+            cause = "is not one of the stages; correct it, or list it in --stages"
+        elif self.family.kind == "named":
+            cause += ", or if it is a stage, list them all in order with --stages"
+        elif self.family.kind == "date":
+            cause = (
+                "is not a date, or differs from the others in its order or in having a time zone; "
+                "correct it, or give the format with --date-format, such as '%d/%m/%Y %H:%M'"
             )
-        if self.family.kind != "date":
-            stages = "; if it is a stage, list them all in order with --stages" * (
-                self.family.kind == "named"
-            )
-            return RobustemError(
-                f"{place}: {show(label)} is not an x value like the others; correct it{remedy}{stages}"
-            )
-        return RobustemError(
-            f"{place}: {show(label)} is not a date, or differs from the others in its order or in having a "
-            "time zone; correct it, or give the format with --date-format, such as '%d/%m/%Y %H:%M'"
-        )
+        return Refusal(f"{place}: {show(label)} {cause}", *remedies)
 
     def check_settled(self, place: str) -> None:
         if (date := self.dates.doubt) is not None:
-            day_first, month_first = (dates.format_of(date, order) for order in ("day", "month"))
-            raise RobustemError(
-                f"{place}: {show(date)} could be day first or month first, and no other date settles it; "
-                f"give --date-format {day_first!r} or {month_first!r}"
+            raise Refusal(
+                f"{place}: {show(date)} could be day first or month first, and no other date settles it",
+                *(
+                    Remedy({"date_format": dates.format_of(date, each)}, f"for the {each} first")
+                    for each in ("day", "month")
+                ),
             )
 
     def _read_distinct(self, labels: list[str]) -> Floats:

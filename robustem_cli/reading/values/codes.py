@@ -26,6 +26,7 @@ class Codes:
     words: tuple[str, ...] = ()  # as typed; any letter case will do
     numbers: tuple[float, ...] = ()
     flagged: bool = False
+    yes_no: tuple[str, ...] = ()  # the input's own words for 1 and 0, in lower case
 
     @classmethod
     def of(cls, na: tuple[str, ...], cells: pa.Array, corner: str = "") -> "Codes":
@@ -52,6 +53,11 @@ class Codes:
         """Cells that should hold numbers, without codes and flags."""
         if self.flagged:
             cells = pc.replace_substring_regex(cells, rf"^([-+]?[0-9][0-9., ]*?|:){FLAGS}$", r"\1")
+        if self.yes_no:
+            digits = pc.index_in(
+                pc.utf8_lower(cells), value_set=from_strings(self.yes_no[::-1]).cast(cells.type)
+            )
+            cells = pc.coalesce(digits.cast(cells.type), cells)
         return self.without_words(cells)
 
     def mask_y(self, y: Floats) -> Floats:

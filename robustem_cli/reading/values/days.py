@@ -27,6 +27,26 @@ WITHIN, _WITHIN = "within", re.compile(r"(?<!\d)((?:19|20)\d\d)[-_.]?(\d\d)[-_.]
 # With their digits. Any number has a chance of 1 in 27 to fit one, so a few in order are no accident.
 _RUN_TOGETHER, _FEWEST_RUN_TOGETHER = {"%y%m%d": 6, "%d%m%Y": 8, "%m%d%Y": 8}, 5
 
+YEAR_PARTS = {"quarter": 4, "month": 12, "week": 53, "day": 366}
+
+
+def date_in_year(text: str, unit: str) -> str:
+    """The first day of "2024 3", "2024 Q3", "2024 Mar" or "2024 3 31". What is no date stays as it is."""
+    year, part, *day = text.lower().split()
+    with suppress(ValueError):
+        unit = "month" if day or part in _MONTHS else {"q": "quarter", "w": "week"}.get(part[0], unit)
+        numbers = [
+            int(float(year)),
+            _MONTHS.get(part) or int(float(part.lstrip("qmw"))),
+            int(float(day[0])) if day else 1,
+        ]
+        if unit in ("week", "day"):
+            return unpacked(f"{numbers[0]}-{numbers[1]:02}", unit) or f"{unit} {part} of {year}"
+        return date(
+            numbers[0], 3 * numbers[1] - 2 if unit == "quarter" else numbers[1], numbers[2]
+        ).isoformat()
+    return f"{unit} {' '.join([part, *day])} of {year}"
+
 
 def day_number(label: str, form: str) -> float:
     """From 1, as in a leap year. NaN for what is no day."""

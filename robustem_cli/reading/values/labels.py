@@ -98,7 +98,8 @@ def named(label: str) -> re.Match[str] | None:
 
 def is_axis(family: Family) -> bool:
     """Whether such labels are surely x, unlike y1, y2 or sensor_1, sensor_2. Weekdays often name curves."""
-    return family.kind not in ("named", "weekday") or bool(family.unit or x_rank(family.stem))
+    said = bool(family.unit or x_rank(family.stem)) or counts_time(family)
+    return said or family.kind not in ("named", "weekday")
 
 
 def is_time(family: Family) -> bool:

@@ -36,7 +36,14 @@ _TEMPERATURES = _words("temp temperature temperatur température temperatura")
 _CONDITIONS = _words("co2 o2 humidity cycle")
 _UNITS = {
     word: spellings.split()[0]
-    for spellings in ("month mon monat", "week wk epiweek woche kw", "hour hr h")
+    for spellings in (
+        "year yr jahr",
+        "quarter qtr quartal",
+        "month mon monat",
+        "week wk epiweek woche kw",
+        "day doy yday jday tag",
+        "hour hr h",
+    )
     for word in spellings.split()
 }
 _STAGES = _words(
@@ -70,7 +77,7 @@ _ENDS = _words("end ends ending until till to stop finish fin ende bis hasta fin
 _COUNTERS = _words("index idx row no nr")
 
 
-@lru_cache(maxsize=8)  # every question about a name asks for them several times
+@lru_cache(maxsize=256)  # every question about a name asks for them several times
 def _tokens(name: str) -> list[str]:
     """`SubjectID`, `subject_id` and `Subject id (new)` all give subject, id."""
     name = re.sub(r"[(\[].*", "", unicodedata.normalize("NFKC", name := name[:_LONGEST_NAME])) or name
@@ -90,6 +97,7 @@ def _rank(name: str, sure: frozenset[str], likely: frozenset[str]) -> int:
     return LIKELY if _mentions(name, sure | likely) else UNKNOWN
 
 
+@lru_cache(maxsize=256)  # each layout asks again
 def id_rank(name: str) -> int:
     if name.lower().endswith(("\\time", "\\time_period")):
         return LIKELY  # Eurostat's corner names the rows, then the columns
@@ -98,6 +106,7 @@ def id_rank(name: str) -> int:
     return _rank(name, _IDS, _THINGS | {f"{thing}id" for thing in _THINGS})
 
 
+@lru_cache(maxsize=256)
 def x_rank(name: str) -> int:
     return UNKNOWN if id_rank(name) else _rank(name, _AXES, _CALENDAR | _SCALES)
 
@@ -163,6 +172,11 @@ def is_replicate(name: str) -> bool:
     return _mentions(name, _REPLICATES)
 
 
+def is_label(name: str) -> bool:
+    """Whether whole numbers under this name tell rows apart, and measure nothing."""
+    return bool(id_rank(name) or is_class(name) or is_replicate(name) or is_index(name))
+
+
 def numbers_rows(name: str) -> bool:
     """`id`, `GeneID` or `RECORD`, but not `sensor`, whose numbers may be readings."""
     tokens = _tokens(name)
@@ -172,6 +186,10 @@ def numbers_rows(name: str) -> bool:
 def is_attribute(name: str) -> bool:
     """Whether numbers under this name say what or where a curve is, and so are none of its points."""
     return numbers_rows(name) or is_class(name) or "".join(_tokens(name)) in _LOCATIONS | _REPLICATES
+
+
+def is_coordinate(name: str) -> bool:
+    return any(token in _LOCATIONS | {"x", "y", "long", "row", "col", "column"} for token in _tokens(name))
 
 
 def is_temperature(name: str) -> bool:
@@ -199,7 +217,7 @@ def is_baseline(name: str, stem: str = "") -> bool:
 
 
 def calendar_unit(name: str) -> str | None:
-    """What the numbers under this name count, if it is a month, a week or an hour."""
+    """What the numbers under this name count, if it is a part of the calendar."""
     return next((_UNITS[token] for token in _tokens(name) if token in _UNITS), None)
 
 

@@ -93,7 +93,8 @@ def _ending(rows):
     ids=["entry", "same start", "total", "use", "padded", "dying out"],
 )
 def test_hints_come_only_where_the_data_call_for_them(read, text, hint):
-    assert [each.split("give ")[-1] for each in read(text).source.hints] == [hint] * bool(hint)
+    hints = [each.split("give ")[-1] for each in read(text).source.hints if "--cut" not in each]
+    assert hints == [hint] * bool(hint)
 
 
 def test_an_x_far_outside_all_others_gives_a_warning(read, small_pieces):

@@ -1,12 +1,17 @@
 import gzip
 import io
 import sys
+from datetime import date
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pyreadstat
 import pytest
+import rdata
+
+from robustem_cli.core.errors import RobustemError
+from tests.reading.conftest import read_paths
 
 FRAME = pd.DataFrame({"id": list("aaabb"), "time": [0.0, 1, 2, 0, 1], "score": [0.0, np.nan, 2.5, 1, 2]})
 CURVES = {"a": [(0, 0), (2, 2.5)], "b": [(0, 1), (1, 2)]}
@@ -112,3 +117,30 @@ def test_sas_needs_only_what_pandas_documents(read, written, monkeypatch):
     sound = Path(__file__).parents[2] / "fixtures" / "sas" / "sound.sas7bdat.gz"
     assert read(sound.read_bytes()).curves == CURVES
     assert read(written(pyreadstat.write_xport, file_format_version=5)).curves == CURVES
+
+
+@pytest.mark.parametrize("form", ["MOYR8", "QYR8", "WKYR10"])
+def test_months_quarters_and_weeks_of_spss_are_dates(tmp_path, form):
+    since_1582 = [(date(2020, month, 1) - date(1582, 10, 14)).total_seconds() for month in (1, 4)]
+    frame = pd.DataFrame({"id": "a", "when": since_1582, "y": [1.5, 2.5]})
+    pyreadstat.write_sav(frame, str(tmp_path / "a.sav"), variable_format={"when": form})
+    result = read_paths(tmp_path / "a.sav")
+    assert result.curves == {"a": [(1_577_836_800, 1.5), (1_585_699_200, 2.5)]}
+    assert result.source.axes.x_kind == "date"
+
+
+def test_the_files_of_r(tmp_path):
+    frame = pd.DataFrame({"id": pd.Categorical(list("aabb")), "time": [0, 2] * 2, "y": [1.5, np.nan, 3, 4]})
+    named = pd.DataFrame({"t0": [1.5, 3], "t2": [np.nan, 4]}, index=pd.Index(["a", "b"], object))
+    expected = {"a": [(0, 1.5)], "b": [(0, 3), (2, 4)]}
+    rdata.write_rds(tmp_path / "one.rds", frame)
+    rdata.write_rda(tmp_path / "two.RData", {"long": frame, "n": np.array([4]), "wide": named})
+    rdata.write_rds(tmp_path / "matrix.rds", named.to_numpy(), compression="xz")
+    assert read_paths(tmp_path / "one.rds").curves == expected
+    assert read_paths(tmp_path / "two.RData", sheet="wide").curves == expected
+    assert read_paths(tmp_path / "matrix.rds").curves == {"1": [(1, 1.5)], "2": [(1, 3), (2, 4)]}
+    with pytest.raises(RobustemError, match="choose one of long, wide with --sheet"):
+        read_paths(tmp_path / "two.RData")
+    (tmp_path / "cut.rds").write_bytes(gzip.decompress((tmp_path / "one.rds").read_bytes())[:90])
+    with pytest.raises(RobustemError, match="the R file is truncated"):
+        read_paths(tmp_path / "cut.rds")

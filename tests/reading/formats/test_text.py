@@ -156,7 +156,9 @@ def test_dates(read, first, second, seconds, kind, zone):
 def test_day_or_month_first_is_settled_by_any_date_or_by_the_flag(read, refusal, small_pieces):
     text = "id,date,y\n" + "".join(f"c{i},01/02/2024,1\n" for i in range(300))
     assert "line 2, column 2 ('date'): '01/02/2024' could be day first or month first" in refusal(text)
-    assert "--date-format '%d/%m/%Y' or '%m/%d/%Y'" in refusal("id,01/02/2024,01/03/2024\na,1,2\n")
+    assert "'%d/%m/%Y' for the day first, or --date-format '%m/%d/%Y'" in refusal(
+        "id,01/02/2024,01/03/2024\na,1,2\n"
+    )
     assert read(text, date_format="%d/%m/%Y").curves["c0"] == [(JAN_13 + 19 * 86_400, 1)]
     assert read(text + "z,01/13/2024,1\n").curves["c0"] == [(JAN_13 - 11 * 86_400, 1)]
 

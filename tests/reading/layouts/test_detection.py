@@ -273,7 +273,8 @@ def test_a_long_table_of_numbers_alone_is_a_guess(read):
 
 
 def test_a_long_table_whose_id_and_x_could_be_swapped_is_refused(refusal):
-    assert "either of pos, plot could be the id" in refusal(long("pos,plot,height", "{x},{n},{y}"))
+    message = refusal(long("pos,plot,height", "{x},{n},{y}"))
+    assert "--id-col 'plot' --x-col 'pos'" in message and "--id-col 'pos' --x-col 'plot'" in message
 
 
 def test_a_long_table_sorted_by_time_with_more_curves_than_the_sample(read):

@@ -1,8 +1,9 @@
 """Delimited text as a table. Regular blocks go to `short_numbers` or else pyarrow; `cells` takes the rest."""
 
 import re
+from codecs import BOM_UTF8
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import partial
 from itertools import chain
@@ -13,7 +14,7 @@ import pyarrow.compute as pc
 from pyarrow import csv
 
 from robustem_cli.core.array_types import Floats, Integers
-from robustem_cli.core.arrow import single
+from robustem_cli.core.arrow import offsets_of, single
 from robustem_cli.core.errors import RobustemError, counted, show
 from robustem_cli.reading.formats.cells import Cells, convert, inspect, is_remark, name_columns
 from robustem_cli.reading.formats.heading import find_heading
@@ -25,6 +26,7 @@ from robustem_cli.reading.formats.text.read_ahead import map_ahead
 from robustem_cli.reading.formats.text.short_numbers import parse_short
 from robustem_cli.reading.limits import BATCH_POINTS
 from robustem_cli.reading.read_options import ReadOptions
+from robustem_cli.reading.remedies import Remedy
 from robustem_cli.reading.values.numbers import MISSING, is_number
 from robustem_cli.reading.values.truths import FALSE_TEXTS, TRUE_TEXTS
 
@@ -63,14 +65,14 @@ class TextTable(Table):
         numbers = [*top.places.numbers[heading.first_data :][:1], block.first_line + block.lines]
         *above, body = block.text.split(b"\n", numbers[0] - block.first_line)
         self._first = replace(block, text=body, first_line=int(numbers[0]), lines=block.lines - len(above))
-        self._header_line = self._line_to_skip(above, heading.names)
+        self._above, self._header_line = above, self._line_to_skip(above, heading.names)
 
         cells = self._head(self._first, len(heading.names or top.row(heading.first_data)))
         self.columns = Columns(name_columns(heading.names, cells), lambda column: str(column + 1))
         if len(self.columns.names) < 2 and options.layout == "auto":
             raise self.error(
-                f"found only one column, starting with {show(top.row(0, 1)[0])}; "
-                "give the separator with --sep, or --layout columns for a single curve"
+                f"found only one column, starting with {show(top.row(0, 1)[0])}; check --sep",
+                Remedy({"layout": "columns"}, "for a single curve"),
             )
         self._fields = int(np.median(cells.lengths)) if len(cells) else 0
         inspect(self, cells, options.decimal, sep)
@@ -109,6 +111,28 @@ class TextTable(Table):
             self._oddities += oddities
             yield from batches
         self._report()
+
+    def rows_of_alike(self, texts: Iterable[bytes]) -> tuple[Rows, Integers] | None:
+        """The cells of files that are laid out like this one, and each row's file, if all are regular."""
+        skipped, bodies = len(self._above), []
+        same = max(
+            (i for i, line in enumerate(self._above) if line.rstrip(b"\r") == self._header_line), default=0
+        )
+        for text in texts:
+            *above, body = text.removeprefix(BOM_UTF8).split(b"\n", skipped)
+            if above[same:] != self._above[same:] or not body.isascii() or not (body := body.rstrip(b"\r\n")):
+                return None
+            bodies.append(body)
+        starts, width = (
+            offsets_of(np.array([body.count(b"\n") + 1 for body in bodies])),
+            len(self.columns.names),
+        )
+        text = self._dialect.tidy(b"\n".join([*bodies, b""]), width, oddities := Counter[str]())
+        rows = self._parse_regular(Block(text, 0, int(starts[-1])), Wanted(tuple(range(width))))
+        if rows is None or oddities["commented row"]:
+            return None
+        files = np.searchsorted(starts, lines := np.asarray(rows.places.numbers), "right") - 1
+        return replace(rows, places=Places("", lines - starts[files] + skipped + 1)), files
 
     def _parse(self, block: Block, wanted: Wanted) -> tuple[list[Rows], Counter[str]]:
         oddities: Counter[str] = Counter()

@@ -24,6 +24,8 @@ _SEPARATORS = "\t;|, "
 _LINES, _LINE_START = 400, 300
 _QUOTED = rb'"(?:[^"]|"")*+"'
 _WORD = re.compile(rb'(?:"[^"]*"|\S)+')
+# A list counts as one value, whatever stands between its items. The start of a line may end within it.
+_LISTED = re.compile(rb"[\[{]\s*['\"]*-?\.?\d[^\[\]{}]*(?:[\]}]|$)")
 _FLAGGED = re.compile(rf"-?[0-9.]+{FLAGS}").fullmatch
 
 
@@ -34,7 +36,8 @@ def is_value(cell: str) -> bool:
 def detect_separator(text: bytes) -> str:
     """The separator that leaves the most characters in cells that are numbers or dates."""
     lines = [
-        line[:_LINE_START].decode(errors="ignore").strip() for line in text.split(b"\n", _LINES)[:_LINES]
+        _LISTED.sub(b"0", line[:_LINE_START]).decode(errors="ignore").strip()
+        for line in text.split(b"\n", _LINES)[:_LINES]
     ]
     lines = [line for line in lines if line and not line.startswith("# ")]
 

@@ -5,7 +5,7 @@ from datetime import timedelta
 from typing import Any
 
 from robustem_cli.core.arrow import from_strings
-from robustem_cli.core.errors import RobustemError, counted, listing, show
+from robustem_cli.core.errors import counted, listing, show
 from robustem_cli.reading.formats.cells import Cells, convert, inspect, is_remark, name_columns
 from robustem_cli.reading.formats.heading import find_heading
 from robustem_cli.reading.formats.streams import Stream
@@ -14,6 +14,7 @@ from robustem_cli.reading.formats.workbook.books import open_book
 from robustem_cli.reading.formats.workbook.sheet import Sheet, letters, name_of
 from robustem_cli.reading.limits import BATCH_POINTS
 from robustem_cli.reading.read_options import ReadOptions
+from robustem_cli.reading.remedies import Refusal, Remedy
 from robustem_cli.reading.values.numbers import guess_style, is_number
 from robustem_cli.reading.values.truths import DIGITS
 
@@ -49,26 +50,31 @@ class WorkbookTable(Table):
         self.columns = Columns(name_columns(heading.names, body), lambda i: letters(left + self._margin + i))
         inspect(self, body, self._decimal, None)
 
-    def error(self, message: str) -> RobustemError:
+    def error(self, cause: str, *remedies: Remedy, by_hand: str = "") -> Refusal:
         """A sheet of nothing but uncalculated formulas looks empty, so their warning goes with any error."""
-        return super().error(message + (self._uncalculated and f" ({self._uncalculated})"))
+        cause += self._uncalculated and f" ({self._uncalculated})"
+        return super().error(cause, *remedies, by_hand=by_hand)
 
     def _titles(self, visible: dict[str, bool], wanted: str | None) -> list[str]:
+        each = [Remedy({"sheet": title}) for title in visible]
         if wanted is None:
             if not any(visible.values()):
-                raise self.error("the workbook has no visible sheet; choose a hidden one with --sheet")
+                raise self.error("the workbook has no visible sheet; choose a hidden one with --sheet", *each)
             return [title for title in visible if visible[title]]
         for names in (visible, map(str, range(1, len(visible) + 1))):
             for name, title in zip(names, visible, strict=True):
                 if name.casefold() == wanted.casefold():
                     return [title]
-        raise self.error(f"there is no sheet {show(wanted)} for --sheet; it has {listing(list(visible))}")
+        raise self.error(
+            f"there is no sheet {show(wanted)} for --sheet; it has {listing(list(visible))}", *each
+        )
 
     def _choose(self, sheets: list[Sheet]) -> Sheet:
         tables = [sheet for sheet in sheets if _holds_table(sheet.rows)]
         if len(tables) > 1:
             titles = listing([sheet.title for sheet in tables])
-            raise self.error(f"several sheets hold numbers ({titles}); choose one with --sheet")
+            each = (Remedy({"sheet": sheet.title}) for sheet in tables)
+            raise self.error(f"several sheets hold numbers ({titles}); choose one with --sheet", *each)
         chosen = tables[0] if tables else max(sheets, key=lambda sheet: len(sheet.uncalculated))
         if len(sheets) > 1:
             self.notes.append(f"read sheet {show(chosen.title)}, the only one with a table of numbers")

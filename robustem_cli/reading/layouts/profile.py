@@ -1,28 +1,30 @@
-"""The columns whose role the options leave open, and what detection asks about them."""
+"""The columns of a table as the layouts see them: the roles that options give, and what the others hold."""
 
 import re
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import cached_property
-from itertools import chain
+from itertools import chain, islice
 
 import numpy as np
 
 from robustem_cli.core.array_types import Floats
 from robustem_cli.core.arrow import from_strings
-from robustem_cli.reading.formats.table import Table, quoted
+from robustem_cli.reading.formats.table import Table
 from robustem_cli.reading.layouts.y_columns import find_times, find_ys
 from robustem_cli.reading.limits import MAX_MAGNITUDE
 from robustem_cli.reading.read_options import ReadOptions
+from robustem_cli.reading.remedies import Remedy
 from robustem_cli.reading.values import vocabulary as words
 from robustem_cli.reading.values.affixes import families_of
 from robustem_cli.reading.values.axis import XReader
+from robustem_cli.reading.values.cell_lists import are_lists
 from robustem_cli.reading.values.cycles import Unwrapper, wrapping_of
 from robustem_cli.reading.values.labels import STAGE, Family, counts_in_letter, is_axis, joins, main_family
 from robustem_cli.reading.values.numbers import NumberStyle
 from robustem_cli.reading.values.replicates import Unmarked, without_marks
-from robustem_cli.reading.values.sequences import is_counter, is_monotonic, runs_down
+from robustem_cli.reading.values.sequences import is_monotonic, runs_down
 from robustem_cli.reading.values.stages import MOST_STAGES, are_stages, are_too_many, family_among, too_many
 
 # Distinct labels enough to tell which kind of x a column holds.
@@ -32,31 +34,35 @@ _READ_EXAMPLES = 800
 # A first visit comes within this many days, weeks or months of the baseline.
 _FARTHEST_VISIT = 100
 # The share of its timestamps that a single series has only once: clocks go back for an hour a year.
-ONE_SERIES = 0.9
+_ONE_SERIES = 0.9
+# Without a telling name every pair of columns is tried, which only a narrow table is worth.
+MOST_UNNAMED_COLUMNS = 12
+# The evidence of values that run more smoothly one way than the other, and that do so only that way.
+SMOOTHER, ONLY_SMOOTH = 2, 5
 
 
-class Draft:
-    """A table with the options applied, and what detection needs to know about the other columns."""
+class Profile:
+    """Each fact is found once, from the sample."""
 
     def __init__(self, table: Table, options: ReadOptions) -> None:
         self.table, self.options = table, options
         self.sample, self.columns, self.names = table.sample, table.columns, table.columns.names
+        self.error, self.warn = table.error, table.warnings.append
+        self.describe, self.titles = table.columns.describe, table.columns.titles
         self.ids: tuple[int, ...] | None = None
         if options.id_col is not None:
-            numbered = options.id_col.lower() == "none" and "none" not in map(str.lower, self.names)
-            self.ids = () if numbered else tuple(table.find(options.id_col, "--id-col"))
-        self.times = find_times(table, options)
-        self.x = None if options.x_col is None or self.times else table.find(options.x_col, "--x-col")[0]
-        self.channel = (
-            None if options.channel_col is None else table.find(options.channel_col, "--channel-col")[0]
-        )
+            self.ids = () if self._is_none(options.id_col) else tuple(table.find(options.id_col, "--id-col"))
+        self.counted = self._is_none(options.x_col)  # x = 1, 2, …
+        self.times = {} if self.counted else find_times(table, options)
+        x_col = None if self.counted or self.times else options.x_col
+        self.x = None if x_col is None else table.find(x_col, "--x-col")[0]
+        self.channel = table.find(name, "--channel-col")[0] if (name := options.channel_col) else None
         ignored = [table.find(name, "--ignore-cols") for name in options.ignore_cols]
         # A pattern or a range may sweep over a column that has a role.
         given = [*(self.ids or ()), *(column for column in (self.x, self.channel) if column is not None)]
         given += self.times
         for_y = replace(options, layout="wide") if self.times else options
         self.ys, self.chosen = find_ys(table, for_y, {*given, *table.spent, *chain(*ignored)})
-        self.y = self.ys[0] if self.ys else None
         given += self.ys
         given += {columns[0] for columns in ignored if len(columns) == 1}
         taken = {*given, *table.spent, *(column for columns in ignored for column in columns)}
@@ -65,25 +71,26 @@ class Draft:
             raise table.error(f"{self.columns.describe(twice)} is given two roles; give it one")
         table.reasons |= dict.fromkeys(set(chain(*ignored)), "by --ignore-cols")
         self._column_families: dict[int, Family | None] = {}
+        self._x_values: dict[int, Floats] = {}
         self.free = [column for column in range(len(self.names)) if column not in taken]
+        self.numeric = [column for column in self.free if not self.is_text(column)]
+
+    def _is_none(self, name: str | None) -> bool:
+        return name is not None and name.lower() == "none" and "none" not in map(str.lower, self.names)
 
     def with_channel(self, *columns: int) -> tuple[int, ...]:
         """The channel is one more part of any key."""
         return columns if self.channel is None else (*columns, self.channel)
 
     @cached_property
-    def _numeric(self) -> list[int]:
-        return [column for column in self.free if self.sample.numeric[column]]
-
-    @cached_property
     def unmarked(self) -> Unmarked | None:
-        return without_marks([self.names[column] for column in self._numeric], self.options.replicates)
+        return without_marks([self.names[column] for column in self.numeric], self.options.replicates)
 
     @cached_property
     def labels(self) -> list[str]:
         """The names without the marks of replicates, and the World Bank's "2010 [YR2010]" as a year."""
         labels = [re.sub(r" \[YR\d+\]$", "", name) if name[-1:] == "]" else name for name in self.names]
-        for column, label in zip(self._numeric, self.unmarked.names if self.unmarked else (), strict=False):
+        for column, label in zip(self.numeric, self.unmarked.names if self.unmarked else (), strict=False):
             labels[column] = label
         return labels
 
@@ -96,7 +103,7 @@ class Draft:
     @cached_property
     def family(self) -> Family | None:
         # With no numbers at all, the names still show where they should be, for the error.
-        return main_family([self.families[column] for column in self._numeric or self.free])
+        return main_family([self.families[column] for column in self.numeric or self.free])
 
     @cached_property
     def series(self) -> list[int]:
@@ -110,7 +117,7 @@ class Draft:
     def _with_guests(self, members: list[int]) -> list[int]:
         """Baseline, or Month 3 after Week 4, joins the series if it falls into line, or is a covariate."""
         assert self.family is not None  # it has members
-        others = sorted(set(self._numeric) - set(members))
+        others = sorted(set(self.numeric) - set(members))
         guests = [c for c in others if joins(self.labels[c], self.families[c], self.family)]
         if not guests:
             return members
@@ -132,7 +139,14 @@ class Draft:
         series = set(self.series)
         return [column for column in self.free if column not in series]
 
-    @property
+    @cached_property
+    def first_others(self) -> list[int]:
+        return self.others[:MOST_UNNAMED_COLUMNS]
+
+    def first_and_named(self, rank: Callable[[int], int]) -> list[int]:
+        return sorted({*self.first_others, *islice(filter(rank, self.others), MOST_UNNAMED_COLUMNS)})
+
+    @cached_property
     def header_is_x(self) -> bool:
         if self.options.stages:
             return any(self.labels[column] in self.options.stages for column in self.free)
@@ -141,8 +155,8 @@ class Draft:
     @cached_property
     def is_plate(self) -> bool:
         """Beside the wells of other rows, H1 is no hour."""
-        wells = [self.names[column] for column in self._numeric if words.is_well(self.names[column])]
-        return len({well[0] for well in wells}) > 1 and 2 * len(wells) > len(self._numeric)
+        wells = [self.names[column] for column in self.numeric if words.is_well(self.names[column])]
+        return len({well[0] for well in wells}) > 1 and 2 * len(wells) > len(self.numeric)
 
     def are_curves_by_name(self, columns: list[int]) -> bool:
         """Station A, Station B, or the wells of a plate."""
@@ -150,6 +164,15 @@ class Draft:
 
     def is_text(self, column: int) -> bool:
         return not self.sample.numeric[column] or column in self.table.temporal
+
+    def id_rank(self, column: int) -> int:
+        return words.id_rank(self.names[column])
+
+    def x_rank(self, column: int) -> int:
+        return words.x_rank(self.names[column])
+
+    def is_replicate(self, column: int) -> bool:
+        return words.is_replicate(self.names[column])
 
     def is_attribute(self, column: int) -> bool:
         # Long is a longitude only beside a latitude.
@@ -163,8 +186,21 @@ class Draft:
         plain = not self.is_text(column) and self.sample.whole[column]
         return bool(named_so and plain and (not self.names[column] or self.is_unique(column)))
 
-    def is_counter(self, column: int) -> bool:
-        return is_counter(self.sample.values[column])
+    def is_few(self, column: int) -> bool:
+        """Whether its values come twice or more, on average."""
+        return 2 * self.sample.distinct(column) <= self.sample.rows
+
+    def is_date(self, column: int) -> bool:
+        return self.column_family(column) == Family("date")
+
+    def holds_times(self, column: int) -> bool:
+        return self.column_family(column) in (Family("date"), Family("clock"))
+
+    def is_clock(self, column: int) -> bool:
+        return self.column_family(column) == Family("clock")
+
+    def holds_lists(self, column: int) -> bool:
+        return column in self.table.lists or (self.is_text(column) and are_lists(self.sample.column(column)))
 
     def is_unique(self, column: int) -> bool:
         return self.sample.distinct(column) == self.sample.rows
@@ -194,15 +230,12 @@ class Draft:
         if not is_told and self.column_family(x) is None and are_too_many(self.sample.texts(x)):
             raise too_many(f"{self.table.name}, {self.columns.describe(x)}")
 
-    def runs_down(self, columns: list[int]) -> tuple[bool, bool]:
-        """Whether these columns look more like curves than the rows do, and whether only they do."""
-        return runs_down(self._numbers(columns).T)
-
-    def runs_along(self, columns: list[int]) -> tuple[bool, bool]:
-        return runs_down(self._numbers(columns))
-
-    def _numbers(self, columns: list[int]) -> Floats:
-        return self.sample.values[columns].clip(-MAX_MAGNITUDE, MAX_MAGNITUDE)
+    def smoothness(self, columns: list[int]) -> float:
+        """The evidence that these columns are curves; below 0, that the rows are."""
+        values = self.sample.values[columns].clip(-MAX_MAGNITUDE, MAX_MAGNITUDE)
+        ways = runs_down(values.T), runs_down(values)
+        down, along = (ONLY_SMOOTH * only or SMOOTHER * more for more, only in ways)
+        return down - along
 
     def x_reader(self, column: int) -> XReader | None:
         """None for a column of plain numbers, which are parsed with y."""
@@ -226,8 +259,10 @@ class Draft:
 
     def x_values(self, column: int) -> Floats:
         """The sample of a column as x, to see whether it is in order."""
-        reader = self.x_reader(column)
-        return reader.read(self.sample.column(column))[0] if reader else self.sample.values[column]
+        if column not in self._x_values:
+            reader, cells = self.x_reader(column), self.sample.column(column)
+            self._x_values[column] = reader.read(cells)[0] if reader else self.sample.values[column]
+        return self._x_values[column]
 
     def wrapping(self, column: int, repeats: bool) -> Unwrapper | None:
         family, labels = self.column_family(column), self.sample.texts(column)[:_EXAMPLES]
@@ -240,29 +275,27 @@ class Draft:
         x, wrapping = self.x_values(column), self.wrapping(column, repeats=False)
         x = x[np.isfinite(x)]
         steps = np.diff(wrapping.along(x) if wrapping else x)
-        return bool(steps.any() and ((steps >= 0).all() or (steps <= 0).all())) or self.is_series_to_cut(
-            column
-        )
+        return bool(steps.any() and ((steps >= 0).all() or (steps <= 0).all()))
 
     def is_series_to_cut(self, column: int) -> bool:
-        return self.options.cut is not None and self.is_one_series(column)
+        return self.options.cut is not None and self.is_date(column) and not self.is_few(column)
 
     def is_one_series(self, column: int) -> bool:
         """Whether a column holds the timestamps of a single series."""
-        dated = self.column_family(column) == Family("date")
-        return dated and self.sample.distinct(column) > ONE_SERIES * self.sample.rows
+        return self.is_date(column) and self.sample.distinct(column) > _ONE_SERIES * self.sample.rows
 
-    def where_flag(self, column: int) -> str:
+    def like_first(self, *columns: int) -> dict[str, tuple[str, ...]]:
         """The option that keeps the rows like the first."""
-        return "--where " + quoted(
-            f"{self.columns.reference(column)}={self.sample.column(column)[0].as_py() or ''}"
-        )
+        cells = (f"{self.columns.reference(c)}={self.sample.column(c)[0].as_py() or ''}" for c in columns)
+        return {"where": tuple(cells)}
 
-    def channel_remedy(self, column: int) -> str:
-        """One more of several remedies for rows that this column tells apart, if it can be followed."""
-        possible = self.channel is None and len(self.ys) < 2 and len(self.chosen) < 2
-        flag = f"--channel-col {self.columns.references([column])}"
-        return f"{flag} if they are channels of one curve, " * possible
+    def without(self, columns: Iterable[int], when: str = "") -> Remedy:
+        return Remedy({"ignore_cols": tuple(map(self.columns.reference, columns))}, when)
+
+    def channel_remedies(self, column: int) -> list[Remedy]:
+        """For rows that this column tells apart."""
+        remedy = Remedy({"channel_col": self.columns.reference(column)}, "if they are channels of one curve")
+        return [remedy] * (self.channel is None and len(self.ys) < 2 and len(self.chosen) < 2)
 
     def by(self, ids: tuple[int, ...]) -> str:
         return f"by {' and '.join(map(self.columns.title, ids))}" if ids else "numbered by row"

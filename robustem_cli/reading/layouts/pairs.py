@@ -1,0 +1,53 @@
+"""A table with a column of x before each column of y."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from robustem_cli.reading.layouts.plan import CERTAIN, Plan, Proposal
+from robustem_cli.reading.layouts.profile import Profile
+from robustem_cli.reading.layouts.row_ids import POOLED
+from robustem_cli.reading.remedies import Remedy
+from robustem_cli.reading.values.sequences import is_monotonic
+
+# Three values are in order by chance once in three times, and four once in twelve.
+_TELLING_ROWS = 4
+
+
+def propose(profile: Profile) -> Iterator[Proposal]:
+    # Spreadsheets set the pairs off by empty columns.
+    used = [c for c in profile.free if not (profile.sample.empty[c] or profile.is_row_number(c))]
+    xs, ys, options = used[::2], used[1::2], profile.options
+    told = profile.ids or options.x_col or options.y_col or options.channel_col or options.layout != "auto"
+    if options.layout == "pairs" or (not told and len(xs) == len(ys) > 1 and _are_pairs(profile, xs, ys)):
+        remedy = Remedy({"layout": "pairs"}, "for a curve per pair of columns")
+        yield Proposal("pairs", remedy, CERTAIN, partial(_plan, profile, xs, ys))
+
+
+def _are_pairs(profile: Profile, xs: list[int], ys: list[int]) -> bool:
+    present = profile.sample.present
+
+    def is_x(column: int) -> bool:
+        x = profile.x_values(column)[present[column]] if profile.column_family(column) else np.empty(0)
+        return 2 * len(steps := x[np.diff(x, prepend=np.nan) != 0]) >= len(x) > 0 and is_monotonic(steps)
+
+    if profile.sample.rows < _TELLING_ROWS or any(map(profile.is_text, ys)) or not all(map(is_x, xs)):
+        return False
+    # Rising curves are in order too, so something more must set the columns of x apart.
+    named = all(profile.x_rank(x) or profile.is_text(x) for x in xs) and not all(map(profile.x_rank, ys))
+    ragged = not present[xs].all() and (present[xs] == present[ys]).all()
+    return named or ragged or (not any(map(is_x, ys)) and present[xs].sum() >= _TELLING_ROWS**2)
+
+
+def _plan(profile: Profile, xs: list[int], ys: list[int]) -> Plan:
+    if not ys or len(xs) != len(ys):
+        raise profile.error(
+            f"--layout pairs needs an x before each y, but there are {len(xs + ys)} columns; "
+            "leave out those that are neither with --ignore-cols"
+        )
+    reader = profile.x_reader(max(xs, key=lambda column: int(profile.sample.present[column].sum())))
+    name = profile.names[xs[0]].rstrip("0123456789_. ") or "x"
+    plan = Plan("pairs", profile.columns, (), tuple(ys), None, reader, times=tuple(xs), x_name=name)
+    return replace(plan, summary=f"each with its own {name}", remedies=(POOLED,))
