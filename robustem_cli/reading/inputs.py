@@ -78,7 +78,7 @@ def open_source(
         except Refusal as error:
             keep_working(error, options, reread)
             if planned and not error.remedies:
-                error.cause += " (robustem inspect shows how the file is read)"
+                error.ending = " (robustem inspect shows how the file is read)"
             raise
 
 
@@ -99,9 +99,9 @@ def _tables(
     as_long = partial(opened, options=replace(options, layout="long"))  # a single column is no fault then
     if implied := _options_of_stack(paths, paths != inputs, options, opened):
         with as_long(paths[0]) as first:
-            table = StackedFiles(listing(inputs, most=3), paths, first, as_long)
-            table.implied, table.warnings[:0] = {"id_col": table.columns.names[-1]} | implied, warnings
-            yield table
+            files = StackedFiles(listing(inputs, most=3), paths, first, as_long)
+            files.implied, files.warnings[:0] = {"id_col": files.columns.names[-1]} | implied, warnings
+            yield files
         return
     for path in paths:
         with opened(path) as table:

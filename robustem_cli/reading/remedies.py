@@ -43,7 +43,7 @@ class Remedy(NamedTuple):
 
 
 class Refusal(RobustemError):
-    _tries = ""
+    ending = ""
 
     def __init__(self, cause: str, *remedies: Remedy, by_hand: str = "") -> None:
         super().__init__(cause)
@@ -51,7 +51,7 @@ class Refusal(RobustemError):
 
     def __str__(self) -> str:
         ways = ", or ".join(filter(None, (self._by_hand, advice(self.remedies))))
-        return "; ".join(filter(None, (self.cause, ways))) + self._tries
+        return "; ".join(filter(None, (self.cause, ways))) + self.ending
 
     def for_python(self) -> Self:
         """With a line of parameters for each remedy. The estimator has none for a decimal mark."""
@@ -60,7 +60,7 @@ class Refusal(RobustemError):
             values = {
                 name: getattr(ReadOptions, name) if new is None else new for name, new in options.items()
             }
-            self._tries += "\nTry: " + ", ".join(f"{name}={value!r}" for name, value in values.items())
+            self.ending += "\nTry: " + ", ".join(f"{name}={value!r}" for name, value in values.items())
         return self
 
 

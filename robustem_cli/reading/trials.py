@@ -60,7 +60,7 @@ def keep_working(error: Refusal, options: ReadOptions, reread: Rereader) -> None
 
 def _tried(remedy: Remedy, given: ReadOptions, reread: Rereader) -> Remedy | None:
     """With the whole value of each option that it changes, and those that further faults call for."""
-    options, step, own = given, remedy, remedy.options.keys() - LISTS
+    options, step, own = given, remedy, remedy.options.keys() - LISTS | {"replicates"}
     order = (*remedy.options, *vars(given))
     for _ in range(_MOST_FAULTS):
         try:
@@ -69,7 +69,7 @@ def _tried(remedy: Remedy, given: ReadOptions, reread: Rereader) -> Remedy | Non
             if not isinstance(error, Refusal):
                 return None
             _complete(error, options, reread)
-            # A further step that undoes the remedy would make its description wrong.
+            # A further step must not undo the remedy, nor join curves unexplained.
             if not error.remedies or (step := error.remedies[0]).options.keys() & own:
                 return None
         else:

@@ -16,6 +16,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
+import rdata
 
 from robustem_cli import reading
 from robustem_cli.cli.shared_flags import given_reading, reading_options
@@ -105,6 +106,12 @@ def _array(values):
 
 ARRAY, SECOND = _array(np.arange(6.0).reshape(1, 2, 3)), {"1": [(1, 3), (2, 4), (3, 5)]}
 BOOK = xlsx(a=_sheet(wide(X)), b=_sheet(wide(STEPS)))
+R_FILE = rdata.unparser.unparse_data(
+    rdata.conversion.convert_python_to_r_data(
+        {"a": np.ones((1, 2)), "b": np.array([[5.0, 6]])}, file_type="rda"
+    ),
+    file_type="rda",
+)
 MATRIX = pa.FixedShapeTensorArray.from_numpy_ndarray(np.ones((1, 2, 2)))
 STATA = _written(partial(pd.DataFrame({"id": ["é"], "t1": 1.5, "t2": 2.5}).to_stata, write_index=False))
 NIGHT_X = [1200 * step for step in (*range(9), *range(6, 60))]
@@ -425,6 +432,7 @@ CASES = [
         given="--channel-col 2",
         instead="--y-col 2",
     ),
+    case(R_FILE, "choose one of a, b with --sheet", {"1": [(1, 5), (2, 6)]}, "--sheet b"),
     case(BOOK, "choose one with --sheet", curves(X), "--sheet a"),
     case(BOOK, "it has a, b", curves(X), "--sheet a", "--sheet c"),
     case(ods(("a",), a=_sheet(wide(X))), "choose a hidden one with --sheet", curves(X), "--sheet a"),

@@ -31,7 +31,10 @@ def counted_faults(table: Table, plan: Plan) -> tuple[str, list[Remedy]]:
     ways = {
         "na": ([*texts] * all(map(is_code, texts)), AS_MISSING),
         "where": ([f"{name(c)}!={curve}" for c in owner for curve in curves], "to do without those curves"),
-        "ignore_cols": ([*map(name, columns)] * (len(plan.y) > 1), "to do without those columns"),
+        "ignore_cols": (
+            [*map(name, columns)] * (len(plan.y) > 1 and not plan.times),
+            "to do without those columns",
+        ),
     }
     few = {option: way for option, way in ways.items() if 0 < len(way[0]) <= _MOST_LISTED}
     names = list(curves) or [plan.columns.title(column) for column in columns if plan.shape == "columns"]

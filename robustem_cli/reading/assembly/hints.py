@@ -1,5 +1,7 @@
 """Options that the first curves call for, and that only their user can decide on."""
 
+from typing import Any
+
 import numpy as np
 
 from robustem_cli.core.clock import DAY
@@ -36,13 +38,18 @@ def hints(source: Source, options: ReadOptions, first: Curves | None) -> tuple[R
     series = f"a long series is one curve; for a curve per {period}, give --cut {period}" if period else ""
     starts = "" if options.x_origin or cut else _of_own_starts(flat, source.axes, count)
     totals, padding = ("", "") if options.differences else (_of_totals(flat, cut), _of_padding(flat))
-    changes = {"cut": period}, {"x_origin": "first"}, {"differences": True}, {"na": ("0",)}
+    changes: list[dict[str, Any]] = [
+        {"cut": period},
+        {"x_origin": "first"},
+        {"differences": True},
+        {"na": ("0",)},
+    ]
     return tuple(hint for hint in map(Remedy, changes, (series, starts, totals, padding)) if hint.when)
 
 
 def _period_to_cut(flat: Flat, axes: Axes, n_curves: int) -> str:
     """For series too few to cluster: the shortest period that gives each enough curves of enough points."""
-    if axes.x_kind not in ("date", "datetime") or n_curves >= _FEWEST_CURVES:
+    if axes.x_kind not in ("date", "datetime") or n_curves >= 2 * _FEWEST_CURVES:
         return ""
     x = np.unique(flat.x)
     step, span = np.median(np.diff(x)) if len(x) > 1 else np.inf, np.ptp(x)

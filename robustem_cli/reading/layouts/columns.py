@@ -162,11 +162,8 @@ def _plan(profile: Profile, x: int | None) -> Plan:
     if not curves:
         raise profile.error("no column of numbers is left for the curves; check --sep and --ignore-cols")
     strays = {*stray_columns(profile, curves), *device_columns(profile, curves, x)}
-    # T is a temperature, unless it is in order.
-    again = [c for c in curves if profile.x_rank(c) == words.SURE and not profile.ys and profile.is_sorted(c)]
-    if x is not None and (again := [c for c in again if c not in strays or not profile.is_text(x)]):
-        cause = f"there is more than one x column ({profile.titles([x, *again])})"
-        raise profile.error(cause, profile.without(again, "if they agree"))
+    if x is not None and not profile.ys:
+        _check_one_x(profile, x, [c for c in curves if c not in strays or not profile.is_text(x)])
     curves = [column for column in curves if column not in strays] or curves
     for column in strays - set(curves):
         profile.table.reasons[column] = "a condition, a code or a counter beside the curves"
@@ -179,3 +176,13 @@ def _plan(profile: Profile, x: int | None) -> Plan:
     reader, wrapping = profile.x_reader(x), profile.wrapping(x, profile.options.replicates)
     name, summary = names[x] or (reader.x_name if reader else "x"), f"with x = {profile.columns.title(x)}"
     return replace(plan, x=x, reader=reader, wrapping=wrapping, x_name=name, summary=summary)
+
+
+def _check_one_x(profile: Profile, x: int, curves: list[int]) -> None:
+    """T is a temperature, unless it is in order."""
+    names = profile.names
+    sure = [c for c in curves if profile.x_rank(c) == words.SURE or names[c] == names[x] != ""]
+    if again := list(filter(profile.is_sorted, sure)):
+        cause = f"there is more than one x column ({profile.titles([x, *again])})"
+        pairs = "put an x before each y for --layout pairs"
+        raise profile.error(cause, profile.without(again, "if they agree"), by_hand=pairs)

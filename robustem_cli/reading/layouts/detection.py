@@ -57,11 +57,11 @@ def make_plan(table: Table, options: ReadOptions) -> Plan:
 
 def _is_in_doubt(best: Proposal, rival: Proposal) -> bool:
     """Whether the lead is small, or else the names or the values alone would have it the other way."""
-    if best.evidence == CERTAIN or best.total - rival.total < _CLEAR or best.evidence <= rival.evidence:
+    if best.evidence >= CERTAIN or best.total - rival.total < _CLEAR or best.evidence <= rival.evidence:
         return best.evidence < CERTAIN
     # The values tell only which way a table lies. They must speak plainly for a rival that has nothing else.
     lead = rival.smoothness - best.smoothness if "long" not in (best.layout, rival.layout) else 0
-    return lead >= (SMOOTHER if rival.evidence > 0 else ONLY_SMOOTH)
+    return lead >= (SMOOTHER if rival.total > _CLEAR else ONLY_SMOOTH)
 
 
 def _profiled(table: Table, options: ReadOptions) -> Profile:

@@ -262,6 +262,7 @@ def _several_series(profile: Profile, rivals: list[int]) -> RobustemError:
         f"{profile.titles(rivals[:2])}, …)",
         *[Remedy({"layout": "columns"}, "if each well is a curve")] * profile.is_plate,
         *series_remedies(profile),
+        *[Remedy({"layout": "pairs"}, "if x and y take turns")] * (profile.series == profile.free[::2]),
         *pooling_remedies(profile, profile.series + rivals),
         Remedy({"ignore_cols": tuple(chain(*others))}, "to keep only the first"),
     )

@@ -89,12 +89,13 @@ class Key(NamedTuple):
         if profile.ys:
             return profile.ys
         rest = [c for c in profile.free if c != self.x and c not in self.ids and not profile.is_row_number(c)]
-        # Even with mostly text in it, so that the error points at that text.
-        if self.x is not None and (named := [c for c in rest if words.y_rank(names[c]) == words.SURE]):
-            return named
         numeric = [column for column in rest if not profile.is_text(column) and not sample.empty[column]]
-        # Yes and no are y where the numbers only describe the curves, or count the visits beside an outcome.
         varying = [column for column in numeric if self.varies(column)]
+        # Even with mostly text in it, so that the error points at that text. A constant Y is a coordinate.
+        named = [c for c in rest if words.y_rank(names[c]) == words.SURE and (self.varies(c) or not varying)]
+        if named and self.x is not None:
+            return named
+        # Yes and no are y where the numbers only describe the curves, or count the visits beside an outcome.
         if binary := [column for column in rest if sample.binary[column] and self.varies(column)]:
             outcomes = [column for column in binary if words.y_rank(names[column])]
             rivals = (column for column in varying if column not in binary)
@@ -120,6 +121,6 @@ class Key(NamedTuple):
     def is_sound(self) -> bool:
         """Steps and distance sound like x, but are as often what a device measures."""
         profile, x = self.profile, self.x
-        if x is None or profile.x_rank(x) != words.LIKELY or profile.is_text(x):
+        if x is None or x == profile.x or profile.x_rank(x) != words.LIKELY or profile.is_text(x):
             return True
         return profile.is_few(x) or self.is_ordered(x)

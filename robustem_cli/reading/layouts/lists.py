@@ -20,9 +20,10 @@ def propose(profile: Profile) -> Iterator[Proposal]:
         # Beside more numbers than it holds, such text is a remark on their curves.
         typed = profile.ys or profile.table.lists
         items = len(as_lists(profile.sample.column(lists[0])).flatten())
-        if typed or items > profile.sample.rows * len(profile.numeric):
+        plenty = items > profile.sample.rows * len(profile.numeric)
+        if typed or (plenty and profile.options.layout == "auto"):
             remedy = Remedy({"y_col": profile.columns.references(lists)}, "for a curve in each cell")
-            yield Proposal("lists", remedy, CERTAIN, partial(_plan, profile))
+            yield Proposal("lists", remedy, 2 * CERTAIN, partial(_plan, profile))  # whatever --layout says
 
 
 def _plan(profile: Profile) -> Plan:

@@ -98,7 +98,8 @@ def plan_long(key: Key) -> Plan:
     if x is None:
         return plan
     said = x == profile.x or profile.options.stages or profile.x_rank(x) or words.is_stage(profile.names[x])
-    if not said and (profile.holds_stages(x) or not profile.is_text(x)):
+    mapped = all(words.is_coordinate(profile.names[column]) for column in ids)
+    if not (said or mapped) and (profile.holds_stages(x) or not profile.is_text(x)):
         confirm = f"confirm with {flags(_options(key))}, or give --layout wide"
         profile.warn(f"guessed a long table {plan.summary} from its contents; {confirm}")
     profile.check_stage_count(x)

@@ -73,7 +73,8 @@ def _x_evidence(profile: Profile, ids: list[tuple[int, ...]]) -> dict[int, float
         return dict.fromkeys(filter(profile.holds_stages, columns), X_NAMED[words.SURE])
     if profile.options.cut:  # only dates can be cut, whatever their column is called
         columns = list(filter(profile.is_date, columns)) or columns
-    named = [Key(profile, own, None) for own in ids if profile.ids or profile.id_rank(own[0])]
+    best = max((profile.id_rank(own[0]) for own in ids), default=0)
+    named = [Key(profile, own, None) for own in ids if profile.ids or 0 < profile.id_rank(own[0]) == best]
 
     def evidence(column: int) -> float:
         if (
@@ -117,7 +118,7 @@ def _is_plausible(key: Key, x: int) -> bool:
         # Beside a time that only rises, "sensor A" and "sensor B" are curves of counts.
         rank = profile.is_few(column) and sum(map(bool, map(profile.id_rank, profile.numeric))) == 1
     if key.has_plain_y:
-        return bool(rank or profile.is_text(column) or not in_order)
+        return bool(rank or profile.is_text(column) or not (in_order or key.length == len(places)))
     return key.length > 1 and bool(rank or not (in_order or (not profile.is_text(column) and key.clashes())))
 
 
@@ -126,7 +127,8 @@ def _is_telling(key: Key, x: int) -> bool:
     profile, sample, headed = key.profile, key.profile.sample, key.profile.table.has_header
     first, curves = (profile.ids or profile.free)[0], sample.distinct(*key.ids)
     narrow = len(profile.free) <= (MOST_UNNAMED_COLUMNS if headed else _MOST_HEADERLESS_COLUMNS)
-    if curves < 2 or not (narrow or (all(map(profile.id_rank, key.ids)) and not profile.series)):
+    named = all(map(profile.id_rank, key.ids)) and len(profile.series) < TELLING_SERIES
+    if curves < 2 or not (narrow or named):
         return False
     if profile.id_rank(x) or words.y_rank(profile.names[x]) or key.length < 2 or key.unexplained:
         return False
@@ -160,7 +162,7 @@ def _evidence(key: Key, x: int, said: bool) -> float:
     joint = len(key.ids) > 1 and not profile.ids
     against = (
         (curves == 1),
-        1.5 * min(len(profile.series), TELLING_SERIES) * (not key.has_plain_y),  # a header's x would be y
+        2 * min(len(profile.series), TELLING_SERIES) * (not key.has_plain_y),  # a header's x would be y
         (0.5 if pooled else 1 + CLASH / 2 * key.unexplained)
         * bool(key.unexplained),  # they may be replicates
     )
@@ -189,5 +191,6 @@ def _fragments(key: Key, x: int) -> float:
         return 0
     periods = np.nan_to_num(profile.x_values(x) // (DAY * _PERIOD_DAYS[cut])) if cut else 0
     lengths = np.unique(profile.sample.codes(*key.ids) + profile.sample.rows * periods, return_counts=True)[1]
-    # Under --cut, even pieces of equal length leave the ids no lead over a single series.
-    return CLASH * float(1 - np.median(lengths) / lengths.max()) + (3 + 2 * key.is_ordered(x)) * bool(cut)
+    uneven = float(1 - np.median(lengths) / lengths.max())
+    # Squared, as sensors that take turns differ a little. Under --cut, equal pieces leave the ids no lead.
+    return 1.5 * CLASH * uneven**2 + (3 + 2 * key.is_ordered(x)) * bool(cut)

@@ -9,13 +9,14 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from robustem_cli.core.arrow import blank, from_strings, keep_only
+from robustem_cli.core.arrow import from_strings, keep_only
 from robustem_cli.reading.formats.table import Table
 from robustem_cli.reading.read_options import ReadOptions
 from robustem_cli.reading.remedies import Remedy
 from robustem_cli.reading.values import vocabulary as words
 from robustem_cli.reading.values.days import YEAR_PARTS, date_in_year
 from robustem_cli.reading.values.labels import family_of
+from robustem_cli.reading.values.numbers import missing
 
 # A date and a time stand among the first columns, and a few cells show what a column holds.
 _LEADING_COLUMNS, _EXAMPLES = 12, 5
@@ -87,7 +88,7 @@ def _with_time(dates: pa.Array, times: pa.Array, hours_end: bool) -> pa.Array:
 
 def _side_by_side(*parts: pa.Array) -> pa.Array:
     joined = pc.binary_join_element_wise(*parts, from_strings([" "])[0])
-    return keep_only(joined, ~np.logical_or.reduce(list(map(blank, parts))))
+    return keep_only(joined, ~np.logical_or.reduce(list(map(missing, parts))))
 
 
 def _within_years(table: Table, year: int, parts: list[int]) -> Moment:

@@ -10,11 +10,12 @@ from robustem_cli.reading.values import vocabulary as words
 
 def two_words(profile: Profile) -> tuple[str, ...]:
     """The words for 1 and 0, if y holds just two. As in R's factors, the later in the alphabet is 1."""
-    sample = profile.sample
-    points = [*profile.ys, *chain(*profile.chosen.values())] or list(
-        filter(profile.families.get, profile.free[1:])
-    )
-    points = points or [c for c in profile.first_others if words.y_rank(profile.names[c]) == words.SURE]
+    sample, given = profile.sample, [*profile.ys, *chain(*profile.chosen.values())]
+    series = list(filter(profile.families.get, profile.free[1:]))
+    named = [column for column in profile.first_others if words.y_rank(profile.names[column]) == words.SURE]
+    points = given or (series if len(series) > 1 else named)
+    if not given and (sample.numeric & ~sample.empty)[points].any():
+        return ()  # the words only describe curves of numbers
     points = [c for c in points if not (sample.numeric[c] or sample.binary[c] or profile.holds_lists(c))]
     found = sorted({text.lower() for column in points for text in sample.texts(column)}, reverse=True)
     return tuple(found) if len(found) == 2 and all(map(is_code, found)) else ()

@@ -17,8 +17,10 @@ _TELLING_ROWS = 4
 
 
 def propose(profile: Profile) -> Iterator[Proposal]:
-    # Spreadsheets set the pairs off by empty columns.
-    used = [c for c in profile.free if not (profile.sample.empty[c] or profile.is_row_number(c))]
+    # Spreadsheets set the pairs off by empty columns, and have remarks beside them.
+    used = [column for column in profile.free if profile.names[column] or not profile.sample.empty[column]]
+    used = [column for column in used if not profile.is_text(column) or profile.holds_times(column)]
+    used = used[1:] if len(used) % 2 and profile.is_row_number(used[0]) else used
     xs, ys, options = used[::2], used[1::2], profile.options
     told = profile.ids or options.x_col or options.y_col or options.channel_col or options.layout != "auto"
     if options.layout == "pairs" or (not told and len(xs) == len(ys) > 1 and _are_pairs(profile, xs, ys)):
@@ -35,6 +37,8 @@ def _are_pairs(profile: Profile, xs: list[int], ys: list[int]) -> bool:
 
     if profile.sample.rows < _TELLING_ROWS or any(map(profile.is_text, ys)) or not all(map(is_x, xs)):
         return False
+    if profile.is_text(first := profile.free[0]) and first not in xs and profile.is_unique(first):
+        return False  # the rows have names
     # Rising curves are in order too, so something more must set the columns of x apart.
     named = all(profile.x_rank(x) or profile.is_text(x) for x in xs) and not all(map(profile.x_rank, ys))
     ragged = not present[xs].all() and (present[xs] == present[ys]).all()
@@ -47,6 +51,7 @@ def _plan(profile: Profile, xs: list[int], ys: list[int]) -> Plan:
             f"--layout pairs needs an x before each y, but there are {len(xs + ys)} columns; "
             "leave out those that are neither with --ignore-cols"
         )
+    profile.leave_out({*xs, *ys})
     reader = profile.x_reader(max(xs, key=lambda column: int(profile.sample.present[column].sum())))
     name = profile.names[xs[0]].rstrip("0123456789_. ") or "x"
     plan = Plan("pairs", profile.columns, (), tuple(ys), None, reader, times=tuple(xs), x_name=name)

@@ -22,8 +22,10 @@ def identify_rows(profile: Profile, candidates: list[int]) -> tuple[tuple[int, .
     if _rows_share_ids(profile) or profile.ids == ():
         return ids, ()
     labels = [c for c in candidates[:_MOST_CANDIDATES] if c not in ids and _could_be_key(profile, c)]
+    if (pair := coordinates(profile, candidates)) and set(ids) <= set(pair):
+        return pair, ()
     if not ids:
-        return coordinates(profile, candidates) or _pair_of_texts(profile, labels), ()
+        return _pair_of_texts(profile, labels), ()
     if sample.distinct(*ids) == sample.rows:
         # The second row of an id may come after the sample.
         other = [column for column in labels if profile.is_text(column) or sample.empty[column]][:1]
@@ -41,13 +43,20 @@ def identify_rows(profile: Profile, candidates: list[int]) -> tuple[tuple[int, .
 
 
 def coordinates(profile: Profile, candidates: list[int]) -> tuple[int, ...]:
-    """Two columns of numbers before the points, which lay the rows out on a grid."""
-    sample, pair = profile.sample, tuple(c for c in candidates[:3] if not profile.is_row_number(c))[:2]
-    if len(pair) < 2 or any(map(profile.is_text, pair)) or sample.rows < _TELLING_ROWS:
+    """Two columns of numbers before the points that place each row on a map."""
+    sample, names = profile.sample, profile.names
+    numbered = profile.is_row_number(0) and profile.is_unique(0) and any(names[1:2])
+    pair = tuple(candidates[numbered:][:2])
+    said = all(not profile.is_text(c) and (not names[c] or words.is_coordinate(names[c])) for c in pair)
+    if len(pair) < 2 or not said or profile.ids or sample.distinct(*pair) < sample.rows:
         return ()
-    # A map may leave out some of its grid, while measurements hardly repeat at all.
-    gridded = sample.distinct(*pair) == sample.rows >= sample.distinct(pair[0]) * sample.distinct(pair[1]) / 2
-    return pair if gridded and (profile.series or all(map(profile.is_few, pair))) else ()
+    indices = all(sample.whole[column] and profile.is_unique(column) for column in pair)
+    if profile.series and not (indices or profile.is_attribute(pair[0])):
+        return pair
+    # Stations with a latitude stay numbered, unless they lie on a grid, which may lack some of its places.
+    gridded = sample.distinct(pair[0]) * sample.distinct(pair[1]) <= 2 * sample.rows > 2 * _TELLING_ROWS
+    counts = not profile.series and sample.whole.all()  # which repeat too
+    return pair if gridded and all(map(profile.is_few, pair)) and not counts else ()
 
 
 def _could_be_key(profile: Profile, column: int) -> bool:

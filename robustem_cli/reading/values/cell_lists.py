@@ -8,7 +8,7 @@ from robustem_cli.reading.values.numbers import missing
 
 _NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 _BETWEEN = r"\s*[,;|]\s*|\s+"
-_BRACKETED = r"""c?[\[{(]\s*(?:['"]?[-+.]?\d|(?i:na|null|none))[^\[\]{}()]*[\]})]"""
+_BRACKETED = r"""c?[\[{(]\s*(?:(?:['"]?[-+.]?\d|(?i:na|null|none))[^\[\]{}()]*)?[\]})]"""
 # Without brackets, two or three numbers may be a range, a place or a date.
 LIST = rf"{_BRACKETED}|{_NUMBER}(?:(?:{_BETWEEN}){_NUMBER}){{3,}}"
 

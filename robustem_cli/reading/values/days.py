@@ -27,25 +27,22 @@ WITHIN, _WITHIN = "within", re.compile(r"(?<!\d)((?:19|20)\d\d)[-_.]?(\d\d)[-_.]
 # With their digits. Any number has a chance of 1 in 27 to fit one, so a few in order are no accident.
 _RUN_TOGETHER, _FEWEST_RUN_TOGETHER = {"%y%m%d": 6, "%d%m%Y": 8, "%m%d%Y": 8}, 5
 
+_IN_YEAR = re.compile(r"(\d{4})(?:\.0*)? ([qmw]?)(\d{1,3}|[a-z]+)(?:\.0*)?(?: (\d\d?)(?:\.0*)?)?")
 YEAR_PARTS = {"quarter": 4, "month": 12, "week": 53, "day": 366}
 
 
 def date_in_year(text: str, unit: str) -> str:
-    """The first day of "2024 3", "2024 Q3", "2024 Mar" or "2024 3 31". What is no date stays as it is."""
-    year, part, *day = text.lower().split()
-    with suppress(ValueError):
-        unit = "month" if day or part in _MONTHS else {"q": "quarter", "w": "week"}.get(part[0], unit)
-        numbers = [
-            int(float(year)),
-            _MONTHS.get(part) or int(float(part.lstrip("qmw"))),
-            int(float(day[0])) if day else 1,
-        ]
-        if unit in ("week", "day"):
-            return unpacked(f"{numbers[0]}-{numbers[1]:02}", unit) or f"{unit} {part} of {year}"
-        return date(
-            numbers[0], 3 * numbers[1] - 2 if unit == "quarter" else numbers[1], numbers[2]
-        ).isoformat()
-    return f"{unit} {' '.join([part, *day])} of {year}"
+    """The first day of "2024 3", "2024 Q3", "2024 Mar" or "2024 3 31". What is no date gets its unit."""
+    if found := _IN_YEAR.fullmatch(text.lower()):
+        year, letter, part, day = found.groups()
+        name, unit = letter + part, {"q": "quarter", "w": "week", "m": "month"}.get(letter, unit)
+        with suppress(ValueError):
+            number = _MONTHS.get(name) or int(part)
+            if day or name in _MONTHS or unit in ("month", "quarter"):
+                first = 3 * number - 2 if unit == "quarter" and part.isdigit() else number
+                return date(int(year), first, int(day or 1)).isoformat()
+            return unpacked(f"{year}-{number:02}", unit) or f"{text} ({unit})"
+    return f"{text} ({unit})"
 
 
 def day_number(label: str, form: str) -> float:

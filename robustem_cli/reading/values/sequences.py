@@ -52,9 +52,8 @@ def restart(x: Floats) -> int | None:
     reached = np.maximum.accumulate(run)[backs - 1]
     later = np.maximum.accumulate(run[::-1])[::-1][backs]
     anew = (np.abs(run[backs] - run[0]) < (reached - run[0]) / 4) & (later > run[backs])
-    # Days that come newest first, with their hours in order, never return to the stretch before.
-    anew &= np.maximum.reduceat(run, backs) >= run[np.append(0, backs[:-1])]
-    return int(backs[anew][0]) if anew.any() else None
+    # Days that come newest first, with their hours in order, go back again and again, but not to the start.
+    return int(backs[anew][0]) if 2 * anew.sum() >= len(backs) else None
 
 
 def runs_down(table: Floats) -> tuple[bool, bool]:

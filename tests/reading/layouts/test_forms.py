@@ -97,6 +97,15 @@ def test_a_column_of_x_beside_each_column_of_y(read, header, ids):
     assert read(frame.to_csv(index=False, header=header and header.split(","))).curves == expected
 
 
+def test_pairs_beside_a_remark_and_pairs_that_lack_a_column(read, refusal):
+    text = "day,a,day,b,note\n1,5,2,7,x\n2,3,4,1,\n3,4,5,2,y\n4,1,9,6,\n"
+    result = read(text)
+    assert (list(result.curves), result.remarks) == (["a", "b"], "left out: note")
+    assert (
+        "--replicates" not in (message := refusal(text, ignore_cols=("b",))) and "--layout pairs" in message
+    )
+
+
 def test_rising_curves_in_columns_are_no_pairs(read):
     frame = pd.DataFrame(np.cumsum([values(i, 9) for i in range(4)], axis=1).T, columns=["time", *"abc"])
     assert list(read(frame.to_csv(index=False)).curves) == ["a", "b", "c"]
@@ -207,7 +216,8 @@ def test_a_year_beside_its_months_is_advised_and_a_13th_refused(refusal):
     )
     assert "give --x-col 'year,month'" in refusal(text)
     assert "line 4" in (message := refusal(text.replace(",3,", ",13,", 1), x_col="year,month"))
-    assert "'month 13 of 2020' is not a date" in message
+    assert "'2020 13 (month)' is not a date" in message
+    assert "is not a date" in refusal(text.replace(",3,", ",inf,", 1), x_col="year,month")
 
 
 @pytest.mark.parametrize("names", [["T", "Demand"], ["x", "y"], ["id", "step"], ["P"]])

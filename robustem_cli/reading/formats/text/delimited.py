@@ -27,6 +27,7 @@ from robustem_cli.reading.formats.text.short_numbers import parse_short
 from robustem_cli.reading.limits import BATCH_POINTS
 from robustem_cli.reading.read_options import ReadOptions
 from robustem_cli.reading.remedies import Remedy
+from robustem_cli.reading.values.cell_lists import are_lists
 from robustem_cli.reading.values.numbers import MISSING, is_number
 from robustem_cli.reading.values.truths import FALSE_TEXTS, TRUE_TEXTS
 
@@ -69,7 +70,7 @@ class TextTable(Table):
 
         cells = self._head(self._first, len(heading.names or top.row(heading.first_data)))
         self.columns = Columns(name_columns(heading.names, cells), lambda column: str(column + 1))
-        if len(self.columns.names) < 2 and options.layout == "auto":
+        if len(self.columns.names) < 2 and options.layout == "auto" and not are_lists(cells.take([0])):
             raise self.error(
                 f"found only one column, starting with {show(top.row(0, 1)[0])}; check --sep",
                 Remedy({"layout": "columns"}, "for a single curve"),

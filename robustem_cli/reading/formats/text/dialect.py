@@ -14,6 +14,7 @@ from robustem_cli.core.errors import RobustemError
 from robustem_cli.reading.formats.cells import Cells
 from robustem_cli.reading.formats.table import Places
 from robustem_cli.reading.limits import MAX_LINE_BYTES
+from robustem_cli.reading.values.cell_lists import LIST
 from robustem_cli.reading.values.codes import FLAGS
 from robustem_cli.reading.values.dates import is_date
 from robustem_cli.reading.values.numbers import is_missing, is_number
@@ -24,8 +25,8 @@ _SEPARATORS = "\t;|, "
 _LINES, _LINE_START = 400, 300
 _QUOTED = rb'"(?:[^"]|"")*+"'
 _WORD = re.compile(rb'(?:"[^"]*"|\S)+')
-# A list counts as one value, whatever stands between its items. The start of a line may end within it.
-_LISTED = re.compile(rb"[\[{]\s*['\"]*-?\.?\d[^\[\]{}]*(?:[\]}]|$)")
+# A list counts as one value, whatever stands between its items.
+_LISTED = re.compile(rb"[\[{]\s*['\"]*-?\.?\d[^\[\]{}]*[\]}]")
 _FLAGGED = re.compile(rf"-?[0-9.]+{FLAGS}").fullmatch
 
 
@@ -35,15 +36,17 @@ def is_value(cell: str) -> bool:
 
 def detect_separator(text: bytes) -> str:
     """The separator that leaves the most characters in cells that are numbers or dates."""
-    lines = [
-        _LISTED.sub(b"0", line[:_LINE_START]).decode(errors="ignore").strip()
-        for line in text.split(b"\n", _LINES)[:_LINES]
-    ]
+    top = _LISTED.sub(b"0", b"\n".join(text.split(b"\n", _LINES)[:_LINES]))
+    lines = [line[:_LINE_START].decode(errors="ignore").strip() for line in top.split(b"\n")]
     lines = [line for line in lines if line and not line.startswith("# ")]
 
     def score(sep: str) -> tuple[float, int]:
         rows = [row for line in lines if len(row := _split_line(line, sep)) > 1]
         readable = sum(len(cell) for row in rows for cell in row if is_value(cell))
+        even = sep != " " and len(rows) == len(lines) and len(set(map(len, rows))) == 1
+        if even and not any(map(is_value, rows[0])):
+            # Under a header, a cell may be a list without brackets.
+            readable += sum(len(cell) for row in rows for cell in row if re.match(LIST, cell))
         # Spaces also stand between the words and numbers of a remark, so they must win clearly.
         return readable * (0.9 if sep == " " else 1), len(rows) * (sep != " ")
 
