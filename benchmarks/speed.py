@@ -155,6 +155,17 @@ def large_files(work, huge):
         yield "  clusters", "", summary["n_clusters"], "=", 8
 
 
+def small_files(work):
+    (folder := work / "files").mkdir()
+    days = pd.date_range("2024-01-01", periods=30).date
+    for i, y in enumerate(np.random.default_rng(0).normal(size=(10_000, 30)).round(3)):
+        (folder / f"{i}.csv").write_text("date,level\n" + "".join(map("{},{}\n".format, days, y)))
+    each = "import os, sys, pyarrow.csv as c; [c.read_csv(each.path) for each in os.scandir(sys.argv[1])]"
+    theirs = min(measure([sys.executable, "-c", each, folder])[0] for _ in range(REPEATS))
+    ours = min(measure([*ROBUSTEM, "inspect", folder])[0] for _ in range(REPEATS))
+    yield "10,000 files against read_csv on each", f"{ours:.2f} s / {theirs:.2f} s", ours / theirs, "≤", 3
+
+
 def incomplete(work, data):
     """The whole default command, turn about with its twin."""
     for name, gappy, twin, flags, target in gaps.pairs(work, data):
@@ -205,7 +216,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--data", type=Path, default=Path(__file__).resolve().parents[2] / "shared" / "data")
     parser.add_argument("--huge", action="store_true", help="also ten million curves (5 GB of disk)")
-    parser.add_argument("--only", choices=["large", "gaps", "real"])
+    parser.add_argument("--only", choices=["large", "files", "gaps", "real"])
     args = parser.parse_args()
     kernels = {pool.get("architecture") for pool in threadpool_info() if pool["user_api"] == "blas"}
     print(f"{thread_count()} threads, BLAS kernel {kernels}, load {os.getloadavg()[0]:.1f}\n")
@@ -213,6 +224,7 @@ def main():
     with tempfile.TemporaryDirectory() as work:
         suites = {
             "large": large_files(Path(work), args.huge),
+            "files": small_files(Path(work)),
             "gaps": incomplete(Path(work), args.data),
             "real": real_files(Path(work), args.data),
         }

@@ -102,7 +102,7 @@ def _evidence(profile: Profile, x: int) -> float | None:
     if rank or family.kind in ("date", "clock", "day"):
         # Dates name rows as well as they lead curves, whatever they are called.
         evidence = X_NAMED[words.LIKELY if profile.is_date(x) else rank or words.LIKELY]
-        if profile.is_sorted(x) or (profile.is_one_series(x) and not (clashes or profile.is_unique(x))):
+        if profile.is_sorted(x) or (profile.is_date(x) and not (clashes or profile.is_unique(x))):
             return evidence - CLASH * clashes + _ROW_NUMBERS * _counts_calendar(profile, x)
         trails = bool(profile.series) and x > profile.series[0]  # as a date of entry does
         lone = rank == words.SURE or (not profile.series if clashes else profile.is_text(x) and not trails)
@@ -142,7 +142,8 @@ def _of_numbers(profile: Profile, x: int) -> float | None:
 
 def _unasked_plan(profile: Profile, x: int | None, remedy: Remedy) -> Plan:
     key, told = Key(profile, (), x), profile.ids == () or (profile.x is not None and not profile.ys)
-    if x is not None and not (told or profile.is_sorted(x) or profile.is_series_to_cut(x)):
+    told = told or bool(x is not None and profile.options.cut and profile.is_one_series(x))
+    if x is not None and not (told or profile.is_sorted(x)):
         if key.clashes() and not (profile.options.replicates and profile.is_date(x)):
             cause = f"{profile.describe(x)} repeats as in a long table, but no column tells the curves apart"
             once = remedy._replace(when="if no row belongs to another curve")

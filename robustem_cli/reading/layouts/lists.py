@@ -1,6 +1,7 @@
 """A table with a curve in each cell of a column: Parquet's lists, or text such as [1.5, 2, 4]."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 
 from robustem_cli.reading.layouts.plan import CERTAIN, Plan, Proposal
@@ -43,19 +44,10 @@ def _plan(profile: Profile) -> Plan:
         )
     ids, remedies = identify_rows(profile, [column for column in profile.free if column not in lists])
     profile.leave_out({x, *ys, *ids})
-    x_name = "x" if x is None else profile.names[x]
-    return Plan(
-        "lists",
-        columns,
-        ids,
-        tuple(ys),
-        x,
-        None if x is None else _reader(profile, x),
-        x_name=x_name,
-        summary=f"{profile.by(ids)}, x = {'1, 2, …' if x is None else x_name}, y = {columns.titles(ys)}",
-        remedies=remedies,
-        channels=channel_names(profile.table, ys),
-    )
+    reader, name = (None, "x") if x is None else (_reader(profile, x), profile.names[x])
+    summary = f"{profile.by(ids)}, x = {'1, 2, …' if x is None else name}, y = {columns.titles(ys)}"
+    plan = Plan("lists", columns, ids, tuple(ys), x, reader, x_name=name, summary=summary)
+    return replace(plan, remedies=remedies, channels=channel_names(profile.table, ys))
 
 
 def _reader(profile: Profile, column: int) -> XReader | None:
@@ -64,6 +56,5 @@ def _reader(profile: Profile, column: int) -> XReader | None:
         return profile.x_reader(column) if column in profile.table.temporal else None
     labels = as_lists(profile.sample.column(column)).flatten()[:1].to_pylist()
     family = family_of(labels[0], profile.options.date_format) if labels else None
-    if family is None or family not in (Family("date"), Family("clock")):
-        return None
-    return XReader(family, labels, profile.table.style, profile.options)
+    timed = family in (Family("date"), Family("clock"))
+    return XReader(family, labels, profile.table.style, profile.options) if family and timed else None

@@ -14,6 +14,7 @@ from robustem_cli.reading.layouts.keys import Key
 from robustem_cli.reading.layouts.long_keys import id_candidates, id_evidence, keys_of
 from robustem_cli.reading.layouts.plan import CERTAIN, Plan, Proposal
 from robustem_cli.reading.layouts.profile import MOST_UNNAMED_COLUMNS, Profile
+from robustem_cli.reading.layouts.row_ids import choices
 from robustem_cli.reading.layouts.y_columns import channel_names
 from robustem_cli.reading.remedies import Refusal, Remedy, advice, flags
 from robustem_cli.reading.values import vocabulary as words
@@ -141,8 +142,7 @@ def _check_key(key: Key, x: int, ys: list[int]) -> None:
     days = [c for c in rest if profile.is_date(c) and profile.column_family(x) == Family("clock")]
     if (column := next(iter(days or key.splitters(rest)), None)) is None:
         return
-    each = Remedy({"id_col": columns.references(sorted([*key.ids, column]))}, "for a curve each")
-    others = [*profile.channel_remedies(column), Remedy(profile.like_first(column), "to keep one")]
+    each, *others = choices(profile, key.ids, [column])
     years = [c for c in (column, x) if words.calendar_unit(profile.names[c]) == "year"]
     joined = Remedy({"x_col": columns.references([*dict.fromkeys([*years, column, x])])}, "for one series")
     remedies = [each, joined] if days else [joined, each] if years else [each, *others]

@@ -28,15 +28,10 @@ def keys_of(profile: Profile) -> dict[Key, float]:
     xs = _x_evidence(profile, ids)
     said, unsaid = [x for x in xs if xs[x] > _NUMBERS], [x for x in xs if xs[x] <= _NUMBERS]
     # The coordinates of a map, or an id within a site.
-    few = [
-        c for c in profile.first_others if profile.is_few(c) and not (profile.is_replicate(c) or profile.ids)
-    ]
-    joint = [*combinations(few, 2), *((column,) for column in few if not profile.sample.whole[column])]
-    for groups, places, test in (
-        (ids, said, _is_plausible),
-        (ids, unsaid, _is_telling),
-        (joint, xs, _is_grid),
-    ):
+    few = [c for c in profile.first_others if profile.is_few(c) and not profile.is_replicate(c)]
+    joint = [*combinations(few, 2), *((c,) for c in few if not profile.sample.whole[c])] * (not profile.ids)
+    kinds = (ids, said, _is_plausible), (ids, unsaid, _is_telling), (joint, list(xs), _is_grid)
+    for groups, places, test in kinds:
         tried = ((Key(profile, own, x), x) for x in places for own in groups if x not in own)
         keys |= {key: xs[x] + _evidence(key, x, x in said) for key, x in tried if test(key, x)}
         if any(key.length > 1 and key.is_sound and not key.unexplained for key in keys):
@@ -77,16 +72,11 @@ def _x_evidence(profile: Profile, ids: list[tuple[int, ...]]) -> dict[int, float
     named = [Key(profile, own, None) for own in ids if profile.ids or 0 < profile.id_rank(own[0]) == best]
 
     def evidence(column: int) -> float:
-        if (
-            (rank := profile.x_rank(column)) != words.SURE
-            and named
-            and not any(k.varies(column) for k in named)
-        ):
+        rank, family = profile.x_rank(column), profile.column_family(column)
+        if rank != words.SURE and named and not any(key.varies(column) for key in named):
             return _COVARIATE
         if rank:  # beside hours, weekdays are the curves
-            return (
-                _NAMED_WORDS if profile.column_family(column) in (None, Family("weekday")) else X_NAMED[rank]
-            )
+            return _NAMED_WORDS if family in (None, Family("weekday")) else X_NAMED[rank]
         if not profile.is_text(column):
             return _NUMBERS
         plain = _STAGES if words.is_stage(profile.names[column]) else _WORDS
@@ -107,7 +97,8 @@ def _is_plausible(key: Key, x: int) -> bool:
         return False
     if profile.ids:
         return key.length > 1 or key.has_plain_y
-    places, rank, to_cut = profile.x_values(x), profile.id_rank(column), profile.is_series_to_cut(x)
+    places, rank = profile.x_values(x), profile.id_rank(column)
+    to_cut = profile.options.cut and profile.is_one_series(x)
     placed = places[~np.isnan(places)]  # a remark below the table has no x
     # An x that never starts again leads a table with a curve per column.
     in_order = to_cut or is_monotonic(placed if 2 * len(placed) > len(places) else places)
@@ -160,13 +151,11 @@ def _evidence(key: Key, x: int, said: bool) -> float:
     profile, first, pooled = key.profile, key.ids[0], key.profile.options.replicates
     curves, staged = profile.sample.distinct(*key.ids), profile.holds_stages(x)
     joint = len(key.ids) > 1 and not profile.ids
-    against = (
-        (curves == 1),
-        2 * min(len(profile.series), TELLING_SERIES) * (not key.has_plain_y),  # a header's x would be y
-        (0.5 if pooled else 1 + CLASH / 2 * key.unexplained)
-        * bool(key.unexplained),  # they may be replicates
-    )
-    evidence = max(id_evidence(profile, column) for column in key.ids) - sum(against)
+    evidence = max(id_evidence(profile, column) for column in key.ids) - (curves == 1)
+    if not key.has_plain_y:  # the points of a series in the header would all be y
+        evidence -= 2 * min(len(profile.series), TELLING_SERIES)
+    if key.unexplained:  # clashes cost less than in other layouts, as they may be replicates
+        evidence -= 0.5 if pooled else 1 + CLASH / 2 * key.unexplained
     if key.length < 1.5:  # most curves would be single points
         return evidence - 2
     facts = (

@@ -79,9 +79,8 @@ def _with_time(dates: pa.Array, times: pa.Array, hours_end: bool) -> pa.Array:
     times = pc.replace_substring_regex(times, r"^0?(\d\d?)(\.0*)?$", r"\1:00")
     if hours_end:
         # Hour 25 comes when the clocks go back, and stays within its day.
-        ends, starts = (
-            from_strings([f"{hour}:00" for hour in each]) for each in (range(1, 26), [*range(24), 23])
-        )
+        ends = from_strings([f"{hour}:00" for hour in range(1, 26)])
+        starts = from_strings([f"{hour}:00" for hour in (*range(24), 23)])
         times = pc.coalesce(starts.take(pc.index_in(times, value_set=ends)), times)
     return _side_by_side(dates, times)
 
@@ -97,14 +96,12 @@ def _within_years(table: Table, year: int, parts: list[int]) -> Moment:
     unit = words.calendar_unit(table.columns.names[parts[0]])
     if unit not in YEAR_PARTS:
         unit = next((name for name, count in YEAR_PARTS.items() if 0 < most <= count), "month")
-        table.warnings += [f"{table.columns.describe(parts[0])} is read as the {unit} of the year"] * bool(
-            most
-        )
+        if most:
+            table.warnings.append(f"{table.columns.describe(parts[0])} is read as the {unit} of the year")
 
     def join(*cells: pa.Array) -> pa.Array:
         coded = _side_by_side(*cells).dictionary_encode()
-        return from_strings([date_in_year(text, unit) for text in coded.dictionary.to_pylist()]).take(
-            coded.indices
-        )
+        dates = [date_in_year(text, unit) for text in coded.dictionary.to_pylist()]
+        return from_strings(dates).take(coded.indices)
 
     return Moment((year, *parts), join)

@@ -1,5 +1,8 @@
 """The plan of a format that says itself where its channels are: a 3-D array, or a .ts file."""
 
+from dataclasses import replace
+from itertools import chain
+
 import numpy as np
 
 from robustem_cli.core.errors import listing
@@ -21,31 +24,16 @@ def plan_numbered(table: Table, options: ReadOptions) -> Plan:
     channels, stamped = names if len(names) > 1 else (), bool(table.lists) and width > 1
     x, y = "time" if stamped else "1, 2, …", "channels" if channels else "channel"
     summary = f"numbered by row, x = {x}, y = {y} {listing(names)}"
+    plan = Plan("wide", table.columns, (), tuple(chain(*groups)), channels=channels, summary=summary)
     if not table.lists:
-        return Plan(
-            "wide",
-            table.columns,
-            (),
-            tuple(column for group in groups for column in group),
-            grid=np.tile(np.arange(1.0, width + 1), len(groups)),
-            channels=channels,
-            widths=(width,) * len(channels),
-            y_name="" if channels else names[0],
-            summary=summary,
-        )
-    xs = [group[0] for group in groups if stamped]
-    return Plan(
-        "lists",
-        table.columns,
-        (),
-        tuple(group[-1] for group in groups),
-        xs[0] if xs else None,
-        XReader(Family("date"), [], table.style, options) if table.temporal else None,
-        channels=channels,
-        own_x=tuple(xs[1:]),
-        x_name="time" if stamped else "x",
-        summary=summary,
-    )
+        grid = np.tile(np.arange(1.0, width + 1), len(groups))
+        return replace(plan, grid=grid, widths=(width,) * len(channels), y_name="" if channels else names[0])
+    plan = replace(plan, shape="lists", y=tuple(group[-1] for group in groups))
+    if not stamped:
+        return plan
+    first, *others = (group[0] for group in groups)
+    reader = XReader(Family("date"), [], table.style, options) if table.temporal else None
+    return replace(plan, x=first, own_x=tuple(others), reader=reader, x_name="time")
 
 
 def _check_options(table: Table, options: ReadOptions) -> None:

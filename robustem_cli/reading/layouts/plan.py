@@ -115,6 +115,5 @@ class Plan:
         y_name = "" if self.channels else y_name
         if self.reader is None:
             return Axes(self.x_name, y_name or "y")
-        return Axes(
-            self.x_name, y_name or "y", self.reader.kind, self.reader.timezone, tuple(self.reader.stages)
-        )
+        reader = self.reader
+        return Axes(self.x_name, y_name or "y", reader.kind, reader.timezone, tuple(reader.stages))

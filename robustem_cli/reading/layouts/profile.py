@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Callable, Iterable
 from dataclasses import replace
-from functools import cached_property
+from functools import cache, cached_property
 from itertools import chain, islice
 
 import numpy as np
@@ -33,8 +33,6 @@ _EXAMPLES = 200
 _READ_EXAMPLES = 800
 # A first visit comes within this many days, weeks or months of the baseline.
 _FARTHEST_VISIT = 100
-# The share of its timestamps that a single series has only once: clocks go back for an hour a year.
-_ONE_SERIES = 0.9
 # Without a telling name every pair of columns is tried, which only a narrow table is worth.
 MOST_UNNAMED_COLUMNS = 12
 # The evidence of values that run more smoothly one way than the other, and that do so only that way.
@@ -65,13 +63,13 @@ class Profile:
         self.ys, self.chosen = find_ys(table, for_y, {*given, *table.spent, *chain(*ignored)})
         given += self.ys
         given += {columns[0] for columns in ignored if len(columns) == 1}
-        taken = {*given, *table.spent, *(column for columns in ignored for column in columns)}
+        taken = {*given, *table.spent, *chain(*ignored)}
         if len(set(given)) < len(given):
             twice = next(column for column in given if given.count(column) > 1)
             raise table.error(f"{self.columns.describe(twice)} is given two roles; give it one")
         table.reasons |= dict.fromkeys(set(chain(*ignored)), "by --ignore-cols")
-        self._column_families: dict[int, Family | None] = {}
-        self._x_values: dict[int, Floats] = {}
+        self.column_family, self.holds_stages = cache(self._column_family), cache(self._holds_stages)
+        self.x_values = cache(self._x_values)
         self.free = [column for column in range(len(self.names)) if column not in taken]
         self.numeric = [column for column in self.free if not self.is_text(column)]
 
@@ -128,11 +126,9 @@ class Profile:
         far = x[0] == 0 and x[1] > _FARTHEST_VISIT and x[1] > x[-1] - x[1]
         # M1, M2, M3 beside Y1, Y2, Y3 are two variables.
         counted = [c for c in guests if (own := self.families[c]) and counts_in_letter(own)]
-        if counted and all(
-            self.labels[c][-1] == str(i) for own in (members, counted) for i, c in enumerate(own[:3], 1)
-        ):
-            return members
-        return columns if is_monotonic(x) and x[0] < x[-1] and not far else members
+        ones = (self.labels[c][-1] == str(i) for own in (members, counted) for i, c in enumerate(own[:3], 1))
+        apart = far or (counted and all(ones))
+        return columns if is_monotonic(x) and x[0] < x[-1] and not apart else members
 
     @cached_property
     def others(self) -> list[int]:
@@ -196,26 +192,21 @@ class Profile:
     def holds_times(self, column: int) -> bool:
         return self.column_family(column) in (Family("date"), Family("clock"))
 
-    def is_clock(self, column: int) -> bool:
-        return self.column_family(column) == Family("clock")
-
     def holds_lists(self, column: int) -> bool:
         return column in self.table.lists or (self.is_text(column) and are_lists(self.sample.column(column)))
 
     def is_unique(self, column: int) -> bool:
         return self.sample.distinct(column) == self.sample.rows
 
-    def column_family(self, column: int) -> Family | None:
+    def _column_family(self, column: int) -> Family | None:
         """The kind of x that a column holds, if most of it is of one kind."""
         if not self.is_text(column):
             return Family("number")
-        if column not in self._column_families:
-            texts = self.sample.texts(column)[:_EXAMPLES]
-            family, unplaced = family_among(texts, self.options.date_format)
-            self._column_families[column] = family if 2 * len(unplaced) <= len(texts) else None
-        return self._column_families[column]
+        texts = self.sample.texts(column)[:_EXAMPLES]
+        family, unplaced = family_among(texts, self.options.date_format)
+        return family if 2 * len(unplaced) <= len(texts) else None
 
-    def holds_stages(self, column: int) -> bool:
+    def _holds_stages(self, column: int) -> bool:
         texts = self.sample.texts(column)
         if self.options.stages:
             return any(text in self.options.stages for text in texts)
@@ -252,17 +243,14 @@ class Profile:
     def _style_of(self, column: int) -> NumberStyle:
         """x that pandas held as names keeps its points in a file of decimal commas."""
         cells, points = self.sample.column(column), NumberStyle(codes=self.table.style.codes)
-        foreign = (
-            self.table.style.decimal == "," and replace(self.table.style, grouped=True).parse(cells)[1].any()
-        )
+        grouped = replace(self.table.style, grouped=True)
+        foreign = grouped.decimal == "," and grouped.parse(cells)[1].any()
         return points if foreign and not points.parse(cells)[1].any() else self.table.style
 
-    def x_values(self, column: int) -> Floats:
+    def _x_values(self, column: int) -> Floats:
         """The sample of a column as x, to see whether it is in order."""
-        if column not in self._x_values:
-            reader, cells = self.x_reader(column), self.sample.column(column)
-            self._x_values[column] = reader.read(cells)[0] if reader else self.sample.values[column]
-        return self._x_values[column]
+        reader = self.x_reader(column)
+        return reader.read(self.sample.column(column))[0] if reader else self.sample.values[column]
 
     def wrapping(self, column: int, repeats: bool) -> Unwrapper | None:
         family, labels = self.column_family(column), self.sample.texts(column)[:_EXAMPLES]
@@ -277,12 +265,9 @@ class Profile:
         steps = np.diff(wrapping.along(x) if wrapping else x)
         return bool(steps.any() and ((steps >= 0).all() or (steps <= 0).all()))
 
-    def is_series_to_cut(self, column: int) -> bool:
-        return self.options.cut is not None and self.is_date(column) and not self.is_few(column)
-
     def is_one_series(self, column: int) -> bool:
-        """Whether a column holds the timestamps of a single series."""
-        return self.is_date(column) and self.sample.distinct(column) > _ONE_SERIES * self.sample.rows
+        """Whether a column holds timestamps that mostly come once."""
+        return self.is_date(column) and not self.is_few(column)
 
     def like_first(self, *columns: int) -> dict[str, tuple[str, ...]]:
         """The option that keeps the rows like the first."""
@@ -292,22 +277,10 @@ class Profile:
     def without(self, columns: Iterable[int], when: str = "") -> Remedy:
         return Remedy({"ignore_cols": tuple(map(self.columns.reference, columns))}, when)
 
-    def channel_remedies(self, column: int) -> list[Remedy]:
-        """For rows that this column tells apart."""
-        remedy = Remedy({"channel_col": self.columns.reference(column)}, "if they are channels of one curve")
-        return [remedy] * (self.channel is None and len(self.ys) < 2 and len(self.chosen) < 2)
-
     def by(self, ids: tuple[int, ...]) -> str:
         return f"by {' and '.join(map(self.columns.title, ids))}" if ids else "numbered by row"
 
-    def leave_out(self, used: set[int | None], doubt: Callable[[list[int]], str] | None = None) -> None:
-        """Report the columns that get no role. `doubt` words a warning, if those of numbers may be points."""
+    def leave_out(self, used: set[int | None]) -> None:
         rest = [c for c in self.free if c not in used and not self.is_row_number(c)]
-        rest = [c for c in rest if self.names[c] or not self.sample.empty[c]]
-        odd = [
-            c for c in rest if doubt and not (self.is_text(c) or self.is_attribute(c) or self.sample.empty[c])
-        ]
-        if plain := sorted(set(rest) - set(odd)):
-            self.table.notes.append(f"left out: {self.columns.titles(plain)}")
-        if odd and doubt:
-            self.table.warnings.append(doubt(odd))
+        if rest := [column for column in rest if self.names[column] or not self.sample.empty[column]]:
+            self.table.notes.append(f"left out: {self.titles(rest)}")

@@ -29,17 +29,14 @@ def identify_rows(profile: Profile, candidates: list[int]) -> tuple[tuple[int, .
     if sample.distinct(*ids) == sample.rows:
         # The second row of an id may come after the sample.
         other = [column for column in labels if profile.is_text(column) or sample.empty[column]][:1]
-        both = Remedy(
-            {"id_col": profile.columns.references(sorted([*ids, *other]))}, "if they name a row together"
-        )
-        return ids, (both, POOLED) if other else ()
+        return ids, (*choices(profile, ids, other)[:1], POOLED) if other else ()
     if not (partners := _partners(profile, ids, labels)):
         return ids, ()
     key = tuple(sorted([*ids, *partners]))
     nested = profile.id_rank(ids[0]) != words.SURE and _is_nested(profile, key)
     if profile.ids is None and (nested or all(_is_period(profile, column) for column in partners)):
         return key, ()
-    return ids, _choices(profile, key, partners)
+    return ids, choices(profile, ids, partners)
 
 
 def coordinates(profile: Profile, candidates: list[int]) -> tuple[int, ...]:
@@ -109,17 +106,19 @@ def _pair_of_texts(profile: Profile, labels: list[int]) -> tuple[int, ...]:
         return key
     profile.warn(
         f"the rows are numbered, though {' and '.join(map(profile.columns.title, key))} tell them apart; "
-        f"{advice(_choices(profile, key, partners))}"
+        f"{advice(choices(profile, key[:1], partners))}"
     )
     return ()
 
 
-def _choices(profile: Profile, key: tuple[int, ...], partners: list[int]) -> tuple[Remedy, ...]:
-    each = Remedy({"id_col": profile.columns.references(key)}, "for a curve each")
-    if all(profile.is_replicate(column) for column in partners):
+def choices(profile: Profile, ids: tuple[int, ...], partners: list[int]) -> tuple[Remedy, ...]:
+    """For rows of one id that these further columns tell apart."""
+    each = Remedy({"id_col": profile.columns.references(sorted([*ids, *partners]))}, "for a curve each")
+    if all(map(profile.is_replicate, partners)):
         return POOLED, each
-    channels = profile.channel_remedies(partners[0]) if len(partners) == 1 else []
-    return each, *channels, Remedy(profile.like_first(*partners), "to keep one kind")
+    channels = Remedy({"channel_col": profile.columns.references(partners)}, "for channels of one curve")
+    possible = len(partners) == 1 and profile.channel is None and len(profile.ys or profile.chosen) < 2
+    return each, *[channels] * possible, Remedy(profile.like_first(*partners), "to keep one kind")
 
 
 def _find_ids(profile: Profile, candidates: list[int]) -> tuple[int, ...]:
@@ -136,7 +135,8 @@ def _find_ids(profile: Profile, candidates: list[int]) -> tuple[int, ...]:
         # Mostly distinct: a few repeats are duplicate ids, and many make it a class.
         varied = 2 * sample.distinct(column) > sample.rows or (pooled and column == 0)
         varied = varied and not sample.empty[column]
-        if rank == words.SURE or (rank and (varied or column == 0) and _could_be_ids(profile, column)):
+        labels = profile.is_text(column) or sample.whole[column]
+        if rank == words.SURE or (rank and (varied or column == 0) and labels):
             return 5, profile.is_unique(column) and not pooled
         if column == 0 and not name and profile.table.has_header and profile.is_text(column):
             return 3, profile.is_unique(column)  # row names, whatever they hold
@@ -166,10 +166,6 @@ def _find_ids(profile: Profile, candidates: list[int]) -> tuple[int, ...]:
 
 def _rows_share_ids(profile: Profile) -> bool:
     return profile.options.replicates or profile.channel is not None
-
-
-def _could_be_ids(profile: Profile, column: int) -> bool:
-    return profile.is_text(column) or bool(profile.sample.whole[column])
 
 
 def _numbers_are_ids(profile: Profile) -> bool:

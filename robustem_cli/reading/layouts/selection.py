@@ -42,9 +42,8 @@ class _Test:
     def __init__(self, table: Table, name: str, conditions: list[Condition]) -> None:
         self.column, self.part = self._find(table, name)
         self.name, self.seen = name, dict[str, None]()
-        self.wanted, self._refused = (
-            [c.value for c in conditions if c.negated == no] for no in (False, True)
-        )
+        self.wanted = [condition.value for condition in conditions if not condition.negated]
+        self._refused = [condition.value for condition in conditions if condition.negated]
         # 2020 is 2020.0, but the ids 1.1 and 1.10 differ.
         self._style = None if words.id_rank(name) else table.style
 

@@ -64,7 +64,7 @@ def _plan(profile: Profile) -> Plan:
             "found no column of numbers; check that the file holds curves, and give --sep or --decimal "
             "if its separator or decimal mark is unusual"
         )
-    profile.leave_out({*ids, *points}, partial(_doubt_about_rest, profile, points) if found else None)
+    profile.leave_out({*ids, *points, *(_numbers_left(profile, ids, points) if found else ())})
     if strays := stray_rows(profile, ids):
         profile.table.notes.append(f"left out rows that are no wells: {listing(strays)}")
     labels = {column: profile.labels[column] for column in points}
@@ -89,13 +89,17 @@ def _plan(profile: Profile) -> Plan:
     return replace(plan, stray_ids=strays, remedies=remedies, hints=hints, terse_ids=profile.ids is None)
 
 
-def _doubt_about_rest(profile: Profile, points: list[int], odd: list[int]) -> str:
-    cause = "is not among --stages" if profile.options.stages else "has no x in its name"
-    ignored = profile.without(odd[: header.MOST_LISTED], "if they are none")
-    return (
-        f"left out numbers whose column {cause}: {profile.titles(odd)}; rename them like the points, "
-        f"or {advice([*header.stages_remedies(profile, points + odd), ignored])}"
-    )
+def _numbers_left(profile: Profile, ids: tuple[int, ...], points: list[int]) -> list[int]:
+    """Those that may be points too, and so get a warning."""
+    rest = sorted(c for c in set(profile.numeric) - {*ids, *points} if not profile.sample.empty[c])
+    if odd := [c for c in rest if not (profile.is_attribute(c) or profile.is_row_number(c))]:
+        cause = "is not among --stages" if profile.options.stages else "has no x in its name"
+        ignored = profile.without(odd[: header.MOST_LISTED], "if they are none")
+        profile.warn(
+            f"left out numbers whose column {cause}: {profile.titles(odd)}; rename them like the points, "
+            f"or {advice([*header.stages_remedies(profile, points + odd), ignored])}"
+        )
+    return odd
 
 
 def _check_orientation(profile: Profile, ids: tuple[int, ...], points: list[int], named: bool) -> None:
@@ -170,7 +174,9 @@ def _points_by_position(profile: Profile, ids: tuple[int, ...]) -> list[int]:
     if profile.table.has_header:
         columns = [c for c in columns if not profile.is_text(c) and (names[c] or not sample.empty[c])]
         # Between two stages, fractions under a name such as Target are one more.
-        columns = [c for c in columns if not profile.is_attribute(c) or _is_between(profile, c, columns)]
+        plain = [column for column in columns if not profile.is_attribute(column)]
+        inner = [c for c in columns if plain and plain[0] < c < plain[-1] and not sample.whole[c]]
+        columns = sorted({*plain, *(column for column in inner if words.is_class(names[column]))})
         telling = [c for c in columns if words.SURE in (profile.x_rank(c), words.y_rank(names[c]))]
         if telling and profile.options.layout == "auto":
             raise profile.error(
@@ -196,12 +202,6 @@ def _points_by_position(profile: Profile, ids: tuple[int, ...]) -> list[int]:
                 f"confirm with --ignore-cols {edge + 1}, or give --id-col none to fit every column"
             )
     return columns
-
-
-def _is_between(profile: Profile, column: int, columns: list[int]) -> bool:
-    plain = [each for each in columns if not profile.is_attribute(each)]
-    measured = words.is_class(profile.names[column]) and not profile.sample.whole[column]
-    return measured and bool(plain) and plain[0] < column < plain[-1]
 
 
 def _plan_from_header(

@@ -202,3 +202,8 @@ def test_stdin_without_the_slow_imports():
             [sys.executable, "-c", script], input=gzip.compress(text.encode()), capture_output=True
         )
         assert done.stdout.splitlines() == [b"6.0 stdin"], done.stderr
+
+
+def test_spaces_after_the_commas_of_a_table_with_many_words(read):
+    text = "site, sex, id, week, y\n" + "".join(f"1, female, {i // 2}, {i % 2}, {i}\n" for i in range(4))
+    assert read(text).curves == {"0": [(0, 0), (1, 1)], "1": [(0, 2), (1, 3)]}

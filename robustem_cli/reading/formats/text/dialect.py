@@ -42,7 +42,7 @@ def detect_separator(text: bytes) -> str:
 
     def score(sep: str) -> tuple[float, int]:
         rows = [row for line in lines if len(row := _split_line(line, sep)) > 1]
-        readable = sum(len(cell) for row in rows for cell in row if is_value(cell))
+        readable = sum(len(cell) for row in rows for cell in row if is_value(cell) and cell[-1:] != ",")
         even = sep != " " and len(rows) == len(lines) and len(set(map(len, rows))) == 1
         if even and not any(map(is_value, rows[0])):
             # Under a header, a cell may be a list without brackets.
