@@ -14,7 +14,7 @@ from robustem_cli.reading.layouts.row_ids import POOLED
 from robustem_cli.reading.layouts.strays import device_columns, idle_columns, stray_columns
 from robustem_cli.reading.remedies import Remedy
 from robustem_cli.reading.values import vocabulary as words
-from robustem_cli.reading.values.labels import is_time
+from robustem_cli.reading.values.labels import is_axis, is_time
 from robustem_cli.reading.values.sequences import is_counter, is_even, is_monotonic
 
 # With fewer rows, the first points of curves are in order by chance too often.
@@ -34,9 +34,18 @@ def propose(profile: Profile) -> Iterator[Proposal]:
         yield Proposal("columns", Remedy({}), CERTAIN, lambda: _plan(profile, _asked_x(profile)))
     told = profile.x is not None or profile.counted or single  # that the rows are no curves
     allowed = layout == "auto" or (layout == "long" and (single or profile.ids == ()))
-    if not allowed or profile.chosen or profile.ids or (profile.ids == () and not told):
+    if (
+        not allowed
+        or profile.chosen
+        or profile.ids
+        or (profile.ids == () and profile.header_is_x and not told)
+    ):
         return
-    x = profile.x if profile.counted or profile.x is not None else _leading_x(profile, single)
+    x = (
+        profile.x
+        if profile.counted or profile.x is not None
+        else _leading_x(profile, single or profile.ids == ())
+    )
     evidence = -1.0 if profile.counted else None if x is None else _evidence(profile, x)
     if evidence is None and (told or x is None):
         return
@@ -75,7 +84,7 @@ def _leading_x(profile: Profile, single: bool) -> int | None:
     if not others or (not single and (len(profile.free) < 2 or any(map(profile.id_rank, lead)))):
         return None
     sure = [column for column in others if profile.x_rank(column) == words.SURE]
-    texts = filter(profile.is_text, profile.first_others)
+    texts = (c for c in profile.first_others if profile.is_text(c) and not profile.id_rank(c))
     times = [column for column in texts if (family := profile.column_family(column)) and is_time(family)]
     # Times may stand anywhere in a table whose rows have neither names nor a series of points.
     anywhere = single or profile.is_plate or not (profile.series or any(map(profile.is_unique, lead)))
@@ -92,6 +101,8 @@ def _evidence(profile: Profile, x: int) -> float | None:
     """None where this column cannot be x."""
     name, family, clashes = profile.names[x], profile.column_family(x), Key(profile, (), x).clashes()
     rank = words.SURE if x == profile.x else words.x_rank(name)
+    if profile.ids == () and (rank or (profile.is_text(x) and family and is_axis(family))):
+        return X_NAMED[rank or words.LIKELY]  # whatever repeats is pooled, as asked
     if x == profile.x or (profile.options.cut and profile.is_date(x) and not profile.header_is_x):
         return X_NAMED[rank or words.LIKELY] - CLASH * clashes
     if profile.holds_stages(x):

@@ -12,7 +12,7 @@ from robustem_cli.reading.layouts.strays import is_clock_reading
 from robustem_cli.reading.values import vocabulary as words
 
 # The share of a series' timestamps that may come twice as the clocks go back, an hour a year.
-_CLOCK_CHANGE = 0.1
+CLOCK_CHANGE = 0.1
 # No country changes its clocks between these hours.
 _DAYTIME = 5 * HOUR, 22 * HOUR
 
@@ -42,7 +42,7 @@ class Key(NamedTuple):
         codes = profile.sample.codes(*profile.with_channel(*self.ids, self.x, *more))[placed]
         counts = np.bincount(codes)
         share = 1 - int(np.count_nonzero(counts)) / len(codes)
-        if 0 < share < _CLOCK_CHANGE and profile.is_date(self.x):
+        if 0 < share < CLOCK_CHANGE and profile.is_date(self.x):
             times = profile.x_values(self.x)[placed] % DAY
             twice = times[counts[codes] > 1]
             if np.ptp(twice) <= HOUR < np.ptp(times) and not _DAYTIME[0] <= twice[0] < _DAYTIME[1]:

@@ -5,7 +5,7 @@ from itertools import combinations
 import numpy as np
 
 from robustem_cli.core.clock import DAY
-from robustem_cli.reading.layouts.keys import Key
+from robustem_cli.reading.layouts.keys import CLOCK_CHANGE, Key
 from robustem_cli.reading.layouts.plan import CLASH, ID_NAMED, TELLING_SERIES, X_NAMED
 from robustem_cli.reading.layouts.profile import MOST_UNNAMED_COLUMNS, Profile
 from robustem_cli.reading.values import vocabulary as words
@@ -98,7 +98,7 @@ def _is_plausible(key: Key, x: int) -> bool:
     if profile.ids:
         return key.length > 1 or key.has_plain_y
     places, rank = profile.x_values(x), profile.id_rank(column)
-    to_cut = profile.options.cut and profile.is_one_series(x)
+    to_cut = profile.options.cut and profile.is_date(x) and key._replace(ids=()).clashes() < CLOCK_CHANGE
     placed = places[~np.isnan(places)]  # a remark below the table has no x
     # An x that never starts again leads a table with a curve per column.
     in_order = to_cut or is_monotonic(placed if 2 * len(placed) > len(places) else places)

@@ -39,10 +39,12 @@ def _are_pairs(profile: Profile, xs: list[int], ys: list[int]) -> bool:
         return False
     if profile.is_text(first := profile.free[0]) and first not in xs and profile.is_unique(first):
         return False  # the rows have names
+    if len({(profile.column_family(x), bool(profile.x_rank(x))) for x in xs}) > 1:
+        return False  # a time, and a counter or a total among the curves
     # Rising curves are in order too, so something more must set the columns of x apart.
-    named = all(profile.x_rank(x) or profile.is_text(x) for x in xs) and not all(map(profile.x_rank, ys))
+    named = (profile.x_rank(xs[0]) or profile.is_text(xs[0])) and not all(map(profile.x_rank, ys))
     ragged = not present[xs].all() and (present[xs] == present[ys]).all()
-    return named or ragged or (not any(map(is_x, ys)) and present[xs].sum() >= _TELLING_ROWS**2)
+    return bool(named or ragged or (len(xs) > 2 and not any(map(is_x, ys))))
 
 
 def _plan(profile: Profile, xs: list[int], ys: list[int]) -> Plan:

@@ -111,6 +111,24 @@ def test_rising_curves_in_columns_are_no_pairs(read):
     assert list(read(frame.to_csv(index=False)).curves) == ["a", "b", "c"]
 
 
+@pytest.mark.parametrize("x", [range(9), HOURS[:9]])
+def test_a_total_among_other_curves_is_no_second_x(read, x):
+    frame = pd.DataFrame({"time": x, "a": values(0, 9), "total": np.cumsum(values(1, 9)), "b": values(2, 9)})
+    assert list(read(frame.to_csv(index=False)).curves) == ["a", "total", "b"]
+
+
+def test_without_ids_a_named_x_still_leads(read):
+    assert read(columns(X, ["s1", "s2", "s3"], "age"), id_col="none").curves == curves(X, ["s1", "s2", "s3"])
+
+
+def test_meters_whose_days_overlap_in_part_stay_apart(read):
+    days = {"M1": HOURS[:48], "M2": HOURS[24:]}
+    frame = pd.concat(
+        pd.DataFrame({"unit": m, "stamp": t, "kWh": values(0, 48), "V": 9}) for m, t in days.items()
+    )
+    assert len(read(frame.to_csv(index=False), cut="day").curves) == 4
+
+
 @pytest.mark.parametrize("sep", [",", ";", "\t"])
 @pytest.mark.parametrize(("ends", "between"), [("[]", ", "), ("{}", ","), ("[]", " "), ("()", ", ")])
 def test_a_list_in_a_cell(read, sep, ends, between):
