@@ -1,5 +1,6 @@
 """A table with a curve per column, or with a single series."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
@@ -125,10 +126,12 @@ def _evidence(profile: Profile, x: int) -> float | None:
 
 
 def _counts_calendar(profile: Profile, x: int) -> bool:
-    """Whether the header counts the parts of each period down the side, as 1 to 12 beside years."""
+    """Whether the header has the parts of each period down the side, as 1 to 12 or Jan beside years."""
     labels, name = [profile.names[column] for column in profile.series], profile.names[x]
-    counts = any(labels == list(map(str, range(first, first + len(labels)))) for first in (0, 1))
-    return counts and len(labels) in _CALENDAR_COUNTS and (words.is_calendar(name) or not name)
+    counts = profile.header_is_x and any(re.fullmatch(r"\D*0?[01]\D*", label) for label in labels[:1])
+    worded = profile.family is not None and profile.family.kind in ("clock", "month", "day")
+    parts = worded or (counts and len(labels) in _CALENDAR_COUNTS)
+    return parts and (words.is_calendar(name) or not name)
 
 
 def _of_numbers(profile: Profile, x: int) -> float | None:

@@ -7,7 +7,7 @@ from robustem_cli.reading.layouts import columns, lists, long, pairs, wide
 from robustem_cli.reading.layouts.intervals import echoes
 from robustem_cli.reading.layouts.numbered import plan_numbered
 from robustem_cli.reading.layouts.outcomes import binary_points, two_words
-from robustem_cli.reading.layouts.plan import CERTAIN, Plan, Proposal
+from robustem_cli.reading.layouts.plan import CERTAIN, X_NAMED, Plan, Proposal
 from robustem_cli.reading.layouts.profile import ONLY_SMOOTH, SMOOTHER, Profile
 from robustem_cli.reading.layouts.row_ids import POOLED
 from robustem_cli.reading.layouts.selection import PICKED
@@ -59,9 +59,10 @@ def _is_in_doubt(best: Proposal, rival: Proposal) -> bool:
     """Whether the lead is small, or else the names or the values alone would have it the other way."""
     if best.evidence >= CERTAIN or best.total - rival.total < _CLEAR or best.evidence <= rival.evidence:
         return best.evidence < CERTAIN
-    # The values tell only which way a table lies. They must speak plainly for a rival that has nothing else.
-    lead = rival.smoothness - best.smoothness if "long" not in (best.layout, rival.layout) else 0
-    return lead >= (SMOOTHER if rival.total > _CLEAR else ONLY_SMOOTH)
+    # The values tell only which way a table lies. The better a rival's names, the less they need say for it.
+    named = rival.evidence >= X_NAMED[words.LIKELY]
+    needed = 0 if named else SMOOTHER if rival.total > _CLEAR else ONLY_SMOOTH
+    return "long" not in (best.layout, rival.layout) and rival.smoothness - best.smoothness >= needed
 
 
 def _profiled(table: Table, options: ReadOptions) -> Profile:

@@ -300,3 +300,11 @@ def test_the_options_that_inspect_prints_give_the_same_reading(tmp_path, text, g
     (tmp_path / "data.csv").write_text(text)
     reading, options, _ = shown(*given.split())
     assert shown(*options) == (reading, options, False)
+
+
+@pytest.mark.parametrize(
+    "names", [["T1", "T2", "T3"], ["Day 1", "Day 2", "Day 3"], ["0min", "5min", "10min"]]
+)
+def test_a_named_x_beside_a_header_like_times_is_never_passed_over_in_silence(read, names):
+    assert any("--layout columns" in each for each in read(columns(X, names, "visit")).source.warnings)
+    assert not read(wide(names, ["a", "b", "c"])).source.warnings
