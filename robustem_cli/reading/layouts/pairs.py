@@ -10,6 +10,7 @@ from robustem_cli.reading.layouts.plan import CERTAIN, Plan, Proposal
 from robustem_cli.reading.layouts.profile import Profile
 from robustem_cli.reading.layouts.row_ids import POOLED
 from robustem_cli.reading.remedies import Remedy
+from robustem_cli.reading.values import vocabulary as words
 from robustem_cli.reading.values.sequences import is_monotonic
 
 # Three values are in order by chance once in three times, and four once in twelve.
@@ -39,12 +40,17 @@ def _are_pairs(profile: Profile, xs: list[int], ys: list[int]) -> bool:
         return False
     if profile.is_text(first := profile.free[0]) and first not in xs and profile.is_unique(first):
         return False  # the rows have names
-    if len({(profile.column_family(x), bool(profile.x_rank(x))) for x in xs}) > 1:
+    said = {column: words.x_rank(_stem(profile.names[column])) > 0 for column in xs + ys}
+    if len({(profile.column_family(x), said[x]) for x in xs}) > 1:
         return False  # a time, and a counter or a total among the curves
     # Rising curves are in order too, so something more must set the columns of x apart.
-    named = (profile.x_rank(xs[0]) or profile.is_text(xs[0])) and not all(map(profile.x_rank, ys))
+    named = (said[xs[0]] or profile.is_text(xs[0])) and not all(said[y] for y in ys)
     ragged = not present[xs].all() and (present[xs] == present[ys]).all()
     return bool(named or ragged or (len(xs) > 2 and not any(map(is_x, ys))))
+
+
+def _stem(name: str) -> str:
+    return name.rstrip("0123456789_. ")
 
 
 def _plan(profile: Profile, xs: list[int], ys: list[int]) -> Plan:
@@ -55,6 +61,6 @@ def _plan(profile: Profile, xs: list[int], ys: list[int]) -> Plan:
         )
     profile.leave_out({*xs, *ys})
     reader = profile.x_reader(max(xs, key=lambda column: int(profile.sample.present[column].sum())))
-    name = profile.names[xs[0]].rstrip("0123456789_. ") or "x"
+    name = _stem(profile.names[xs[0]]) or "x"
     plan = Plan("pairs", profile.columns, (), tuple(ys), None, reader, times=tuple(xs), x_name=name)
     return replace(plan, summary=f"each with its own {name}", remedies=(POOLED,))
