@@ -265,6 +265,12 @@ CASES = [
         curves(range(7), ["1970-01-05"]),
         given="--cut week",
     ),
+    case(
+        columns(["1970-01-05", "1970-01-12"], "a"),
+        "--cut year",
+        curves([4, 11], ["1970-01-01"]),
+        given="--cut week",
+    ),
     case(NIGHT, "--cut day", curves(NIGHT_X, ["1970-01-01"])),
     case(NIGHT, "--layout columns", curves(NIGHT_X, "a")),
     case(

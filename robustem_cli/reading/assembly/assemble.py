@@ -180,14 +180,13 @@ class _Assembly:
         if options.differences:
             source = increases(source, self._scratch if self.cutter else self._spool)
         if cutter := self.cutter:
-            periods = self.regrouper
             if options.differences:
                 periods, series = Regrouper(self._scratch), batches_of(source.parts)
                 for runs in gathered(cutter.cut(Runs.of(each, self.channels), plan) for each in series):
                     periods.take(runs)
                 batches = cutter.renamed(periods.curves(None, self.channels))
                 source = replace(source, parts=spool_parts(batches, self._spool))
-            source = cutter.describe(source, periods.counts, plan.reader.local_zone if plan.reader else None)
+            source = cutter.describe(source, plan.reader.local_zone if plan.reader else None)
         return finished(source, options, None if options.differences else self._first, plan.hints)
 
 

@@ -12,6 +12,7 @@ from robustem_cli.core.arrow import from_integers, from_strings, number_column
 from robustem_cli.core.clock import DAY
 from robustem_cli.core.curves import Axes, Curves, Source
 from robustem_cli.core.errors import RobustemError, counted
+from robustem_cli.reading.assembly.flat import Flat
 from robustem_cli.reading.assembly.runs import Runs
 from robustem_cli.reading.formats.table import Table
 from robustem_cli.reading.layouts.plan import Plan
@@ -20,7 +21,7 @@ from robustem_cli.reading.remedies import Refusal, Remedy, UnsuitedError
 # 1970-01-01 was a Thursday.
 _DAYS_AFTER_MONDAY = 3
 _DAYS_BEFORE_LEAP_DAY = 59
-# Below this share of the usual points, more is missing than the hour that the clocks skip.
+# Below this share of the usual points, more is missing than the hour that the clocks skip, which is no news.
 _PARTIAL = 0.9
 _X_NAMES = {"day": "time of day", "week": "days since Monday", "year": "days into the year"}
 
@@ -30,6 +31,7 @@ class Cutter:
         self._period = period
         self._series: set[str] = set()  # the first few
         self._named = False  # a column of ids names the series, however few they are
+        self._counts = [np.zeros(0, np.int64)]
 
     def admit(self, table: Table, plan: Plan) -> None:
         if plan.axes().x_kind not in ("date", "datetime") and plan.x not in table.temporal:
@@ -89,32 +91,36 @@ class Cutter:
         skips = (following - first == 365) & (days - first >= _DAYS_BEFORE_LEAP_DAY)
         return first, days - first + skips + seconds / DAY
 
-    def renamed(self, batches: Iterable[Curves]) -> Iterable[Curves]:
-        """A single series needs no name before its dates."""
-        if self._named or len(self._series) > 1:
-            return batches
-        return (replace(each, ids=pc.replace_substring_regex(each.ids, "(?s)^.* ", "")) for each in batches)
+    def renamed(self, batches: Iterable[Curves]) -> Iterator[Curves]:
+        """A single series needs no name before its dates. The x of each row are counted on the way."""
+        for curves in batches:
+            rows, x, _ = Flat.of(curves)
+            new = (np.diff(rows, prepend=-1) != 0) | (np.diff(x, prepend=np.nan) != 0)
+            self._counts.append(np.bincount(rows[new], minlength=len(curves.ids)))
+            if not self._named and len(self._series) < 2:
+                curves = replace(curves, ids=pc.replace_substring_regex(curves.ids, "(?s)^.* ", ""))
+            yield curves
 
-    def describe(self, source: Source, counts: Integers, zone: str | None) -> Source:
-        """The source with its new x, and notes on the cut. `counts` are the points of each curve."""
-        counts = -(-counts // max(1, len(source.channels)))
+    def describe(self, source: Source, zone: str | None) -> Source:
+        """The source with its new x, and notes on the cut."""
+        counts = np.concatenate(self._counts).reshape(-1, len(source.channels) or 1).max(axis=1)
+        longer = {"day": ["week"], "week": ["year"], "year": []}[self._period]
+        remedies = *(Remedy({"cut": each}, "for longer curves") for each in longer), Remedy({"cut": None})
+        if self._period == "day" and source.axes.x_kind == "date":
+            raise Refusal(
+                f"{source.name}: the dates have no time of day to cut",
+                *remedies,
+                by_hand="join one with --x-col DATE,TIME, "
+                "or drop --cut and give the date with --id-col and the step within the day with --x-col",
+            )
         if counts.max(initial=0) == 1 and len(counts) > 1:
-            longer = {"day": ["week"], "week": ["year"], "year": []}[self._period]
-            remedies = *(Remedy({"cut": each}, "for longer curves") for each in longer), Remedy({"cut": None})
             cause = f"{source.name}: no {self._period} has more than one point"
             raise Refusal(cause, *remedies, by_hand="drop --cut")
-        if self._period == "day" and source.axes.x_kind == "date":
-            raise RobustemError(
-                f"{source.name}: the dates have no time of day to cut; join one with --x-col DATE,TIME, "
-                "or drop --cut and give the date with --id-col and the step within the day with --x-col"
-            )
         remarks = [f"a {self._period} begins at midnight in {zone}"] if zone else []
-        whole = counts >= _PARTIAL * (np.quantile(counts, 0.75) if len(counts) else 0)
-        if partial := int((~whole).sum()):
+        if not (whole := counts >= _PARTIAL * (np.quantile(counts, 0.75) if len(counts) else 0)).all():
             usual = int(np.quantile(counts[whole], 0.5, method="lower"))
-            remarks.append(
-                f"kept {counted(partial, f'partial {self._period}')}, short of the usual {usual:,} points"
-            )
+            partial = counted(int((counts < usual).sum()), f"partial {self._period}")
+            remarks.append(f"kept {partial}, short of the usual {usual:,} points")
         axes = Axes(
             _X_NAMES[self._period], source.axes.y_name, "clock" if self._period == "day" else "number"
         )

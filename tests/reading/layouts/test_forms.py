@@ -245,6 +245,11 @@ def test_one_series_whatever_its_channels_are_called(read, names):
     assert len(result.curves) == 3 * len(names)
 
 
+def test_readings_that_come_twice_make_no_other_day_partial(read):
+    result = read(columns(HOURS[:-12].append(HOURS[:24]).sort_values(), "a"), cut="day")
+    assert result.remarks == "kept 1 partial day, short of the usual 24 points"
+
+
 def test_days_that_come_newest_first_are_no_replicates(read):
     result = read(columns(sorted(HOURS, key=lambda hour: -hour.day), "a"), cut="day")
     assert (len(result.curves), result.source.warnings) == (3, ())
