@@ -33,7 +33,7 @@ from robustem_cli.reading.layouts.roles import options_of
 from robustem_cli.reading.layouts.selection import select
 from robustem_cli.reading.read_options import ReadOptions
 from robustem_cli.reading.remedies import Refusal
-from robustem_cli.reading.trials import Head, check_series, keep_working, with_working_hints
+from robustem_cli.reading.trials import check_series, heads, keep_working, with_working_hints
 
 # A remedy is tried on this many cells: all of most files, and seconds of a huge one.
 _TRIAL_CELLS = 20_000_000
@@ -65,8 +65,7 @@ def open_source(
     def reread(options: ReadOptions, planner: Planner, cells: int = _TRIAL_CELLS) -> Source:
         with ExitStack() as stack:
             names = [_replayed(heard[name], stack) if name in heard else name for name in inputs]
-            tables = (Head(table, cells // len(inputs)) for table in _tables(names, options, stack))
-            return assemble(tables, options, spool, planner)
+            return assemble(heads(_tables(names, options, stack), cells), options, spool, planner)
 
     with Spool() as spool:
         try:

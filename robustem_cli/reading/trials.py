@@ -1,6 +1,6 @@
 """Tries the remedies of an error on the input, and keeps those that read it."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 
@@ -21,19 +21,26 @@ Rereader = Callable[[ReadOptions, Planner], Source]
 _MOST_TRIED, _MOST_FAULTS = 5, 4
 
 
-class Head(Table):
-    """The first rows of a table."""
-
+class _Head(Table):
     def __init__(self, table: Table, cells: int) -> None:
         vars(self).update(vars(table), portable=False)
-        self._table, self._most = table, cells // len(table.columns.names)
+        self._table, self.left = table, cells
 
     def rows(self, wanted: Wanted) -> Iterator[Rows]:
-        self._table.style, left = self.style, self._most
+        self._table.style = self.style
         for rows in self._table.rows(wanted):
+            self.left -= len(rows.values) * len(self.columns.names)
             yield rows
-            if (left := left - len(rows.values)) < 0:
+            if self.left < 0:
                 return
+
+
+def heads(tables: Iterable[Table], cells: int) -> Iterator[Table]:
+    """The tables as far as the batch that holds this many cells."""
+    for table in tables:
+        yield (head := _Head(table, cells))
+        if (cells := head.left) < 0:
+            return
 
 
 def check_series(source: Source, in_python: bool = False) -> None:

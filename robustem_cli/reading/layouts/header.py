@@ -43,7 +43,7 @@ def header_evidence(profile: Profile) -> float:
         timed = is_time(family) and len(family.stem) != 1
         return _NUMBERED if not profile.header_is_x else _TIMES if timed else _LETTERED
     x = header_numbers([profile.labels[column] for column in profile.series], profile.table.style)
-    if len(x) < TELLING_SERIES or (np.diff(x) == 1).all():
+    if len(x) < TELLING_SERIES or (x[1:] == x[:-1] + 1).all():
         return _COUNTING
     return _ORDERED if is_monotonic(x) else _UNORDERED
 
