@@ -13,12 +13,13 @@ import pandas as pd
 import pyarrow as pa
 
 from robustem_cli.core.clock import DAY, clock_text
-from robustem_cli.core.errors import RobustemError, listing, show
+from robustem_cli.core.errors import RobustemError
 from robustem_cli.reading.formats.arrays import ArrayTable
 from robustem_cli.reading.formats.arrow_types import plain
+from robustem_cli.reading.formats.r_objects import read_r
 from robustem_cli.reading.formats.text.code_pages import guess_encoding, guess_warning
 from robustem_cli.reading.read_options import ReadOptions
-from robustem_cli.reading.remedies import Refusal, Remedy
+from robustem_cli.reading.remedies import Refusal
 
 # What pandas makes of the zero in a SAS transport file: the smallest number of its IBM floats.
 _TRANSPORT_ZERO = 2.0**-260
@@ -39,7 +40,7 @@ def read_statistical(kind: str, name: str, path: Path, options: ReadOptions) -> 
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", UserWarning)
             warnings.simplefilter("always", UnicodeWarning)
-            frame = _r(path, options) if kind == "R" else _READERS[kind](path, options.encoding)
+            frame = read_r(path, options) if kind == "R" else _READERS[kind](path, options.encoding)
         remarks = [
             " ".join(str(each.message).split())
             for each in caught
@@ -86,36 +87,6 @@ def _decoded(arrays: list[pa.Array], encoding: str | None, remarks: list[str]) -
     for i, column in coded.items():
         arrays[i] = pa.array([cell.decode(encoding) for cell in cells[i]], pa.string()).take(column.indices)
     return arrays
-
-
-def _r(path: Path, options: ReadOptions) -> Any:
-    import rdata
-
-    def times(unit: str) -> Callable[[Any, Any], Any]:
-        def convert(numbers: Any, attributes: Any) -> Any:
-            stamps = pd.to_datetime(pd.Series(numbers, dtype=float).to_numpy(), unit=unit)
-            zone = next(iter(attributes.get("tzone", ())), "")
-            return stamps.tz_localize("UTC").tz_convert(zone) if zone else stamps
-
-        return convert
-
-    classes: Any = {**rdata.conversion.DEFAULT_CLASS_MAP, "Date": times("D"), "POSIXct": times("s")}
-    with warnings.catch_warnings(
-        action="ignore"
-    ):  # of each class, such as tibble, that is read as its parent
-        content = rdata.read_rds(path, constructor_dict=classes, default_encoding=options.encoding or "utf-8")
-    objects = content if isinstance(content, dict) else {"1": content}
-    tables = {str(name): each for name, each in objects.items() if getattr(each, "ndim", 0) == 2}
-    if not tables:
-        raise Refusal("it holds no data frame or matrix; save the curves as one")
-    if (name := options.sheet or (len(tables) == 1 and next(iter(tables)))) not in tables:
-        cause = f"there is no table {show(name)}" if name else "it holds several tables"
-        each = (Remedy({"sheet": title}) for title in tables)
-        raise Refusal(f"{cause}; choose one of {listing(list(tables))} with --sheet", *each)
-    frame = pd.DataFrame(table.to_pandas() if hasattr(table := tables[str(name)], "to_pandas") else table)
-    frame.columns = frame.columns + 1 if frame.columns.dtype.kind == "i" else frame.columns
-    # Row names are ids, unless they only number the rows.
-    return frame if frame.index.astype(str).str.isdigit().all() else frame.reset_index(names="")
 
 
 def _stata(path: Path, _: str | None) -> Any:

@@ -156,7 +156,8 @@ class Profile:
 
     def are_curves_by_name(self, columns: list[int]) -> bool:
         """Station A, Station B, or the wells of a plate."""
-        return self.is_plate or 2 * sum(words.id_rank(self.names[c]) > 0 for c in columns) > len(columns)
+        some = columns[:: 1 + len(columns) // _EXAMPLES]
+        return self.is_plate or 2 * sum(self.id_rank(column) > 0 for column in some) > len(some)
 
     def is_text(self, column: int) -> bool:
         return not self.sample.numeric[column] or column in self.table.temporal

@@ -144,3 +144,17 @@ def test_the_files_of_r(tmp_path):
     (tmp_path / "cut.rds").write_bytes(gzip.decompress((tmp_path / "one.rds").read_bytes())[:90])
     with pytest.raises(RobustemError, match="the R file is truncated"):
         read_paths(tmp_path / "cut.rds")
+
+
+# What R 4 writes, with save(ascii = TRUE), for a function f and a tibble d with the columns id, date and y.
+WORKSPACE = """
+RDA3 A 3 263681 197888 5 UTF-8 1026 1 262153 1 f 1027 253 1026 1 262153 1 x 251 254 767 1026 1 262153 1 d
+787 3 16 2 262153 1 a 262153 1 a 782 2 1 2 1026 1 262153 5 class 16 1 262153 4 Date 254 14 2 1.5 2.5 1026 1
+262153 5 names 16 3 262153 2 id 262153 4 date 262153 1 y 1026 1279 16 2 262153 6 tbl_df 262153 10 data.frame
+1026 1 262153 9 row.names 13 2 NA -2 254 254
+"""
+
+
+def test_a_workspace_with_a_function_and_a_tibble_of_dates(read):
+    result = read("\n".join(WORKSPACE.split()) + "\n")
+    assert result.curves == {"a": [(86_400, 1.5), (172_800, 2.5)]} and result.source.axes.x_kind == "date"
