@@ -29,7 +29,6 @@ from robustem_cli.reading.formats.text.delimited import TextTable
 from robustem_cli.reading.formats.ts import read_ts
 from robustem_cli.reading.layouts.detection import make_plan
 from robustem_cli.reading.layouts.plan import Plan
-from robustem_cli.reading.layouts.roles import options_of
 from robustem_cli.reading.layouts.selection import select
 from robustem_cli.reading.read_options import ReadOptions
 from robustem_cli.reading.remedies import Refusal
@@ -144,7 +143,7 @@ def _options_of_stack(paths: list[str], listed: bool, options: ReadOptions, open
     apart = len(spans) > 1 and not any(a[0] <= b[len(b) // 2] <= a[-1] for a, b in permutations(spans))
     if len(names) > 1 or apart:
         return {}
-    return {"layout": "long", "x_col": options_of(table, plan, options).get("x_col", options.x_col)}
+    return {"layout": "long", "x_col": "none" if plan.x is None else plan.columns.reference(plan.x)}
 
 
 def _open_table(

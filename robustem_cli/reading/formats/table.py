@@ -152,6 +152,7 @@ class Table(ABC):
     temporal: tuple[int, ...] = ()  # the columns of a date or time type
     index: tuple[int, ...] = ()  # the columns that pandas kept as its index
     spent: tuple[int, ...] = ()  # the columns that an option has used up
+    joined = ""  # what --x-col calls the columns that were joined into x
     channel_count: int = 0  # of a format that has several channels; each fills as many adjacent columns
 
     def __init__(self, name: str) -> None:

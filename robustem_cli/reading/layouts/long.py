@@ -45,7 +45,7 @@ def propose(profile: Profile) -> Iterator[Proposal]:
                 evidence = id_evidence(profile, key.ids[0]) + 2 * key.is_adjacent + 2 / key.length
                 keys[key] = evidence - 5 * (key.length == 1) + _UNSEEN * (not profile.counted)
     seen = set()
-    for key in sorted(keys, key=lambda key: -keys[key]):
+    for key in sorted(keys, key=lambda key: (-keys[key], not key.is_adjacent)):
         # A name and a number for the same curves are one reading, and so are two halves of one id.
         curves = profile.sample.codes(*key.ids, *key.splitters(key.rest())[:1])
         if (same := (key.x, curves.tobytes())) not in seen:

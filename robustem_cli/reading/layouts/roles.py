@@ -7,7 +7,6 @@ import numpy as np
 
 from robustem_cli.reading.formats.table import Table
 from robustem_cli.reading.layouts.plan import Plan
-from robustem_cli.reading.layouts.selection import JOINED
 from robustem_cli.reading.read_options import ReadOptions
 from robustem_cli.reading.values import vocabulary as words
 from robustem_cli.reading.values.labels import family_of
@@ -46,18 +45,18 @@ def options_of(table: Table, plan: Plan, given: ReadOptions) -> dict[str, Any]:
     name, used, sample = plan.columns.references, _used(plan), table.sample
     if table.channel_count:
         return {}
-    joined = JOINED in table.reasons.values()
-    x, ids = "none" if plan.x is None else "" if joined else name([plan.x]), name(plan.ids) or "none"
+    x, ids = "none" if plan.x is None else table.joined or name([plan.x]), name(plan.ids) or "none"
     # With --id-col, an empty province would be part of an id, and a constant remark would name one series.
     terse = plan.terse_ids and not sample.present[list(plan.ids)].all()
     remark = plan.shape == "long" and plan.ids and not plan.has_named_ids and sample.distinct(*plan.ids) == 1
     ids = "" if terse or remark else ids
     unused = [c for c in np.flatnonzero(sample.numeric).tolist() if c not in used and c not in table.reasons]
     ignored = tuple(name([column]) for column in unused)
+    layout = "" if given.id_col else "columns"  # which takes no --id-col, not even none
     by_point = {"layout": "long" * (plan.shape == "long"), "id_col": ids, "x_col": x, "y_col": name(plan.y)}
     options: dict[str, Any] = {
         "wide": {"layout": "wide", "id_col": ids, "ignore_cols": ignored},
-        "columns": by_point if given.y_col else {"layout": "columns", "x_col": x, "ignore_cols": ignored},
+        "columns": by_point if given.y_col else {"layout": layout, "x_col": x, "ignore_cols": ignored},
         "pairs": {"layout": "pairs"},
     }.get(plan.shape, by_point)
     return {option: value for option, value in (options | {"yes_no": plan.codes.yes_no}).items() if value}

@@ -20,7 +20,7 @@ from robustem_cli.reading.values import vocabulary as words
 from robustem_cli.reading.values.codes import Codes, spellings
 from robustem_cli.reading.values.numbers import NumberStyle
 
-PICKED, JOINED = "used up by --where", "joined to x"
+PICKED = "used up by --where"
 _EXAMPLES = 5
 
 
@@ -88,7 +88,8 @@ class _Selection(RelayedTable):
         if moment:
             names[moment.columns[-1]] = options.x_col or "datetime"
             self.temporal = tuple(column for column in table.temporal if column not in moment.columns)
-            self.reasons |= dict.fromkeys(moment.columns[:-1], JOINED)
+            self.reasons |= dict.fromkeys(moment.columns[:-1], "joined to x")
+            self.joined = table.columns.references(moment.columns)
             self.notes.append(f"x joins {' and '.join(map(table.columns.title, moment.columns))}")
         self.columns, self.spent = replace(table.columns, names=names), tuple(self.reasons)
         self.relay(self._kept(table, tests, moment, options.where))

@@ -72,8 +72,10 @@ def test_a_fault_names_its_own_file(refusal):
     )
 
 
-def test_files_over_the_same_days_are_series_of_their_own(read):
-    result = read(_curve(0, x=HOURS), _curve(1, x=HOURS), cut="day")
+@pytest.mark.parametrize(("form", "header"), [("%F %R", "time,level"), ("%F,%R", "date,time,level")])
+def test_files_over_the_same_days_are_series_of_their_own(read, form, header):
+    texts = (_curve(i, header, HOURS.strftime(form)).replace('"', "") for i in range(2))
+    result = read(*texts, cut="day")
     assert (len(result.curves), result.source.warnings) == (6, ())
     assert [y for _, y in result.curves["data1 2024-03-11"]] == values(1, 24)
 
@@ -228,6 +230,11 @@ def test_a_year_and_a_part_of_it(read, name, parts, dates):
     assert result.curves == curves([pd.Timestamp(date).timestamp() for date in dates.split()])
 
 
+def test_of_two_tied_readings_the_one_with_its_rows_together_comes_first(refusal):
+    text = long([1, 2, 3], ["2020", "2021", "2022"], "year,month,rain")
+    assert "more than one way; give --id-col 'year' --x-col 'month'" in refusal(text)
+
+
 def test_a_year_beside_its_months_is_advised_and_a_13th_refused(refusal):
     text = long(
         [f"{year},{month}" for year in (2020, 2021) for month in (1, 2, 3)], header="shop,year,month,y"
@@ -290,17 +297,19 @@ def test_a_model_keeps_which_word_is_yes(tmp_path):
         (long(SHIFTS, PLACES, "p,q,r,s").split("\n", 1)[1], ""),
         (columns(np.arange(9) / 2, corner=""), ""),
         (columns(HOURS.strftime("%F,%R"), corner="date,time"), "--cut day --y-col b"),
+        (columns(HOURS.strftime("5.5,%F,%R"), corner="T,date,time"), "--cut day"),
+        (columns(X, corner="age"), "--id-col none"),
         ("t,a,t,b\n1,5,2,7\n2,3,4,1\n3,4,5,2\n4,1,9,6\n", ""),
         ('id,series\na,"[1,2,3]"\nb,"[2,2,4]"\n', ""),
         (STATUS.to_csv(index=False), "--y-col status"),
     ],
-    ids=range(11),
+    ids=range(13),
 )
 def test_the_options_that_inspect_prints_give_the_same_reading(tmp_path, text, given):
     def shown(*options):
         output = run("inspect", tmp_path / "data.csv", *options).stdout
         reading, rest = output.split("\n\n")[1].split("  Options ")
-        return reading, shlex.split(rest), "Warning" in output
+        return reading.replace("date,time", "datetime"), shlex.split(rest), "Warning" in output
 
     (tmp_path / "data.csv").write_text(text)
     reading, options, _ = shown(*given.split())
