@@ -1,9 +1,9 @@
 """Batches of curves, and the source that yields them: what reading hands to fitting."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal, Protocol
+from typing import Any, Literal, Protocol
 
 import numpy as np
 import pyarrow as pa
@@ -94,6 +94,8 @@ class Source:
     id_columns: tuple[str, ...] | None = None  # empty where the rows are numbered; None for other ids
     # From labels that are written like the input's x, to their x and which are unreadable. None for numbers.
     read_x: Callable[[pa.Array], tuple[Floats, Mask]] | None = None
+    tries: tuple[Mapping[str, Any], ...] = ()  # those options, for each hint
+    yes_no: tuple[str, ...] = ()  # the words that were read as 1 and 0, which a model must keep
 
 
 def batches_of(parts: Sequence[Part]) -> Iterator[Curves]:

@@ -16,6 +16,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
+import rdata
 
 from robustem_cli import reading
 from robustem_cli.cli.shared_flags import given_reading, reading_options
@@ -105,6 +106,12 @@ def _array(values):
 
 ARRAY, SECOND = _array(np.arange(6.0).reshape(1, 2, 3)), {"1": [(1, 3), (2, 4), (3, 5)]}
 BOOK = xlsx(a=_sheet(wide(X)), b=_sheet(wide(STEPS)))
+R_FILE = rdata.unparser.unparse_data(
+    rdata.conversion.convert_python_to_r_data(
+        {"a": np.ones((1, 2)), "b": np.array([[5.0, 6]])}, file_type="rda"
+    ),
+    file_type="rda",
+)
 MATRIX = pa.FixedShapeTensorArray.from_numpy_ndarray(np.ones((1, 2, 2)))
 STATA = _written(partial(pd.DataFrame({"id": ["é"], "t1": 1.5, "t2": 2.5}).to_stata, write_index=False))
 NIGHT_X = [1200 * step for step in (*range(9), *range(6, 60))]
@@ -197,9 +204,8 @@ CASES = [
     case(
         "pos,plot,height\n"
         + "".join(f"{x},{n},{values(n - 1, 4)[x - 1]}\n" for n in (1, 2, 3) for x in STEPS),
-        "--id-col and --x-col",
+        "--id-col 'plot' --x-col 'pos'",
         curves(STEPS, "123"),
-        "--id-col plot --x-col pos",
     ),
     # ids
     case(wide(X, KINDS, "country,measure"), "--where 'measure=net'", curves(X, "ab")),
@@ -221,14 +227,11 @@ CASES = [
     case((wide(X, "a"), wide(X, "a")), "--replicates", _pooled(curves(X), ("a", "aa"))),
     case((long(X, "a"), long(X, "a")), "--replicates", _pooled(curves(X), ("a", "aa"))),
     case(columns(X, "aa"), "--replicates", _pooled(curves(X), ("a", "ab"))),
-    case(wide("p,q,r,s", ["7", "7", "9"], "GeneID"), "--id-col (none", curves(STEPS, "123"), "--id-col none"),
+    case(wide("p,q,r,s", ["7", "7", "9"], "GeneID"), "--id-col 'none'", curves(STEPS, "123")),
     case(wide(X, [",a", "x,b", "y,c"], "id,code"), "--id-col", curves(X), "--id-col code"),
     case(long(X, KINDS, "id,arm,time,y"), "--id-col 'id,arm'", curves(X, PAIRS)),
     case(long(X, KINDS, "id,arm,time,y"), "--where 'arm=net'", curves(X, "ab")),
-    case(
-        long(X, KINDS, "id,arm,time,y"), "--replicates", _pooled(curves(X, "pqrs"), ("a", "pr"), ("b", "qs"))
-    ),
-    case(long(X, KINDS, "plot,soil,time,y"), "--id-col a,b", curves(X, PAIRS), "--id-col plot,soil"),
+    case(long(X, KINDS, "plot,soil,time,y"), "--id-col 'plot,soil'", curves(X, PAIRS)),
     case(
         wide(X, ["u,a", "u,a"], "class,line"),
         "--id-col",
@@ -258,8 +261,14 @@ CASES = [
     ),
     case(
         columns([f"{day},{'good' if i % 2 else 'fair'}" for i, day in enumerate(WEEK)], "a", "date,sky"),
-        "--ignore-cols 'sky'",
+        "--layout columns",
         curves(range(7), ["1970-01-05"]),
+        given="--cut week",
+    ),
+    case(
+        columns(["1970-01-05", "1970-01-12"], "a"),
+        "--cut year",
+        curves([4, 11], ["1970-01-01"]),
         given="--cut week",
     ),
     case(NIGHT, "--cut day", curves(NIGHT_X, ["1970-01-01"])),
@@ -411,6 +420,14 @@ CASES = [
         {"a": [(1, 2)]} | curves(X, "bc"),
         "--layout long --id-col id --x-col q",
     ),
+    case(
+        columns(X),
+        "--ignore-cols",
+        {"a": curves(X)["a"]},
+        "--ignore-cols b,c",
+        "--layout pairs --ignore-cols c",
+    ),
+    case(long(X), "did you mean 'id'", curves(X, "a"), given="--where ids=a", instead="--where id=a"),
     # formats
     case(ARRAY, "give numbers from 1 to 2", SECOND, "--y-col 2", "--y-col 3"),
     case(ARRAY, "give it once", SECOND, "--y-col 2", "--y-col 2,2"),
@@ -421,6 +438,7 @@ CASES = [
         given="--channel-col 2",
         instead="--y-col 2",
     ),
+    case(R_FILE, "choose one of a, b with --sheet", {"1": [(1, 5), (2, 6)]}, "--sheet b"),
     case(BOOK, "choose one with --sheet", curves(X), "--sheet a"),
     case(BOOK, "it has a, b", curves(X), "--sheet a", "--sheet c"),
     case(ods(("a",), a=_sheet(wide(X))), "choose a hidden one with --sheet", curves(X), "--sheet a"),
@@ -488,7 +506,7 @@ def test_every_error_that_names_an_option_has_a_case(said, monkeypatch):
         for path in Path(reading.__file__).parent.rglob("*.py")
         for call in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
         if isinstance(call, ast.Call)
-        and re.fullmatch(r".*\.error|RobustemError|UnsuitedError", ast.unparse(call.func))
+        and re.fullmatch(r".*\.error|RobustemError|Refusal|UnsuitedError", ast.unparse(call.func))
         and re.search(r"--[a-z]|remed", ast.unparse(call))
         and not any((str(path), line) in reached for line in range(call.lineno, call.end_lineno + 1))
     ]

@@ -1,4 +1,4 @@
-"""The data files of Stata, SAS and SPSS as tables. Values are read as their codes, not their labels."""
+"""The data files of R, Stata, SAS and SPSS as tables. Labelled values are read as their codes."""
 
 import io
 import math
@@ -15,8 +15,11 @@ import pyarrow as pa
 from robustem_cli.core.clock import DAY, clock_text
 from robustem_cli.core.errors import RobustemError
 from robustem_cli.reading.formats.arrays import ArrayTable
+from robustem_cli.reading.formats.arrow_types import plain
+from robustem_cli.reading.formats.r_objects import read_r
 from robustem_cli.reading.formats.text.code_pages import guess_encoding, guess_warning
 from robustem_cli.reading.read_options import ReadOptions
+from robustem_cli.reading.remedies import Refusal
 
 # What pandas makes of the zero in a SAS transport file: the smallest number of its IBM floats.
 _TRANSPORT_ZERO = 2.0**-260
@@ -28,6 +31,8 @@ _SAS_ENCODING_BYTE = 70
 _STATA_UNICODE = 118
 # Of Stata and SAS. Hourly records that truly begin on this day go on for longer than any stopwatch.
 _EPOCH, _LONGEST_DURATION = pd.Timestamp("1960-01-01"), 300 * DAY
+# SPSS counts seconds from 14 October 1582.
+_SPSS_1970 = 141_428 * DAY
 
 
 def read_statistical(kind: str, name: str, path: Path, options: ReadOptions) -> ArrayTable:
@@ -35,21 +40,24 @@ def read_statistical(kind: str, name: str, path: Path, options: ReadOptions) -> 
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", UserWarning)
             warnings.simplefilter("always", UnicodeWarning)
-            frame = _READERS[kind](path, options.encoding)
+            frame = read_r(path, options) if kind == "R" else _READERS[kind](path, options.encoding)
         remarks = [
             " ".join(str(each.message).split())
             for each in caught
             if each.category in (UserWarning, UnicodeWarning)
         ]
         arrays = _decoded(
-            [pa.array(column, from_pandas=True) for _, column in frame.items()], options.encoding, remarks
+            [plain(pa.array(column, from_pandas=True)) for _, column in frame.items()],
+            options.encoding,
+            remarks,
         )
-    except RobustemError as error:
-        raise RobustemError(f"{name}: {error}") from None
+    except Refusal as error:
+        raise Refusal(f"{name}: {error.cause}", *error.remedies) from None
     except ModuleNotFoundError:
+        extra = "r" if kind == "R" else "spss"
         raise RobustemError(
-            f"{name}: this {kind} file needs the extra 'spss'; "
-            "run pip install 'robustem[spss]', or save the file as CSV"
+            f"{name}: this {kind} file needs the extra '{extra}'; "
+            f"run pip install 'robustem[{extra}]', or save the file as CSV"
         ) from None
     except UnicodeError:
         raise RobustemError(
@@ -122,7 +130,7 @@ def _sas_transport(path: Path, _: str | None) -> Any:
     if len(content) % _TRANSPORT_CARD:
         raise ValueError("its end is missing")
     if content.count(b"HEADER RECORD*******MEMBER ") > 1:
-        raise RobustemError("it holds several data sets; export the curves on their own")
+        raise Refusal("it holds several data sets; export the curves on their own")
     # Blanks pad the end, and pandas takes those within the last rows for padding too. After a card of zeros
     # it sees none, and reads too many rows and not too few.
     frame = pd.read_sas(io.BytesIO(content + bytes(_TRANSPORT_CARD)), format="xport", encoding=None)
@@ -148,8 +156,12 @@ def _spss(path: Path, encoding: str | None) -> Any:
 
 def _with_whole_times(read: Callable[..., Any]) -> Any:
     """pyreadstat cuts the days off every format of time, so those columns are read again as seconds."""
-    frame, metadata = read()
-    frame.attrs["labels"] = metadata.variable_value_labels
+    frame, meta = read()
+    frame.attrs["labels"] = meta.variable_value_labels
+    for name, form in meta.original_variable_types.items():
+        # It leaves SPSS's months, quarters and weeks as seconds.
+        if str(form).startswith(("MOYR", "QYR", "WKYR")) and frame[name].dtype.kind == "f":
+            frame[name] = pd.to_datetime(frame[name] - _SPSS_1970, unit="s")
     if times := [
         name for name, column in frame.items() if pd.api.types.infer_dtype(column.dropna()) == "time"
     ]:
