@@ -4,6 +4,7 @@ from abc import abstractmethod
 from collections.abc import Callable
 from copy import copy
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Self, TypeVar, cast
 
 import numpy as np
@@ -14,7 +15,7 @@ from robustem_cli.engine.model.blocks import Block, Comparison
 from robustem_cli.engine.model.covariance import Covariance
 from robustem_cli.engine.model.grid import GridBlock
 from robustem_cli.engine.model.integrals.base import Profiles
-from robustem_cli.engine.model.links import Link
+from robustem_cli.engine.model.links import CanonicalLink, Link
 
 T = TypeVar("T")
 
@@ -53,9 +54,12 @@ class CountBlock(Block):
         self.coordinates, self.x, self.y = coordinates, x, y
         self.rough, self.rough_dims, self.smooth_dims = np.broadcast_to(0.0, n), 0 * points, points
         self._memo: dict[str, Any] | None = None
-        peaks, bases = map(self.per_curve, coordinates.link.constants(y))
-        values = y.astype(float)
-        self.statistics = Statistics(self.projected(values).T, self.per_curve(values), peaks, bases)
+
+    @cached_property
+    def statistics(self) -> Statistics:
+        peaks, bases = map(self.per_curve, cast(CanonicalLink, self.coordinates.link).constants(self.y))
+        values = self.y.astype(float)
+        return Statistics(self.projected(values).T, self.per_curve(values), peaks, bases)
 
     @abstractmethod
     def per_curve(self, values: Floats) -> Floats:
@@ -159,10 +163,14 @@ class RaggedCounts(CountBlock):
         super().__init__(coordinates, x, y, np.diff(offsets).astype(float), len(offsets) - 1)
 
     def take(self, rows: Integers | slice) -> "RaggedCounts":
+        chosen, offsets = self._points_of(rows)
+        return RaggedCounts(self.coordinates, self.x[self.places[chosen]], self.y[chosen], offsets)
+
+    def _points_of(self, rows: Integers | slice) -> tuple[Integers, Integers]:
+        """And their offsets."""
         counts = np.diff(self.offsets)[rows]
         offsets = np.append(0, counts.cumsum())
-        chosen = np.arange(offsets[-1]) + np.repeat(self.offsets[:-1][rows] - offsets[:-1], counts)
-        return RaggedCounts(self.coordinates, self.x[self.places[chosen]], self.y[chosen], offsets)
+        return np.arange(offsets[-1]) + np.repeat(self.offsets[:-1][rows] - offsets[:-1], counts), offsets
 
     def coarsened(self) -> "RaggedCounts":
         """With neighbouring x values joined at their mean."""
@@ -175,13 +183,13 @@ class RaggedCounts(CountBlock):
         return RaggedCounts(self.coordinates, centres[bins], self.y, self.offsets)
 
     def per_curve(self, values: Floats) -> Floats:
-        return np.add.reduceat(values, self.offsets[:-1])
+        return np.add.reduceat(values, self.offsets[:-1], -1)
 
     def projected(self, values: Floats) -> Floats:
         return np.asarray(self._matrix(values) @ self.design())
 
     def repeated(self, values: AnyArray) -> AnyArray:
-        return np.repeat(values, np.diff(self.offsets))
+        return np.repeat(values, np.diff(self.offsets), -1)
 
     def at_points(self, curves: Floats, labels: Integers) -> Floats:
         return np.asarray(curves[self.repeated(labels), self.places])

@@ -10,7 +10,7 @@ from robustem_cli.engine.model.blocks import Additive
 
 # The least standard deviations of the intercept and the slope, from which they can still grow. The slope's
 # is so small that a model with it is as likely as one without, unless a curve has thousands of events.
-_LEAST = np.array([0.05, 0.01])
+LEAST = np.array([0.05, 0.01])
 # At this one, nearly every curve of yes/no outcomes is constant, and the likelihood may rise without end.
 MOST_SD = 6.0
 # Scoring may overshoot, so one step lowers a variance at most to this share.
@@ -61,12 +61,12 @@ def power(matrix: Floats, exponent: float, least: float = 0.0, most: float = np.
     return np.asarray(axes * np.clip(values, least, most)[..., None, :] ** exponent @ axes.mT)
 
 
-def allowed(covariance: Floats) -> Floats:
-    floor = np.diag(_LEAST[: len(covariance)] ** 2)
-    return np.asarray(floor + power(covariance - floor, 1, most=(MOST_SD - _LEAST[0]) ** 2))
+def allowed(covariance: Floats, least: Floats = LEAST) -> Floats:
+    floor = np.diag(least[: len(covariance)] ** 2)
+    return np.asarray(floor + power(covariance - floor, 1, most=(MOST_SD - least[0]) ** 2))
 
 
-def scored(covariance: Floats, sums: EffectSums, share: float) -> Floats:
+def scored(covariance: Floats, sums: EffectSums, share: float, least: Floats = LEAST) -> Floats:
     """After this `share` of a scoring step, with each cluster's mean effects taken out."""
     root, q, n = upper_root(covariance), len(covariance), max(sums.weights.sum(), _TINY)
     excess = sums.squares - sums.shifts.T @ sums.means - n * np.eye(q)
@@ -78,9 +78,9 @@ def scored(covariance: Floats, sums: EffectSums, share: float) -> Floats:
     squares = whiten @ np.einsum("ijkl,jk->il", sums.information, whiten @ whiten) @ whiten
     metric = power(squares, 1 / 4, _TINY) @ half
     inverse, to_metric = np.linalg.inv(metric), metric @ np.linalg.inv(root)
-    room = (1 - LEAST_KEPT) * (covariance - np.diag(_LEAST[:q] ** 2))
+    room = (1 - LEAST_KEPT) * (covariance - np.diag(least[:q] ** 2))
     above = power(to_metric @ room @ to_metric.T + share * inverse.T @ excess @ inverse, 1)
     step = root @ inverse @ above @ inverse.T @ root.T - room
     # The standard deviation rises by at most 1, a factor of e in the rate or the odds.
     most = 2 * np.sqrt(np.trace(covariance)) + 1
-    return allowed(covariance + step * most / max(np.trace(step), most))
+    return allowed(covariance + step * most / max(np.trace(step), most), least)

@@ -1,7 +1,7 @@
-"""Poisson and Bernoulli points with their canonical links.
+"""From a linear predictor η to the scale of y.
 
-A point with the linear predictor η has the log-density y·η − c(η) + h(y). The cumulant c has the mean as its
-first derivative, and the variance as its second.
+With its canonical link, a Poisson or Bernoulli point has the log-density y·η − c(η) + h(y). The cumulant c
+has the mean as its first derivative, and the variance as its second.
 """
 
 from dataclasses import dataclass
@@ -22,6 +22,24 @@ _TABULATED = 4096
 
 
 class Link(Protocol):
+    def mean(self, eta: Floats) -> Floats: ...
+
+    def predictor(self, mean: Floats) -> Floats: ...
+
+    def variance(self, mean: Floats) -> Floats:
+        """The slope of the mean in η."""
+
+    def stabilised(self, mean: Floats) -> Floats:
+        """A scale on which distances compare: an impossible event is not infinitely far from a rare one."""
+
+    def unstabilised(self, value: Floats) -> Floats:
+        """The inverse, kept off the bounds of the mean."""
+
+    def slope(self, mean: Floats) -> Floats:
+        """Of the stabilised scale, kept finite."""
+
+
+class CanonicalLink(Link, Protocol):
     @property
     def name(self) -> str:
         """The value of --family."""
@@ -31,12 +49,6 @@ class Link(Protocol):
         """Whether a single point can vary more than its mean implies."""
 
     def cumulant(self, eta: Floats) -> Floats: ...
-
-    def mean(self, eta: Floats) -> Floats: ...
-
-    def predictor(self, mean: Floats) -> Floats: ...
-
-    def variance(self, mean: Floats) -> Floats: ...
 
     def constants(self, y: AnyArray) -> tuple[Floats, Floats]:
         """Per point, the largest value of y·η − c(η), and h(y)."""
@@ -48,15 +60,6 @@ class Link(Protocol):
         self, eta: Floats, profiles: Profiles, trust: Floats, root: Floats, gram: Floats
     ) -> Integral:
         """`eta` is (K, u), `trust` (G,) multiplies the log-densities, and `gram` is the longest curve's."""
-
-    def stabilised(self, mean: Floats) -> Floats:
-        """A scale on which distances compare: an impossible event is not infinitely far from a rare one."""
-
-    def unstabilised(self, value: Floats) -> Floats:
-        """The inverse, kept off the bounds of the mean."""
-
-    def slope(self, mean: Floats) -> Floats:
-        """Of the stabilised scale, kept finite."""
 
 
 def padded_variance(link: Link, mean: Floats) -> Floats:
@@ -145,4 +148,30 @@ class Logit:
         return 1 / np.sqrt(padded_variance(self, mean))
 
 
-LINKS: dict[str, Link] = {link.name: link for link in (Log(), Logit())}
+@dataclass(frozen=True)
+class Identity:
+    """η counts standard deviations of y from its mean, so that no constant depends on its unit."""
+
+    centre: float
+    unit: float
+
+    def mean(self, eta: Floats) -> Floats:
+        return self.centre + self.unit * eta
+
+    def predictor(self, mean: Floats) -> Floats:
+        return (mean - self.centre) / self.unit
+
+    def variance(self, mean: Floats) -> Floats:
+        return np.full_like(mean, self.unit)
+
+    def stabilised(self, mean: Floats) -> Floats:
+        return self.predictor(mean)
+
+    def unstabilised(self, value: Floats) -> Floats:
+        return self.mean(value)
+
+    def slope(self, mean: Floats) -> Floats:
+        return np.full_like(mean, 1 / self.unit)
+
+
+LINKS: dict[str, CanonicalLink] = {link.name: link for link in (Log(), Logit())}

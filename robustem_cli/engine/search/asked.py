@@ -8,7 +8,7 @@ from robustem_cli.engine.em.control import Choice, Decision, Settings, Trace, ev
 from robustem_cli.engine.em.ladder import bic
 from robustem_cli.engine.em.population import Sample
 from robustem_cli.engine.model.families.gaussian import Gaussian, with_noise
-from robustem_cli.engine.model.families.generalized import Generalized
+from robustem_cli.engine.model.families.linked import Linked
 from robustem_cli.engine.model.mixture import Mixture
 from robustem_cli.engine.model.noise import Shared, White
 from robustem_cli.engine.model.student import Tails
@@ -53,7 +53,7 @@ def of_classes(
 def _named(fit: Fit, is_model: bool) -> Mixture:
     """Without what only the search has. A covariance that holds no random effects is white noise."""
     mixture = fit.mixture
-    if isinstance(family := mixture.family, Generalized):
+    if isinstance(family := mixture.family, Linked):
         return replace(mixture, family=family.bound_to(None))
     if not isinstance(family, Gaussian):
         return mixture

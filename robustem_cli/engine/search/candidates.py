@@ -10,7 +10,7 @@ from robustem_cli.engine.em.control import Settings
 from robustem_cli.engine.em.population import Sample
 from robustem_cli.engine.model.families.base import component_of
 from robustem_cli.engine.model.families.gaussian import Gaussian, with_noise
-from robustem_cli.engine.model.families.generalized import Generalized
+from robustem_cli.engine.model.families.linked import Linked
 from robustem_cli.engine.model.mixture import Mixture
 from robustem_cli.engine.model.noise import NoiseModel, PerCluster, RandomEffects, Shared, White
 from robustem_cli.engine.model.noise.random_effects import OWN_TRENDS
@@ -39,7 +39,7 @@ def rivals(sample: Sample, fit: Candidate, settings: Settings) -> Iterator[Mixtu
     if not isinstance(family := mixture.family, Gaussian):
         variants = component_of(family).variants()
         yield from (replace(mixture, family=each) for each in variants if each.label != family.label)
-        if isinstance(family, Generalized) and len(family.layout.trends) > 1:
+        if isinstance(family, Linked) and len(family.layout.trends) > 1:
             degrees = [None, *range(1, min(_PARABOLA, mixture.means.shape[1] - 1))]
             yield from (replace(mixture, family=family.bound_to(e)) for e in degrees if e != family.degree)
         return
@@ -71,7 +71,7 @@ def strays(settings: Settings, like: Mixture | None = None) -> list[NoiseModel]:
 
 def with_room(mixture: Mixture, settings: Settings) -> Mixture:
     """In a form in which one more class is cheap, and can differ from the others by a parabola."""
-    if isinstance(family := mixture.family, Generalized) and family.degree:
+    if isinstance(family := mixture.family, Linked) and family.degree:
         return replace(mixture, family=family.bound_to(min(_PARABOLA, mixture.means.shape[1]) - 1))
     if not isinstance(family, Gaussian):
         return mixture
@@ -86,7 +86,7 @@ def with_room(mixture: Mixture, settings: Settings) -> Mixture:
 
 def freed(mixture: Mixture) -> Mixture | None:
     """With means of any form, unless it has those."""
-    if isinstance(family := mixture.family, Generalized) and family.degree:
+    if isinstance(family := mixture.family, Linked) and family.degree:
         return replace(mixture, family=family.bound_to(None))
     return with_noise(mixture, trends=None) if isinstance(family, Gaussian) and family.trends else None
 
