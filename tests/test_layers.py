@@ -12,7 +12,7 @@ LAYERS = {
     "explanation estimator cli __init__ __main__",
     "reading": "__init__ limits read_options remedies values formats layouts assembly trials "
     "inputs memory overview",
-    "engine": "__init__ model em search stability assignment neighbours averages variation "
+    "engine": "__init__ consensus model em search stability assignment neighbours averages variation "
     "uncertainty methods driver",
     "storage": "__init__ publishing fields mixtures reductions model_file checkpoint",
 }

@@ -2,12 +2,12 @@
 
 from dataclasses import replace
 
+from robustem_cli.engine.consensus import overlap
 from robustem_cli.engine.em.candidate import Partition, assess, regroup
 from robustem_cli.engine.em.control import Choice, Settings, Trace
 from robustem_cli.engine.em.convergence import Run, converge
 from robustem_cli.engine.em.population import Sample
 from robustem_cli.engine.model.mixture import Mixture
-from robustem_cli.engine.stability.consensus import overlap
 
 # All K up to this many, as a paper's table has them, and beyond that one cluster and the next K on each side.
 _TABULATED = 5

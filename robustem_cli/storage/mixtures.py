@@ -110,7 +110,10 @@ def decode_mixture(document: dict[str, Any], reducer: Reducer) -> Mixture:
     if own := noise.get("random_effects"):
         require(own["kind"] in RANDOM_EFFECTS and model.name != White.name, "the random effects are unknown")
         model = RandomEffects(own["kind"], array(own, "axes", p, None), model.name)
-    if noise.get("is_serial"):
+    require(
+        isinstance(is_serial := noise.get("is_serial", False), bool), "is_serial is neither true nor false"
+    )
+    if is_serial:
         if (projection := reducer.projection) is None:
             raise ValueError("only one channel can have serial correlation")
         model = serial_noise(projection)

@@ -229,7 +229,7 @@ def _judged(fit: Fit, problem: Problem, prepared: Prepared, result: Candidate, m
         trust = replace(
             trust, verdict=replace(trust.verdict, advice=f"{hint} {trust.verdict.advice}".strip())
         )
-    if prepared.reduction.alignment and not outcome.classes:
+    if prepared.reduction.alignment:
         messages.note("the refits keep the curves' alignment, so the stability is optimistic")
     other, sampled = trust.rival, sampled_curves(problem, prepared)
     rival = (

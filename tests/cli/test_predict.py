@@ -75,7 +75,7 @@ def test_damage_to_any_field_is_a_clear_error(fitted):
     informative = {("version",), ("n_clusters",), ("noise", "name")}
     for *parents, key in set(_leaves(json.loads(text))) - informative:
         # Files of earlier versions lack these.
-        may_be_absent = key in ("random_effects", "trends", "fences", "doubts")
+        may_be_absent = key in ("random_effects", "is_serial", "trends", "fences", "doubts")
         for damage in ("remove", {"a": 1}, [[np.nan]], [np.nan])[may_be_absent:]:
             field = document = json.loads(text)
             for parent in parents:
@@ -91,7 +91,7 @@ def test_damage_to_any_field_is_a_clear_error(fitted):
     [
         ('{"format_version": 1, "means": [[0.', "is damaged"),
         ("[]", "is damaged"),
-        ('{"format_version": 4}', "newer than this robustem reads (3). Upgrade"),
+        ('{"format_version": 5}', "newer than this robustem reads (4). Upgrade"),
         (None, "cannot read the model"),
     ],
 )

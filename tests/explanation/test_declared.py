@@ -97,7 +97,7 @@ def test_the_fits_own_columns_give_the_ids_and_each_curves_first_value(tmp_path)
     )
     table.sample(frac=1, random_state=0).to_csv(path := tmp_path / "shuffled.csv", index=False)
     with pytest.warns(RobustemWarning, match="left out 1 id"):
-        with pytest.raises(RobustemError, match="--first 'weight'"):
+        with pytest.raises(RobustemError, match="--first weight"):
             explain(result, path, outcomes="weight")
         found = explain(result, path, first="weight").profile
     labels = pd.read_csv(result / "labels.csv", index_col="id")["cluster"]

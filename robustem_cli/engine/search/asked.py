@@ -14,7 +14,7 @@ from robustem_cli.engine.model.noise import Shared, White
 from robustem_cli.engine.model.student import Tails
 from robustem_cli.engine.search import borders, splitting, summary
 from robustem_cli.engine.search.elbow import Elbow
-from robustem_cli.engine.search.noise_choice import mixture_for
+from robustem_cli.engine.search.noise_choice import fitted_tails, mixture_for
 from robustem_cli.engine.search.table import Fit, Table
 
 
@@ -59,8 +59,9 @@ def _named(fit: Fit, is_model: bool) -> Mixture:
         return mixture
     if family.tails.coupling:
         noise = Shared() if isinstance(family.noise, Shared) else family.noise
-        start = with_noise(mixture, noise=noise, tails=Tails(family.tails.smooth, family.tails.rough))
-        mixture = improve(fit.scale.sample, start, STEPS, min_size=0).mixture
+        start = with_noise(mixture, noise=noise, tails=Tails(family.tails.rough, family.tails.rough))
+        loose = improve(fit.scale.sample, start, STEPS, min_size=0)
+        mixture = with_noise(loose.mixture, tails=fitted_tails(loose, None))
     is_white = mixture.covariance.effects is None and not is_model
     return with_noise(mixture, noise=White()) if is_white else mixture
 

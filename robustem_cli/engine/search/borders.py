@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from robustem_cli.core.array_types import Floats, Integers, Mask
+from robustem_cli.engine.consensus import overlap
 from robustem_cli.engine.em.candidate import Candidate, Partition, assess, regroup
 from robustem_cli.engine.em.population import Sample
 from robustem_cli.engine.em.steps import posteriors_of
 from robustem_cli.engine.model.mixture import Mixture
 from robustem_cli.engine.search.border_test import NEAREST
 from robustem_cli.engine.search.moves import whitener
-from robustem_cli.engine.stability.consensus import overlap
 
 # Across a gap, at most this share of the curves is misplaced: two normals 3.8 standard deviations apart.
 _MISPLACED = 0.03

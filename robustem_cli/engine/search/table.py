@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from robustem_cli.core.array_types import Integers
+from robustem_cli.engine.consensus import overlap
 from robustem_cli.engine.em import starts
 from robustem_cli.engine.em.candidate import Candidate, Partition, assess, regroup
 from robustem_cli.engine.em.control import Evidence, Settings, Trace, parameter_price, penalized
@@ -21,7 +22,6 @@ from robustem_cli.engine.model.families.generalized import Generalized
 from robustem_cli.engine.model.mixture import Mixture
 from robustem_cli.engine.search import candidates, moves
 from robustem_cli.engine.search.border_test import failed_border
-from robustem_cli.engine.stability.consensus import overlap
 
 # EM steps after which each start must be on course to lead its K, or is dropped.
 _ROUNDS = (2, 4, 8, 16, 32, 64)

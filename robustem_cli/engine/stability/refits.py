@@ -8,11 +8,11 @@ from functools import partial
 import numpy as np
 
 from robustem_cli.core.array_types import Floats, Integers
+from robustem_cli.engine.consensus import agreement, consensus, overlap
 from robustem_cli.engine.em.candidate import Partition, assess, regroup
 from robustem_cli.engine.em.control import Choice, Refit, Settings, Trace
 from robustem_cli.engine.em.population import Mapper, Sample
 from robustem_cli.engine.model.mixture import Mixture
-from robustem_cli.engine.stability.consensus import agreement, consensus, overlap
 
 # A refit leaves out a fifth of the curves. With more kept, refits would hardly differ; with fewer, they
 # would find less than the whole sample shows.
