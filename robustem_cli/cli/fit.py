@@ -75,9 +75,13 @@ Examples:
 @click.option(
     "--family",
     type=click.Choice(FAMILIES),
+    metavar="LAW",
     default=FitOptions.family,
-    help="poisson for counts, binary for yes/no. auto: binary if y is only 0 and 1, else gaussian.",
+    help="poisson, negative-binomial or zero-inflated for counts, binary for yes/no. auto: binary if y is "
+    "only 0 and 1, else gaussian.",
 )
+@click.option("--floor", type=float, metavar="V", help="y is a normal that is censored from below at V.")
+@click.option("--ceiling", type=float, metavar="V", help="The same from above.")
 @click.option(
     "--method",
     type=click.Choice(METHODS),

@@ -16,6 +16,7 @@ GROUPS = {
     "--sheet",
     "The mean curves": "--basis --degree --knots --knot-positions --period --harmonics",
     "How curves vary around their mean": "--transform --family --noise --random-effects --max-shift",
+    "Models for cohorts": "--adjust-for --floor --ceiling --event",
     "The search": "--method --starts --stability --min-cluster-size --seed --tol --max-iter",
     "Output": "--format --json --raw-ids",
     "Running": "--strict --threads --scheduler --checkpoint",

@@ -115,6 +115,21 @@ reading_options = stacked(
         is_flag=True,
         help="y is a running total: fit its increase from each reading to the next.",
     ),
+    click.option(
+        "--adjust-for",
+        metavar="A,B,...",
+        multiple=True,
+        callback=comma_separated,
+        help="Columns, per curve or per point, whose effects on y are common to the clusters.",
+    ),
+    click.option(
+        "--event",
+        metavar="TIME,STATUS",
+        multiple=True,
+        callback=comma_separated,
+        help="Each curve's time to an event, in the units of x, and whether it happened. Each cluster gets a "
+        "Weibull hazard.",
+    ),
     click.option("--header/--no-header", default=None, help="Whether the first row names the columns."),
     click.option("--sep", metavar="CHAR", help="The separator: a character, tab or space."),
     click.option("--decimal", metavar="CHAR", help="The decimal mark: . or ,"),

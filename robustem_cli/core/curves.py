@@ -47,6 +47,12 @@ class RaggedCurves:
     offsets: Integers  # (n + 1,) from 0; a curve may own no point
     x: Floats  # (points,) finite, ascending within a curve
     y: Floats  # (points,) finite
+    columns: Floats | None = None  # (points, c) see Extras
+
+    def picked(self, ids: pa.Array, offsets: Integers, points: Integers | Mask | slice) -> "RaggedCurves":
+        """Other curves, made of these points."""
+        columns = None if self.columns is None else self.columns[points]
+        return RaggedCurves(ids, offsets, self.x[points], self.y[points], columns)
 
     @cached_property
     def shared_x(self) -> Floats | None:
@@ -66,6 +72,28 @@ class RaggedCurves:
 
 
 Curves = GridCurves | RaggedCurves
+
+
+@dataclass(frozen=True)
+class Covariate:
+    name: str
+    levels: tuple[str, ...] = ()  # of a category, whose values are positions in them
+
+    @property
+    def terms(self) -> list[str]:
+        return [f"{self.name}={level}" for level in self.levels[1:]] if self.levels else [self.name]
+
+
+@dataclass(frozen=True)
+class Extras:
+    """What the `columns` of the curves hold: the covariates, then an event's time and status, or NaN."""
+
+    covariates: tuple[Covariate, ...] = ()
+    event: tuple[str, ...] = ()  # the names of those two
+
+    @property
+    def flags(self) -> list[str]:
+        return [flag for flag, own in (("--adjust-for", self.covariates), ("--event", self.event)) if own]
 
 
 class Part(Protocol):
@@ -96,6 +124,7 @@ class Source:
     read_x: Callable[[pa.Array], tuple[Floats, Mask]] | None = None
     tries: tuple[Mapping[str, Any], ...] = ()  # those options, for each hint
     yes_no: tuple[str, ...] = ()  # the words that were read as 1 and 0, which a model must keep
+    extras: Extras = Extras()
 
 
 def batches_of(parts: Sequence[Part]) -> Iterator[Curves]:

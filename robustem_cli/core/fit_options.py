@@ -4,9 +4,9 @@ import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from numbers import Integral
+from numbers import Integral, Real
 
-from robustem_cli.core import methods
+from robustem_cli.core import families, methods
 from robustem_cli.core.clock import DAY, clock_seconds, is_clock
 from robustem_cli.core.errors import OptionError
 
@@ -17,7 +17,7 @@ TRANSFORMS = ("none", "log", "log1p")
 NORMALIZATIONS = ("none", "center", "zscore")
 MATCHES = ("values", "shift", "pattern", "auto")
 RANDOM_EFFECTS = ("auto", "intercept", "slope", "all")
-FAMILIES = ("auto", "gaussian", "poisson", "binary")
+FAMILIES = ("auto", *families.FAMILIES)
 
 # Beyond this degree, double precision cannot tell the highest powers apart.
 MAX_DEGREE = 20
@@ -64,6 +64,8 @@ class FitOptions:
     family: str = "auto"
     random_effects: str = "auto"
     starts: int | None = None
+    floor: float | None = None
+    ceiling: float | None = None
 
     def __post_init__(self) -> None:
         self._settle("basis", "polynomial" if self.basis == "poly" else self.basis)
@@ -100,6 +102,7 @@ class FitOptions:
         self._check_method()
         self._check_match()
         self._check_effects()
+        self._check_law()
 
     def tolerance(self, n_curves: int) -> float:
         if self.tol is not None:
@@ -124,7 +127,19 @@ class FitOptions:
     @property
     def gaussian_only(self) -> list[str]:
         """The options given that counts and yes/no outcomes cannot have."""
-        usual = {"match": "values", "transform": "none", "normalize": "none", "noise": "auto"}
+        return (
+            [f"--transform {self.transform}"] * (self.transform != "none") + self.of_projections + self.bounds
+        )
+
+    @property
+    def bounds(self) -> list[str]:
+        """The flags of those that were given."""
+        return [_flag(name) for name in ("floor", "ceiling") if getattr(self, name) is not None]
+
+    @property
+    def of_projections(self) -> list[str]:
+        """The options given that need curves projected on the basis, and so suit no model of points."""
+        usual = {"match": "values", "normalize": "none", "noise": "auto"}
         given = [
             f"{_flag(name)} {getattr(self, name)}" for name in usual if getattr(self, name) != usual[name]
         ]
@@ -162,10 +177,25 @@ class FitOptions:
             span("--max-shift", self.max_shift)
             if self.match not in ("shift", "auto"):
                 raise OptionError("--max-shift bounds the shifts of --match shift or auto; add one of them")
-        if self.family in ("poisson", "binary") and self.gaussian_only:
+
+    def _check_law(self) -> None:
+        for name in ("floor", "ceiling"):
+            if (bound := getattr(self, name)) is not None:
+                if isinstance(bound, bool) or not isinstance(bound, Real) or not math.isfinite(bound):
+                    raise OptionError(f"--{name} must be a number, not {bound!r}")
+                self._settle(name, float(bound))
+        if self.floor is not None and self.ceiling is not None and self.floor >= self.ceiling:
+            raise OptionError(f"--floor {self.floor:g} must lie below --ceiling {self.ceiling:g}")
+        if self.family not in ("auto", "gaussian") and self.gaussian_only:
             raise OptionError(
                 f"--family {self.family} cannot be combined with {self.gaussian_only[0]}; drop one of them"
             )
+        for flag in self.bounds:
+            self.refuse_projections(flag)
+
+    def refuse_projections(self, flag: str) -> None:
+        if self.of_projections:
+            raise OptionError(f"{flag} cannot be combined with {self.of_projections[0]}; drop one of them")
 
     def _check_effects(self) -> None:
         if self.starts is not None:

@@ -2,14 +2,17 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Protocol
+from typing import Any, Protocol, cast
 
 import numpy as np
 
 from robustem_cli.core.array_types import Floats, Integers
 from robustem_cli.engine.model.families.base import Family
 from robustem_cli.engine.model.families.gaussian import Gaussian, GaussianSums
-from robustem_cli.engine.model.families.generalized import Generalized, GeneralizedSums
+from robustem_cli.engine.model.families.generalized import Generalized
+from robustem_cli.engine.model.families.linked import Linked
+from robustem_cli.engine.model.families.pointwise import PointSums, Pointwise
+from robustem_cli.engine.model.intercept_slope import EffectSums
 from robustem_cli.engine.model.mixture import Mixture
 from robustem_cli.engine.model.noise import RandomEffects
 
@@ -52,6 +55,8 @@ def variation_of(mixture: Mixture, posteriors: Floats) -> Variation:
         overlaps = (posteriors * (1 - posteriors)).sum(1) > _SLIGHT * posteriors.sum(1)
         return _OfGaussian(family, axes, mixture.proportions) if overlaps.any() else _OfMeans(family, axes)
     axes = np.eye(mixture.means.shape[1])
+    if isinstance(family, Pointwise):
+        return OfPoints(family, axes)
     return OfLinked(family, axes) if isinstance(family, Generalized) else _OfMeans(family, axes)
 
 
@@ -83,31 +88,72 @@ class _OfMeans:
 class OfLinked(_OfMeans):
     """With the root of the random effects. The dispersion, which hardly bears on the means, is left out."""
 
-    family: Generalized
+    family: Linked
 
     @property
     def n_linked(self) -> int:
-        return len(self._cells[0])
+        return self.size - int(self.axes.shape[1])
 
     @property
     def size(self) -> int:
-        return self.n_own + self.n_linked
+        return self.n_own + len(self._cells[0])
 
     @property
     def _cells(self) -> tuple[Integers, ...]:
         return np.triu_indices(self.family.n_effects)
 
-    def at(self, step: Floats) -> Generalized:
+    def at(self, step: Floats) -> Linked:
         root = self.family.root.copy()
-        root[self._cells] += step[self.n_own :]
-        return self.family.with_effects(root @ root.T).nudged(step[: self.n_own])
+        root[self._cells] += step[self.n_own : self.n_own + len(self._cells[0])]
+        return self.family.with_effects(root @ root.T).nudged(step[: self.axes.shape[1]])
 
-    def scores(self, family: Generalized, sums: GeneralizedSums) -> Floats:
-        """The first cluster has the shared ones of all."""
-        shared = np.zeros((len(sums.score), self.n_linked))
-        excess = sums.effects.squares - sums.weights.sum() * np.eye(family.n_effects)
+    def scores(self, family: Any, sums: Any) -> Floats:
+        return np.hstack([sums.score, self._root_scores(family, sums.effects)])
+
+    def _root_scores(self, family: Linked, sums: EffectSums) -> Floats:
+        """The first cluster has those of all."""
+        shared = np.zeros((len(sums.weights), len(self._cells[0])))
+        excess = sums.squares - sums.weights.sum() * np.eye(family.n_effects)
         shared[0] = np.linalg.solve(family.root.T, excess)[self._cells]
-        return np.hstack([sums.score, shared])
+        return shared
+
+
+@dataclass(frozen=True)
+class OfPoints(OfLinked):
+    """β and the hazard, then the root of the random effects, γ and the law's parameter."""
+
+    family: Pointwise
+
+    @property
+    def n_own(self) -> int:
+        return int(self.axes.shape[1]) + (2 if self.family.hazards else 0)
+
+    @property
+    def size(self) -> int:
+        return int(self.common.stop) + bool(self.family.law.parameter_name)
+
+    @property
+    def hazard(self) -> slice:
+        return slice(self.axes.shape[1], self.n_own)
+
+    @property
+    def common(self) -> slice:
+        return slice(super().size, super().size + len(self.family.common))
+
+    def at(self, step: Floats) -> Pointwise:
+        family, hazards = cast(Pointwise, super().at(step)), self.family.hazards
+        return replace(
+            family,
+            common=family.common + step[self.common],
+            law=replace(family.law, parameter=family.law.parameter + step[self.common.stop :].sum()),
+            hazards=hazards and hazards.at(hazards.parameters + step[self.hazard]),
+        )
+
+    def scores(self, family: Pointwise, sums: PointSums) -> Floats:
+        own, common = np.hsplit(sums.score, [self.axes.shape[1]])
+        hazard = [family.hazards.scores(sums.events)] if family.hazards else []
+        shared = [self._root_scores(family, sums.effects), common, sums.parameter_score[:, None]]
+        return np.hstack([own, *hazard, *shared])[:, : self.size]
 
 
 @dataclass(frozen=True)

@@ -12,6 +12,7 @@ from robustem_cli.core.x_values import show_x, x_unit
 from robustem_cli.engine.model.families.gaussian import Gaussian
 from robustem_cli.engine.model.noise import RandomEffects
 from robustem_cli.fitted.model import Model
+from robustem_cli.reduction.pointwise import PointReducer
 
 
 def parameters_of(model: Model) -> dict[str, Any]:
@@ -24,6 +25,8 @@ def parameters_of(model: Model) -> dict[str, Any]:
     )
     if reduction.alignment:
         found["max_shift"] = reduction.alignment.most / x_unit(model.axes)
+    if isinstance(reducer := reduction.reducer, PointReducer):
+        found["floor"], found["ceiling"] = reducer.bounds
     if isinstance(family, Gaussian):
         if family.label in NOISES:
             found["noise"] = family.label

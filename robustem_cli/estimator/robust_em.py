@@ -24,7 +24,7 @@ from robustem_cli.estimator.snapshot import OfFit, OfFolder, Snapshot
 from robustem_cli.execution.threads import threads
 from robustem_cli.fitted.model import Labelled, Model
 from robustem_cli.reading.memory import source_from_memory
-from robustem_cli.reading.read_options import Layout, ReadOptions, as_texts, overrides
+from robustem_cli.reading.read_options import Layout, ReadOptions, as_columns, as_texts, overrides
 from robustem_cli.reading.trials import check_series
 from robustem_cli.reduction.shards import Shard
 from robustem_cli.results.summary import summarise
@@ -52,6 +52,8 @@ _READING = (
     "x_origin",
     "differences",
     "yes_no",
+    "adjust_for",
+    "event",
 )
 
 
@@ -127,7 +129,7 @@ class RobustEM(Scores, ShowsResults, PredictsCurves, Clusterer):
         Of basis="fourier", in the units of x or as a time. By default the span of x plus a step.
     harmonics : int or "auto", default "auto"
         Of basis="fourier".
-    family : {"auto", "gaussian", "poisson", "binary"}, default "auto"
+    family : {"auto", "gaussian", "poisson", "binary", "negative-binomial", "zero-inflated"}, default "auto"
         "auto" is "binary" if y is only 0 and 1, and else "gaussian".
     channel_col : str, optional
         The column that tells several channels' rows apart.
@@ -144,6 +146,12 @@ class RobustEM(Scores, ShowsResults, PredictsCurves, Clusterer):
         y is a running total, so its increase from each reading to the next is fitted.
     yes_no : sequence of two str, optional
         The words in y that mean 1 and 0. By default the later in the alphabet is 1.
+    adjust_for : sequence of str, default ()
+        Columns, per curve or per point, whose effects on y are common to the clusters.
+    floor, ceiling : float, optional
+        y is a normal that is censored there.
+    event : (str, str), optional
+        The columns of each curve's time to an event, in the units of x, and of whether it happened.
 
     Attributes
     ----------
@@ -250,6 +258,10 @@ class RobustEM(Scores, ShowsResults, PredictsCurves, Clusterer):
         x_origin: str | None = None,
         differences: bool = False,
         yes_no: Sequence[str] = (),
+        adjust_for: Sequence[str] | str = (),
+        floor: float | None = None,
+        ceiling: float | None = None,
+        event: Sequence[str] | str = (),
     ) -> None:
         self.n_clusters, self.random_effects, self.starts = n_clusters, random_effects, starts
         self.basis, self.degree, self.knots, self.knot_positions = basis, degree, knots, knot_positions
@@ -258,6 +270,7 @@ class RobustEM(Scores, ShowsResults, PredictsCurves, Clusterer):
         self.random_state, self.threads = random_state, threads
         self.layout, self.id_col, self.x_col, self.y_col = layout, id_col, x_col, y_col
         self.ignore_cols, self.date_format, self.yes_no = ignore_cols, date_format, yes_no
+        self.adjust_for, self.floor, self.ceiling, self.event = adjust_for, floor, ceiling, event
         self.stages, self.x_origin, self.differences = stages, x_origin, differences
         self.stability, self.family, self.channel_col = stability, family, channel_col
         self.match, self.max_shift, self.period, self.harmonics = match, max_shift, period, harmonics
@@ -335,6 +348,7 @@ class RobustEM(Scores, ShowsResults, PredictsCurves, Clusterer):
 
     def _reading(self) -> dict[str, Any]:
         values = {name: getattr(self, name) for name in _READING} | {"ignore_cols": tuple(self.ignore_cols)}
+        values |= {name: as_columns(values[name]) for name in ("adjust_for", "event")}
         return overrides(
             values | {name: as_texts(values[name]) for name in ("na", "where", "stages", "yes_no")}
         )
@@ -343,6 +357,8 @@ class RobustEM(Scores, ShowsResults, PredictsCurves, Clusterer):
         model, X = self._fitted, checked(X)
         if is_frame(X):
             options = ReadOptions(**{"yes_no": model.reading.get("yes_no", ())} | self._reading())
+            if not set(options.event) <= set(map(str, X.columns)):
+                options = replace(options, event=())
             return source_from_memory(X, self._x if x is None and self._x_is_given else x, options)
         layout: Layout = "columns" if self.layout == "columns" else "auto"
         taken = {name: value for name, value in self._reading().items() if name in OF_ARRAYS}

@@ -7,7 +7,7 @@ import numpy as np
 
 from robustem_cli.core.array_types import Floats, Mask
 from robustem_cli.core.errors import RobustemError, listing, show
-from robustem_cli.explanation.variables import NO_YES, Variable
+from robustem_cli.reading.assembly.variables import NO_YES, Variable
 
 INTERCEPT = "intercept"
 # The share of a term's variance that the others must leave. Below it, what is left is rounding.

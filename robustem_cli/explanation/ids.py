@@ -10,7 +10,7 @@ from robustem_cli.core.array_types import Integers
 from robustem_cli.core.arrow import blank, from_strings, to_integers, to_mask
 from robustem_cli.core.errors import RobustemError, show
 from robustem_cli.evaluation.scoring import matching_keys
-from robustem_cli.explanation.variables import local
+from robustem_cli.reading.assembly.variables import local
 from robustem_cli.reading.formats.table import Rows, Table
 from robustem_cli.reading.formats.typed import as_text
 from robustem_cli.reading.values.vocabulary import id_rank

@@ -16,10 +16,10 @@ from robustem_cli.explanation.ids import NO_ROW, examples, id_columns, positions
 from robustem_cli.explanation.opening import opened
 from robustem_cli.explanation.per_curve import PerCurve
 from robustem_cli.explanation.question import Question
-from robustem_cli.explanation.variables import MOST_LEVELS, NO_YES, Variable, of_numbers, with_levels
 from robustem_cli.explanation.visits import Visits
 from robustem_cli.fitted.model import NO_CLUSTER
 from robustem_cli.reading.assembly.sentinels import Sentinels
+from robustem_cli.reading.assembly.variables import MOST_LEVELS, NO_YES, Variable, of_numbers, with_levels
 from robustem_cli.reading.formats.table import Table
 from robustem_cli.reading.values.truths import DIGITS
 from robustem_cli.workflow.messages import Messages

@@ -15,7 +15,7 @@ from robustem_cli.core.errors import RobustemError, counted, listing, show
 from robustem_cli.explanation.first_step import FirstStep
 from robustem_cli.explanation.joining import Joined
 from robustem_cli.explanation.methods import Method, agree
-from robustem_cli.explanation.variables import NO_YES, Variable
+from robustem_cli.reading.assembly.variables import NO_YES, Variable
 from robustem_cli.workflow.messages import Messages
 
 # One curve shows no spread.

@@ -9,8 +9,8 @@ import pyarrow as pa
 from robustem_cli.core.array_types import Floats, Integers
 from robustem_cli.core.arrow import counting, from_integers, run_starts, stable_order, to_integers
 from robustem_cli.explanation.ids import are_local, id_texts
-from robustem_cli.explanation.variables import LevelCoder
 from robustem_cli.explanation.visits import Visits
+from robustem_cli.reading.assembly.variables import LevelCoder
 from robustem_cli.reading.formats.table import Table, Wanted
 
 

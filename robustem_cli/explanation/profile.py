@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from robustem_cli.core.array_types import Integers
-from robustem_cli.explanation.variables import Variable
+from robustem_cli.reading.assembly.variables import Variable
 
 
 class Described(NamedTuple):

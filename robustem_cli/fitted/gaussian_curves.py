@@ -49,6 +49,9 @@ class GaussianCurves:
             )
         return np.asarray(projection.scale * np.sqrt(np.abs(variances)))
 
+    def predictors(self, x: Floats, size: int) -> tuple[Floats, Floats]:
+        return self.means(x), self.projection.scale * self.projection.design(x)
+
     def means(self, x: Floats) -> Floats:
         return Design(self.basis, x).times(self._coefficients().T).T
 

@@ -30,6 +30,9 @@ class MeanCurves(Protocol):
     def standard_errors(self, covariances: Floats, sizes: Integers) -> Floats:
         """Of those, from the (K, p, p) `covariances` in the engine's coordinates."""
 
+    def predictors(self, x: Floats, size: int) -> tuple[Floats, Floats]:
+        """What the coefficients give at x, and its (len(x), size) slopes in the covariances' parameters."""
+
     def means(self, x: Floats) -> Floats: ...
 
     def variances(self) -> tuple[Floats, Floats]:

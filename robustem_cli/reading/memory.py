@@ -99,7 +99,13 @@ class _ArrayPart:
 
 def _from_array(data: Any, x: Any, options: ReadOptions) -> Source:
     by_name = options.id_col or options.x_col or options.channel_col or options.ignore_cols or options.where
-    if options.layout in ("long", "pairs") or by_name or options.replicates:
+    if (
+        options.layout in ("long", "pairs")
+        or by_name
+        or options.replicates
+        or options.adjust_for
+        or options.event
+    ):
         raise OptionError(
             "an array holds only y values; pass a DataFrame to choose columns, rows, replicates "
             "or a long layout"

@@ -12,7 +12,9 @@ Layout = Literal["auto", "wide", "long", "columns", "pairs"]
 Period = Literal["day", "week", "year"]
 
 # These options say what the curves are, and the others how a file is laid out.
-MEANING = frozenset({"na", "where", "replicates", "cut", "stages", "x_origin", "differences", "yes_no"})
+MEANING = frozenset(
+    {"na", "where", "replicates", "cut", "stages", "x_origin", "differences", "yes_no", "adjust_for", "event"}
+)
 
 # The --date-format of seconds since 1970, as in date(1). Python's strptime lacks it.
 UNIX_TIME = "%s"
@@ -67,6 +69,8 @@ class ReadOptions:
     x_origin: str | None = None  # "first"
     differences: bool = False
     yes_no: tuple[str, ...] = ()  # the words for 1 and 0
+    adjust_for: tuple[str, ...] = ()
+    event: tuple[str, ...] = ()  # the columns of its time and its status
 
     def __post_init__(self) -> None:
         self._check_columns()
@@ -77,6 +81,7 @@ class ReadOptions:
         if self.cut not in (None, *get_args(Period)):
             raise OptionError(f"--cut must be one of {', '.join(get_args(Period))}, not {self.cut!r}")
         self._check_meaning()
+        self._check_extras()
         if self.sep is not None:
             sep = SEPARATOR_NAMES.get(self.sep.lower(), self.sep)
             if len(sep) != 1 or not sep.isascii() or sep.isalnum() or sep in '"\r\n\0':
@@ -112,6 +117,19 @@ class ReadOptions:
             raise OptionError("--yes-no needs two words, for 1 and for 0, as in --yes-no present,absent")
         if self.stages and self.cut:
             raise OptionError("--cut needs dates, and --stages says that x is stages; drop one of them")
+
+    def _check_extras(self) -> None:
+        for name in ("adjust_for", "event"):
+            object.__setattr__(self, name, as_columns(getattr(self, name)))
+        if len(self.event) not in (0, 2):
+            raise OptionError("--event needs the columns of a time and a status, as in --event years,died")
+        if len(set(both := self.adjust_for + self.event)) < len(both):
+            raise OptionError("a column is given twice among --adjust-for and --event; give it one role")
+        if both and (self.cut or self.differences):
+            raise OptionError(
+                f"{'--adjust-for' if self.adjust_for else '--event'} cannot be combined with "
+                f"{'--cut' if self.cut else '--differences'}; drop one of them"
+            )
 
     def _check_columns(self) -> None:
         if self.layout not in get_args(Layout):
@@ -154,6 +172,11 @@ def as_texts(values: object) -> tuple[str, ...]:
         )
     items = values if isinstance(values, Iterable) and not isinstance(values, str) else [values]
     return tuple(text for item in items if item is not None and (text := str(item).strip()))
+
+
+def as_columns(names: object) -> tuple[str, ...]:
+    """Several, or one text with commas between them."""
+    return as_texts(names.split(",") if isinstance(names, str) else names)
 
 
 def overrides(values: Mapping[str, Any]) -> dict[str, Any]:

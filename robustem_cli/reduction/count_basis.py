@@ -1,5 +1,6 @@
-"""The basis for counts and yes/no outcomes. One curve shows too little of it, so a first clustering helps."""
+"""The basis of a family with a link. One curve shows too little of it, so a first clustering helps."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -10,14 +11,14 @@ from robustem_cli.core.curves import RaggedCurves
 from robustem_cli.engine.em.candidate import Partition, assess, improve, regroup
 from robustem_cli.engine.em.control import SMALLEST_CLUSTER, Settings, Trace, penalized
 from robustem_cli.engine.em.population import Sample
-from robustem_cli.engine.model.families.generalized import Generalized
+from robustem_cli.engine.model.families.linked import Linked
 from robustem_cli.engine.model.links import Link
 from robustem_cli.engine.model.mixture import Mixture
 from robustem_cli.engine.search.proposal import shared_path
 from robustem_cli.engine.search.searchable import coarsened
 from robustem_cli.reduction import points
-from robustem_cli.reduction.counts import plan_counts
 from robustem_cli.reduction.knots import choose_knots
+from robustem_cli.reduction.linked import LinkedReducer
 from robustem_cli.reduction.reducer import sample_of
 from robustem_cli.reduction.resolution import SMOOTH_DIRECTIONS
 
@@ -27,8 +28,11 @@ _PATIENCE = 3
 # Curves consulted, which bounds the cost.
 _CONSULTED = 1000
 
+# From a basis, the sample, its grid, and whether the method is the default.
+Planner = Callable[[Basis, RaggedCurves, Floats, bool], LinkedReducer]
 
-def choose_basis(link: Link, plain: Basis, sample: RaggedCurves, grid: Floats) -> Basis:
+
+def choose_basis(plan: Planner, link: Link, plain: Basis, sample: RaggedCurves, grid: Floats) -> Basis:
     """The refinement of `plain` with the best BIC for the clusters that a first guess at it gives."""
     x = sample.distinct_x[0]
     bases = plain.refinements(x, [n for n in _EXTRAS if plain.size + n < len(x)] or [0], not len(grid))
@@ -39,8 +43,8 @@ def choose_basis(link: Link, plain: Basis, sample: RaggedCurves, grid: Floats) -
         return bases[0]
     curves = points.select(sample, np.arange(0, len(sample.ids), -(-len(sample.ids) // _CONSULTED)))
 
-    def reduced(basis: Basis) -> tuple[Sample, Generalized]:
-        reducer = plan_counts(link, basis, curves, grid, is_default=True)
+    def reduced(basis: Basis) -> tuple[Sample, Linked]:
+        reducer = plan(basis, curves, grid, True)
         blocks = sample_of(reducer, curves)[0]
         return coarsened(blocks), reducer.component
 
@@ -50,18 +54,16 @@ def choose_basis(link: Link, plain: Basis, sample: RaggedCurves, grid: Floats) -
     pilot = shared_path(
         first, Mixture(np.ones(1), flat), Settings(min_size=SMALLEST_CLUSTER, component=flat), Trace()
     ).best()
-    found, scores = Generalized.of(pilot.mixture), list[float]()
+    found, scores = Linked.of(pilot.mixture), list[float]()
     for basis in bases:
         blocks, flat = reduced(basis)
-        scores.append(
-            _score(blocks, replace(flat, level=found.level, dispersion=found.dispersion), pilot.labels)
-        )
+        scores.append(_score(blocks, flat.straying_like(found), pilot.labels))
         if len(scores) - 1 - np.argmax(scores) == _PATIENCE:
             break
     return bases[int(np.argmax(scores))]
 
 
-def _score(sample: Sample, flat: Generalized, labels: Integers) -> float:
+def _score(sample: Sample, flat: Linked, labels: Integers) -> float:
     source = replace(assess(sample, Mixture(np.ones(1), flat)), coefficients=sample.own_fits)
     fitted = improve(sample, regroup(sample, source, Partition.of(labels)), 2, min_size=0)
     return penalized(fitted.mixture, fitted.log_likelihood, sample.n_curves)

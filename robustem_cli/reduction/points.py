@@ -34,9 +34,7 @@ def runs(curves: RaggedCurves) -> Iterator[Run]:
     while start < n:
         stop = max(int(np.searchsorted(offsets, offsets[start] + _RUN_POINTS, "right")) - 1, start + 1)
         own, ends = slice(offsets[start], offsets[stop]), offsets[start : stop + 1] - offsets[start]
-        yield Run(
-            slice(start, stop), own, RaggedCurves(curves.ids[start:stop], ends, curves.x[own], curves.y[own])
-        )
+        yield Run(slice(start, stop), own, curves.picked(curves.ids[start:stop], ends, own))
         start = stop
 
 
@@ -81,12 +79,18 @@ def select(curves: Curves, rows: Integers) -> RaggedCurves:
         seen = ~np.isnan(y)
         return RaggedCurves(ids, offsets_of(seen.sum(1)), np.broadcast_to(curves.x, y.shape)[seen], y[seen])
     counts = lengths(curves)[rows]
-    if len(rows) and (lengths(curves) == counts[0]).all():
+    if len(rows) and curves.columns is None and (lengths(curves) == counts[0]).all():
         x, y = (values.reshape(len(curves.ids), counts[0])[rows].ravel() for values in (curves.x, curves.y))
         return RaggedCurves(ids, offsets_of(counts), x, y)
     offsets = offsets_of(counts)
     points = np.arange(offsets[-1]) + np.repeat(curves.offsets[rows] - offsets[:-1], counts)
-    return RaggedCurves(ids, offsets, curves.x[points], curves.y[points])
+    return curves.picked(ids, offsets, points)
+
+
+def in_pieces(curves: Curves, rows: Integers, size: int) -> list[Integers]:
+    """The `rows` in runs of about `size` points."""
+    cuts = np.flatnonzero(np.diff(lengths(curves)[rows].cumsum() // size)) + 1
+    return np.split(rows, cuts) if len(rows) else []
 
 
 def subset(curves: Curves, rows: Integers) -> RaggedCurves:
@@ -95,11 +99,13 @@ def subset(curves: Curves, rows: Integers) -> RaggedCurves:
 
 
 def join(batches: Sequence[RaggedCurves]) -> RaggedCurves:
+    columns = [batch.columns for batch in batches if batch.columns is not None]
     return RaggedCurves(
         pa.concat_arrays([batch.ids.cast(pa.large_string()) for batch in batches]),
         offsets_of(np.concatenate([lengths(batch) for batch in batches])),
         np.concatenate([batch.x for batch in batches]),
         np.concatenate([batch.y for batch in batches]),
+        np.concatenate(columns) if columns else None,
     )
 
 
@@ -109,7 +115,7 @@ def compact(curves: Curves, rows: Integers) -> Curves:
     if isinstance(curves, GridCurves) and not np.isnan(y := curves.y[rows]).any():
         return GridCurves(ids, curves.x, y)
     chosen = select(curves, rows)
-    if (x := chosen.shared_x) is None:
+    if (x := chosen.shared_x) is None or chosen.columns is not None:
         return chosen
     return GridCurves(ids, x.copy(), chosen.y.reshape(len(rows), -1))
 
@@ -132,7 +138,7 @@ def reordered(curves: RaggedCurves, rows: Integers) -> RaggedCurves:
     """`rows` has each curve once. Only what moves is copied."""
     if (rows == np.arange(len(rows))).all():
         return curves
-    if curves.shared_x is None:
+    if curves.shared_x is None or curves.columns is not None:
         return select(curves, rows)
     y = curves.y.reshape(len(rows), -1)[rows].ravel()
     return replace(curves, ids=curves.ids.take(from_integers(rows)), y=y)
@@ -149,7 +155,7 @@ def within(curves: Curves, ranges: Floats) -> Curves:
     curves = ragged(curves)
     own = owners(curves) % len(ranges)
     inside = (curves.x >= low[own]) & (curves.x <= high[own])
-    return RaggedCurves(curves.ids, offsets_of(inside)[curves.offsets], curves.x[inside], curves.y[inside])
+    return curves.picked(curves.ids, offsets_of(inside)[curves.offsets], inside)
 
 
 def ragged(curves: Curves) -> RaggedCurves:
@@ -174,7 +180,7 @@ def thinned(curves: RaggedCurves, most: int) -> RaggedCurves:
     counts = -(-lengths(curves) // strides)
     offsets, own = offsets_of(counts), np.repeat(np.arange(len(counts)), counts)
     kept = curves.offsets[own] + strides[own] * (np.arange(len(own)) - offsets[own])
-    return RaggedCurves(curves.ids, offsets, curves.x[kept], curves.y[kept])
+    return curves.picked(curves.ids, offsets, kept)
 
 
 def present(curves: RaggedCurves) -> RaggedCurves:

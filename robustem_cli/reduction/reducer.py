@@ -8,7 +8,7 @@ import numpy as np
 
 from robustem_cli.bases.base import Basis
 from robustem_cli.core.array_types import Floats, Integers
-from robustem_cli.core.curves import Curves, RaggedCurves
+from robustem_cli.core.curves import Curves, Extras, RaggedCurves
 from robustem_cli.engine.em.population import Mapper, Sample
 from robustem_cli.engine.model.blocks import Block
 from robustem_cli.engine.model.families.base import Component
@@ -46,6 +46,11 @@ class Reducer(ABC):
     def family(self) -> str:
         """The value of --family."""
         return "gaussian"
+
+    @property
+    def extras(self) -> Extras:
+        """What it reads from the curves' columns."""
+        return Extras()
 
     @property
     def component(self) -> Component | None:

@@ -6,6 +6,7 @@ import numpy as np
 
 from robustem_cli.core.array_types import Floats, Mask
 from robustem_cli.core.curves import Curves, GridCurves
+from robustem_cli.core.families import YES_NO
 
 # Beyond this, a double cannot tell whether a number is whole.
 LARGEST_COUNT = 2.0**53
@@ -30,9 +31,9 @@ def stray_at(curves: Curves, point: int) -> Stray:
     return Stray(row, str(curves.ids[row]), float(curves.x[column]), float(curves.y.flat[point]))
 
 
-def first_stray(curves: Curves, family: str) -> Stray | None:
+def first_stray(curves: Curves, needs: str) -> Stray | None:
     for y in (curves.y.flat[:_GLANCE], curves.y):
-        if (outside := _is_outside(y, 1 if family == "binary" else LARGEST_COUNT)).any():
+        if (outside := _is_outside(y, 1 if needs == YES_NO else LARGEST_COUNT)).any():
             return stray_at(curves, int(outside.argmax()))
     return None
 

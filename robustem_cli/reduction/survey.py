@@ -8,6 +8,7 @@ import numpy as np
 
 from robustem_cli.core.array_types import Floats, Hashes, Integers
 from robustem_cli.core.curves import Curves, GridCurves, Part, RaggedCurves, hash_ids, scramble
+from robustem_cli.core.families import COUNTS, YES_NO
 from robustem_cli.execution.base import Collection
 from robustem_cli.reduction import points
 from robustem_cli.reduction.strays import Stray, first_stray
@@ -32,7 +33,7 @@ class Extent:
     x_values: tuple[Floats, ...]
     y_largest: Floats  # per channel, in magnitude
     digest: int  # of all ids and points in their order, however they are batched; 0 if not asked for
-    strays: dict[str, Stray]  # for each family that cannot take all y, the first that it cannot
+    strays: dict[str, Stray]  # the first y that is not of COUNTS, or of YES_NO
     has_zero: bool  # among the y; only looked for while all are 0 or 1
 
 
@@ -123,7 +124,7 @@ def _combined(surveys: Sequence[_Draw], quota: int) -> _Draw:
         keys=keys,
         exact_below=min(left_out + [each.exact_below for each in surveys]),
         digest=_chained([(each.digest, each.n_curves) for each in surveys]),
-        strays={family: stray for each in reversed(surveys) for family, stray in each.strays.items()},
+        strays={needs: stray for each in reversed(surveys) for needs, stray in each.strays.items()},
         has_zero=any(each.has_zero for each in surveys),
     )
 
@@ -139,7 +140,7 @@ def _survey_batch(batch: Curves, brief: Brief, quota: int) -> _Draw:
     lowest = np.argpartition(keys, quota)[: quota + 1] if len(keys) > quota else np.arange(len(keys))
     lowest = lowest[np.argsort(keys[lowest], kind="stable")]
     rows = points.channel_rows(usable[lowest[:quota]], brief.n_channels)
-    strays = {family: stray for family in ("poisson", "binary") if (stray := first_stray(batch, family))}
+    strays = {needs: stray for needs in (COUNTS, YES_NO) if (stray := first_stray(batch, needs))}
     return _Draw(
         n_curves=len(counts),
         n_empty=len(counts) - len(usable),
@@ -152,7 +153,7 @@ def _survey_batch(batch: Curves, brief: Brief, quota: int) -> _Draw:
         exact_below=int(keys[lowest[quota]]) if len(lowest) > quota else 2**64,
         digest=_digest(batch, hashes) if brief.with_digest else 0,
         strays=strays,
-        has_zero="binary" not in strays and bool((batch.y == 0).any()),
+        has_zero=YES_NO not in strays and bool((batch.y == 0).any()),
     )
 
 
@@ -170,7 +171,10 @@ def _digest(batch: Curves, id_hashes: Hashes) -> int:
     """Σ hash(curve i) · _RADIX^i, modulo 2⁶⁴."""
     curves = points.ragged(batch)
     running = np.zeros(len(curves.y) + 1, np.uint64)
-    np.cumsum(scramble(scramble(curves.x.view(np.uint64)) ^ curves.y.view(np.uint64)), out=running[1:])
+    hashes = scramble(scramble(curves.x.view(np.uint64)) ^ curves.y.view(np.uint64))
+    for column in () if curves.columns is None else np.nan_to_num(curves.columns, nan=np.inf).T:
+        hashes = scramble(hashes ^ column.view(np.uint64))
+    np.cumsum(hashes, out=running[1:])
     powers = np.uint64(_RADIX) ** np.arange(len(id_hashes), dtype=np.uint64)
     rows = (
         np.diff(running[curves.offsets]).reshape(len(id_hashes), -1) if len(id_hashes) else running[:0, None]

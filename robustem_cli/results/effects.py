@@ -8,7 +8,7 @@ from robustem_cli.bases.base import Basis
 from robustem_cli.core.array_types import Floats
 from robustem_cli.core.x_values import x_unit
 from robustem_cli.engine.model.families.gaussian import Gaussian
-from robustem_cli.engine.model.families.generalized import Generalized
+from robustem_cli.engine.model.families.linked import Linked
 from robustem_cli.engine.model.noise import RandomEffects
 from robustem_cli.engine.model.noise.random_effects import OWN_TRENDS
 from robustem_cli.fitted.model import Model
@@ -30,7 +30,7 @@ def mean_degree(model: Model) -> int | None:
 
 def random_effects(model: Model) -> dict[str, Any] | None:
     family, projection = model.mixture.family, model.reduction.reducer.projection
-    if isinstance(family, Generalized):
+    if isinstance(family, Linked):
         return _on_the_link_scale(model, family)
     if (
         not isinstance(family, Gaussian)
@@ -55,7 +55,7 @@ def random_effects(model: Model) -> dict[str, Any] | None:
     }
 
 
-def _on_the_link_scale(model: Model, family: Generalized) -> dict[str, Any] | None:
+def _on_the_link_scale(model: Model, family: Linked) -> dict[str, Any] | None:
     if not (q := family.n_effects) or (basis := model.reduction.reducer.own_basis) is None:
         return None
     # The slope's t runs from −1 to 1.

@@ -3,7 +3,7 @@
 import math
 from dataclasses import replace
 from functools import singledispatch
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -12,6 +12,8 @@ from robustem_cli.engine.model.covariance import Covariance
 from robustem_cli.engine.model.families.base import Family
 from robustem_cli.engine.model.families.gaussian import Gaussian, Guards
 from robustem_cli.engine.model.families.generalized import Generalized
+from robustem_cli.engine.model.families.linked import Linked
+from robustem_cli.engine.model.families.pointwise import Pointwise
 from robustem_cli.engine.model.fences import Fences
 from robustem_cli.engine.model.intercept_slope import MOST_SD
 from robustem_cli.engine.model.mixture import Mixture
@@ -22,6 +24,8 @@ from robustem_cli.engine.model.trends import Trends
 from robustem_cli.reduction.reducer import Reducer
 from robustem_cli.reduction.serial import serial_noise
 from robustem_cli.storage.fields import array, number, positive, require
+
+WithLink = TypeVar("WithLink", bound=Linked)
 
 
 def encode_mixture(mixture: Mixture) -> dict[str, Any]:
@@ -124,12 +128,24 @@ def decode_mixture(document: dict[str, Any], reducer: Reducer) -> Mixture:
     return Mixture(proportions, Gaussian(means, covariance, model, Tails(*freedoms), misfit, guards, trends))
 
 
-@_encode_family.register
-def _encode_generalized(family: Generalized) -> dict[str, Any]:
-    noise = {"level": family.level, "dispersion": family.dispersion, "misfit": family.misfit.tolist()}
+def _encode_linked(family: Linked, own: dict[str, Any]) -> dict[str, Any]:
+    noise = {"name": family.label, "level": family.level, **own, "misfit": family.misfit.tolist()}
     if family.slope:
         noise |= {"slope": family.slope, "correlation": family.correlation}
-    return {"noise": {"name": family.label} | noise, "coefficients": family.coefficients.tolist()}
+    return {"noise": noise, "coefficients": family.coefficients.tolist()}
+
+
+@_encode_family.register
+def _encode_generalized(family: Generalized) -> dict[str, Any]:
+    return _encode_linked(family, {"dispersion": family.dispersion})
+
+
+@_encode_family.register
+def _encode_pointwise(family: Pointwise) -> dict[str, Any]:
+    return _encode_linked(family, {"parameter": family.law.parameter}) | {
+        "common": family.common.tolist(),
+        "hazards": family.hazards and family.hazards.parameters.tolist(),
+    }
 
 
 @singledispatch
@@ -140,12 +156,28 @@ def _decode_like(component: Family, document: dict[str, Any], count: int) -> Fam
 @_decode_like.register
 def _decode_generalized(component: Generalized, document: dict[str, Any], count: int) -> Generalized:
     noise = document["noise"]
-    level, misfit = number(noise, "level"), array(noise, "misfit", None)
     dispersion = None if noise["dispersion"] is None else number(noise, "dispersion")
-    require(0 <= level <= MOST_SD and (dispersion or 0) >= 0, "the level or the dispersion is invalid")
+    require((dispersion or 0) >= 0, "the dispersion is negative")
+    return replace(_decode_linked(component, document, count), dispersion=dispersion)
+
+
+@_decode_like.register
+def _decode_pointwise(component: Pointwise, document: dict[str, Any], count: int) -> Pointwise:
+    return replace(
+        _decode_linked(component, document, count),
+        law=component.law.at(number(document["noise"], "parameter")),
+        common=array(document, "common", len(component.common)),
+        hazards=component.hazards and component.hazards.at(array(document, "hazards", count, 2)),
+    )
+
+
+def _decode_linked(component: WithLink, document: dict[str, Any], count: int) -> WithLink:
+    noise = document["noise"]
+    level, misfit = number(noise, "level"), array(noise, "misfit", None)
+    require(0 <= level <= MOST_SD, "the level is invalid")
     require(len(misfit) in (1, count) and misfit.min() >= 1, "the misfit is invalid")
     coefficients = array(document, "coefficients", count, component.coefficients.shape[1])
-    family = replace(component, coefficients=coefficients, level=level, dispersion=dispersion, misfit=misfit)
+    family = replace(component, coefficients=coefficients, level=level, misfit=misfit)
     if "slope" not in noise:
         return family
     slope, correlation = number(noise, "slope"), number(noise, "correlation")

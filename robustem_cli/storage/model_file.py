@@ -16,11 +16,12 @@ from robustem_cli.core.fit_options import TRANSFORMS
 from robustem_cli.core.version import __version__
 from robustem_cli.engine.model.families.gaussian import Gaussian
 from robustem_cli.engine.model.mixture import Mixture
-from robustem_cli.fitted.count_curves import CountCurves, curves_of
 from robustem_cli.fitted.forecasts.doubt import Doubt
 from robustem_cli.fitted.gaussian_curves import GaussianCurves
+from robustem_cli.fitted.linked_curves import LinkedCurves
 from robustem_cli.fitted.mean_curves import MeanCurves
 from robustem_cli.fitted.model import Model
+from robustem_cli.fitted.point_curves import curves_of
 from robustem_cli.reading.read_options import ReadOptions
 from robustem_cli.reduction.reducer import Reducer
 from robustem_cli.storage.fields import array, require
@@ -75,7 +76,7 @@ def _encode_doubt(doubt: Doubt) -> dict[str, Any]:
     }
 
 
-def _decode_doubt(fields: dict[str, Any], curves: GaussianCurves | CountCurves) -> Doubt:
+def _decode_doubt(fields: dict[str, Any], curves: GaussianCurves | LinkedCurves) -> Doubt:
     count, p = curves.family.means.shape
     changes = np.zeros((count, len(curves.x)), bool)
     for row, places in zip(changes, fields["support_changes"], strict=True):
@@ -166,7 +167,7 @@ def decode_model(document: dict[str, Any]) -> Model:
 
 def _decode_curves(
     fields: dict[str, Any], reducer: Reducer, mixture: Mixture
-) -> GaussianCurves | CountCurves:
+) -> GaussianCurves | LinkedCurves:
     require(len(x := array(fields, "x", None)), "x is empty")
     if reducer.component:
         return curves_of(reducer, mixture, x)

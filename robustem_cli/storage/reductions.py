@@ -8,11 +8,16 @@ import numpy as np
 
 from robustem_cli.bases import KINDS
 from robustem_cli.bases.base import Basis
+from robustem_cli.core.curves import Covariate
 from robustem_cli.core.fit_options import MAX_BASIS_SIZE, MAX_DEGREE, NORMALIZATIONS
-from robustem_cli.engine.model.links import LINKS
+from robustem_cli.engine.model.laws import LAWS
+from robustem_cli.engine.model.links import LINKS, Link
+from robustem_cli.reduction.adjustment import Adjustment
 from robustem_cli.reduction.channels import Channels
 from robustem_cli.reduction.counts import CountReducer
+from robustem_cli.reduction.linked import LinkedReducer
 from robustem_cli.reduction.patterns import TAPS, Kernels, Patterns
+from robustem_cli.reduction.pointwise import PointReducer
 from robustem_cli.reduction.projection import Projection
 from robustem_cli.reduction.reducer import Reducer
 from robustem_cli.reduction.shards import Reduction
@@ -61,6 +66,8 @@ def _encode_patterns(reducer: Patterns) -> dict[str, Any]:
 def _decode_reducer(document: dict[str, Any]) -> Reducer:
     if "counts" in document:
         return _decode_counts(document)
+    if "points" in document:
+        return _decode_points(document)
     if "joint" in document:
         return _decode_channels(document["joint"])
     return _decode_patterns(document["patterns"]) if "patterns" in document else decode_projection(document)
@@ -143,22 +150,31 @@ def _decode_alignment(fields: dict[str, Any], n_channels: int) -> Alignment:
     )
 
 
+def _encode_linked(reducer: LinkedReducer, key: str, own: dict[str, Any]) -> dict[str, Any]:
+    names = ("mean_points", "most_points", "mean", "is_default", "grid", "rotation", "probes", "shares")
+    fields = {name: getattr(reducer, name) for name in names} | own
+    return {"family": reducer.family, "basis": vars(reducer.basis), key: _plain(fields)}
+
+
 @_encode_reducer.register
 def _encode_counts(reducer: CountReducer) -> dict[str, Any]:
-    arrays = {name: getattr(reducer, name).tolist() for name in ("grid", "rotation", "probes", "shares")}
-    numbers = {name: getattr(reducer, name) for name in ("mean_points", "most_points", "mean", "is_default")}
-    return {"family": reducer.link.name, "basis": vars(reducer.basis), "counts": numbers | arrays}
+    return _encode_linked(reducer, "counts", {})
 
 
-def _decode_counts(document: dict[str, Any]) -> CountReducer:
-    require(document["family"] in LINKS, "the family is unknown")
-    fields, link = document["counts"], LINKS[document["family"]]
-    probes, mean = array(fields, "probes", None), positive(fields, "mean")
+@_encode_reducer.register
+def _encode_points(reducer: PointReducer) -> dict[str, Any]:
+    own = {name: getattr(reducer, name) for name in ("event", "typical_time", "bounds")}
+    return _encode_linked(reducer, "points", own | {"law": asdict(reducer.law), **asdict(reducer.adjustment)})
+
+
+def _linked_fields(document: dict[str, Any], key: str, link: Link) -> tuple[Any, ...]:
+    fields = document[key]
+    probes, mean = array(fields, "probes", None), number(fields, "mean")
     shares = array(fields, "shares", len(probes))
     require(len(probes) and (shares > 0).all(), "the shares are not positive")
-    require(link.may_disperse or mean < 1, "the mean is no probability")
+    require(link.variance(np.array([mean])) > 0, "the mean is impossible")
     require(isinstance(fields["is_default"], bool), "is_default is neither true nor false")
-    return CountReducer(
+    return (
         link,
         basis := decode_basis(document["basis"]),
         array(fields, "grid", None),
@@ -170,3 +186,34 @@ def _decode_counts(document: dict[str, Any]) -> CountReducer:
         mean,
         fields["is_default"],
     )
+
+
+def _decode_counts(document: dict[str, Any]) -> CountReducer:
+    require(document["family"] in LINKS, "the family is unknown")
+    return CountReducer(*_linked_fields(document, "counts", LINKS[document["family"]]))
+
+
+def _decode_points(document: dict[str, Any]) -> PointReducer:
+    require(document["family"] in LAWS, "the family is unknown")
+    fields, kind = document["points"], LAWS[document["family"]]
+    law = kind(**{name: _like(fields["law"], name, usual) for name, usual in vars(kind()).items()})
+    covariates = tuple(Covariate(each["name"], tuple(each["levels"])) for each in fields["covariates"])
+    texts = [*fields["event"], *(text for each in covariates for text in (each.name, *each.levels))]
+    require(
+        all(isinstance(text, str) for text in texts) and len(fields["event"]) in (0, 2), "a name is invalid"
+    )
+    count, (floor, ceiling) = sum(len(each.terms) for each in covariates), fields["bounds"]
+    require(((scales := array(fields, "scales", count)) > 0).all(), "the scales are not positive")
+    own = (
+        law,
+        Adjustment(covariates, array(fields, "centres", count), scales),
+        tuple(fields["event"]),
+        positive(fields, "typical_time"),
+        (floor and float(floor), ceiling and float(ceiling)),
+    )
+    return PointReducer(*_linked_fields(document, "points", law.link) + own)
+
+
+def _like(fields: dict[str, Any], name: str, usual: float | None) -> Any:
+    """A number, or null where that is `usual`."""
+    return None if usual is None and fields[name] is None else number(fields, name)

@@ -7,6 +7,7 @@ import numpy as np
 from robustem_cli.bases.base import Basis
 from robustem_cli.core.curves import RaggedCurves
 from robustem_cli.core.errors import counted, show
+from robustem_cli.core.families import COUNTS
 from robustem_cli.core.fit_options import FitOptions
 from robustem_cli.engine.driver import Outcome
 from robustem_cli.fitted.model import Model
@@ -39,8 +40,8 @@ def about_data(name: str, problem: Problem, messages: Messages) -> None:
             f"day, week or "
             "year, or check --layout and --id-col"
         )
-    if problem.family != "gaussian":
-        if options.family == "auto":
+    if not problem.is_projected:
+        if options.family == "auto" and problem.family == "binary":
             messages.note("y is only 0 and 1, so the family is binary and the means are probabilities")
         return
     if _has_small_counts(problem):
@@ -52,7 +53,7 @@ def about_data(name: str, problem: Problem, messages: Messages) -> None:
 
 def _has_small_counts(problem: Problem) -> bool:
     survey = problem.survey
-    is_possible = "poisson" not in survey.strays and not (problem.channels or problem.options.gaussian_only)
+    is_possible = COUNTS not in survey.strays and not (problem.channels or problem.options.gaussian_only)
     return bool(is_possible and survey.y_largest[0] > 1 and survey.sample.y.mean() < _SMALL_COUNT)
 
 
@@ -150,6 +151,6 @@ def about_outcome(outcome: Outcome, options: FitOptions, messages: Messages) -> 
 
 
 def about_model(model: Model, options: FitOptions, messages: Messages) -> None:
-    may_shift = options.match == "values" and options.traits.adapts and model.family == "gaussian"
+    may_shift = options.match == "values" and options.traits.adapts and not model.reduction.reducer.component
     if may_shift and (hint := copies.hint(model)):
         messages.note(hint)

@@ -16,10 +16,10 @@ from robustem_cli.engine.model.families.gaussian import Gaussian
 from robustem_cli.engine.model.mixture import Mixture
 from robustem_cli.engine.stability.votes import likeliest
 from robustem_cli.execution.base import Collection
-from robustem_cli.fitted.count_curves import curves_of
 from robustem_cli.fitted.gaussian_curves import GaussianCurves
 from robustem_cli.fitted.mean_curves import MeanCurves
 from robustem_cli.fitted.model import Model
+from robustem_cli.fitted.point_curves import curves_of
 from robustem_cli.reduction import points
 from robustem_cli.reduction.fixed_labels import fit_labelled
 from robustem_cli.reduction.projection import Projection

@@ -8,10 +8,10 @@ import numpy as np
 from scipy.special import ndtri
 
 from robustem_cli.core.array_types import Integers, Mask
-from robustem_cli.fitted.count_curves import CountCurves
 from robustem_cli.fitted.forecasts.doubt import Doubt
 from robustem_cli.fitted.forecasts.forecaster import TAILS
 from robustem_cli.fitted.gaussian_curves import GaussianCurves
+from robustem_cli.fitted.linked_curves import LinkedCurves
 from robustem_cli.fitted.model import Model
 from robustem_cli.workflow.describing import Channel
 from robustem_cli.workflow.fitting import Fit
@@ -26,7 +26,7 @@ def with_doubts(fit: Fit, supports: Sequence[Integers]) -> Model:
     if model.reduction.match != "values" or model.reduction.normalize != "none":
         return model
     for channel, support in zip(fit.description.channels, supports, strict=True):
-        p = cast(GaussianCurves | CountCurves, channel.curves).family.means.shape[1]
+        p = cast(GaussianCurves | LinkedCurves, channel.curves).family.means.shape[1]
         covariances, is_seen = channel.covariances[:, :p, :p], (support > 0) & ~_runs_off(channel, support)
         doubts.append(Doubt(covariances if covariances.size <= _MOST_KEPT else None, is_seen))
     return replace(model, doubts=tuple(doubts))

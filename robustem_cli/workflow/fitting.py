@@ -32,7 +32,8 @@ from robustem_cli.workflow import advice
 from robustem_cli.workflow.alternatives import Alternative, alternatives
 from robustem_cli.workflow.choosing import Start, start
 from robustem_cli.workflow.describing import Description, describe, sampled_curves, with_rare_members
-from robustem_cli.workflow.families import check_channels, family_for
+from robustem_cli.workflow.extras import check_extras
+from robustem_cli.workflow.families import check_options, family_for, within_bounds
 from robustem_cli.workflow.hints import checked_hint
 from robustem_cli.workflow.messages import Messages
 from robustem_cli.workflow.planning import Prepared, Problem, prepare
@@ -72,7 +73,9 @@ def survey_input(
     messages: Messages,
     with_digest: bool = False,
 ) -> Input:
-    check_channels(source, options)
+    check_options(source, options)
+    if options.bounds:
+        parts = parts.hold(within_bounds(source, options.floor, options.ceiling))
     brief, digest = Brief(options.seed, len(source.channels) or 1, with_digest), None
     if options.transform != "none":
         digest = digest_of(parts, brief.n_channels) if with_digest else None
@@ -115,10 +118,13 @@ def fit(
     checkpoint_folder: Path | None = None,
 ) -> Fit:
     source, survey = data.source, data.survey
-    problem = Problem(survey, source.axes, source.channels, options, family_for(source, survey, options))
+    problem = Problem(
+        survey, source.axes, source.channels, options, family_for(source, survey, options), source.extras
+    )
     checkpoint = open_checkpoint(checkpoint_folder, data.digest, problem) if checkpoint_folder else None
     with _blaming(source.name):
         _check_counts(options, problem.n_curves)
+        check_extras(problem.extras, problem.curves, problem.axes, messages)
         advice.about_data(source.name, problem, messages)
         begun = _resumed(checkpoint, problem, messages) or start(problem, messages, workers)
     advice.about_plans(begun.reduction.reducer, begun.plans, problem, messages)

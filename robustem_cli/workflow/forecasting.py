@@ -19,9 +19,11 @@ from robustem_cli.fitted.count_curves import CountCurves
 from robustem_cli.fitted.forecasts.counts import CountForecaster
 from robustem_cli.fitted.forecasts.forecaster import TAILS, Forecaster
 from robustem_cli.fitted.forecasts.gaussian import GaussianForecaster
+from robustem_cli.fitted.forecasts.pointwise import PointForecaster
 from robustem_cli.fitted.gaussian_curves import GaussianCurves
 from robustem_cli.fitted.mean_curves import MeanCurves
 from robustem_cli.fitted.model import Labelled, Model
+from robustem_cli.fitted.point_curves import PointCurves
 from robustem_cli.reduction import points
 from robustem_cli.workflow.messages import Messages
 
@@ -154,6 +156,8 @@ def refuse_unsuited(model: Model) -> None:
 def _forecaster(curves: MeanCurves, x: Floats, transform: str, covariances: Floats | None) -> Forecaster:
     if isinstance(curves, CountCurves):
         return CountForecaster(curves, x, covariances)
+    if isinstance(curves, PointCurves):
+        return PointForecaster(curves, x, transform, covariances)
     assert isinstance(curves, GaussianCurves)
     return GaussianForecaster(curves, x, transform, covariances)
 

@@ -27,7 +27,7 @@ _SHAPED = 8
 def checked_hint(problem: Problem, found: Mixture) -> str | None:
     options = problem.options
     is_plain = options.match == "values" and options.normalize == "none" and not options.clusters
-    if not (is_plain and options.traits.adapts and problem.family == "gaussian"):
+    if not (is_plain and options.traits.adapts and problem.is_projected):
         return None
     # Under white noise, the curves have no shapes of their own that an option could bring out.
     if found.family.label == White.name:

@@ -2,13 +2,13 @@
 
 import math
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from robustem_cli.core.array_types import Integers
-from robustem_cli.core.curves import Axes, RaggedCurves
+from robustem_cli.core.curves import Axes, Extras, RaggedCurves
 from robustem_cli.core.errors import RobustemError, show
 from robustem_cli.core.fit_options import FitOptions
 from robustem_cli.engine.em.control import Settings
@@ -19,10 +19,11 @@ from robustem_cli.engine.model.noise.random_effects import OWN_TRENDS
 from robustem_cli.engine.model.trends import Trends
 from robustem_cli.engine.search.searchable import is_nearly_complete
 from robustem_cli.reduction import points
-from robustem_cli.reduction.count_basis import choose_basis
-from robustem_cli.reduction.counts import plan_counts
+from robustem_cli.reduction.count_basis import Planner, choose_basis
+from robustem_cli.reduction.counts import CountReducer
 from robustem_cli.reduction.mixing import plan_channels
 from robustem_cli.reduction.planning import Plan, plain_basis, plan
+from robustem_cli.reduction.pointwise import PointReducer
 from robustem_cli.reduction.reducer import Reducer, sample_of
 from robustem_cli.reduction.serial import serial_noise
 from robustem_cli.reduction.shards import Reduction
@@ -30,6 +31,8 @@ from robustem_cli.reduction.shifts.alignment import Alignment
 from robustem_cli.reduction.shifts.templates import Matches
 from robustem_cli.reduction.skew import Bender
 from robustem_cli.reduction.survey import Survey, canonical, shared_grid
+from robustem_cli.workflow.extras import check_covariates
+from robustem_cli.workflow.families import law_for
 
 # Where few curves are seen, EM creeps on for hundreds of iterations that change no label. The default
 # tolerance also stops it at this gain in log-likelihood per point.
@@ -50,6 +53,7 @@ class Problem:
     channels: tuple[str, ...]
     options: FitOptions
     family: str = "gaussian"  # what --family came to
+    extras: Extras = field(default_factory=Extras)
     _aligned: dict[int, "Aligned"] = field(default_factory=dict, repr=False, compare=False)
 
     @property
@@ -68,7 +72,7 @@ class Problem:
         )
         n = len(curves.ids) // self.n_channels
         survey = replace(self.survey, sample=curves, n_curves=n, n_empty=0, y_largest=largest)
-        return Problem(survey, self.axes, self.channels, replace(self.options, **options), self.family)
+        return replace(self, survey=survey, options=replace(self.options, **options), _aligned={})
 
     def aligned(self, alignment: Alignment) -> "Aligned":
         """The sample. Matching is costly, so it is done once for each alignment."""
@@ -97,8 +101,12 @@ class Problem:
 
     @cached_property
     def plans(self) -> tuple[Plan, ...]:
-        """Of Gaussian curves. Counts need no projection."""
-        return () if self.family in LINKS else self.plans_for(self.curves)
+        return self.plans_for(self.curves) if self.is_projected else ()
+
+    @property
+    def is_projected(self) -> bool:
+        """Whether the likelihood needs only the curves' projections on the basis."""
+        return self.family == "gaussian" and not (self.options.bounds or self.extras.flags)
 
     def reduction(
         self,
@@ -144,12 +152,18 @@ class Prepared:
 
 
 def by_values(problem: Problem) -> Reduction:
-    if link := LINKS.get(problem.family):
-        options, curves, grid = problem.options, problem.curves, shared_grid(problem.curves)
-        basis = plain_basis(problem.survey.x_values[0], options, problem.axes)
-        basis = basis if options.fixes_basis else choose_basis(link, basis, curves, grid)
-        return Reduction(plan_counts(link, basis, curves, grid, is_default=options.traits.adapts))
-    return problem.reduction([each.projection for each in problem.plans], problem.curves)
+    if problem.is_projected:
+        return problem.reduction([each.projection for each in problem.plans], problem.curves)
+    options, curves, grid = problem.options, problem.curves, shared_grid(problem.curves)
+    law = law_for(problem.family, curves, options)
+    planner: Planner = partial(PointReducer.of, law, problem.extras, (options.floor, options.ceiling))
+    if problem.family in LINKS and not problem.extras.flags:
+        planner = partial(CountReducer.planned, LINKS[problem.family])
+    basis = plain_basis(problem.survey.x_values[0], options, problem.axes)
+    basis = basis if options.fixes_basis else choose_basis(planner, law.link, basis, curves, grid)
+    reducer = planner(basis, curves, grid, options.traits.adapts)
+    check_covariates(reducer, curves, problem.axes)
+    return Reduction(reducer, transform=options.transform)
 
 
 def prepare(problem: Problem, reduction: Reduction, parallel: Mapper) -> Prepared:

@@ -11,9 +11,10 @@ from robustem_cli.core.errors import RobustemError, counted, listing, show
 from robustem_cli.core.x_values import show_x
 from robustem_cli.execution.threads import Threads
 from robustem_cli.fitted.model import NO_CLUSTER, Labelled, Model
-from robustem_cli.reading.assembly.pointwise import sort_points
 from robustem_cli.reading.formats.table import quoted
+from robustem_cli.reduction import points
 from robustem_cli.workflow.channel_order import with_channels
+from robustem_cli.workflow.extras import with_extras
 from robustem_cli.workflow.families import checked
 from robustem_cli.workflow.fitting import relay_reading
 from robustem_cli.workflow.messages import Messages
@@ -51,8 +52,7 @@ def _moved(curves: Curves, x: Floats) -> Curves:
     if isinstance(curves, GridCurves):
         order = np.argsort(x, kind="stable")
         return GridCurves(curves.ids, x[order], curves.y[:, order])
-    owners = np.repeat(np.arange(len(curves.ids)), np.diff(curves.offsets))
-    return sort_points(curves.ids, owners, x, curves.y)
+    return replace(curves, x=x).picked(curves.ids, curves.offsets, np.lexsort((x, points.owners(curves))))
 
 
 def _at_fitted_stages(source: Source, model: Model, messages: Messages) -> Source:
@@ -92,8 +92,8 @@ def predict(model: Model, source: Source, workers: Threads, messages: Messages) 
     relay_reading(source, messages)
     source = _at_fitted_stages(source, model, messages)
     n = outside = unlabelled = 0
-    as_fitted = transformed(with_channels(source, model.channels, messages), model.transform)
-    parts = checked(as_fitted, model.family).parts
+    source = with_extras(with_channels(source, model.channels, messages), model.reduction.reducer.extras)
+    parts = transformed(checked(source, model.reduction), model.transform).parts
     if source.period and high - low <= source.period:
         parts = [_Turned(part, low, high, source.period) for part in parts]
     for labelled in workers.share(parts).map(model.label_part):

@@ -9,7 +9,7 @@ from robustem_cli.core.curves import RaggedCurves
 from robustem_cli.engine.model.fences import Readout
 from robustem_cli.reduction import points
 from robustem_cli.reduction.channels import Channels
-from robustem_cli.reduction.counts import CountReducer
+from robustem_cli.reduction.linked import LinkedReducer
 from robustem_cli.reduction.projection import Projection
 from robustem_cli.reduction.shards import Reduction
 
@@ -21,9 +21,9 @@ def readouts(reduction: Reduction, curves: RaggedCurves) -> list[Readout]:
     """None under pattern, whose features have no level."""
     reducer, has_level = reduction.reducer, reduction.normalize == "none"
     if reducer.component:
-        counts = cast(CountReducer, reducer)
+        linked = cast(LinkedReducer, reducer)
         # Their coordinates are on a stabilised scale already.
-        return [Readout(np.zeros(len(counts.probes)), counts.design(counts.probes), has_level, False)]
+        return [Readout(np.zeros(len(linked.probes)), linked.design(linked.probes), has_level, False)]
     lifts = [np.eye(reducer.n_coordinates)]
     if isinstance(reducer, Channels):
         lifts = [

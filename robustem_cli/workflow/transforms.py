@@ -21,6 +21,14 @@ def transformed(source: Source, transform: str) -> Source:
     return replace(source, parts=list(map(transformer(source, transform), source.parts)))
 
 
+def of_bound(bound: float | None, transform: str) -> float | None:
+    """A floor or a ceiling on that scale. One that no y can reach there is none."""
+    if bound is None or transform == "none":
+        return bound
+    function, least = _FUNCTIONS[transform]
+    return float(function(bound)) if bound > least else None
+
+
 def transformer(source: Source, transform: str) -> Callable[[Part], Part]:
     """Picklable, and without the source's curves."""
     return partial(

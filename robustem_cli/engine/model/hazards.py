@@ -36,7 +36,9 @@ class Hazards:
         return np.exp(self.parameters[:, 1])
 
     def at(self, parameters: Floats) -> Self:
-        return replace(self, parameters=np.clip(parameters, [-np.inf, -_MOST_LOG_SHAPE], [np.inf, _MOST_LOG_SHAPE]))
+        return replace(
+            self, parameters=np.clip(parameters, [-np.inf, -_MOST_LOG_SHAPE], [np.inf, _MOST_LOG_SHAPE])
+        )
 
     def log_times(self, times: Floats) -> Floats:
         """0 for a time of 0, whose hazard is left out."""

@@ -12,6 +12,7 @@ from robustem_cli.engine.em.control import parameter_price
 from robustem_cli.engine.em.population import Sample
 from robustem_cli.engine.model.families.base import Family
 from robustem_cli.engine.model.families.gaussian import Gaussian
+from robustem_cli.engine.model.families.pointwise import Pointwise
 from robustem_cli.engine.model.mixture import Mixture
 from robustem_cli.engine.search.moves import whitener
 
@@ -65,9 +66,12 @@ def _holds(sample: Sample, mixture: Mixture, posteriors: Floats, total: Floats, 
 
 
 def _line(family: Family, a: int, b: int) -> Family:
-    """A component for each place. Its course, and its level of noise, run from a's to b's."""
+    """A component for each place. Its course, its level of noise and its hazard run from a's to b's."""
     is_b, step = _PLACES > 1 / 2, family.coefficients[b] - family.coefficients[a]
     line = family.take(np.where(is_b, b, a)).nudged(np.outer(_PLACES - is_b, step))
+    if isinstance(line, Pointwise) and line.hazards:
+        first, last = line.hazards.parameters[[0, -1]]
+        return replace(line, hazards=line.hazards.at(first + np.outer(_PLACES, last - first)))
     if not isinstance(line, Gaussian) or line.covariance.is_common:
         return line
     first, last = family.covariance.white[[a, b]]

@@ -2,26 +2,18 @@
 
 import numpy as np
 from scipy.sparse import csr_array
-from scipy.special import betainc, expit, logit
+from scipy.special import expit, logit
 
 from robustem_cli.core.array_types import Floats
 from robustem_cli.core.curves import RaggedCurves
 from robustem_cli.engine.model.integrals.base import Profiles
+from robustem_cli.engine.model.laws.poisson import count_quantile
 from robustem_cli.fitted.count_curves import CountCurves
-from robustem_cli.fitted.forecasts.forecaster import TAILS
+from robustem_cli.fitted.forecasts.forecaster import MOST_ERROR, TAILS
 from robustem_cli.reduction import points
 
 # About the most nodes that a link spends on no, one and two random effects.
 _NODES = (1, 100, 1000)
-# A negative binomial with this excess of variance is a Poisson distribution to six digits.
-_LEAST_EXCESS = 1e-6
-# By Cantelli's inequality, under 2.5% of any distribution lies so many standard deviations to one side.
-_REACH = 6.5
-# From here on, floats no longer hold every whole number.
-_LARGEST_COUNT = 2.0**52
-# Where a cluster has no events, its log rate has no bound. With more variance than this, a negative binomial
-# of the same mean would gather at 0, and its interval would shrink.
-_MOST_ERROR = 2.0
 
 
 class CountForecaster:
@@ -30,7 +22,7 @@ class CountForecaster:
         self._eta, self._trends = self._predictors(x), self._trends_at(x)
         design = self._reducer.design(x)
         errors = 0 * self._eta if covariances is None else (design @ covariances * design).sum(2)
-        self._errors = np.clip(errors, 0, _MOST_ERROR)[:, None]  # variances of the linear predictor
+        self._errors = np.clip(errors, 0, MOST_ERROR)[:, None]  # variances of the linear predictor
 
     def cells_per_curve(self, points: int) -> int:
         count, m = self._eta.shape
@@ -49,8 +41,8 @@ class CountForecaster:
             lower, upper = ((1 - doubted < tail).astype(float) for tail in TAILS)
             return fitted, lower, upper
         excess = inflation[:, None] - 1 + (chances[..., None] * (rates - means) ** 2).sum(0) / means
-        excess = np.maximum(excess + means * np.expm1(self._errors), _LEAST_EXCESS)
-        lower, upper = (_count_quantile(weights, means, excess, tail) for tail in TAILS)
+        excess = excess + means * np.expm1(self._errors)
+        lower, upper = (count_quantile(weights, means, excess, tail) for tail in TAILS)
         return fitted, lower, upper
 
     def _profiles(self, curves: RaggedCurves) -> Profiles:
@@ -65,17 +57,3 @@ class CountForecaster:
 
     def _predictors(self, x: Floats) -> Floats:
         return self._family.coefficients @ self._reducer.design(x).T
-
-
-def _count_quantile(weights: Floats, means: Floats, excess: Floats, share: float) -> Floats:
-    """Of a mixture, along the first axis, of negative binomials with the variances means · (1 + excess)."""
-    centre = (weights * means).sum(0)
-    reach = _REACH * np.sqrt((weights * (means * (1 + excess) + (means - centre) ** 2)).sum(0))
-    # The quantile is above `low`, and at most `high`.
-    low, high = (np.clip(np.floor(each), -1, _LARGEST_COUNT) for each in (centre - reach - 1, centre + reach))
-    while (wide := high - low > 1).any():
-        middle, spread = (low[wide] + high[wide]) // 2, excess[:, wide]
-        below = betainc(means[:, wide] / spread, middle + 1, 1 / (1 + spread))
-        reached = (weights[:, wide] * below).sum(0) >= share
-        low[wide], high[wide] = np.where(reached, low[wide], middle), np.where(reached, middle, high[wide])
-    return np.asarray(high)

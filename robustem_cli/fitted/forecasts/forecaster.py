@@ -6,6 +6,9 @@ from robustem_cli.core.array_types import Floats
 from robustem_cli.core.curves import RaggedCurves
 
 TAILS = (0.025, 0.975)
+# Where a cluster has no events, its log rate has no bound. With more variance than this, a negative binomial
+# of the same mean would gather at 0, and its interval would shrink.
+MOST_ERROR = 2.0
 
 
 class Forecaster(Protocol):

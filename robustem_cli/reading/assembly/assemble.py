@@ -10,6 +10,7 @@ from robustem_cli.core.curves import Axes, Curves, Part, Source, batches_of
 from robustem_cli.core.errors import RobustemError, listing
 from robustem_cli.reading.assembly.columnwise import column_ids, pair_runs, read_by_column, series_runs
 from robustem_cli.reading.assembly.cutting import Cutter
+from robustem_cli.reading.assembly.extras import ExtraColumns
 from robustem_cli.reading.assembly.far_x import FarX
 from robustem_cli.reading.assembly.hints import hints
 from robustem_cli.reading.assembly.ids import Register
@@ -209,7 +210,10 @@ def assemble(
     read: list[_Read] = []
     with Spool() as scratch:
         assembly = _Assembly(spool, scratch, options)
+        extras = ExtraColumns(options) if options.adjust_for or options.event else None
         for table in (select(table, options) for table in tables):
+            if extras:
+                extras.claim(table)
             plan = planner(table, options)
             options = replace(options, yes_no=plan.codes.yes_no)  # so that all inputs agree
             if read and (plan.shape == "long") != (read[0][1].shape == "long"):
@@ -219,10 +223,13 @@ def assemble(
                 )
             if read:
                 _compare_channels(table, plan, *read[0][:2])
-            assembly.add(table, plan)
+            assembly.add(extras.tapped(table, plan) if extras else table, plan)
+            if extras:
+                extras.gather(plan)
             read.append((table.name, plan, table.notes, table.warnings))
         assembly.finish(read[0][1])
-        return assembly.derive(_as_read(assembly, read, options), read[0][1], options)
+        source = _as_read(assembly, read, options)
+        return assembly.derive(extras.attach(source, spool) if extras else source, read[0][1], options)
 
 
 def _as_read(assembly: _Assembly, read: list[_Read], options: ReadOptions) -> Source:

@@ -48,7 +48,8 @@ class _FromFirst:
         starts[flat.rows[flat.heads]] = flat.x[flat.heads]
         origins = starts.reshape(-1, self.n_channels).min(axis=1)[flat.rows // self.n_channels]
         offsets = offsets_of(np.bincount(flat.rows, minlength=len(curves.ids)))
-        return RaggedCurves(curves.ids, offsets, self._since(flat.x, origins), flat.y)
+        columns = curves.columns if isinstance(curves, RaggedCurves) else None
+        return RaggedCurves(curves.ids, offsets, self._since(flat.x, origins), flat.y, columns)
 
     def _since(self, x: Floats, origins: Floats) -> Floats:
         # Ten to a higher power than this is no longer exact.

@@ -114,11 +114,14 @@ class _KeptCurves:
         self._y = spool.keep(curves.y.T if self._by_column else curves.y)
         self._x = spool.keep(curves.x)
         self._offsets = spool.keep(curves.offsets) if isinstance(curves, RaggedCurves) else None
+        columns = curves.columns if isinstance(curves, RaggedCurves) else None
+        self._columns = None if columns is None else (spool.keep(columns), columns.shape)
 
     def load(self) -> Curves:
         ids = pa.StringArray.from_buffers(self.count, *(pa.py_buffer(kept[:]) for kept in self._ids))
         if self._offsets is not None:
-            return RaggedCurves(ids, self._offsets[:], self._x[:], self._y[:])
+            columns = None if self._columns is None else self._columns[0][:].reshape(self._columns[1])
+            return RaggedCurves(ids, self._offsets[:], self._x[:], self._y[:], columns)
         return GridCurves(
             ids, self._x[:], self._y[:].reshape(self.count, -1, order="F" if self._by_column else "C")
         )

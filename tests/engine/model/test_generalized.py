@@ -19,7 +19,7 @@ from robustem_cli.engine.model.mixture import Mixture
 from robustem_cli.engine.uncertainty import mean_covariances
 from robustem_cli.fitted.count_curves import CountCurves
 from robustem_cli.reduction import points
-from robustem_cli.reduction.counts import plan_counts
+from robustem_cli.reduction.counts import CountReducer
 
 X = np.linspace(0, 1, 12)
 POINTS = {
@@ -32,7 +32,7 @@ def reduced(name, y, basis=None):
     x = np.linspace(0, 1, y.shape[1])
     curves = points.ragged(GridCurves(pa.array(map(str, range(len(y)))), x, y))
     basis = basis or BSplines("bspline", 3, (0.5,), 0, 1)
-    reducer = plan_counts(LINKS[name], basis, curves, x, is_default=False)
+    reducer = CountReducer.planned(LINKS[name], basis, curves, x, is_default=False)
     rows, blocks = zip(*reducer.reduce(curves), strict=True)
     return reducer, np.concatenate(rows), blocks
 

@@ -6,7 +6,7 @@ divided by φ = 1 + dispersion · ȳ, as in Efron's double Poisson.
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import product
 from typing import Self, cast
@@ -14,19 +14,14 @@ from typing import Self, cast
 import numpy as np
 
 from robustem_cli.core.array_types import AnyArray, Floats, Integers
-from robustem_cli.core.errors import RobustemError
-from robustem_cli.engine.model import intercept_slope, student
+from robustem_cli.engine.model import intercept_slope
 from robustem_cli.engine.model.blocks import Additive, Block
 from robustem_cli.engine.model.counts import CountBlock
-from robustem_cli.engine.model.covariance import Covariance
-from robustem_cli.engine.model.families.base import RARE, Placement
+from robustem_cli.engine.model.families.base import Placement
 from robustem_cli.engine.model.families.linked import Linked, wild_deviances
 from robustem_cli.engine.model.integrals.base import Integral, NoEffects, Profiles, bounded
 from robustem_cli.engine.model.intercept_slope import LEAST_KEPT, EffectSums
 from robustem_cli.engine.model.links import CanonicalLink, padded_variance
-from robustem_cli.engine.model.mixture import Mixture
-from robustem_cli.engine.model.noise.random_effects import OWN_TRENDS
-
 
 
 @dataclass(frozen=True)
@@ -126,7 +121,9 @@ class Generalized(Linked):
 
     def blended(self, others: Sequence[Self], weights: Floats) -> Self:
         root = max(float(weights @ np.sqrt([each.dispersion or 0 for each in others])), 0.0)
-        return replace(super().blended(others, weights), dispersion=None if self.dispersion is None else root**2)
+        return replace(
+            super().blended(others, weights), dispersion=None if self.dispersion is None else root**2
+        )
 
 
 def _expected_deviance(means: Floats) -> Floats:
@@ -224,4 +221,3 @@ class _Evaluation:
         if (index := self._index) is None:
             return values
         return np.array([np.bincount(index, row) for row in values])
-

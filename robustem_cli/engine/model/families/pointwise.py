@@ -21,7 +21,7 @@ from robustem_cli.engine.model.intercept_slope import EffectSums
 from robustem_cli.engine.model.laws.base import Law
 from robustem_cli.engine.model.point_block import PointBlock
 
-# Of the difference that gives the curvature in the law's parameter. Long, as a dispersion near 0 has few digits.
+# The step that gives the curvature in the law's parameter. Long, as a dispersion near 0 has few digits.
 _DIFFERENCE = 0.05
 # Below this parameter a law has all but lost it, so that its further fall is no move.
 _VANISHED = -6.0
@@ -71,7 +71,9 @@ class Pointwise(Linked):
         """One scoring step for β and γ together, and one for each other part."""
         family, share, (steps, common) = self, 1 / 2 if damped else 1, self._steps(sums)
         if self.n_effects:
-            family = self.with_effects(intercept_slope.scored(self.effects, sums.effects, share, self.least_effects))
+            family = self.with_effects(
+                intercept_slope.scored(self.effects, sums.effects, share, self.least_effects)
+            )
         # No step is longer than 1, which also holds where the likelihood is not concave.
         score = float(sums.parameter_score.sum())
         step = score / max(sums.parameter_information, abs(score), np.finfo(float).tiny)
@@ -87,7 +89,10 @@ class Pointwise(Linked):
         """Of β and of γ, which is solved for first, by its Schur complement."""
         layout, axes, p = self.layout, self._free_axes, self.coefficients.shape[1]
         score = (sums.score[:, :p] - (self.coefficients - layout.centre) @ layout.prior) @ axes.T
-        own, across = axes @ (sums.information[:, :p, :p] + layout.prior) @ axes.T, axes @ sums.information[:, :p, p:]
+        own, across = (
+            axes @ (sums.information[:, :p, :p] + layout.prior) @ axes.T,
+            axes @ sums.information[:, :p, p:],
+        )
         solved = np.linalg.solve(own, np.dstack([score[:, :, None], across]))
         absorbed, prior = (across.mT @ solved).sum(0), layout.constant @ layout.prior @ layout.constant
         common = np.linalg.solve(
@@ -104,7 +109,9 @@ class Pointwise(Linked):
     def mean_covariances(self, sums: PointSums, sizes: AnyArray) -> Floats:
         """(K, p, p) of the estimated β, had γ been known and the clusters in `sums` these `sizes`."""
         p, scale = self.coefficients.shape[1], sizes / np.maximum(sums.effects.weights, 1 / 2)
-        return np.asarray(np.linalg.inv(sums.information[:, :p, :p] * scale[:, None, None] + self.layout.prior))
+        return np.asarray(
+            np.linalg.inv(sums.information[:, :p, :p] * scale[:, None, None] + self.layout.prior)
+        )
 
     def take(self, clusters: Integers, means: Floats | None = None) -> Self:
         hazards = self.hazards and self.hazards.at(self.hazards.parameters[clusters])
@@ -115,8 +122,8 @@ class Pointwise(Linked):
 
     @property
     def position(self) -> Floats:
-        events = self.hazards.position if self.hazards else []
-        return np.r_[super().position, self.common, np.logaddexp(self.law.parameter, _VANISHED), events]
+        events = self.hazards.position if self.hazards else np.zeros(0)
+        return np.hstack([super().position, self.common, np.logaddexp(self.law.parameter, _VANISHED), events])
 
     def blended(self, others: Sequence[Self], weights: Floats) -> Self:
         hazards = [each.hazards.parameters for each in others if each.hazards]
@@ -143,7 +150,12 @@ class _Evaluation:
         return logs
 
     def sums(self, posteriors: Floats) -> PointSums:
-        block, family, integral, regressors = self._block, self._family, self._integral, self._block.regressors()
+        block, family, integral, regressors = (
+            self._block,
+            self._family,
+            self._integral,
+            self._block.regressors(),
+        )
         weights = posteriors / self._wildness if family.is_robust else posteriors
         at_points, (scores, of_law) = block.repeated(weights), integral.scores(weights)
         information = (regressors * (at_points * integral.information)[:, None]) @ regressors.T
@@ -170,7 +182,9 @@ class _Evaluation:
         block, family, (z, deviances) = self._block, self._family, self._own(labels)
         eta = self._integral.eta[block.repeated(labels), np.arange(len(block.y))]
         residuals = (block.y - family.law.moments(eta)[0]) * family.link.slope(family.link.mean(eta))
-        return family.placed(labels, family.root @ z, block.projected(residuals), deviances, block.smooth_dims)
+        return family.placed(
+            labels, family.root @ z, block.projected(residuals), deviances, block.smooth_dims
+        )
 
     def outlier_scores(self, labels: Integers) -> Floats:
         return self._family.outlier_scores(labels, *self._own(labels), self._block.smooth_dims)

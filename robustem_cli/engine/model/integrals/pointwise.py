@@ -52,7 +52,9 @@ class PointIntegral:
         is_far = np.ones(self.modes.shape[1:], bool)
         for _ in range(_MOST_STEPS):
             scores, self.information = self._law.slopes(block.y, self.eta)
-            precisions = block.per_curve(loads * loads[:, None] * self.information) + np.eye(q)[:, :, None, None]
+            precisions = (
+                block.per_curve(loads * loads[:, None] * self.information) + np.eye(q)[:, :, None, None]
+            )
             stack = precisions.reshape(q, q, precisions.shape[2] * len(block))
             self._roots = triangles.inverted(triangles.cholesky(stack, 1.0)).reshape(precisions.shape)
             if not q:

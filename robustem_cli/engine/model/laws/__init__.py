@@ -7,6 +7,8 @@ from robustem_cli.engine.model.laws.normal import Normal
 from robustem_cli.engine.model.laws.poisson import Poisson
 from robustem_cli.engine.model.laws.zero_inflated import ZeroInflated
 
+__all__ = ["LAWS", "Law", "Normal"]
+
 LAWS: dict[str, type[Law]] = {
     law.family: law for law in (Normal, Poisson, Bernoulli, NegativeBinomial, ZeroInflated)
 }

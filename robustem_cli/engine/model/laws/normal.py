@@ -50,7 +50,10 @@ class Normal(Law):
 
     @property
     def _bounds(self) -> tuple[float, float]:
-        return -math.inf if self.floor is None else self.floor, math.inf if self.ceiling is None else self.ceiling
+        return (
+            -math.inf if self.floor is None else self.floor,
+            math.inf if self.ceiling is None else self.ceiling,
+        )
 
     def terms(self, y: Floats, eta: Floats) -> Terms:
         r = (self.link.predictor(y) - eta) / self._sd

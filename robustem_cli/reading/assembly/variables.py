@@ -1,4 +1,4 @@
-"""One column of the user's table, with a value per curve: numbers, yes and no, or levels."""
+"""One column of the user's table, with a value per curve or point: numbers, yes and no, or levels."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -9,8 +9,8 @@ import pyarrow.compute as pc
 
 from robustem_cli.core.array_types import Floats, Integers, Mask
 from robustem_cli.core.arrow import matches, to_integers
-from robustem_cli.evaluation.scoring import natural_order
 from robustem_cli.reading.formats.typed import as_text
+from robustem_cli.reading.values.channels import in_order
 from robustem_cli.reading.values.dates import wall_clock
 from robustem_cli.reading.values.labels import CALENDAR_NAMES
 from robustem_cli.reading.values.numbers import NumberStyle, missing
@@ -107,7 +107,7 @@ def of_numbers(name: str, values: Floats, labels: Mapping[str, str] | None) -> V
 
 
 def _in_order(levels: set[str]) -> list[str]:
-    texts = sorted(levels, key=natural_order)
+    texts = list(in_order(levels))
     if all(text.lower() in CALENDAR_NAMES for text in texts):
         texts.sort(key=lambda text: CALENDAR_NAMES[text.lower()])
     return texts

@@ -1,0 +1,204 @@
+"""The columns of --adjust-for and --event, which wait in memory until the curves are assembled."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pyarrow as pa
+
+from robustem_cli.core.array_types import Floats, Hashes, Integers, Mask
+from robustem_cli.core.arrow import offsets_of
+from robustem_cli.core.curves import Covariate, Curves, Extras, RaggedCurves, Source, batches_of, hash_ids
+from robustem_cli.core.errors import RobustemError, counted, show
+from robustem_cli.reading.assembly.flat import Flat
+from robustem_cli.reading.assembly.ids import read_ids
+from robustem_cli.reading.assembly.pointwise import placed, with_x
+from robustem_cli.reading.assembly.rowwise import identify
+from robustem_cli.reading.assembly.spool import Spool, spool_parts
+from robustem_cli.reading.assembly.variables import MOST_LEVELS, LevelCoder, Variable, of_numbers, with_levels
+from robustem_cli.reading.formats.table import Rows, Table, Wanted, bad_number
+from robustem_cli.reading.formats.typed import as_numbers
+from robustem_cli.reading.layouts.plan import Plan
+from robustem_cli.reading.read_options import ReadOptions
+from robustem_cli.reading.remedies import Refusal, UnsuitedError
+
+
+@dataclass(frozen=True)
+class _Rows:
+    """Those that belong to a curve."""
+
+    ids: pa.Array
+    x: Floats  # NaN for a row of a long table that gives no point; 0 for a row that is a whole curve
+    values: Floats  # (rows, columns), with codes for text
+
+
+class _Tapped(Table):
+    """Keeps each batch with the cells of the further `columns`."""
+
+    def __init__(self, table: Table, columns: list[int]) -> None:
+        vars(self).update(vars(table), portable=False)
+        self._table, self._columns, self.heard = table, columns, list[tuple[Rows, list[pa.Array]]]()
+
+    def rows(self, wanted: Wanted) -> Iterator[Rows]:
+        count = len(self._columns)
+        for rows in self._table.rows(replace(wanted, labels=(*self._columns, *wanted.labels))):
+            if len(rows.values):
+                self.heard.append((own := replace(rows, labels=rows.labels[count:]), rows.labels[:count]))
+                yield replace(own, values=own.values.copy())
+
+
+class ExtraColumns:
+    """For each table `claim`, then `tapped` and `gather`; at the end `attach`."""
+
+    def __init__(self, options: ReadOptions) -> None:
+        self._options, self._found = options, list[_Rows]()
+        self._flags = ["--adjust-for"] * len(options.adjust_for) + ["--event"] * len(options.event)
+        self._coders: dict[int, LevelCoder] = {}  # of the covariates that are text
+        self._labels: list[dict[str, str] | None] = []
+
+    def claim(self, table: Table) -> None:
+        """So that detection gives these columns no other role."""
+        self._columns = [table.find(name, "--adjust-for")[0] for name in self._options.adjust_for]
+        try:
+            self._columns += [table.find(name, "--event")[0] for name in self._options.event]
+        except Refusal as error:
+            raise UnsuitedError(error.cause, "event", *error.remedies) from None
+        table.spent = (*table.spent, *self._columns)
+        table.reasons |= {
+            column: f"used by {flag}" for column, flag in zip(self._columns, self._flags, strict=True)
+        }
+        if not self._labels:
+            self._names = list(map(table.columns.title, self._columns))
+            self._labels = list(map(table.categories.get, self._columns))
+            covariates = enumerate(self._columns[: len(self._options.adjust_for)])
+            self._coders = {i: LevelCoder(table.style) for i, c in covariates if not table.sample.numeric[c]}
+
+    def tapped(self, table: Table, plan: Plan) -> Table:
+        flag, is_long = self._flags[0], plan.shape == "long"
+        if plan.channels or plan.channel is not None:
+            raise table.error(f"{flag} takes one channel; choose one with --y-col, or drop {flag}")
+        if plan.shape in ("columns", "pairs") or (self._options.replicates and not is_long):
+            raise table.error(
+                f"{flag} needs a row for each point, or one row for each curve; give a long table"
+            )
+        if taken := {*plan.wanted.labels, *plan.wanted.numbers} & {*self._columns}:
+            raise table.error(f"{table.columns.describe(min(taken))} has two roles; take it out of {flag}")
+        self._is_long, self._has_x, self._tap = is_long, plan.x is not None, _Tapped(table, self._columns)
+        return self._tap
+
+    def gather(self, plan: Plan) -> None:
+        """Once the table has been read."""
+        heard = self._tap.heard
+        points = with_x((rows for rows, _ in heard), plan) if self._is_long else None
+        for rows, cells in heard:
+            values = np.column_stack([self._numbers(i, each, rows) for i, each in enumerate(cells)])
+            if points:
+                _, x, y = next(points)
+                self._found.append(
+                    _Rows(read_ids(rows, plan)[0], np.where(placed(x, y[:, 0]), x, np.nan), values)
+                )
+            else:
+                ids, kept = identify(rows, plan, 1 + sum(len(each.ids) for each in self._found))
+                is_kept = np.isin(rows.places.numbers, kept.places.numbers)
+                self._found.append(_Rows(ids, np.zeros(len(ids)), values[is_kept]))
+        heard.clear()
+
+    def _numbers(self, index: int, cells: pa.Array, rows: Rows) -> Floats:
+        table = self._tap
+        column = table.columns.describe(self._columns[index])
+        if coder := self._coders.get(index):
+            codes = coder.codes(cells)
+            if coder.overflows:
+                raise table.error(f"{column} has over {MOST_LEVELS} categories; join some, or give numbers")
+            return codes
+        role = index - len(self._options.adjust_for)
+        values, bad = as_numbers(cells, table.style, truths=role == 1)
+        values = table.style.codes.mask_y(values)
+        if role == 1 and (bad := bad | ((values != 0) & (values != 1) & ~np.isnan(values))).any():
+            raise RobustemError(
+                f"{rows.places[row := int(bad.argmax())]}, {column}: {show(cells[row])} does not say whether "
+                "the event happened; write 1 or yes where it did, and else 0 or no"
+            )
+        if bad.any():
+            raise bad_number(f"{rows.places[row := int(bad.argmax())]}, {column}", cells[row], table.style)
+        return values
+
+    def attach(self, source: Source, spool: Spool) -> Source:
+        ids = pa.concat_arrays([each.ids.cast(pa.large_string()).fill_null("") for each in self._found])
+        x, values = (
+            np.concatenate([getattr(each, name) for each in self._found]) for name in ("x", "values")
+        )
+        order = np.lexsort((x, keys := hash_ids(ids)))
+        keys, x, values, self._found = keys[order], x[order], values[order], []
+        heads, count = np.flatnonzero(np.r_[True, keys[1:] != keys[:-1]]), len(self._options.adjust_for)
+        low, high = np.fmin.reduceat(values, heads), np.fmax.reduceat(values, heads)
+        # Studies often write what holds for a subject at one visit only.
+        is_steady = ~(low < high).any(0)
+        values[:, is_steady] = np.repeat(low[:, is_steady], np.diff(heads, append=len(keys)), 0)
+        if self._options.event:
+            source = self._with_events(source, low[:, count:], high[:, count:], ids, order[heads])
+
+        is_point = ~np.isnan(x)
+        keys, x, values = keys[is_point], x[is_point], values[is_point]
+        lacks = np.isnan(values[:, :count])
+        is_whole = ~lacks.any(1)
+        variables = [self._variable(i, np.where(is_whole, values[:, i], np.nan)) for i in range(count)]
+        for i, variable in enumerate(variables):
+            values[:, i] = variable.values
+        left_out = tuple(
+            f"left out {counted(n, 'point' if self._is_long else 'curve')} without a value of {name}"
+            for name, n in zip(self._names, lacks.sum(0).tolist(), strict=False)
+            if n
+        )
+        batches = (
+            self._joined(each, keys, x, values, is_whole, source.name) for each in batches_of(source.parts)
+        )
+        return replace(
+            source,
+            parts=spool_parts(batches, spool),
+            portable=False,
+            warnings=source.warnings + left_out,
+            extras=Extras(tuple(Covariate(v.name, v.levels) for v in variables), tuple(self._names[count:])),
+        )
+
+    def _with_events(
+        self, source: Source, low: Floats, high: Floats, ids: pa.Array, rows: Integers
+    ) -> Source:
+        """From each curve's extremes of the time and the status. `rows` are their places in `ids`."""
+        time, status = self._names[-2:]
+        faults = {
+            f"has several values of {time}": low[:, 0] < high[:, 0],
+            f"has several values of {status}": low[:, 1] < high[:, 1],
+            f"has a negative {time}": low[:, 0] < 0,
+            f"has its event at {time} = 0": (low[:, 0] == 0) & (low[:, 1] == 1),
+        }
+        for fault, is_faulty in faults.items():
+            if is_faulty.any():
+                raise RobustemError(
+                    f"{source.name}: the curve {show(ids[rows[is_faulty].min()])} {fault}; give each "
+                    "curve one time, above 0, and one status"
+                )
+        unknown = int(np.isnan(low).any(1).sum())
+        warning = f"{counted(unknown, 'curve')} without {time} or {status}, clustered by y alone"
+        return replace(source, warnings=source.warnings + ((warning,) if unknown else ()))
+
+    def _variable(self, index: int, values: Floats) -> Variable:
+        name, labels = self._names[index], self._labels[index]
+        if coder := self._coders.get(index):
+            return with_levels(name, values, list(coder.texts), labels or {})
+        return of_numbers(name, values, labels)
+
+    def _joined(
+        self, curves: Curves, keys: Hashes, x: Floats, values: Floats, is_whole: Mask, name: str
+    ) -> RaggedCurves:
+        flat = Flat.of(curves)
+        rows = keys.searchsorted(hash_ids(curves.ids))[flat.rows]
+        if self._is_long:
+            rows += np.arange(len(rows)) - flat.rows.searchsorted(flat.rows)
+            if self._has_x and (x[rows] != flat.x).any():
+                raise RobustemError(
+                    f"{name}: {self._flags[0]} cannot follow an x that wraps around; give dates or numbers"
+                )
+        kept = flat.take(is_whole[rows])
+        offsets = offsets_of(np.bincount(kept.rows, minlength=len(curves.ids)))
+        return RaggedCurves(curves.ids, offsets, kept.x, kept.y, values[rows[is_whole[rows]]])
