@@ -8,6 +8,7 @@ from rich.text import Text
 
 from robustem_cli.cli.terminal import printable, stderr_console
 from robustem_cli.core.errors import counted
+from robustem_cli.core.methods import METHODS, PARTITION
 
 # Channels in the closing table, and the letters of a name there, which keep it within a screen.
 _MOST_CHANNELS = 8
@@ -31,12 +32,16 @@ def show_clusters(summary: dict[str, Any], rows: list[dict[str, Any]], destinati
         say(f"Stability {summary['stability']:.2f}. {verdict['sentence']}", "bold")
         if verdict["advice"]:
             say(f"What to try: {verdict['advice']}")
+    elif _is_partition(summary):
+        say(PARTITION, "bold")
     elif summary["options"]["stability"]:
         say("Stability was not measured: no subsample of the curves could be fitted.")
     else:
         say("Stability was not measured: --stability auto refits on subsamples to do so.")
     if decision := summary.get("decision"):
         say(decision["reason"])
+    if summary["n_clusters"] > 1:
+        say(f"The clusters explain {summary['variance_explained']:.0%} of the variance.")
     say("")
     console.print(_cluster_table(summary, rows))
     if verdict:
@@ -60,8 +65,14 @@ def show_clusters(summary: dict[str, Any], rows: list[dict[str, Any]], destinati
         console.print(printable(line), soft_wrap=True)
 
 
+def _is_partition(summary: dict[str, Any]) -> bool:
+    return METHODS[summary["options"]["method"]].is_partition
+
+
 def _model(summary: dict[str, Any]) -> str:
     noise, effects = summary["noise"], summary["random_effects"]
+    if _is_partition(summary):
+        return "by k-means"
     if summary["is_summary"]:
         return "cut or joined to meet -k"
     # The noise of counts and yes/no outcomes names their random effects.
@@ -102,7 +113,7 @@ def _cluster_table(summary: dict[str, Any], rows: list[dict[str, Any]]) -> Table
             "cluster": [str(row["cluster"]) for row in rows],
             "curves": [f"{row['size']:,}" for row in rows],
             "share": [f"{row['size'] / sum(summary['sizes']):.1%}" for row in rows],
-            **trust,
+            **({} if _is_partition(summary) else trust),
             "spread": ["" if row["variance"] is None else f"{row['variance'] ** 0.5:.3g}" for row in rows],
             "outliers": [f"{row['outliers']:,}" for row in rows],
             "group": [str(row["group"]) for row in rows] if _shows_groups(summary, rows) else [],

@@ -82,7 +82,8 @@ Examples:
     "--method",
     type=click.Choice(METHODS),
     default=FitOptions.method,
-    help="auto: robust EM, then refinement. paper: the published robust EM alone. em: standard EM, for -k.",
+    help="auto: robust EM, then refinement. paper: the published robust EM alone. em: standard EM, for -k. "
+    "kmeans: the best summary with -k curves, which claims no groups.",
 )
 @click.option(
     "--noise",
@@ -103,7 +104,8 @@ Examples:
     "--starts",
     type=int,
     metavar="N",
-    help="Starts for each K with --method em.  [default: 10, or 30 with --random-effects]",
+    help="Starts for each K with --method em or kmeans.  [default: 10; 30 with --random-effects; 20 with "
+    "kmeans]",
 )
 @click.option("-k", "--clusters", metavar="K|MIN:MAX", help="Fix or bound the number of clusters.")
 @click.option(

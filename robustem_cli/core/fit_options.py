@@ -104,7 +104,9 @@ class FitOptions:
     def tolerance(self, n_curves: int) -> float:
         if self.tol is not None:
             return float(self.tol)
-        return max(_SHARE_OF_ERROR / math.sqrt(n_curves), _FINEST_TOL) if self.traits.adapts else _PAPER_TOL
+        if self.traits.adapts or self.traits.is_partition:
+            return max(_SHARE_OF_ERROR / math.sqrt(n_curves), _FINEST_TOL)
+        return _PAPER_TOL
 
     @property
     def traits(self) -> methods.Method:
@@ -129,7 +131,20 @@ class FitOptions:
             f"{_flag(name)} {getattr(self, name)}" for name in usual if getattr(self, name) != usual[name]
         ]
         given += ["--random-effects all"] * (self.random_effects == "all")
-        return given + ["--method paper"] * (self.traits.is_as_published)
+        is_gaussian = self.traits.is_as_published or self.traits.is_partition
+        return [*given, f"--method {self.method}"] if is_gaussian else given
+
+    @property
+    def mixture_only(self) -> list[str]:
+        """The names of the options given that k-means cannot have."""
+        given = {
+            "noise": self.noise != "auto",
+            "random_effects": self.random_effects != "auto",
+            "min_cluster_size": self.min_cluster_size is not None,
+            "stability": self.stability != 0,
+            "match": self.match == "auto",
+        }
+        return [name for name, is_given in given.items() if is_given]
 
     def _settle(self, name: str, value: object) -> None:
         object.__setattr__(self, name, value)
@@ -172,7 +187,8 @@ class FitOptions:
             self._settle("starts", whole("--starts", self.starts, 1, _MAX_STARTS))
             if not self.traits.needs_clusters:
                 raise OptionError(
-                    "--starts counts the starts of the standard EM; add --method em and -k, or drop it"
+                    "--starts counts the starts of the standard EM or of k-means; add --method em and -k, "
+                    "or drop it"
                 )
         clashes = {
             "--method paper": self.traits.is_as_published,
@@ -190,6 +206,13 @@ class FitOptions:
         if self.traits.is_as_published and self.noise not in ("auto", "white"):
             raise OptionError(
                 f"the paper's noise is white; use --noise {self.noise} with --method auto or em"
+            )
+        if self.traits.is_partition and self.cluster_range[0] != self.cluster_range[1]:
+            raise OptionError("--method kmeans cannot choose the number of clusters; give one with -k K")
+        for name in self.mixture_only if self.traits.is_partition else ():
+            raise OptionError(
+                f"--method kmeans fits no model of groups, so it takes no {_flag(name)} "
+                f"{getattr(self, name)}; drop one of them"
             )
         if self.traits.needs_clusters and self.cluster_range[1] is None:
             raise OptionError("--method em needs the number of clusters; give -k K or -k MIN:MAX")

@@ -104,7 +104,9 @@ def fit_mixture(
     while True:
         advance(state.run)
         run = state.run if state.final else converge(curves, state.run, finishing, trace, "finish", advance)
-        run = replace(run, mixture=with_outlier_limits(sample, run.mixture, readouts))
+        run = replace(
+            run, mixture=with_outlier_limits(sample, method.completed(sample, run.mixture), readouts)
+        )
         tally = reduce(operator.add, curves.map(partial(tally_blocks, mixture=run.mixture, n_curves=n)))
         if (
             state.may_found
@@ -139,7 +141,7 @@ def fit_mixture(
         tuple(each for each in state.others if each.n_clusters != run.mixture.n_clusters),
         state.decision,
         state.is_summary,
-        not (state.final and method.amends),
+        method.maximises and not (state.final and method.amends),
     )
 
 
@@ -151,7 +153,7 @@ def search_sample(task: Task, trace: Trace, spread: Mapper) -> State:
         cause, remedy = "too few of them differ", f"Lower -k{' or --min-cluster-size' if sized else ''}"
         if len(np.unique(task.sample.own_fits.round(9), axis=0)) >= settings.fewest:
             cause = f"every try left a cluster {'too small' if sized else 'empty'}"
-            if not method.amends:
+            if method.maximises and not method.amends:
                 remedy += ", or drop --method em to have the groups that there are cut into as many"
         raise RobustemError(
             f"found no way to divide the {n} curves into {settings.fewest} clusters{sized}: "

@@ -1,9 +1,10 @@
-"""The three ways to search a sample, by the name that --method takes."""
+"""The ways to search a sample, by the name that --method takes."""
 
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 
+from robustem_cli.engine import kmeans
 from robustem_cli.engine.em.control import SMALLEST_CLUSTER, Choice, Settings, Trace
 from robustem_cli.engine.em.population import Sample
 from robustem_cli.engine.em.robust import robust_em
@@ -30,6 +31,7 @@ class Method(ABC):
     # Whether the result may be amended: by the refits' consensus, by outliers that found clusters, and by
     # a summary where EM leaves a cluster empty.
     amends = False
+    maximises = True  # the likelihood, unless it amends the result
 
     @abstractmethod
     def search(self, task: Task, trace: Trace) -> Searched: ...
@@ -41,6 +43,10 @@ class Method(ABC):
 
     def min_size(self, settings: Settings, n: int) -> int | None:
         return settings.min_size
+
+    def completed(self, sample: Sample, mixture: Mixture) -> Mixture:
+        """After the last EM."""
+        return mixture
 
 
 class Paper(Method):
@@ -54,6 +60,17 @@ class Standard(Method):
     def search(self, task: Task, trace: Trace) -> Searched:
         choice = standard_em(task.sample, replace(task.settings, min_size=_scaled_size(task)), trace)
         return (choice, task.sample) if choice else None
+
+
+class KMeans(Method):
+    maximises = False
+
+    def search(self, task: Task, trace: Trace) -> Searched:
+        choice = kmeans.search(task.sample, task.settings, trace)
+        return (choice, task.sample) if choice else None
+
+    def completed(self, sample: Sample, mixture: Mixture) -> Mixture:
+        return kmeans.with_scatter(sample, mixture)
 
 
 class Default(Method):
@@ -82,4 +99,4 @@ def _scaled_size(task: Task) -> int | None:
     return size and max(1, size * task.sample.n_curves // task.n_curves)
 
 
-METHODS: dict[str, Method] = {"auto": Default(), "paper": Paper(), "em": Standard()}
+METHODS: dict[str, Method] = {"auto": Default(), "paper": Paper(), "em": Standard(), "kmeans": KMeans()}

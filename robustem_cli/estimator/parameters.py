@@ -10,6 +10,7 @@ from robustem_cli.core.curves import Axes
 from robustem_cli.core.fit_options import MAX_BASIS_SIZE, NOISES
 from robustem_cli.core.x_values import show_x, x_unit
 from robustem_cli.engine.model.families.gaussian import Gaussian
+from robustem_cli.engine.model.families.nearest import Nearest
 from robustem_cli.engine.model.noise import RandomEffects
 from robustem_cli.fitted.model import Model
 
@@ -24,7 +25,9 @@ def parameters_of(model: Model) -> dict[str, Any]:
     )
     if reduction.alignment:
         found["max_shift"] = reduction.alignment.most / x_unit(model.axes)
-    if isinstance(family, Gaussian):
+    if isinstance(family, Nearest):
+        found.update(method="kmeans", n_clusters=model.mixture.n_clusters)
+    elif isinstance(family, Gaussian):
         if family.label in NOISES:
             found["noise"] = family.label
         if isinstance(family.noise, RandomEffects):

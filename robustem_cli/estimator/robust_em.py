@@ -75,9 +75,9 @@ class RobustEM(Scores, ShowsResults, PredictsCurves, Clusterer):
         The number of equally spaced interior knots.
     knot_positions : sequence, optional
         The interior knots themselves, written like x.
-    method : {"auto", "paper", "em"}, default "auto"
-        The robust EM and then refinement; the published robust EM alone; or the standard EM, which needs
-        `n_clusters`.
+    method : {"auto", "paper", "em", "kmeans"}, default "auto"
+        The robust EM and then refinement; the published robust EM alone; the standard EM; or the partition
+        with the least squared error, which claims no groups. The last two need `n_clusters`.
     noise : {"auto", "white", "shared", "per-cluster"}, default "auto"
         How curves stray from their cluster's mean. Add "-t" for heavy tails, as in "shared-t".
     min_cluster_size : int, optional
@@ -135,7 +135,8 @@ class RobustEM(Scores, ShowsResults, PredictsCurves, Clusterer):
         What each curve has of its own: a level, a level and a slope, or (for Gaussian y) every function of
         the basis. The clusters share their covariance unless `noise` is "per-cluster".
     starts : int, optional
-        The starts for each K with method="em". By default 10, or 30 with `random_effects`.
+        The starts for each K with method="em" or "kmeans". By default 10; 30 with `random_effects`; 20 with
+        "kmeans".
     stages : sequence of str, optional
         The labels of x in their order, where they are names. By default they count in the order of X.
     x_origin : {"first"}, optional

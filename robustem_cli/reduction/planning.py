@@ -15,6 +15,7 @@ from robustem_cli.core.errors import RobustemError
 from robustem_cli.core.fit_options import DefaultDegree, FitOptions
 from robustem_cli.core.x_values import parse_knots, parse_length, show_x
 from robustem_cli.reduction.knots import choose_knots
+from robustem_cli.reduction.principal import n_components, principal_projection
 from robustem_cli.reduction.projection import Projection, plan_projection
 from robustem_cli.reduction.resolution import resolve
 from robustem_cli.reduction.survey import shared_grid
@@ -29,13 +30,17 @@ class Plan:
     is_too_coarse: bool = False  # whether the user's basis leaves clear structure unfitted
 
 
-def plan(x: Floats, sample: RaggedCurves, options: FitOptions, axes: Axes, y_largest: float = 0) -> Plan:
-    """For one channel, whose distinct `x` and `y_largest` are those of all curves."""
+def plan(
+    x: Floats, sample: RaggedCurves, options: FitOptions, axes: Axes, y_largest: float = 0, n_curves: int = 1
+) -> Plan:
+    """For one channel, whose distinct `x`, `y_largest` and `n_curves` are those of all curves."""
     basis, is_given = plain_basis(x, options, axes), options.fixes_basis
     grid = shared_grid(sample)
     is_too_coarse = False
     if options.traits.adapts:
         projection, is_too_coarse = resolve(basis, is_given, sample, grid)
+    elif options.traits.is_partition:
+        projection = principal_projection(basis, is_given, sample, grid, n_components(n_curves))
     else:
         projection = plan_projection(basis if is_given else choose_knots(basis, sample, grid), sample, grid)
     if options.normalize != "zscore" and y_largest > _LARGEST_RATIO * projection.scale:

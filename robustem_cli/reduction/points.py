@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import pairwise
 from typing import NamedTuple, TypeVar, cast
 
 import numpy as np
@@ -210,6 +211,13 @@ def on_grid(curves: Curves, grid: Floats) -> tuple[Integers, Floats]:
     matching = (chosen.x.reshape(len(rows), len(grid)) == grid).all(1)
     y = chosen.y.reshape(len(rows), len(grid))
     return (rows, y) if matching.all() else (rows[matching], y[matching])
+
+
+def tabulated(curves: RaggedCurves, x: Floats) -> Floats:
+    """(n, len(x)) with straight lines across gaps, and level ones beyond the ends. All have points."""
+    if curves.shared_x is not None and np.array_equal(curves.shared_x, x):
+        return curves.y.reshape(-1, len(x))
+    return np.array([np.interp(x, curves.x[a:b], curves.y[a:b]) for a, b in pairwise(curves.offsets)])
 
 
 def normalized(curves: Batch, how: str) -> Batch:

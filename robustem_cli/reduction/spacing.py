@@ -40,6 +40,11 @@ def sites(curves: RaggedCurves) -> Floats:
     return np.unique(np.quantile(curves.x, np.linspace(0, 1, count), method="nearest"))
 
 
+def are_shared(x: Floats, curves: RaggedCurves) -> bool:
+    """Whether these places are a grid with gaps, and do not stand for times of the curves' own."""
+    return bool(len(x) < 2 * points.lengths(curves).max())
+
+
 def without_far(x: Floats) -> Floats:
     """The distinct `x`, less the few at either end that lie far from all the others."""
     few = len(x) // _FEW

@@ -54,7 +54,8 @@ def summarise(fit: Fit, data: Input, options: FitOptions) -> dict[str, Any]:
         "aic": criteria["aic"],
         "random_effects": random_effects(fit.model),
         "mean_degree": mean_degree(fit.model),
-        "is_summary": outcome.is_summary,
+        "is_summary": outcome.is_summary or options.traits.is_partition,
         "decision": decision_of(outcome, options.cluster_range),
         "id_columns": None if data.source.id_columns is None else list(data.source.id_columns),
+        "variance_explained": fit.variance_explained,
     }

@@ -12,6 +12,7 @@ from robustem_cli.engine.model.covariance import Covariance
 from robustem_cli.engine.model.families.base import Family
 from robustem_cli.engine.model.families.gaussian import Gaussian, Guards
 from robustem_cli.engine.model.families.generalized import Generalized
+from robustem_cli.engine.model.families.nearest import Nearest
 from robustem_cli.engine.model.fences import Fences
 from robustem_cli.engine.model.intercept_slope import MOST_SD
 from robustem_cli.engine.model.mixture import Mixture
@@ -70,6 +71,7 @@ def _encode_gaussian(family: Gaussian) -> dict[str, Any]:
             "effects": None if covariance.effects is None else covariance.effects.tolist(),
             "random_effects": own,
             "is_serial": isinstance(noise, Serial),
+            "is_nearest": isinstance(family, Nearest),
         },
         "means": family.means.tolist(),
         "trends": trends and vars(trends) | {"origin": trends.origin.tolist(), "axes": trends.axes.tolist()},
@@ -118,7 +120,8 @@ def decode_mixture(document: dict[str, Any], reducer: Reducer) -> Mixture:
         trends = Trends(
             array(trends, "origin", p), array(trends, "axes", p, None), trends["is_fitted"] is True
         )
-    return Mixture(proportions, Gaussian(means, covariance, model, Tails(*freedoms), misfit, guards, trends))
+    kind = Nearest if noise.get("is_nearest") else Gaussian
+    return Mixture(proportions, kind(means, covariance, model, Tails(*freedoms), misfit, guards, trends))
 
 
 @_encode_family.register

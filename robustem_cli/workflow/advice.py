@@ -12,6 +12,7 @@ from robustem_cli.engine.driver import Outcome
 from robustem_cli.fitted.model import Model
 from robustem_cli.reduction import points
 from robustem_cli.reduction.planning import Plan
+from robustem_cli.reduction.principal import FEWEST_COMPONENTS
 from robustem_cli.reduction.reducer import Reducer
 from robustem_cli.reduction.resolution import SMOOTH_DIRECTIONS
 from robustem_cli.reduction.survey import SAMPLE_SIZE
@@ -89,13 +90,16 @@ def about_plans(reducer: Reducer, plans: Sequence[Plan], problem: Problem, messa
     if reducer.component and reducer.own_basis:
         messages.note(f"basis: {reducer.own_basis.describe()}")
         _about_size(reducer.own_basis, reducer.n_coordinates, "", options, messages)
+    # The coordinates of k-means are no choice of the user's, and leave nothing out of the means.
+    plans = () if options.traits.is_partition and not options.fixes_basis else plans
     if bases := list(dict.fromkeys(each.projection.basis.describe() for each in plans)):
         messages.note(f"basis: {bases[0]}" + " for the first channel" * (len(bases) > 1))
     for index, each in enumerate(plans):
         _about_plan(each, _in_channel(problem, index), options, messages)
     if n > SAMPLE_SIZE:
         start = options.traits.use_of_sample
-        messages.note(f"{start} a sample of {SAMPLE_SIZE:,} curves; EM then finishes on all {n:,}")
+        finish = "it" if options.traits.is_partition else "EM"
+        messages.note(f"{start} a sample of {SAMPLE_SIZE:,} curves; {finish} then finishes on all {n:,}")
 
 
 def _size_flag(basis: Basis) -> str:
@@ -109,7 +113,9 @@ def _about_size(basis: Basis, determined: int, where: str, options: FitOptions, 
             f"{where}with {counted(degree + 1, 'distinct x value')}, "
             f"the degree is {degree}, not {options.degree}"
         )
-    wanted = min(basis.size, SMOOTH_DIRECTIONS) if options.traits.adapts else basis.size
+    wanted = basis.size
+    if options.traits.adapts or options.traits.is_partition:
+        wanted = min(wanted, SMOOTH_DIRECTIONS if options.traits.adapts else FEWEST_COMPONENTS)
     if determined < wanted:
         messages.warn(
             f"{where}the x values determine only {determined} of the {wanted} basis functions, so the means "

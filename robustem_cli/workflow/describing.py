@@ -13,6 +13,7 @@ from robustem_cli.engine.averages import averaged
 from robustem_cli.engine.em.population import Population, Sample, total_sums
 from robustem_cli.engine.em.steps import expectations
 from robustem_cli.engine.model.families.gaussian import Gaussian
+from robustem_cli.engine.model.families.nearest import Nearest
 from robustem_cli.engine.model.mixture import Mixture
 from robustem_cli.engine.stability.votes import likeliest
 from robustem_cli.execution.base import Collection
@@ -115,7 +116,9 @@ def describe(
 
 def _weights(sample: Sample, mixture: Mixture, labels: Integers) -> Floats:
     """The `labels` go on beyond the sample's where rare members were added. Those count fully."""
-    own = [assign(each, mixture.fences).weights for each in expectations(sample.blocks, mixture)]
+    found = [assign(each, mixture.fences) for each in expectations(sample.blocks, mixture)]
+    # The least squared error is that of all members.
+    own = [each.posteriors if isinstance(mixture.family, Nearest) else each.weights for each in found]
     return np.hstack([*own, np.eye(mixture.n_clusters)[:, labels[sample.n_curves :]]])
 
 
@@ -208,7 +211,7 @@ def _gaussian_curves(
         projection.basis.size,
         problem.axes,
     )
-    has_detail = adapts and projection.n_coordinates < projection.basis.size
+    has_detail = (adapts or options.traits.is_partition) and projection.n_coordinates < projection.basis.size
     # Outliers make a group of their own, which is dropped.
     groups = np.where(weights.sum(0) < 1 / 2, count, labels)
     return GaussianCurves(

@@ -38,6 +38,7 @@ from robustem_cli.workflow.messages import Messages
 from robustem_cli.workflow.planning import Prepared, Problem, prepare
 from robustem_cli.workflow.readouts import readouts
 from robustem_cli.workflow.resuming import open_checkpoint
+from robustem_cli.workflow.scatter import nearest_members, scatters, variance_explained
 from robustem_cli.workflow.transforms import transformer
 from robustem_cli.workflow.trust import Trust, judge
 
@@ -49,6 +50,7 @@ class Input:
     source: Source
     parts: Collection[Part]  # transformed
     survey: Survey
+    as_read: Collection[Part]
     digest: int  # of the values as they were read, as the last bit of a logarithm depends on the CPU
 
 
@@ -60,6 +62,8 @@ class Fit:
     description: Description
     alternatives: tuple[Alternative, ...]
     has_errors: bool  # whether the covariances of the means allow for uncertain clusters
+    variance_explained: float
+    nearest: dict[int, str]  # the id of the member that lies nearest to each cluster's average
     trust: Trust | None = None  # None without refits
     rival: Description | None = None
     comparison: dict[str, Any] | None = None  # of --match auto, as summary.json has it
@@ -73,7 +77,7 @@ def survey_input(
     with_digest: bool = False,
 ) -> Input:
     check_channels(source, options)
-    brief, digest = Brief(options.seed, len(source.channels) or 1, with_digest), None
+    brief, digest, as_read = Brief(options.seed, len(source.channels) or 1, with_digest), None, parts
     if options.transform != "none":
         digest = digest_of(parts, brief.n_channels) if with_digest else None
         parts = parts.hold(transformer(source, options.transform))
@@ -97,7 +101,7 @@ def survey_input(
         messages.warn(
             f"{source.name}: {counted(survey.n_empty, 'curve')} without any point, left without a cluster"
         )
-    return Input(source, parts, survey, survey.digest if digest is None else digest)
+    return Input(source, parts, survey, as_read, survey.digest if digest is None else digest)
 
 
 def relay_reading(source: Source, messages: Messages) -> None:
@@ -212,7 +216,17 @@ def _described(
         source.channels,
         description.shift_centres,
     )
-    return Fit(model, outcome, shards, description, alternatives(sample, outcome), has_errors)
+    seen, others = scatters(model, description, data.parts, data.survey), alternatives(sample, outcome)
+    return Fit(
+        model,
+        outcome,
+        shards,
+        description,
+        others,
+        has_errors,
+        variance_explained(seen),
+        nearest_members(seen),
+    )
 
 
 def _judged(fit: Fit, problem: Problem, prepared: Prepared, result: Candidate, messages: Messages) -> Fit:

@@ -14,6 +14,7 @@ from robustem_cli.core.clock import DAY
 from robustem_cli.core.curves import Curves, Source
 from robustem_cli.core.errors import OptionError, RobustemError, counted, show
 from robustem_cli.core.x_values import parse_knots, show_x, time_zone
+from robustem_cli.engine.model.families.nearest import Nearest
 from robustem_cli.execution.threads import Threads
 from robustem_cli.fitted.count_curves import CountCurves
 from robustem_cli.fitted.forecasts.counts import CountForecaster
@@ -139,6 +140,11 @@ class Forecasting:
 
 def refuse_unsuited(model: Model) -> None:
     reduction = model.reduction
+    if isinstance(model.mixture.family, Nearest):
+        raise RobustemError(
+            "--curves needs a model of how sure a curve's cluster is, and --method kmeans has none. "
+            "Fit again with another --method, or drop --curves."
+        )
     if reduction.match != "values":
         raise RobustemError(
             f"--curves needs a model of the curves' values, and this one matches them by {reduction.match}. "

@@ -23,6 +23,7 @@ from robustem_cli.reduction.count_basis import choose_basis
 from robustem_cli.reduction.counts import plan_counts
 from robustem_cli.reduction.mixing import plan_channels
 from robustem_cli.reduction.planning import Plan, plain_basis, plan
+from robustem_cli.reduction.principal import n_components, standardised_channels
 from robustem_cli.reduction.reducer import Reducer, sample_of
 from robustem_cli.reduction.serial import serial_noise
 from robustem_cli.reduction.shards import Reduction
@@ -108,7 +109,12 @@ class Problem:
         alignment: Alignment | None = None,
     ) -> Reduction:
         """From a reducer for each channel of the sample's `curves`."""
-        reducer = reducers[0] if len(reducers) == 1 else plan_channels(reducers, curves)
+        if len(reducers) == 1:
+            [reducer] = reducers
+        elif self.options.traits.is_partition:
+            reducer = standardised_channels(reducers, curves, n_components(self.n_curves))
+        else:
+            reducer = plan_channels(reducers, curves)
         return Reduction(reducer, self.options.normalize, match, alignment, self.options.transform)
 
     def plans_for(self, curves: RaggedCurves) -> tuple[Plan, ...]:
@@ -123,6 +129,7 @@ class Problem:
                         self.options,
                         self.axes,
                         survey.y_largest[index],
+                        self.n_curves,
                     )
                 )
             except RobustemError as error:
@@ -171,7 +178,7 @@ def prepare(problem: Problem, reduction: Reduction, parallel: Mapper) -> Prepare
         refits=options.stability if isinstance(options.stability, int) else None,
         max_iter=options.max_iter,
         seed=options.seed,
-        guards=reducer.guards(curves, sample) if is_default else None,
+        guards=reducer.guards(curves, sample) if is_default or options.traits.is_partition else None,
         component=reducer.component and reducer.component.held_to(options.random_effects),
         trends=_trends(reduction, options),
         random_effects=None if options.random_effects == "auto" else options.random_effects,

@@ -44,7 +44,7 @@ def cut(points: Floats, groups: Integers, settings: Settings) -> Integers | None
         if len(names) > 1:
             own, count = points[rows], len(names)
             starts = [halved, *(plus_plus_labels(own, count, rng) for _ in range(_STARTS))]
-            found = [_k_means(own, start) for start in starts]
+            found = [k_means(own, start) for start in starts]
             found = [each for each in found if np.bincount(each, minlength=count).min() >= sized.least_size]
             labels[rows] = names[min([halved, *found], key=lambda each: within_squares(own, each))]
     return labels
@@ -132,7 +132,7 @@ def _means(points: Floats, labels: Integers) -> Floats:
     return np.asarray(members @ points / np.maximum(members.sum(1, keepdims=True), 1))
 
 
-def _k_means(points: Floats, labels: Integers) -> Integers:
+def k_means(points: Floats, labels: Integers) -> Integers:
     for _ in range(_ITERATIONS):
         means, before = _means(points, labels), labels
         if np.array_equal(labels := (points @ means.T - (means**2).sum(1) / 2).argmax(1), before):

@@ -1,0 +1,68 @@
+"""--method kmeans: the best of several starts on the sample, as a mixture that EM can finish."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from robustem_cli.core.array_types import Floats, Integers
+from robustem_cli.engine.em.candidate import STEPS, assess, improve
+from robustem_cli.engine.em.control import Choice, Settings, Trace, evidence_of
+from robustem_cli.engine.em.convergence import Run, converge
+from robustem_cli.engine.em.population import Sample, total_sums
+from robustem_cli.engine.em.single import one_cluster, shared_noise
+from robustem_cli.engine.em.starts import plus_plus_labels
+from robustem_cli.engine.model.covariance import Covariance
+from robustem_cli.engine.model.families.gaussian import Gaussian
+from robustem_cli.engine.model.families.nearest import Nearest
+from robustem_cli.engine.model.mixture import Mixture
+from robustem_cli.engine.model.noise import PerCluster
+from robustem_cli.engine.search.summary import k_means, within_squares
+
+# Twice scikit-learn's usual number, so that its best start is seldom better than ours.
+STARTS = 20
+# The starts that go on to their end, and are judged on the points that were seen.
+_FINALISTS = 3
+# With incomplete curves, a covariance takes a few steps to settle.
+_RAGGED_STEPS = 6
+
+
+def search(sample: Sample, settings: Settings, trace: Trace) -> Choice | None:
+    """None if too few curves differ."""
+    points, rng, count = _points(sample, settings), np.random.default_rng(settings.seed), settings.fewest
+    starts = (k_means(points, plus_plus_labels(points, count, rng)) for _ in range(settings.starts or STARTS))
+    filled = [labels for labels in starts if len(np.unique(labels)) == count]
+    fits = []
+    for labels in sorted(filled, key=lambda each: within_squares(points, each))[:_FINALISTS]:
+        run = converge(sample, Run(_around(points, labels, settings)), settings, Trace(), "")
+        fits.append(assess(sample, run.mixture))
+    if not (fits := [each for each in fits if each.sizes.all()]):
+        return None
+    best = max(fits, key=lambda each: each.log_likelihood)
+    row = evidence_of(best.mixture, best.log_likelihood, sample.n_curves)
+    trace.add("em", best.mixture, sample.n_curves, (row.log_likelihood, row.score))
+    return Choice(best.mixture, (row,))
+
+
+def with_scatter(sample: Sample, mixture: Mixture) -> Mixture:
+    """The same means and labels, with the covariance of the curves around them, for bands and outliers."""
+    family, is_complete = Gaussian.of(mixture), sample.is_complete.all()
+    family = replace(family, noise=PerCluster() if is_complete else shared_noise(sample))
+    for _ in range(1 if is_complete else _RAGGED_STEPS):
+        sums = total_sums(sample, replace(mixture, family=family)).family
+        family = replace(family, covariance=Gaussian.maximised(family, sums).covariance)
+    return replace(mixture, family=family)
+
+
+def _points(sample: Sample, settings: Settings) -> Floats:
+    """A short curve's own fit runs wild where it was not seen, and would seed a cluster of its own."""
+    if sample.is_complete.all():
+        return sample.own_fits
+    start = one_cluster(sample.own_fits.shape[1], noise=shared_noise(sample), guards=settings.guards)
+    return improve(sample, start, STEPS, min_size=0).coefficients
+
+
+def _around(points: Floats, labels: Integers, settings: Settings) -> Mixture:
+    sizes = np.bincount(labels)
+    means = np.eye(len(sizes))[:, labels] @ points / sizes[:, None]
+    covariance = Covariance.spherical(np.ones(1), points.shape[1])
+    return Mixture(sizes / len(labels), Nearest(means, covariance, guards=settings.guards))
