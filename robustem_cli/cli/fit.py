@@ -124,7 +124,8 @@ Examples:
     "--transform",
     type=click.Choice(TRANSFORMS),
     default=FitOptions.transform,
-    help="Of y, before --normalize; for levels that span orders of magnitude.",
+    help="Of y, before --normalize; log for levels that span orders of magnitude, and returns, the "
+    "change in its logarithm from each point to the next, for prices.",
 )
 @click.option(
     "--normalize",

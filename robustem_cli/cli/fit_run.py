@@ -94,7 +94,7 @@ def run(job: Job) -> None:
             "command": shlex.join(job.command),
             "notes": messages.notes,
             "warnings": messages.warnings,
-            "files": job.output.file_names(result),
+            "files": job.output.file_names(result, data.source),
         }
         if folder:
             (folder / SUMMARY).write_bytes(to_json(summary))
@@ -158,7 +158,8 @@ def _options_in_force(job: Job, reading: ReadOptions, n_curves: int) -> dict[str
         "strict": job.strict,
         "threads": thread_count(job.threads),
     }
-    return asdict(job.options) | {"tol": job.options.tolerance(n_curves)} | asdict(reading) | running
+    flags = {name: value for name, value in asdict(reading).items() if name != "form"}
+    return asdict(job.options) | {"tol": job.options.tolerance(n_curves)} | flags | running
 
 
 def _check_outputs(job: Job) -> None:

@@ -11,7 +11,7 @@ from robustem_cli.reading.remedies import Refusal
 GROUPS = {
     "Common options": "--clusters --normalize --match --out --curves --at --report --plot --quiet --help",
     "Which curves to read": "--layout --id-col --x-col --y-col --channel-col --ignore-cols --where --na "
-    "--yes-no --replicates --cut --stages --x-origin --differences",
+    "--yes-no --replicates --cut --stages --x-origin --stretch --differences",
     "How the file is written (detected unless given)": "--header --sep --decimal --encoding --date-format "
     "--sheet",
     "The mean curves": "--basis --degree --knots --knot-positions --period --harmonics",

@@ -22,9 +22,10 @@ from robustem_cli.cli.shared_flags import (
 from robustem_cli.core.errors import OptionError, RobustemError
 
 if TYPE_CHECKING:
-    from collections.abc import Iterable, Mapping
+    from collections.abc import Iterable
 
     from robustem_cli.core.curves import Source
+    from robustem_cli.fitted.model import Model
     from robustem_cli.results.writing import Output
     from robustem_cli.workflow.messages import Messages
 
@@ -96,7 +97,7 @@ def predict(model_path: Path, inputs: tuple[str, ...], out: Path, curves: Path |
             output = _output(curves, values)
             writer = stack.enter_context(output.writer(stack.enter_context(staged_file(curves, kept))))
         workers = stack.enter_context(threads(values["threads"]))
-        source = _open(inputs, given_reading(values), model.reading, messages, stack)
+        source = _open(inputs, given_reading(values), model, messages, stack)
         batches = predicting.predict(model, source, workers, messages)
         if curves:
             batches = with_forecasts_written(
@@ -139,7 +140,7 @@ def _output(path: Path, values: dict[str, Any]) -> "Output":
 def _open(
     inputs: tuple[str, ...],
     given: dict[str, Any],
-    fitted: "Mapping[str, Any]",
+    model: "Model",
     messages: "Messages",
     stack: ExitStack,
 ) -> "Source":
@@ -151,11 +152,14 @@ def _open(
     # Any option about the form of a file says that its form is not that of the fit.
     same_form = not given.keys() - MEANING
     taken = {
-        name: value for name, value in fitted.items() if name not in given and (same_form or name in MEANING)
+        name: value
+        for name, value in model.reading.items()
+        if name not in given and (same_form or name in MEANING)
     }
+    form = model.form if same_form or not model.form else model.form._replace(options=())
     while True:
         try:
-            source = stack.enter_context(open_source(inputs, ReadOptions(**taken, **given)))
+            source = stack.enter_context(open_source(inputs, ReadOptions(**taken, **given, form=form)))
         except RobustemError as error:
             unsuited = {error.option} & taken.keys() if isinstance(error, UnsuitedError) else set()
             if not (dropped := unsuited or taken.keys() - MEANING):

@@ -33,7 +33,9 @@ def stacked(*options: Callable[[Any], Any]) -> Callable[[Command], Command]:
 
 def given_reading(values: dict[str, Any]) -> dict[str, Any]:
     """Remove the reading options from a command's keywords, and return those that the user set."""
-    return overrides({field.name: values.pop(field.name) for field in fields(ReadOptions)})
+    return overrides(
+        {field.name: values.pop(field.name) for field in fields(ReadOptions) if field.name != "form"}
+    )
 
 
 inputs_argument = click.argument(
@@ -109,6 +111,11 @@ reading_options = stacked(
         "--x-origin",
         type=click.Choice(["first"]),
         help="Count x from each curve's first point; dates become days.",
+    ),
+    click.option(
+        "--stretch",
+        is_flag=True,
+        help="x becomes 0 to 100% of each curve's duration, for cycles of unequal length.",
     ),
     click.option(
         "--differences",

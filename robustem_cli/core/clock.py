@@ -4,6 +4,7 @@ import math
 import re
 
 HOUR, DAY = 3600, 86_400  # seconds
+WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
 
 # Days come as "2 days, " from Python and pandas, and as "2." from .NET and so from many instruments.
 _clock = re.compile(

@@ -9,6 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from robustem_cli.core.array_types import Floats, Hashes, Integers, Mask
+from robustem_cli.core.forms import Form
 
 XKind = Literal["number", "date", "datetime", "clock"]
 # Before the name of a single y, under --differences.
@@ -74,6 +75,13 @@ class Part(Protocol):
     def batches(self) -> Iterator[Curves]: ...
 
 
+class Attributes(Protocol):
+    """The text columns that are constant within each curve."""
+
+    def of(self, ids: pa.Array) -> pa.Table:
+        """A row for each of these curves."""
+
+
 @dataclass(frozen=True)
 class Source:
     """An opened input. Its parts hold every curve once, in input order."""
@@ -96,6 +104,9 @@ class Source:
     read_x: Callable[[pa.Array], tuple[Floats, Mask]] | None = None
     tries: tuple[Mapping[str, Any], ...] = ()  # those options, for each hint
     yes_no: tuple[str, ...] = ()  # the words that were read as 1 and 0, which a model must keep
+    form: Form | None = None  # of the first table
+    cut: str | None = None  # the period of each curve, whose id then ends in its first date
+    attributes: Attributes | None = None
 
 
 def batches_of(parts: Sequence[Part]) -> Iterator[Curves]:

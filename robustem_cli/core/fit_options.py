@@ -13,7 +13,7 @@ from robustem_cli.core.errors import OptionError
 BASES = ("polynomial", "spline", "bspline", "fourier")
 METHODS = tuple(methods.METHODS)
 NOISES = ("auto", "white", "shared", "per-cluster", "white-t", "shared-t", "per-cluster-t")
-TRANSFORMS = ("none", "log", "log1p")
+TRANSFORMS = ("none", "log", "log1p", "returns")
 NORMALIZATIONS = ("none", "center", "zscore")
 MATCHES = ("values", "shift", "pattern", "auto")
 RANDOM_EFFECTS = ("auto", "intercept", "slope", "all")

@@ -15,7 +15,8 @@ from robustem_cli.engine.model.covariance import Covariance
 from robustem_cli.engine.model.families.gaussian import Gaussian
 from robustem_cli.engine.model.families.nearest import Nearest
 from robustem_cli.engine.model.mixture import Mixture
-from robustem_cli.engine.model.noise import PerCluster
+from robustem_cli.engine.model.noise import NoiseModel, PerCluster
+from robustem_cli.engine.search.searchable import is_nearly_complete
 from robustem_cli.engine.search.summary import k_means, within_squares
 
 # Twice scikit-learn's usual number, so that its best start is seldom better than ours.
@@ -45,9 +46,11 @@ def search(sample: Sample, settings: Settings, trace: Trace) -> Choice | None:
 
 def with_scatter(sample: Sample, mixture: Mixture) -> Mixture:
     """The same means and labels, with the covariance of the curves around them, for bands and outliers."""
-    family, is_complete = Gaussian.of(mixture), sample.is_complete.all()
-    family = replace(family, noise=PerCluster() if is_complete else shared_noise(sample))
-    for _ in range(1 if is_complete else _RAGGED_STEPS):
+    family = Gaussian.of(mixture)
+    noises: list[NoiseModel] = [] if sample.is_complete.all() else [shared_noise(sample)] * _RAGGED_STEPS
+    # Sparse curves cannot determine a covariance for each cluster.
+    for noise in [*noises, PerCluster()] if is_nearly_complete(sample) else noises:
+        family = replace(family, noise=noise)
         sums = total_sums(sample, replace(mixture, family=family)).family
         family = replace(family, covariance=Gaussian.maximised(family, sums).covariance)
     return replace(mixture, family=family)

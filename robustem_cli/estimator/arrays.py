@@ -13,7 +13,7 @@ from robustem_cli.fitted.model import Model
 from robustem_cli.reading.read_options import Layout
 
 # The reading options that mean something without columns.
-OF_ARRAYS = ("na", "cut", "stages", "x_origin", "differences")
+OF_ARRAYS = ("na", "cut", "stages", "x_origin", "differences", "stretch")
 
 
 def is_frame(X: Any) -> bool:

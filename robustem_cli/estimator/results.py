@@ -59,6 +59,21 @@ class ShowsResults(Fitted):
         """The means of the fits with up to two clusters more or fewer. Without any, it has no rows."""
         return self._frame("alternatives")
 
+    @property
+    def representatives_(self) -> "DataFrame":
+        """The points of the real curve that stands best for each cluster, and how many it stands for."""
+        return self._frame("representatives")
+
+    @property
+    def calendar_(self) -> "DataFrame":
+        """With `cut`: each curve's first day, weekday, month and cluster."""
+        return self._frame("calendar")
+
+    @property
+    def attributes_(self) -> "DataFrame":
+        """Each curve's cluster, and the text columns that are constant within it."""
+        return self._frame("attributes")
+
     def _frame(self, name: str) -> "DataFrame":
         model = self._fitted
         return self._snapshot.table(name, model).to_pandas()

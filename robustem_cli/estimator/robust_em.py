@@ -27,6 +27,7 @@ from robustem_cli.reading.memory import source_from_memory
 from robustem_cli.reading.read_options import Layout, ReadOptions, as_texts, overrides
 from robustem_cli.reading.trials import check_series
 from robustem_cli.reduction.shards import Shard
+from robustem_cli.results.beside_labels import tables_beside
 from robustem_cli.results.summary import summarise
 from robustem_cli.results.tables import shown_shifts
 from robustem_cli.results.writing import Gatherer, notable
@@ -52,6 +53,7 @@ _READING = (
     "x_origin",
     "differences",
     "yes_no",
+    "stretch",
 )
 
 
@@ -105,8 +107,9 @@ class RobustEM(Scores, ShowsResults, PredictsCurves, Clusterer):
         Columns to leave out: names, numbers, patterns ("math*") or ranges ("3-10").
     date_format : str, optional
         How dates in text are written, such as "%d/%m/%Y".
-    transform : {"none", "log", "log1p"}, default "none"
-        Of y, before `normalize`. Read it with `get_params()["transform"]`.
+    transform : {"none", "log", "log1p", "returns"}, default "none"
+        Of y, before `normalize`; "returns" is the change in its logarithm. Read it
+        with `get_params()["transform"]`.
     na : str, float or sequence of them, default ()
         Further codes for a missing point.
     where : mapping, str or sequence of str, default ()
@@ -145,6 +148,8 @@ class RobustEM(Scores, ShowsResults, PredictsCurves, Clusterer):
         y is a running total, so its increase from each reading to the next is fitted.
     yes_no : sequence of two str, optional
         The words in y that mean 1 and 0. By default the later in the alphabet is 1.
+    stretch : bool, default False
+        x becomes 0 to 100% of each curve's duration, for cycles of unequal length.
 
     Attributes
     ----------
@@ -166,6 +171,12 @@ class RobustEM(Scores, ShowsResults, PredictsCurves, Clusterer):
         The table `means`: a row per cluster and x, with bands and confidence intervals.
     alternatives_ : DataFrame
         The means of the fits with up to two clusters more or fewer. Without any, it has no rows.
+    representatives_ : DataFrame
+        The points of the real curve that stands best for each cluster, with the cluster's size as its weight.
+    calendar_ : DataFrame
+        Only with `cut`: each curve's first day, weekday, month and cluster.
+    attributes_ : DataFrame
+        Only if there are any: each curve's cluster, and the text columns that are constant within it.
     ids_ : list of str
         The training curves, in the order of the arrays below.
     labels_ : ndarray of shape (n,)
@@ -251,12 +262,13 @@ class RobustEM(Scores, ShowsResults, PredictsCurves, Clusterer):
         x_origin: str | None = None,
         differences: bool = False,
         yes_no: Sequence[str] = (),
+        stretch: bool = False,
     ) -> None:
         self.n_clusters, self.random_effects, self.starts = n_clusters, random_effects, starts
         self.basis, self.degree, self.knots, self.knot_positions = basis, degree, knots, knot_positions
         self.method, self.noise, self.normalize = method, noise, normalize
         self.min_cluster_size, self.tol, self.max_iter = min_cluster_size, tol, max_iter
-        self.random_state, self.threads = random_state, threads
+        self.random_state, self.threads, self.stretch = random_state, threads, stretch
         self.layout, self.id_col, self.x_col, self.y_col = layout, id_col, x_col, y_col
         self.ignore_cols, self.date_format, self.yes_no = ignore_cols, date_format, yes_no
         self.stages, self.x_origin, self.differences = stages, x_origin, differences
@@ -282,7 +294,8 @@ class RobustEM(Scores, ShowsResults, PredictsCurves, Clusterer):
             stability = list(result.shards.map(attrgetter("stability"))) if result.trust else None
             summary = summarise(result, data, options)
             summary.update(notes=messages.notes, warnings=messages.warnings)
-            snapshot: Snapshot = OfFit.of(result, shown := gatherer.shown(data), options, summary)
+            beside = tables_beside(source, ((each.ids, each.clusters) for each in parts))
+            snapshot: Snapshot = OfFit.of(result, shown := gatherer.shown(data), options, summary, beside)
         pass_on(messages)
         reading = overrides({"yes_no": source.yes_no}) | self._reading()
         self.model_, self._x = replace(with_doubts(result, shown.supports), reading=reading), x
@@ -344,6 +357,7 @@ class RobustEM(Scores, ShowsResults, PredictsCurves, Clusterer):
         model, X = self._fitted, checked(X)
         if is_frame(X):
             options = ReadOptions(**{"yes_no": model.reading.get("yes_no", ())} | self._reading())
+            options = replace(options, form=None if x is not None or self._x_is_given else model.form)
             return source_from_memory(X, self._x if x is None and self._x_is_given else x, options)
         layout: Layout = "columns" if self.layout == "columns" else "auto"
         taken = {name: value for name, value in self._reading().items() if name in OF_ARRAYS}

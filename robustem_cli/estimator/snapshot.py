@@ -15,11 +15,11 @@ import pyarrow as pa
 
 from robustem_cli.core.errors import NotFittedError, RobustemError, cause_of, drawing
 from robustem_cli.core.fit_options import FitOptions
-from robustem_cli.estimator.stored_tables import decode_table, no_alternatives
+from robustem_cli.estimator.stored_tables import decode_attributes, decode_table, no_alternatives
 from robustem_cli.fitted.model import Model
 from robustem_cli.reduction import points
 from robustem_cli.results import tables
-from robustem_cli.results.table_files import TableWriter
+from robustem_cli.results.table_files import TableWriter, is_escaped
 from robustem_cli.results.writing import Shown
 from robustem_cli.storage.publishing.ownership import RESULT_NAMES, SUMMARY
 from robustem_cli.workflow.describing import Description
@@ -30,6 +30,12 @@ if TYPE_CHECKING:
 
 # These grow with the number of curves or are drawn already, and no figure reads them.
 _UNREAD = ("labels", "posteriors", "stability", "report")
+# The tables that only some results have, and when.
+_OPTIONAL = {
+    "calendar": "with cut",
+    "attributes": "where text columns are constant within each curve",
+    "representatives": "since 0.4.0",
+}
 _REMEDY = "Restore it, or fit again."
 
 
@@ -63,9 +69,12 @@ class OfFit(Snapshot):
     shown: Shown
     means: pa.Table  # made at once, as its bands need the curves
     summary: dict[str, Any]
+    beside: dict[str, pa.Table]  # the labels
 
     @classmethod
-    def of(cls, fit: Fit, shown: Shown, options: FitOptions, summary: dict[str, Any]) -> Self:
+    def of(
+        cls, fit: Fit, shown: Shown, options: FitOptions, summary: dict[str, Any], beside: dict[str, pa.Table]
+    ) -> Self:
         outcome = replace(fit.outcome, tally=replace(fit.outcome.tally, outliers=()))
         trust = fit.trust and replace(fit.trust, rival=None)
         small = replace(
@@ -77,7 +86,9 @@ class OfFit(Snapshot):
             rival=fit.rival and _without_curves(fit.rival),
         )
         means = tables.means_table(fit, shown.supports)
-        return cls(small, shown, means, summary | {"options": asdict(options) | {"format": "parquet"}})
+        return cls(
+            small, shown, means, summary | {"options": asdict(options) | {"format": "parquet"}}, beside
+        )
 
     def write(self, folder: Path) -> None:
         for name, make in self._makers().items():
@@ -87,8 +98,11 @@ class OfFit(Snapshot):
         (folder / SUMMARY).write_text(json.dumps(self.summary | {"command": "robustem"}, default=str))
 
     def table(self, name: str, model: Model) -> pa.Table:
-        make = self._makers().get(name)
-        return make() if make else no_alternatives(model)
+        if make := self._makers().get(name):
+            return make()
+        if name in _OPTIONAL and name not in self.beside:
+            raise _absent(name)
+        return self.beside[name] if name in _OPTIONAL else no_alternatives(model)
 
     def _makers(self) -> dict[str, Callable[[], pa.Table]]:
         fit, shown = self.fit, self.shown
@@ -99,12 +113,17 @@ class OfFit(Snapshot):
             "trace": partial(tables.trace_table, fit.outcome),
             "means": lambda: self.means,
             "sample": lambda: shown.sample,
+            "representatives": lambda: shown.representatives,
         }
         if fit.rival:
             makers["rival"] = partial(tables.rival_table, fit.model, fit.rival, shown.rival_supports)
         if tables.near_alternatives(fit):
             makers["alternatives"] = partial(tables.alternatives_table, fit)
         return makers
+
+
+def _absent(name: str) -> NotFittedError:
+    return NotFittedError(f"there is no table of {name}: a result has one only {_OPTIONAL[name]}")
 
 
 def _without_curves(description: Description) -> Description:
@@ -150,10 +169,15 @@ class OfFolder(Snapshot):
             format = summary["options"]["format"]
             if name == "alternatives" and f"{name}.{format}" not in summary["files"]:
                 return no_alternatives(model)
+            is_absent = name in _OPTIONAL and f"{name}.{format}" not in summary["files"]
+        if is_absent:
+            raise _absent(name)
         if (file := f"{name}.{format}") not in self.files:
             raise RobustemError(f"{self.origin / file} is missing. {_REMEDY}")
         with _blaming(self.origin / file):
-            return decode_table(self.files[file], format, model)
+            if file == "attributes.csv":
+                return decode_attributes(self.files[file], is_escaped(summary["options"]))
+            return decode_table(self.files[file], format, model, is_escaped(summary["options"]))
 
 
 @contextmanager

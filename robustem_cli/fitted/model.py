@@ -9,6 +9,7 @@ import pyarrow as pa
 
 from robustem_cli.core.array_types import Floats, Integers, Mask
 from robustem_cli.core.curves import Axes, Part
+from robustem_cli.core.forms import Form
 from robustem_cli.engine.assignment import assign
 from robustem_cli.engine.em.steps import expectations
 from robustem_cli.engine.model.mixture import Mixture
@@ -46,6 +47,7 @@ class Model:
     channels: tuple[str, ...] = ()  # their names, if there are several
     shift_centres: Floats | None = None  # (K,) each cluster's mean shift, which its curves' are counted from
     doubts: tuple[Doubt, ...] = ()  # per channel; earlier models have none
+    form: Form | None = None  # what was detected in the fit's input; likewise
 
     @property
     def noise_label(self) -> str:

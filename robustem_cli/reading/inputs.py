@@ -126,6 +126,10 @@ def _options_of_stack(paths: list[str], listed: bool, options: ReadOptions, open
     if FILE in (options.id_col or "").split(","):
         with opened(paths[0], replace(options, layout="long")) as table:
             return {} if FILE in table.columns.names else {"layout": "long", "id_col": options.id_col}
+    if (form := options.form) and ("id_col", FILE) in form.options:
+        with opened(paths[0], replace(options, layout="long")) as table:
+            if form.suits([*table.columns.names, FILE]):
+                return dict(form.options)
     if options.replicates or options.id_col or options.channel_col or not (listed or len(paths) > 1):
         return {}
     names, spans = set(), []

@@ -7,12 +7,15 @@ from datetime import UTC, datetime
 from typing import Any, Literal, NamedTuple, get_args
 
 from robustem_cli.core.errors import OptionError
+from robustem_cli.core.forms import Form
 
 Layout = Literal["auto", "wide", "long", "columns", "pairs"]
 Period = Literal["day", "week", "year"]
 
 # These options say what the curves are, and the others how a file is laid out.
-MEANING = frozenset({"na", "where", "replicates", "cut", "stages", "x_origin", "differences", "yes_no"})
+MEANING = frozenset(
+    {"na", "where", "replicates", "cut", "stages", "x_origin", "differences", "yes_no", "stretch"}
+)
 
 # The --date-format of seconds since 1970, as in date(1). Python's strptime lacks it.
 UNIX_TIME = "%s"
@@ -67,6 +70,8 @@ class ReadOptions:
     x_origin: str | None = None  # "first"
     differences: bool = False
     yes_no: tuple[str, ...] = ()  # the words for 1 and 0
+    stretch: bool = False
+    form: Form | None = None  # of a model's input. It is no flag, and settles only what the flags leave open
 
     def __post_init__(self) -> None:
         self._check_columns()
@@ -99,7 +104,7 @@ class ReadOptions:
             )
 
     def _check_meaning(self) -> None:
-        for name in ("replicates", "differences"):
+        for name in ("replicates", "differences", "stretch"):
             if getattr(self, name) not in (True, False):
                 raise OptionError(f"{name} must be True or False, not {getattr(self, name)!r}")
         if self.x_origin not in (None, "first"):

@@ -54,9 +54,9 @@ class Reduction:
         return self.alignment.aligned(points.ragged(curves)) if self.alignment else (curves, None)
 
     def reduce(self, curves: Curves) -> list[tuple[Integers, Block]]:
-        """Of normalised and aligned curves. Blocks of y itself get a transform's Jacobian."""
+        """Of normalised and aligned curves. Blocks of y itself get a logarithm's Jacobian."""
         blocks = self.reducer.reduce(curves)
-        if self.transform == "none" or self.normalize != "none" or self.match == "pattern":
+        if self.transform in ("none", "returns") or self.normalize != "none" or self.match == "pattern":
             return blocks
         # Under either logarithm, a step of 1 at the transformed value t is a step of exp(t) in y.
         sums = (

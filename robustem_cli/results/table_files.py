@@ -86,7 +86,7 @@ class TableWriter:
     def _write_csv(self, rows: EncodedRows) -> None:
         if self._column_names is None:
             self._column_names = rows.column_names
-            self._stream.write(_header(rows.column_names))
+            self._stream.write(_header(rows.column_names, self._raw_ids))
         if rows.column_names != self._column_names:
             raise ValueError(f"a batch has the columns {rows.column_names}, not {self._column_names}")
         self._stream.write(_spelled_out(rows.data) if self._stream.isatty() else rows.data)
@@ -175,7 +175,7 @@ def read_table(path: Path, all_text: bool = False) -> pa.Table:
 
             table = pq.ParquetFile(pa.BufferReader(data)).read()
         else:
-            table = _parse_csv(data, all_text)
+            table = parse_csv(data, all_text)
         names = table.column_names
         columns = [
             _as_text(column) if all_text or title == ID_COLUMN else column
@@ -198,7 +198,7 @@ def source_name(path: Path) -> str:
     return "stdin" if str(path) == "-" else str(path)
 
 
-def _parse_csv(data: bytes, all_text: bool) -> pa.Table:
+def parse_csv(data: bytes, all_text: bool) -> pa.Table:
     def header(delimiter: str) -> list[str]:
         lines = io.TextIOWrapper(io.BytesIO(data), encoding="utf-8-sig", newline="")
         return next(filter(None, csv.reader(lines, delimiter=delimiter)), [])
@@ -215,11 +215,10 @@ def _parse_csv(data: bytes, all_text: bool) -> pa.Table:
     )
 
 
-def _header(names: tuple[str, ...]) -> bytes:
-    line = io.StringIO()
-    # With its default line ending, the csv module quotes both CR and LF.
-    csv.writer(line).writerow(names)
-    return (line.getvalue().removesuffix("\r\n") + "\n").encode()
+def _header(names: tuple[str, ...], raw_ids: bool) -> bytes:
+    """Some names are the user's, so they are text like any other."""
+    cells = pa.chunked_array([from_strings(names)])
+    return (",".join(_quote(cells if raw_ids else escape_formulas(cells)[0]).to_pylist()) + "\n").encode()
 
 
 def _spelled_out(data: bytes) -> bytes:

@@ -10,10 +10,13 @@ from typing import BinaryIO, TypeAlias
 import pyarrow as pa
 
 from robustem_cli.core.array_types import Integers
-from robustem_cli.core.errors import counted
+from robustem_cli.core.curves import Source
+from robustem_cli.core.errors import counted, listing
 from robustem_cli.fitted.model import Labelled, Model
 from robustem_cli.reduction.shards import Shard
 from robustem_cli.results import examples, tables
+from robustem_cli.results.beside_labels import tables_beside
+from robustem_cli.results.representatives import representatives_table
 from robustem_cli.results.support import Incomplete, sample_support, support
 from robustem_cli.results.table_files import EncodedRows, TableFormat, TableWriter, encode_csv
 from robustem_cli.storage.model_file import MODEL_FILE, encode_model, to_json
@@ -32,11 +35,17 @@ class Output:
     format: TableFormat = "csv"
     raw_ids: bool = False
 
-    def file_names(self, fit: Fit | None = None) -> list[str]:
+    def file_names(self, fit: Fit | None = None, source: Source | None = None) -> list[str]:
         """Those of this fit's result; without one, all that a result can have."""
         further: tuple[str, ...] = OPTIONAL_TABLES
-        if fit:
-            present = fit.trust, fit.trust and fit.trust.rival, tables.near_alternatives(fit)
+        if fit and source:
+            present = (
+                fit.trust,
+                fit.trust and fit.trust.rival,
+                tables.near_alternatives(fit),
+                source.cut,
+                source.attributes,
+            )
             further = tuple(compress(OPTIONAL_TABLES, present))
         return [*(f"{name}.{self.format}" for name in TABLES + further), MODEL_FILE, SUMMARY]
 
@@ -64,6 +73,7 @@ class Shown:
     sample: pa.Table
     supports: list[Integers]  # per channel
     rival_supports: list[Integers]
+    representatives: pa.Table
 
 
 class Gatherer:
@@ -83,6 +93,7 @@ class Gatherer:
             examples.sample_table(self._kept, data.parts, fit.model),
             support(fit, data, self._incomplete),
             list(map(sample_support, fit.rival.channels if fit.rival else ())),
+            representatives_table(fit, data, self._kept),
         )
 
 
@@ -106,6 +117,14 @@ def write_result(fit: Fit, data: Input, folder: Path, output: Output, messages: 
             gatherer.add(*rows[2:])
     _warn_of_escapes(labels, messages)
     write_small_tables(fit, shown := gatherer.shown(data), folder, output)
+    for name, table in tables_beside(
+        data.source, fit.shards.map(partial(_clusters, model=fit.model))
+    ).items():
+        _write_sliced(table, folder, name, output)
+        if name == "attributes":
+            messages.note(
+                f"attributes.{output.format} has {listing(table.column_names[2:])} beside the labels"
+            )
     if fit.trust:
         _write(fit.shards.map(partial(_stability_rows, output=output)), folder, "stability", output)
     (folder / MODEL_FILE).write_bytes(to_json(encode_model(with_doubts(fit, shown.supports))))
@@ -120,14 +139,19 @@ def write_small_tables(fit: Fit, shown: Shown, folder: Path, output: Output) -> 
         "trace": tables.trace_table(fit.outcome),
         "selection": tables.selection_table(fit),
         "sample": shown.sample,
+        "representatives": shown.representatives,
     }
     if fit.rival:
         small["rival"] = tables.rival_table(fit.model, fit.rival, shown.rival_supports)
     if tables.near_alternatives(fit):
         small["alternatives"] = tables.alternatives_table(fit)
     for name, table in small.items():
-        starts = range(0, max(len(table), 1), _ROWS_AT_ONCE)
-        _write((table.slice(start, _ROWS_AT_ONCE) for start in starts), folder, name, output)
+        _write_sliced(table, folder, name, output)
+
+
+def _write_sliced(table: pa.Table, folder: Path, name: str, output: Output) -> None:
+    starts = range(0, max(len(table), 1), _ROWS_AT_ONCE)
+    _write((table.slice(start, _ROWS_AT_ONCE) for start in starts), folder, name, output)
 
 
 def _write(pieces: Iterable[Rows], folder: Path, name: str, output: Output) -> None:
@@ -142,6 +166,10 @@ def _rows_of(
     labelled = model.label(shard)
     labels, posteriors = tables.labels_table(labelled, model), tables.posteriors_table(labelled)
     return output.encode(labels), output.encode(posteriors), *notable(shard, labelled, model)
+
+
+def _clusters(shard: Shard, model: Model) -> tuple[pa.Array, Integers]:
+    return shard.ids, model.label(shard).clusters
 
 
 def _stability_rows(shard: Shard, output: Output) -> Rows:

@@ -13,6 +13,7 @@ import numpy as np
 from robustem_cli.core.curves import Axes, XKind
 from robustem_cli.core.errors import RobustemError
 from robustem_cli.core.fit_options import TRANSFORMS
+from robustem_cli.core.forms import Form
 from robustem_cli.core.version import __version__
 from robustem_cli.engine.model.families.gaussian import Gaussian
 from robustem_cli.engine.model.mixture import Mixture
@@ -50,6 +51,8 @@ def encode_model(model: Model) -> dict[str, Any]:
         "reading": dict(model.reading),
     }
     curves = [_encode_curves(each, model.mixture) for each in model.curves]
+    if model.form:
+        document["form"] = model.form._asdict() | {"options": dict(model.form.options)}
     if model.channels:
         document["channels"] = list(model.channels)
     if model.shift_centres is not None:
@@ -154,14 +157,33 @@ def decode_model(document: dict[str, Any]) -> Model:
     axes = replace(axes, stages=tuple(document["axes"].get("stages", ())))
     texts = (axes.x_name, axes.y_name, axes.timezone or "", *channels, *axes.stages)
     require(axes.x_kind in get_args(XKind) and all(isinstance(t, str) for t in texts), "the axes are invalid")
-    reading: dict[str, Any] = {
-        key: tuple(value) if isinstance(value, list) else value for key, value in document["reading"].items()
-    }
-    ReadOptions(**reading)
+    reading, form = _decode_options(document["reading"]), _decode_form(document.get("form"))
     centres = array(document, "shift_centres", mixture.n_clusters) if reduction.alignment else None
     doubts = tuple(map(_decode_doubt, document.get("doubts", ()), curves))
     require(len(doubts) in (0, len(curves)), "the doubts do not match the channels")
-    return Model(reduction, mixture, axes, curves, reading, document["transform"], channels, centres, doubts)
+    return Model(
+        reduction, mixture, axes, curves, reading, document["transform"], channels, centres, doubts, form
+    )
+
+
+def _decode_options(fields: dict[str, Any]) -> dict[str, Any]:
+    options: dict[str, Any] = {
+        key: tuple(value) if isinstance(value, list) else value for key, value in fields.items()
+    }
+    require("form" not in options, "the reading options are invalid")
+    ReadOptions(**options)
+    return options
+
+
+def _decode_form(fields: dict[str, Any] | None) -> Form | None:
+    if fields is None:
+        return None
+    options = tuple(_decode_options(fields["options"]).items())
+    form = Form(str(fields["header"]), options, fields["decimal"], fields["date_order"])
+    require(
+        form.decimal in (None, ".", ",") and form.date_order in (None, "day", "month"), "the form is invalid"
+    )
+    return form
 
 
 def _decode_curves(

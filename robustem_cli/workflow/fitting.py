@@ -215,6 +215,7 @@ def _described(
         problem.options.transform,
         source.channels,
         description.shift_centres,
+        form=source.form,
     )
     seen, others = scatters(model, description, data.parts, data.survey), alternatives(sample, outcome)
     return Fit(

@@ -77,7 +77,7 @@ class Forecasting:
                 "this model is from an earlier release, so its means are taken as exact, even where a "
                 "cluster's curves were never seen; fit again to allow for that"
             )
-        if model.transform != "none":
+        if model.transform not in ("none", "returns"):
             messages.note(
                 f"the curves are in the units of the input, with --transform {model.transform} undone"
             )

@@ -6,13 +6,15 @@ from functools import partial
 
 import numpy as np
 
-from robustem_cli.core.curves import Axes, Curves, Part, Source
+from robustem_cli.core.arrow import offsets_of
+from robustem_cli.core.curves import Axes, Curves, GridCurves, Part, RaggedCurves, Source
 from robustem_cli.core.errors import RobustemError, show
 from robustem_cli.core.x_values import show_x
+from robustem_cli.reading.assembly.flat import Flat
 from robustem_cli.reduction.strays import stray_at
 
 # Each with the bound that y must exceed.
-_FUNCTIONS = {"log": (np.log, 0), "log1p": (np.log1p, -1)}
+_FUNCTIONS = {"log": (np.log, 0), "log1p": (np.log1p, -1), "returns": (np.log, 0)}
 
 
 def transformed(source: Source, transform: str) -> Source:
@@ -41,16 +43,30 @@ class _Transformed:
         for curves in self.part.batches():
             if (outside := curves.y <= bound).any():
                 raise self._refusal(curves, int(outside.argmax()), bound)
-            yield replace(curves, y=function(curves.y))
+            logs = replace(curves, y=function(curves.y))
+            yield _changes(logs) if self.transform == "returns" else logs
 
     def _refusal(self, curves: Curves, point: int, bound: int) -> RobustemError:
         stray = stray_at(curves, point)
         row, y = stray.row, stray.y
         what = self.channels[row % len(self.channels)] if self.channels else self.axes.y_name
-        remedy = "Use --transform log1p" if y > -1 else "Drop --transform"
+        remedy = "Use --transform log1p" if y > -1 and self.transform == "log" else "Drop --transform"
         return RobustemError(
             f"{self.name}: the curve {show(stray.id)} has {what} = {y:g} at "
             f"{self.axes.x_name} = {show_x(stray.x, self.axes)}, and --transform "
             f"{self.transform} needs "
             f"values above {bound}. {remedy}, or --na {y:g} if it marks a missing point."
         )
+
+
+def _changes(curves: Curves) -> Curves:
+    """From each point to the next that was seen, at the x of the latter. Replicates count as their mean."""
+    if isinstance(curves, GridCurves) and np.diff(curves.x).all() and not np.isnan(curves.y).any():
+        return GridCurves(curves.ids, curves.x[1:], np.diff(curves.y))
+    rows, x, y = Flat.of(curves)
+    is_new = (np.diff(rows, prepend=-1) != 0) | (np.diff(x, prepend=np.nan) != 0)
+    places = is_new.cumsum() - 1
+    rows, x, y = rows[is_new], x[is_new], np.bincount(places, y) / np.bincount(places)
+    follows = np.diff(rows) == 0
+    offsets = offsets_of(np.bincount(rows[1:][follows], minlength=len(curves.ids)))
+    return RaggedCurves(curves.ids, offsets, x[1:][follows], np.diff(y)[follows])

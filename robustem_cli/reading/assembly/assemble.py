@@ -7,7 +7,9 @@ from itertools import chain
 import numpy as np
 
 from robustem_cli.core.curves import Axes, Curves, Part, Source, batches_of
-from robustem_cli.core.errors import RobustemError, listing
+from robustem_cli.core.errors import RobustemError, listing, show
+from robustem_cli.core.forms import Form
+from robustem_cli.reading.assembly.attributes import Collector
 from robustem_cli.reading.assembly.columnwise import column_ids, pair_runs, read_by_column, series_runs
 from robustem_cli.reading.assembly.cutting import Cutter
 from robustem_cli.reading.assembly.far_x import FarX
@@ -20,10 +22,12 @@ from robustem_cli.reading.assembly.rowwise import identified_rows, row_curves
 from robustem_cli.reading.assembly.runs import Runs, long_runs, row_runs
 from robustem_cli.reading.assembly.sentinels import Sentinels
 from robustem_cli.reading.assembly.spool import Spool, spool_parts
+from robustem_cli.reading.assembly.stretching import stretched
 from robustem_cli.reading.assembly.totals import increases
 from robustem_cli.reading.formats.table import Places, Table
 from robustem_cli.reading.layouts.detection import make_plan
 from robustem_cli.reading.layouts.plan import Plan
+from robustem_cli.reading.layouts.remembering import as_remembered, form_of
 from robustem_cli.reading.layouts.selection import select
 from robustem_cli.reading.read_options import ReadOptions
 from robustem_cli.reading.remedies import Refusal, Remedy, UnsuitedError
@@ -70,7 +74,7 @@ class _Assembly:
         # The increase over midnight needs both its readings, so totals are cut only afterwards.
         self._early_cutter = None if options.differences else self.cutter
         self._spool, self._scratch, self._replicates = spool, scratch, options.replicates
-        self._register = Register(scratch)
+        self._register, self.texts = Register(scratch), Collector(self.cutter)
         # Parquet tables with several rows per curve, while they need no regrouping, and their ids.
         self._in_place: list[tuple[Table, Plan]] = []
         self._ids_in_place = Register(scratch)
@@ -85,6 +89,7 @@ class _Assembly:
             )
         if self.cutter:
             self.cutter.admit(table, plan)
+        table = self.texts.watched(table, plan, self._register.count)
         regroups = self.cutter is not None or (self._replicates and plan.shape != "long") or plan.wraps
         regroups = regroups or (plan.shape == "long" and plan.x is None)
         in_place = table.portable and plan.shape != "columns" and (self.portable or not plan.spans_rows)
@@ -197,6 +202,8 @@ def finished(
     source = replace(
         source, hints=tuple(each.when for each in found), tries=tuple(each.options for each in found)
     )
+    if options.stretch:
+        return stretched(source)
     return from_first_points(source) if options.x_origin else source
 
 
@@ -207,10 +214,13 @@ def assemble(
     planner: Planner = make_plan,
 ) -> Source:
     read: list[_Read] = []
+    form = Form()
     with Spool() as scratch:
         assembly = _Assembly(spool, scratch, options)
-        for table in (select(table, options) for table in tables):
-            plan = planner(table, options)
+        for whole in tables:
+            own = as_remembered(whole, options)
+            plan = planner(table := select(whole, own), own)
+            form = form if read else form_of(whole.columns.names, table, plan, own)
             options = replace(options, yes_no=plan.codes.yes_no)  # so that all inputs agree
             if read and (plan.shape == "long") != (read[0][1].shape == "long"):
                 raise table.error(
@@ -222,7 +232,10 @@ def assemble(
             assembly.add(table, plan)
             read.append((table.name, plan, table.notes, table.warnings))
         assembly.finish(read[0][1])
-        return assembly.derive(_as_read(assembly, read, options), read[0][1], options)
+        orders = (plan.reader.dates.order for _, plan, *_ in read if plan.reader)
+        form = form._replace(date_order=next(filter(None, orders), None))
+        source = replace(_as_read(assembly, read, options), form=form, attributes=assembly.texts.finish())
+        return assembly.derive(source, read[0][1], options)
 
 
 def _as_read(assembly: _Assembly, read: list[_Read], options: ReadOptions) -> Source:
@@ -232,6 +245,8 @@ def _as_read(assembly: _Assembly, read: list[_Read], options: ReadOptions) -> So
     for _, plan, own_notes, own_warnings in read:
         if plan.wrapping:
             plan.wrapping.report(own_notes, own_warnings)
+        if plan.reader and (date := plan.reader.dates.assumed):
+            own_notes.append(f"{show(date)} has the {plan.reader.dates.order} first, as the fit's dates had")
 
     def remarks(lists: Iterable[list[str]]) -> tuple[str, ...]:
         named = ([f"{name}: {text}" for text in texts] for name, texts in zip(names, lists, strict=True))
@@ -242,7 +257,12 @@ def _as_read(assembly: _Assembly, read: list[_Read], options: ReadOptions) -> So
         _report_stages(axes.stages, notes[0], warnings[0])
     if channels:
         axes = replace(axes, y_name=channels[0] if len(channels) == 1 else "y")
-    far = assembly.far_x.warnings(axes, bool(options.x_origin), plans[0].x_reference)
+    if (
+        len(series := {plan.columns.names[c] for plan in plans for c in plan.y}) == 1
+        and plans[0].shape == "columns"
+    ):
+        axes = replace(axes, y_name=series.pop() or axes.y_name)
+    far = assembly.far_x.warnings(axes, bool(options.x_origin or options.stretch), plans[0].x_reference)
     return Source(
         name=listing(names, most=3),
         axes=axes,

@@ -63,10 +63,8 @@ class Cutter:
         owners, x = np.repeat(np.arange(len(runs.ids)), runs.lengths)[placed], runs.x[placed]
         first_days, within = self._locate(x)
         heads = np.flatnonzero(np.diff(owners, prepend=-1) | np.diff(first_days, prepend=first_days[:1]))
-        dates = number_column(first_days[heads].astype(np.int32)).view(pa.date32()).cast(pa.string())
-        series = runs.ids.take(from_integers(owners[heads]))
         ids, lengths = (
-            pc.binary_join_element_wise(series, dates, from_strings([" "])[0]),
+            self.ids_at(runs.ids.take(from_integers(owners[heads])), x[heads]),
             np.diff(heads, append=len(x)),
         )
         if plan.shape == "columns":
@@ -74,6 +72,19 @@ class Cutter:
             by_date = ids.take(from_integers(np.argsort(first_days[heads], kind="stable")))
             ids, lengths = pa.concat_arrays([by_date, ids]), np.append(np.zeros_like(lengths), lengths)
         return Runs(ids, lengths, within, runs.y[placed], runs.channels and runs.channels.only(placed))
+
+    def ids_at(self, series: pa.Array, x: Floats) -> pa.Array:
+        """Of the curves that hold these points. Null where x is missing."""
+        days = number_column(self._locate(np.nan_to_num(x))[0].astype(np.int32), np.isnan(x))
+        return pc.binary_join_element_wise(
+            series, days.view(pa.date32()).cast(pa.string()), from_strings([" "])[0]
+        )
+
+    def named(self, ids: pa.Array) -> pa.Array:
+        """A single series needs no name before its dates."""
+        return (
+            ids if self._named or len(self._series) > 1 else pc.replace_substring_regex(ids, "(?s)^.* ", "")
+        )
 
     def _locate(self, x: Floats) -> tuple[Integers, Floats]:
         """The first day of each point's period, and the point's x within it."""
@@ -92,14 +103,12 @@ class Cutter:
         return first, days - first + skips + seconds / DAY
 
     def renamed(self, batches: Iterable[Curves]) -> Iterator[Curves]:
-        """A single series needs no name before its dates. The x of each row are counted on the way."""
+        """With their final ids. The x of each row are counted on the way."""
         for curves in batches:
             rows, x, _ = Flat.of(curves)
             new = (np.diff(rows, prepend=-1) != 0) | (np.diff(x, prepend=np.nan) != 0)
             self._counts.append(np.bincount(rows[new], minlength=len(curves.ids)))
-            if not self._named and len(self._series) < 2:
-                curves = replace(curves, ids=pc.replace_substring_regex(curves.ids, "(?s)^.* ", ""))
-            yield curves
+            yield replace(curves, ids=self.named(curves.ids))
 
     def describe(self, source: Source, zone: str | None) -> Source:
         """The source with its new x, and notes on the cut."""
@@ -125,4 +134,4 @@ class Cutter:
             _X_NAMES[self._period], source.axes.y_name, "clock" if self._period == "day" else "number"
         )
         columns = f"{source.columns}, cut by {self._period}"
-        return replace(source, axes=axes, columns=columns, notes=(*source.notes, *remarks))
+        return replace(source, axes=axes, columns=columns, notes=(*source.notes, *remarks), cut=self._period)

@@ -36,7 +36,7 @@ def hints(source: Source, options: ReadOptions, first: Curves | None) -> tuple[R
     count, cut = len(source.channels) or 1, options.cut is not None
     period = "" if cut else _period_to_cut(flat, source.axes, len(curves.ids) // count)
     series = f"a long series is one curve; for a curve per {period}, give --cut {period}" if period else ""
-    starts = "" if options.x_origin or cut else _of_own_starts(flat, source.axes, count)
+    starts = "" if options.x_origin or options.stretch or cut else _of_own_starts(flat, source.axes, count)
     totals, padding = ("", "") if options.differences else (_of_totals(flat, cut), _of_padding(flat))
     changes: list[dict[str, Any]] = [
         {"cut": period},

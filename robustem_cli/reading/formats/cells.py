@@ -11,6 +11,7 @@ import pyarrow.compute as pc
 from robustem_cli.core.array_types import Integers, Mask
 from robustem_cli.core.arrow import blank, from_integers, from_mask, from_strings, offsets_of
 from robustem_cli.core.errors import RobustemError, show
+from robustem_cli.core.forms import Form
 from robustem_cli.reading.formats.table import Places, Rows, Sample, Table, Wanted, bad_number, sample_rows
 from robustem_cli.reading.limits import MAX_COLUMNS, MAX_MAGNITUDE
 from robustem_cli.reading.remedies import Refusal, Remedy
@@ -78,22 +79,26 @@ def is_remark(row: list[str], width: int) -> bool:
     return prose and (len(cells) == 1 or len(cells) < width) and not any(map(is_number, cells))
 
 
-def inspect(table: Table, cells: Cells, decimal: str | None, sep: str | None) -> None:
+def inspect(
+    table: Table, cells: Cells, decimal: str | None, sep: str | None, form: Form | None = None
+) -> None:
     """Set the table's number style and its sample from its first rows."""
     width = len(table.columns.names)
     cells = cells.only(cells.widths() > 0).between(0, sample_rows(width))
     if not len(cells):
         raise table.error("there is a header but no data; check that the file is complete")
-    table.style = NumberStyle(decimal, grouped=True) if decimal else _detect_style(table, cells, sep)
+    table.style = NumberStyle(decimal, grouped=True) if decimal else _detect_style(table, cells, sep, form)
     table.sample = Sample(cells.take(range(width)), width, table.style)
 
 
-def _detect_style(table: Table, cells: Cells, sep: str | None) -> NumberStyle:
+def _detect_style(table: Table, cells: Cells, sep: str | None, form: Form | None) -> NumberStyle:
     names = table.columns.names
     columns = [i for i, name in enumerate(names) if i > 1 or not id_rank(name)] or [0]  # 1.10 may be an id
     flat = cells.take(columns)
     guess = guess_style(flat, len(columns), sep)
     if guess.doubt is not None:
+        if form and form.decimal and form.suits(names):
+            return NumberStyle(form.decimal, grouped=True)
         column, row = divmod(guess.doubt, len(cells))
         cell = show(flat[guess.doubt].as_py())
         if not guess.harmless:

@@ -37,6 +37,7 @@ _FARTHEST_VISIT = 100
 MOST_UNNAMED_COLUMNS = 12
 # The evidence of values that run more smoothly one way than the other, and that do so only that way.
 SMOOTHER, ONLY_SMOOTH = 2, 5
+IGNORED = "by --ignore-cols"
 
 
 class Profile:
@@ -67,7 +68,7 @@ class Profile:
         if len(set(given)) < len(given):
             twice = next(column for column in given if given.count(column) > 1)
             raise table.error(f"{self.columns.describe(twice)} is given two roles; give it one")
-        table.reasons |= dict.fromkeys(set(chain(*ignored)), "by --ignore-cols")
+        table.reasons |= dict.fromkeys(set(chain(*ignored)), IGNORED)
         self.column_family, self.holds_stages = cache(self._column_family), cache(self._holds_stages)
         self.x_values = cache(self._x_values)
         self.free = [column for column in range(len(self.names)) if column not in taken]

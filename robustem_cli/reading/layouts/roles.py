@@ -7,6 +7,7 @@ import numpy as np
 
 from robustem_cli.reading.formats.table import Table
 from robustem_cli.reading.layouts.plan import Plan
+from robustem_cli.reading.layouts.profile import IGNORED
 from robustem_cli.reading.read_options import ReadOptions
 from robustem_cli.reading.values import vocabulary as words
 from robustem_cli.reading.values.labels import family_of
@@ -60,6 +61,13 @@ def options_of(table: Table, plan: Plan, given: ReadOptions) -> dict[str, Any]:
         "pairs": {"layout": "pairs"},
     }.get(plan.shape, by_point)
     return {option: value for option, value in (options | {"yes_no": plan.codes.yes_no}).items() if value}
+
+
+def text_columns(table: Table, plan: Plan) -> list[int]:
+    """Those that have no role, and that no option has dropped."""
+    spent = {*_used(plan), *table.spent, *table.lists}
+    texts = np.flatnonzero(~table.sample.numeric).tolist()
+    return [c for c in texts if c not in spent and table.reasons.get(c) != IGNORED]
 
 
 def _used(plan: Plan) -> dict[int, str]:

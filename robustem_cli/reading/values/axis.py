@@ -50,7 +50,9 @@ class XReader:
             family = Family("date", form=form)
         self._mended = family != STAGE and dates.are_mended_clocks(examples)
         self.family = family = Family("clock", prefix="X") if self._mended else family
-        self.dates = dates.DateReader(None if family.form else date_format)
+        self.dates = dates.DateReader(
+            None if family.form else date_format, options.form and options.form.date_order
+        )
         self.kind: XKind = (
             "date" if family.kind == "date" else "clock" if family.kind == "clock" else "number"
         )

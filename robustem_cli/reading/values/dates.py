@@ -97,11 +97,18 @@ def wall_clock(labels: pa.Array) -> tuple[pa.Array, str | None]:
 class DateReader:
     """Reads one input's dates, and learns from them whether the day or the month comes first."""
 
-    def __init__(self, date_format: str | None) -> None:
-        self._format = date_format
+    def __init__(self, date_format: str | None, known_order: str | None = None) -> None:
+        """A `known_order` settles the dates that could be read both ways."""
+        self._format, self._known_order = date_format, known_order
+        self.assumed: str | None = None  # the first date that it settled
         self._orders = ["day"] if date_format else ["day", "month"]
         self.doubt: str | None = None  # a date that both orders read, differently
         self.zoned: bool | None = None
+
+    @property
+    def order(self) -> str | None:
+        """Whether the "day" or the "month" comes first, once the dates have shown it."""
+        return self._orders[0] if len(self._orders) == 1 and not self._format else None
 
     def read(self, labels: list[str]) -> Floats:
         """NaN for what is no date, or has a time zone when the first date had none, or the reverse."""
@@ -110,6 +117,8 @@ class DateReader:
         self._orders = [order for order in self._orders if failures[order] == min(failures.values())]
         first, last = readings[self._orders[0]], readings[self._orders[-1]]
         differ = np.abs(first - last) > 0
+        if differ.any() and (order := self._known_order):
+            self._orders, first, self.assumed = [order], readings[order], labels[int(differ.argmax())]
         if len(self._orders) == 1:
             self.doubt = None
         elif differ.any():

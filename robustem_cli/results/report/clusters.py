@@ -85,8 +85,9 @@ def _key(result: Result) -> Iterator[str]:
     )
     if drawn[0].observed is not None:
         seen = "share of 1s" if family == "binary" else "average"
+        whose = "" if result.method.is_partition else ", without the outliers"
         yield (
-            f"The rings are the {seen} that was observed there, without the outliers. Where they stray from "
+            f"The rings are the {seen} that was observed there{whose}. Where they stray from "
             "the line, the model fits badly or few curves were seen."
         )
     if family != "binary":
@@ -108,12 +109,14 @@ def _key(result: Result) -> Iterator[str]:
 
 def _cluster_table(result: Result) -> Html:
     has_groups = 1 < len(result.groups) < len(result.clusters)
+    has_trust = not result.method.is_partition
     rows = [
         (
             each.label,
             f"{each.size:,}",
             f"{each.size / max(result.n_fitted, 1):.1%}",
-            f"{each.mean_probability:.3f}" if each.stability is None else f"{each.stability:.2f}",
+            *[f"{each.mean_probability:.3f}" if each.stability is None else f"{each.stability:.2f}"]
+            * has_trust,
             *([] if each.variance is None else [rounded(each.variance**0.5)]),
             f"{each.outliers:,}",
             *[str(each.group)] * has_groups,
@@ -133,12 +136,13 @@ def _cluster_table(result: Result) -> Html:
         "Cluster",
         "Curves",
         "Share",
-        title,
+        *[title] * has_trust,
         *["Spread"] * has_spread,
         "Outliers",
         *["Group"] * has_groups,
     )
     grouped = " Clusters that no gap separates share a group." * has_groups
     spread = " Spread is how far a point typically lies from the mean." * has_spread
-    both = group("div", [table(titles, rows), text("p", f"{title} is {meaning}.{spread}{grouped}")])
+    trust = f"{title} is {meaning}." if has_trust else ""
+    both = group("div", [table(titles, rows), text("p", f"{trust}{spread}{grouped}".strip())])
     return folded_if_long(f"Table of the {len(rows):,} clusters", len(rows), both)

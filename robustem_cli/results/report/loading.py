@@ -1,4 +1,4 @@
-"""Reading a result folder: the summary and the small tables, never those with a row per curve."""
+"""Reading a result folder: the summary, the small tables and the calendar, but never the labels."""
 
 from collections.abc import Collection, Sequence
 from itertools import count as count_from
@@ -21,6 +21,7 @@ from robustem_cli.results.report.result import (
     RivalMean,
     Trial,
 )
+from robustem_cli.results.report.stored_calendar import load_calendar
 from robustem_cli.results.report.stored_sample import sampled_curves
 from robustem_cli.results.report.stored_summary import ChannelFacts, StoredSummary
 from robustem_cli.results.report.stored_table import REMEDY, StoredTable
@@ -89,6 +90,9 @@ def load_result(folder: Path) -> Result:
         stored_fits.neighbours(table("alternatives"), channels[0]) if has_neighbours else [],
         stored_fits.coefficients(table("coefficients")) if is_compared else [],
         stored.decision,
+        load_calendar(folder / f"calendar.{stored.summary.format}", period, count)
+        if stored.has_calendar and (period := stored.summary.cut)
+        else None,
     )
 
 

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from robustem_cli.core.errors import counted
 from robustem_cli.results.report.markup import Html, group, text
 from robustem_cli.results.report.model_words import PATTERN_REFERENCE, display_sentences, model_sentences
+from robustem_cli.results.report.partition import KMEANS_REFERENCE, partition_sentences
 from robustem_cli.results.report.result import Result
 from robustem_cli.results.report.search_words import search_sentences
 from robustem_cli.results.report.wording import joined
@@ -13,6 +14,7 @@ _REFERENCE = "Chamroukhi, F. (2013). Robust EM algorithm for model-based curve c
 _PREPARATIONS = {
     "log": "values were replaced by their natural logarithm",
     "log1p": "values y were replaced by log(1 + y)",
+    "returns": "values were replaced by the change in their logarithm from each point to the next",
     "center": "each curve was centred on its own mean",
     "zscore": "each curve was scaled to mean 0 and standard deviation 1",
 }
@@ -23,12 +25,16 @@ _MOST_NAMED = 8
 def methods_section(result: Result) -> Iterator[Html]:
     yield text("h2", "Methods, for a paper")
     yield text("p", "You can paste this description of the run. One click selects all of it.")
-    references = [_REFERENCE, *[PATTERN_REFERENCE] * (result.summary.match == "pattern")]
+    references = [
+        KMEANS_REFERENCE if result.method.is_partition else _REFERENCE,
+        *[PATTERN_REFERENCE] * (result.summary.match == "pattern"),
+    ]
     yield group("blockquote", [text("p", each) for each in (paragraph(result), *references)])
 
 
 def paragraph(result: Result) -> str:
-    parts = _data, model_sentences, search_sentences, _outcome, _borders, _precision
+    fitting = (partition_sentences,) if result.method.is_partition else (model_sentences, search_sentences)
+    parts = _data, *fitting, _outcome, _borders, _precision
     return " ".join(sentence for part in parts for sentence in part(result))
 
 
@@ -39,6 +45,8 @@ def _data(result: Result) -> Iterator[str]:
     channels = f" of {len(names):,} channels{named}" * (len(names) > 1)
     curves = counted(result.n_fitted, "curve") + channels
     yield f"We clustered {curves} with robustem {summary.version}{unused}."
+    if summary.stretch:
+        yield "Each curve's x was rescaled to 0 to 100% of its duration."
     if steps := [
         _PREPARATIONS[step] for step in (summary.transform, summary.normalize) if step in _PREPARATIONS
     ]:
@@ -52,11 +60,15 @@ def _outcome(result: Result) -> Iterator[str]:
     summary, count = result.summary, len(result.clusters)
     if result.by_nearest_mean:
         yield "As EM left a cluster empty, each curve was assigned to the nearest mean (k-means),"
+    elif result.method.is_partition:
+        yield "Each curve was assigned to the nearest mean,"
     else:
         yield "Each curve was assigned to its most probable cluster,"
     sizes = sorted({cluster.size for cluster in result.clusters})
     span = f"{sizes[0]:,} to " * (len(sizes) > 1) + counted(sizes[-1], "curve")
     yield f"which gave {counted(count, 'cluster')} of {span}."
+    if count > 1 and summary.variance_explained is not None:
+        yield f"They explain {summary.variance_explained:.0%} of the squared error around the overall mean."
     if not summary.converged:
         yield "The fit did not converge."
     if result.verdict:

@@ -5,6 +5,7 @@ from functools import partial
 
 from robustem_cli.core.errors import counted
 from robustem_cli.results.report import markup, search_figures, single_figures
+from robustem_cli.results.report.calendar import calendar_section
 from robustem_cli.results.report.channels import channels_section
 from robustem_cli.results.report.clusters import clusters_section
 from robustem_cli.results.report.estimates import estimates_section
@@ -32,6 +33,7 @@ def render_page(result: Result) -> bytes:
     sections = (
         _opening,
         clusters_section,
+        calendar_section,
         channels_section,
         comparison_section,
         evidence_section,
@@ -44,7 +46,11 @@ def render_page(result: Result) -> bytes:
         methods_section,
         _run,
     )
-    parts = [markup.group("section", section(result)) for section in sections]
+    # k-means neither chooses K nor has probabilities.
+    unfit = (
+        (evidence_section, selection_section, _uncertain, _iterations) if result.method.is_partition else ()
+    )
+    parts = [markup.group("section", section(result)) for section in sections if section not in unfit]
     return markup.document(f"{title}: {result.summary.input}", [text("h1", title), *parts])
 
 
@@ -52,13 +58,15 @@ def _opening(result: Result) -> Iterator[Html]:
     summary = result.summary
     yield markup.group("header", trust_header(result))
     facts = [f"From {summary.input}, with {_outliers(result)}."]
+    if len(result.clusters) > 1 and summary.variance_explained is not None:
+        facts.append(f"The clusters explain {summary.variance_explained:.0%} of the variance.")
     if len(result.channels) > 1:
         facts.append(
             f"The curves were clustered by {len(result.channels):,} measurements, or channels, together."
         )
     if summary.match != "values" or result.comparison:
         facts.append(f"Curves count as alike if they have {ALIKE[summary.match]} (--match {summary.match}).")
-    if summary.is_summary:
+    if summary.is_summary and not result.method.is_partition:
         facts.append("To meet -k, the clusters that were found were cut or joined, so these are a summary.")
     if summary.n_unused:
         facts.append(f"{counted(summary.n_unused, 'curve')} could not be used.")
@@ -158,6 +166,9 @@ def _run(result: Result) -> Iterator[Html]:
     summary = result.summary
     yield text("h2", "Reproduce this run")
     yield text("pre", summary.command)
+    if result.method.is_partition:
+        yield markup.bullets([f"robustem {summary.version}, method {summary.method}", *summary.notes])
+        return
     facts = [
         f"robustem {summary.version}, method {summary.method}, noise model {summary.noise}",
         *summary.notes,

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from robustem_cli.core.array_types import Floats, Integers
+from robustem_cli.core.array_types import AnyArray, Floats, Integers
 from robustem_cli.core.curves import Axes
 from robustem_cli.core.methods import METHODS, Method
 
@@ -42,6 +42,9 @@ class Summary:
     starts: int | None
     notes: list[str]
     warnings: list[str]
+    variance_explained: float | None  # since 0.4.0, like the next two
+    cut: str | None
+    stretch: bool
 
 
 @dataclass(frozen=True)
@@ -246,6 +249,13 @@ class Effects:
 
 
 @dataclass(frozen=True)
+class Calendar:
+    period: str  # of --cut
+    starts: AnyArray  # distinct dates
+    counts: Integers  # (dates, K) curves
+
+
+@dataclass(frozen=True)
 class Result:
     summary: Summary
     channels: list[Channel]  # by falling separation
@@ -262,6 +272,7 @@ class Result:
     neighbours: list[Neighbour]
     coefficients: list[Coefficient]  # if they are few, and have standard errors
     decision: Decision | None  # of the default, since 0.4.0
+    calendar: Calendar | None
 
     @property
     def clusters(self) -> list[Cluster]:

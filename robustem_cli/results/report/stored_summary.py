@@ -12,6 +12,7 @@ from robustem_cli.core.array_types import Integers
 from robustem_cli.core.curves import Axes, XKind
 from robustem_cli.core.fit_options import FAMILIES, MATCHES
 from robustem_cli.core.x_values import time_zone
+from robustem_cli.reading.read_options import Period
 from robustem_cli.results.report.result import (
     Basis,
     Candidate,
@@ -43,6 +44,7 @@ _ADDED_SINCE: dict[str, Any] = {
     "mean_degree": None,
     "is_summary": False,
     "decision": None,
+    "variance_explained": None,
 }
 _TERMS = {"intercept": 1, "slope": 2, "all": None}
 # Earlier releases said of one cluster that the curves were firmly one group, which no fit can show.
@@ -61,7 +63,7 @@ class StoredSummary:
     def __init__(self, stored: dict[str, Any]) -> None:
         options = stored["options"]
         asked = {"asked_effects": options.get("random_effects", "auto"), "starts": options.get("starts")}
-        document = options | asked | _ADDED_SINCE | stored
+        document = {"cut": None, "stretch": False} | options | asked | _ADDED_SINCE | stored
         self.n_clusters: int = _entry(stored, "n_clusters", int)
         self.summary, self.channels = _summary(document), _channels(document)
         self.k_range, self.asked_for_refits = _k_range(options["clusters"]), bool(options.get("stability"))
@@ -69,6 +71,7 @@ class StoredSummary:
         self.is_earlier, self.is_escaped = "aic" not in stored, is_escaped(options)
         if self.is_earlier and self.verdict and (self.verdict.kind, self.n_clusters) == ("firm", 1):
             self.verdict = replace(self.verdict, sentence=_NO_GROUPS)
+        self.has_calendar = f"calendar.{self.summary.format}" in stored.get("files", ())
         self.decision = _entries(Decision, document["decision"]) if document["decision"] else None
         effects = document["random_effects"]
         self.effects = _effects(effects, self.n_clusters) if effects else None
@@ -96,6 +99,8 @@ def _summary(document: dict[str, Any]) -> Summary:
             raise ValueError(f"the {key} is unknown")
     if summary.stability is not None and not (0 <= summary.stability <= 1 and summary.n_refits > 0):
         raise ValueError("'stability' is no share of 'n_refits'")
+    if summary.cut not in (None, *get_args(Period)):
+        raise ValueError("the period of 'cut' is unknown")
     if not shlex.split(summary.command):
         raise ValueError("'command' is empty")
     return summary

@@ -1,5 +1,6 @@
 """Axes in the user's terms: their names, and ticks for numbers, dates and clock times."""
 
+import math
 import re
 from datetime import UTC, datetime, timedelta
 
@@ -14,12 +15,33 @@ from robustem_cli.core.x_values import time_zone
 from robustem_cli.results.report.result import Summary
 
 # The round steps of a clock, in seconds.
-_CLOCK_STEPS = (1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10800, 21600, 43200, DAY)
+_CLOCK_STEPS = (
+    1,
+    2,
+    5,
+    10,
+    15,
+    30,
+    60,
+    120,
+    300,
+    600,
+    900,
+    1800,
+    3600,
+    7200,
+    10800,
+    21600,
+    28800,
+    43200,
+    DAY,
+)
 _DATED = ("date", "datetime")
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 # For ticks a year, a month, a day, an hour, a minute and a second apart. By default a day is a bare number.
 _DATE_TICKS = ["%Y", "%b", "%b %d", "%H:%M", "%H:%M", "%H:%M:%S"]
 _DATE_TICKS_AT_ZERO = ["", "%Y", "%b %d", "%b %d", "%H:%M", "%H:%M:%S"]
+_TRANSFORMED = {"log": "log({})", "log1p": "log(1 + {})", "returns": "change in log({})"}
 _NORMALISED = {"center": "centred per curve", "zscore": "z-score per curve"}
 # What fits along the shortest axis that carries a name.
 _LONGEST_NAME = 40
@@ -47,7 +69,7 @@ def y_title(axes: Axes, summary: Summary, longest: int = _LONGEST_NAME) -> str:
     how, name = _NORMALISED.get(summary.normalize), one_line(axes.y_name, longest)
     if summary.family == "binary":
         return f"{name} (probability of 1 or yes)"
-    name = {"log": f"log({name})", "log1p": f"log(1 + {name})"}.get(summary.transform, name)
+    name = _TRANSFORMED.get(summary.transform, "{}").format(name)
     return f"{name}\n({how})" if how else name
 
 
@@ -66,17 +88,23 @@ def set_x_ticks(panel: Panel, axes: Axes, most: int) -> None:
     elif axes.x_kind == "number":
         panel.xaxis.set_major_locator(ticker.MaxNLocator(most, steps=[1, 2, 5, 10]))
     elif axes.x_kind == "clock":
-        step = next((step for step in _CLOCK_STEPS if (high - low) / step <= most), None)
-        on_the_clock = step is not None and high - low > 2 * step
-        panel.xaxis.set_major_locator(
-            ticker.MultipleLocator(step) if step and on_the_clock else ticker.MaxNLocator(most - 1)
-        )
+        panel.xaxis.set_major_locator(_clock_locator(low, high, most))
         overnight = 0 < low < DAY < high < low + DAY
         panel.xaxis.set_major_formatter(
             lambda seconds, _: clock_text(seconds % DAY if overnight else seconds)
         )
     else:
         _set_date_ticks(panel, axes, most)
+
+
+def _clock_locator(low: float, high: float, most: int) -> ticker.Locator:
+    """The finest round step that gives at most `most` ticks, unless that would leave a single one."""
+    if high - low < 2:
+        return ticker.MaxNLocator(most - 1)
+    steps = [*_CLOCK_STEPS, DAY * math.ceil((high - low) / DAY / (most - 1))]
+    counts = {step: math.floor(high / step) - math.ceil(low / step) + 1 for step in steps}
+    usable = [step for step in steps if counts[step] > 1]
+    return ticker.MultipleLocator(next((step for step in usable if counts[step] <= most), usable[-1]))
 
 
 def _set_stage_ticks(panel: Panel, stages: tuple[str, ...], most: int) -> None:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from robustem_cli.core.errors import counted
+from robustem_cli.core.methods import PARTITION
 from robustem_cli.results.report.markup import Html, group, text
 from robustem_cli.results.report.result import Result
 from robustem_cli.results.report.wording import joined
@@ -19,6 +20,9 @@ _MEANINGS = {
 
 def trust_header(result: Result) -> Iterator[Html]:
     summary, verdict = result.summary, result.verdict
+    if result.method.is_partition:
+        yield group("p", [text("strong", PARTITION)])
+        return
     if verdict is None:
         remedy = (
             "no subsample of the curves could be fitted."

@@ -13,9 +13,20 @@ TOOL = "robustem"
 SUMMARY = "summary.json"
 REPORT = "report.html"
 REPORT_MARK = f'<meta name="generator" content="{TOOL}">'
-TABLES = ("labels", "posteriors", "coefficients", "variances", "means", "trace", "selection", "sample")
-# Written only where there are refits, where they found another K, and where one was fitted.
-OPTIONAL_TABLES = ("stability", "rival", "alternatives")
+TABLES = (
+    "labels",
+    "posteriors",
+    "coefficients",
+    "variances",
+    "means",
+    "trace",
+    "selection",
+    "sample",
+    "representatives",
+)
+# Written only where there are refits, where they found another K, where one was fitted, with --cut, and
+# where the curves have texts.
+OPTIONAL_TABLES = ("stability", "rival", "alternatives", "calendar", "attributes")
 RESULT_NAMES = frozenset(
     {
         SUMMARY,

@@ -76,7 +76,7 @@ class TextTable(Table):
                 Remedy({"layout": "columns"}, "for a single curve"),
             )
         self._fields = int(np.median(cells.lengths)) if len(cells) else 0
-        inspect(self, cells, options.decimal, sep)
+        inspect(self, cells, options.decimal, sep, options.form)
 
     def _first_block(self) -> Block:
         """Several blocks in one, if lines are so long that one shows too few of them."""
