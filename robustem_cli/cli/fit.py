@@ -86,7 +86,8 @@ Examples:
     "--method",
     type=click.Choice(METHODS),
     default=FitOptions.method,
-    help="auto: robust EM, then refinement. paper: the published robust EM alone. em: standard EM, for -k.",
+    help="auto: robust EM, then refinement. paper: the published robust EM alone. em: standard EM, for -k. "
+    "kmeans: the best summary with -k curves, which claims no groups.",
 )
 @click.option(
     "--noise",
@@ -107,7 +108,8 @@ Examples:
     "--starts",
     type=int,
     metavar="N",
-    help="Starts for each K with --method em.  [default: 10, or 30 with --random-effects]",
+    help="Starts for each K with --method em or kmeans.  [default: 10; 30 with --random-effects; 20 with "
+    "kmeans]",
 )
 @click.option("-k", "--clusters", metavar="K|MIN:MAX", help="Fix or bound the number of clusters.")
 @click.option(
@@ -126,7 +128,8 @@ Examples:
     "--transform",
     type=click.Choice(TRANSFORMS),
     default=FitOptions.transform,
-    help="Of y, before --normalize; for levels that span orders of magnitude.",
+    help="Of y, before --normalize; log for levels that span orders of magnitude, and returns, the "
+    "change in its logarithm from each point to the next, for prices.",
 )
 @click.option(
     "--normalize",

@@ -27,6 +27,7 @@ from robustem_cli.reading.memory import source_from_memory
 from robustem_cli.reading.read_options import Layout, ReadOptions, as_columns, as_texts, overrides
 from robustem_cli.reading.trials import check_series
 from robustem_cli.reduction.shards import Shard
+from robustem_cli.results.beside_labels import tables_beside
 from robustem_cli.results.summary import summarise
 from robustem_cli.results.tables import shown_shifts
 from robustem_cli.results.writing import Gatherer, notable
@@ -54,6 +55,7 @@ _READING = (
     "yes_no",
     "adjust_for",
     "event",
+    "stretch",
 )
 
 
@@ -77,9 +79,9 @@ class RobustEM(Scores, ShowsResults, PredictsCurves, Clusterer):
         The number of equally spaced interior knots.
     knot_positions : sequence, optional
         The interior knots themselves, written like x.
-    method : {"auto", "paper", "em"}, default "auto"
-        The robust EM and then refinement; the published robust EM alone; or the standard EM, which needs
-        `n_clusters`.
+    method : {"auto", "paper", "em", "kmeans"}, default "auto"
+        The robust EM and then refinement; the published robust EM alone; the standard EM; or the partition
+        with the least squared error, which claims no groups. The last two need `n_clusters`.
     noise : {"auto", "white", "shared", "per-cluster"}, default "auto"
         How curves stray from their cluster's mean. Add "-t" for heavy tails, as in "shared-t".
     min_cluster_size : int, optional
@@ -107,8 +109,9 @@ class RobustEM(Scores, ShowsResults, PredictsCurves, Clusterer):
         Columns to leave out: names, numbers, patterns ("math*") or ranges ("3-10").
     date_format : str, optional
         How dates in text are written, such as "%d/%m/%Y".
-    transform : {"none", "log", "log1p"}, default "none"
-        Of y, before `normalize`. Read it with `get_params()["transform"]`.
+    transform : {"none", "log", "log1p", "returns"}, default "none"
+        Of y, before `normalize`; "returns" is the change in its logarithm. Read it
+        with `get_params()["transform"]`.
     na : str, float or sequence of them, default ()
         Further codes for a missing point.
     where : mapping, str or sequence of str, default ()
@@ -137,7 +140,8 @@ class RobustEM(Scores, ShowsResults, PredictsCurves, Clusterer):
         What each curve has of its own: a level, a level and a slope, or (for Gaussian y) every function of
         the basis. The clusters share their covariance unless `noise` is "per-cluster".
     starts : int, optional
-        The starts for each K with method="em". By default 10, or 30 with `random_effects`.
+        The starts for each K with method="em" or "kmeans". By default 10; 30 with `random_effects`; 20 with
+        "kmeans".
     stages : sequence of str, optional
         The labels of x in their order, where they are names. By default they count in the order of X.
     x_origin : {"first"}, optional
@@ -152,6 +156,8 @@ class RobustEM(Scores, ShowsResults, PredictsCurves, Clusterer):
         y is a normal that is censored there.
     event : (str, str), optional
         The columns of each curve's time to an event, in the units of x, and of whether it happened.
+    stretch : bool, default False
+        x becomes 0 to 100% of each curve's duration, for cycles of unequal length.
 
     Attributes
     ----------
@@ -173,6 +179,12 @@ class RobustEM(Scores, ShowsResults, PredictsCurves, Clusterer):
         The table `means`: a row per cluster and x, with bands and confidence intervals.
     alternatives_ : DataFrame
         The means of the fits with up to two clusters more or fewer. Without any, it has no rows.
+    representatives_ : DataFrame
+        The points of the real curve that stands best for each cluster, with the cluster's size as its weight.
+    calendar_ : DataFrame
+        Only with `cut`: each curve's first day, weekday, month and cluster.
+    attributes_ : DataFrame
+        Only if there are any: each curve's cluster, and the text columns that are constant within it.
     ids_ : list of str
         The training curves, in the order of the arrays below.
     labels_ : ndarray of shape (n,)
@@ -262,12 +274,13 @@ class RobustEM(Scores, ShowsResults, PredictsCurves, Clusterer):
         floor: float | None = None,
         ceiling: float | None = None,
         event: Sequence[str] | str = (),
+        stretch: bool = False,
     ) -> None:
         self.n_clusters, self.random_effects, self.starts = n_clusters, random_effects, starts
         self.basis, self.degree, self.knots, self.knot_positions = basis, degree, knots, knot_positions
         self.method, self.noise, self.normalize = method, noise, normalize
         self.min_cluster_size, self.tol, self.max_iter = min_cluster_size, tol, max_iter
-        self.random_state, self.threads = random_state, threads
+        self.random_state, self.threads, self.stretch = random_state, threads, stretch
         self.layout, self.id_col, self.x_col, self.y_col = layout, id_col, x_col, y_col
         self.ignore_cols, self.date_format, self.yes_no = ignore_cols, date_format, yes_no
         self.adjust_for, self.floor, self.ceiling, self.event = adjust_for, floor, ceiling, event
@@ -294,7 +307,8 @@ class RobustEM(Scores, ShowsResults, PredictsCurves, Clusterer):
             stability = list(result.shards.map(attrgetter("stability"))) if result.trust else None
             summary = summarise(result, data, options)
             summary.update(notes=messages.notes, warnings=messages.warnings)
-            snapshot: Snapshot = OfFit.of(result, shown := gatherer.shown(data), options, summary)
+            beside = tables_beside(source, ((each.ids, each.clusters) for each in parts))
+            snapshot: Snapshot = OfFit.of(result, shown := gatherer.shown(data), options, summary, beside)
         pass_on(messages)
         reading = overrides({"yes_no": source.yes_no}) | self._reading()
         self.model_, self._x = replace(with_doubts(result, shown.supports), reading=reading), x
@@ -359,6 +373,7 @@ class RobustEM(Scores, ShowsResults, PredictsCurves, Clusterer):
             options = ReadOptions(**{"yes_no": model.reading.get("yes_no", ())} | self._reading())
             if not set(options.event) <= set(map(str, X.columns)):
                 options = replace(options, event=())
+            options = replace(options, form=None if x is not None or self._x_is_given else model.form)
             return source_from_memory(X, self._x if x is None and self._x_is_given else x, options)
         layout: Layout = "columns" if self.layout == "columns" else "auto"
         taken = {name: value for name, value in self._reading().items() if name in OF_ARRAYS}
