@@ -75,8 +75,8 @@ def _model(summary: dict[str, Any]) -> str:
         return "by k-means"
     if summary["is_summary"]:
         return "cut or joined to meet -k"
-    # The noise of counts and yes/no outcomes names their random effects.
-    if not effects or effects["kind"] not in _EFFECTS or summary["family"] != "gaussian":
+    # With a link, the noise names the random effects.
+    if not effects or effects["kind"] not in _EFFECTS or summary["family"] != "gaussian" or summary["law"]:
         return f"with {noise} noise"
     traits = _EFFECTS[effects["kind"]] + f", and {noise} noise" * (noise != "shared")
     return f"as a growth mixture{_SHAPES.get(summary['mean_degree'], '')} with {traits}"

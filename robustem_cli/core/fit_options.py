@@ -209,8 +209,8 @@ class FitOptions:
             self.refuse_projections(flag)
 
     def refuse_projections(self, flag: str) -> None:
-        if self.of_projections:
-            raise OptionError(f"{flag} cannot be combined with {self.of_projections[0]}; drop one of them")
+        for other in self.of_projections + ["--transform returns"] * (self.transform == "returns"):
+            raise OptionError(f"{flag} cannot be combined with {other}; drop one of them")
 
     def _check_effects(self) -> None:
         if self.starts is not None:

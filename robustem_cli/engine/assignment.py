@@ -61,7 +61,7 @@ class Tally(Additive):
     log_certainty: float  # Σ log of each curve's highest posterior
     entropy: float  # of the posteriors
     sizes: Integers  # (K,)
-    certainty: Floats  # (K,) Σ of the members' posteriors
+    posteriors: Floats  # (K, K) summed over each cluster's members, a row for each
     n_outliers: Integers  # (K,)
     outliers: tuple[Block, ...]  # some of them, evenly spaced
 
@@ -78,7 +78,9 @@ def tally_blocks(blocks: Sequence[Block], mixture: Mixture, n_curves: int) -> Ta
                 log_certainty=float(np.log(found.probabilities).sum()),
                 entropy=-float(np.vdot(found.posteriors, np.log(found.posteriors))),
                 sizes=np.bincount(found.labels, minlength=count),
-                certainty=np.bincount(found.labels, found.probabilities, count).astype(float),
+                posteriors=np.column_stack(
+                    [np.bincount(found.labels, own, count) for own in found.posteriors]
+                ),
                 n_outliers=np.bincount(found.labels[rows], minlength=count),
                 outliers=(),
             )

@@ -70,7 +70,8 @@ class Outcome:
 
     def reordered(self, order: Integers) -> "Outcome":
         tally = self.tally
-        per_cluster = {name: getattr(tally, name)[order] for name in ("sizes", "certainty", "n_outliers")}
+        per_cluster = {name: getattr(tally, name)[order] for name in ("sizes", "n_outliers")}
+        per_cluster["posteriors"] = tally.posteriors[np.ix_(order, order)]
         return replace(self, mixture=self.mixture.take(order), tally=replace(tally, **per_cluster))
 
 

@@ -6,6 +6,7 @@ It is the information of labelled curves, less the variance of their scores over
 import operator
 from functools import reduce
 from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 
@@ -30,21 +31,25 @@ _PRIOR = 0.1
 _SHORT_STEP = 1e-6
 
 
-def mean_covariances(sample: Sample, mixture: Mixture, sizes: Integers) -> Floats | None:
-    """(K, p, p) of the coefficients, were there as many curves as the `sizes`. None if they are too many.
+class Errors(NamedTuple):
+    # (K, p, p) of the coefficients. With a link, those of the Variation's further parameters follow.
+    covariances: Floats
+    proportions: Floats  # (K,) standard errors
 
-    On a link's scale, the random effects move the mean too, and the upper cells of their root follow.
-    """
+
+def standard_errors(sample: Sample, mixture: Mixture, sizes: Integers) -> Errors | None:
+    """Were there as many curves as the `sizes`. None if the parameters are too many."""
     family, (count, p), shares = mixture.family, mixture.means.shape, mixture.proportions
     sums, n = total_sums(sample, mixture), sizes.sum()
     labelled = family.mean_covariances(sums.family, np.maximum(shares * n, 1))
     posteriors = posteriors_of(sample.blocks, mixture)
     variation, unsure = variation_of(mixture, posteriors), posteriors.max(0) < _CERTAIN
     axes, r, linked = variation.axes, variation.axes.shape[1], variation.n_linked
+    certain = Errors(labelled, np.sqrt(shares * (1 - shares) / n))
     if not (unsure.any() or linked):
-        return labelled
+        return certain
     if count * r > _MOST_PARAMETERS:
-        return None if unsure.any() else labelled
+        return None if unsure.any() else certain
 
     cells, most = _cells(variation, count), max(_MOST_CELLS // (count * r), _FEWEST_CURVES)
     each = np.zeros((count, variation.size, variation.size))
@@ -67,11 +72,13 @@ def mean_covariances(sample: Sample, mixture: Mixture, sizes: Integers) -> Float
     values, vectors = np.linalg.eigh(known)
     root = vectors / np.sqrt(np.maximum(np.abs(values), np.finfo(float).eps * values[-1]))
     lost, vectors = np.linalg.eigh(root.T @ missing @ root)
-    root = (root @ vectors / np.sqrt(1 - np.minimum(lost, _MOST_MISSING)))[cells[:, : r + linked]]
+    root = root @ vectors / np.sqrt(1 - np.minimum(lost, _MOST_MISSING))
+    of_shares = (np.diag(shares) - np.outer(shares, shares))[:, 1:] @ root[cells.max() + 1 :]
+    root = root[cells[:, : r + linked]]
     root = np.concatenate([axes @ root[:, :r], root[:, r:]], axis=1)
     found, off = root @ root.mT, np.eye(p) - axes @ axes.T
     found[:, :p, :p] += off @ labelled @ off
-    return np.asarray(found)
+    return Errors(found, np.linalg.norm(of_shares, axis=1))
 
 
 def _cells(variation: Variation, count: int) -> Integers:

@@ -74,6 +74,26 @@ class ShowsResults(Fitted):
         """Each curve's cluster, and the text columns that are constant within it."""
         return self._frame("attributes")
 
+    @property
+    def classification_(self) -> "DataFrame":
+        """The average posterior of each cluster's members in every cluster."""
+        return self._frame("classification")
+
+    @property
+    def polynomials_(self) -> "DataFrame":
+        """Where the means are polynomials: their coefficients in powers of x, with standard errors."""
+        return self._frame("polynomials")
+
+    @property
+    def covariates_(self) -> "DataFrame":
+        """With `adjust_for`: each term's effect and standard error, and the value that the means are at."""
+        return self._frame("covariates")
+
+    @property
+    def survival_(self) -> "DataFrame":
+        """With `event`: each cluster's survival with its band, and its Kaplan-Meier curve."""
+        return self._frame("survival")
+
     def _frame(self, name: str) -> "DataFrame":
         model = self._fitted
         return self._snapshot.table(name, model).to_pandas()

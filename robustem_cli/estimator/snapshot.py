@@ -19,6 +19,7 @@ from robustem_cli.estimator.stored_tables import decode_attributes, decode_table
 from robustem_cli.fitted.model import Model
 from robustem_cli.reduction import points
 from robustem_cli.results import tables
+from robustem_cli.results.estimates import estimate_tables
 from robustem_cli.results.table_files import TableWriter, is_escaped
 from robustem_cli.results.writing import Shown
 from robustem_cli.storage.publishing.ownership import RESULT_NAMES, SUMMARY
@@ -35,6 +36,10 @@ _OPTIONAL = {
     "calendar": "with cut",
     "attributes": "where text columns are constant within each curve",
     "representatives": "since 0.4.0",
+    "classification": "since 0.4.0",
+    "polynomials": "where the means are polynomials, since 0.4.0",
+    "covariates": "with adjust_for",
+    "survival": "with event",
 }
 _REMEDY = "Restore it, or fit again."
 
@@ -69,7 +74,7 @@ class OfFit(Snapshot):
     shown: Shown
     means: pa.Table  # made at once, as its bands need the curves
     summary: dict[str, Any]
-    beside: dict[str, pa.Table]  # the labels
+    beside: dict[str, pa.Table]  # those that only some results have
 
     @classmethod
     def of(
@@ -86,6 +91,7 @@ class OfFit(Snapshot):
             rival=fit.rival and _without_curves(fit.rival),
         )
         means = tables.means_table(fit, shown.supports)
+        beside = beside | {name: make() for name, make in estimate_tables(fit).items()}
         return cls(
             small, shown, means, summary | {"options": asdict(options) | {"format": "parquet"}}, beside
         )

@@ -15,6 +15,7 @@ _TYPES = {
         ("cluster", "n_clusters", "n_curves", "size", "support", "outliers", "group", "weight", "month"),
         pa.int64(),
     ),
+    **dict.fromkeys(("remaining", "starts", "starts_at_best", "power"), pa.int64()),
     "chosen": pa.bool_(),
     "start": pa.date32(),
 }
@@ -34,8 +35,8 @@ def decode_table(content: bytes, format: str, model: Model, is_escaped: bool) ->
             table = table.set_column(
                 table.column_names.index(title), title, original_names(table[title], names)
             )
-    if is_escaped and "id" in table.column_names:
-        table = table.set_column(table.column_names.index("id"), "id", unescape_formulas(table["id"]))
+    for name in {"id", "term"}.intersection(table.column_names) if is_escaped else ():
+        table = table.set_column(table.column_names.index(name), name, unescape_formulas(table[name]))
     return table.cast(pa.schema([(name, types.get(name, pa.float64())) for name in table.column_names]))
 
 

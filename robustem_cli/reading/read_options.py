@@ -129,11 +129,9 @@ class ReadOptions:
             raise OptionError("--event needs the columns of a time and a status, as in --event years,died")
         if len(set(both := self.adjust_for + self.event)) < len(both):
             raise OptionError("a column is given twice among --adjust-for and --event; give it one role")
-        if both and (self.cut or self.differences):
-            raise OptionError(
-                f"{'--adjust-for' if self.adjust_for else '--event'} cannot be combined with "
-                f"{'--cut' if self.cut else '--differences'}; drop one of them"
-            )
+        for other in filter(vars(self).get, ("cut", "differences", "stretch") if both else ()):
+            flag = "--adjust-for" if self.adjust_for else "--event"
+            raise OptionError(f"{flag} cannot be combined with --{other}; drop one of them")
 
     def _check_columns(self) -> None:
         if self.layout not in get_args(Layout):

@@ -1,4 +1,4 @@
-"""The random effects and the form of the means, in the user's units, for summary.json."""
+"""The random effects, in the user's units, for summary.json."""
 
 from typing import Any
 
@@ -8,30 +8,33 @@ from robustem_cli.bases.base import Basis
 from robustem_cli.core.array_types import Floats
 from robustem_cli.core.x_values import x_unit
 from robustem_cli.engine.model.families.gaussian import Gaussian
-from robustem_cli.engine.model.families.linked import Linked
+from robustem_cli.engine.model.families.pointwise import Pointwise
+from robustem_cli.engine.model.laws import Normal
 from robustem_cli.engine.model.noise import RandomEffects
 from robustem_cli.engine.model.noise.random_effects import OWN_TRENDS
+from robustem_cli.fitted.linked_curves import LinkedCurves
 from robustem_cli.fitted.model import Model
 from robustem_cli.reduction.projection import Projection
+from robustem_cli.results.polynomials import origin
 
 # Larger matrices are for no one to read, and model.json has them.
 _MOST_TERMS = 12
 
 
-def mean_degree(model: Model) -> int | None:
-    """If the default bound the means to polynomials."""
-    family = model.mixture.family
-    return (
-        family.trends.size - 1
-        if isinstance(family, Gaussian) and family.trends and not family.trends.is_fitted
-        else None
-    )
-
-
 def random_effects(model: Model) -> dict[str, Any] | None:
+    if (found := _at_zero(model)) is None:
+        return None
+    moved = found["covariance"] if found["kind"] in OWN_TRENDS else None
+    if found["kind"] == "slope" and model.axes.x_kind == "number":
+        onwards = np.array([[1, origin(model)], [0, 1]])
+        moved = (onwards @ np.array(moved) @ onwards.T).tolist()
+    return found | {"covariance_at_origin": moved}
+
+
+def _at_zero(model: Model) -> dict[str, Any] | None:
     family, projection = model.mixture.family, model.reduction.reducer.projection
-    if isinstance(family, Linked):
-        return _on_the_link_scale(model, family)
+    if isinstance(curves := model.curves[0], LinkedCurves):
+        return _on_the_link_scale(model, curves)
     if (
         not isinstance(family, Gaussian)
         or projection is None
@@ -55,17 +58,18 @@ def random_effects(model: Model) -> dict[str, Any] | None:
     }
 
 
-def _on_the_link_scale(model: Model, family: Linked) -> dict[str, Any] | None:
-    if not (q := family.n_effects) or (basis := model.reduction.reducer.own_basis) is None:
+def _on_the_link_scale(model: Model, curves: LinkedCurves) -> dict[str, Any] | None:
+    if not (q := (family := curves.family).n_effects):
         return None
+    law = family.law if isinstance(family, Pointwise) else None
     # The slope's t runs from −1 to 1.
-    rows = _from_ends(model, basis, np.array([[1, -1], [1, 1]])[:, :q])[:q]
+    rows = curves.unit * _from_ends(model, curves.basis, np.array([[1, -1], [1, 1]])[:, :q])[:q]
     return {
         "kind": list(OWN_TRENDS)[q - 1],
         "shared": True,
         "terms": list(OWN_TRENDS)[:q],
         "covariance": (rows @ family.effects @ rows.T).tolist(),
-        "noise_variance": None,
+        "noise_variance": law.reported**2 if isinstance(law, Normal) else None,
     }
 
 

@@ -1,9 +1,9 @@
-"""What a cluster's curves average at each x of its mean, for judging the fit."""
+"""What a cluster's curves average at each x of its mean, and how many are left, for judging the fit."""
 
 import numpy as np
 from scipy.sparse import csr_array
 
-from robustem_cli.core.array_types import Floats
+from robustem_cli.core.array_types import Floats, Integers
 from robustem_cli.reduction import points
 from robustem_cli.reduction.spacing import usual_step
 from robustem_cli.workflow.describing import Channel
@@ -24,3 +24,12 @@ def observed(channel: Channel) -> Floats:
         found = running[:, at.searchsorted(at + reach, "right")] - running[:, at.searchsorted(at - reach)]
     # A member has at least an even share of itself in its cluster.
     return np.asarray(found[0] / np.where(found[1] >= 1 / count, found[1], np.nan)).T
+
+
+def remaining(channel: Channel) -> Integers:
+    """(K, len(x)) members with a point at or after each x, scaled from the sample to all."""
+    curves, count, width = channel.sampled, len(channel.weights), len(channel.curves.x) + 1
+    reached = channel.curves.x.searchsorted(curves.x[curves.offsets[1:] - 1], "right")
+    ending = np.bincount(channel.labels * width + reached, minlength=count * width).reshape(count, width)
+    left = ending[:, :0:-1].cumsum(1)[:, ::-1]
+    return np.asarray(np.rint(left * (channel.sizes / np.maximum(ending.sum(1), 1))[:, None]), np.intp)

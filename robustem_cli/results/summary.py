@@ -6,7 +6,9 @@ from typing import Any
 from robustem_cli.core.fit_options import FitOptions
 from robustem_cli.core.version import __version__
 from robustem_cli.results.decision import decision_of
-from robustem_cli.results.effects import mean_degree, random_effects
+from robustem_cli.results.effects import random_effects
+from robustem_cli.results.estimates import model_parts
+from robustem_cli.results.polynomials import mean_degree, origin
 from robustem_cli.results.separation import channel_details
 from robustem_cli.storage.publishing.ownership import TOOL
 from robustem_cli.workflow.alternatives import Alternative
@@ -58,4 +60,7 @@ def summarise(fit: Fit, data: Input, options: FitOptions) -> dict[str, Any]:
         "decision": decision_of(outcome, options.cluster_range),
         "id_columns": None if data.source.id_columns is None else list(data.source.id_columns),
         "variance_explained": fit.variance_explained,
+        "sabic": criteria["sabic"],
+        "origin": origin(fit.model),
+        **model_parts(fit),
     }

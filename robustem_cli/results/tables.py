@@ -14,7 +14,7 @@ from robustem_cli.engine.driver import Outcome
 from robustem_cli.fitted.model import NO_CLUSTER, Labelled, Model
 from robustem_cli.reduction.shards import Shard
 from robustem_cli.results import bands
-from robustem_cli.results.observed import observed
+from robustem_cli.results.observed import observed, remaining
 from robustem_cli.workflow.alternatives import Alternative
 from robustem_cli.workflow.describing import Channel, Description, plain_curves
 from robustem_cli.workflow.fitting import Fit
@@ -109,7 +109,9 @@ def means_table(fit: Fit, supports: Sequence[Integers]) -> pa.Table:
         columns = {"lower": lower, "upper": upper, "support": support, "mean_lower": low, "mean_upper": high}
         pieces.append(_mean_columns(channel) | columns)
     averages = np.concatenate([observed(each).ravel() for each in fit.description.channels])
-    return _mean_rows(pieces, model).append_column("observed", number_column(averages, np.isnan(averages)))
+    rows = _mean_rows(pieces, model).append_column("observed", number_column(averages, np.isnan(averages)))
+    left = np.concatenate([remaining(each).ravel() for each in fit.description.channels])
+    return rows.append_column("remaining", number_column(left))
 
 
 def rival_table(model: Model, rival: Description, supports: Sequence[Integers]) -> pa.Table:
@@ -142,10 +144,11 @@ def variances_table(fit: Fit) -> pa.Table:
         variance=number_column(effects + white, several),
         effects_variance=number_column(effects, several),
         white_variance=number_column(white, several),
-        mean_probability=tally.certainty / np.maximum(tally.sizes, 1),
+        mean_probability=tally.posteriors.diagonal() / np.maximum(tally.sizes, 1),
         outliers=tally.n_outliers,
         stability=fit.trust.per_cluster if fit.trust else pa.nulls(len(white), pa.float64()),
         group=fit.trust.groups + 1 if fit.trust else pa.nulls(len(white), pa.int64()),
+        proportion_se=pa.nulls(len(white), pa.float64()) if fit.share_errors is None else fit.share_errors,
     )
 
 
@@ -198,6 +201,8 @@ def selection_table(fit: Fit) -> pa.Table:
         chosen=np.array(counts) == count,
         votes=number_column(np.array([votes.get(k, 0.0) for k in counts]), np.full(len(counts), not votes)),
         **criteria,
+        starts=column({k: row.starts for k, row in scored.items() if row.starts}),
+        starts_at_best=column({k: row.starts_at_best for k, row in scored.items() if row.starts}),
     )
 
 

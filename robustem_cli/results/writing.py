@@ -16,11 +16,12 @@ from robustem_cli.fitted.model import Labelled, Model
 from robustem_cli.reduction.shards import Shard
 from robustem_cli.results import examples, tables
 from robustem_cli.results.beside_labels import tables_beside
+from robustem_cli.results.estimates import estimate_tables
 from robustem_cli.results.representatives import representatives_table
 from robustem_cli.results.support import Incomplete, sample_support, support
 from robustem_cli.results.table_files import EncodedRows, TableFormat, TableWriter, encode_csv
 from robustem_cli.storage.model_file import MODEL_FILE, encode_model, to_json
-from robustem_cli.storage.publishing.ownership import OPTIONAL_TABLES, SUMMARY, TABLES
+from robustem_cli.storage.publishing.ownership import ESTIMATE_TABLES, OPTIONAL_TABLES, SUMMARY, TABLES
 from robustem_cli.workflow.doubts import with_doubts
 from robustem_cli.workflow.fitting import Fit, Input
 from robustem_cli.workflow.messages import Messages
@@ -37,7 +38,7 @@ class Output:
 
     def file_names(self, fit: Fit | None = None, source: Source | None = None) -> list[str]:
         """Those of this fit's result; without one, all that a result can have."""
-        further: tuple[str, ...] = OPTIONAL_TABLES
+        further: tuple[str, ...] = OPTIONAL_TABLES + ESTIMATE_TABLES
         if fit and source:
             present = (
                 fit.trust,
@@ -46,7 +47,7 @@ class Output:
                 source.cut,
                 source.attributes,
             )
-            further = tuple(compress(OPTIONAL_TABLES, present))
+            further = (*compress(OPTIONAL_TABLES, present), *estimate_tables(fit))
         return [*(f"{name}.{self.format}" for name in TABLES + further), MODEL_FILE, SUMMARY]
 
     def writer(self, stream: BinaryIO) -> TableWriter:
@@ -140,6 +141,7 @@ def write_small_tables(fit: Fit, shown: Shown, folder: Path, output: Output) -> 
         "selection": tables.selection_table(fit),
         "sample": shown.sample,
         "representatives": shown.representatives,
+        **{name: make() for name, make in estimate_tables(fit).items()},
     }
     if fit.rival:
         small["rival"] = tables.rival_table(fit.model, fit.rival, shown.rival_supports)

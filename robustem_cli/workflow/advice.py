@@ -6,11 +6,13 @@ import numpy as np
 
 from robustem_cli.bases.base import Basis
 from robustem_cli.core.curves import RaggedCurves
-from robustem_cli.core.errors import counted, show
+from robustem_cli.core.errors import counted, listing, show
 from robustem_cli.core.families import COUNTS
 from robustem_cli.core.fit_options import FitOptions
 from robustem_cli.engine.driver import Outcome
+from robustem_cli.fitted.linked_curves import LinkedCurves
 from robustem_cli.fitted.model import Model
+from robustem_cli.fitted.point_curves import PointCurves
 from robustem_cli.reduction import points
 from robustem_cli.reduction.planning import Plan
 from robustem_cli.reduction.principal import FEWEST_COMPONENTS
@@ -18,6 +20,7 @@ from robustem_cli.reduction.reducer import Reducer
 from robustem_cli.reduction.resolution import SMOOTH_DIRECTIONS
 from robustem_cli.reduction.survey import SAMPLE_SIZE
 from robustem_cli.workflow import copies
+from robustem_cli.workflow.describing import Channel
 from robustem_cli.workflow.messages import Messages
 from robustem_cli.workflow.planning import Problem
 
@@ -31,6 +34,8 @@ _TIMES_ANY_OTHER = 3
 _RATING = 12
 # Below this mean, Poisson noise is too skewed for a Gaussian to stand in for it.
 _SMALL_COUNT = 10
+# A predictor with this standard error could be anything: it is e¹⁰ in a rate or odds, or 10 spreads of y.
+_RUNAWAY = 10
 
 
 def about_data(name: str, problem: Problem, messages: Messages) -> None:
@@ -141,6 +146,14 @@ def _about_plan(plan: Plan, where: str, options: FitOptions, messages: Messages)
 
 def about_outcome(outcome: Outcome, options: FitOptions, messages: Messages) -> None:
     least = options.min_cluster_size or 1
+    fewest, most = options.cluster_range
+    if fewest < outcome.mixture.n_clusters == most and not (
+        outcome.decision and outcome.decision.n_clusters == most
+    ):
+        messages.warn(
+            f"K = {most} is the most that -k allows, and more clusters may fit better. Raise its upper end",
+            fatal_if_strict=False,
+        )
     if outcome.is_summary:
         messages.note(
             "-k asks for another number of clusters than the curves show, so those were cut or joined"
@@ -153,6 +166,23 @@ def about_outcome(outcome: Outcome, options: FitOptions, messages: Messages) -> 
         messages.warn(
             f"{counted(small, 'cluster')} ended up with fewer than {counted(least, 'curve')}: "
             "the data support fewer clusters"
+        )
+
+
+def about_estimates(channel: Channel, messages: Messages) -> None:
+    if not isinstance(curves := channel.curves, LinkedCurves):
+        return
+    if isinstance(curves, PointCurves) and (adjustment := curves.reducer.adjustment).terms:
+        pairs = zip(adjustment.terms, adjustment.centres, strict=True)
+        averages = ", ".join(f"{term} {value:.4g}" for term, value in pairs)
+        messages.note(f"the means are drawn at the covariates' averages: {averages}")
+    slopes = curves.predictors(curves.x, channel.covariances.shape[1])[1] / curves.unit
+    loose = np.flatnonzero((slopes @ channel.covariances * slopes).sum(2).max(1) > _RUNAWAY**2)
+    if len(loose):
+        messages.warn(
+            f"a coefficient of cluster {listing([str(k + 1) for k in loose])} has run away, as it does where "
+            "a cluster's y stays at one end of the scale, or is never seen. Report the means in its place",
+            fatal_if_strict=False,
         )
 
 

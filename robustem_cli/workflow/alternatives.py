@@ -32,6 +32,8 @@ class Alternative:
             "icl": bic - 2 * tally.log_certainty,
             "relative_entropy": 1 - tally.entropy / (n * math.log(count)) if count > 1 else 1.0,
             "smallest_share": float(tally.sizes.min() / n),
+            # Sclove's (1987) sample-size-adjusted BIC.
+            "sabic": mixture.n_parameters * math.log((n + 2) / 24) - 2 * tally.log_likelihood,
         }
 
 

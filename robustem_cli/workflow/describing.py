@@ -48,7 +48,7 @@ class Channel:
     labels: Integers  # of those
     weights: Floats  # (K, n) of those in the means: their posteriors, unless they are outliers
     sizes: Integers  # (K,) how many curves each mean is of
-    covariances: Floats  # (K, p, p) of the means; see `mean_covariances`
+    covariances: Floats  # (K, p, p) of the means; see `Errors`
 
     @property
     def sampled_share(self) -> Floats:

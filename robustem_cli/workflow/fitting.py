@@ -10,7 +10,7 @@ from typing import Any, cast
 
 import numpy as np
 
-from robustem_cli.core.array_types import Integers
+from robustem_cli.core.array_types import Floats, Integers
 from robustem_cli.core.curves import Part, Source
 from robustem_cli.core.errors import RobustemError, counted, show
 from robustem_cli.core.fit_options import FitOptions
@@ -18,7 +18,7 @@ from robustem_cli.engine.assignment import with_outlier_limits
 from robustem_cli.engine.averages import excess_covariances, has_robust_centres
 from robustem_cli.engine.driver import Outcome, State, fit_mixture
 from robustem_cli.engine.em.candidate import Candidate, assess
-from robustem_cli.engine.uncertainty import mean_covariances
+from robustem_cli.engine.uncertainty import standard_errors
 from robustem_cli.execution.base import Collection
 from robustem_cli.execution.processes import on_processes
 from robustem_cli.execution.threads import Threads
@@ -62,12 +62,16 @@ class Fit:
     shards: Collection[Shard]
     description: Description
     alternatives: tuple[Alternative, ...]
-    has_errors: bool  # whether the covariances of the means allow for uncertain clusters
+    share_errors: Floats | None  # of the proportions; None unless errors allow for uncertain clusters
     variance_explained: float
     nearest: dict[int, str]  # the id of the member that lies nearest to each cluster's average
     trust: Trust | None = None  # None without refits
     rival: Description | None = None
     comparison: dict[str, Any] | None = None  # of --match auto, as summary.json has it
+
+    @property
+    def has_errors(self) -> bool:
+        return self.share_errors is not None
 
 
 def survey_input(
@@ -141,6 +145,7 @@ def fit(
     advice.about_outcome(outcome, options, messages)
     result = assess(prepared.sample, outcome.mixture)
     described = _described(data, problem, prepared, outcome, result.labels, shards)
+    advice.about_estimates(described.description.channels[0], messages)
     advice.about_model(described.model, options, messages)
     return _judged(replace(described, comparison=begun.comparison), problem, prepared, result, messages)
 
@@ -203,11 +208,11 @@ def _described(
     sample, sizes = prepared.sample, outcome.tally.sizes
     # The sample's order is canonical, so with all curves in it not even rounding depends on the input's.
     everyone = sample if sample.n_curves == problem.n_curves else ShardedCurves(shards, problem.n_curves)
-    description, has_errors = describe(problem, prepared, mixture, *members, (everyone, sizes)), False
+    description, errors = describe(problem, prepared, mixture, *members, (everyone, sizes)), None
     if reduction.is_direct:
         [channel] = description.channels
-        found = mean_covariances(sample, mixture, sizes) if outcome.is_maximum else None
-        covariances, has_errors = channel.covariances if found is None else found, found is not None
+        errors = standard_errors(sample, mixture, sizes) if outcome.is_maximum else None
+        covariances = errors.covariances if errors else channel.covariances
         if has_robust_centres(mixture):
             means = cast(GaussianCurves, channel.curves).family.means
             covariances = covariances + excess_covariances(sample, mixture, means, sizes)
@@ -230,7 +235,7 @@ def _described(
         shards,
         description,
         others,
-        has_errors,
+        errors.proportions if errors else None,
         variance_explained(seen),
         nearest_members(seen),
     )

@@ -62,6 +62,8 @@ class Evidence:
     log_likelihood: float
     noise: str
     n_curves: int
+    starts: int = 0  # of the standard EM
+    starts_at_best: int = 0  # those seen to reach its likelihood; others were stopped early, or ended lower
 
 
 @dataclass(frozen=True)

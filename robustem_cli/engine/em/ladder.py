@@ -19,6 +19,8 @@ _ROUNDS = (7, 19, 64)
 _KEPT = 3
 # The margin keeps rounding from choosing between starts that reach the same optimum.
 _MARGIN = 1e-3
+# Papers give a log-likelihood to two decimals.
+_SAME = 0.01
 
 
 def bic(fit: Candidate) -> float:
@@ -38,6 +40,7 @@ class Ladder:
     trace: Trace = field(default_factory=Trace)
     fits: dict[int, Candidate] = field(default_factory=dict)
     criterion: Callable[[Candidate], float] = bic
+    _reached: dict[int, dict[int, float]] = field(default_factory=dict)  # log-likelihoods by K and start
 
     def best(self, fewest: int = 1, most: int | None = None) -> Candidate:
         """Among the allowed K or else the nearest."""
@@ -50,10 +53,15 @@ class Ladder:
         )
 
     def evidence(self) -> tuple[Evidence, ...]:
-        n, fits = self.sample.n_curves, [fit for _, fit in sorted(self.fits.items())]
-        return tuple(
-            replace(evidence_of(fit.mixture, fit.log_likelihood, n), score=self.criterion(fit))
-            for fit in fits
+        return tuple(self._evidence(fit) for _, fit in sorted(self.fits.items()))
+
+    def _evidence(self, fit: Candidate) -> Evidence:
+        reached = self._reached.get(fit.n_clusters, {}).values() if fit.n_clusters > 1 else ()
+        return replace(
+            evidence_of(fit.mixture, fit.log_likelihood, self.sample.n_curves),
+            score=self.criterion(fit),
+            starts=len(reached),
+            starts_at_best=sum(abs(each - fit.log_likelihood) < _SAME for each in reached),
         )
 
     def enter(self, start: Mixture) -> None:
@@ -74,26 +82,30 @@ class Ladder:
         """The `source` lends the starts their covariance and the curves' coefficients."""
         mixtures = (regroup(self.sample, source, Partition.of(labels)) for labels in partitions)
         runners = [(Run(each), Trace()) for each in mixtures if each.n_clusters == count]
+        numbers, reached = list(range(len(runners))), self._reached.setdefault(count, {})
         for steps in _ROUNDS:
             brief = replace(self.settings, min_size=None, max_iter=min(steps, self.settings.max_iter))
             runners = [(converge(self.sample, run, brief, trace, "em"), trace) for run, trace in runners]
             fits = [assess(self.sample, run.mixture) for run, _ in runners]
             allowed = (index for index, fit in enumerate(fits) if self._is_allowed(fit))
             ranked = sorted(allowed, key=lambda index: -round(fits[index].log_likelihood / _MARGIN))
-            runners = [runners[index] for index in ranked[: -(-len(ranked) // _KEPT)]]
+            reached.update(zip(numbers, (fit.log_likelihood for fit in fits), strict=True))
+            kept = ranked[: -(-len(ranked) // _KEPT)]
+            runners, numbers = [runners[index] for index in kept], [numbers[index] for index in kept]
             if len(runners) <= 1:
                 break
         for index, (run, trace) in enumerate(runners):
             if not index or count not in self.fits:
                 self.trace.extend(trace.steps)
-                self._finish(run)
+                reached[numbers[index]] = self._finish(run)
 
-    def _finish(self, run: Run) -> None:
-        """Run EM to its end, and keep the result if it is the best of its K."""
+    def _finish(self, run: Run) -> float:
+        """The log-likelihood at the end of EM. The result is kept if it is the best of its K."""
         run = converge(self.sample, run, replace(self.settings, min_size=None), self.trace, "em")
         fit, rival = assess(self.sample, run.mixture), self.fits.get(run.mixture.n_clusters)
         if self._is_allowed(fit) and (rival is None or fit.log_likelihood > rival.log_likelihood + _MARGIN):
             self.fits[fit.n_clusters] = fit
+        return fit.log_likelihood
 
     def _is_allowed(self, fit: Candidate) -> bool:
         return fit.n_clusters == 1 or fit.sizes.min() >= (self.settings.min_size or 1)

@@ -5,18 +5,13 @@ from functools import partial
 
 import numpy as np
 
+from robustem_cli.core.families import FAMILIES
 from robustem_cli.results.report import cluster_figures, mean_figures
 from robustem_cli.results.report.channels import separating
 from robustem_cli.results.report.grids import MOST_DRAWN
 from robustem_cli.results.report.markup import Html, figure, folded_if_long, group, table, text
 from robustem_cli.results.report.result import Fourier, Result
 from robustem_cli.results.report.wording import length, rounded
-
-_MEANS = {
-    "gaussian": "its mean",
-    "poisson": "its mean count, or rate",
-    "binary": "its probability of a 1 or yes",
-}
 
 
 def clusters_section(result: Result) -> Iterator[Html]:
@@ -81,7 +76,7 @@ def _key(result: Result) -> Iterator[str]:
     marks = "dots are the 1s (top) and 0s (bottom) of" if family == "binary" else "thin lines are"
     yield (
         f"Below, {marks} {f'a sample of up to {most} of ' * sampled}a cluster's curves, and the black line "
-        f"is {_MEANS[family]}, drawn where the cluster has points."
+        f"is {FAMILIES[family].mean}, drawn where the cluster has points."
     )
     if drawn[0].observed is not None:
         seen = "share of 1s" if family == "binary" else "average"

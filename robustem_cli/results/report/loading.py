@@ -52,6 +52,9 @@ def load_result(folder: Path) -> Result:
     def table(name: str) -> StoredTable:
         return StoredTable(folder / f"{name}.{stored.summary.format}")
 
+    def has(name: str) -> bool:
+        return (folder / f"{name}.{stored.summary.format}").exists()
+
     variances, means, sample, trace, selection = map(
         table, ("variances", "means", "sample", "trace", "selection")
     )
@@ -73,7 +76,8 @@ def load_result(folder: Path) -> Result:
         for each, own_lines, own_curves, rival in zip(facts, lines, curves, rivals, strict=True)
     ]
     is_compared = not stored.is_earlier and count <= _MOST_COMPARED
-    has_neighbours = is_compared and (folder / f"alternatives.{stored.summary.format}").exists()
+    has_neighbours = is_compared and has("alternatives")
+    is_classified = is_compared and has("classification")
     return Result(
         stored.summary,
         sorted(channels, key=lambda channel: -(channel.separation or 0)),
@@ -93,6 +97,15 @@ def load_result(folder: Path) -> Result:
         load_calendar(folder / f"calendar.{stored.summary.format}", period, count)
         if stored.has_calendar and (period := stored.summary.cut)
         else None,
+        stored.law,
+        stored.event,
+        stored_fits.coefficients(table("polynomials"), stored.is_escaped)
+        if is_compared and has("polynomials")
+        else [],
+        stored_fits.covariates(table("covariates"), stored.is_escaped) if has("covariates") else [],
+        stored_fits.survival(table("survival"), count) if has("survival") else [],
+        stored_fits.classification(table("classification"), variances, count) if is_classified else None,
+        stored_fits.by_cluster(means, "remaining", count) if is_classified and len(channels) == 1 else None,
     )
 
 

@@ -3,8 +3,9 @@
 from collections.abc import Iterator
 
 from robustem_cli.core.errors import counted
+from robustem_cli.core.families import FAMILIES
 from robustem_cli.results.report.result import Basis, Fourier, Result
-from robustem_cli.results.report.wording import length
+from robustem_cli.results.report.wording import joined, length
 
 PATTERN_REFERENCE = (
     "Dempster, A., Schmidt, D. F. and Webb, G. I. (2021). MiniRocket: A very fast (almost) deterministic "
@@ -42,12 +43,6 @@ _FEATURE_NOISES = {
     "shared": "correlated, with one covariance for all clusters",
     "per-cluster": "correlated, with a covariance per cluster",
 }
-# The regression, and what is linear in its basis.
-_REGRESSIONS = {
-    "gaussian": ("regressions", "mean"),
-    "poisson": ("Poisson regressions with a log link", "log rate"),
-    "binary": ("logistic regressions", "log odds"),
-}
 # Enough for a period such as 365.25 days.
 _PERIOD_DIGITS = 6
 
@@ -63,7 +58,7 @@ def model_sentences(result: Result) -> Iterator[str]:
     else:
         if summary.match == "shift":
             yield _SHIFTS.format(shared=", one for all its channels," * several)
-        regressions, linear = _REGRESSIONS[summary.family]
+        regressions, linear = FAMILIES[summary.family].regressions, linear_part(result)
         fitted = " fitted to the aligned curves" * (summary.match == "shift")
         each = " in each channel" * several
         form = _SHAPES.get(summary.mean_degree or 0) or _form(result)
@@ -72,8 +67,37 @@ def model_sentences(result: Result) -> Iterator[str]:
         if several:
             yield f"Each channel was projected on its own basis, and the projections were {mixed}."
     if not result.by_nearest_mean:
-        yield from _deviations(result) if summary.family == "gaussian" else _levels(result)
+        yield from _levels(result) if result.has_link else _deviations(result)
+    yield from _further_parts(result)
     yield _BRIDGED if summary.match == "pattern" else _POINTS_SEEN
+
+
+def linear_part(result: Result) -> str:
+    """What is linear in the basis."""
+    is_censored = result.law and (result.law.floor, result.law.ceiling) != (None, None)
+    return "latent mean" if is_censored else FAMILIES[result.summary.family].linear
+
+
+def _further_parts(result: Result) -> Iterator[str]:
+    if (law := result.law) is None:
+        return
+    if bounds := [
+        f"{name} at {value:g}"
+        for name, value in (("below", law.floor), ("above", law.ceiling))
+        if value is not None
+    ]:
+        yield f"The outcome was a normal that was censored from {' and from '.join(bounds)}."
+    yield from filter(None, [FAMILIES[result.summary.family].parameter])
+    if result.covariates:
+        yield (
+            f"The trajectories were adjusted for {joined([each.term for each in result.covariates])}, with "
+            "effects common to the clusters, and are shown at the covariates' averages over all points."
+        )
+    if result.event:
+        yield (
+            f"The time to the event ({result.event[0]}) was modelled jointly, with a Weibull hazard for each "
+            "cluster, and as independent of the trajectory given the cluster."
+        )
 
 
 def display_sentences(result: Result) -> Iterator[str]:

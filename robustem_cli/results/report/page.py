@@ -7,6 +7,7 @@ from robustem_cli.core.errors import counted
 from robustem_cli.results.report import markup, search_figures, single_figures
 from robustem_cli.results.report.calendar import calendar_section
 from robustem_cli.results.report.channels import channels_section
+from robustem_cli.results.report.classification import classification_section
 from robustem_cli.results.report.clusters import clusters_section
 from robustem_cli.results.report.estimates import estimates_section
 from robustem_cli.results.report.evidence import evidence_section
@@ -16,6 +17,7 @@ from robustem_cli.results.report.methods import methods_section
 from robustem_cli.results.report.result import Curve, Result
 from robustem_cli.results.report.rival import rival_section
 from robustem_cli.results.report.selection import selection_section
+from robustem_cli.results.report.survival import survival_section
 from robustem_cli.results.report.trust import trust_header
 from robustem_cli.results.report.wording import length
 
@@ -40,6 +42,8 @@ def render_page(result: Result) -> bytes:
         selection_section,
         rival_section,
         estimates_section,
+        survival_section,
+        classification_section,
         _uncertain,
         _outlying,
         _iterations,

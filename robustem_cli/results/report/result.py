@@ -1,6 +1,6 @@
 """What a report shows. x is held as in `Axes`: a number, or seconds."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -222,6 +222,8 @@ class Criteria:
     icl: float
     relative_entropy: float
     smallest_share: float
+    sabic: float | None = None  # since 0.4.0
+    starts: str = ""  # "7 of 30" reached this likelihood
 
 
 @dataclass(frozen=True)
@@ -241,11 +243,40 @@ class Coefficient:
 
 
 @dataclass(frozen=True)
+class Covariate:
+    term: str
+    value: float
+    se: float  # may be NaN
+    means_at: float
+
+
+@dataclass(frozen=True)
+class Survival:
+    """Of one cluster, under the names of its table."""
+
+    x: Floats
+    survival: Floats
+    lower: Floats
+    upper: Floats
+    observed: Floats
+
+
+@dataclass(frozen=True)
+class Law:
+    """Of a model of single points."""
+
+    floor: float | None
+    ceiling: float | None
+    parameters: dict[str, float]
+
+
+@dataclass(frozen=True)
 class Effects:
     kind: str  # "intercept", "slope" or "all"
     terms: list[str]  # none if they are too many to read
     covariances: Floats  # (1 or K, terms, terms)
     noise: Floats | None  # (1 or K,) variances; counts and yes/no outcomes have none
+    origin: float = 0.0  # of a numeric x, where the intercept is
 
 
 @dataclass(frozen=True)
@@ -273,6 +304,17 @@ class Result:
     coefficients: list[Coefficient]  # if they are few, and have standard errors
     decision: Decision | None  # of the default, since 0.4.0
     calendar: Calendar | None
+    law: Law | None = None
+    event: tuple[str, ...] = ()  # the names of its time and its status
+    polynomials: list[Coefficient] = field(default_factory=list)
+    covariates: list[Covariate] = field(default_factory=list)
+    survival: list[Survival] = field(default_factory=list)  # by cluster
+    classification: Floats | None = None  # (K, K + 2) with each cluster's proportion and its error
+    remaining: Floats | None = None  # (K, len(x)) of the first channel
+
+    @property
+    def has_link(self) -> bool:
+        return self.law is not None or self.summary.family != "gaussian"
 
     @property
     def clusters(self) -> list[Cluster]:
@@ -308,8 +350,7 @@ class Result:
     def is_grown(self) -> bool:
         """Whether the default's growth mixtures gave the result."""
         is_growth = self.has_own_trends or self.summary.asked_effects != "auto"
-        is_gaussian = self.summary.family == "gaussian"
-        return self.method.adapts and is_gaussian and is_growth and not self.summary.is_summary
+        return self.method.adapts and not self.has_link and is_growth and not self.summary.is_summary
 
     @property
     def chose_by_bic(self) -> bool:

@@ -43,7 +43,7 @@ def _fitting(result: Result) -> Iterator[str]:
     summary = result.summary
     if result.method.needs_clusters:
         yield f"The model (see Chamroukhi, 2013) was fitted by the standard EM algorithm{_starts(result)}."
-    elif result.method.adapts and summary.family != "gaussian":
+    elif result.method.adapts and result.has_link:
         yield _GROWING
     else:
         yield _FITTING.get(summary.method, f"The method was {summary.method}.")

@@ -2,19 +2,33 @@
 
 from collections.abc import Iterator
 from functools import partial
+from itertools import compress
 
 from robustem_cli.results.report import mean_figures
 from robustem_cli.results.report.markup import Html, figure, table, text
 from robustem_cli.results.report.result import Criteria, Result
 
-_TITLES = ("K", "Log-likelihood", "Parameters", "BIC", "AIC", "ICL", "Entropy", "Smallest cluster")
+_TITLES = (
+    "K",
+    "Log-likelihood",
+    "Parameters",
+    "BIC",
+    "AIC",
+    "ICL",
+    "SABIC",
+    "Entropy",
+    "Smallest cluster",
+    "Starts",
+)
 
 
 def selection_section(result: Result) -> Iterator[Html]:
     if not result.criteria:
         return
     yield text("h2", "The fits with each K" if len(result.criteria) > 1 else "The criteria of this fit")
-    yield table(_TITLES, (_row(each, len(result.clusters)) for each in result.criteria))
+    rows = [_row(each, len(result.clusters)) for each in result.criteria]
+    shown = [any(cells) for cells in zip(*rows, strict=True)]
+    yield table(list(compress(_TITLES, shown)), (list(compress(row, shown)) for row in rows))
     yield text("p", " ".join(_key(result)))
     if result.neighbours:
         yield text(
@@ -32,8 +46,10 @@ def _row(row: Criteria, chosen: int) -> list[str]:
         f"{row.log_likelihood:,.2f}",
         f"{row.n_parameters:,.1f}".removesuffix(".0"),
         *(f"{value:,.2f}" for value in (row.bic, row.aic, row.icl)),
+        "" if row.sabic is None else f"{row.sabic:,.2f}",
         f"{row.relative_entropy:.3f}" if row.n_clusters > 1 else "–",
         f"{row.smallest_share:.1%}",
+        row.starts,
     ]
 
 
@@ -43,6 +59,10 @@ def _key(result: Result) -> Iterator[str]:
         "For BIC, AIC and ICL, lower is better. Entropy is the relative entropy, which is 1 if every label "
         "is certain."
     )
+    if rows[0].sabic is not None:
+        yield "SABIC is the sample-size-adjusted BIC."
+    if any(each.starts for each in rows):
+        yield "Starts are those seen to reach this likelihood; the others ended lower, or were stopped early."
     if any(each.n_parameters % 1 for each in rows):
         yield "A parameter that is shrunk towards a common value counts in part."
     if (seen := min(each.n_curves for each in rows)) < result.n_fitted:

@@ -20,6 +20,7 @@ from robustem_cli.results.report.result import (
     Decision,
     Effects,
     Fourier,
+    Law,
     Summary,
     Verdict,
 )
@@ -44,6 +45,9 @@ _ADDED_SINCE: dict[str, Any] = {
     "mean_degree": None,
     "is_summary": False,
     "decision": None,
+    "origin": 0.0,
+    "law": None,
+    "event": None,
     "variance_explained": None,
 }
 _TERMS = {"intercept": 1, "slope": 2, "all": None}
@@ -74,7 +78,13 @@ class StoredSummary:
         self.has_calendar = f"calendar.{self.summary.format}" in stored.get("files", ())
         self.decision = _entries(Decision, document["decision"]) if document["decision"] else None
         effects = document["random_effects"]
-        self.effects = _effects(effects, self.n_clusters) if effects else None
+        self.effects = (
+            _effects(effects, self.n_clusters, _entry(document, "origin", float)) if effects else None
+        )
+        self.law = _law(document["law"]) if document["law"] else None
+        self.event = tuple(
+            _entry(document["event"], key, str) for key in ("time", "status") if document["event"]
+        )
         self.overlap = _overlap(document["rival"], self.n_clusters) if document["rival"] else None
         self.comparison = _comparison(document["match_comparison"]) if document["match_comparison"] else None
 
@@ -134,15 +144,24 @@ def _comparison(document: dict[str, Any]) -> Comparison:
     return Comparison(_entry(document, "reason", str), candidates)
 
 
-def _effects(document: dict[str, Any], n_clusters: int) -> Effects:
+def _effects(document: dict[str, Any], n_clusters: int, origin: float) -> Effects:
     kind, terms = _entry(document, "kind", str), _entry(document, "terms", list | None) or []
     if kind not in _TERMS or _TERMS[kind] not in (None, len(terms)):
         raise ValueError("the 'kind' of the random effects is unknown, or does not suit their 'terms'")
     count = 1 if _entry(document, "shared", bool) else n_clusters
-    matrices = np.array(document["covariance"] or [], float).reshape(count, len(terms), len(terms))
+    matrices = np.array(document.get("covariance_at_origin") or document["covariance"] or [], float).reshape(
+        count, len(terms), len(terms)
+    )
     variances = document["noise_variance"]
     noise = None if variances is None and kind != "all" else np.array(variances, float).reshape(count)
-    return Effects(kind, list(map(str, terms)), matrices, noise)
+    return Effects(kind, list(map(str, terms)), matrices, noise, origin)
+
+
+def _law(document: dict[str, Any]) -> Law:
+    bounds = {key: _entry(document, key, float | None) for key in ("floor", "ceiling")}
+    others = document.keys() - {"name", *bounds}
+    parameters = {key: _entry(document, key, float) for key in others if document[key] is not None}
+    return Law(bounds["floor"], bounds["ceiling"], parameters)
 
 
 def _k_range(ends: list[Any] | None) -> tuple[int, int | None] | None:

@@ -54,8 +54,9 @@ class StoredTable:
         with self._column(name) as column:
             return list(column.cast(pa.string()).to_pylist())
 
-    def ids(self, are_escaped: bool) -> list[str]:
-        with self._column(ID_COLUMN) as column:
+    def ids(self, are_escaped: bool, name: str = ID_COLUMN) -> list[str]:
+        """Or another column of the user's texts."""
+        with self._column(name) as column:
             return list((unescape_formulas(column) if are_escaped else column).to_pylist())
 
     def numbers(self, name: str, least: float = -np.inf, most: float = np.inf) -> Floats:

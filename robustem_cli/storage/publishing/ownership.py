@@ -27,12 +27,18 @@ TABLES = (
 # Written only where there are refits, where they found another K, where one was fitted, with --cut, and
 # where the curves have texts.
 OPTIONAL_TABLES = ("stability", "rival", "alternatives", "calendar", "attributes")
+# The first always, and the others where the model has such a part.
+ESTIMATE_TABLES = ("classification", "polynomials", "covariates", "survival")
 RESULT_NAMES = frozenset(
     {
         SUMMARY,
         REPORT,
         "model.json",
-        *(f"{table}.{kind}" for table in TABLES + OPTIONAL_TABLES for kind in ("csv", "parquet")),
+        *(
+            f"{table}.{kind}"
+            for table in TABLES + OPTIONAL_TABLES + ESTIMATE_TABLES
+            for kind in ("csv", "parquet")
+        ),
     }
 )
 _EXPLAINED = {f"{t}.{kind}" for t in ("profile", "membership", "outcomes") for kind in ("csv", "parquet")}

@@ -16,7 +16,7 @@ from robustem_cli.engine.em.convergence import Run, converge
 from robustem_cli.engine.em.population import Sample
 from robustem_cli.engine.model.links import LINKS
 from robustem_cli.engine.model.mixture import Mixture
-from robustem_cli.engine.uncertainty import mean_covariances
+from robustem_cli.engine.uncertainty import standard_errors
 from robustem_cli.fitted.count_curves import CountCurves
 from robustem_cli.reduction import points
 from robustem_cli.reduction.counts import CountReducer
@@ -156,7 +156,7 @@ def test_standard_errors_are_those_of_the_likelihoods_curvature(name):
     steps = 0.02 * np.eye(5)
     curvature = np.array([[at(a - b) + at(b - a) - at(a + b) - at(-a - b) for a in steps] for b in steps])
     expected = np.linalg.inv(curvature / 0.04**2).diagonal()
-    assert mean_covariances(sample, mixture, np.array([300]))[0].diagonal() == pytest.approx(
+    assert standard_errors(sample, mixture, np.array([300])).covariances[0].diagonal() == pytest.approx(
         expected, rel=0.03
     )
 
