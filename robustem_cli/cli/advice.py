@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 from robustem_cli.cli.terminal import printable
-from robustem_cli.reading.remedies import Refusal, arguments
+from robustem_cli.reading.remedies import LISTS, Refusal, arguments
 
 
 def command_line(context: click.Context, without: Collection[str] = ()) -> list[str]:
@@ -39,7 +39,7 @@ def as_arguments(options: Mapping[str, Any]) -> list[str]:
 
 
 def try_lines(context: click.Context, changes: Iterable[Mapping[str, Any]]) -> list[str]:
-    """A whole command for each change of the reading options, where the command line can make that change."""
+    """A whole command for each change of the options, where the command line can make that change."""
     possible = (
         options
         for options in changes
@@ -50,6 +50,17 @@ def try_lines(context: click.Context, changes: Iterable[Mapping[str, Any]]) -> l
     )
     commands = (command_line(context, {"out", *options}) + as_arguments(options) for options in possible)
     return [f"Try: {printable(shlex.join(words))}" for words in commands]
+
+
+def suggestion_lines(context: click.Context, changes: Iterable[Mapping[str, Any]]) -> list[str]:
+    """After a fit. A checkpoint is bound to the options that it was made with."""
+
+    def completed(options: Mapping[str, Any]) -> dict[str, Any]:
+        added = {name: (*context.params[name], *options[name]) for name in LISTS if name in options}
+        whole = {**options, **added, "checkpoint": None}
+        return {name: value for name, value in whole.items() if value is not None or is_given(context, name)}
+
+    return try_lines(context, map(completed, changes))
 
 
 def refusal_lines(context: click.Context, error: Refusal) -> list[str]:

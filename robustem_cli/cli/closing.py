@@ -1,5 +1,6 @@
 """What a fit says at its end: the verdict, and tables of the clusters, channels and matches."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from rich import box
@@ -17,7 +18,9 @@ _SHAPES = {1: " of lines", 2: " of parabolas", 3: " of cubics"}
 _EFFECTS = {"intercept": "a random intercept", "slope": "a random intercept and slope"}
 
 
-def show_clusters(summary: dict[str, Any], rows: list[dict[str, Any]], destinations: list[str]) -> None:
+def show_clusters(
+    summary: dict[str, Any], rows: list[dict[str, Any]], destinations: list[str], tries: Sequence[str] = ()
+) -> None:
     """`rows` are those of variances.csv."""
     console, verdict, channels = stderr_console(), summary["verdict"], summary["channel_details"]
 
@@ -32,6 +35,8 @@ def show_clusters(summary: dict[str, Any], rows: list[dict[str, Any]], destinati
         say(f"Stability {summary['stability']:.2f}. {verdict['sentence']}", "bold")
         if verdict["advice"]:
             say(f"What to try: {verdict['advice']}")
+        for line in tries:
+            console.print(line, soft_wrap=True)
     elif _is_partition(summary):
         say(PARTITION, "bold")
     elif summary["options"]["stability"]:

@@ -11,7 +11,7 @@ from typing import Any
 
 import click
 
-from robustem_cli.cli.advice import try_lines
+from robustem_cli.cli.advice import suggestion_lines, try_lines
 from robustem_cli.cli.fit_drawing import Drawings, add_report, plot_of
 from robustem_cli.cli.progress import progress
 from robustem_cli.cli.report import plot_format
@@ -116,7 +116,9 @@ def run(job: Job) -> None:
     if not job.quiet:
         from robustem_cli.cli.closing import show_clusters
 
-        show_clusters(summary, variances_table(result).to_pylist(), _destinations(job, drawings.done))
+        changes = [each.options for each in result.suggestions if each.options not in data.source.tries]
+        tries = suggestion_lines(click.get_current_context(), changes)
+        show_clusters(summary, variances_table(result).to_pylist(), _destinations(job, drawings.done), tries)
     if to_stdout:
         drawings.raise_failures("the labels are complete", "Mend that, and fit again for the plot.")
     else:

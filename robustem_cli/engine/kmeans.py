@@ -29,7 +29,7 @@ _RAGGED_STEPS = 6
 
 def search(sample: Sample, settings: Settings, trace: Trace) -> Choice | None:
     """None if too few curves differ."""
-    points, rng, count = _points(sample, settings), np.random.default_rng(settings.seed), settings.fewest
+    points, rng, count = coordinates(sample, settings), np.random.default_rng(settings.seed), settings.fewest
     starts = (k_means(points, plus_plus_labels(points, count, rng)) for _ in range(settings.starts or STARTS))
     filled = [labels for labels in starts if len(np.unique(labels)) == count]
     fits = []
@@ -56,8 +56,8 @@ def with_scatter(sample: Sample, mixture: Mixture) -> Mixture:
     return replace(mixture, family=family)
 
 
-def _points(sample: Sample, settings: Settings) -> Floats:
-    """A short curve's own fit runs wild where it was not seen, and would seed a cluster of its own."""
+def coordinates(sample: Sample, settings: Settings) -> Floats:
+    """(n, p) as one population expects them. A short curve's own fit runs wild where it was not seen."""
     if sample.is_complete.all():
         return sample.own_fits
     start = one_cluster(sample.own_fits.shape[1], noise=shared_noise(sample), guards=settings.guards)

@@ -79,11 +79,19 @@ def quoted(argument: str) -> str:
 
 def arguments(name: str, value: Any) -> list[str]:
     """An option as the command line takes it."""
-    flag = f"--{name.replace('_', '-')}"
+    flag = "-k" if name == "clusters" else f"--{name.replace('_', '-')}"
     if isinstance(value, bool):
         return [flag if value else f"--no-{name}"]
+    if isinstance(value, int | float):
+        return [flag, str(value)]
     values = value if name == "where" else [value if isinstance(value, str) else ",".join(value)]
     return [word for each in values for word in (flag, each)]
+
+
+def as_typed(options: Mapping[str, Any]) -> str:
+    return shlex.join(
+        word for name, value in options.items() if value is not None for word in arguments(name, value)
+    )
 
 
 def flags(options: Mapping[str, Any]) -> str:

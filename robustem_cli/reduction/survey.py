@@ -31,6 +31,7 @@ class Extent:
     # Per channel, distinct and ascending; beyond DISTINCT_LIMIT some, with both ends.
     x_values: tuple[Floats, ...]
     y_largest: Floats  # per channel, in magnitude
+    y_lowest: float
     digest: int  # of all ids and points in their order, however they are batched; 0 if not asked for
     strays: dict[str, Stray]  # for each family that cannot take all y, the first that it cannot
     has_zero: bool  # among the y; only looked for while all are 0 or 1
@@ -119,6 +120,7 @@ def _combined(surveys: Sequence[_Draw], quota: int) -> _Draw:
             _distinct(np.concatenate(x)) for x in zip(*(each.x_values for each in surveys), strict=True)
         ),
         y_largest=np.max([each.y_largest for each in surveys], axis=0),
+        y_lowest=min(each.y_lowest for each in surveys),
         batches=batches,
         keys=keys,
         exact_below=min(left_out + [each.exact_below for each in surveys]),
@@ -140,13 +142,15 @@ def _survey_batch(batch: Curves, brief: Brief, quota: int) -> _Draw:
     lowest = lowest[np.argsort(keys[lowest], kind="stable")]
     rows = points.channel_rows(usable[lowest[:quota]], brief.n_channels)
     strays = {family: stray for family in ("poisson", "binary") if (stray := first_stray(batch, family))}
+    lowest_y, highest = np.array([_ends(each.y) for each in channels]).T
     return _Draw(
         n_curves=len(counts),
         n_empty=len(counts) - len(usable),
         shortest=int(counts[usable].min()) if len(usable) else 0,
         longest=int(counts.max(initial=0)),
         x_values=tuple(map(_seen_x, channels, lengths.T)),
-        y_largest=np.array([_largest(each.y) for each in channels]),
+        y_largest=np.maximum(np.maximum(highest, -lowest_y), 0),
+        y_lowest=float(lowest_y.min()),
         batches=[points.compact(batch, rows)],
         keys=keys[lowest[:quota]],
         exact_below=int(keys[lowest[quota]]) if len(lowest) > quota else 2**64,
@@ -162,8 +166,8 @@ def _seen_x(curves: Curves, lengths: Integers) -> Floats:
     return _distinct(curves.x)
 
 
-def _largest(y: Floats) -> float:
-    return float(max(np.fmax.reduce(y, None, initial=0), -np.fmin.reduce(y, None, initial=0)))
+def _ends(y: Floats) -> tuple[float, float]:
+    return np.fmin.reduce(y, None, initial=np.inf), np.fmax.reduce(y, None, initial=-np.inf)
 
 
 def _digest(batch: Curves, id_hashes: Hashes) -> int:

@@ -1,10 +1,12 @@
 """summary.json: the figures of a fit, and how it was made."""
 
+from collections.abc import Mapping
 from dataclasses import asdict
 from typing import Any
 
 from robustem_cli.core.fit_options import FitOptions
 from robustem_cli.core.version import __version__
+from robustem_cli.reading.remedies import as_typed
 from robustem_cli.results.decision import decision_of
 from robustem_cli.results.effects import mean_degree, random_effects
 from robustem_cli.results.separation import channel_details
@@ -58,4 +60,23 @@ def summarise(fit: Fit, data: Input, options: FitOptions) -> dict[str, Any]:
         "decision": decision_of(outcome, options.cluster_range),
         "id_columns": None if data.source.id_columns is None else list(data.source.id_columns),
         "variance_explained": fit.variance_explained,
+        "suggestions": [
+            _suggestion(*each)
+            for each in (
+                *zip(data.source.tries, data.source.hints, strict=True),
+                *((s.options, s.reason) for s in fit.suggestions),
+            )
+        ],
     }
+
+
+def _suggestion(options: Mapping[str, Any], reason: str) -> dict[str, Any]:
+    """As flags, and as the estimator's parameters. Those also set back what the flags must do without."""
+    values = {
+        name: getattr(FitOptions, name, None) if value is None else value for name, value in options.items()
+    }
+    parameters = {
+        "n_clusters" if name == "clusters" else name: list(value) if isinstance(value, tuple) else value
+        for name, value in values.items()
+    }
+    return {"options": as_typed(options), "reason": reason, "parameters": parameters}

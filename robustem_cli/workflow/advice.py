@@ -9,19 +9,15 @@ from robustem_cli.core.curves import RaggedCurves
 from robustem_cli.core.errors import counted, show
 from robustem_cli.core.fit_options import FitOptions
 from robustem_cli.engine.driver import Outcome
-from robustem_cli.fitted.model import Model
 from robustem_cli.reduction import points
 from robustem_cli.reduction.planning import Plan
 from robustem_cli.reduction.principal import FEWEST_COMPONENTS
 from robustem_cli.reduction.reducer import Reducer
 from robustem_cli.reduction.resolution import SMOOTH_DIRECTIONS
 from robustem_cli.reduction.survey import SAMPLE_SIZE
-from robustem_cli.workflow import copies
 from robustem_cli.workflow.messages import Messages
 from robustem_cli.workflow.planning import Problem
 
-# Levels span orders of magnitude if the highest twentieth of the curves lie this many times above the lowest.
-_WIDE_SPAN = 50
 # Values pile up at a bound if this share of them equals it, and it is this many times as frequent
 # as any other.
 _PILED = 0.1
@@ -48,7 +44,7 @@ def about_data(name: str, problem: Problem, messages: Messages) -> None:
         messages.note("y holds small whole numbers. If they count events, try --family poisson")
     if options.traits.adapts and options.normalize == "none":
         for index, each in enumerate(channels):
-            _about_values(name, _in_channel(problem, index), points.present(each), options, messages)
+            _about_values(name, _in_channel(problem, index), points.present(each), messages)
 
 
 def _has_small_counts(problem: Problem) -> bool:
@@ -61,18 +57,7 @@ def _in_channel(problem: Problem, index: int) -> str:
     return f"in the channel {show(problem.channels[index])}, " if problem.channels else ""
 
 
-def _about_values(
-    name: str, where: str, sample: RaggedCurves, options: FitOptions, messages: Messages
-) -> None:
-    if options.transform == "none" and (lowest := sample.y.min()) >= 0:
-        levels = points.curve_sums(sample, sample.y) / points.lengths(sample)
-        low, high = np.quantile(levels, [0.05, 0.95])
-        if high > _WIDE_SPAN * low > 0:
-            messages.note(
-                f"{where}the curves' levels span orders of magnitude ({low:.3g} to {high:.3g}), so the "
-                f"highest decide "
-                f"the clusters. Try --transform {'log' if lowest > 0 else 'log1p'}"
-            )
+def _about_values(name: str, where: str, sample: RaggedCurves, messages: Messages) -> None:
     for bound in (sample.y.min(), sample.y.max()):
         if (share := float((sample.y == bound).mean())) > _PILED:
             counts = np.sort(np.unique(sample.y, return_counts=True)[1])
@@ -153,9 +138,3 @@ def about_outcome(outcome: Outcome, options: FitOptions, messages: Messages) -> 
             f"{counted(small, 'cluster')} ended up with fewer than {counted(least, 'curve')}: "
             "the data support fewer clusters"
         )
-
-
-def about_model(model: Model, options: FitOptions, messages: Messages) -> None:
-    may_shift = options.match == "values" and options.traits.adapts and model.family == "gaussian"
-    if may_shift and (hint := copies.hint(model)):
-        messages.note(hint)

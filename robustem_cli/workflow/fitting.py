@@ -11,6 +11,7 @@ from typing import Any, cast
 import numpy as np
 
 from robustem_cli.core.array_types import Integers
+from robustem_cli.core.arrow import from_integers
 from robustem_cli.core.curves import Part, Source
 from robustem_cli.core.errors import RobustemError, counted, show
 from robustem_cli.core.fit_options import FitOptions
@@ -33,7 +34,7 @@ from robustem_cli.workflow.alternatives import Alternative, alternatives
 from robustem_cli.workflow.choosing import Start, start
 from robustem_cli.workflow.describing import Description, describe, sampled_curves, with_rare_members
 from robustem_cli.workflow.families import check_channels, family_for
-from robustem_cli.workflow.hints import checked_hint
+from robustem_cli.workflow.hints import Suggestion, suggestions
 from robustem_cli.workflow.messages import Messages
 from robustem_cli.workflow.planning import Prepared, Problem, prepare
 from robustem_cli.workflow.readouts import readouts
@@ -67,6 +68,7 @@ class Fit:
     trust: Trust | None = None  # None without refits
     rival: Description | None = None
     comparison: dict[str, Any] | None = None  # of --match auto, as summary.json has it
+    suggestions: tuple[Suggestion, ...] = ()
 
 
 def survey_input(
@@ -135,8 +137,8 @@ def fit(
     advice.about_outcome(outcome, options, messages)
     result = assess(prepared.sample, outcome.mixture)
     described = _described(data, problem, prepared, outcome, result.labels, shards)
-    advice.about_model(described.model, options, messages)
-    return _judged(replace(described, comparison=begun.comparison), problem, prepared, result, messages)
+    judged = _judged(replace(described, comparison=begun.comparison), problem, prepared, result, messages)
+    return _with_suggestions(judged, problem, prepared, result, workers)
 
 
 def _resumed(checkpoint: Checkpoint | None, problem: Problem, messages: Messages) -> Start | None:
@@ -236,14 +238,6 @@ def _judged(fit: Fit, problem: Problem, prepared: Prepared, result: Candidate, m
     if not outcome.ensemble:
         return fit
     shards, trust = judge(fit.shards, problem, prepared, result, outcome)
-    if (
-        not trust.groups.any()
-        and trust.verdict.kind in ("firm", "continuum")
-        and (hint := checked_hint(problem, outcome.mixture))
-    ):
-        trust = replace(
-            trust, verdict=replace(trust.verdict, advice=f"{hint} {trust.verdict.advice}".strip())
-        )
     if prepared.reduction.alignment:
         messages.note("the refits keep the curves' alignment, so the stability is optimistic")
     other, sampled = trust.rival, sampled_curves(problem, prepared)
@@ -255,6 +249,19 @@ def _judged(fit: Fit, problem: Problem, prepared: Prepared, result: Candidate, m
         else None
     )
     return replace(fit, shards=shards, trust=trust, rival=rival)
+
+
+def _with_suggestions(
+    fit: Fit, problem: Problem, prepared: Prepared, result: Candidate, workers: Threads
+) -> Fit:
+    """Their reasons lead the verdict's advice."""
+    if (trust := fit.trust) is None:
+        return fit
+    ids = points.curve_ids(problem.curves, problem.n_channels).take(from_integers(prepared.rows))
+    labels = dict(zip(ids.to_pylist(), result.labels.tolist(), strict=True))
+    found = tuple(suggestions(problem, fit.model, labels, trust, fit.variance_explained, workers))
+    said = " ".join([*(each.reason for each in found), trust.verdict.advice]).strip()
+    return replace(fit, suggestions=found, trust=replace(trust, verdict=replace(trust.verdict, advice=said)))
 
 
 @contextmanager

@@ -1,66 +1,160 @@
-"""Where no groups were found: an option that finds some, tried before it is advised."""
+"""Where a result is weak: options that did better on a sample of its curves. None is advised untried."""
 
-from collections.abc import Iterator
-from dataclasses import replace
-from functools import partial
+import math
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from robustem_cli.core.array_types import Integers
+from robustem_cli.core.curves import RaggedCurves
 from robustem_cli.core.errors import RobustemError
+from robustem_cli.core.fit_options import FitOptions
+from robustem_cli.engine import kmeans
+from robustem_cli.engine.consensus import agreement
 from robustem_cli.engine.em.candidate import assess
-from robustem_cli.engine.em.control import Trace
+from robustem_cli.engine.em.control import SMALLEST_CLUSTER, Trace
 from robustem_cli.engine.methods import METHODS
-from robustem_cli.engine.model.mixture import Mixture
-from robustem_cli.engine.model.noise import White
+from robustem_cli.engine.search import gaps
+from robustem_cli.engine.search.table import ODDS
+from robustem_cli.execution.threads import Threads
+from robustem_cli.fitted.model import Model
+from robustem_cli.reading.remedies import as_typed
 from robustem_cli.reduction import points
-from robustem_cli.reduction.skew import Bend
-from robustem_cli.workflow.planning import Problem, by_values, prepare
-from robustem_cli.workflow.trust import real_borders
+from robustem_cli.workflow.describing import sampled_curves
+from robustem_cli.workflow.matching import reduction_for
+from robustem_cli.workflow.one_population import OnePopulation
+from robustem_cli.workflow.planning import Prepared, Problem, prepare
+from robustem_cli.workflow.scatter import scatters_of, variance_explained
+from robustem_cli.workflow.trust import Trust, real_borders
+from robustem_cli.workflow.views import VIEWS, Options, Sight, viewed
 
+# Firm clusters that explain less than this share of the variance miss most of how the curves differ.
+_FAINT = 0.1
 # These bound the cost. Groups that so many curves and points do not show are not worth a hint.
-_CURVES = 600
-_POINTS = 4000
-# With fewer points, a z-score is mostly noise. Nor does it compare curves that lack half of theirs.
-_SHAPED = 8
+_CURVES, _POINTS = 150, 1000
+# A group with less than this share of the curves may be outliers.
+_LEAST_SHARE = 0.05
+# Views that get a whole search, which costs ten times as much as a look for gaps.
+_SEARCHED = 2
+# With this adjusted Rand index, a view shows the groups that the fit has found already.
+_SAME = 0.9
+# k-means is offered where the cuts explain less than this share of what it does, on so many curves and from
+# so many starts.
+_MUCH_LESS, _KMEANS_CURVES, _KMEANS_STARTS = 0.8, 1000, 3
+# A view that the curves cannot bear is no hint, and no fault of the fit.
+_FAILURES = (RobustemError, np.linalg.LinAlgError, FloatingPointError)
 
 
-def checked_hint(problem: Problem, found: Mixture) -> str | None:
-    options = problem.options
-    is_plain = options.match == "values" and options.normalize == "none" and not options.clusters
-    if not (is_plain and options.traits.adapts and problem.family == "gaussian"):
-        return None
-    # Under white noise, the curves have no shapes of their own that an option could bring out.
-    if found.family.label == White.name:
-        return None
-    for option, aspect, other in _variants(problem):
-        try:
-            if _has_groups(other):
-                return f"{aspect}, the curves do form groups: try {option}."
-        except (RobustemError, np.linalg.LinAlgError):
-            continue
-    return None
+@dataclass(frozen=True)
+class Suggestion:
+    options: Options  # None drops one, and those of --na add to the user's
+    reason: str
 
 
-def _has_groups(problem: Problem) -> bool:
-    prepared = prepare(problem, by_values(problem), map)
-    if (found := METHODS[problem.options.method].search(prepared.task, Trace())) is None:
-        return False
-    (choice, sample), reduction = found, prepared.reduction
-    if (result := assess(sample, choice.mixture)).n_clusters == 1:
-        return False
-    return not real_borders(problem, reduction, sample, result, choice.classes).has_cuts
+def suggestions(
+    problem: Problem,
+    model: Model,
+    labels: Mapping[str, int],
+    trust: Trust,
+    explained: float,
+    workers: Threads,
+) -> Iterator[Suggestion]:
+    """The best first. `labels` are those of the sample's curves, by id."""
+    kind = trust.verdict.kind
+    if problem.family != "gaussian" or (kind == "firm" and explained >= _FAINT):
+        return
+    if problem.options.traits.adapts and problem.options.match != "auto":
+        groups = {name: int(trust.groups[label]) for name, label in labels.items()}
+        yield from _first_view(problem, len(trust.groups), groups, workers)
+    if kind == "continuum" and model.reduction.match == "values":
+        with suppress(*_FAILURES):
+            yield from _better_summary(problem, model, labels)
 
 
-def _variants(problem: Problem) -> Iterator[tuple[str, str, Problem]]:
+def _first_view(
+    problem: Problem, n_clusters: int, groups: Mapping[str, int], workers: Threads
+) -> Iterator[Suggestion]:
+    """The first that shows gaps which the fit did not, and in which a search then finds groups."""
     curves = points.thinned(points.spaced(problem.raw_curves, _CURVES, problem.n_channels), _POINTS)
-    on = partial(problem.on, stability=0, min_cluster_size=None)
-    short, usual, long = np.quantile(points.lengths(curves), [0.25, 0.5, 0.95])
-    if usual >= _SHAPED and short >= long / 2:
-        yield "--normalize zscore", "With level and size set aside", on(curves, normalize="zscore")
-    if problem.options.transform == "none" and curves.y.min() >= 0 and Bend.of(curves).is_concave:
-        name, function = ("log", np.log) if curves.y.min() > 0 else ("log1p", np.log1p)
-        yield (
-            f"--transform {name}",
-            "On a log scale",
-            on(replace(curves, y=function(curves.y)), transform=name),
-        )
+    plain = problem.on(curves, stability=0, min_cluster_size=None, clusters=None)
+    tried = [(view, options) for view in VIEWS if (options := view.options(Sight(plain, n_clusters)))]
+    (fewest, most), searched = problem.options.cluster_range, 0
+    for view, options in tried:
+        with suppress(*_FAILURES):
+            own, prepared = _prepared(viewed(plain, curves, options, workers))
+            parts, known = _between_gaps(prepared), _by_id(groups, sampled_curves(own, prepared), own)
+            if not parts.any() or agreement(parts, known) >= _SAME:
+                continue
+            if view.may_part and _parts_one_population(plain, curves, options, workers):
+                continue
+            count, searched = _count_groups(own, prepared, len(tried)), searched + 1
+            if max(fewest, 2) <= count <= (most or count):
+                yield Suggestion(options, f"{view.words} ({as_typed(options)}), the curves form groups.")
+                return
+        if searched == _SEARCHED:
+            return
+
+
+def _prepared(problem: Problem) -> tuple[Problem, Prepared]:
+    return problem, prepare(problem, reduction_for(problem, problem.options.match)[0], map)
+
+
+def _by_id(values: Mapping[str, int], curves: RaggedCurves, problem: Problem) -> Integers:
+    return np.array([values[name] for name in points.curve_ids(curves, problem.n_channels).to_pylist()])
+
+
+def _between_gaps(prepared: Prepared) -> Integers:
+    """Labels of the parts that clear gaps leave. One population has such a gap once in 400 times."""
+    sample, settings = prepared.sample, prepared.task.settings
+    assert settings.guards, "the default has guards"
+    least, labels = (
+        max(SMALLEST_CLUSTER, round(_LEAST_SHARE * sample.n_curves)),
+        np.zeros(sample.n_curves, np.intp),
+    )
+    for number, rows in enumerate(
+        gaps.divide(kmeans.coordinates(sample, settings), least, settings.guards.least_variance)
+    ):
+        labels[rows] = number
+    return labels
+
+
+def _parts_one_population(problem: Problem, curves: RaggedCurves, options: Options, workers: Threads) -> bool:
+    drawn = OnePopulation(curves, problem.n_channels).draw(np.random.default_rng(problem.options.seed))
+    return bool(_between_gaps(_prepared(viewed(problem, drawn, options, workers))[1]).any())
+
+
+def _count_groups(problem: Problem, prepared: Prepared, n_views: int) -> int:
+    """By the default's search and the verdict's test, with the odds raised for the number of views.
+
+    Only the most general candidates take part: the others save parameters, which gaps make needless.
+    """
+    task = replace(prepared.task, bender=None)
+    task = replace(task, settings=replace(task.settings, trends=None, serial=None, random_effects=None))
+    if (found := METHODS[problem.options.method].search(task, Trace())) is None:
+        return 1
+    choice, sample = found
+    result, lead = assess(sample, choice.mixture), choice.decision.lead if choice.decision else None
+    if result.n_clusters == 1 or (lead is not None and lead < 2 * math.log(ODDS * n_views)):
+        return 1
+    borders = real_borders(problem, prepared.reduction, sample, result, choice.classes)
+    return 1 if borders.has_cuts else result.n_clusters
+
+
+def _better_summary(problem: Problem, model: Model, labels: Mapping[str, int]) -> Iterator[Suggestion]:
+    count = model.mixture.n_clusters
+    options = {"method": "kmeans", "clusters": count}
+    usual = {name: getattr(FitOptions, name) for name in problem.options.mixture_only}
+    curves = points.spaced(problem.raw_curves, _KMEANS_CURVES, problem.n_channels)
+    own, prepared = _prepared(problem.on(curves, **options | usual, starts=_KMEANS_STARTS))
+    if (found := kmeans.search(prepared.sample, prepared.task.settings, Trace())) is None:
+        return
+    curves = sampled_curves(own, prepared)
+    cuts, best = (
+        variance_explained(scatters_of(model, curves, each))
+        for each in (_by_id(labels, curves, own), assess(prepared.sample, found.mixture).labels)
+    )
+    if cuts < _MUCH_LESS * best:
+        reason = f"As a summary, {as_typed(options)} explains about {best:.0%} of the variance."
+        yield Suggestion(options | dict.fromkeys(usual), reason)

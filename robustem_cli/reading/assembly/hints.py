@@ -20,8 +20,9 @@ _FEWEST_CURVES = 3
 _CALENDAR_NUMBER = 1000
 # Growth curves never fall either, but have fewer visits than this.
 _LONG_SERIES = 50
-# A total falls only when it is reset or corrected, as an hourly one may be at each midnight.
-_RARE = 0.05
+# A total falls when it is reset, as an hourly one may be at each midnight, and far less often by a
+# correction. A measurement that levels off falls by its noise.
+_RESETS, _CORRECTIONS = 0.05, 0.005
 # The share of all zeros that padding must explain, since --na 0 takes the others too.
 _PADDING = 0.98
 
@@ -76,8 +77,11 @@ def _of_totals(flat: Flat, is_cut: bool) -> str:
     rises = np.diff(flat.y)[np.diff(flat.rows) == 0]
     length = len(rises) if is_cut else np.median(flat.tails - flat.heads)
     ups, downs = int((rises > 0).sum()), int((rises < 0).sum())
+    resets = int((-rises > flat.y[:-1][np.diff(flat.rows) == 0] / 2).sum()) if flat.y.min() >= 0 else 0
     # A yes that stays a yes is no total.
-    if length < _LONG_SERIES or ups < 2 * len(flat.heads) or downs > _RARE * ups:
+    if length < _LONG_SERIES or ups < 2 * len(flat.heads) or resets > _RESETS * ups:
+        return ""
+    if downs - resets > _CORRECTIONS * ups:
         return ""
     return f"y {'hardly ever' if downs else 'never'} falls; if it is a running total, give --differences"
 
