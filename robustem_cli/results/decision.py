@@ -8,12 +8,13 @@ from robustem_cli.engine.driver import Outcome
 from robustem_cli.engine.em.control import Decision
 
 
-def decision_of(outcome: Outcome, k_range: tuple[int, int | None]) -> dict[str, Any] | None:
+def decision_of(outcome: Outcome, k_range: tuple[int, int | None], is_piled: bool) -> dict[str, Any] | None:
     if (decision := outcome.decision) is None:
         return None
-    return asdict(decision) | {
-        "reason": " ".join([*_reason(decision), *_afterwards(decision, outcome, k_range)])
-    }
+    sentences = [*_reason(decision), *_afterwards(decision, outcome, k_range)]
+    if is_piled:
+        sentences.append("The search did not allow for a pile in y, and the verdict does.")
+    return asdict(decision) | {"reason": " ".join(sentences)}
 
 
 def _reason(decision: Decision) -> Iterator[str]:

@@ -44,15 +44,13 @@ def family_for(source: Source, survey: Survey, options: FitOptions) -> str:
     return options.family
 
 
-def law_for(family: str, sample: RaggedCurves, options: FitOptions) -> Law:
+def law_for(
+    family: str, sample: RaggedCurves, transform: str, floor: float | None, ceiling: float | None
+) -> Law:
     if family != Normal.family:
         return LAWS[family]()
-    law = Normal(
-        0.0,
-        float(sample.y.mean()),
-        float(sample.y.std()),
-        *(of_bound(bound, options.transform) for bound in (options.floor, options.ceiling)),
-    )
+    bounds = (of_bound(each, transform) for each in (floor, ceiling))
+    law = Normal(0.0, float(sample.y.mean()), float(sample.y.std()), *bounds)
     if not np.ptp(sample.y) or not law.has_density(sample.y).any():
         cause = (
             "is at a bound everywhere. Code it as 0 and 1"

@@ -11,6 +11,7 @@ from typing import Any, cast
 import numpy as np
 
 from robustem_cli.core.array_types import Floats, Integers
+from robustem_cli.core.arrow import from_integers
 from robustem_cli.core.curves import Part, Source
 from robustem_cli.core.errors import RobustemError, counted, show
 from robustem_cli.core.fit_options import FitOptions
@@ -24,6 +25,7 @@ from robustem_cli.execution.processes import on_processes
 from robustem_cli.execution.threads import Threads
 from robustem_cli.fitted.gaussian_curves import GaussianCurves
 from robustem_cli.fitted.model import Model
+from robustem_cli.reading.remedies import as_typed
 from robustem_cli.reduction import points
 from robustem_cli.reduction.shards import Reduction, Shard, ShardedCurves
 from robustem_cli.reduction.survey import Brief, Survey, digest_of, survey_parts
@@ -34,7 +36,7 @@ from robustem_cli.workflow.choosing import Start, start
 from robustem_cli.workflow.describing import Description, describe, sampled_curves, with_rare_members
 from robustem_cli.workflow.extras import check_extras
 from robustem_cli.workflow.families import check_options, family_for, within_bounds
-from robustem_cli.workflow.hints import checked_hint
+from robustem_cli.workflow.hints import Suggestion, suggestions
 from robustem_cli.workflow.messages import Messages
 from robustem_cli.workflow.planning import Prepared, Problem, prepare
 from robustem_cli.workflow.readouts import readouts
@@ -68,6 +70,7 @@ class Fit:
     trust: Trust | None = None  # None without refits
     rival: Description | None = None
     comparison: dict[str, Any] | None = None  # of --match auto, as summary.json has it
+    suggestions: tuple[Suggestion, ...] = ()
 
     @property
     def has_errors(self) -> bool:
@@ -146,8 +149,8 @@ def fit(
     result = assess(prepared.sample, outcome.mixture)
     described = _described(data, problem, prepared, outcome, result.labels, shards)
     advice.about_estimates(described.description.channels[0], messages)
-    advice.about_model(described.model, options, messages)
-    return _judged(replace(described, comparison=begun.comparison), problem, prepared, result, messages)
+    judged = _judged(replace(described, comparison=begun.comparison), problem, prepared, result, messages)
+    return _with_suggestions(judged, problem, prepared, result, workers)
 
 
 def _resumed(checkpoint: Checkpoint | None, problem: Problem, messages: Messages) -> Start | None:
@@ -247,14 +250,6 @@ def _judged(fit: Fit, problem: Problem, prepared: Prepared, result: Candidate, m
     if not outcome.ensemble:
         return fit
     shards, trust = judge(fit.shards, problem, prepared, result, outcome)
-    if (
-        not trust.groups.any()
-        and trust.verdict.kind in ("firm", "continuum")
-        and (hint := checked_hint(problem, outcome.mixture))
-    ):
-        trust = replace(
-            trust, verdict=replace(trust.verdict, advice=f"{hint} {trust.verdict.advice}".strip())
-        )
     if prepared.reduction.alignment:
         messages.note("the refits keep the curves' alignment, so the stability is optimistic")
     other, sampled = trust.rival, sampled_curves(problem, prepared)
@@ -266,6 +261,22 @@ def _judged(fit: Fit, problem: Problem, prepared: Prepared, result: Candidate, m
         else None
     )
     return replace(fit, shards=shards, trust=trust, rival=rival)
+
+
+def _with_suggestions(
+    fit: Fit, problem: Problem, prepared: Prepared, result: Candidate, workers: Threads
+) -> Fit:
+    """Their reasons lead the verdict's advice."""
+    if (trust := fit.trust) is None:
+        return fit
+    ids = points.curve_ids(problem.curves, problem.n_channels).take(from_integers(prepared.rows))
+    labels = dict(zip(ids.to_pylist(), result.labels.tolist(), strict=True))
+    found = tuple(suggestions(problem, fit.model, labels, trust, fit.variance_explained, workers))
+    if pile := trust.pile:
+        effect = "allows for that" + (", and finds fewer classes" if pile.joined.any() else "")
+        found += (Suggestion(pile.options, f"{pile.words}. {as_typed(pile.options)} {effect}."),)
+    said = " ".join([*(each.reason for each in found), trust.verdict.advice]).strip()
+    return replace(fit, suggestions=found, trust=replace(trust, verdict=replace(trust.verdict, advice=said)))
 
 
 @contextmanager

@@ -162,7 +162,7 @@ def by_values(problem: Problem) -> Reduction:
     if problem.is_projected:
         return problem.reduction([each.projection for each in problem.plans], problem.curves)
     options, curves, grid = problem.options, problem.curves, shared_grid(problem.curves)
-    law = law_for(problem.family, curves, options)
+    law = law_for(problem.family, curves, options.transform, options.floor, options.ceiling)
     planner: Planner = partial(PointReducer.of, law, problem.extras, (options.floor, options.ceiling))
     if problem.family in LINKS and not problem.extras.flags:
         planner = partial(CountReducer.planned, LINKS[problem.family])

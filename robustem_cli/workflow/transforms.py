@@ -31,6 +31,13 @@ def of_bound(bound: float | None, transform: str) -> float | None:
     return float(function(bound)) if bound > least else None
 
 
+def before(value: float, transform: str) -> float:
+    """The y that the transform took to this value, as one would type it."""
+    undo = {"log": np.exp, "log1p": np.expm1}.get(transform)
+    y = float(f"{undo(value):.12g}") if undo else value
+    return int(y) if y.is_integer() else y
+
+
 def transformer(source: Source, transform: str) -> Callable[[Part], Part]:
     """Picklable, and without the source's curves."""
     return partial(

@@ -18,6 +18,7 @@ from robustem_cli.engine.stability.votes import Jury
 from robustem_cli.execution.base import Collection
 from robustem_cli.reduction.shards import Reduction, Shard
 from robustem_cli.workflow.one_population import exceeds_one_population
+from robustem_cli.workflow.piles import Pile, pile_in
 from robustem_cli.workflow.planning import Prepared, Problem, prepare
 from robustem_cli.workflow.verdict import Verdict, verdict
 
@@ -38,6 +39,7 @@ class Trust:
     verdict: Verdict
     rival: Rival | None
     groups: Integers  # see Borders
+    pile: Pile | None
 
 
 def judge(
@@ -58,9 +60,13 @@ def judge(
         borders = borders_of(sample, result, classes)
     else:
         borders = real_borders(problem, prepared.reduction, sample, result, classes)
+    # Cuts through a continuum claim nothing that a pile could take back.
+    pile = pile_in(problem, prepared, result) if classes or borders.parts.any() else None
+    if pile:
+        borders = borders.without(pile.joined)
     per_cluster = totals / np.maximum(sizes, 1)
     said = verdict(borders, overall, per_cluster, votes, fewest == most)
-    return shards, Trust(len(ensemble.refits), overall, per_cluster, votes, said, rival, borders.groups)
+    return shards, Trust(len(ensemble.refits), overall, per_cluster, votes, said, rival, borders.groups, pile)
 
 
 def _classes(problem: Problem, prepared: Prepared, outcome: Outcome) -> Mixture | None:

@@ -46,6 +46,15 @@ class Borders:
     def has_overlaps(self) -> bool:
         return bool(self.groups.max() < self.parts.max())
 
+    def without(self, pairs: Mask) -> "Borders":
+        """With only a cut between each of these two clusters."""
+        count = len(self.groups)
+        first, second = np.triu_indices(count, 1)
+        groups, parts = (
+            linked(pairs | (each[first] == each[second]), count) for each in (self.groups, self.parts)
+        )
+        return Borders(groups, parts, self.unsure, np.arange(count) if pairs.any() else self.courses)
+
 
 def borders_of(sample: Sample, result: Candidate, classes: Mixture | None) -> Borders:
     """The `classes` are those whose borders passed the test, if any describe the curves."""
