@@ -15,9 +15,11 @@ import pandas as pd
 from sklearn.metrics import adjusted_rand_score
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from benchmarks import explaining, gaps, long_curves, peers
+from benchmarks import cohort_models, explaining, gaps, long_curves, peers
+from robustem_cli.cli.advice import as_arguments
 from robustem_cli.evaluation.simulate import Simulation, simulate_arrays
 from robustem_cli.execution.threads import thread_count
+from tests import cohort_models as simulated_cohorts
 
 ROBUSTEM = [sys.executable, "-m", "robustem_cli"]
 REPEATS = 3
@@ -233,11 +235,37 @@ def real_files(work, folder):
                 yield "  ARI, ours over theirs", f"{ari:.3f} / {their_ari:.3f}", ari / their_ari, "≥", 1
 
 
+def models(work, data):
+    """Each model of single points against the same command without it, and on ten times the subjects."""
+    path = work / "cohort.csv"
+    for name in cohort_models.MODELS if data.is_dir() else ():
+        frame, plain, own = cohort_models.load(name, data.parent)
+        frame.to_csv(path, index=False)
+        without, ours = (
+            fit(path, work, "-k", "1:3", *as_arguments(each))[0] for each in (plain, plain | own)
+        )
+        yield f"{name} over the fit without it", f"{ours:.1f} s / {without:.1f} s", ours / without, "≤", 3
+    usual = simulated_cohorts.COLUMNS | {
+        "method": "em",
+        "basis": "polynomial",
+        "degree": 1,
+        "clusters": "1:3",
+    }
+    for name, own in simulated_cohorts.OPTIONS.items():
+        runs, effects = [], {} if own.keys() & {"floor", "family"} else {"random_effects": "slope"}
+        for n in (10_000, 100_000):
+            simulated_cohorts.cohort(name, 0, n)[0].to_csv(path, index=False)
+            runs.append(fit(path, work, *as_arguments(usual | own | effects), repeats=1))
+        (few, _, _), (many, peak, _) = runs
+        yield f"{name}, 100,000 subjects over 10,000", f"{many:.1f} s / {few:.1f} s", many / few, "≤", 10
+        yield "  peak MB", "", peak, "≤", 1000
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--data", type=Path, default=Path(__file__).resolve().parents[2] / "shared" / "data")
     parser.add_argument("--huge", action="store_true", help="also ten million curves (5 GB of disk)")
-    parser.add_argument("--only", choices=["large", "files", "gaps", "long", "real"])
+    parser.add_argument("--only", choices=["large", "files", "gaps", "long", "models", "real"])
     args = parser.parse_args()
     kernels = {pool.get("architecture") for pool in threadpool_info() if pool["user_api"] == "blas"}
     print(f"{thread_count()} threads, BLAS kernel {kernels}, load {os.getloadavg()[0]:.1f}\n")
@@ -248,6 +276,7 @@ def main():
             "files": small_files(Path(work)),
             "gaps": incomplete(Path(work), args.data),
             "long": many_points(Path(work)),
+            "models": models(Path(work), args.data),
             "real": real_files(Path(work), args.data),
         }
         if not args.data.is_dir():

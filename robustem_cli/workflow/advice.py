@@ -70,8 +70,8 @@ def _about_values(name: str, where: str, sample: RaggedCurves, messages: Message
             if len(counts) > _RATING and counts[-1] > _TIMES_ANY_OTHER * counts[-2]:
                 messages.warn(
                     f"{name}: {where}y piles up at a bound: {share:.0%} of the points are {bound:g}. "
-                    f"Curves that stay "
-                    "there may form a cluster of their own; -k sets the number of clusters",
+                    "Curves that stay there may form a cluster of their own, which --floor and "
+                    "--ceiling allow for",
                     fatal_if_strict=False,
                 )
 

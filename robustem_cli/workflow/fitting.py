@@ -271,10 +271,15 @@ def _with_suggestions(
         return fit
     ids = points.curve_ids(problem.curves, problem.n_channels).take(from_integers(prepared.rows))
     labels = dict(zip(ids.to_pylist(), result.labels.tolist(), strict=True))
-    found = tuple(suggestions(problem, fit.model, labels, trust, fit.variance_explained, workers))
-    if pile := trust.pile:
+    pile, found = trust.pile, tuple[Suggestion, ...]()
+    # Where the pile's law leaves one population, no view of the curves has groups to show.
+    if not (pile and pile.joined.all()):
+        found = tuple(suggestions(problem, fit.model, labels, trust, fit.variance_explained, workers))
+    if pile:
         effect = "allows for that" + (", and finds fewer classes" if pile.joined.any() else "")
-        found += (Suggestion(pile.options, f"{pile.words}. {as_typed(pile.options)} {effect}."),)
+        own = Suggestion(pile.options, f"{pile.words}. {as_typed(pile.options)} {effect}.")
+        # Another model is worth more than another summary.
+        found = tuple(sorted((*found, own), key=lambda each: "method" in each.options))
     said = " ".join([*(each.reason for each in found), trust.verdict.advice]).strip()
     return replace(fit, suggestions=found, trust=replace(trust, verdict=replace(trust.verdict, advice=said)))
 

@@ -47,6 +47,13 @@ class _Tapped(Table):
                 yield replace(own, values=own.values.copy())
 
 
+def _is_text(table: Table, column: int) -> bool:
+    """A column of "none" alone looks empty to detection, and is a category's level."""
+    if table.sample.empty[column]:
+        return not np.isnan(LevelCoder(table.style).codes(table.sample.column(column))).all()
+    return not table.sample.numeric[column]
+
+
 class ExtraColumns:
     """For each table `claim`, then `tapped` and `gather`; at the end `attach`."""
 
@@ -71,7 +78,7 @@ class ExtraColumns:
             self._names = list(map(table.columns.title, self._columns))
             self._labels = list(map(table.categories.get, self._columns))
             covariates = enumerate(self._columns[: len(self._options.adjust_for)])
-            self._coders = {i: LevelCoder(table.style) for i, c in covariates if not table.sample.numeric[c]}
+            self._coders = {i: LevelCoder(table.style) for i, c in covariates if _is_text(table, c)}
 
     def tapped(self, table: Table, plan: Plan) -> Table:
         flag, is_long = self._flags[0], plan.shape == "long"
