@@ -60,9 +60,7 @@ def judge(
         borders = borders_of(sample, result, classes)
     else:
         borders = real_borders(problem, prepared.reduction, sample, result, classes)
-    # Cuts through a continuum claim nothing that a pile could take back.
-    pile = pile_in(problem, prepared, result) if classes or borders.parts.any() else None
-    if pile:
+    if pile := pile_in(problem, prepared, result):
         borders = borders.without(pile.joined)
     per_cluster = totals / np.maximum(sizes, 1)
     said = verdict(borders, overall, per_cluster, votes, fewest == most)

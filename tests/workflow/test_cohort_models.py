@@ -180,11 +180,12 @@ def test_a_pile_is_no_class_and_the_advice_explains_it(name, plain, advised):
     frame = cohort(name, 0, n=120, n_classes=1, level=4, slope=0)[0]
     frame["y"] = np.maximum(frame["y"] - 20 * (name == "bounded"), 0)
     first = RobustEM(2, stability=1, **COLUMNS, **plain).fit(frame).summary_
-    assert first["verdict"]["kind"] == "continuum" and first["suggestions"][0]["options"] == advised
-    options = plain | first["suggestions"][0]["parameters"]
+    assert first["verdict"]["kind"] == "continuum" and first["suggestions"][-1]["options"] == advised
+    options = plain | first["suggestions"][-1]["parameters"]
     assert RobustEM(stability=0, knots=0, **COLUMNS, **options).fit(frame).n_clusters_ == 1
 
 
+@pytest.mark.filterwarnings("ignore:.*piles up")
 def test_classes_that_a_pile_does_not_explain_are_still_claimed():
     found = (
         RobustEM(stability=1, **COLUMNS)
