@@ -13,7 +13,7 @@ LAYERS = {
     "reading": "__init__ limits read_options remedies values formats layouts assembly trials "
     "inputs memory overview",
     "engine": "__init__ consensus model em search stability assignment neighbours averages variation "
-    "uncertainty kmeans methods driver",
+    "uncertainty kmeans glance methods driver",
     "storage": "__init__ publishing fields mixtures reductions model_file checkpoint",
 }
 

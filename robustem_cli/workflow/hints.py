@@ -14,9 +14,9 @@ from robustem_cli.core.fit_options import FitOptions
 from robustem_cli.engine import kmeans
 from robustem_cli.engine.consensus import agreement
 from robustem_cli.engine.em.candidate import assess
-from robustem_cli.engine.em.control import SMALLEST_CLUSTER, Trace
+from robustem_cli.engine.em.control import Trace
+from robustem_cli.engine.glance import parts_of
 from robustem_cli.engine.methods import METHODS
-from robustem_cli.engine.search import gaps
 from robustem_cli.engine.search.table import ODDS
 from robustem_cli.execution.threads import Threads
 from robustem_cli.fitted.model import Model
@@ -34,11 +34,9 @@ from robustem_cli.workflow.views import VIEWS, Options, Sight, viewed
 _FAINT = 0.1
 # These bound the cost. Groups that so many curves and points do not show are not worth a hint.
 _CURVES, _POINTS = 150, 1000
-# A group with less than this share of the curves may be outliers.
-_LEAST_SHARE = 0.05
-# Views that get a whole search, which costs ten times as much as a look for gaps.
+# Views that get a whole search, which costs ten times as much as a glance.
 _SEARCHED = 2
-# With this adjusted Rand index, a view shows the groups that the fit has found already.
+# With this adjusted Rand index, a view shows the clusters that the fit has found already.
 _SAME = 0.9
 # k-means is offered where the cuts explain less than this share of what it does, on so many curves and from
 # so many starts.
@@ -66,25 +64,24 @@ def suggestions(
     if problem.family != "gaussian" or (kind == "firm" and explained >= _FAINT):
         return
     if problem.options.traits.adapts and problem.options.match != "auto":
-        groups = {name: int(trust.groups[label]) for name, label in labels.items()}
-        yield from _first_view(problem, len(trust.groups), groups, workers)
+        yield from _first_view(problem, model, labels, workers)
     if kind == "continuum" and model.reduction.match == "values":
         with suppress(*_FAILURES):
             yield from _better_summary(problem, model, labels)
 
 
 def _first_view(
-    problem: Problem, n_clusters: int, groups: Mapping[str, int], workers: Threads
+    problem: Problem, model: Model, labels: Mapping[str, int], workers: Threads
 ) -> Iterator[Suggestion]:
-    """The first that shows gaps which the fit did not, and in which a search then finds groups."""
+    """The first that shows parts which the fit did not, and in which a search then finds groups."""
     curves = points.thinned(points.spaced(problem.raw_curves, _CURVES, problem.n_channels), _POINTS)
     plain = problem.on(curves, stability=0, min_cluster_size=None, clusters=None)
-    tried = [(view, options) for view in VIEWS if (options := view.options(Sight(plain, n_clusters)))]
+    tried = [(view, options) for view in VIEWS if (options := view.options(Sight(plain, model)))]
     (fewest, most), searched = problem.options.cluster_range, 0
     for view, options in tried:
         with suppress(*_FAILURES):
             own, prepared = _prepared(viewed(plain, curves, options, workers))
-            parts, known = _between_gaps(prepared), _by_id(groups, sampled_curves(own, prepared), own)
+            parts, known = _parts(prepared), _by_id(labels, sampled_curves(own, prepared), own)
             if not parts.any() or agreement(parts, known) >= _SAME:
                 continue
             if view.may_part and _parts_one_population(plain, curves, options, workers):
@@ -105,33 +102,24 @@ def _by_id(values: Mapping[str, int], curves: RaggedCurves, problem: Problem) ->
     return np.array([values[name] for name in points.curve_ids(curves, problem.n_channels).to_pylist()])
 
 
-def _between_gaps(prepared: Prepared) -> Integers:
-    """Labels of the parts that clear gaps leave. One population has such a gap once in 400 times."""
-    sample, settings = prepared.sample, prepared.task.settings
-    assert settings.guards, "the default has guards"
-    least, labels = (
-        max(SMALLEST_CLUSTER, round(_LEAST_SHARE * sample.n_curves)),
-        np.zeros(sample.n_curves, np.intp),
-    )
-    for number, rows in enumerate(
-        gaps.divide(kmeans.coordinates(sample, settings), least, settings.guards.least_variance)
-    ):
-        labels[rows] = number
-    return labels
+def _parts(prepared: Prepared) -> Integers:
+    return parts_of(prepared.sample, prepared.task.settings)
 
 
 def _parts_one_population(problem: Problem, curves: RaggedCurves, options: Options, workers: Threads) -> bool:
     drawn = OnePopulation(curves, problem.n_channels).draw(np.random.default_rng(problem.options.seed))
-    return bool(_between_gaps(_prepared(viewed(problem, drawn, options, workers))[1]).any())
+    return bool(_parts(_prepared(viewed(problem, drawn, options, workers))[1]).any())
 
 
 def _count_groups(problem: Problem, prepared: Prepared, n_views: int) -> int:
     """By the default's search and the verdict's test, with the odds raised for the number of views.
 
-    Only the most general candidates take part: the others save parameters, which gaps make needless.
+    Groups behind gaps need neither the sparing candidates nor the search for classes that overlap.
     """
     task = replace(prepared.task, bender=None)
-    task = replace(task, settings=replace(task.settings, trends=None, serial=None, random_effects=None))
+    task = replace(
+        task, settings=replace(task.settings, trends=None, serial=None, random_effects=None, explores=False)
+    )
     if (found := METHODS[problem.options.method].search(task, Trace())) is None:
         return 1
     choice, sample = found

@@ -13,11 +13,13 @@ from robustem_cli.core.curves import Curves, RaggedCurves, Source
 from robustem_cli.core.errors import RobustemError
 from robustem_cli.core.fit_options import FitOptions
 from robustem_cli.execution.threads import Threads
+from robustem_cli.fitted.model import Model
 from robustem_cli.reading.assembly.stretching import stretched
 from robustem_cli.reduction import points
 from robustem_cli.reduction.skew import Bend
 from robustem_cli.reduction.spacing import usual_step
 from robustem_cli.reduction.survey import Brief, survey_parts
+from robustem_cli.workflow.copies import has_copies
 from robustem_cli.workflow.planning import Problem
 from robustem_cli.workflow.transforms import transformed
 
@@ -39,7 +41,7 @@ class Sight(NamedTuple):
     """What a view may go by."""
 
     problem: Problem  # of the sample
-    n_clusters: int  # that the fit found
+    model: Model
 
     @property
     def curves(self) -> RaggedCurves:
@@ -115,9 +117,8 @@ def _logarithm(sight: Sight) -> Options | None:
 
 
 def _shifts(sight: Sight) -> Options | None:
-    """Timing that varies much bends the cloud of curves, and so has it cut into several clusters."""
-    is_cut = sight.n_clusters > 1 and sight.problem.options.match == "values"
-    return {"match": "shift"} if is_cut and sight.has_shapes else None
+    """It is the costliest to try, so the clusters must look like one shape at different times."""
+    return {"match": "shift"} if sight.problem.options.match == "values" and has_copies(sight.model) else None
 
 
 # The first that finds groups is advised, so those that suit the fewest inputs come first.

@@ -37,6 +37,7 @@ class Settings:
     random_effects: str | None = None  # a kind of RandomEffects; None lets the data choose
     bounds: Bounds | None = None  # of the means, where EM runs to its end
     starts: int | None = None  # for each K of the standard EM
+    explores: bool = True  # whether the default seeks classes beyond those that were proposed
 
 
 @dataclass(frozen=True)

@@ -62,7 +62,8 @@ def _classes(sample: Sample, table: Table, cuts: Mixture | None) -> Fit:
         best = table.best()
         table.race(best.scale, [best.regrouped(assess(sample, cuts).labels)])
         table.improve(cuts.n_clusters)
-    table.explore(max(_icl(sample, cuts, table.best().scale), table.markov))
+    if table.settings.explores:
+        table.explore(max(_icl(sample, cuts, table.best().scale), table.markov))
     return table.classes()
 
 
