@@ -17,6 +17,10 @@ _LEAST_SHARE = 0.05
 # In standard deviations along the line through two means. The pieces of a flat continuum lie √12 = 3.5 apart.
 _APART = 4.0
 _STARTS = 2
+# The principal directions that are cut by themselves, and into how many parts at most.
+_LINES, _IN_A_ROW = 3, 4
+# With fewer curves to a part, chance leaves holes between any.
+_PER_PART = 8
 
 
 def parts_of(sample: Sample, settings: Settings) -> Integers:
@@ -28,13 +32,19 @@ def parts_of(sample: Sample, settings: Settings) -> Integers:
         labels[rows] = number
     if labels.any():
         return labels
-    # Groups in a ring or a row have no one gap that parts them in two.
-    rng = np.random.default_rng(settings.seed)
-    for count in range(2, MOST_CLASSES + 1):
-        starts = (k_means(points, plus_plus_labels(points, count, rng)) for _ in range(_STARTS))
-        best = min(starts, key=lambda each: within_squares(points, each))
-        if np.bincount(best, minlength=count).min() >= least and _nearest(points, best, rounding) >= _APART:
-            return best
+    # Groups in a ring or a row have no one gap that parts them in two. A row may lie across a wider spread.
+    rng, leading = (
+        np.random.default_rng(settings.seed),
+        gaps.principal_scores(points - points.mean(0), np.ones(len(points))),
+    )
+    for seen in (points, *leading[:_LINES, :, None]):
+        for count in range(
+            2, min(MOST_CLASSES if seen is points else _IN_A_ROW, len(points) // _PER_PART) + 1
+        ):
+            starts = [k_means(seen, plus_plus_labels(seen, count, rng)) for _ in range(_STARTS)]
+            best = starts[np.argmin([within_squares(seen, each) for each in starts])]
+            if np.bincount(best, minlength=count).min() >= least and _nearest(seen, best, rounding) >= _APART:
+                return best
     return labels
 
 

@@ -17,6 +17,7 @@ from robustem_cli.engine.em.candidate import assess
 from robustem_cli.engine.em.control import Trace
 from robustem_cli.engine.glance import parts_of
 from robustem_cli.engine.methods import METHODS
+from robustem_cli.engine.search.summary import within_squares
 from robustem_cli.engine.search.table import ODDS
 from robustem_cli.execution.threads import Threads
 from robustem_cli.fitted.model import Model
@@ -33,7 +34,7 @@ from robustem_cli.workflow.views import VIEWS, Options, Sight, viewed
 # Firm clusters that explain less than this share of the variance miss most of how the curves differ.
 _FAINT = 0.1
 # These bound the cost. Groups that so many curves and points do not show are not worth a hint.
-_CURVES, _POINTS = 150, 1000
+_CURVES, _POINTS, _ALL_POINTS = (100, 400), 1000, 15_000
 # Views that get a whole search, which costs ten times as much as a glance.
 _SEARCHED = 2
 # With this adjusted Rand index, a view shows the clusters that the fit has found already.
@@ -60,24 +61,37 @@ def suggestions(
     workers: Threads,
 ) -> Iterator[Suggestion]:
     """The best first. `labels` are those of the sample's curves, by id."""
-    kind = trust.verdict.kind
-    if problem.family != "gaussian" or (kind == "firm" and explained >= _FAINT):
+    if problem.family != "gaussian":
+        return
+    most = int(np.clip(_ALL_POINTS // (problem.survey.longest * problem.n_channels), *_CURVES))
+    curves = points.thinned(points.spaced(problem.raw_curves, most, problem.n_channels), _POINTS)
+    sight = Sight(problem.on(curves, stability=0, min_cluster_size=None, clusters=None), model)
+    if trust.verdict.kind == "firm" and explained >= _FAINT and not _go_by_length(sight, labels):
         return
     if problem.options.traits.adapts and problem.options.match != "auto":
-        yield from _first_view(problem, model, labels, workers)
-    if kind == "continuum" and model.reduction.match == "values":
+        yield from _first_view(sight, problem.options.cluster_range, labels, workers)
+    if trust.verdict.kind == "continuum" and model.reduction.match == "values":
         with suppress(*_FAILURES):
             yield from _better_summary(problem, model, labels)
 
 
+def _go_by_length(sight: Sight, labels: Mapping[str, int]) -> bool:
+    """Whether the clusters explain most of how long the curves last, before they end or are padded."""
+    curves = sight.curves
+    lengths = (
+        sight.durations if sight.pile is None else points.curve_sums(curves, 1.0 * (curves.y != sight.pile))
+    )
+    own = np.array([labels[name] for name in curves.ids.to_pylist()])
+    return bool(np.ptp(lengths)) and within_squares(lengths[:, None], own) < len(own) * lengths.var() / 2
+
+
 def _first_view(
-    problem: Problem, model: Model, labels: Mapping[str, int], workers: Threads
+    sight: Sight, k_range: tuple[int, int | None], labels: Mapping[str, int], workers: Threads
 ) -> Iterator[Suggestion]:
     """The first that shows parts which the fit did not, and in which a search then finds groups."""
-    curves = points.thinned(points.spaced(problem.raw_curves, _CURVES, problem.n_channels), _POINTS)
-    plain = problem.on(curves, stability=0, min_cluster_size=None, clusters=None)
-    tried = [(view, options) for view in VIEWS if (options := view.options(Sight(plain, model)))]
-    (fewest, most), searched = problem.options.cluster_range, 0
+    plain, curves = sight.problem, sight.problem.raw_curves
+    tried = [(view, options) for view in VIEWS if (options := view.options(sight))]
+    (fewest, most), searched = k_range, 0
     for view, options in tried:
         with suppress(*_FAILURES):
             own, prepared = _prepared(viewed(plain, curves, options, workers))

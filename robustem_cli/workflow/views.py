@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, fields, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -29,6 +30,8 @@ Options = Mapping[str, Any]
 _SHAPED = 8
 # Durations are unequal if the longest tenth exceed the shortest tenth by this share.
 _UNEQUAL = 0.1
+# Levels or sizes differ if they range over this share of a curve's own standard deviation.
+_DIFFERENT = 0.75
 # A period needs so many points in each cycle, and so many cycles.
 _PER_CYCLE, _CYCLES = 4, 2
 # A pile is the lowest or the highest y, with this share of the points and so many times any other value's.
@@ -37,13 +40,14 @@ _PILED, _TIMES_ANY_OTHER = 0.02, 3
 _UNRELATED = 0.2
 
 
-class Sight(NamedTuple):
+@dataclass(frozen=True)
+class Sight:
     """What a view may go by."""
 
     problem: Problem  # of the sample
     model: Model
 
-    @property
+    @cached_property
     def curves(self) -> RaggedCurves:
         return points.present(self.problem.raw_curves)
 
@@ -55,6 +59,17 @@ class Sight(NamedTuple):
     def durations(self) -> Floats:
         curves = self.curves
         return curves.x[curves.offsets[1:] - 1] - curves.x[curves.offsets[:-1]]
+
+    @cached_property
+    def pile(self) -> float | None:
+        values, counts = np.unique(self.curves.y, return_counts=True)
+        end = 0 if counts[0] >= counts[-1] else -1
+        others = np.delete(counts, end).max(initial=0)
+        return (
+            float(values[end])
+            if others and counts[end] > max(_PILED * counts.sum(), _TIMES_ANY_OTHER * others)
+            else None
+        )
 
     @property
     def lowest(self) -> float:
@@ -69,12 +84,9 @@ class View(NamedTuple):
 
 
 def _pile(sight: Sight) -> Options | None:
-    values, counts = np.unique(sight.curves.y, return_counts=True)
-    end = 0 if counts[0] >= counts[-1] else -1
-    others = np.delete(counts, end).max(initial=0)
-    is_piled = others and counts[end] > max(_PILED * counts.sum(), _TIMES_ANY_OTHER * others)
-    code = repr(float(values[end])).removesuffix(".0")
-    return {"na": (code,)} if is_piled and sight.problem.options.transform == "none" else None
+    if sight.pile is None or sight.problem.options.transform != "none":
+        return None
+    return {"na": (repr(sight.pile).removesuffix(".0"),)}
 
 
 def _stretching(sight: Sight) -> Options | None:
@@ -108,7 +120,13 @@ def _returns(sight: Sight) -> Options | None:
 
 def _zscores(sight: Sight) -> Options | None:
     is_plain = sight.problem.options.normalize == "none" and sight.problem.options.match != "pattern"
-    return {"normalize": "zscore"} if is_plain and sight.has_shapes else None
+    curves = sight.curves
+    levels = points.curve_sums(curves, curves.y) / points.lengths(curves)
+    sizes = np.sqrt(points.mean_squares(curves, points.normalized(curves, "center").y))
+    differ = max(np.ptp(np.quantile(each, [0.1, 0.9])) for each in (levels, sizes)) > _DIFFERENT * np.median(
+        sizes
+    )
+    return {"normalize": "zscore"} if is_plain and differ and sight.has_shapes else None
 
 
 def _logarithm(sight: Sight) -> Options | None:
@@ -121,7 +139,8 @@ def _shifts(sight: Sight) -> Options | None:
     return {"match": "shift"} if sight.problem.options.match == "values" and has_copies(sight.model) else None
 
 
-# The first that finds groups is advised, so those that suit the fewest inputs come first.
+# The first that finds groups is advised, so those that suit the fewest inputs come first, and the costliest
+# last.
 VIEWS = (
     View("With the value that piles up taken as missing", _pile),
     View("With each curve stretched to the same duration", _stretching, may_part=True),
