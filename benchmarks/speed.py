@@ -15,7 +15,7 @@ import pandas as pd
 from sklearn.metrics import adjusted_rand_score
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from benchmarks import explaining, gaps, long_curves, peers
+from benchmarks import explaining, gaps, kmeans, long_curves, peers
 from robustem_cli.evaluation.simulate import Simulation, simulate_arrays
 from robustem_cli.execution.threads import thread_count
 
@@ -156,6 +156,11 @@ def large_files(work, huge):
         yield "  clusters", "", summary["n_clusters"], "=", 8
 
 
+def summaries(work, data):
+    yield from kmeans.million_curves(simulated(work, 10**6, "csv"), work, measure, fit)
+    yield from kmeans.against_kmeans(work, data, fit)
+
+
 def small_files(work):
     (folder := work / "files").mkdir()
     days = pd.date_range("2024-01-01", periods=30).date
@@ -237,7 +242,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--data", type=Path, default=Path(__file__).resolve().parents[2] / "shared" / "data")
     parser.add_argument("--huge", action="store_true", help="also ten million curves (5 GB of disk)")
-    parser.add_argument("--only", choices=["large", "files", "gaps", "long", "real"])
+    parser.add_argument("--only", choices=["large", "files", "gaps", "long", "real", "kmeans"])
     args = parser.parse_args()
     kernels = {pool.get("architecture") for pool in threadpool_info() if pool["user_api"] == "blas"}
     print(f"{thread_count()} threads, BLAS kernel {kernels}, load {os.getloadavg()[0]:.1f}\n")
@@ -248,6 +253,7 @@ def main():
             "files": small_files(Path(work)),
             "gaps": incomplete(Path(work), args.data),
             "long": many_points(Path(work)),
+            "kmeans": summaries(Path(work), args.data),
             "real": real_files(Path(work), args.data),
         }
         if not args.data.is_dir():

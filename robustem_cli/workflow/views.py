@@ -147,7 +147,7 @@ VIEWS = (
     View("By their daily rhythm", _period(1, "24h")),
     View("By their weekly rhythm", _period(7, "7d")),
     View("By their relative changes", _returns),
-    View("With level and size set aside", _zscores),
+    View("With level and size set aside", _zscores, may_part=True),
     View("On a log scale", _logarithm),
     View("With their timing set aside", _shifts),
 )
