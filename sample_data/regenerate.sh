@@ -10,3 +10,4 @@ here=$(dirname "$0")
 "$robustem" simulate pulses -n 60 -m 30 --shift 0.15 -o "$here/pulses.csv"
 # The Python beside robustem has NumPy.
 "$(dirname "$(command -v "$robustem")")/python" "$here/cohort.py"
+"$(dirname "$(command -v "$robustem")")/python" "$here/trial.py"

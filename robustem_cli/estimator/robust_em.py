@@ -185,6 +185,14 @@ class RobustEM(Scores, ShowsResults, PredictsCurves, Clusterer):
         Only with `cut`: each curve's first day, weekday, month and cluster.
     attributes_ : DataFrame
         Only if there are any: each curve's cluster, and the text columns that are constant within it.
+    classification_ : DataFrame
+        The average posterior of each cluster's members in every cluster.
+    polynomials_ : DataFrame
+        Where the means are polynomials: their coefficients in powers of x.
+    covariates_ : DataFrame
+        With `adjust_for`: each term's effect, with its standard error.
+    survival_ : DataFrame
+        With `event`: each cluster's survival, and its Kaplan-Meier curve.
     ids_ : list of str
         The training curves, in the order of the arrays below.
     labels_ : ndarray of shape (n,)

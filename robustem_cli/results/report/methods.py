@@ -106,6 +106,8 @@ def _precision(result: Result) -> Iterator[str]:
     yield from display_sentences(result)
     if result.coefficients and len(result.clusters) > 1:
         yield "The coefficients' standard errors came from the observed information of the mixture."
-    if result.clusters[0].confidence:
+    if result.classification is not None and result.coefficients:
+        yield "The 95% confidence bands of the means are pointwise, and allow for uncertain membership."
+    elif result.clusters[0].confidence:
         given = "the clusters and the shifts" if summary.match == "shift" else "the clusters"
         yield f"The 95% confidence bands of the means are pointwise and conditional on {given}."

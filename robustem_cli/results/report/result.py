@@ -223,7 +223,7 @@ class Criteria:
     relative_entropy: float
     smallest_share: float
     sabic: float | None = None  # since 0.4.0
-    starts: str = ""  # "7 of 30" reached this likelihood
+    starts: str = ""  # "7/30" reached this likelihood
 
 
 @dataclass(frozen=True)

@@ -33,7 +33,7 @@ def criteria(selection: StoredTable) -> list[Criteria]:
         if field.name != "sabic" or rows.has("sabic")
     )
     pairs = zip(rows.with_gaps("starts_at_best"), rows.with_gaps("starts"), strict=True)
-    starts = ["" if np.isnan(all_of) else f"{best:.0f} of {all_of:.0f}" for best, all_of in pairs]
+    starts = ["" if np.isnan(all_of) else f"{best:.0f}/{all_of:.0f}" for best, all_of in pairs]
     found = (
         replace(Criteria(*row), starts=starts[i])
         for i, row in enumerate(zip(counts, seen, *figures, strict=True))
