@@ -1,7 +1,7 @@
 """Write a simulated trial with outcomes of several kinds. Usage: python sample_data/trial.py
 
 150 older subjects are seen yearly for up to six years, or until they die. A third decline: their memory score
-falls, and they fall, are depressed and die more often. The treatment adds 2 points to the score in both classes.
+falls, and they fall, are depressed and die more often. The treatment adds 2 points to everyone's score.
 """
 
 import csv
