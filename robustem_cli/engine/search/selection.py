@@ -42,8 +42,8 @@ def select(
 
     # With the K of a best fit that passes the test, the elbow must gain more than any parameters cost.
     is_alike = cuts and cuts.n_clusters == classes.count and not failed
-    needed = classes.log_likelihood if is_alike else classes.bic
-    if cuts and _icl(sample, cuts, classes.scale) > max(needed, alone):
+    needed = classes.log_likelihood if is_alike else classes.score
+    if cuts and _icl(sample, cuts, classes.scale) > max(needed, table.markov):
         decision = Decision("elbow", cuts.n_clusters, candidates.name_of(cuts))
         found = asked.of_elbow(elbow, cuts, settings, trace)
         return (replace(found, decision=decision), searched) if found else None

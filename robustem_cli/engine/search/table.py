@@ -65,7 +65,15 @@ class Fit:
 
     @property
     def score(self) -> float:
-        return self.bic - (math.log(ODDS) if self.count > 1 else 0)
+        """With the odds, and with BIC's price raised for few curves (McQuarrie, 1999).
+
+        A covariance with nearly as many directions as there are curves gains from any partition.
+        """
+        n, covariance = self.scale.sample.n_curves, self.mixture.covariance
+        rank = covariance.p - math.sqrt(max(covariance.p**2 - 2 * covariance.shared_parameters, 0))
+        used = self.count + max(rank, 0)
+        surcharge = (self.log_likelihood - self.bic) * used / max(n - used, 1)
+        return self.bic - surcharge - (math.log(ODDS) if self.count > 1 else 0)
 
     @cached_property
     def candidate(self) -> Candidate:
