@@ -9,4 +9,6 @@ here=$(dirname "$0")
 "$robustem" simulate groups -k 5 -n 200 -m 30 --deviation 0.15 -o "$here/groups.parquet"
 "$robustem" simulate pulses -n 60 -m 30 --shift 0.15 -o "$here/pulses.csv"
 # The Python beside robustem has NumPy.
-"$(dirname "$(command -v "$robustem")")/python" "$here/cohort.py"
+python="$(dirname "$(command -v "$robustem")")/python"
+"$python" "$here/cohort.py"
+"$python" "$here/load.py"

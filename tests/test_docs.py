@@ -61,7 +61,7 @@ def test_make_demo_fits_the_sample(checkout):
     assert (checkout / "curves_robustem" / "report.html").exists()
 
 
-@pytest.mark.parametrize("page", ["tutorial.md", "cohort.md"])
+@pytest.mark.parametrize("page", ["tutorial.md", "cohort.md", "days.md"])
 def test_a_walk_shows_what_its_steps_print_and_report(page, checkout, capsys):
     text, names = (ROOT / "docs" / page).read_text(), {}
     steps = re.findall(r"```(\w+)\n(.*?)```|((?:^> [^\n]*\n)+)", text, re.DOTALL | re.MULTILINE)

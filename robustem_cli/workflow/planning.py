@@ -166,6 +166,8 @@ def prepare(problem: Problem, reduction: Reduction, parallel: Mapper) -> Prepare
     chosen, is_default = options.noise != "auto", options.traits.adapts
     # Where most points are there, no mean can leave their range.
     projection, has_gaps = reducer.projection, not is_nearly_complete(sample) or not sample.is_complete.any()
+    # So does k-means, on more curves than the sample has.
+    creeps = is_default or (options.traits.is_partition and n > sample.n_curves)
     settings = Settings(
         options.method,
         options.noise.removesuffix("-t") if chosen else None,
@@ -174,7 +176,7 @@ def prepare(problem: Problem, reduction: Reduction, parallel: Mapper) -> Prepare
         min_size=options.min_cluster_size,
         # The engine measures a move as a norm over the reference curve's points, not per point.
         tol=options.tolerance(n) * math.sqrt(reducer.reference_points),
-        least_gain=_LEAST_GAIN * float(sample.points.mean()) * (is_default and options.tol is None),
+        least_gain=_LEAST_GAIN * float(sample.points.mean()) * (creeps and options.tol is None),
         refits=options.stability if isinstance(options.stability, int) else None,
         max_iter=options.max_iter,
         seed=options.seed,

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from sklearn.metrics import adjusted_rand_score
 
+from robustem_cli.workflow.copies import has_copies
 from tests.helpers import SingleSearch, fit_folder, long_frame, read, run, simulated, summary, write_wide
 
 X = np.linspace(0, 1, 80)
@@ -66,8 +67,7 @@ def test_one_shape_at_two_times_is_one_cluster():
 
 def test_unrelated_smooth_means_are_no_shifted_copies():
     for seed in range(4):
-        notes = SingleSearch(5).fit(simulated(curves=50, clusters=5, seed=seed)[1]).summary_["notes"]
-        assert not any("--match shift" in note for note in notes)
+        assert not has_copies(SingleSearch(5).fit(simulated(curves=50, clusters=5, seed=seed)[1]).model_)
 
 
 def test_shifts_of_dates_are_days_within_the_bound(tmp_path):
@@ -102,9 +102,8 @@ def test_all_channels_share_one_shift(tmp_path):
 
 
 @pytest.mark.parametrize(("most", "expected"), [(0.2, True), (0, False)])
-def test_a_default_fit_names_the_option_where_clusters_are_shifted_copies(most, expected):
-    notes = SingleSearch().fit(pulses(most=most, n=160)[0]).summary_["notes"]
-    assert any("--match shift" in note for note in notes) == expected
+def test_clusters_that_are_shifted_copies_are_noticed(most, expected):
+    assert has_copies(SingleSearch().fit(pulses(most=most, n=160)[0]).model_) == expected
 
 
 @pytest.mark.parametrize(

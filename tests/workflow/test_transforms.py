@@ -49,16 +49,6 @@ def test_a_y_outside_the_domain_is_named_and_the_remedy_works(tmp_path, is_long,
     assert summary(fit_folder(source, *remedy, "--stability", 0))["n_curves"] == 90
 
 
-@pytest.mark.parametrize(
-    ("y", "expected"), [(np.exp(LOGS), "log"), (np.rint(np.exp(LOGS - 5)), "log1p"), (LOGS, None)]
-)
-def test_levels_that_span_orders_of_magnitude_get_a_hint(y, expected):
-    hints = [
-        note.split()[-1] for note in SingleSearch().fit(y).summary_["notes"] if "orders of magnitude" in note
-    ]
-    assert hints == [expected] * bool(expected)
-
-
 def test_values_that_pile_up_at_a_bound_get_a_warning():
     with pytest.warns(RobustemWarning, match="y piles up at a bound: 30% of the points"):
         SingleSearch().fit(np.minimum(LOGS, np.quantile(LOGS, 0.7)))

@@ -119,7 +119,7 @@ def test_the_hint_finds_the_groups_when_followed():
     phases = rng.integers(4, size=200)
     y = rng.lognormal(-0.9, 0.7, (200, 1)) * np.cos(2 * np.pi * (2 * X - phases[:, None] / 4))
     y += 0.13 * rng.lognormal(0, 0.3, (200, 1)) * _noise(200)
-    assert "try --normalize zscore" in _said(y)[1]["advice"]
+    assert "(--normalize zscore)" in _said(y)[1]["advice"]
     assert adjusted_rand_score(phases, SingleSearch(normalize="zscore").fit(y).labels_) > 0.8
     assert _said(_noise(100))[1] == {"kind": "firm", "sentence": "No groups were found.", "advice": ""}
 
