@@ -9,7 +9,7 @@ from robustem_cli.engine.em.starts import plus_plus_labels
 from robustem_cli.engine.kmeans import coordinates
 from robustem_cli.engine.model.noise.base import VARIANCE_FLOOR
 from robustem_cli.engine.search import gaps
-from robustem_cli.engine.search.summary import k_means, within_squares
+from robustem_cli.engine.search.summary import k_means, means_of, within_squares
 from robustem_cli.engine.search.table import MOST_CLASSES
 
 # A part with less than this share of the curves may be outliers.
@@ -50,9 +50,7 @@ def parts_of(sample: Sample, settings: Settings) -> Integers:
 
 def _nearest(points: Floats, labels: Integers, rounding: float) -> float:
     """The least distance between two parts. Each point is left out of its mean, or noise would part any."""
-    sizes = np.bincount(labels)
-    members = np.eye(len(sizes))[:, labels] / sizes[:, None]
-    means = members @ points
+    sizes, means = np.bincount(labels), means_of(points, labels)
     along = points @ means.T
     along[np.arange(len(points)), labels] -= ((points - means[labels]) * points).sum(1) / (sizes[labels] - 1)
     distances = []

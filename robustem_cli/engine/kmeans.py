@@ -17,10 +17,12 @@ from robustem_cli.engine.model.families.nearest import Nearest
 from robustem_cli.engine.model.mixture import Mixture
 from robustem_cli.engine.model.noise import NoiseModel, PerCluster
 from robustem_cli.engine.search.searchable import is_nearly_complete
-from robustem_cli.engine.search.summary import k_means, within_squares
+from robustem_cli.engine.search.summary import k_means, means_of, within_squares
 
 # Twice scikit-learn's usual number, so that its best start is seldom better than ours.
 STARTS = 20
+# For each start, so often one mean of the best is moved elsewhere, which iterations alone never do.
+_SWAPS = 2
 # The starts that go on to their end, and are judged on the points that were seen.
 _FINALISTS = 3
 # With incomplete curves, a covariance takes a few steps to settle.
@@ -30,11 +32,15 @@ _RAGGED_STEPS = 6
 def search(sample: Sample, settings: Settings, trace: Trace) -> Choice | None:
     """None if too few curves differ."""
     points, rng, count = coordinates(sample, settings), np.random.default_rng(settings.seed), settings.fewest
-    starts = (k_means(points, plus_plus_labels(points, count, rng)) for _ in range(settings.starts or STARTS))
-    filled = [labels for labels in starts if len(np.unique(labels)) == count]
+    starts, found = settings.starts or STARTS, dict[float, Integers]()
+    for turn in range((1 + _SWAPS) * starts):
+        is_fresh = turn < starts or not found
+        start = plus_plus_labels(points, count, rng) if is_fresh else _swapped(points, found[min(found)], rng)
+        if len(np.unique(labels := k_means(points, start))) == count:
+            found[within_squares(points, labels)] = labels
     fits = []
-    for labels in sorted(filled, key=lambda each: within_squares(points, each))[:_FINALISTS]:
-        run = converge(sample, Run(_around(points, labels, settings)), settings, Trace(), "")
+    for error in sorted(found)[:_FINALISTS]:
+        run = converge(sample, Run(_around(points, found[error], settings)), settings, Trace(), "")
         fits.append(assess(sample, run.mixture))
     if not (fits := [each for each in fits if each.sizes.all()]):
         return None
@@ -64,8 +70,13 @@ def coordinates(sample: Sample, settings: Settings) -> Floats:
     return improve(sample, start, STEPS, min_size=0).coefficients
 
 
+def _swapped(points: Floats, labels: Integers, rng: np.random.Generator) -> Integers:
+    means = means_of(points, labels)
+    means[rng.integers(len(means))] = points[rng.integers(len(points))]
+    return np.asarray((points @ means.T - (means**2).sum(1) / 2).argmax(1))
+
+
 def _around(points: Floats, labels: Integers, settings: Settings) -> Mixture:
-    sizes = np.bincount(labels)
-    means = np.eye(len(sizes))[:, labels] @ points / sizes[:, None]
+    sizes, means = np.bincount(labels), means_of(points, labels)
     covariance = Covariance.spherical(np.ones(1), points.shape[1])
     return Mixture(sizes / len(labels), Nearest(means, covariance, guards=settings.guards))

@@ -25,7 +25,6 @@ from robustem_cli.reading.remedies import as_typed
 from robustem_cli.reduction import points
 from robustem_cli.workflow.describing import sampled_curves
 from robustem_cli.workflow.matching import reduction_for
-from robustem_cli.workflow.one_population import OnePopulation
 from robustem_cli.workflow.planning import Prepared, Problem, prepare
 from robustem_cli.workflow.scatter import scatters_of, variance_explained
 from robustem_cli.workflow.trust import Trust, real_borders
@@ -41,7 +40,7 @@ _SEARCHED = 2
 _SAME = 0.9
 # k-means is offered where the cuts explain less than this share of what it does, on so many curves and from
 # so many starts.
-_MUCH_LESS, _KMEANS_CURVES, _KMEANS_STARTS = 0.8, 1000, 3
+_MUCH_LESS, _KMEANS_CURVES, _KMEANS_STARTS = 0.8, 1000, 2
 # A view that the curves cannot bear is no hint, and no fault of the fit.
 _FAILURES = (RobustemError, np.linalg.LinAlgError, FloatingPointError)
 
@@ -81,7 +80,7 @@ def _go_by_length(sight: Sight, labels: Mapping[str, int]) -> bool:
     lengths = (
         sight.durations if sight.pile is None else points.curve_sums(curves, 1.0 * (curves.y != sight.pile))
     )
-    own = np.array([labels[name] for name in curves.ids.to_pylist()])
+    own = np.array([labels.get(name, 0) for name in curves.ids.to_pylist()])
     return bool(np.ptp(lengths)) and within_squares(lengths[:, None], own) < len(own) * lengths.var() / 2
 
 
@@ -95,10 +94,11 @@ def _first_view(
     for view, options in tried:
         with suppress(*_FAILURES):
             own, prepared = _prepared(viewed(plain, curves, options, workers))
-            parts, known = _parts(prepared), _by_id(labels, sampled_curves(own, prepared), own)
-            if not parts.any() or agreement(parts, known) >= _SAME:
+            parts, seen = parts_of(prepared.sample, prepared.task.settings), sampled_curves(own, prepared)
+            if not parts.any() or agreement(parts, _by_id(labels, seen, own)) >= _SAME:
                 continue
-            if view.may_part and _parts_one_population(plain, curves, options, workers):
+            # Stretched or scaled, the short and the long curves of one population differ.
+            if _go_by_length(sight, _labels_by_id(parts, seen, own)):
                 continue
             count, searched = _count_groups(own, prepared, len(tried)), searched + 1
             if max(fewest, 2) <= count <= (most or count):
@@ -112,17 +112,12 @@ def _prepared(problem: Problem) -> tuple[Problem, Prepared]:
     return problem, prepare(problem, reduction_for(problem, problem.options.match)[0], map)
 
 
+def _labels_by_id(labels: Integers, curves: RaggedCurves, problem: Problem) -> dict[str, int]:
+    return dict(zip(points.curve_ids(curves, problem.n_channels).to_pylist(), labels.tolist(), strict=True))
+
+
 def _by_id(values: Mapping[str, int], curves: RaggedCurves, problem: Problem) -> Integers:
     return np.array([values[name] for name in points.curve_ids(curves, problem.n_channels).to_pylist()])
-
-
-def _parts(prepared: Prepared) -> Integers:
-    return parts_of(prepared.sample, prepared.task.settings)
-
-
-def _parts_one_population(problem: Problem, curves: RaggedCurves, options: Options, workers: Threads) -> bool:
-    drawn = OnePopulation(curves, problem.n_channels).draw(np.random.default_rng(problem.options.seed))
-    return bool(_parts(_prepared(viewed(problem, drawn, options, workers))[1]).any())
 
 
 def _count_groups(problem: Problem, prepared: Prepared, n_views: int) -> int:

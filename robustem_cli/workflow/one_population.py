@@ -36,7 +36,7 @@ _BEYOND = {3: 14.0, 8: 3.6}
 
 def exceeds_one_population(problem: Problem, reduction: Reduction, mixture: Mixture) -> bool:
     curves = points.spaced(problem.raw_curves, _CURVES, problem.n_channels)
-    population, rng = OnePopulation(curves, problem.n_channels), np.random.default_rng(problem.options.seed)
+    population, rng = _Population(curves, problem.n_channels), np.random.default_rng(problem.options.seed)
 
     def evidence(curves: RaggedCurves) -> list[float]:
         own = problem.on(curves)
@@ -79,7 +79,7 @@ def _afresh(sample: Sample, like: Mixture) -> list[float]:
     return [_gain(sample, parts), explained, separation(assess(sample, parts))]
 
 
-class OnePopulation:
+class _Population:
     """Gaussian on a scale without skew, with the curves' mean and covariance. It is seen at their x."""
 
     def __init__(self, curves: RaggedCurves, n_channels: int) -> None:

@@ -80,7 +80,6 @@ class Sight:
 class View(NamedTuple):
     words: str  # that open a sentence
     options: Callable[[Sight], Options | None]  # None where it makes no sense, or is in force
-    may_part: bool = False  # one population, in a way that the verdict does not allow for
 
 
 def _pile(sight: Sight) -> Options | None:
@@ -143,11 +142,11 @@ def _shifts(sight: Sight) -> Options | None:
 # last.
 VIEWS = (
     View("With the value that piles up taken as missing", _pile),
-    View("With each curve stretched to the same duration", _stretching, may_part=True),
+    View("With each curve stretched to the same duration", _stretching),
     View("By their daily rhythm", _period(1, "24h")),
     View("By their weekly rhythm", _period(7, "7d")),
     View("By their relative changes", _returns),
-    View("With level and size set aside", _zscores, may_part=True),
+    View("With level and size set aside", _zscores),
     View("On a log scale", _logarithm),
     View("With their timing set aside", _shifts),
 )

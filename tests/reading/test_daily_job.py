@@ -13,7 +13,7 @@ from tests.helpers import fit_folder, read, run, summary
 QUICK = ("--method", "kmeans", "-k", 2)
 HOURS = pd.date_range("2024-01-01", periods=24 * 21, freq="h")
 LOAD = np.round(
-    10 + 5 * (HOURS.weekday < 5) * np.sin(HOURS.hour / 8) + np.random.default_rng(0).random(len(HOURS)), 2
+    10 + 5 * (HOURS.day_of_week < 5) * np.sin(HOURS.hour / 8) + np.random.default_rng(0).random(len(HOURS)), 2
 ).to_numpy()
 
 
@@ -87,7 +87,7 @@ def test_texts_that_are_constant_within_a_curve_are_kept(layout, ending, tmp_pat
 
 
 def test_a_days_text_is_kept_under_cut():
-    kinds = np.where(HOURS.weekday < 5, "working", "free")
+    kinds = np.where(HOURS.day_of_week < 5, "working", "free")
     frame = pd.DataFrame(
         {"time": HOURS, "load": LOAD, "kind": kinds, "part": np.where(HOURS.hour < 12, "am", "pm")}
     )

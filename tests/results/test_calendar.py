@@ -25,7 +25,7 @@ def _cells(result):
 
 def test_each_day_has_its_place_and_its_clusters_colour(tmp_path):
     times = pd.date_range("2023-12-18", "2024-01-14 18:00", freq="6h")
-    out = _fitted(tmp_path, times, "day", times.weekday > 4, series=("m 1", "m 2"))
+    out = _fitted(tmp_path, times, "day", times.day_of_week > 4, series=("m 1", "m 2"))
     rows = read(out, "calendar")
     assert rows[["id", "cluster"]].equals(read(out, "labels")[["id", "cluster"]])
     assert rows.iloc[5].tolist() == ["m 1 2023-12-23", "2023-12-23", "Saturday", 12, 2]

@@ -25,12 +25,13 @@ def _drawn(draw, path, seed=1):
     return path
 
 
+@pytest.mark.filterwarnings("ignore:.*piles up")
 @pytest.mark.parametrize("draw", views.KINDS, ids=lambda draw: draw.__name__)
 def test_each_view_is_found_where_it_shows_the_groups(draw, monkeypatch):
     """From one cluster, the quickest of weak results. Shifts need clusters that are copies."""
     frame, search = draw(np.random.default_rng(1)), hints._first_view
     monkeypatch.setattr(hints, "_first_view", lambda sight, _, *rest: search(sight, (1, None), *rest))
-    found = RobustEM(6 if draw is views.timing else 1, stability=2).fit(frame).summary_["suggestions"]
+    found = RobustEM(None if draw is views.timing else 1, stability=2).fit(frame).summary_["suggestions"]
     assert found[0]["options"] == views.KINDS[draw]
     assert (
         adjusted_rand_score(views.CLASSES, RobustEM(stability=0, **found[0]["parameters"]).fit_predict(frame))

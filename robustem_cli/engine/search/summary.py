@@ -54,7 +54,7 @@ def joined(points: Floats, groups: Integers, count: int) -> Integers:
     """Whole groups, joined by Ward's rule until `count` are left."""
     labels = splitting.compacted(groups)
     while labels.max() >= count:
-        sizes, means = np.bincount(labels), _means(points, labels)
+        sizes, means = np.bincount(labels), means_of(points, labels)
         costs = ((means[:, None] - means) ** 2).sum(2) / (1 / sizes[:, None] + 1 / sizes)
         np.fill_diagonal(costs, np.inf)
         kept, absorbed = np.unravel_index(costs.argmin(), costs.shape)
@@ -63,7 +63,7 @@ def joined(points: Floats, groups: Integers, count: int) -> Integers:
 
 
 def within_squares(points: Floats, labels: Integers) -> float:
-    return float(((points - _means(points, labels)[labels]) ** 2).sum())
+    return float(((points - means_of(points, labels)[labels]) ** 2).sum())
 
 
 def reproducing(sample: Sample, source: Candidate, labels: Integers) -> Mixture:
@@ -119,7 +119,7 @@ def _models(mixture: Mixture, is_gaussian: bool) -> Sequence[Mixture]:
 
 
 def _by_nearest_mean(sample: Sample, family: Gaussian, points: Floats, labels: Integers) -> Mixture:
-    means = _means(points, labels)
+    means = means_of(points, labels)
     variance = (within_squares(points, labels) + sample.rough.sum()) / sample.points.sum()
     covariance = Covariance(points.shape[1], None, np.array([max(variance, VARIANCE_FLOOR)]), 1.0)
     return Mixture(
@@ -127,21 +127,21 @@ def _by_nearest_mean(sample: Sample, family: Gaussian, points: Floats, labels: I
     )
 
 
-def _means(points: Floats, labels: Integers) -> Floats:
+def means_of(points: Floats, labels: Integers) -> Floats:
     members = (labels == np.arange(labels.max() + 1)[:, None]).astype(float)
     return np.asarray(members @ points / np.maximum(members.sum(1, keepdims=True), 1))
 
 
 def k_means(points: Floats, labels: Integers) -> Integers:
     for _ in range(_ITERATIONS):
-        means, before = _means(points, labels), labels
+        means, before = means_of(points, labels), labels
         if np.array_equal(labels := (points @ means.T - (means**2).sum(1) / 2).argmax(1), before):
             break
     return labels
 
 
 def _tamed(points: Floats, groups: Integers) -> Floats:
-    centres = _means(points, groups)[groups]
+    centres = means_of(points, groups)[groups]
     distances = np.linalg.norm(points - centres, axis=1, keepdims=True)
     if not (limit := np.quantile(distances, _ORDINARY, method="higher")):
         return points
