@@ -123,6 +123,7 @@ def decode_mixture(document: dict[str, Any], reducer: Reducer) -> Mixture:
         trends = Trends(
             array(trends, "origin", p), array(trends, "axes", p, None), trends["is_fitted"] is True
         )
+    require(isinstance(noise.get("is_nearest", False), bool), "is_nearest is neither true nor false")
     kind = Nearest if noise.get("is_nearest") else Gaussian
     return Mixture(proportions, kind(means, covariance, model, Tails(*freedoms), misfit, guards, trends))
 

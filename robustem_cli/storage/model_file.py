@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import asdict, replace
 from functools import singledispatch
+from itertools import chain
 from pathlib import Path
 from typing import Any, get_args
 
@@ -178,8 +179,10 @@ def _decode_options(fields: dict[str, Any]) -> dict[str, Any]:
 def _decode_form(fields: dict[str, Any] | None) -> Form | None:
     if fields is None:
         return None
+    values = (value if isinstance(value, list) else [value] for value in fields["options"].values())
+    require(all(isinstance(each, str) for each in chain([fields["header"]], *values)), "the form is invalid")
     options = tuple(_decode_options(fields["options"]).items())
-    form = Form(str(fields["header"]), options, fields["decimal"], fields["date_order"])
+    form = Form(fields["header"], options, fields["decimal"], fields["date_order"])
     require(
         form.decimal in (None, ".", ",") and form.date_order in (None, "day", "month"), "the form is invalid"
     )

@@ -75,7 +75,17 @@ def test_damage_to_any_field_is_a_clear_error(fitted):
     informative = {("version",), ("n_clusters",), ("noise", "name")}
     for *parents, key in set(_leaves(json.loads(text))) - informative:
         # Files of earlier versions lack these.
-        may_be_absent = key in ("random_effects", "is_serial", "trends", "fences", "doubts")
+        may_be_absent = key in (
+            "random_effects",
+            "is_serial",
+            "is_nearest",
+            "trends",
+            "fences",
+            "doubts",
+            "form",
+        )
+        # Any option can be left to detection.
+        may_be_absent |= parents == ["form", "options"]
         for damage in ("remove", {"a": 1}, [[np.nan]], [np.nan])[may_be_absent:]:
             field = document = json.loads(text)
             for parent in parents:

@@ -67,8 +67,6 @@ def _outcome(result: Result) -> Iterator[str]:
     sizes = sorted({cluster.size for cluster in result.clusters})
     span = f"{sizes[0]:,} to " * (len(sizes) > 1) + counted(sizes[-1], "curve")
     yield f"which gave {counted(count, 'cluster')} of {span}."
-    if count > 1 and summary.variance_explained is not None:
-        yield f"They explain {summary.variance_explained:.0%} of the squared error around the overall mean."
     if not summary.converged:
         yield "The fit did not converge."
     if result.verdict:
@@ -82,6 +80,8 @@ def _outcome(result: Result) -> Iterator[str]:
             others = sorted(set(result.votes) - {count}, key=lambda other: (-result.votes[other], other))
             second = "".join(f", and K = {other} by {result.votes[other]:.0%}" for other in others[:1])
             yield f"K = {count} was chosen by {result.votes.get(count, 0):.0%} of the refits{second}."
+    if count > 1 and summary.variance_explained is not None:
+        yield f"The clusters explain {summary.variance_explained:.0%} of the variance around the mean curve."
 
 
 def _borders(result: Result) -> Iterator[str]:
