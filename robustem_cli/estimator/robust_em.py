@@ -152,8 +152,10 @@ class RobustEM(Scores, ShowsResults, PredictsCurves, Clusterer):
         The words in y that mean 1 and 0. By default the later in the alphabet is 1.
     adjust_for : sequence of str, default ()
         Columns, per curve or per point, whose effects on y are common to the clusters.
-    floor, ceiling : float, optional
-        y is a normal that is censored there.
+    floor : float, optional
+        The lowest score. y is a normal that is censored there.
+    ceiling : float, optional
+        The highest score, likewise.
     event : (str, str), optional
         The columns of each curve's time to an event, in the units of x, and of whether it happened.
     stretch : bool, default False

@@ -271,11 +271,10 @@ def _with_suggestions(
         return fit
     ids = points.curve_ids(problem.curves, problem.n_channels).take(from_integers(prepared.rows))
     labels = dict(zip(ids.to_pylist(), result.labels.tolist(), strict=True))
-    pile, found = trust.pile, tuple[Suggestion, ...]()
-    # Where the pile's law leaves one population, no view of the curves has groups to show.
-    if not (pile and pile.joined.all()):
-        found = tuple(suggestions(problem, fit.model, labels, trust, fit.variance_explained, workers))
-    if pile:
+    found = tuple(suggestions(problem, fit.model, labels, trust, fit.variance_explained, workers))
+    if pile := trust.pile:
+        # Where its law leaves one population, other views show only the pile, unless that is padding.
+        found = tuple(each for each in found if "na" in each.options or not pile.joined.all())
         effect = "allows for that" + (", and finds fewer classes" if pile.joined.any() else "")
         own = Suggestion(pile.options, f"{pile.words}. {as_typed(pile.options)} {effect}.")
         # Another model is worth more than another summary.

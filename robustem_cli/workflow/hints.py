@@ -64,7 +64,8 @@ def suggestions(
         return
     most = int(np.clip(_ALL_POINTS // (problem.survey.longest * problem.n_channels), *_CURVES))
     curves = points.thinned(points.spaced(problem.raw_curves, most, problem.n_channels), _POINTS)
-    sight = Sight(problem.on(curves, stability=0, min_cluster_size=None, clusters=None), model)
+    free = {"method": "auto", "clusters": None, "starts": None, "min_cluster_size": None}
+    sight = Sight(problem.on(curves, stability=0, **free), model)
     if trust.verdict.kind == "firm" and explained >= _FAINT and not _go_by_length(sight, labels):
         return
     if problem.options.traits.adapts and problem.options.match != "auto":

@@ -31,13 +31,13 @@ COLUMNS = {
     "posteriors": "id,cluster_1,cluster_2,cluster_3",
     "coefficients": "cluster,term,value,se",
     "variances": "cluster,size,proportion,variance,effects_variance,white_variance,mean_probability,"
-    "outliers,stability,group",
-    "means": "cluster,x,mean,lower,upper,support,mean_lower,mean_upper,observed",
+    "outliers,stability,group,proportion_se",
+    "means": "cluster,x,mean,lower,upper,support,mean_lower,mean_upper,observed,remaining",
     "stability": "id,stability",
     "rival": "cluster,x,mean,support",
     "trace": "iteration,phase,n_clusters,log_likelihood,penalized_log_likelihood,lambda,noise,n_curves",
     "selection": "n_clusters,score,log_likelihood,noise,n_curves,chosen,votes,n_parameters,bic,aic,icl,"
-    "relative_entropy,smallest_share",
+    "relative_entropy,smallest_share,sabic,starts,starts_at_best",
     "alternatives": "n_clusters,cluster,size,x,mean",
     "sample": "id,role,cluster,probability,outlier_score,x,y",
 }

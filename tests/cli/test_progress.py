@@ -15,6 +15,7 @@ STEP = Step(0, "finish", 2, -1.0, -1.0, 0.0, "white", 9)
 ROW = {"cluster": 1, "size": 9, "variance": 4.0, "mean_probability": 0.999, "outliers": 0, "stability": 0.614}
 ROW |= {"group": 1}
 SUMMARY = {"n_clusters": 1, "n_curves": 9, "sizes": [9], "noise": "white", "seconds": {"fit": 1.0}}
+SUMMARY |= {"options": {"method": "auto", "stability": 0}, "law": None, "variance_explained": 0.5}
 SUMMARY |= {"match": "values", "match_comparison": None, "channel_details": []}
 SUMMARY |= {"random_effects": None, "mean_degree": None, "is_summary": False, "family": "gaussian"}
 
@@ -71,13 +72,13 @@ def test_the_closing_table_leads_with_the_verdict(capsys):
 
 @pytest.mark.parametrize(("asked", "remedy"), [(0, "--stability auto"), ("auto", "no subsample")])
 def test_without_refits_it_says_why(capsys, asked, remedy):
-    closing.show_clusters(SUMMARY | {"verdict": None, "options": {"stability": asked}}, [ROW], [])
+    closing.show_clusters(SUMMARY | {"verdict": None, "options": {"method": "auto", "stability": asked}}, [ROW], [])
     shown = capsys.readouterr().err
     assert remedy in shown and "certainty" in shown and "0.999" in shown
 
 
 def closing_lines(capsys, row, **changed):
-    closing.show_clusters(SUMMARY | {"verdict": None, "options": {"stability": 0}} | changed, [row], [])
+    closing.show_clusters(SUMMARY | {"verdict": None} | changed, [row], [])
     return [" ".join(line.split()) for line in capsys.readouterr().err.splitlines() if line]
 
 

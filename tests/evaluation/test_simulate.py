@@ -109,7 +109,8 @@ def test_wrong_usage_writes_nothing(tmp_path, monkeypatch, words, message):
 def test_sample_data_is_what_its_script_writes(tmp_path):
     samples = Path(__file__).parents[2] / "sample_data"
     script = shutil.copy(samples / "regenerate.sh", tmp_path)
-    shutil.copy(samples / "cohort.py", tmp_path)
+    for path in samples.glob("*.py"):
+        shutil.copy(path, tmp_path)
     subprocess.run([script, Path(sys.executable).with_name("robustem")], check=True, capture_output=True)
     for pattern, read in (("*.csv", pd.read_csv), ("*.parquet", pd.read_parquet)):
         assert {path.name for path in tmp_path.glob(pattern)} == {path.name for path in samples.glob(pattern)}

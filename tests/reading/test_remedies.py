@@ -464,6 +464,15 @@ CASES = [
     ),
     case(STATA, "--encoding", {"é": [(1, 1.5), (2, 2.5)]}, "--encoding cp1252", "--encoding utf-8"),
     case(as_csv([RISING, ZIGZAG]), "--header", {"1": list(zip(RISING, ZIGZAG, strict=True))}),
+    # covariates and events
+    case(long(X), "no column 'end' for --event", curves(X), given="--event end,died", instead=""),
+    case(
+        "id,time,a,b,age\np,0,1,2,5\np,1,3,4,5\n",
+        "choose one with --y-col",
+        {"p": [(0, 1), (1, 3)]},
+        given="--y-col a,b --adjust-for age",
+        instead="--y-col a --adjust-for age",
+    ),
     # what the curves call for
     case(long(STEPS).replace("c,4,", "c,400,"), "--where 'time!=400'", _without(curves(STEPS), "c", 4)),
     case("id,1,2\na,5,\n", "drop --differences", {"a": [(1, 5)]}, given="--differences", instead=""),

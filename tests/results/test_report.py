@@ -138,7 +138,7 @@ def test_date_ticks_suit_any_period(most):
         ("summary.json", r'"sentence"', '"other"', "'sentence' is missing"),
         ("summary.json", r'"command": "', '"command": "\'', "quotation"),
         ("means.csv", r"mean_upper", "other", "no column 'mean_upper'"),
-        ("variances.csv", r",[\d.]+(,\d\n)", r",7\1", "column 'stability'.*7 in row 1"),
+        ("variances.csv", r",[\d.]+(,\d,[^,]*\n)", r",7\1", "column 'stability'.*7 in row 1"),
         ("selection.csv", r"(true|false),[\d.]+", r"\1,0", "no K has any votes"),
         ("selection.csv", r"score", "other", "no values for 'score'"),
     ],

@@ -41,9 +41,9 @@ def numbers(text, first, count):
 
 def test_the_table_has_the_stored_criteria_from_one_cluster_on(result, fitted):
     text, stored = words(result), summary(fitted)
-    expected = [stored[key] for key in ("log_likelihood", "n_parameters", "bic", "aic", "icl")]
-    assert numbers(text, "2 (chosen)", 7) == pytest.approx([*expected, 1, 40], abs=0.01)
-    assert cells(text, "Smallest cluster", 8)[::6] == ["1", "–"]
+    expected = [stored[key] for key in ("log_likelihood", "n_parameters", "bic", "aic", "icl", "sabic")]
+    assert numbers(text, "2 (chosen)", 8) == pytest.approx([*expected, 1, 40], abs=0.01)
+    assert cells(text, "Smallest cluster", 9)[::7] == ["1", "–"]
     assert "BIC is lowest" not in text and "scaled to all" not in text
 
 
@@ -75,7 +75,7 @@ def test_other_means_end_where_no_curve_was_seen(folder):
 
 
 def test_lines_get_two_coefficients_each_and_the_random_effects_their_covariance(result, fitted):
-    text, stored = words(result), read(fitted, "coefficients").groupby("cluster").head(2)
+    text, stored = words(result), read(fitted, "polynomials")
     rows = np.reshape(cells(text, "Standard error", 16), (4, 4))
     assert rows[:, 1].tolist() == stored["term"].tolist()
     np.testing.assert_allclose(rows[:, 2:].astype(float), stored[["value", "se"]], rtol=0.01)
@@ -97,8 +97,9 @@ def test_other_random_effects_are_shown_as_far_as_they_can_be_read(result):
 
 
 def test_coefficients_without_errors_are_left_out(folder):
-    read(folder, "coefficients").assign(se=None).to_csv(folder / "coefficients.csv", index=False)
-    assert "standard error" not in words(load_result(folder)).lower()
+    for name in ("coefficients", "polynomials"):
+        read(folder, name).assign(se=None).to_csv(folder / f"{name}.csv", index=False)
+    assert "Standard error" not in words(load_result(folder))
 
 
 def test_the_methods_of_a_growth_mixture(result, fitted):
@@ -152,7 +153,8 @@ def test_a_summary_is_not_passed_off_as_a_finding(result):
 def test_the_verdict_comes_with_its_groups(result, kind, groups, said):
     clusters = with_clusters(result, len(groups)).clusters
     grouped = [replace(each, group=group) for each, group in zip(clusters, groups, strict=True)]
-    text = words(replace(with_channel(result, clusters=grouped), verdict=Verdict(kind, "So it is.", "")))
+    result = replace(with_channel(result, clusters=grouped), classification=None)
+    text = words(replace(result, verdict=Verdict(kind, "So it is.", "")))
     assert said in text.split("Stability is")[0]
     assert ("\nGroup\n" in text) == (groups == [1, 2, 2])
 

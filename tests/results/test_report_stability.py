@@ -55,7 +55,7 @@ def test_an_earlier_result_says_how_to_get_refits():
 
 def test_a_k_that_only_refits_reached_has_votes_and_no_score(folder):
     table = folder / "selection.csv"
-    table.write_text(table.read_text().replace("true,1,", "true,0.75,") + "40,,,,,false,0.25,,,,,,\n")
+    table.write_text(table.read_text().replace("true,1,", "true,0.75,") + "40,,,,,false,0.25,,,,,,,,,\n")
     result = load_result(folder)
     assert result.votes == {3: 0.75, 40: 0.25}
     assert 40 not in [trial.n_clusters for trial in result.trials]
