@@ -1,7 +1,8 @@
 """The models that compete: a form of the means, a way for curves to stray, and tails."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 
@@ -28,44 +29,46 @@ def firsts(mixtures: list[Mixture], proposed: Candidate, settings: Settings) -> 
     mixtures = list({each.n_clusters: each for each in mixtures}.values())
     if settings.component:
         return mixtures
-    noise = strays(settings)[0] if settings.random_effects else Gaussian.of(proposed.mixture).noise
+    noise = Gaussian.of(proposed.mixture).noise
+    if settings.random_effects:
+        noise = _strays(settings, proposed.mixture)[0][0]
     tails = fitted_tails(proposed, settings.heavy_tails)
     return [with_noise(each, noise=noise, tails=tails) for each in mixtures]
 
 
-def rivals(sample: Sample, fit: Candidate, settings: Settings) -> Iterator[Mixture]:
-    """Starts for the candidates that differ from the `fit` in one respect."""
+def rivals(
+    sample: Sample, fit: Candidate, settings: Settings, with_simpler: bool
+) -> Iterator[Iterable[Mixture]]:
+    """Starts for the candidates that differ from the `fit` in one respect, in rows of nested ones."""
     mixture = fit.mixture
     if not isinstance(family := mixture.family, Gaussian):
         variants = component_of(family).variants()
-        yield from (replace(mixture, family=each) for each in variants if each.label != family.label)
+        yield from ([replace(mixture, family=each)] for each in variants if each.label != family.label)
         if isinstance(family, Linked) and len(family.layout.trends) > 1:
             degrees = [None, *range(1, min(_PARABOLA, mixture.means.shape[1] - 1))]
-            yield from (replace(mixture, family=family.bound_to(e)) for e in degrees if e != family.degree)
+            yield from ([replace(mixture, family=family.bound_to(e))] for e in degrees if e != family.degree)
         return
-    for noise in strays(settings, mixture):
-        if _name(noise) != _name(family.noise):
-            yield with_noise(mixture, noise=noise)
-    for form in _forms(mixture, settings):
-        if _shape(form) != _shape(family.trends):
-            yield _in_form(mixture, form)
+    for noises in _strays(settings, mixture) if with_simpler else ():
+        yield (with_noise(mixture, noise=each) for each in noises if _name(each) != _name(family.noise))
+    for forms in _forms(mixture, settings) if with_simpler else ():
+        yield (_in_form(mixture, each) for each in forms if _shape(each) != _shape(family.trends))
     options = [fitted_tails(fit, settings.heavy_tails), *([] if settings.heavy_tails else [Tails()])]
     if not (family.tails.coupling or settings.noise or settings.random_effects):
         options.append(coupled_tails(sample, fit))
-    yield from (with_noise(mixture, tails=each) for each in dict.fromkeys(options) if each != family.tails)
+    yield from ([with_noise(mixture, tails=each)] for each in dict.fromkeys(options) if each != family.tails)
 
 
-def strays(settings: Settings, like: Mixture | None = None) -> list[NoiseModel]:
-    """The most general first. Clusters `like` these may also have random effects of their own."""
+def _strays(settings: Settings, like: Mixture) -> list[list[NoiseModel]]:
+    """Clusters `like` these may also have random effects of their own."""
     trends, asked = settings.trends, settings.random_effects
     if trends and asked:
-        return [RandomEffects.of(asked, trends, settings.noise or Shared.name)]
-    found: list[NoiseModel] = [Shared(), White()]
-    if trends and settings.serial:
-        found += [RandomEffects.of(kind, trends) for kind, size in OWN_TRENDS.items() if size <= trends.size]
-        found.append(settings.serial)
-        if like and like.n_clusters > 1 and isinstance(noise := Gaussian.of(like).noise, RandomEffects):
-            found.append(replace(noise, name=PerCluster.name))
+        return [[RandomEffects.of(asked, trends, settings.noise or Shared.name)]]
+    if not (trends and settings.serial):
+        return [[Shared()], [White()]]
+    effects = [RandomEffects.of(kind, trends) for kind, size in OWN_TRENDS.items() if size <= trends.size]
+    found: list[list[NoiseModel]] = [[Shared()], [settings.serial, *effects[::-1], White()]]
+    if like.n_clusters > 1 and isinstance(noise := Gaussian.of(like).noise, RandomEffects):
+        found.append([replace(noise, name=PerCluster.name)])
     return found
 
 
@@ -81,7 +84,9 @@ def with_room(mixture: Mixture, settings: Settings) -> Mixture:
         return mixture
     size, is_fitted = _shape(family.trends) or (0, True)
     wanted = max(size, _PARABOLA), is_fitted
-    return _in_form(mixture, next((e for e in _forms(mixture, settings) if _shape(e) == wanted), None))
+    return _in_form(
+        mixture, next((e for e in chain(*_forms(mixture, settings)) if _shape(e) == wanted), None)
+    )
 
 
 def freed(mixture: Mixture) -> Mixture | None:
@@ -91,14 +96,14 @@ def freed(mixture: Mixture) -> Mixture | None:
     return with_noise(mixture, trends=None) if isinstance(family, Gaussian) and family.trends else None
 
 
-def _forms(mixture: Mixture, settings: Settings) -> list[Trends | None]:
-    """Any curves; lines, parabolas or cubics; or any one curve, plus a line or a parabola for each class."""
+def _forms(mixture: Mixture, settings: Settings) -> list[Sequence[Trends | None]]:
+    """Any curves; cubics, parabolas or lines; or any one curve, plus a parabola or a line for each class."""
     trends = settings.trends
     if trends is None or settings.random_effects == "all":
-        return [None]
-    polynomials = [trends.first(size) for size in range(2, min(trends.size + 1, len(trends.axes)))]
+        return [[None]]
+    polynomials = [trends.first(size) for size in range(min(trends.size, len(trends.axes) - 1), 1, -1)]
     common = mixture.proportions @ mixture.means
-    return [None, *polynomials, *(each.around(common) for each in polynomials if each.size <= _PARABOLA)]
+    return [[None], polynomials, [each.around(common) for each in polynomials if each.size <= _PARABOLA]]
 
 
 def _in_form(mixture: Mixture, form: Trends | None) -> Mixture:

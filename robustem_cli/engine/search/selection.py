@@ -55,6 +55,7 @@ def select(
 
 def _classes(sample: Sample, table: Table, cuts: Mixture | None) -> Fit:
     """The best fit that passes the test, from a `table` that holds the proposals."""
+    table.bar = _icl(sample, cuts, Scale(sample))
     for count in table.leaders():
         table.improve(count)
     # The elbow may have seen classes that a wrong candidate has cut up or missed.
@@ -63,7 +64,8 @@ def _classes(sample: Sample, table: Table, cuts: Mixture | None) -> Fit:
         table.race(best.scale, [best.regrouped(assess(sample, cuts).labels)])
         table.improve(cuts.n_clusters)
     if table.settings.explores:
-        table.explore(max(_icl(sample, cuts, table.best().scale), table.markov))
+        table.bar = max(_icl(sample, cuts, table.best().scale), table.markov)
+        table.explore()
     return table.classes()
 
 

@@ -29,6 +29,8 @@ _ROUNDS = (2, 4, 8, 16, 32, 64)
 _FLAT = 0.05
 # A fit is worked on while it trails by less than the price of so many parameters: those of one more class.
 _REACH = 4
+# A simpler candidate saves about this many parameters at most: a line for each class, in place of a cubic.
+_SAVING = 16
 # The odds, by BIC, that classes must have over one population: strong evidence, by Jeffreys (1961).
 ODDS = 10
 # Classes that overlap are sought up to this many. More are found only if they stand apart.
@@ -95,6 +97,7 @@ class Table:
     settings: Settings
     trace: Trace
     bender: Bender | None = None
+    bar: float = -math.inf  # the score of what else competes
     fits: list[Fit] = field(default_factory=list)
     _challenged: list[Fit] = field(default_factory=list)
     _moved: list[Fit] = field(default_factory=list)
@@ -152,16 +155,14 @@ class Table:
         while count <= MOST_CLASSES and (fit := self.leaders().get(count)) and self._improved(fit):
             pass
 
-    def explore(self, bar: float) -> None:
-        """From each fit within reach of the best: the rival candidates, then a class less and one more.
-
-        A fit whose likelihood is below the `bar` could not clear it with any saving of parameters.
-        """
-        reach = _REACH * parameter_price(self.fits[0].scale.sample.n_curves)
+    def explore(self) -> None:
+        """From each fit within reach of the best: the rival candidates, then a class less and one more."""
+        price = parameter_price(self.fits[0].scale.sample.n_curves)
         while waiting := [
             each
             for each in self.leaders().values()
-            if each not in self._moved and each.bic > self.best().bic - reach and each.log_likelihood > bar
+            if each not in self._moved
+            and each.bic > max(self.best().bic - _REACH * price, self.bar - _SAVING * price)
         ]:
             self._moved.append(fit := max(waiting, key=lambda each: each.bic))
             # So many cuts through a continuum are no result, and lead to none.
@@ -179,8 +180,17 @@ class Table:
             if self.bender and (scale := self.bender(fit.candidate, fit.scale)):
                 self.race(scale, [fit.mixture])
             if self.leaders()[fit.count] is fit:
-                self.race(fit.scale, candidates.rivals(fit.scale.sample, fit.candidate, self.settings))
+                self._try_rivals(fit)
         return self.leaders()[fit.count] is not fit
+
+    def _try_rivals(self, fit: Fit) -> None:
+        """A candidate that is far behind takes those nested in it out of the race."""
+        sample = fit.scale.sample
+        rows = candidates.rivals(sample, fit.candidate, self.settings, fit.log_likelihood > self.bar)
+        for row in rows:
+            for start in row:
+                if self.race(fit.scale, [start]) > _SAVING * parameter_price(sample.n_curves):
+                    break
 
     def merge(self, fit: Fit) -> None:
         """From the cheapest merge, and from leaving out the smallest class."""
@@ -204,12 +214,12 @@ class Table:
             mixtures.append(regroup(fit.scale.sample, replace(source, mixture=free), partitions[0]))
         self.race(fit.scale, mixtures)
 
-    def race(self, scale: Scale, mixtures: Iterable[Mixture]) -> None:
-        """Keeps those that end as the best of their K."""
+    def race(self, scale: Scale, mixtures: Iterable[Mixture]) -> float:
+        """Keeps those that end as the best of their K. Returns how far behind the last one ended."""
         sample, settings = scale.sample, replace(self.settings, min_size=self.settings.min_size or 1)
         brief = replace(settings, bounds=None, least_gain=_FLAT / sample.n_curves)
         # The first step leaves the covariance free to take another rank.
-        runs = [Run(maximise(each, total_sums(sample, each))) for each in mixtures]
+        runs, behind = [Run(maximise(each, total_sums(sample, each))) for each in mixtures], 0.0
         for steps in _ROUNDS:
             ahead = (converge(sample, run, replace(brief, max_iter=steps), Trace(), "") for run in runs)
             fits, runs = [(Fit(scale, run.mixture, run.log_likelihood), run) for run in ahead], []
@@ -220,6 +230,7 @@ class Table:
                     runs.append(run)
                 elif not behind:
                     self._keep(fit)
+        return behind
 
     def _keep(self, fit: Fit) -> None:
         if not (leader := self.leaders().get(fit.count)) or fit.bic > leader.bic + 10 * _FLAT:
