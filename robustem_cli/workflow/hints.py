@@ -31,7 +31,7 @@ from robustem_cli.workflow.trust import Trust, real_borders
 from robustem_cli.workflow.views import VIEWS, Options, Sight, viewed
 
 # Firm clusters that explain less than this share of the variance miss most of how the curves differ.
-_FAINT = 0.1
+_FAINT = 1 / 2
 # These bound the cost. Groups that so many curves and points do not show are not worth a hint.
 _CURVES, _POINTS, _ALL_POINTS = (100, 400), 1000, 15_000
 # Views that get a whole search, which costs ten times as much as a glance.

@@ -72,7 +72,9 @@ def test_the_closing_table_leads_with_the_verdict(capsys):
 
 @pytest.mark.parametrize(("asked", "remedy"), [(0, "--stability auto"), ("auto", "no subsample")])
 def test_without_refits_it_says_why(capsys, asked, remedy):
-    closing.show_clusters(SUMMARY | {"verdict": None, "options": {"method": "auto", "stability": asked}}, [ROW], [])
+    closing.show_clusters(
+        SUMMARY | {"verdict": None, "options": {"method": "auto", "stability": asked}}, [ROW], []
+    )
     shown = capsys.readouterr().err
     assert remedy in shown and "certainty" in shown and "0.999" in shown
 

@@ -67,7 +67,7 @@ def borders_of(sample: Sample, result: Candidate, classes: Mixture | None) -> Bo
     plain, whitened = _fluxes(result, ~(is_real & is_crisp))
     apart = is_crisp & (is_real | (plain <= _GAP) | (whitened <= _WHITENED_GAP))
     unsure = float(1 - posteriors_of(sample.blocks, result.mixture).max(0).mean())
-    alike = linked((apart | is_real) & _in_spread(result.mixture), count)
+    alike = linked(_in_spread(result.mixture), count)
     return Borders(linked(~apart, count), linked(~(apart | is_real), count), unsure, alike)
 
 

@@ -5,14 +5,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from robustem_cli.engine.em.candidate import STEPS, Partition, assess, improve, regroup
+from robustem_cli.engine.consensus import overlap
+from robustem_cli.engine.em.candidate import STEPS, Candidate, Partition, assess, improve, regroup
 from robustem_cli.engine.em.control import Choice, Decision, Settings, Trace, parameter_price
 from robustem_cli.engine.em.population import Sample
 from robustem_cli.engine.em.single import one_cluster
+from robustem_cli.engine.model.families.gaussian import Gaussian, with_noise
 from robustem_cli.engine.model.mixture import Mixture
 from robustem_cli.engine.search import asked, candidates, proposal, splitting
 from robustem_cli.engine.search.elbow import Elbow
-from robustem_cli.engine.search.noise_choice import mixture_for
+from robustem_cli.engine.search.noise_choice import fitted_tails, mixture_for
 from robustem_cli.engine.search.searchable import searchable
 from robustem_cli.engine.search.table import MOST_CLASSES, Bender, Fit, Scale, Table
 
@@ -32,18 +34,19 @@ def select(
     elbow = Elbow.of(searched, proposed, free, trace)
     cuts = mixture_for(searched, proposed, elbow.labels, settings, trace) if elbow.labels.any() else None
 
-    table, single = Table(free, trace, bender), regroup(searched, proposed, Partition.of(0 * proposed.labels))
+    cut = assess(sample, cuts) if cuts else None
+    table = Table(free, trace, bender, _icl(cut, Scale(sample)))
+    single = regroup(searched, proposed, Partition.of(0 * proposed.labels))
     table.race(Scale(sample), candidates.firsts([single, proposed.mixture], proposed, settings))
     if (levels := splitting.by_noise(searched, proposed, free)).max() >= proposed.n_clusters:
         table.race(Scale(sample), [mixture_for(searched, proposed, levels, settings, trace, is_apart=True)])
-    classes = _classes(sample, table, cuts)
+    classes = _classes(table, cut)
     lowest = max(table.fits, key=lambda each: each.bic).count
     failed, alone = None if lowest == classes.count else lowest, max(table.leaders()[1].bic, table.markov)
 
-    # With the K of a best fit that passes the test, the elbow must gain more than any parameters cost.
-    is_alike = cuts and cuts.n_clusters == classes.count and not failed
-    needed = classes.log_likelihood if is_alike else classes.score
-    if cuts and _icl(sample, cuts, classes.scale) > max(needed, table.markov):
+    # Where it has only found the best fit's classes again, the elbow must gain more than any parameters cost.
+    needed = classes.log_likelihood if cut and not failed and _are_alike(cut, classes) else classes.score
+    if cuts and table.bar > max(needed, table.markov):
         decision = Decision("elbow", cuts.n_clusters, candidates.name_of(cuts))
         found = asked.of_elbow(elbow, cuts, settings, trace)
         return (replace(found, decision=decision), searched) if found else None
@@ -53,37 +56,40 @@ def select(
     return asked.of_classes(sample, table, classes, decision, settings)
 
 
-def _classes(sample: Sample, table: Table, cuts: Mixture | None) -> Fit:
+def _classes(table: Table, cuts: Candidate | None) -> Fit:
     """The best fit that passes the test, from a `table` that holds the proposals."""
-    table.bar = _icl(sample, cuts, Scale(sample))
     for count in table.leaders():
         table.improve(count)
     # The elbow may have seen classes that a wrong candidate has cut up or missed.
     if cuts and cuts.n_clusters <= MOST_CLASSES:
         best = table.best()
-        table.race(best.scale, [best.regrouped(assess(sample, cuts).labels)])
+        table.race(best.scale, [best.regrouped(cuts.labels)])
         table.improve(cuts.n_clusters)
+    if (scale := table.best().scale).bend:
+        table.bar = max(table.bar, _icl(cuts, scale))
     if table.settings.explores:
-        table.bar = max(_icl(sample, cuts, table.best().scale), table.markov)
         table.explore()
-    return table.classes()
+    if (classes := table.classes()).scale.bend and classes.scale is not scale:
+        table.bar = max(table.bar, _icl(cuts, classes.scale))
+    return classes
 
 
-def _icl(sample: Sample, cuts: Mixture | None, scale: Scale) -> float:
-    """With y as it is or on the `scale` of the classes that they are held against, whichever is better."""
+def _icl(cuts: Candidate | None, scale: Scale) -> float:
+    """Fitted to the points that were seen, on this `scale`, as the fits that it is held against are."""
     if cuts is None:
         return -math.inf
-    fit, price = assess(sample, cuts), parameter_price(sample.n_curves)
-    fits = [(fit, 0)]
-    if scale.bend:
-        start = regroup(scale.sample, fit, Partition(fit.labels, np.arange(fit.n_clusters)))
-        fits.append((improve(scale.sample, start, STEPS, min_size=0), scale.n_parameters))
-    return max(
-        each.classified
-        - price * (each.mixture.n_parameters + more)
-        + (price - _CHANCE_GAIN) * each.mixture.covariance.own_parameters
-        for each, more in fits
-    )
+    sample, price = scale.sample, parameter_price(len(cuts.labels))
+    mixture = regroup(sample, cuts, Partition(cuts.labels, np.arange(cuts.n_clusters)))
+    if isinstance(mixture.family, Gaussian):
+        mixture = with_noise(mixture, tails=fitted_tails(assess(sample, mixture), None))
+    fit = improve(sample, mixture, STEPS, min_size=0)
+    charged = price * (fit.mixture.n_parameters + scale.n_parameters)
+    return fit.classified - charged + (price - _CHANCE_GAIN) * fit.mixture.covariance.own_parameters
+
+
+def _are_alike(cuts: Candidate, classes: Fit) -> bool:
+    homes = overlap(cuts.labels, classes.candidate.labels).argmax(1)
+    return sorted(homes) == list(range(classes.count))
 
 
 def refit(sample: Sample, first: Choice, settings: Settings) -> Mixture | None:

@@ -97,7 +97,7 @@ class Table:
     settings: Settings
     trace: Trace
     bender: Bender | None = None
-    bar: float = -math.inf  # the score of what else competes
+    bar: float = -math.inf  # the elbow's score
     fits: list[Fit] = field(default_factory=list)
     _challenged: list[Fit] = field(default_factory=list)
     _moved: list[Fit] = field(default_factory=list)
@@ -162,7 +162,8 @@ class Table:
             each
             for each in self.leaders().values()
             if each not in self._moved
-            and each.bic > max(self.best().bic - _REACH * price, self.bar - _SAVING * price)
+            and each.bic > self.best().bic - _REACH * price
+            and self._short(each) < 0
         ]:
             self._moved.append(fit := max(waiting, key=lambda each: each.bic))
             # So many cuts through a continuum are no result, and lead to none.
@@ -226,11 +227,16 @@ class Table:
             for fit, run in fits:
                 rivals = [each for each in [*self.fits, *dict(fits)] if each.count == fit.count]
                 behind = max(each.bic for each in rivals) - fit.bic
-                if run.move >= settings.tol and steps < _ROUNDS[-1] and behind <= 2 * steps * run.gain:
+                may_win = max(behind, self._short(fit)) <= 2 * steps * run.gain
+                if may_win and run.move >= settings.tol and steps < _ROUNDS[-1]:
                     runs.append(run)
                 elif not behind:
                     self._keep(fit)
         return behind
+
+    def _short(self, fit: Fit) -> float:
+        """What it lacks to match the elbow, even in a simpler candidate."""
+        return self.bar - fit.bic - _SAVING * parameter_price(fit.scale.sample.n_curves)
 
     def _keep(self, fit: Fit) -> None:
         if not (leader := self.leaders().get(fit.count)) or fit.bic > leader.bic + 10 * _FLAT:
