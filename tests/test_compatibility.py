@@ -1,6 +1,6 @@
 """Whatever a release offered still exists, and whatever it stored still opens.
 
-v1, v2 and v3 were written by releases 0.1.0, 0.2.0 and 0.3.0, and are never regenerated.
+v1 to v4 were written by releases 0.1.0 to 0.4.0, and are never regenerated.
 """
 
 import inspect
@@ -27,12 +27,17 @@ V1 = FIXTURES / "v1"
 INTERFACES = {path.parent.name: json.loads(path.read_text()) for path in FIXTURES.glob("*/interface.json")}
 STORED = sorted(path.parent.relative_to(FIXTURES).as_posix() for path in FIXTURES.rglob("result"))
 # The options that each version's result and checkpoint were made with.
-FLAGS = {"v1": ["--noise", "per-cluster-t"], "v2": ["--transform", "log"], "v3": ["--transform", "log"]}
+FLAGS = {"v1": ["--noise", "per-cluster-t"]} | {each: ["--transform", "log"] for each in ("v2", "v3", "v4")}
 KINDS = {
-    "v2/shifted-channels": "--match shift --y-col a,b --basis fourier --harmonics 3",
-    "v2/pattern": "--match pattern",
-    "v2/counts": "--family poisson",
-    "v3/growth": "--x-origin first",
+    "v2/shifted-channels": "--match shift --y-col a,b --basis fourier --harmonics 3 --stability 1",
+    "v2/pattern": "--match pattern --stability 1",
+    "v2/counts": "--family poisson --stability 1",
+    "v3/growth": "--x-origin first --stability 1",
+    "v4/serial": "--stability 1",
+    "v4/counts": "--family poisson --random-effects slope --stability 1",
+    "v4/zeros": "--family zero-inflated --stability 1",
+    "v4/joint": "--adjust-for arm --floor 0 --ceiling 30 --event time,died --stability 1",
+    "v4/kmeans": "--method kmeans -k 3",
 }
 each_version = pytest.mark.parametrize("version", FLAGS)
 each_stored = pytest.mark.parametrize("name", STORED)
@@ -76,7 +81,7 @@ def outputs(tmp_path_factory):
     return interface.outputs(tmp_path_factory.mktemp("outputs"), FIXTURES)
 
 
-@pytest.mark.parametrize("version", ["v2", "v3"])
+@pytest.mark.parametrize("version", ["v2", "v3", "v4"])
 def test_every_column_and_key_of_every_command_still_exists(outputs, version):
     released = INTERFACES[version]
     for table, columns in released["columns"].items():
@@ -115,11 +120,15 @@ def test_a_stored_result_predicts_and_loads(name):
 def test_a_stored_result_forecasts(name):
     stored, curves = FIXTURES / name / "result", FIXTURES / name / "curves.csv"
     words = ["predict", stored, curves, "--curves", "-"]
+    if summary(stored)["options"]["method"] == "kmeans":
+        assert "kmeans" in run(*words, status=1).stderr
+        return
     if summary(stored).get("match", "values") != "values":
         assert "Fit again with --match values" in run(*words, status=1).stderr
         return
     found = _printed(*words)
     assert set(found["id"]) == set(read(stored, "labels")["id"])
+    found = found.dropna(subset="fitted")
     assert found["fitted"].between(found["lower"], found["upper"]).all()
     seen, found = (each.astype({"x": float}).sort_values("x") for each in (read(stored, "sample"), found))
     both = pd.merge_asof(seen, found, on="x", by="id", direction="nearest")
@@ -142,7 +151,7 @@ def test_a_stored_result_reports_and_explains(tmp_path, name):
 def test_a_stored_checkpoint_of_each_kind_resumes(tmp_path, kind):
     stored = FIXTURES / kind
     shutil.copytree(stored / "checkpoint", tmp_path / "saved")
-    assert "resuming from" in _resume(stored, tmp_path, *KINDS[kind].split(), "--stability", 1)
+    assert "resuming from" in _resume(stored, tmp_path, *KINDS[kind].split())
     found, expected = read(tmp_path / "out", "labels"), read(stored / "result", "labels")
     pd.testing.assert_frame_equal(found.iloc[:, : expected.shape[1]], expected, atol=2e-3)
 
