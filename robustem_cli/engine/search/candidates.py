@@ -36,9 +36,7 @@ def firsts(mixtures: list[Mixture], proposed: Candidate, settings: Settings) -> 
     return [with_noise(each, noise=noise, tails=tails) for each in mixtures]
 
 
-def rivals(
-    sample: Sample, fit: Candidate, settings: Settings, with_simpler: bool
-) -> Iterator[Iterable[Mixture]]:
+def rivals(sample: Sample, fit: Candidate, settings: Settings) -> Iterator[Iterable[Mixture]]:
     """Starts for the candidates that differ from the `fit` in one respect, in rows of nested ones."""
     mixture = fit.mixture
     if not isinstance(family := mixture.family, Gaussian):
@@ -48,9 +46,9 @@ def rivals(
             degrees = [None, *range(1, min(_PARABOLA, mixture.means.shape[1] - 1))]
             yield from ([replace(mixture, family=family.bound_to(e))] for e in degrees if e != family.degree)
         return
-    for noises in _strays(settings, mixture) if with_simpler else ():
+    for noises in _strays(settings, mixture):
         yield (with_noise(mixture, noise=each) for each in noises if _name(each) != _name(family.noise))
-    for forms in _forms(mixture, settings) if with_simpler else ():
+    for forms in _forms(mixture, settings):
         yield (_in_form(mixture, each) for each in forms if _shape(each) != _shape(family.trends))
     options = [fitted_tails(fit, settings.heavy_tails), *([] if settings.heavy_tails else [Tails()])]
     if not (family.tails.coupling or settings.noise or settings.random_effects):
@@ -63,12 +61,12 @@ def _strays(settings: Settings, like: Mixture) -> list[list[NoiseModel]]:
     trends, asked = settings.trends, settings.random_effects
     if trends and asked:
         return [[RandomEffects.of(asked, trends, settings.noise or Shared.name)]]
-    if not (trends and settings.serial):
-        return [[Shared()], [White()]]
-    effects = [RandomEffects.of(kind, trends) for kind, size in OWN_TRENDS.items() if size <= trends.size]
-    found: list[list[NoiseModel]] = [[Shared()], [settings.serial, *effects[::-1], White()]]
-    if like.n_clusters > 1 and isinstance(noise := Gaussian.of(like).noise, RandomEffects):
-        found.append([replace(noise, name=PerCluster.name)])
+    found: list[list[NoiseModel]] = [[Shared()], [White()]]
+    if trends and settings.serial:
+        effects = [RandomEffects.of(kind, trends) for kind, size in OWN_TRENDS.items() if size <= trends.size]
+        found.append([settings.serial, *effects[::-1]])
+        if like.n_clusters > 1 and isinstance(noise := Gaussian.of(like).noise, RandomEffects):
+            found.append([replace(noise, name=PerCluster.name)])
     return found
 
 

@@ -187,8 +187,7 @@ class Table:
     def _try_rivals(self, fit: Fit) -> None:
         """A candidate that is far behind takes those nested in it out of the race."""
         sample = fit.scale.sample
-        rows = candidates.rivals(sample, fit.candidate, self.settings, fit.log_likelihood > self.bar)
-        for row in rows:
+        for row in candidates.rivals(sample, fit.candidate, self.settings):
             for start in row:
                 if self.race(fit.scale, [start]) > _SAVING * parameter_price(sample.n_curves):
                     break
