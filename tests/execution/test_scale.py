@@ -3,11 +3,13 @@
 import json
 import os
 import shlex
+import shutil
 import signal
 import socket
 import subprocess
 from dataclasses import replace
 from itertools import pairwise
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -168,6 +170,22 @@ def test_dask_with_the_default_method_and_with_text(cluster, tmp_path):
 def test_dask_with_other_matches_channels_and_families(cluster, tmp_path, drawn, flags):
     source, flags = tmp_path / "in.parquet", [*flags, "--stability", 1]
     run("simulate", *drawn, "-n", 30, "-k", 2, "-o", source)
+    remote = fit_folder(source, *flags, "--scheduler", cluster.scheduler_address, name="remote")
+    assert tables(remote) == tables(fit_folder(source, *flags, name="local"))
+
+
+@pytest.mark.xdist_group("dask")
+@pytest.mark.parametrize(
+    "flags",
+    [
+        "--y-col memory --floor 0 --ceiling 30 --adjust-for arm --event followed,died --method em",
+        "--y-col falls --family zero-inflated --stability 1",
+        "--y-col memory --method kmeans",
+    ],
+)
+def test_dask_with_the_models_for_cohorts_and_k_means(cluster, tmp_path, flags):
+    source = Path(shutil.copy(Path(__file__).parents[2] / "sample_data" / "trial.csv", tmp_path))
+    flags = [*flags.split(), "--x-col", "year", "--basis", "polynomial", "--degree", 1, "-k", 2]
     remote = fit_folder(source, *flags, "--scheduler", cluster.scheduler_address, name="remote")
     assert tables(remote) == tables(fit_folder(source, *flags, name="local"))
 

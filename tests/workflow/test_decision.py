@@ -94,3 +94,16 @@ def test_refits_keep_to_k(asked):
     model = RobustEM(asked, random_effects="slope", stability=2, threads=1).fit(table)
     assert (model.n_clusters_, model.summary_["n_refits"]) == (asked, 2)
     assert model.selection_.query("votes > 0")["n_clusters"].tolist() == [asked]
+
+
+def test_partial_days_leave_working_days_and_weekends(real_data, tmp_path):
+    flags = "--cut", "day", "--y-col", "traffic_volume", "--stability", 0
+    run("fit", real_data / "days" / "i94.csv.gz", *flags, "-o", tmp_path)
+    days = read(tmp_path, "calendar")
+    assert summary(tmp_path)["n_clusters"] == 2
+    assert adjusted_rand_score(days["weekday"].isin(["Saturday", "Sunday"]), days["cluster"]) > 0.85
+
+
+def test_genes_that_differ_in_spread_alone_are_called_so(real_data, tmp_path):
+    run("fit", real_data / "genes" / "diauxic.txt", "--replicates", "--transform", "log", "-o", tmp_path)
+    assert "differ in spread" in summary(tmp_path)["verdict"]["sentence"]
