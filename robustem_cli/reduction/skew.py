@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 from scipy.special import expit
 
-from robustem_cli.core.array_types import Floats
+from robustem_cli.core.array_types import Floats, Integers
 from robustem_cli.core.curves import RaggedCurves
 from robustem_cli.engine.em.candidate import Candidate
 from robustem_cli.engine.em.control import parameter_price
@@ -123,31 +123,43 @@ class Bender:
         squares = sum(((run.curves.y - mean) ** 2).sum() for run in points.runs(self.curves))
         return float(np.sqrt(squares / len(self.curves.y)))
 
-    def __call__(self, fit: Candidate, scale: Scale) -> Scale | None:
-        """None if no other bend is worth the two parameters of a logarithm: its pole and its weight."""
+    @cached_property
+    def _step(self) -> float:
+        return rounding_step(self.curves)
+
+    @cached_property
+    def _straight(self) -> Bend:
+        return Bend.straight(self.curves.y, self._step)
+
+    @cached_property
+    def _fitted_to(self) -> tuple[Integers, Floats, Floats]:
+        """Some curves' rows, their y, and each one's products of the basis and the terms of any bend."""
         curves, lengths = self.curves, points.lengths(self.curves)
         most = min(int(lengths.max()), _PER_CURVE)
         rows = np.arange(0, len(lengths), len(lengths) * most // _POINTS + 1)
         steps = np.arange(most) * np.maximum(lengths[rows, None] / most, 1)
         seen = steps < lengths[rows, None]
         chosen = curves.offsets[rows, None] + (steps * seen).astype(np.intp)
-        rng, step = np.random.default_rng(0), rounding_step(curves)
+        y = self._dithered(curves.y[chosen], np.random.default_rng(0))
+        design = self.projection.design(curves.x[chosen].ravel()).reshape(*seen.shape, -1)
+        columns = np.concatenate([design, self._straight.terms(y)], 2) * seen[:, :, None]
+        return rows, y[seen], columns.mT @ columns
 
-        def dithered(y: Floats) -> Floats:
-            """Or a bend would gain by being steep just at the rounded values."""
-            return y + step * (rng.random(y.shape) - 1 / 2)
+    def _dithered(self, y: Floats, rng: np.random.Generator) -> Floats:
+        """Or a bend would gain by being steep just at the rounded values."""
+        return y + self._step * (rng.random(y.shape) - 1 / 2)
 
-        bend: Bend = scale.bend or Bend.straight(curves.y, step)
-        y, design = dithered(curves.y[chosen]), self.projection.design(curves.x[chosen].ravel())
-        columns = np.concatenate([design.reshape(*seen.shape, -1), bend.terms(y)], 2) * seen[:, :, None]
+    def __call__(self, fit: Candidate, scale: Scale) -> Scale | None:
+        """None if no other bend is worth the two parameters of a logarithm: its pole and its weight."""
+        curves, lengths, (rows, seen, products) = self.curves, points.lengths(self.curves), self._fitted_to
         weights = (posteriors_of(scale.sample.blocks, fit.mixture) * fit.weights)[:, rows]
-        bend, gain = bend.likeliest(y[seen], _residual_squares(columns, weights, fit))
-        if gain * seen.sum() < 2 * parameter_price(len(lengths)):
+        bend, gain = (scale.bend or self._straight).likeliest(seen, _residual_squares(products, weights, fit))
+        if gain * len(seen) < 2 * parameter_price(len(lengths)):
             return None
         # Every scale has the same dither, so that their likelihoods compare.
         rng, y, logs = np.random.default_rng(0), np.empty(len(curves.y)), np.empty(len(lengths))
         for own, places, run in points.runs(curves):
-            y[places], slopes = bend.applied(dithered(run.y))
+            y[places], slopes = bend.applied(self._dithered(run.y, rng))
             logs[own] = points.curve_sums(run, np.log(slopes))
         # With the mean and the spread that y had, the same coordinates serve.
         y -= y.mean()
@@ -158,16 +170,18 @@ class Bender:
         return Scale(sample, bend, 2 * max(int(np.count_nonzero(bend.weights)) - 1, 1))
 
 
-def _residual_squares(columns: Floats, weights: Floats, fit: Candidate) -> Floats:
-    """Of the terms, by generalised least squares. `columns` is (n, m, p + terms), and `weights` (K, n)."""
-    covariance, products = fit.mixture.covariance, columns.mT @ columns
+def _residual_squares(products: Floats, weights: Floats, fit: Candidate) -> Floats:
+    """Of the terms, by generalised least squares. `products` has a matrix per curve; `weights` is (K, n)."""
+    covariance = fit.mixture.covariance
     p, effects = covariance.p, covariance.effects
     if effects is not None:
         values, axes = np.linalg.eigh(effects.mean(0) / covariance.white.mean())
         # Beyond that bound, rounding would be all that the subtractions leave.
-        loadings = axes * np.sqrt(np.clip(values, 0, np.sqrt(MOST_ELONGATED)))
+        used = values > VARIANCE_FLOOR
+        loadings = axes[:, used] * np.sqrt(np.minimum(values[used], np.sqrt(MOST_ELONGATED)))
         loaded = products[:, :, :p] @ loadings
-        products -= loaded @ np.linalg.solve(loadings.T @ loaded[:, :p] + np.eye(p), loaded.mT)
+        inner = loadings.T @ loaded[:, :p] + np.eye(used.sum())
+        products = products - loaded @ np.linalg.solve(inner, loaded.mT)
     sums = np.tensordot(weights, products, 1)
     explained = sums[:, p:, :p] @ np.linalg.pinv(sums[:, :p, :p], hermitian=True) @ sums[:, :p, p:]
     return np.asarray((sums[:, p:, p:] - explained).sum(0))
