@@ -16,16 +16,15 @@ from robustem_cli.reading.assembly.extras import ExtraColumns
 from robustem_cli.reading.assembly.far_x import FarX
 from robustem_cli.reading.assembly.hints import hints
 from robustem_cli.reading.assembly.ids import Register
-from robustem_cli.reading.assembly.origins import from_first_points
-from robustem_cli.reading.assembly.pointwise import report_unplaced
-from robustem_cli.reading.assembly.regroup import Regrouper, gathered, regrouped
-from robustem_cli.reading.assembly.rowwise import identified_rows, row_curves
+from robustem_cli.reading.assembly.lines import Lines, read_lines, report_unplaced
+from robustem_cli.reading.assembly.regroup import Regrouper, regrouped
+from robustem_cli.reading.assembly.rowwise import registered, row_curves
 from robustem_cli.reading.assembly.runs import Runs, long_runs, row_runs
 from robustem_cli.reading.assembly.sentinels import Sentinels
 from robustem_cli.reading.assembly.spool import Spool, spool_parts
-from robustem_cli.reading.assembly.stretching import stretched
+from robustem_cli.reading.assembly.stretching import from_first_points, stretched
 from robustem_cli.reading.assembly.totals import increases
-from robustem_cli.reading.formats.table import Places, Table
+from robustem_cli.reading.formats.table import Table
 from robustem_cli.reading.layouts.detection import make_plan
 from robustem_cli.reading.layouts.plan import Plan
 from robustem_cli.reading.layouts.remembering import as_remembered, form_of
@@ -43,6 +42,8 @@ LAYOUTS = {
     "lists": "list table",
 }
 _X_KINDS = {"number": "numbers", "date": "dates", "datetime": "dates", "clock": "clock times"}
+# All of most files, and read in a small part of the time that a fit of them takes.
+_START_POINTS = 1_000_000
 Planner = Callable[[Table, ReadOptions], Plan]
 # An input's name, plan, notes and warnings.
 _Read = tuple[str, Plan, list[str], list[str]]
@@ -76,11 +77,14 @@ class _Assembly:
         self._early_cutter = None if options.differences else self.cutter
         self._spool, self._scratch, self._replicates = spool, scratch, options.replicates
         self._register, self.texts = Register(scratch), Collector(self.cutter)
+        self.extras = ExtraColumns(options) if options.adjust_for or options.event else None
         # Parquet tables with several rows per curve, while they need no regrouping, and their ids.
         self._in_place: list[tuple[Table, Plan]] = []
         self._ids_in_place = Register(scratch)
 
     def add(self, table: Table, plan: Plan) -> None:
+        if self.extras:
+            self.extras.admit(table, plan)
         in_header = any(len(np.unique(grid)) < len(grid) for grid in plan.grids)
         if self._replicates and not (plan.ids or plan.shape in ("columns", "pairs", "long") or in_header):
             raise UnsuitedError(
@@ -90,72 +94,88 @@ class _Assembly:
             )
         if self.cutter:
             self.cutter.admit(table, plan)
-        table = self.texts.watched(table, plan, self._register.count)
         regroups = self.cutter is not None or (self._replicates and plan.shape != "long") or plan.wraps
         regroups = regroups or (plan.shape == "long" and plan.x is None)
         in_place = table.portable and plan.shape != "columns" and (self.portable or not plan.spans_rows)
-        if in_place and not (regroups or plan.times) and self._point_into(table, plan):
+        if in_place and not (regroups or plan.times or self.extras) and self._point_into(table, plan):
             return
         if regroups or plan.spans_rows:
             self._regroup((table, plan))
         else:
             self.portable = False
-            parts = self._kept(self._curves(table, plan))
+            parts = spool_parts(self._watched(self._curves(table, plan)), self._spool)
             self._found += [(part, plan.channels) for part in parts]
+        if self.extras:
+            self.extras.gather(table, plan)
 
-    def _kept(self, batches: Iterable[Curves]) -> list[Part]:
-        return [*spool_parts(self.far_x.watch(self.sentinels.watch(batches)), self._spool)]
+    def _lines(self, table: Table, plan: Plan, scan: Plan | None = None) -> Iterator[Lines]:
+        """The further columns are gathered on the way."""
+        texts, extras = self.texts.columns_of(table, plan), self.extras.columns if self.extras else []
+        for lines in read_lines(table.rows, scan or plan, self._register.count + 1, (*extras, *texts)):
+            self.texts.add(lines, texts, plan)
+            if self.extras:
+                self.extras.heard.append(lines)
+            yield lines
+
+    def _watched(self, batches: Iterable[Curves]) -> Iterator[Curves]:
+        for curves in batches:
+            self.sentinels.see(curves)
+            self.far_x.see(curves)
+            yield curves
 
     def _curves(self, table: Table, plan: Plan) -> Iterator[Curves]:
+        batches = self._lines(table, plan)
         if plan.shape == "columns":
             ids = column_ids(table, plan, self._register, self._replicates)
-            yield from read_by_column(table, plan, ids, self._replicates)
+            yield from read_by_column(batches, table, plan, ids, self._replicates)
         else:
-            for ids, rows in identified_rows(table, plan, self._register):
-                yield from row_curves(ids, rows, plan)
+            for lines in registered(batches, table, plan, self._register):
+                yield from row_curves(lines, plan)
 
     def _runs(self, table: Table, plan: Plan) -> Iterator[Runs]:
+        batches = self._lines(table, plan)
         if plan.shape == "long":
-            unplaced: list[Places] = []
-            yield from long_runs(table.rows(plan.wanted), plan, unplaced)
-            report_unplaced(table, unplaced)
+            yield from long_runs(batches, plan)
+            report_unplaced(table, plan)
         elif plan.shape == "pairs":
-            yield from pair_runs(table, plan, column_ids(table, plan, self._register, self._replicates))
+            yield from pair_runs(batches, plan, column_ids(table, plan, self._register, self._replicates))
+            report_unplaced(table, plan)
         elif plan.shape != "columns":
-            for ids, rows in identified_rows(table, plan, self._register):
-                yield from row_runs(ids, rows, plan)
+            yield from row_runs(registered(batches, table, plan, self._register), plan)
         elif self.cutter:
             # A series may go on in the next input, so its name need be unique only in this one.
             ids = column_ids(table, plan, own := Register(self._scratch), self._replicates)
             if not self._replicates:
                 own.check(plan.remedies)
-            yield from series_runs(table, plan, ids, self._replicates, self._scratch)
+            yield from series_runs(batches, table, plan, ids, self._replicates, self._scratch)
         else:
             yield from map(Runs.of, self._curves(table, plan))
+
+    def _cut(self, table: Table, plan: Plan) -> Iterator[Runs]:
+        for runs in self._runs(table, plan):
+            if self.cutter:
+                self.cutter.check_dates(table, plan)
+            yield self._early_cutter.cut(runs, plan) if self._early_cutter else runs
 
     def _point_into(self, table: Table, plan: Plan) -> bool:
         """Whether the table can be read in place."""
         # Imported here because pyarrow.parquet slows down the start for everyone else.
-        from robustem_cli.reading.assembly.portable import parts_by_point, parts_by_row
+        from robustem_cli.reading.assembly.portable import parts_by_point, parts_by_row, without_values
         from robustem_cli.reading.formats.parquet import ParquetTable
 
         assert isinstance(table, ParquetTable)  # no other table is portable
+        scan = self._lines(table, plan, without_values(plan))
         if not plan.spans_rows:
-            self._found += [(part, plan.channels) for part in parts_by_row(table, plan, self._register)]
+            self._found += [(part, plan.channels) for part in parts_by_row(scan, table, plan, self._register)]
             return True
-        if (parts := parts_by_point(table, plan, self._ids_in_place)) is not None:
+        if (parts := parts_by_point(scan, table, plan, self._ids_in_place)) is not None:
             self._in_place.append((table, plan))
             self._found += [(part, part.channels) for part in parts]
         return parts is not None
 
     def _regroup(self, *more: tuple[Table, Plan]) -> None:
         for table, plan in (*self._in_place, *more):
-            batches = self._runs(table, plan)
-            if self.cutter:
-                batches = self.cutter.checked(batches, table, plan)
-            if cutter := self._early_cutter:
-                batches = (cutter.cut(runs, plan) for runs in batches)
-            self.regrouper.add(table, plan, batches, self._replicates)
+            self.regrouper.add(table, plan, self._cut(table, plan), self._replicates)
         self._in_place, self._found, self.portable = [], [], False
 
     def finish(self, plan: Plan) -> None:
@@ -173,24 +193,27 @@ class _Assembly:
             for part, own in self._found
         ]
         if len(self.regrouper.counts):
-            batches: Iterable[Curves] = self.regrouper.curves(plan.wrapping if long else None, self.channels)
-            self.parts = self._kept(self._early_cutter.renamed(batches) if self._early_cutter else batches)
+            batches = self.regrouper.curves(plan.wrapping if long else None, self.channels)
+            batches = self._early_cutter.renamed(batches) if self._early_cutter else batches
+            self.parts = [*spool_parts(self._watched(batches), self._spool)]
         elif self.portable:
             # These are read later, and perhaps elsewhere, so their start stands for them all.
-            start = self.far_x.watch(batches_of(self.parts))
-            self._first = next(start, None)
-            self.sentinels.see_start(chain(filter(None, [self._first]), start))
+            left = _START_POINTS
+            for curves in self._watched(batches_of(self.parts)):
+                self._first = self._first or curves
+                if (left := left - curves.y.size) <= 0:
+                    break
 
     def derive(self, source: Source, plan: Plan, options: ReadOptions) -> Source:
         """What the options make of the series that were read."""
+        if self.extras:
+            source = self.extras.attach(source, self._spool)
         if options.differences:
             source = increases(source, self._scratch if self.cutter else self._spool)
         if cutter := self.cutter:
             if options.differences:
-                periods, series = Regrouper(self._scratch), batches_of(source.parts)
-                for runs in gathered(cutter.cut(Runs.of(each, self.channels), plan) for each in series):
-                    periods.take(runs)
-                batches = cutter.renamed(periods.curves(None, self.channels))
+                runs = (cutter.cut(Runs.of(each, self.channels), plan) for each in batches_of(source.parts))
+                batches = cutter.renamed(regrouped(runs, self.channels, self._scratch))
                 source = replace(source, parts=spool_parts(batches, self._spool))
             source = cutter.describe(source, plan.reader.local_zone if plan.reader else None)
         return finished(source, options, None if options.differences else self._first, plan.hints)
@@ -218,11 +241,10 @@ def assemble(
     form = Form()
     with Spool() as scratch:
         assembly = _Assembly(spool, scratch, options)
-        extras = ExtraColumns(options) if options.adjust_for or options.event else None
         for whole in tables:
             table = select(whole, own := as_remembered(whole, options))
-            if extras:
-                extras.claim(table)
+            if assembly.extras:
+                assembly.extras.claim(table)
             plan = planner(table, own)
             form = form if read else form_of(whole.columns.names, table, plan, own)
             options = replace(options, yes_no=plan.codes.yes_no)  # so that all inputs agree
@@ -233,15 +255,13 @@ def assemble(
                 )
             if read:
                 _compare_channels(table, plan, *read[0][:2])
-            assembly.add(extras.tapped(table, plan) if extras else table, plan)
-            if extras:
-                extras.gather(plan)
+            assembly.add(table, plan)
             read.append((table.name, plan, table.notes, table.warnings))
         assembly.finish(read[0][1])
         orders = (plan.reader.dates.order for _, plan, *_ in read if plan.reader)
         form = form._replace(date_order=next(filter(None, orders), None))
         source = replace(_as_read(assembly, read, options), form=form, attributes=assembly.texts.finish())
-        return assembly.derive(extras.attach(source, spool) if extras else source, read[0][1], options)
+        return assembly.derive(source, read[0][1], options)
 
 
 def _as_read(assembly: _Assembly, read: list[_Read], options: ReadOptions) -> Source:

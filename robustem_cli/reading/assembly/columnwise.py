@@ -1,6 +1,6 @@
 """Rows to curves where a column is a curve."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 import pyarrow as pa
@@ -9,9 +9,9 @@ from robustem_cli.core.array_types import Floats, Mask
 from robustem_cli.core.arrow import from_mask, from_strings
 from robustem_cli.core.curves import GridCurves
 from robustem_cli.reading.assembly.ids import Register, warn_of_summary
-from robustem_cli.reading.assembly.own_times import timed_points
-from robustem_cli.reading.assembly.pointwise import check_length, report_unplaced, with_x
-from robustem_cli.reading.assembly.rowwise import grid_batches
+from robustem_cli.reading.assembly.lines import Lines, note_unplaced, report_unplaced
+from robustem_cli.reading.assembly.pointwise import check_length
+from robustem_cli.reading.assembly.rowwise import grid_batches, timed_points
 from robustem_cli.reading.assembly.runs import Runs
 from robustem_cli.reading.assembly.spool import Spool
 from robustem_cli.reading.formats.table import Places, Table
@@ -23,11 +23,8 @@ from robustem_cli.reading.values.sequences import restart
 def column_ids(table: Table, plan: Plan, register: Register, replicates: bool) -> pa.Array:
     names = [plan.columns.names[column] for column in plan.y]
     if plan.times and len(set(names)) == 1 < len(names):  # the curves are named above their x, if at all
-        names = (
-            own
-            if len(set(own := [plan.columns.names[column] for column in plan.times])) > 1
-            else [""] * len(own)
-        )
+        above = [plan.columns.names[column] for column in plan.times]
+        names = above if len(set(above)) > 1 else [""] * len(above)
     names = curve_names(names) if replicates else names
     ids = from_strings([name or str(register.count + i) for i, name in enumerate(names, 1)])
     register.add(ids, Places(f"{table.name}, column", np.array(plan.y) + 1))
@@ -35,18 +32,17 @@ def column_ids(table: Table, plan: Plan, register: Register, replicates: bool) -
     return ids
 
 
-def stretches(table: Table, plan: Plan) -> Iterator[tuple[Floats, Floats, Places]]:
+def _stretches(batches: Iterable[Lines], table: Table, plan: Plan) -> Iterator[tuple[Floats, Floats, Places]]:
     """x, and y as (rows, curves), of the rows that have both."""
-    unplaced, found = [], False
-    for rows, x, y in with_x(table.rows(plan.wanted), plan):
-        filled, dated = ~np.isnan(y).all(axis=1), ~np.isnan(x)
-        unplaced.append(rows.places.only(filled & ~dated))
-        if (keep := filled & dated).any():
+    found = False
+    for lines in batches:
+        note_unplaced(lines.places, lines.x[:, None], lines.y, plan)
+        if (keep := ~(np.isnan(lines.x) | np.isnan(lines.y).all(axis=1))).any():
             found = True
-            yield x[keep], y[keep], rows.places.only(keep)
+            yield lines.x[keep], lines.y[keep], lines.places.only(keep)
     if not found:
         raise table.error("no row has both an x and a y; check the input, or choose x with --x-col")
-    report_unplaced(table, unplaced)
+    report_unplaced(table, plan)
 
 
 def warn_of_restart(table: Table, x: Floats, places: Places) -> None:
@@ -58,10 +54,12 @@ def warn_of_restart(table: Table, x: Floats, places: Places) -> None:
         )
 
 
-def read_by_column(table: Table, plan: Plan, ids: pa.Array, replicates: bool) -> Iterator[GridCurves]:
+def read_by_column(
+    batches: Iterable[Lines], table: Table, plan: Plan, ids: pa.Array, replicates: bool
+) -> Iterator[GridCurves]:
     """Every row adds to every curve, so this layout alone is held in memory."""
     read, count = [], 0
-    for x, y, places in stretches(table, plan):
+    for x, y, places in _stretches(batches, table, plan):
         check_length(count := count + len(x), places[-1])
         read.append((x, y, places))
     xs, ys, wheres = zip(*read, strict=True)
@@ -76,11 +74,13 @@ def read_by_column(table: Table, plan: Plan, ids: pa.Array, replicates: bool) ->
     yield from grid_batches(ids, x, y)
 
 
-def series_runs(table: Table, plan: Plan, ids: pa.Array, replicates: bool, scratch: Spool) -> Iterator[Runs]:
+def series_runs(
+    batches: Iterable[Lines], table: Table, plan: Plan, ids: pa.Array, replicates: bool, scratch: Spool
+) -> Iterator[Runs]:
     """For series that may be longer than the memory. Those that look idle wait until the end shows it."""
     idle, waiting = np.isin(plan.y, plan.idle), []
     low, high = np.full((2, len(plan.y)), np.nan)
-    for x, y, places in stretches(table, plan):
+    for x, y, places in _stretches(batches, table, plan):
         if not replicates:
             warn_of_restart(table, x, places)
         if plan.idle:
@@ -89,16 +89,14 @@ def series_runs(table: Table, plan: Plan, ids: pa.Array, replicates: bool, scrat
         yield Runs.of_grid(ids.filter(from_mask(~idle)), x, y.T[~idle] if plan.idle else y.T)
     late = idle & ~_still_idle(table, plan, low, high)
     for own_x, own_y in waiting if late.any() else ():
-        yield Runs.of_grid(
-            ids.filter(from_mask(late)), own_x[:], own_y[:].reshape(-1, idle.sum()).T[late[idle]]
-        )
+        y = own_y[:].reshape(-1, idle.sum()).T[late[idle]]
+        yield Runs.of_grid(ids.filter(from_mask(late)), own_x[:], y)
 
 
-def pair_runs(table: Table, plan: Plan, ids: pa.Array) -> Iterator[Runs]:
-    for rows in table.rows(plan.wanted):
-        x, y = timed_points(rows, plan)
+def pair_runs(batches: Iterable[Lines], plan: Plan, ids: pa.Array) -> Iterator[Runs]:
+    for lines in batches:
+        x, y = timed_points(lines, plan)
         yield Runs(ids, np.full(len(ids), len(x)), x.T.ravel(), y.T.ravel())
-    report_unplaced(table, plan.unplaced, "the points in ")
 
 
 def _still_idle(table: Table, plan: Plan, low: Floats, high: Floats) -> Mask:

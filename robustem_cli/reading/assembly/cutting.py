@@ -11,7 +11,7 @@ from robustem_cli.core.array_types import Floats, Integers
 from robustem_cli.core.arrow import from_integers, from_strings, number_column
 from robustem_cli.core.clock import DAY
 from robustem_cli.core.curves import Axes, Curves, Source
-from robustem_cli.core.errors import RobustemError, counted
+from robustem_cli.core.errors import counted
 from robustem_cli.reading.assembly.flat import Flat
 from robustem_cli.reading.assembly.runs import Runs
 from robustem_cli.reading.formats.table import Table
@@ -34,25 +34,20 @@ class Cutter:
         self._counts = [np.zeros(0, np.int64)]
 
     def admit(self, table: Table, plan: Plan) -> None:
-        if plan.axes().x_kind not in ("date", "datetime") and plan.x not in table.temporal:
-            raise self._undated(table, plan)
+        if plan.x not in table.temporal:  # a typed column shows its kind only once it is read
+            self.check_dates(table, plan)
         self._named |= plan.shape in ("wide", "lists") or plan.has_named_ids
 
-    def checked(self, batches: Iterable[Runs], table: Table, plan: Plan) -> Iterator[Runs]:
-        """A typed column shows its kind only once it is read."""
-        for runs in batches:
-            if plan.axes().x_kind not in ("date", "datetime"):
-                raise self._undated(table, plan)
-            yield runs
-
-    def _undated(self, table: Table, plan: Plan) -> RobustemError:
+    def check_dates(self, table: Table, plan: Plan) -> None:
+        if (kind := plan.axes().x_kind) in ("date", "datetime"):
+            return
         remedy = (
             "name the column of dates with --x-col and their format with --date-format "
             "(%s for seconds since 1970), or drop --cut"
         )
-        if plan.axes().x_kind == "clock":
+        if kind == "clock":
             remedy = "x is a time of day already, so drop --cut, or join a date to it with --x-col DATE,TIME"
-        return UnsuitedError(
+        raise UnsuitedError(
             f"{table.name}: --cut needs dates, and the table is read {plan.summary}; {remedy}", "cut"
         )
 
@@ -63,10 +58,8 @@ class Cutter:
         owners, x = np.repeat(np.arange(len(runs.ids)), runs.lengths)[placed], runs.x[placed]
         first_days, within = self._locate(x)
         heads = np.flatnonzero(np.diff(owners, prepend=-1) | np.diff(first_days, prepend=first_days[:1]))
-        ids, lengths = (
-            self.ids_at(runs.ids.take(from_integers(owners[heads])), x[heads]),
-            np.diff(heads, append=len(x)),
-        )
+        ids = self.ids_at(runs.ids.take(from_integers(owners[heads])), x[heads])
+        lengths = np.diff(heads, append=len(x))
         if plan.shape == "columns":
             # Empty runs declare the curves by date, so that their order does not depend on the batches.
             by_date = ids.take(from_integers(np.argsort(first_days[heads], kind="stable")))

@@ -1,50 +1,24 @@
 """The columns of --adjust-for and --event, which wait in memory until the curves are assembled."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
 
 from robustem_cli.core.array_types import Floats, Hashes, Integers, Mask
-from robustem_cli.core.arrow import offsets_of
+from robustem_cli.core.arrow import from_mask
 from robustem_cli.core.curves import Covariate, Curves, Extras, RaggedCurves, Source, batches_of, hash_ids
 from robustem_cli.core.errors import RobustemError, counted, show
 from robustem_cli.reading.assembly.flat import Flat
-from robustem_cli.reading.assembly.ids import read_ids
-from robustem_cli.reading.assembly.pointwise import placed, with_x
-from robustem_cli.reading.assembly.rowwise import identify
+from robustem_cli.reading.assembly.lines import Lines
+from robustem_cli.reading.assembly.pointwise import placed
 from robustem_cli.reading.assembly.spool import Spool, spool_parts
 from robustem_cli.reading.assembly.variables import MOST_LEVELS, LevelCoder, Variable, of_numbers, with_levels
-from robustem_cli.reading.formats.table import Rows, Table, Wanted, bad_number
+from robustem_cli.reading.formats.table import Table, bad_number
 from robustem_cli.reading.formats.typed import as_numbers
 from robustem_cli.reading.layouts.plan import Plan
 from robustem_cli.reading.read_options import ReadOptions
 from robustem_cli.reading.remedies import Refusal, UnsuitedError
-
-
-@dataclass(frozen=True)
-class _Rows:
-    """Those that belong to a curve."""
-
-    ids: pa.Array
-    x: Floats  # NaN for a row of a long table that gives no point; 0 for a row that is a whole curve
-    values: Floats  # (rows, columns), with codes for text
-
-
-class _Tapped(Table):
-    """Keeps each batch with the cells of the further `columns`."""
-
-    def __init__(self, table: Table, columns: list[int]) -> None:
-        vars(self).update(vars(table), portable=False)
-        self._table, self._columns, self.heard = table, columns, list[tuple[Rows, list[pa.Array]]]()
-
-    def rows(self, wanted: Wanted) -> Iterator[Rows]:
-        count = len(self._columns)
-        for rows in self._table.rows(replace(wanted, labels=(*self._columns, *wanted.labels))):
-            if len(rows.values):
-                self.heard.append((own := replace(rows, labels=rows.labels[count:]), rows.labels[:count]))
-                yield replace(own, values=own.values.copy())
 
 
 def _is_text(table: Table, column: int) -> bool:
@@ -55,32 +29,34 @@ def _is_text(table: Table, column: int) -> bool:
 
 
 class ExtraColumns:
-    """For each table `claim`, then `tapped` and `gather`; at the end `attach`."""
+    """For each table `claim`, `admit`, and once its rows are `heard`, `gather`; at the end `attach`."""
 
     def __init__(self, options: ReadOptions) -> None:
-        self._options, self._found = options, list[_Rows]()
+        self._options, self.heard = options, list[Lines]()
+        # The rows' ids, their x or NaN if they give no point, and their values, with codes for text.
+        self._found: list[tuple[pa.Array, Floats, Floats]] = []
         self._flags = ["--adjust-for"] * len(options.adjust_for) + ["--event"] * len(options.event)
         self._coders: dict[int, LevelCoder] = {}  # of the covariates that are text
         self._labels: list[dict[str, str] | None] = []
 
     def claim(self, table: Table) -> None:
         """So that detection gives these columns no other role."""
-        self._columns = [table.find(name, "--adjust-for")[0] for name in self._options.adjust_for]
+        self.columns = [table.find(name, "--adjust-for")[0] for name in self._options.adjust_for]
         try:
-            self._columns += [table.find(name, "--event")[0] for name in self._options.event]
+            self.columns += [table.find(name, "--event")[0] for name in self._options.event]
         except Refusal as error:
             raise UnsuitedError(error.cause, "event", *error.remedies) from None
-        table.spent = (*table.spent, *self._columns)
+        table.spent = (*table.spent, *self.columns)
         table.reasons |= {
-            column: f"used by {flag}" for column, flag in zip(self._columns, self._flags, strict=True)
+            column: f"used by {flag}" for column, flag in zip(self.columns, self._flags, strict=True)
         }
         if not self._labels:
-            self._names = list(map(table.columns.title, self._columns))
-            self._labels = list(map(table.categories.get, self._columns))
-            covariates = enumerate(self._columns[: len(self._options.adjust_for)])
+            self._names = list(map(table.columns.title, self.columns))
+            self._labels = list(map(table.categories.get, self.columns))
+            covariates = enumerate(self.columns[: len(self._options.adjust_for)])
             self._coders = {i: LevelCoder(table.style) for i, c in covariates if _is_text(table, c)}
 
-    def tapped(self, table: Table, plan: Plan) -> Table:
+    def admit(self, table: Table, plan: Plan) -> None:
         flag, is_long = self._flags[0], plan.shape == "long"
         if plan.channels or plan.channel is not None:
             raise table.error(f"{flag} takes one channel; choose one with --y-col, or drop {flag}")
@@ -88,31 +64,21 @@ class ExtraColumns:
             raise table.error(
                 f"{flag} needs a row for each point, or one row for each curve; give a long table"
             )
-        if taken := {*plan.wanted.labels, *plan.wanted.numbers} & {*self._columns}:
+        if taken := {*plan.wanted.labels, *plan.wanted.numbers} & {*self.columns}:
             raise table.error(f"{table.columns.describe(min(taken))} has two roles; take it out of {flag}")
-        self._is_long, self._has_x, self._tap = is_long, plan.x is not None, _Tapped(table, self._columns)
-        return self._tap
+        self._is_long, self._has_x = is_long, plan.x is not None
 
-    def gather(self, plan: Plan) -> None:
-        """Once the table has been read."""
-        heard = self._tap.heard
-        points = with_x((rows for rows, _ in heard), plan) if self._is_long else None
-        for rows, cells in heard:
-            values = np.column_stack([self._numbers(i, each, rows) for i, each in enumerate(cells)])
-            if points:
-                _, x, y = next(points)
-                self._found.append(
-                    _Rows(read_ids(rows, plan)[0], np.where(placed(x, y[:, 0]), x, np.nan), values)
-                )
-            else:
-                ids, kept = identify(rows, plan, 1 + sum(len(each.ids) for each in self._found))
-                is_kept = np.isin(rows.places.numbers, kept.places.numbers)
-                self._found.append(_Rows(ids, np.zeros(len(ids)), values[is_kept]))
-        heard.clear()
+    def gather(self, table: Table, plan: Plan) -> None:
+        for lines in self.heard:
+            values = np.column_stack([self._numbers(i, lines, table) for i in range(len(self.columns))])
+            x = np.where(placed(lines.x, lines.y[:, 0]), lines.x, np.nan) if self._is_long else lines.x
+            keep = lines.of_curves(plan) | self._is_long
+            self._found.append((lines.ids.filter(from_mask(keep)), x[keep], values[keep]))
+        self.heard.clear()
 
-    def _numbers(self, index: int, cells: pa.Array, rows: Rows) -> Floats:
-        table = self._tap
-        column = table.columns.describe(self._columns[index])
+    def _numbers(self, index: int, lines: Lines, table: Table) -> Floats:
+        cells = lines.cells[self.columns[index]]
+        column = table.columns.describe(self.columns[index])
         if coder := self._coders.get(index):
             codes = coder.codes(cells)
             if coder.overflows:
@@ -123,18 +89,18 @@ class ExtraColumns:
         values = table.style.codes.mask_y(values)
         if role == 1 and (bad := bad | ((values != 0) & (values != 1) & ~np.isnan(values))).any():
             raise RobustemError(
-                f"{rows.places[row := int(bad.argmax())]}, {column}: {show(cells[row])} does not say whether "
-                "the event happened; write 1 or yes where it did, and else 0 or no"
+                f"{lines.places[row := int(bad.argmax())]}, {column}: {show(cells[row])} does not say "
+                "whether the event happened; write 1 or yes where it did, and else 0 or no"
             )
         if bad.any():
-            raise bad_number(f"{rows.places[row := int(bad.argmax())]}, {column}", cells[row], table.style)
+            raise bad_number(f"{lines.places[row := int(bad.argmax())]}, {column}", cells[row], table.style)
         return values
 
     def attach(self, source: Source, spool: Spool) -> Source:
-        ids = pa.concat_arrays([each.ids.cast(pa.large_string()).fill_null("") for each in self._found])
-        x, values = (
-            np.concatenate([getattr(each, name) for each in self._found]) for name in ("x", "values")
-        )
+        names, xs, cells = zip(*self._found, strict=True)
+        ids = pa.concat_arrays([each.cast(pa.large_string()).fill_null("") for each in names])
+        x, values = np.concatenate(xs), np.concatenate(cells)
+        del names, xs, cells
         order = np.lexsort((x, keys := hash_ids(ids)))
         keys, x, values, self._found = keys[order], x[order], values[order], []
         heads, count = np.flatnonzero(np.r_[True, keys[1:] != keys[:-1]]), len(self._options.adjust_for)
@@ -206,6 +172,5 @@ class ExtraColumns:
                 raise RobustemError(
                     f"{name}: {self._flags[0]} cannot follow an x that wraps around; give dates or numbers"
                 )
-        kept = flat.take(is_whole[rows])
-        offsets = offsets_of(np.bincount(kept.rows, minlength=len(curves.ids)))
-        return RaggedCurves(curves.ids, offsets, kept.x, kept.y, values[rows[is_whole[rows]]])
+        keep = is_whole[rows]
+        return flat.take(keep).curves(curves.ids, values[rows[keep]])

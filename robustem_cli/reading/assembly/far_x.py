@@ -1,7 +1,5 @@
 """Spots an x far outside all others: one slip squeezes every curve into a corner of the axis."""
 
-from collections.abc import Iterable, Iterator
-
 import numpy as np
 
 from robustem_cli.core.array_types import Floats
@@ -25,12 +23,7 @@ class FarX:
         self._count = 0
         self._ends: dict[int, list[tuple[str, Floats]]] = {1: [], -1: []}  # x is times the key, and ascending
 
-    def watch(self, batches: Iterable[Curves]) -> Iterator[Curves]:
-        for curves in batches:
-            self._see(curves)
-            yield curves
-
-    def _see(self, curves: Curves) -> None:
+    def see(self, curves: Curves) -> None:
         shared = isinstance(curves, GridCurves)
         if isinstance(curves, GridCurves):
             rows = np.arange(min(len(curves.ids), _MOST_SLIPS + 1) if len(curves.x) else 0)
@@ -43,13 +36,10 @@ class FarX:
             reach, kept = sign * curves.x[ends], self._ends[sign]
             rivals = np.flatnonzero(reach > (kept[-1][1][-1] if len(kept) > _MOST_SLIPS else -np.inf))
             farthest = rivals[np.argsort(-reach[rivals], kind="stable")[: _MOST_SLIPS + 1]].tolist()
-            own = [
-                (curves.ids[int(rows[i])].as_py(), sign * curves.x[starts[i] : stops[i]][::sign])
-                for i in farthest
-            ]
-            self._ends[sign] = sorted(self._ends[sign] + own, key=lambda each: -each[1][-1])[
-                : _MOST_SLIPS + 1
-            ]
+            for i in farthest:
+                kept.append((curves.ids[int(rows[i])].as_py(), sign * curves.x[starts[i] : stops[i]][::sign]))
+            kept.sort(key=lambda each: -each[1][-1])
+            del kept[_MOST_SLIPS + 1 :]
 
     def warnings(self, axes: Axes, own_origins: bool, column: str) -> tuple[str, ...]:
         """`column` is what --where calls that of x, or empty if it cannot leave a point out."""

@@ -3,9 +3,11 @@
 from typing import NamedTuple
 
 import numpy as np
+import pyarrow as pa
 
 from robustem_cli.core.array_types import Floats, Integers, Mask
-from robustem_cli.core.curves import Curves, GridCurves
+from robustem_cli.core.arrow import offsets_of
+from robustem_cli.core.curves import Curves, GridCurves, RaggedCurves
 
 
 class Flat(NamedTuple):
@@ -21,6 +23,11 @@ class Flat(NamedTuple):
             rows, columns = np.nonzero(~np.isnan(curves.y))
             return cls(rows, curves.x[columns], curves.y[rows, columns])
         return cls(np.repeat(np.arange(len(curves.ids)), np.diff(curves.offsets)), curves.x, curves.y)
+
+    def curves(self, ids: pa.Array, columns: Floats | None = None) -> RaggedCurves:
+        return RaggedCurves(
+            ids, offsets_of(np.bincount(self.rows, minlength=len(ids))), self.x, self.y, columns
+        )
 
     def take(self, points: Integers | Mask) -> "Flat":
         return Flat(self.rows[points], self.x[points], self.y[points])

@@ -1,67 +1,29 @@
-"""Curve ids and channels as text, and the search for duplicates among millions of ids."""
+"""Curve ids as text, and the search for duplicates among millions of ids."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from numpy.typing import NDArray
 
-from robustem_cli.core.array_types import Hashes, Mask
-from robustem_cli.core.arrow import blank, from_integers, from_mask, from_strings, keep_only, to_integers
+from robustem_cli.core.array_types import Hashes
+from robustem_cli.core.arrow import blank, from_integers, from_strings, to_integers
 from robustem_cli.core.curves import hash_ids
 from robustem_cli.core.errors import RobustemError, show
 from robustem_cli.reading.assembly.spool import Kept, Spool
-from robustem_cli.reading.formats.table import Places, Rows, Table
-from robustem_cli.reading.formats.typed import as_text
-from robustem_cli.reading.layouts.plan import Plan
+from robustem_cli.reading.formats.table import Places, Table
 from robustem_cli.reading.limits import MAX_ID_LENGTH
 from robustem_cli.reading.remedies import Refusal, Remedy
-from robustem_cli.reading.values.channels import check_count
 
 # More ids than this were made by a program, which spells each in one way.
 _MOST_TYPED_IDS = 10_000
 
 
-class Channels(NamedTuple):
-    """Which channel each of some rows or points has."""
-
-    names: tuple[str, ...]
-    codes: NDArray[np.uint8]  # positions in `names`
-
-    @classmethod
-    def in_turn(cls, names: tuple[str, ...], count: int) -> "Channels":
-        return cls(names, np.tile(np.arange(len(names), dtype=np.uint8), count // len(names)))
-
-    def only(self, keep: Mask | slice) -> "Channels":
-        return Channels(self.names, self.codes[keep])
-
-
-def read_channels(rows: Rows, plan: Plan, needed: Mask | bool = True) -> Channels:
-    """From the column of --channel-col. A row that is not `needed` may leave it empty."""
-    assert plan.channel is not None
-    cells, column = as_text(rows.labels[len(plan.ids)]), plan.columns.describe(plan.channel)
-    if (unnamed := (empty := blank(cells)) & needed).any():
-        raise RobustemError(
-            f"{rows.places[int(unnamed.argmax())]}, {column}: the channel is empty; "
-            "write it on every row, or choose another column with --channel-col"
-        )
-    coded = keep_only(cells, ~empty).dictionary_encode()
-    names = tuple(name.strip() for name in coded.dictionary.to_pylist())
-    remedy = "choose another column with --channel-col, or keep some channels with --where"
-    check_count(names, f"{rows.places[-1]}, {column}", remedy)
-    return Channels(names, np.where(empty, 0, to_integers(coded.indices)).astype(np.uint8))
-
-
-def row_keys(ids: pa.Array, rows: Rows, plan: Plan) -> pa.Array:
-    """What no two rows of a wide table may share."""
-    if plan.channel is None:
-        return ids
-    return pc.binary_join_element_wise(
-        ids, as_text(rows.labels[len(plan.ids)]), from_strings(["/"])[0], null_handling="replace"
-    )
+def joined_ids(*parts: pa.Array) -> pa.Array:
+    if len(parts) == 1:
+        return parts[0]
+    return pc.binary_join_element_wise(*parts, from_strings(["/"])[0], null_handling="replace")
 
 
 def repeat_ids(ids: pa.Array, channels: int) -> pa.Array:
@@ -69,23 +31,7 @@ def repeat_ids(ids: pa.Array, channels: int) -> pa.Array:
     return ids if channels < 2 else ids.take(from_integers(np.repeat(np.arange(len(ids)), channels)))
 
 
-def read_ids(rows: Rows, plan: Plan) -> tuple[pa.Array, Mask]:
-    """The ids, and which rows have none."""
-    if not plan.ids:  # the channels of a single series
-        return pa.repeat(from_strings(["1"])[0], len(rows.values)), np.zeros(len(rows.values), bool)
-    parts = [as_text(labels) for labels in rows.labels[: len(plan.ids)]]
-    absent = np.logical_and.reduce([blank(part) for part in parts])
-    ids = parts[0]
-    if len(parts) > 1:
-        ids = pc.binary_join_element_wise(*parts, from_strings(["/"])[0], null_handling="replace")
-    if len(parts) == 2 and plan.terse_ids:
-        for part, other in (parts, parts[::-1]):
-            ids = pc.if_else(from_mask(blank(part)), other, ids)
-    _check_lengths(ids, rows.places)
-    return ids, absent
-
-
-def _check_lengths(ids: pa.Array, places: Places) -> None:
+def check_lengths(ids: pa.Array, places: Places) -> None:
     # Bytes are counted much faster than characters, and are never fewer.
     if (pc.max(pc.binary_length(ids)).as_py() or 0) <= MAX_ID_LENGTH:
         return
@@ -94,15 +40,6 @@ def _check_lengths(ids: pa.Array, places: Places) -> None:
         raise RobustemError(
             f"{places[row]}: the id {show(ids[row])} has {lengths[row]:,} characters, more than the limit "
             f"of {MAX_ID_LENGTH:,}; shorten it, or choose another column with --id-col"
-        )
-
-
-def require_ids(absent: Mask, rows: Rows, plan: Plan) -> None:
-    if absent.any():
-        raise Refusal(
-            f"{rows.places[int(absent.argmax())]}, {plan.columns.describe(plan.ids[0])}: the id is empty; "
-            "write it on every row, or choose another column with --id-col",
-            Remedy({"where": (f"{plan.columns.reference(plan.ids[0])}!=",)}, "to drop the rows without one"),
         )
 
 
@@ -137,7 +74,7 @@ class Register:
     _batches: list[tuple[Hashes, Kept, Places]] = field(default_factory=list)
 
     def add(self, ids: pa.Array, places: Places) -> None:
-        _check_lengths(ids, places)  # those from a header have not been through `read_ids`
+        check_lengths(ids, places)  # those from a header have not been through `read_lines`
         self.count += len(ids)
         packed = pa.record_batch([ids], names=["id"]).serialize()
         self._batches.append((hash_ids(ids), self.spool.keep(np.frombuffer(packed, np.uint8)), places))

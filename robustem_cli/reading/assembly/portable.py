@@ -3,18 +3,18 @@
 A part is made of whole row groups: reading from the middle of one would decode all that comes before.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from robustem_cli.core.arrow import from_integers, offsets_of, run_starts
 from robustem_cli.core.curves import Curves, Part
-from robustem_cli.reading.assembly.ids import Register, read_channels, read_ids, row_keys
-from robustem_cli.reading.assembly.pointwise import with_x
+from robustem_cli.reading.assembly.ids import Register
+from robustem_cli.reading.assembly.lines import Lines, read_lines
 from robustem_cli.reading.assembly.regroup import regrouped
-from robustem_cli.reading.assembly.rowwise import identify, row_curves
-from robustem_cli.reading.assembly.runs import Runs, long_runs, row_runs
+from robustem_cli.reading.assembly.rowwise import row_curves, row_keys
+from robustem_cli.reading.assembly.runs import long_runs, read_channels, row_runs
 from robustem_cli.reading.assembly.spool import is_full
 from robustem_cli.reading.formats.parquet import ParquetTable, Slice, joined
 from robustem_cli.reading.formats.table import Places, Rows, Wanted
@@ -31,9 +31,9 @@ class _ParquetPart:
     plan: Plan
     style: NumberStyle
 
-    def rows(self) -> Iterator[Rows]:
+    def rows(self, wanted: Wanted) -> Iterator[Rows]:
         for piece in self.slices:
-            yield from piece.read(self.plan.wanted, self.plan.columns, self.style)
+            yield from piece.read(wanted, self.plan.columns, self.style)
 
 
 @dataclass(frozen=True)
@@ -43,10 +43,8 @@ class RowsPart(_ParquetPart):
     first_id: int
 
     def batches(self) -> Iterator[Curves]:
-        first_id = self.first_id
-        for rows in self.rows():
-            yield from row_curves(*identify(rows, self.plan, first_id), self.plan)
-            first_id += len(rows.values)
+        for lines in read_lines(self.rows, self.plan, self.first_id):
+            yield from row_curves(lines.only(lines.of_curves(self.plan)), self.plan)
 
 
 @dataclass(frozen=True)
@@ -58,39 +56,39 @@ class PointsPart(_ParquetPart):
     channels: tuple[str, ...]
 
     def batches(self) -> Iterator[Curves]:
-        held, row = list[Rows](), 0
-        for rows in self.rows():
-            held.append(last := _span(rows, slice(max(0, self.start - row), self.stop - row)))
-            if (row := row + len(rows.values)) >= self.stop:
+        held, row = list[Lines](), 0
+        for lines in read_lines(self.rows, self.plan):
+            if len((last := lines[max(0, self.start - row) : self.stop - row]).x):
+                held.append(last)
+            if (row := row + len(lines.x)) >= self.stop:
                 break
-            if sum(len(each.values) for each in held) * len(self.plan.y) < BATCH_POINTS:
+            if sum(len(each.x) for each in held) * len(self.plan.y) < BATCH_POINTS:
                 continue
-            if cut := int(run_starts(read_ids(last, self.plan)[0])[-1]):  # the last curve may go on
-                yield from regrouped(self._runs([*held[:-1], _span(last, slice(cut))]), self.channels)
-                held = [_span(last, slice(cut, None))]
-        yield from regrouped(self._runs(held), self.channels)
+            if cut := int(run_starts(last.ids)[-1]):  # the last curve may go on
+                yield from self._curves([*held[:-1], last[:cut]])
+                held = [last[cut:]]
+        yield from self._curves(held)
 
-    def _runs(self, batches: list[Rows]) -> Iterator[Runs]:
+    def _curves(self, batches: list[Lines]) -> Iterator[Curves]:
         if self.plan.shape == "long":
-            return long_runs(batches, self.plan, [])
-        filled = (rows for rows in batches if len(rows.values))
-        return (runs for rows in filled for runs in row_runs(*identify(rows, self.plan, 1), self.plan))
+            return regrouped(long_runs(batches, self.plan), self.channels)
+        kept = (lines.only(lines.of_curves(self.plan)) for lines in batches)
+        return regrouped(row_runs(kept, self.plan), self.channels)
 
 
-def _span(rows: Rows, span: slice) -> Rows:
-    places = Places(rows.places.origin, rows.places.numbers[span])
-    return Rows([column[span] for column in rows.labels], rows.values[span], places)
+def without_values(plan: Plan) -> Plan:
+    """For a scan of the ids and x. Lists of x are read only if they are dates."""
+    return replace(plan, y=(), own_x=(), x=None if plan.shape == "lists" and not plan.reader else plan.x)
 
 
-def parts_by_row(table: ParquetTable, plan: Plan, register: Register) -> list[Part]:
-    """Reads only the ids, and x if it is dates. The values are checked when the parts are read."""
+def parts_by_row(scan: Iterable[Lines], table: ParquetTable, plan: Plan, register: Register) -> list[Part]:
+    """The values are checked when the parts are read."""
     first_id = register.count + 1
-    dated = plan.reader if plan.shape == "lists" else None
-    for rows in table.rows(Wanted(plan.wanted.labels[: len(plan.ids) + bool(dated)])):
-        ids, _ = identify(rows, plan, register.count + 1)
-        register.add(ids, rows.places)
-        if dated:
-            dated.read(as_lists(rows.labels[-1]).flatten())
+    for lines in scan:
+        lines = lines.only(lines.of_curves(plan))
+        register.add(lines.ids, lines.places)
+        if plan.reader and plan.x is not None:
+            plan.reader.read(as_lists(lines.cells[plan.x]).flatten())
     parts: list[Part] = []
     first = count = values = 0
     for end, piece in enumerate(table.slices, 1):
@@ -101,19 +99,20 @@ def parts_by_row(table: ParquetTable, plan: Plan, register: Register) -> list[Pa
     return parts
 
 
-def parts_by_point(table: ParquetTable, plan: Plan, register: Register) -> list[PointsPart] | None:
+def parts_by_point(
+    scan: Iterable[Lines], table: ParquetTable, plan: Plan, register: Register
+) -> list[PointsPart] | None:
     """None if the table needs more than cutting: its rows are mixed, or some have no id or x."""
     if plan.shape == "lists":
         return None
     starts, row, last, names = [], 0, None, set[str]()
-    for rows, x, _ in with_x(table.rows(replace(plan, y=()).wanted), plan):
-        ids, absent = read_ids(rows, plan)
-        if absent.any() or np.isnan(x).any():
+    for lines in scan:
+        if (ids := lines.ids).null_count or np.isnan(lines.x).any():
             return None
         if plan.channel is not None:
-            names.update(read_channels(rows, plan, needed=False).names)
+            names.update(read_channels(lines, plan, needed=False).names)
         if plan.shape == "wide":
-            register.add(row_keys(ids, rows, plan), rows.places)
+            register.add(row_keys(lines, plan), lines.places)
         own = run_starts(ids)[int(ids[0].as_py() == last) :]
         heads = ids.take(from_integers(own))
         if len(heads.unique()) < len(heads):
@@ -133,16 +132,7 @@ def parts_by_point(table: ParquetTable, plan: Plan, register: Register) -> list[
         start, stop = int(bounds[first]), int(bounds[end])
         if stop > start and (stop == row or is_full(end - first, (stop - start) * len(plan.y))):
             low, high = np.searchsorted(edges, start, side="right") - 1, np.searchsorted(edges, stop)
-            skipped = int(edges[low])
-            parts.append(
-                PointsPart(
-                    joined(table.slices[low:high]),
-                    plan,
-                    table.style,
-                    start - skipped,
-                    stop - skipped,
-                    channels,
-                )
-            )
+            slices, skipped = joined(table.slices[low:high]), int(edges[low])
+            parts.append(PointsPart(slices, plan, table.style, start - skipped, stop - skipped, channels))
             first = end
     return parts

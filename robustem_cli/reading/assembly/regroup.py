@@ -13,7 +13,7 @@ from robustem_cli.core.array_types import AnyArray
 from robustem_cli.core.arrow import from_strings, stable_order, to_integers
 from robustem_cli.core.curves import Curves
 from robustem_cli.core.errors import show
-from robustem_cli.reading.assembly.ids import Channels, warn_of_lookalikes, warn_of_summary
+from robustem_cli.reading.assembly.ids import warn_of_lookalikes, warn_of_summary
 from robustem_cli.reading.assembly.pointwise import (
     batch_bounds,
     by_owner,
@@ -21,7 +21,7 @@ from robustem_cli.reading.assembly.pointwise import (
     placed,
     sort_channels,
 )
-from robustem_cli.reading.assembly.runs import Runs
+from robustem_cli.reading.assembly.runs import Channels, Runs
 from robustem_cli.reading.assembly.spool import Kept, Spool
 from robustem_cli.reading.formats.table import Table
 from robustem_cli.reading.layouts.plan import Plan
@@ -40,7 +40,7 @@ class Regrouper:
 
     def add(self, table: Table, plan: Plan, batches: Iterable[Runs], replicates: bool) -> None:
         earlier, joined, known = len(self._ids), [], set(self.channels)
-        for runs in gathered(batches):
+        for runs in _gathered(batches):
             own = {name for each in runs if each.channels for name in each.channels.names}
             check_count(
                 sorted({*self.channels, *own}), table.name, "check --channel-col, or keep some with --where"
@@ -104,15 +104,17 @@ class Regrouper:
             yield sort_channels(ids, count, rows, wrapping(x, rows) if wrapping else x, y)
 
 
-def regrouped(batches: Iterable[Runs], channels: tuple[str, ...]) -> Iterator[Curves]:
-    """For a few whole curves, which fit in memory."""
-    regrouper = Regrouper(Spool(spills=False))
-    if runs := [each for each in batches if len(each.ids)]:
+def regrouped(
+    batches: Iterable[Runs], channels: tuple[str, ...], scratch: Spool | None = None
+) -> Iterator[Curves]:
+    """Without `scratch`, for a few whole curves, which fit in memory."""
+    regrouper = Regrouper(scratch or Spool(spills=False))
+    for runs in _gathered(batches):
         regrouper.take(runs)
     return regrouper.curves(None, channels)
 
 
-def gathered(batches: Iterable[Runs]) -> Iterator[list[Runs]]:
+def _gathered(batches: Iterable[Runs]) -> Iterator[list[Runs]]:
     """Every addition hashes all known ids again, so each is made large."""
     held: list[Runs] = []
     for runs in batches:

@@ -1,12 +1,11 @@
 """Spots values such as -9999, which are likely to be codes for a missing point."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator
 
 import numpy as np
 
 from robustem_cli.core.array_types import Floats
-from robustem_cli.core.curves import Curves, GridCurves
+from robustem_cli.core.curves import Curves, RaggedCurves
 from robustem_cli.core.errors import counted, show
 from robustem_cli.reading.values.codes import spellings
 
@@ -24,9 +23,6 @@ _CODES = {
 # that comes again and again.
 _FAR, _FAR_IF_REPEATED, _REPEATED = 0.5, 0.05, 3
 
-# All of most files, and read in a small part of the time that a fit of them takes.
-_START_POINTS = 1_000_000
-
 
 class Sentinels:
     def __init__(self) -> None:
@@ -34,31 +30,16 @@ class Sentinels:
         self._first_ids: dict[float, str] = {}
         self._low, self._high = np.inf, -np.inf  # of the other values
 
-    def watch(self, batches: Iterable[Curves]) -> Iterator[Curves]:
-        for curves in batches:
-            self.see(curves)
-            yield curves
-
-    def see_start(self, batches: Iterable[Curves]) -> None:
-        left = _START_POINTS
-        for curves in self.watch(batches):
-            if (left := left - curves.y.size) <= 0:
-                return
-
     def see(self, curves: Curves) -> None:
         low, high = _extent(curves.y)
         # Only an extreme can be far from the rest, so clean data cost no more than this.
         if low in _CODES or high in _CODES:
             hits = np.isin(curves.y, list(_CODES))
-            places = np.nonzero(hits)[0]
-            rows = (
-                places
-                if isinstance(curves, GridCurves)
-                else np.searchsorted(curves.offsets, places, "right") - 1
-            )
-            for value, first, count in zip(
-                *np.unique(curves.y[hits], return_index=True, return_counts=True), strict=True
-            ):
+            rows = np.nonzero(hits)[0]
+            if isinstance(curves, RaggedCurves):
+                rows = np.searchsorted(curves.offsets, rows, "right") - 1
+            found = np.unique(curves.y[hits], return_index=True, return_counts=True)
+            for value, first, count in zip(*found, strict=True):
                 self._counts[_CODES[value]] += int(count)
                 self._first_ids.setdefault(_CODES[value], curves.ids[int(rows[first])].as_py())
             low, high = _extent(curves.y[~hits])
@@ -77,9 +58,8 @@ class Sentinels:
 
     def _stands_apart(self, code: float) -> bool:
         share = _FAR_IF_REPEATED if self._counts[code] >= _REPEATED else _FAR
-        return code < 0 <= self._low or max(self._low - code, code - self._high) > share * (
-            self._high - self._low
-        )
+        beyond = max(self._low - code, code - self._high)
+        return code < 0 <= self._low or beyond > share * (self._high - self._low)
 
 
 def _extent(y: Floats) -> tuple[float, float]:

@@ -8,7 +8,7 @@ import numpy as np
 from robustem_cli.core.array_types import Floats, Integers, Mask
 from robustem_cli.core.arrow import offsets_of
 from robustem_cli.core.clock import HOUR
-from robustem_cli.core.curves import INCREASE, Axes, Curves, GridCurves, RaggedCurves, Source, batches_of
+from robustem_cli.core.curves import INCREASE, Axes, Curves, GridCurves, Source, batches_of
 from robustem_cli.core.errors import counted, show
 from robustem_cli.core.x_values import show_x
 from robustem_cli.reading.assembly.flat import Flat
@@ -67,7 +67,7 @@ class _Totals:
             return GridCurves(curves.ids, curves.x[:-1], table)
         if (np.diff(x) < 0)[np.diff(rows) == 0].any():
             x, rises = (each[np.lexsort((x, rows))] for each in (x, rises))
-        return RaggedCurves(curves.ids, offsets_of(np.bincount(rows, minlength=len(curves.ids))), x, rises)
+        return Flat(rows, x, rises).curves(curves.ids)
 
     def _in_time_order(self, curves: Curves) -> Flat:
         """When the clocks go back an hour comes twice, and the total tells which reading came first."""

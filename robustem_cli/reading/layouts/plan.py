@@ -54,7 +54,7 @@ class Plan:
     widths: tuple[int, ...] = ()  # wide: how many of the y columns each of them has
     own_x: tuple[int, ...] = ()  # lists: the x columns of the channels after the first, unless all share `x`
     times: tuple[int, ...] = ()  # wide, pairs: the column of each y column's x
-    unplaced: list[Places] = field(default_factory=list)  # the rows read so far that lack such an x for a y
+    unplaced: list[Places] = field(default_factory=list)  # the rows read so far that lack the x of a y
     channel: int | None = None  # the column that names the channel of each row
     open_ended: bool = False  # wide: a later row may be longer
     wrapping: Unwrapper | None = None  # where x is a time of day, a month or a weekday
@@ -83,6 +83,11 @@ class Plan:
     @property
     def time_columns(self) -> tuple[int, ...]:
         return tuple(dict.fromkeys(self.times))
+
+    @property
+    def by_point(self) -> bool:
+        """Whether a row has a single x."""
+        return self.shape in ("long", "columns")
 
     @property
     def spans_rows(self) -> bool:
