@@ -27,7 +27,7 @@ from robustem_cli.reading.assembly.totals import increases
 from robustem_cli.reading.formats.table import Table
 from robustem_cli.reading.layouts.detection import make_plan
 from robustem_cli.reading.layouts.plan import Plan
-from robustem_cli.reading.layouts.remembering import as_remembered, form_of
+from robustem_cli.reading.layouts.roles import as_remembered, form_of
 from robustem_cli.reading.layouts.selection import select
 from robustem_cli.reading.read_options import ReadOptions
 from robustem_cli.reading.remedies import Refusal, Remedy, UnsuitedError

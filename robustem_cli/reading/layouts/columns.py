@@ -10,7 +10,7 @@ from robustem_cli.reading.layouts.header import header_evidence
 from robustem_cli.reading.layouts.keys import Key
 from robustem_cli.reading.layouts.long import plan_long
 from robustem_cli.reading.layouts.plan import CERTAIN, CLASH, X_NAMED, Plan, Proposal
-from robustem_cli.reading.layouts.profile import SMOOTHER, Profile
+from robustem_cli.reading.layouts.profile import FEWEST_ROWS, SMOOTHER, Profile
 from robustem_cli.reading.layouts.row_ids import POOLED
 from robustem_cli.reading.layouts.strays import device_columns, idle_columns, stray_columns
 from robustem_cli.reading.remedies import Remedy
@@ -20,8 +20,6 @@ from robustem_cli.reading.values.sequences import is_counter, is_even, is_monoto
 
 # With fewer rows, the first points of curves are in order by chance too often.
 _TELLING_ROWS = 8
-# Three values say nothing, even if they are evenly spaced.
-_FEWEST_ROWS = 4
 # Months in a year; hours, half hours and quarter hours in a day; days in a month; weeks and days in a year.
 _CALENDAR_COUNTS = (12, 24, 48, 96, 31, 52, 53, 365, 366)
 # Beside `header_evidence`. A grid of fractions beats a header of numbers, a named x out of order only plain
@@ -34,19 +32,11 @@ def propose(profile: Profile) -> Iterator[Proposal]:
     if layout == "columns":
         yield Proposal("columns", Remedy({}), CERTAIN, lambda: _plan(profile, _asked_x(profile)))
     told = profile.x is not None or profile.counted or single  # that the rows are no curves
-    allowed = layout == "auto" or (layout == "long" and (single or profile.ids == ()))
-    if (
-        not allowed
-        or profile.chosen
-        or profile.ids
-        or (profile.ids == () and profile.header_is_x and not told)
-    ):
+    unnamed = profile.ids == ()  # by --id-col none
+    allowed = layout == "auto" or (layout == "long" and (single or unnamed))
+    if not allowed or profile.chosen or profile.ids or (unnamed and profile.header_is_x and not told):
         return
-    x = (
-        profile.x
-        if profile.counted or profile.x is not None
-        else _leading_x(profile, single or profile.ids == ())
-    )
+    x = profile.x if profile.counted or profile.x is not None else _leading_x(profile, single or unnamed)
     evidence = -1.0 if profile.counted else None if x is None else _evidence(profile, x)
     if evidence is None and (told or x is None):
         return
@@ -122,7 +112,7 @@ def _evidence(profile: Profile, x: int) -> float | None:
     if family.kind == "number":
         return _of_numbers(profile, x)
     timed = is_time(family) and profile.is_sorted(x)
-    return (_LABELS if profile.sample.rows >= _FEWEST_ROWS else -_LABELS) if timed else None
+    return (_LABELS if profile.sample.rows >= FEWEST_ROWS else -_LABELS) if timed else None
 
 
 def _counts_calendar(profile: Profile, x: int) -> bool:
@@ -137,7 +127,7 @@ def _counts_calendar(profile: Profile, x: int) -> bool:
 def _of_numbers(profile: Profile, x: int) -> float | None:
     """Numbers in order, under no telling name, may be x, ids or the first points of sorted curves."""
     values, headed = profile.sample.values[x], profile.table.has_header
-    if len(values) < _FEWEST_ROWS or not is_monotonic(values):
+    if len(values) < FEWEST_ROWS or not is_monotonic(values):
         return None
     even, telling, whole = is_even(values), len(values) >= _TELLING_ROWS, profile.sample.whole[x]
     if not whole and (even or (headed and (telling or words.is_index(profile.names[x])))):

@@ -8,17 +8,17 @@ from os.path import commonprefix
 
 import numpy as np
 
-from robustem_cli.core.array_types import Floats
 from robustem_cli.core.errors import RobustemError, show
 from robustem_cli.reading.layouts.plan import TELLING_SERIES
 from robustem_cli.reading.layouts.profile import Profile
+from robustem_cli.reading.layouts.strays import extent
 from robustem_cli.reading.layouts.y_columns import series_of
-from robustem_cli.reading.limits import MAX_CHANNELS, MAX_MAGNITUDE
+from robustem_cli.reading.limits import MAX_CHANNELS
 from robustem_cli.reading.remedies import Remedy, advice
 from robustem_cli.reading.values import vocabulary as words
 from robustem_cli.reading.values.affixes import families_of
 from robustem_cli.reading.values.axis import header_numbers
-from robustem_cli.reading.values.labels import Family, dominates, is_axis, is_time, named
+from robustem_cli.reading.values.labels import dominates, is_axis, is_time, named
 from robustem_cli.reading.values.replicates import without_marks
 from robustem_cli.reading.values.sequences import is_monotonic
 
@@ -26,6 +26,8 @@ from robustem_cli.reading.values.sequences import is_monotonic
 MOST_LISTED = 24
 # A further point may be this many times farther from a long series than its own are from each other.
 _ALIKE = 5
+# The share of the values, at either end, that are too extreme to show a column's range.
+_TAIL = 0.02
 # A code such as smoker or site has no more values than this.
 _FEW_VALUES = 4
 # Beside `plan.X_NAMED`. Times beat any column's name, and T1, T2, which may be tanks, all but `time`. Numbers
@@ -56,10 +58,9 @@ def header_points(profile: Profile) -> tuple[list[int], bool] | None:
         return None
     assert profile.family is not None  # there is a series
     rivals = [c for c in profile.others if profile.families[c] and not profile.is_text(c)]
-    counts = Counter(profile.families[column] for column in rivals)
-    parallel = _are_parallel(profile, rivals)
-    if parallel and (len(counts) <= 3 or is_axis(profile.family)) and max(counts.values(), default=0) > 2:
-        raise _several_series(profile, [column for column in rivals if counts[profile.families[column]] > 1])
+    others, parallel = _by_family(profile, rivals), _are_parallel(profile, rivals)
+    if parallel and (len(others) <= 3 or is_axis(profile.family)) and any(len(own) > 2 for own in others):
+        raise _several_series(profile, [own for own in others if len(own) > 1])
     if guests := _guests(profile, rivals if parallel else []):
         _report_guests(profile, guests)
         return sorted(profile.series + guests), True
@@ -75,6 +76,14 @@ def header_points(profile: Profile) -> tuple[list[int], bool] | None:
             by_hand="rename it",
         )
     return profile.series, False
+
+
+def _by_family(profile: Profile, columns: list[int]) -> list[list[int]]:
+    """Those whose names could be x, in groups that are named alike."""
+    members = defaultdict(list)
+    for column in filter(profile.families.get, columns):
+        members[profile.families[column]].append(column)
+    return list(members.values())
 
 
 def _inside(profile: Profile) -> list[int]:
@@ -105,10 +114,7 @@ def _given_stages(profile: Profile) -> list[int]:
 
 def _are_parallel(profile: Profile, rivals: list[int]) -> bool:
     """Whether the series go over the same ground, unlike E12, E15, P0, P7, which follow each other."""
-    members = defaultdict(list)
-    for column in sorted(profile.series + rivals):
-        members[profile.families[column]].append(column)
-    several = [own for own in members.values() if len(own) > 1]
+    several = [own for own in _by_family(profile, sorted(profile.series + rivals)) if len(own) > 1]
 
     def number(column: int) -> str:
         return match[3] if (match := named(profile.labels[column])) else profile.labels[column]
@@ -125,7 +131,7 @@ def _guests(profile: Profile, barred: list[int]) -> list[int]:
     series, sample = profile.series, profile.sample
     if profile.family.kind not in ("number", "named"):
         return []
-    low, high = _bulk(sample.values[series[:MOST_LISTED] + series[-MOST_LISTED:]])
+    low, high = extent(sample.values[series[:MOST_LISTED] + series[-MOST_LISTED:]], _TAIL)
     whole = sample.whole[series].all()
     # 2-cell and 4-cell are stages themselves, and a gene may be silent in all of them.
     worded = bool(profile.family.unit) and not is_time(profile.family) and len(series) <= MOST_LISTED
@@ -146,7 +152,7 @@ def _guests(profile: Profile, barred: list[int]) -> list[int]:
         if coded or sample.whole[column] != whole or not np.isfinite(values).any():
             return False
         # A stage may stand out in one group, but a quarter of the curves stay within reach of the others.
-        own_low, own_high = _bulk(values, 0.25)
+        own_low, own_high = extent(values, 0.25)
         reach = (high - low) * (2 if words.is_stage_name(name) else 1)
         alike = worded or (own_low <= high + reach and own_high >= low - reach)
         return alike and (len(series) <= MOST_LISTED or _continues(profile, column))
@@ -160,13 +166,6 @@ def _guests(profile: Profile, barred: list[int]) -> list[int]:
     return sorted([*before, *inside, *takewhile(is_guest, (c for c in profile.free if c > series[-1]))])
 
 
-def _bulk(values: Floats, tail: float = 0.02) -> tuple[float, float]:
-    """The range of all but the few most extreme values."""
-    values = values[np.abs(values) <= MAX_MAGNITUDE]
-    low, high = np.quantile(values, [tail, 1 - tail]).tolist() if values.size else (np.nan, np.nan)
-    return low, high
-
-
 def _continues(profile: Profile, column: int) -> bool:
     """Whether a column is as near to a long series as that one's points are to each other."""
     end, inner = profile.series[:2] if column < profile.series[0] else profile.series[:-3:-1]
@@ -178,10 +177,10 @@ def _continues(profile: Profile, column: int) -> bool:
 def _report_guests(profile: Profile, guests: list[int]) -> None:
     """Beside a clear series, a lone name may as well be a fact about the subject."""
     counts = Counter(profile.families[column] for column in guests if profile.families[column])
-    low, high = _bulk(profile.sample.values[profile.series])
+    low, high = extent(profile.sample.values[profile.series], _TAIL)
 
     def is_plain(column: int) -> bool:
-        own_low, own_high = _bulk(profile.sample.values[column])
+        own_low, own_high = extent(profile.sample.values[column], _TAIL)
         near = own_low <= 2 * high - low and own_high >= 2 * low - high
         return counts[profile.families[column]] > 1 or (near and words.is_stage_name(profile.names[column]))
 
@@ -195,10 +194,7 @@ def _report_guests(profile: Profile, guests: list[int]) -> None:
 
 def series_remedies(profile: Profile) -> list[Remedy]:
     """The options that read all the series of the header, if there are any."""
-    members: dict[Family | None, list[int]] = defaultdict(list)
-    for column in profile.free:
-        members[profile.families[column]].append(column)
-    series = [own for family, own in members.items() if family and len(own) > 1] or _crossed(profile)
+    series = [own for own in _by_family(profile, profile.free) if len(own) > 1] or _crossed(profile)
     # Of series of text, only times are of use.
     series = [own for own in series if not profile.is_text(own[0]) or profile.holds_times(own[0])]
     if not 1 < len(series) <= MAX_CHANNELS:
@@ -248,15 +244,14 @@ def pooling_remedies(profile: Profile, columns: list[int]) -> list[Remedy]:
     return [Remedy({"replicates": True}, "if they repeat one measurement")] if works else []
 
 
-def _several_series(profile: Profile, rivals: list[int]) -> RobustemError:
+def _several_series(profile: Profile, others: list[list[int]]) -> RobustemError:
     def patterns(members: list[int]) -> list[str]:
         names = [profile.names[column] for column in members]
         start, end = commonprefix(names), commonprefix([name[::-1] for name in names])[::-1]  # noqa: RUF071
         fitting = [text for text in (f"{start}*", f"*{end}") if profile.table.matching(text) == members]
         return [text for text in fitting if "," not in text][:1] or [*map(profile.columns.reference, members)]
 
-    families = dict.fromkeys(profile.families[column] for column in rivals)
-    others = (patterns([c for c in rivals if profile.families[c] == family]) for family in families)
+    rivals = sorted(chain(*others))
     return profile.error(
         f"the header holds more than one series ({profile.titles(profile.series[:2])}, … and "
         f"{profile.titles(rivals[:2])}, …)",
@@ -264,5 +259,5 @@ def _several_series(profile: Profile, rivals: list[int]) -> RobustemError:
         *series_remedies(profile),
         *[Remedy({"layout": "pairs"}, "if x and y take turns")] * (profile.series == profile.free[::2]),
         *pooling_remedies(profile, profile.series + rivals),
-        Remedy({"ignore_cols": tuple(chain(*others))}, "to keep only the first"),
+        Remedy({"ignore_cols": tuple(chain(*map(patterns, others)))}, "to keep only the first"),
     )

@@ -6,25 +6,24 @@ import numpy as np
 
 from robustem_cli.core.array_types import Floats, Mask
 from robustem_cli.core.clock import DAY
-from robustem_cli.reading.layouts.profile import MOST_UNNAMED_COLUMNS, Profile
+from robustem_cli.reading.layouts.profile import FEWEST_ROWS, MOST_UNNAMED_COLUMNS, Profile
 from robustem_cli.reading.values import vocabulary as words
 
 # A few rows may differ: at a pause, between two series, or when the clocks change.
 _MOSTLY = 0.75
-_FEWEST_ROWS = 4
 
 
 def echoes(profile: Profile) -> dict[int, str]:
     """Each such column, and what it is."""
     columns = sorted({*profile.free[:MOST_UNNAMED_COLUMNS], *([] if profile.x is None else [profile.x])})
-    timed = [column for column in columns if _kind(profile, column)]
-    if len(timed) < 2 or profile.sample.rows < _FEWEST_ROWS:
+    timed = {column: kind for column in columns if (kind := _kind(profile, column))}
+    if len(timed) < 2 or profile.sample.rows < FEWEST_ROWS:
         return {}
     x, found = {column: profile.x_values(column) for column in timed}, dict[int, str]()
     for own, other in permutations(timed, 2):
         if own in found or other in found or other == profile.x:
             continue
-        kinds = _kind(profile, own), _kind(profile, other)
+        kinds = timed[own], timed[other]
         if kinds == ("date", "clock") and _mostly(x[own] % DAY == x[other]) and np.nanmax(x[other]) > 0:
             found[other] = f"the time of day in {profile.columns.title(own)}"
         elif kinds[0] == kinds[1] and _ends(x[own], x[other], words.is_end(profile.names[other])):

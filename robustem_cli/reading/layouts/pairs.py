@@ -7,14 +7,11 @@ from functools import partial
 import numpy as np
 
 from robustem_cli.reading.layouts.plan import CERTAIN, Plan, Proposal
-from robustem_cli.reading.layouts.profile import Profile
+from robustem_cli.reading.layouts.profile import FEWEST_ROWS, Profile
 from robustem_cli.reading.layouts.row_ids import POOLED
 from robustem_cli.reading.remedies import Remedy
 from robustem_cli.reading.values import vocabulary as words
 from robustem_cli.reading.values.sequences import is_monotonic
-
-# Three values are in order by chance once in three times, and four once in twelve.
-_TELLING_ROWS = 4
 
 
 def propose(profile: Profile) -> Iterator[Proposal]:
@@ -36,7 +33,7 @@ def _are_pairs(profile: Profile, xs: list[int], ys: list[int]) -> bool:
         x = profile.x_values(column)[present[column]] if profile.column_family(column) else np.empty(0)
         return 2 * len(steps := x[np.diff(x, prepend=np.nan) != 0]) >= len(x) > 0 and is_monotonic(steps)
 
-    if profile.sample.rows < _TELLING_ROWS or any(map(profile.is_text, ys)) or not all(map(is_x, xs)):
+    if profile.sample.rows < FEWEST_ROWS or any(map(profile.is_text, ys)) or not all(map(is_x, xs)):
         return False
     if profile.is_text(first := profile.free[0]) and first not in xs and profile.is_unique(first):
         return False  # the rows have names

@@ -72,10 +72,6 @@ class Plan:
     hints: tuple[Remedy, ...] = ()  # other readings that may be meant
 
     @property
-    def keys(self) -> tuple[int, ...]:
-        return self.ids if self.channel is None else (*self.ids, self.channel)
-
-    @property
     def grids(self) -> list[Floats]:
         """Wide: the x of each channel."""
         return np.split(self.grid, np.cumsum(self.widths[:-1], dtype=np.int64))
@@ -97,12 +93,13 @@ class Plan:
     @property
     def wanted(self) -> Wanted:
         """Labels are the ids and the channel, then x unless it is a plain number, which comes before y."""
+        keys = self.ids if self.channel is None else (*self.ids, self.channel)
         x = self.time_columns if self.x is None else (self.x, *self.own_x)
         if self.shape == "lists":
-            return Wanted((*self.keys, *x, *self.y))
+            return Wanted((*keys, *x, *self.y))
         if self.reader:
-            return Wanted((*self.keys, *x), self.y, self.open_ended, self.truths)
-        return Wanted(self.keys, (*x, *self.y), self.open_ended, self.truths)
+            return Wanted((*keys, *x), self.y, self.open_ended, self.truths)
+        return Wanted(keys, (*x, *self.y), self.open_ended, self.truths)
 
     @property
     def x_reference(self) -> str:

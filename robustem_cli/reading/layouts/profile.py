@@ -35,6 +35,8 @@ _READ_EXAMPLES = 800
 _FARTHEST_VISIT = 100
 # Without a telling name every pair of columns is tried, which only a narrow table is worth.
 MOST_UNNAMED_COLUMNS = 12
+# Fewer values are all whole, all different or in order by chance too often.
+FEWEST_ROWS = 4
 # The evidence of values that run more smoothly one way than the other, and that do so only that way.
 SMOOTHER, ONLY_SMOOTH = 2, 5
 IGNORED = "by --ignore-cols"

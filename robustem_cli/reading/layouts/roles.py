@@ -5,10 +5,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from robustem_cli.core.forms import Form, header_of
 from robustem_cli.reading.formats.table import Table
 from robustem_cli.reading.layouts.plan import Plan
 from robustem_cli.reading.layouts.profile import IGNORED
 from robustem_cli.reading.read_options import ReadOptions
+from robustem_cli.reading.remedies import Remedy
 from robustem_cli.reading.values import vocabulary as words
 from robustem_cli.reading.values.labels import family_of
 
@@ -61,6 +63,21 @@ def options_of(table: Table, plan: Plan, given: ReadOptions) -> dict[str, Any]:
         "pairs": {"layout": "pairs"},
     }.get(plan.shape, by_point)
     return {option: value for option, value in (options | {"yes_no": plan.codes.yes_no}).items() if value}
+
+
+def form_of(names: list[str], table: Table, plan: Plan, given: ReadOptions) -> Form:
+    """What a model keeps. `names` are the table's columns before any were joined. Its dates come later."""
+    options = {name: value for name, value in options_of(table, plan, given).items() if name != "yes_no"}
+    # Whole numbers show no mark, and then a point is only the default.
+    has_mark = not table.sample.whole.all() or table.style.grouped
+    return Form(header_of(names), tuple(options.items()), table.style.decimal if has_mark else None)
+
+
+def as_remembered(table: Table, options: ReadOptions) -> ReadOptions:
+    """A table with the columns of the fit's has their roles. Any other is detected afresh."""
+    if options.form and options.form.suits(table.columns.names):
+        return Remedy(dict(options.form.options)).applied(options)
+    return options
 
 
 def text_columns(table: Table, plan: Plan) -> list[int]:

@@ -3,12 +3,10 @@
 import numpy as np
 
 from robustem_cli.core.arrow import blank, matches
-from robustem_cli.reading.layouts.profile import Profile
+from robustem_cli.reading.layouts.profile import FEWEST_ROWS, Profile
 from robustem_cli.reading.remedies import Remedy, advice
 from robustem_cli.reading.values import vocabulary as words
 
-# With fewer rows, a column of measurements is all whole numbers by chance too often.
-_TELLING_ROWS = 4
 # Statistics offices key a row by a handful of columns, which come before the points.
 _MOST_KEYS, _MOST_CANDIDATES = 5, 16
 # The share of provinces whose name is taken in no other country.
@@ -51,7 +49,7 @@ def coordinates(profile: Profile, candidates: list[int]) -> tuple[int, ...]:
     if profile.series and not (indices or profile.is_attribute(pair[0])):
         return pair
     # Stations with a latitude stay numbered, unless they lie on a grid, which may lack some of its places.
-    gridded = sample.distinct(pair[0]) * sample.distinct(pair[1]) <= 2 * sample.rows > 2 * _TELLING_ROWS
+    gridded = sample.distinct(pair[0]) * sample.distinct(pair[1]) <= 2 * sample.rows > 2 * FEWEST_ROWS
     counts = not profile.series and sample.whole.all()  # which repeat too
     return pair if gridded and all(map(profile.is_few, pair)) and not counts else ()
 
@@ -94,12 +92,9 @@ def _is_nested(profile: Profile, key: tuple[int, ...]) -> bool:
 
 def _pair_of_texts(profile: Profile, labels: list[int]) -> tuple[int, ...]:
     """Where no column names the rows alone, two may."""
-    texts = [
-        c
-        for c in labels
-        if (profile.is_text(c) or _is_period(profile, c)) and not words.is_class(profile.names[c])
-    ]
-    partners = _partners(profile, tuple(texts[:1]), texts[1:]) if profile.sample.rows >= _TELLING_ROWS else []
+    texts = [column for column in labels if profile.is_text(column) or _is_period(profile, column)]
+    texts = [column for column in texts if not words.is_class(profile.names[column])]
+    partners = _partners(profile, tuple(texts[:1]), texts[1:]) if profile.sample.rows >= FEWEST_ROWS else []
     if len(partners) != 1:
         return ()
     if _is_nested(profile, key := (texts[0], *partners)):
@@ -131,24 +126,20 @@ def _find_ids(profile: Profile, candidates: list[int]) -> tuple[int, ...]:
         name = profile.names[column]
         if sample.empty[column] and blank(sample.column(column)).all():  # NA may be an id
             return 0, False
-        rank = words.id_rank(name)
+        rank, text, unique = words.id_rank(name), profile.is_text(column), profile.is_unique(column)
         # Mostly distinct: a few repeats are duplicate ids, and many make it a class.
-        varied = 2 * sample.distinct(column) > sample.rows or (pooled and column == 0)
-        varied = varied and not sample.empty[column]
-        labels = profile.is_text(column) or sample.whole[column]
-        if rank == words.SURE or (rank and (varied or column == 0) and labels):
-            return 5, profile.is_unique(column) and not pooled
-        if column == 0 and not name and profile.table.has_header and profile.is_text(column):
-            return 3, profile.is_unique(column)  # row names, whatever they hold
-        if not varied or (
-            words.is_class(name) and not (profile.is_text(column) and profile.is_unique(column))
-        ):
+        varied = not sample.empty[column] and (not profile.is_few(column) or (pooled and column == 0))
+        if rank == words.SURE or (rank and (varied or column == 0) and (text or sample.whole[column])):
+            return 5, unique and not pooled
+        if column == 0 and not name and profile.table.has_header and text:
+            return 3, unique  # row names, whatever they hold
+        if not varied or (words.is_class(name) and not (text and unique)):
             return 0, False
         if column in profile.table.index and name:
-            return 4, profile.is_unique(column)
-        if profile.is_text(column):
+            return 4, unique
+        if text:
             leads = column == 0 or (column == 1 and profile.is_row_number(0))
-            return (3 if leads else 1 if profile.is_unique(column) else 0), profile.is_unique(column)
+            return (3 if leads else 1 if unique else 0), unique
         return (2 if column == 0 and _numbers_are_ids(profile) else 0), False
 
     # Ids stand at the edges; looking at every column of a very wide table would take long.
@@ -190,4 +181,4 @@ def stands_out(profile: Profile, column: int) -> bool:
     plain = matches(sample.column(column), "-?[0-9]+(?:[.,]0*(?:e[+]0[0-9])?)?").all()
     # An id and a class may both be whole; if more columns are, the data are counts.
     whole_columns = (sample.whole & sample.numeric & ~sample.empty).sum()
-    return bool(plain and sample.rows >= _TELLING_ROWS and whole_columns <= 2 < len(profile.names) - 1)
+    return bool(plain and sample.rows >= FEWEST_ROWS and whole_columns <= 2 < len(profile.names) - 1)

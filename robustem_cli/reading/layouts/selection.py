@@ -1,7 +1,7 @@
 """A table as the options present it: its missing codes, the rows of --where, a date's parts joined."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -105,7 +105,10 @@ class _Selection(RelayedTable):
                 keep &= test.passes(rows.labels)
             kept, total = kept + int(keep.sum()), total + len(keep)
             if keep.any():
-                labels = list(map(_filter_by(keep), rows.labels))
+                mask = from_mask(keep)
+                # Arrow cannot filter string views.
+                labels = [as_text(c) if pa.types.is_string_view(c.type) else c for c in rows.labels]
+                labels = [each.filter(mask) for each in labels]
                 if moment:
                     labels[moment.columns[-1]] = moment.join(*(as_text(labels[c]) for c in moment.columns))
                 yield Rows(labels, rows.values[keep], rows.places.only(keep))
@@ -118,9 +121,3 @@ class _Selection(RelayedTable):
 
 def _examples(values: list[str]) -> str:
     return ", ".join(map(show, values[:_EXAMPLES])) + ", …" * (len(values) > _EXAMPLES) or "nothing"
-
-
-def _filter_by(keep: Mask) -> Callable[[pa.Array], pa.Array]:
-    mask = from_mask(keep)
-    # Arrow cannot filter string views.
-    return lambda column: (as_text(column) if pa.types.is_string_view(column.type) else column).filter(mask)

@@ -4,7 +4,8 @@ import numpy as np
 
 from robustem_cli.core.array_types import Floats
 from robustem_cli.core.errors import show
-from robustem_cli.reading.layouts.profile import Profile
+from robustem_cli.reading.layouts.profile import FEWEST_ROWS, Profile
+from robustem_cli.reading.limits import MAX_MAGNITUDE
 from robustem_cli.reading.remedies import quoted
 from robustem_cli.reading.values import vocabulary as words
 from robustem_cli.reading.values.sequences import is_counter, is_monotonic, is_stepped
@@ -13,8 +14,6 @@ from robustem_cli.reading.values.sequences import is_counter, is_monotonic, is_s
 _STEADY = 0.1
 # Ids such as a gene's number are this many times larger than any point.
 _TOWERING = 10
-# Fewer whole numbers are all different by chance.
-_TELLING_ROWS = 4
 # A device has a handful of codes for its readings.
 _MOST_CODES = 10
 # The days of a week begin anew at one step in seven.
@@ -37,11 +36,11 @@ def stray_columns(profile: Profile, columns: list[int]) -> list[int]:
 
 
 def _beside_wells(profile: Profile, wells: list[int], others: list[int]) -> list[int]:
-    low, high = _extent(profile.sample.values[wells])
+    low, high = extent(profile.sample.values[wells])
 
     def is_stray(column: int) -> bool:
         name, values = profile.names[column], profile.sample.values[column]
-        own_low, own_high = _extent(values)
+        own_low, own_high = extent(values)
         apart = max(own_low - high, low - own_high) > high - low
         counts = words.x_rank(name) and is_monotonic(values)
         return bool(words.is_condition(name) or counts or (apart and _is_steady(values)))
@@ -71,7 +70,7 @@ def is_clock_reading(profile: Profile, column: int) -> bool:
     steps = np.diff(values[np.isfinite(values)])
     # They stand still or move by one step, until they begin anew.
     step = np.median(steps[steps != 0]) if steps.any() else 0
-    return len(steps) > _TELLING_ROWS and bool(step) and bool(np.isin(steps, (0, step)).mean() > _TICKING)
+    return len(steps) > FEWEST_ROWS and bool(step) and bool(np.isin(steps, (0, step)).mean() > _TICKING)
 
 
 def idle_columns(profile: Profile, columns: list[int]) -> tuple[int, ...]:
@@ -79,7 +78,7 @@ def idle_columns(profile: Profile, columns: list[int]) -> tuple[int, ...]:
     sample = profile.sample
     values = sample.values[columns]
     constant = np.fmin.reduce(values, axis=1) == np.fmax.reduce(values, axis=1)
-    idle = sample.empty[columns] | (constant & (sample.rows > 2 * _TELLING_ROWS))
+    idle = sample.empty[columns] | (constant & (sample.rows > 2 * FEWEST_ROWS))
     return () if idle.all() else tuple(np.array(columns)[idle].tolist())
 
 
@@ -93,13 +92,13 @@ def stray_rows(profile: Profile, ids: tuple[int, ...]) -> tuple[str, ...]:
 
 def warn_of_times(profile: Profile, ids: tuple[int, ...], points: list[int]) -> None:
     """Only just under the header of a text or a sheet, and under a telling name, is a row taken for x."""
-    if len(points) < _TELLING_ROWS or not profile.table.has_header:
+    if len(points) < FEWEST_ROWS or not profile.table.has_header:
         return
     values, count = profile.sample.values[points], profile.sample.rows
     names = profile.sample.column(ids[0]).to_pylist() if len(ids) == 1 else [""] * count
     # The first rows and the last are where people put it.
-    timed = [row for row in {*range(count)[:_TELLING_ROWS], count - 1} if words.x_rank(names[row] or "")]
-    if not timed and min(len(points), count) > _TELLING_ROWS:
+    timed = [row for row in {*range(count)[:FEWEST_ROWS], count - 1} if words.x_rank(names[row] or "")]
+    if not timed and min(len(points), count) > FEWEST_ROWS:
         # Under any name, round numbers stand out above fractions.
         timed = np.flatnonzero((np.floor(values) == values).sum(axis=0) == len(points)).tolist()
         timed = timed if timed == [0] else []
@@ -114,19 +113,20 @@ def warn_of_times(profile: Profile, ids: tuple[int, ...], points: list[int]) -> 
 def leads_as_id(profile: Profile, columns: list[int]) -> bool:
     """Whether the first of these columns numbers the rows, whatever its name."""
     sample, first = profile.sample, columns[0]
-    if len(columns) < 3 or sample.rows < _TELLING_ROWS or not sample.whole[first]:
+    if len(columns) < 3 or sample.rows < FEWEST_ROWS or not sample.whole[first]:
         return False
-    largest = _extent(np.abs(sample.values[columns[1:]]))[1]
+    largest = extent(np.abs(sample.values[columns[1:]]))[1]
     return profile.is_unique(first) and bool(np.median(sample.values[first]) / _TOWERING > largest)
 
 
-def _extent(values: Floats) -> tuple[float, float]:
-    """NaN where there is no number."""
-    values = values[np.isfinite(values)]
-    return (float(values.min()), float(values.max())) if values.size else (np.nan, np.nan)
+def extent(values: Floats, tail: float = 0) -> tuple[float, float]:
+    """The range, without this share of the values at either end. NaN where there is no number."""
+    values = values[np.abs(values) <= MAX_MAGNITUDE]
+    low, high = np.quantile(values, [tail, 1 - tail]).tolist() if values.size else (np.nan, np.nan)
+    return low, high
 
 
 def _is_steady(values: Floats) -> bool:
     """But for the first readings, in which a thermostat warms up."""
-    low, high = _extent(values[len(values) // 4 :])
+    low, high = extent(values[len(values) // 4 :])
     return high - low <= _STEADY * abs(high)

@@ -6,16 +6,9 @@ from robustem_cli.core.errors import RobustemError, show
 from robustem_cli.reading.formats.table import Table
 from robustem_cli.reading.read_options import ReadOptions
 from robustem_cli.reading.remedies import Remedy
+from robustem_cli.reading.values import vocabulary as words
 from robustem_cli.reading.values.affixes import families_of
 from robustem_cli.reading.values.channels import check_count, split_names
-from robustem_cli.reading.values.vocabulary import (
-    SURE,
-    id_rank,
-    is_baseline,
-    is_covariate,
-    is_stage_name,
-    x_rank,
-)
 
 # The x label of each column.
 Series = dict[int, str]
@@ -74,8 +67,8 @@ def find_times(table: Table, options: ReadOptions) -> Series:
 def _rows_are_curves(table: Table) -> bool:
     """Then read* means a series. Otherwise ch* means the columns ch1, ch2, … of a long table."""
     names = table.columns.names
-    ids = next((column for column, name in enumerate(names) if id_rank(name)), None)
-    timed = any(x_rank(name) == SURE for name in names)
+    ids = next((column for column, name in enumerate(names) if words.id_rank(name)), None)
+    timed = any(words.x_rank(name) == words.SURE for name in names)
     return ids is not None and not timed and table.sample.distinct(ids) == table.sample.rows
 
 
@@ -103,7 +96,9 @@ def series_of(table: Table, name: str, options: ReadOptions, columns: list[int])
         # Beside read1 and read2, read_age1 is another series.
         if list(kinds.values()).count("number") > 1:
             kinds = {c: kind for c, kind in kinds.items() if kind == "number" or found[c][0].isdigit()}
-        found = {c: label for c, label in found.items() if c in kinds or c in staged or is_baseline(label)}
+        found = {
+            c: label for c, label in found.items() if c in kinds or c in staged or words.is_baseline(label)
+        }
         if (kinds or staged) and len(found) > 1:
             dashed = all(label.startswith("-") for label in found.values())  # a separator, and no sign
             return {column: label[dashed:] for column, label in found.items()}
@@ -114,7 +109,7 @@ def _names_stage(table: Table, column: int, label: str, placed: int, options: Re
     """Beside read1 and read2, read_post is a stage but read_mean is none. Without them, any word is."""
     if options.stages or not table.sample.numeric[column]:
         return label in options.stages
-    return is_stage_name(label) or (not placed and not is_covariate(label))
+    return words.is_stage_name(label) or (not placed and not words.is_covariate(label))
 
 
 def channel_names(table: Table, ys: list[int]) -> tuple[str, ...]:
