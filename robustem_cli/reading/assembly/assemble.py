@@ -283,10 +283,7 @@ def _as_read(assembly: _Assembly, read: list[_Read], options: ReadOptions) -> So
         _report_stages(axes.stages, notes[0], warnings[0])
     if channels:
         axes = replace(axes, y_name=channels[0] if len(channels) == 1 else "y")
-    if (
-        len(series := {plan.columns.names[c] for plan in plans for c in plan.y}) == 1
-        and plans[0].shape == "columns"
-    ):
+    if plans[0].shape == "columns" and len(series := {p.columns.names[c] for p in plans for c in p.y}) == 1:
         axes = replace(axes, y_name=series.pop() or axes.y_name)
     far = assembly.far_x.warnings(axes, bool(options.x_origin or options.stretch), plans[0].x_reference)
     return Source(

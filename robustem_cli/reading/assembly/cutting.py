@@ -75,9 +75,8 @@ class Cutter:
 
     def named(self, ids: pa.Array) -> pa.Array:
         """A single series needs no name before its dates."""
-        return (
-            ids if self._named or len(self._series) > 1 else pc.replace_substring_regex(ids, "(?s)^.* ", "")
-        )
+        is_single = not self._named and len(self._series) < 2
+        return pc.replace_substring_regex(ids, "(?s)^.* ", "") if is_single else ids
 
     def _locate(self, x: Floats) -> tuple[Integers, Floats]:
         """The first day of each point's period, and the point's x within it."""

@@ -1,7 +1,5 @@
 """Options that the first curves call for, and that only their user can decide on."""
 
-from typing import Any
-
 import numpy as np
 
 from robustem_cli.core.clock import DAY
@@ -38,14 +36,11 @@ def hints(source: Source, options: ReadOptions, first: Curves | None) -> tuple[R
     period = "" if cut else _period_to_cut(flat, source.axes, len(curves.ids) // count)
     series = f"a long series is one curve; for a curve per {period}, give --cut {period}" if period else ""
     starts = "" if options.x_origin or options.stretch or cut else _of_own_starts(flat, source.axes, count)
-    totals, padding = ("", "") if options.differences else (_of_totals(flat, cut), _of_padding(flat))
-    changes: list[dict[str, Any]] = [
-        {"cut": period},
-        {"x_origin": "first"},
-        {"differences": True},
-        {"na": ("0",)},
-    ]
-    return tuple(hint for hint in map(Remedy, changes, (series, starts, totals, padding)) if hint.when)
+    found = [Remedy({"cut": period}, series), Remedy({"x_origin": "first"}, starts)]
+    if not options.differences:
+        found.append(Remedy({"differences": True}, _of_totals(flat, cut)))
+        found.append(Remedy({"na": ("0",)}, _of_padding(flat)))
+    return tuple(hint for hint in found if hint.when)
 
 
 def _period_to_cut(flat: Flat, axes: Axes, n_curves: int) -> str:
@@ -94,14 +89,11 @@ def _of_padding(flat: Flat) -> str:
     firsts, lasts, own = filled[values.heads], filled[values.tails], np.isin(flat.rows, values.rows)
     trailing = flat.tails[own[flat.tails]] - lasts
     inner = int((lasts - firsts + 1).sum()) - len(filled)
-    if (
-        (trailing > 0).sum() < _FEWEST_CURVES
-        or not np.ptp(trailing)
-        or inner > (1 - _PADDING) * trailing.sum()
-    ):
+    padded = trailing > 0
+    if padded.sum() < _FEWEST_CURVES or not np.ptp(trailing) or inner > (1 - _PADDING) * trailing.sum():
         return ""
     # A count that dies out comes down to zero by its usual steps.
     steps = np.abs(np.diff(values.y))[np.diff(values.rows) == 0]
-    if not len(steps) or np.median(np.abs(flat.y[lasts[trailing > 0]])) <= np.median(steps):
+    if not len(steps) or np.median(np.abs(flat.y[lasts[padded]])) <= np.median(steps):
         return ""
     return "the curves end in runs of zeros of unequal length; if these only pad them, give --na 0"

@@ -1,6 +1,5 @@
 """Curve ids as text, and the search for duplicates among millions of ids."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -83,20 +82,15 @@ class Register:
         """The first id that comes again, with its first and its second place."""
         hashes = np.concatenate([np.empty(0, np.uint64), *(batch[0] for batch in self._batches)])
         hashes.sort()
-        seen: dict[str, str] = {}
-        # The texts decide, since different ids can share a hash.
-        for text, place in self._with_hashes(hashes[1:][hashes[1:] == hashes[:-1]]):
-            if text in seen:
-                return text, seen[text], place
-            seen[text] = place
-        return None
-
-    def _with_hashes(self, wanted: Hashes) -> Iterator[tuple[str, str]]:
-        for hashes, packed, places in self._batches if len(wanted) else ():
-            hits = wanted[np.searchsorted(wanted, hashes) % len(wanted)] == hashes
+        twice, seen = hashes[1:][hashes[1:] == hashes[:-1]], dict[str, str]()
+        for own, packed, places in self._batches if len(twice) else ():
             ids = pa.ipc.read_record_batch(pa.py_buffer(packed[:]), pa.schema({"id": pa.string()}))[0]
-            for row in np.flatnonzero(hits).tolist():
-                yield ids[row].as_py(), places[row]
+            for row in np.flatnonzero(twice[np.searchsorted(twice, own) % len(twice)] == own).tolist():
+                # The texts decide, since different ids can share a hash.
+                if (text := ids[row].as_py()) in seen:
+                    return text, seen[text], places[row]
+                seen[text] = places[row]
+        return None
 
     def check(self, remedies: tuple[Remedy, ...]) -> None:
         if found := self.duplicate():

@@ -131,9 +131,7 @@ def _spans_a_pause(flat: Flat, within: Mask) -> Mask:
     steps, rows = np.diff(flat.x), flat.rows[:-1]
     usual = _medians(flat, steps, within)
     long = within & (steps > _MISSED * usual)
-    counts, alike = (
-        np.bincount(rows, marks) for marks in (within, within & ~long & (_MISSED * steps > usual))
-    )
+    counts, alike = np.bincount(rows, within), np.bincount(rows, within & ~long & (_MISSED * steps > usual))
     regular: Mask = (counts >= _FEWEST_STEPS) & (alike >= _REGULAR * counts)
     return long & regular[rows]
 
@@ -157,7 +155,5 @@ def _resets(flat: Flat, within: Mask) -> tuple[Mask, Mask]:
     usual = _medians(flat, rises, within & (rises > 0))
     resets = within & (rises < 0) & ((-rises > _RESET * usual) | (np.abs(after) < before / 2))
     last = np.maximum.accumulate(np.where(resets, np.arange(len(rises)), -1))
-    back = (
-        (last >= 0) & (flat.rows[last] == flat.rows[1:]) & (before == after[last]) & (after >= before[last])
-    )
-    return resets, back & (rises > _RESET * usual)
+    stuck = (last >= 0) & (flat.rows[last] == flat.rows[1:]) & (before == after[last])
+    return resets, stuck & (after >= before[last]) & (rises > _RESET * usual)

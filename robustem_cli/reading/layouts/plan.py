@@ -114,8 +114,7 @@ class Plan:
     def axes(self) -> Axes:
         """Final only after the rows are read: a late one may turn dates into datetimes."""
         y_name = self.columns.names[self.y[0]] if self.shape in ("long", "lists") else self.y_name
-        y_name = "" if self.channels else y_name
-        if self.reader is None:
-            return Axes(self.x_name, y_name or "y")
-        reader = self.reader
-        return Axes(self.x_name, y_name or "y", reader.kind, reader.timezone, tuple(reader.stages))
+        y_name = y_name if y_name and not self.channels else "y"
+        if reader := self.reader:
+            return Axes(self.x_name, y_name, reader.kind, reader.timezone, tuple(reader.stages))
+        return Axes(self.x_name, y_name)
