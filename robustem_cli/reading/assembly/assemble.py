@@ -176,7 +176,9 @@ class _Assembly:
     def _regroup(self, *more: tuple[Table, Plan]) -> None:
         for table, plan in (*self._in_place, *more):
             self.regrouper.add(table, plan, self._cut(table, plan), self._replicates)
-        self._in_place, self._found, self.portable = [], [], False
+        if self._in_place:  # their parts are replaced
+            self._found = []
+        self._in_place, self.portable = [], False
 
     def finish(self, plan: Plan) -> None:
         """`plan` is that of the first input."""
@@ -195,7 +197,7 @@ class _Assembly:
         if len(self.regrouper.counts):
             batches = self.regrouper.curves(plan.wrapping if long else None, self.channels)
             batches = self._early_cutter.renamed(batches) if self._early_cutter else batches
-            self.parts = [*spool_parts(self._watched(batches), self._spool)]
+            self.parts += spool_parts(self._watched(batches), self._spool)
         elif self.portable:
             # These are read later, and perhaps elsewhere, so their start stands for them all.
             left = _START_POINTS

@@ -108,6 +108,13 @@ def test_pairs_beside_a_remark_and_pairs_that_lack_a_column(read, refusal):
     )
 
 
+@pytest.mark.parametrize("order", [1, -1])
+def test_pairs_beside_an_input_of_another_layout_lose_no_curve(read, order):
+    rows = "id,1,2,3,4\na,1,2,3,5\nb,2,3,1,4\n"
+    pairs = "time1,m1,time2,m2\n1,5,1.5,3\n2,3,2.5,9\n3,8,3.5,1\n4,2,4.5,4\n"
+    assert read(*(rows, pairs)[::order]).curves == read(rows).curves | read(pairs).curves
+
+
 def test_rising_curves_in_columns_are_no_pairs(read):
     frame = pd.DataFrame(np.cumsum([values(i, 9) for i in range(4)], axis=1).T, columns=["time", *"abc"])
     assert list(read(frame.to_csv(index=False)).curves) == ["a", "b", "c"]
