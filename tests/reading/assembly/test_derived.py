@@ -103,3 +103,11 @@ def test_an_x_far_outside_all_others_gives_a_warning(read, small_pieces):
         (warning,) = read(text.replace("s19,20,", f"s19,{slip},")).source.warnings
         assert f"'s19' has a point at time = {slip}," in warning
     assert read(long([0, 1, 2, 4, 168])).remarks == read(wide([1, 10, 100, 1000])).remarks == ""
+
+
+def test_a_covariate_follows_dates_beside_a_column_of_text(read):
+    rows = [f"s{i},2024-01-1{day},{i + day / 4},{10 * i + day},town {i}" for i in (1, 2) for day in (4, 3, 5)]
+    source = read("\n".join(["id,date,y,dose,home", *rows]), adjust_for=("dose",)).source
+    (curves,) = source.parts[0].batches()
+    assert curves.columns.ravel().tolist() == [13, 14, 15, 23, 24, 25]
+    assert source.attributes.of(curves.ids).to_pydict() == {"home": ["town 1", "town 2"]}
