@@ -8,7 +8,7 @@ import numpy as np
 from robustem_cli.core.array_types import Floats, Integers, Mask
 from robustem_cli.core.arrow import offsets_of
 from robustem_cli.core.clock import HOUR
-from robustem_cli.core.curves import INCREASE, Axes, Curves, GridCurves, RaggedCurves, Source, batches_of
+from robustem_cli.core.curves import INCREASE, Axes, Curves, GridCurves, Source, batches_of
 from robustem_cli.core.errors import counted, show
 from robustem_cli.core.x_values import show_x
 from robustem_cli.reading.assembly.flat import Flat
@@ -67,7 +67,7 @@ class _Totals:
             return GridCurves(curves.ids, curves.x[:-1], table)
         if (np.diff(x) < 0)[np.diff(rows) == 0].any():
             x, rises = (each[np.lexsort((x, rows))] for each in (x, rises))
-        return RaggedCurves(curves.ids, offsets_of(np.bincount(rows, minlength=len(curves.ids))), x, rises)
+        return Flat(rows, x, rises).curves(curves.ids)
 
     def _in_time_order(self, curves: Curves) -> Flat:
         """When the clocks go back an hour comes twice, and the total tells which reading came first."""
@@ -131,9 +131,7 @@ def _spans_a_pause(flat: Flat, within: Mask) -> Mask:
     steps, rows = np.diff(flat.x), flat.rows[:-1]
     usual = _medians(flat, steps, within)
     long = within & (steps > _MISSED * usual)
-    counts, alike = (
-        np.bincount(rows, marks) for marks in (within, within & ~long & (_MISSED * steps > usual))
-    )
+    counts, alike = np.bincount(rows, within), np.bincount(rows, within & ~long & (_MISSED * steps > usual))
     regular: Mask = (counts >= _FEWEST_STEPS) & (alike >= _REGULAR * counts)
     return long & regular[rows]
 
@@ -157,7 +155,5 @@ def _resets(flat: Flat, within: Mask) -> tuple[Mask, Mask]:
     usual = _medians(flat, rises, within & (rises > 0))
     resets = within & (rises < 0) & ((-rises > _RESET * usual) | (np.abs(after) < before / 2))
     last = np.maximum.accumulate(np.where(resets, np.arange(len(rises)), -1))
-    back = (
-        (last >= 0) & (flat.rows[last] == flat.rows[1:]) & (before == after[last]) & (after >= before[last])
-    )
-    return resets, back & (rises > _RESET * usual)
+    stuck = (last >= 0) & (flat.rows[last] == flat.rows[1:]) & (before == after[last])
+    return resets, stuck & (after >= before[last]) & (rises > _RESET * usual)

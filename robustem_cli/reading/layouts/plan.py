@@ -54,7 +54,7 @@ class Plan:
     widths: tuple[int, ...] = ()  # wide: how many of the y columns each of them has
     own_x: tuple[int, ...] = ()  # lists: the x columns of the channels after the first, unless all share `x`
     times: tuple[int, ...] = ()  # wide, pairs: the column of each y column's x
-    unplaced: list[Places] = field(default_factory=list)  # the rows read so far that lack such an x for a y
+    unplaced: list[Places] = field(default_factory=list)  # the rows read so far that lack the x of a y
     channel: int | None = None  # the column that names the channel of each row
     open_ended: bool = False  # wide: a later row may be longer
     wrapping: Unwrapper | None = None  # where x is a time of day, a month or a weekday
@@ -72,10 +72,6 @@ class Plan:
     hints: tuple[Remedy, ...] = ()  # other readings that may be meant
 
     @property
-    def keys(self) -> tuple[int, ...]:
-        return self.ids if self.channel is None else (*self.ids, self.channel)
-
-    @property
     def grids(self) -> list[Floats]:
         """Wide: the x of each channel."""
         return np.split(self.grid, np.cumsum(self.widths[:-1], dtype=np.int64))
@@ -85,6 +81,11 @@ class Plan:
         return tuple(dict.fromkeys(self.times))
 
     @property
+    def by_point(self) -> bool:
+        """Whether a row has a single x."""
+        return self.shape in ("long", "columns")
+
+    @property
     def spans_rows(self) -> bool:
         """Whether it takes several rows to make a curve."""
         return self.shape in ("long", "pairs") or self.channel is not None
@@ -92,12 +93,13 @@ class Plan:
     @property
     def wanted(self) -> Wanted:
         """Labels are the ids and the channel, then x unless it is a plain number, which comes before y."""
+        keys = self.ids if self.channel is None else (*self.ids, self.channel)
         x = self.time_columns if self.x is None else (self.x, *self.own_x)
         if self.shape == "lists":
-            return Wanted((*self.keys, *x, *self.y))
+            return Wanted((*keys, *x, *self.y))
         if self.reader:
-            return Wanted((*self.keys, *x), self.y, self.open_ended, self.truths)
-        return Wanted(self.keys, (*x, *self.y), self.open_ended, self.truths)
+            return Wanted((*keys, *x), self.y, self.open_ended, self.truths)
+        return Wanted(keys, (*x, *self.y), self.open_ended, self.truths)
 
     @property
     def x_reference(self) -> str:
@@ -112,8 +114,7 @@ class Plan:
     def axes(self) -> Axes:
         """Final only after the rows are read: a late one may turn dates into datetimes."""
         y_name = self.columns.names[self.y[0]] if self.shape in ("long", "lists") else self.y_name
-        y_name = "" if self.channels else y_name
-        if self.reader is None:
-            return Axes(self.x_name, y_name or "y")
-        reader = self.reader
-        return Axes(self.x_name, y_name or "y", reader.kind, reader.timezone, tuple(reader.stages))
+        y_name = y_name if y_name and not self.channels else "y"
+        if reader := self.reader:
+            return Axes(self.x_name, y_name, reader.kind, reader.timezone, tuple(reader.stages))
+        return Axes(self.x_name, y_name)
