@@ -12,7 +12,8 @@ from robustem_cli.core.errors import RobustemError
 from robustem_cli.engine.driver import State, fit_mixture, search_sample
 from robustem_cli.engine.em.candidate import Candidate, assess
 from robustem_cli.engine.em.control import Trace
-from robustem_cli.engine.em.population import Mapper
+from robustem_cli.engine.em.population import Mapper, Sample
+from robustem_cli.engine.model.mixture import Mixture
 from robustem_cli.engine.stability.votes import Jury
 from robustem_cli.execution.processes import on_processes
 from robustem_cli.execution.threads import Threads
@@ -23,6 +24,7 @@ from robustem_cli.workflow.matching import reduction_for
 from robustem_cli.workflow.messages import Messages
 from robustem_cli.workflow.one_population import exceeds_one_population
 from robustem_cli.workflow.planning import Problem, prepare
+from robustem_cli.workflow.trust import real_borders
 from robustem_cli.workflow.verdict import FIRM
 
 # From the simplest.
@@ -56,7 +58,7 @@ class _Tried:
     coordinates: Floats
     stability: float | None
     is_adequate: bool
-    is_real: Callable[[], bool]  # costly, so only the chosen match is asked
+    is_real: Callable[[bool], bool]  # costly, so only the chosen match is asked
 
     @property
     def match(self) -> str:
@@ -92,7 +94,7 @@ def start(problem: Problem, messages: Messages, workers: Threads) -> Start:
     running, has_shape, doubts = list(range(len(tried))), _shared_variation(problem) > _SHARED, ""
     while True:
         chosen, reason = _choice([tried[i] for i in running], [supports[i] for i in running], has_shape)
-        if chosen.is_real():
+        if chosen.is_real(tried[0].n_clusters == 1 and tried[0].is_adequate):
             break
         doubts += f"By {chosen.match}, one population would give such clusters. "
         running = [i for i in running if tried[i] is not chosen]
@@ -126,7 +128,7 @@ def _try(problem: Problem, match: str, messages: Messages, parallel: Mapper, spr
         result.coefficients[order],
         stability,
         _is_adequate(state, result.n_clusters),
-        partial(_is_real, problem, reduction, result),
+        partial(_is_real, problem, reduction, sample, result, state.classes),
     )
 
 
@@ -136,10 +138,20 @@ def _is_adequate(state: State, count: int) -> bool:
     return bool(state.classes and not state.is_summary and not is_left)
 
 
-def _is_real(problem: Problem, reduction: Reduction, result: Candidate) -> bool:
-    """Whether one population would not give such clusters."""
-    is_plain = reduction.match == "values" or result.n_clusters == 1
-    return is_plain or exceeds_one_population(problem, reduction, result.mixture)
+def _is_real(
+    problem: Problem,
+    reduction: Reduction,
+    sample: Sample,
+    result: Candidate,
+    classes: Mixture | None,
+    needs_groups: bool,
+) -> bool:
+    """Whether one population would not give such clusters. It `needs_groups` if by values it is one."""
+    if reduction.match == "values" or result.n_clusters == 1:
+        return True
+    if needs_groups:
+        return not real_borders(problem, reduction, sample, result, classes).has_cuts
+    return exceeds_one_population(problem, reduction, result.mixture)
 
 
 def _choice(tried: list[_Tried], supports: list[float], has_shape: bool) -> tuple[_Tried, str]:
