@@ -29,7 +29,7 @@ import pyreadstat
 from robustem_cli.core.curves import GridCurves, Source
 from robustem_cli.core.errors import RobustemError
 from robustem_cli.reading.inputs import open_source
-from robustem_cli.reading.overview import overview_of
+from robustem_cli.reading.overview import Overview
 from robustem_cli.reading.read_options import ReadOptions
 from tests.reading.formats import workbooks
 
@@ -198,7 +198,7 @@ def outcome(path: Path, options: ReadOptions) -> str:
     try:
         with warnings.catch_warnings(action="error"), open_source([str(path)], options) as source:
             check(source)
-            overview_of(source)
+            Overview(source)
     except RobustemError as error:
         return "refused" if str(path) in str(error) else f"FAILED: the file is not named in: {error}"
     except Exception as error:

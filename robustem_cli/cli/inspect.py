@@ -46,7 +46,7 @@ def inspect(inputs: tuple[str, ...], plot: Path | None, strict: bool, **values: 
         from robustem_cli.cli.inspect_text import column_lines, curve_lines, options_lines, remark_lines
         from robustem_cli.reading.inputs import open_source
         from robustem_cli.reading.layouts.detection import make_plan
-        from robustem_cli.reading.overview import overview_of
+        from robustem_cli.reading.overview import Overview
         from robustem_cli.storage.publishing.folder import staged_file
 
     plans: dict[Table, Plan | None] = {}
@@ -62,7 +62,7 @@ def inspect(inputs: tuple[str, ...], plot: Path | None, strict: bool, **values: 
         stream = stack.enter_context(staged_file(plot, list(map(Path, inputs)))) if plot else None
         try:
             source = stack.enter_context(open_source(inputs, options, planner))
-            overview = overview_of(source)
+            overview = Overview(source)
         except RobustemError:
             for table, plan in list(plans.items())[-1:]:
                 _show(column_lines(table, plan), remark_lines(table.notes, table.warnings))

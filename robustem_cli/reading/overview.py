@@ -1,7 +1,6 @@
 """What was read, in figures: how many curves, their x values and their gaps."""
 
 from collections import Counter
-from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import Any
 
@@ -18,20 +17,20 @@ _DRAWN = 200
 _NAMED = 4
 
 
-@dataclass
 class Overview:
-    n_channels: int
-    n_curves: int = 0
-    first_ids: list[str] = field(default_factory=list)
-    lengths: Counter[int] = field(default_factory=Counter)  # curves by their points, over all channels
-    # For each channel, how many curves have each x. None once there are too many.
-    counts: list[Counter[float]] | None = None
-    x_range: tuple[float, float] = (np.inf, -np.inf)
-    y_range: tuple[float, float] = (np.inf, -np.inf)
-    # By the hash of their id, which picks them evenly: the x and y of each channel.
-    drawn: list[tuple[int, list[tuple[Floats, Floats]]]] = field(default_factory=list)
+    def __init__(self, source: Source) -> None:
+        self.n_channels, self.n_curves = len(source.channels) or 1, 0
+        self.first_ids: list[str] = []
+        self.lengths: Counter[int] = Counter()  # curves by their points, over all channels
+        # For each channel, how many curves have each x. None once there are too many.
+        self.counts: list[Counter[float]] | None = [Counter() for _ in range(self.n_channels)]
+        self.x_range = self.y_range = np.inf, -np.inf
+        # By the hash of their id, which picks them evenly: the x and y of each channel.
+        self.drawn: list[tuple[int, list[tuple[Floats, Floats]]]] = []
+        for curves in batches_of(source.parts):
+            self._add(curves)
 
-    def add(self, curves: Curves) -> None:
+    def _add(self, curves: Curves) -> None:
         count = self.n_channels
         self.n_curves += len(curves.ids) // count
         self.first_ids += curves.ids[: count * _NAMED].to_pylist()[::count][: _NAMED - len(self.first_ids)]
@@ -59,11 +58,3 @@ class Overview:
 def _tally(values: AnyArray) -> Counter[Any]:
     distinct, counts = np.unique(values, return_counts=True)
     return Counter(dict(zip(distinct[: MOST_X + 1].tolist(), counts.tolist(), strict=False)))
-
-
-def overview_of(source: Source) -> Overview:
-    count = len(source.channels) or 1
-    overview = Overview(count, counts=[Counter() for _ in range(count)])
-    for curves in batches_of(source.parts):
-        overview.add(curves)
-    return overview

@@ -12,6 +12,8 @@ from robustem_cli.core.forms import Form
 Layout = Literal["auto", "wide", "long", "columns", "pairs"]
 Period = Literal["day", "week", "year"]
 
+# The options whose values are words of ours. Those of the others are the user's.
+CHOICES = {"layout": get_args(Layout), "cut": get_args(Period), "decimal": (".", ","), "x_origin": ("first",)}
 # These options say what the curves are, and the others how a file is laid out.
 MEANING = frozenset(
     {"na", "where", "replicates", "cut", "stages", "x_origin", "differences", "yes_no", "stretch"}
@@ -22,7 +24,7 @@ MEANING = frozenset(
 UNIX_TIME = "%s"
 
 # A tab is hard to type in a shell, and a semicolon or a pipe needs quotes.
-SEPARATOR_NAMES = {
+_SEPARATOR_NAMES = {
     "tab": "\t",
     "\\t": "\t",
     "space": " ",
@@ -77,84 +79,58 @@ class ReadOptions:
     form: Form | None = None  # of a model's input. It is no flag, and settles only what the flags leave open
 
     def __post_init__(self) -> None:
-        self._check_columns()
-        object.__setattr__(self, "na", as_texts(self.na))
-        object.__setattr__(self, "where", as_texts(self.where))
-        for condition in self.where:
-            Condition.of(condition)
-        if self.cut not in (None, *get_args(Period)):
-            raise OptionError(f"--cut must be one of {', '.join(get_args(Period))}, not {self.cut!r}")
-        self._check_meaning()
-        self._check_extras()
-        if self.sep is not None:
-            sep = SEPARATOR_NAMES.get(self.sep.lower(), self.sep)
-            if len(sep) != 1 or not sep.isascii() or sep.isalnum() or sep in '"\r\n\0':
-                raise OptionError(
-                    f"--sep {self.sep!r} is not a separator; give one punctuation mark, tab or space"
-                )
-            object.__setattr__(self, "sep", sep)
-        if self.decimal not in (None, ".", ","):
-            raise OptionError(f"--decimal must be '.' or ',', not {self.decimal!r}")
-        if self.encoding is not None:
-            try:
-                "".encode(self.encoding)
-            except (LookupError, ValueError):
-                raise OptionError(
-                    f"--encoding {self.encoding!r} is unknown; try utf-8, utf-16 or cp1252"
-                ) from None
-        if self.date_format not in (None, UNIX_TIME) and not _is_date_format(str(self.date_format)):
-            raise OptionError(
-                f"--date-format {self.date_format!r} is not a strptime format such as '%d/%m/%Y %H:%M'"
-            )
+        tidy = vars(self)  # since the class is frozen
+        tidy |= {name: as_texts(tidy[name]) for name in ("na", "where", "stages", "yes_no")}
+        tidy |= {name: as_columns(tidy[name]) for name in ("adjust_for", "event")}
+        tidy["y_col"] = self.y_col if isinstance(self.y_col, str | None) else as_texts(self.y_col)
+        tidy["sep"] = None if self.sep is None else _separator(self.sep)
+        self._check_values()
+        self._check_together()
 
-    def _check_meaning(self) -> None:
+    def _check_values(self) -> None:
+        for name, choices in CHOICES.items():
+            if (value := getattr(self, name)) not in (getattr(ReadOptions, name), *choices):
+                flag = name.replace("_", "-")
+                raise OptionError(f"--{flag} must be {' or '.join(map(repr, choices))}, not {value!r}")
         for name in ("replicates", "differences", "stretch"):
             if getattr(self, name) not in (True, False):
                 raise OptionError(f"{name} must be True or False, not {getattr(self, name)!r}")
-        if self.x_origin not in (None, "first"):
-            raise OptionError(f"--x-origin must be first, not {self.x_origin!r}")
-        object.__setattr__(self, "stages", as_texts(self.stages))
+        for condition in self.where:
+            Condition.of(condition)
+        if self.y_col == ():
+            raise OptionError("--y-col is empty; name a column, or drop it to have y detected")
         if len(self.stages) == 1 or len(set(self.stages)) < len(self.stages):
             raise OptionError("--stages needs two labels or more, each once, as in --stages egg,larva,adult")
-        object.__setattr__(self, "yes_no", as_texts(self.yes_no))
         if self.yes_no and not len(self.yes_no) == len(set(map(str.lower, self.yes_no))) == 2:
             raise OptionError("--yes-no needs two words, for 1 and for 0, as in --yes-no present,absent")
-        if self.stages and self.cut:
-            raise OptionError("--cut needs dates, and --stages says that x is stages; drop one of them")
-
-    def _check_extras(self) -> None:
-        for name in ("adjust_for", "event"):
-            object.__setattr__(self, name, as_columns(getattr(self, name)))
         if len(self.event) not in (0, 2):
             raise OptionError("--event needs the columns of a time and a status, as in --event years,died")
-        if len(set(both := self.adjust_for + self.event)) < len(both):
-            raise OptionError("a column is given twice among --adjust-for and --event; give it one role")
-        for other in filter(vars(self).get, ("cut", "differences", "stretch") if both else ()):
-            flag = "--adjust-for" if self.adjust_for else "--event"
-            raise OptionError(f"{flag} cannot be combined with --{other}; drop one of them")
+        try:
+            "".encode("utf-8" if self.encoding is None else self.encoding)
+        except (LookupError, ValueError):
+            known = "utf-8, utf-16 or cp1252"
+            raise OptionError(f"--encoding {self.encoding!r} is unknown; try {known}") from None
+        if (form := self.date_format) not in (None, UNIX_TIME) and not _is_date_format(str(form)):
+            raise OptionError(f"--date-format {form!r} is not a strptime format such as '%d/%m/%Y %H:%M'")
 
-    def _check_columns(self) -> None:
-        if self.layout not in get_args(Layout):
-            raise OptionError(f"--layout must be one of {', '.join(get_args(Layout))}, not {self.layout!r}")
-        if self.y_col is not None and not isinstance(self.y_col, str):
-            object.__setattr__(self, "y_col", as_texts(self.y_col))
-            if not self.y_col:
-                raise OptionError("--y-col is empty; name a column, or drop it to have y detected")
+    def _check_together(self) -> None:
         ys = self.y_col if isinstance(self.y_col, tuple) else (self.y_col,)
-        named = [
-            name for name in (self.id_col, self.x_col, *ys, self.channel_col) if name not in (None, "none")
-        ]
+        named = (self.id_col, self.x_col, *ys, self.channel_col)
         for name in named:
-            if named.count(name) > 1 or name in self.ignore_cols:
+            if name not in (None, "none") and (named.count(name) > 1 or name in self.ignore_cols):
                 raise OptionError(
                     f"column {name!r} is given twice among --id-col, --x-col, --y-col, --channel-col and "
                     "--ignore-cols; give it one role"
                 )
-        if self.layout in ("columns", "pairs") and (self.id_col, self.y_col, self.channel_col) != (
-            None,
-            None,
-            None,
-        ):
+        if len(set(extras := self.adjust_for + self.event)) < len(extras):
+            raise OptionError("a column is given twice among --adjust-for and --event; give it one role")
+        for other in filter(vars(self).get, ("cut", "differences", "stretch") if extras else ()):
+            flag = "--adjust-for" if self.adjust_for else "--event"
+            raise OptionError(f"{flag} cannot be combined with --{other}; drop one of them")
+        if self.stages and self.cut:
+            raise OptionError("--cut needs dates, and --stages says that x is stages; drop one of them")
+        for_long = self.id_col, self.y_col, self.channel_col
+        if self.layout in ("columns", "pairs") and for_long != (None, None, None):
             raise OptionError(
                 f"--layout {self.layout} takes its ids from the header and y from every column; "
                 "drop --id-col, --y-col and --channel-col, or use --layout long"
@@ -187,6 +163,13 @@ def overrides(values: Mapping[str, Any]) -> dict[str, Any]:
     if not isinstance(y_col := values.get("y_col"), str | None):
         values = {**values, "y_col": as_texts(y_col)}  # JSON cannot hold an array or a pandas Index
     return {name: value for name, value in values.items() if value not in (None, getattr(defaults, name))}
+
+
+def _separator(given: str) -> str:
+    sep = _SEPARATOR_NAMES.get(given.lower(), given)
+    if len(sep) != 1 or not sep.isascii() or sep.isalnum() or sep in '"\r\n\0':
+        raise OptionError(f"--sep {given!r} is not a separator; give one punctuation mark, tab or space")
+    return sep
 
 
 def _is_date_format(text: str) -> bool:

@@ -7,12 +7,10 @@ from dataclasses import replace
 from typing import Any, NamedTuple, Self
 
 from robustem_cli.core.errors import RobustemError
-from robustem_cli.reading.read_options import ReadOptions
+from robustem_cli.reading.read_options import CHOICES, ReadOptions
 
 # A remedy adds to these, and replaces any other option.
 LISTS = ("ignore_cols", "na", "where")
-# Their values are words of ours, and the others' are the user's.
-_CHOICES = ("layout", "cut", "decimal", "x_origin")
 
 
 class Respelt(NamedTuple):
@@ -97,7 +95,7 @@ def as_typed(options: Mapping[str, Any]) -> str:
 def flags(options: Mapping[str, Any]) -> str:
     given = ((name, arguments(name, value)) for name, value in options.items() if value is not None)
     return " ".join(
-        quoted(word) if i % 2 and name not in _CHOICES else word
+        quoted(word) if i % 2 and name not in CHOICES else word
         for name, words in given
         for i, word in enumerate(words)
     )

@@ -11,7 +11,7 @@ from robustem_cli.core.errors import RobustemError, counted, listing, show
 from robustem_cli.core.x_values import show_x
 from robustem_cli.execution.threads import Threads
 from robustem_cli.fitted.model import NO_CLUSTER, Labelled, Model
-from robustem_cli.reading.formats.table import quoted
+from robustem_cli.reading.remedies import quoted
 from robustem_cli.reduction import points
 from robustem_cli.workflow.channel_order import with_channels
 from robustem_cli.workflow.extras import with_extras

@@ -16,7 +16,6 @@ from robustem_cli.core.arrow import matches, number_column, to_integers
 from robustem_cli.core.errors import listing, show
 from robustem_cli.reading.limits import MAX_COLUMNS, MAX_MAGNITUDE
 from robustem_cli.reading.remedies import Refusal, Remedy, Respelt
-from robustem_cli.reading.remedies import quoted as quoted
 from robustem_cli.reading.values.codes import Codes
 from robustem_cli.reading.values.numbers import ANY_NUMBER, OTHER_MARK, NumberStyle, is_number, missing
 from robustem_cli.reading.values.truths import are_truths, as_digits
