@@ -39,9 +39,8 @@ def families_of(labels: list[str], date_format: str | None = None) -> list[Famil
             if group[0] not in shapes:
                 continue
             if all(families[label] == Family("date") for label in group):
-                family = _calendar_family(
-                    group, "", date_format, wrapped=False
-                )  # Jan-24 stays a month of 2024
+                # Jan-24 stays a month of 2024.
+                family = _calendar_family(group, "", date_format, wrapped=False)
             else:
                 family = _shared(group, date_format, grouping is _GROUPINGS[0])
             if family:
@@ -49,9 +48,8 @@ def families_of(labels: list[str], date_format: str | None = None) -> list[Famil
                 for label in [*group, *(label for label in shapes if _fits(label, family))]:
                     families[label] = family
                     shapes.pop(label, None)
-    dated = {
-        label: date for label in families if len(label) > 8 and (date := days.unpacked(label, days.WITHIN))
-    }
+    long = (label for label in families if len(label) > 8)
+    dated = {label: date for label in long if (date := days.unpacked(label, days.WITHIN))}
     # The same date twice is two series, or two times of day.
     if len({families[label] for label in dated}) > 1 and len(set(dated.values())) == len(dated) > 2:
         families |= dict.fromkeys(dated, Family("date", form=days.WITHIN))

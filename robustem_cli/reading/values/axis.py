@@ -28,9 +28,9 @@ from robustem_cli.reading.values.sequences import is_monotonic
 from robustem_cli.reading.values.stages import MOST_STAGES, too_many
 from robustem_cli.reading.values.vocabulary import is_baseline
 
-_X_NAMES = {"clock": "time", "day": "day of the year"} | {
-    kind: kind for kind in ("date", "month", "weekday", "stage")
-}
+_X_KINDS: dict[str, XKind] = {"date": "date", "clock": "clock"}
+# The other kinds are their own names.
+_X_NAMES = {"clock": "time", "day": "day of the year", "number": "x", "named": "x"}
 
 
 class XReader:
@@ -42,33 +42,23 @@ class XReader:
         if self._local and date_format:
             date_format = re.sub(" ?%[zZ]$", "", date_format)
         family = STAGE if options.stages else family
-        if (
-            family.kind == "number"
-            and all(map(str.isdigit, examples))
-            and (form := days.packed_form(examples))
-        ):
+        may_be_packed = family.kind == "number" and all(map(str.isdigit, examples))
+        if may_be_packed and (form := days.packed_form(examples)):
             family = Family("date", form=form)
         self._mended = family != STAGE and dates.are_mended_clocks(examples)
         self.family = family = Family("clock", prefix="X") if self._mended else family
-        self.dates = dates.DateReader(
-            None if family.form else date_format, options.form and options.form.date_order
-        )
-        self.kind: XKind = (
-            "date" if family.kind == "date" else "clock" if family.kind == "clock" else "number"
-        )
+        known_order = options.form and options.form.date_order
+        self.dates = dates.DateReader(None if family.form else date_format, known_order)
+        self.kind: XKind = _X_KINDS.get(family.kind, "number")
         self.timezone: str | None = None
         self.local_zone: str | None = None
-        self.unit, self.converts = (
-            "",
-            False,
-        )  # the smallest unit of time in the names, and if there are others
+        # The smallest unit of time in the names, and whether there are others.
+        self.unit, self.converts = "", False
         self._style = style
         # Unless --stages has named them all, one that comes late follows the others.
         self._stages_are_given = bool(options.stages)
-        examples = list(options.stages) or examples
-        self.stages = (
-            {label: i for i, label in enumerate(dict.fromkeys(examples), 1)} if family == STAGE else {}
-        )
+        stages = dict.fromkeys(options.stages or examples) if family == STAGE else {}
+        self.stages = {label: i for i, label in enumerate(stages, 1)}
         self._bare = family._replace(prefix="", suffix="")
         cores = [core for label in examples if (core := family.core(label))]
         if family.kind == "day":
@@ -79,7 +69,7 @@ class XReader:
     @property
     def x_name(self) -> str:
         """For labels that stand under no name."""
-        return self.unit or _X_NAMES.get(self.family.kind, "x")
+        return self.unit or _X_NAMES.get(self.family.kind, self.family.kind)
 
     def _is_own(self, core: str) -> bool:
         return (own := family_of(core)) == self._bare or joins(core, own, self._bare)
@@ -87,16 +77,12 @@ class XReader:
     def _learn_names(self, names: list[re.Match[str]]) -> None:
         # week-1, week-2 count up, while t-2, t-1 and t-1, t0, t1 are negative.
         sizes = [_magnitude(name) for name in names]
-        self._dash_is_minus = (
-            not self.family.stem or not all(name[2] for name in names) or sizes[0] > sizes[-1]
-        )
+        dashed = self.family.stem and all(name[2] for name in names)
+        self._dash_is_minus = not dashed or sizes[0] > sizes[-1]
         # R turns the names -1, 0, 1 into X.1, X0, X1.
         self._dot_is_minus = {"X", "X."} <= {name[1] for name in names}
-        units = list(
-            dict.fromkeys(self._unit_of(name) for name in names if self._unit_of(name) or _magnitude(name))
-        )
-        units = units or [""]
-        self._seconds = {unit: UNIT_SECONDS.get(unit, 1) for unit in ("", *UNIT_SECONDS)}
+        found = (unit for name in names if (unit := _unit_of(name)) or _magnitude(name))
+        units, self._seconds = list(dict.fromkeys(found)) or [""], {"": 1} | UNIT_SECONDS
         self.unit, self.converts = min(units, key=self._seconds.__getitem__), len(units) > 1
         if "m" in units and self.converts:
             # 3M before 1Y or after 1D is months, and 30m before 1h or 1d is minutes.
@@ -104,10 +90,6 @@ class XReader:
             months = min(others) > DAY or (min(others) == DAY and units[0] != "m")
             self._seconds["m"] = UNIT_SECONDS[word := "months" if months else "min"]
             self.unit = min((word if unit == "m" else unit for unit in units), key=self._seconds.__getitem__)
-
-    def _unit_of(self, name: re.Match[str]) -> str:
-        unit = name[4].lower().strip(" _.=()-\xa0") or time_word(name[1]) or name[1].lower().strip(" _.")
-        return unit if unit in UNIT_SECONDS else ""
 
     def read(self, labels: pa.Array) -> tuple[Floats, Mask]:
         """x for each label, NaN where it is missing, and which labels cannot be read."""
@@ -154,13 +136,9 @@ class XReader:
 
     def check_settled(self, place: str) -> None:
         if (date := self.dates.doubt) is not None:
-            raise Refusal(
-                f"{place}: {show(date)} could be day first or month first, and no other date settles it",
-                *(
-                    Remedy({"date_format": dates.format_of(date, each)}, f"for the {each} first")
-                    for each in ("day", "month")
-                ),
-            )
+            cause = f"{place}: {show(date)} could be day first or month first, and no other date settles it"
+            forms = {f"for the {order} first": dates.format_of(date, order) for order in ("day", "month")}
+            raise Refusal(cause, *(Remedy({"date_format": form}, when) for when, form in forms.items()))
 
     def _read_distinct(self, labels: list[str]) -> Floats:
         if self.stages:
@@ -194,7 +172,7 @@ class XReader:
         name = named(core)
         assert name is not None  # it is of this family
         negative = (name[2] and self._dash_is_minus) or (name[1] == "X." and self._dot_is_minus)
-        own, common = self._seconds[self._unit_of(name)], self._seconds[self.unit]
+        own, common = self._seconds[_unit_of(name)], self._seconds[self.unit]
         return (-1 if negative else 1) * _magnitude(name) * (own / common)
 
     def _read_temporal(self, labels: pa.Array) -> Floats:
@@ -209,6 +187,11 @@ class XReader:
         return to_floats(ticks) / dates.TICKS_PER_SECOND[labels.type.unit]
 
 
+def _unit_of(name: re.Match[str]) -> str:
+    unit = name[4].lower().strip(" _.=()-\xa0") or time_word(name[1]) or name[1].lower().strip(" _.")
+    return unit if unit in UNIT_SECONDS else ""
+
+
 def _magnitude(name: re.Match[str]) -> float:
     return float(re.sub("[,p]", ".", name[3]))
 
@@ -218,7 +201,6 @@ def header_numbers(labels: list[str], style: NumberStyle) -> Floats:
     cells = from_strings(labels)
     styles = (style, NumberStyle(OTHER_MARK[style.decimal]), NumberStyle(style.decimal, grouped=True))
     readings = [each.parse(cells)[0] for each in styles]
-    for i in np.flatnonzero(np.isnan(readings[0])):
-        if is_baseline(labels[i]):
-            readings = [np.where(np.arange(len(x)) == i, 0.0, x) for x in readings]
+    baseline = [gap and is_baseline(label) for label, gap in zip(labels, np.isnan(readings[0]), strict=True)]
+    readings = [np.where(baseline, 0.0, x) for x in readings]
     return max(readings, key=lambda x: (int(np.isfinite(x).sum()), is_monotonic(x)))

@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 from robustem_cli.core.array_types import Floats
 from robustem_cli.core.arrow import from_strings, keep_only, matches, to_mask
 from robustem_cli.reading.limits import MAX_MAGNITUDE
+from robustem_cli.reading.values.truths import as_digits
 
 # Eurostat writes ":" for a missing value, and letters after a value: b for a break, p for provisional.
 FLAGS = r" +(?:[bcdefimnprsuz]{1,4}|[a-z]{0,4}[@|][A-Z])"
@@ -54,10 +55,7 @@ class Codes:
         if self.flagged:
             cells = pc.replace_substring_regex(cells, rf"^([-+]?[0-9][0-9., ]*?|:){FLAGS}$", r"\1")
         if self.yes_no:
-            digits = pc.index_in(
-                pc.utf8_lower(cells), value_set=from_strings(self.yes_no[::-1]).cast(cells.type)
-            )
-            cells = pc.coalesce(digits.cast(cells.type), cells)
+            cells = as_digits(cells, dict(zip(self.yes_no, "10", strict=True)))
         return self.without_words(cells)
 
     def mask_y(self, y: Floats) -> Floats:

@@ -1,6 +1,7 @@
 """x that wraps around: a night past midnight, a water year past December, a week past Sunday."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -20,7 +21,6 @@ class Cycle:
     first: float
     period: float
     end: str  # for messages
-    numeric: bool = False  # x is written as numbers, so a second round is a replicate as with any number
 
     def holds(self, x: Floats) -> bool:
         """False for durations."""
@@ -53,13 +53,7 @@ class Cycle:
         heads = np.flatnonzero(np.diff(owners, prepend=-1))
         lengths = np.diff(heads, append=len(x))
         run = x + self.period * (_count_within(wraps, heads) + np.repeat(x[heads] < start, lengths))
-
-        def most(values: Floats) -> Floats:
-            return np.maximum.reduceat(values, heads)
-
-        def some(marks: Mask) -> Mask:
-            return np.logical_or.reduceat(marks, heads)
-
+        most, some = (partial(each.reduceat, indices=heads) for each in (np.maximum, np.logical_or))
         one_round = most(run) - run[heads] <= self.period
         pause, usual = most(np.where(wraps, steps + self.period, 0)), most(steps)
         stalls = some(steps == -self.period)  # 24:00, then 0:00
@@ -93,7 +87,7 @@ class Unwrapper:
     """Unwraps the x of one input, a batch of whole curves at a time, and remembers what it did."""
 
     def __init__(self, cycle: Cycle, repeats: bool) -> None:
-        self.cycle, self.repeats = cycle, repeats or cycle.numeric
+        self.cycle, self.repeats = cycle, repeats
         self.start: float | None = None
         self.durations = self.goes_round = self.moved = False
 
@@ -138,34 +132,28 @@ _CYCLES = {
     "day": Cycle(1, 365, "31 December"),
 }
 _NUMERIC_CYCLES = (
-    ("month", Cycle(1, 12, "December", True)),
-    ("hour", Cycle(0, 24, "midnight", True)),
-    *(("week", Cycle(1, weeks, "the last week of the year", True)) for weeks in (52, 53)),
+    ("month", _CYCLES["month"]),
+    ("hour", Cycle(0, 24, "midnight")),
+    *(("week", Cycle(1, weeks, "the last week of the year")) for weeks in (52, 53)),
 )
 
 
 def wrapping_of(kind: str, labels: list[str], x: Floats, unit: str | None, repeats: bool) -> Unwrapper | None:
     """None unless the labels lie on a cycle. `unit` is what numbers count, or "" if that may be anything."""
-    cycle = _cycle_of(kind, labels, x, unit)
-    return None if cycle is None else Unwrapper(cycle, repeats)
-
-
-def _cycle_of(kind: str, labels: list[str], x: Floats, unit: str | None) -> Cycle | None:
     x = x[~np.isnan(x)]
     # Sorting as text puts 8:00 after 23:00, which is no night.
     as_text = labels == sorted(labels) and len(set(map(len, labels))) > 1
     if kind == "clock" and as_text and "10:00" in (label[:5] for label in labels if label[-1].isdigit()):
         return None
     if kind == "day" and x.max(initial=0) > _CYCLES[kind].period:
-        return replace(_CYCLES[kind], period=366)
+        return Unwrapper(replace(_CYCLES[kind], period=366), repeats)
     if kind in _CYCLES:
-        return _CYCLES[kind] if _CYCLES[kind].holds(x) else None
+        return Unwrapper(_CYCLES[kind], repeats) if _CYCLES[kind].holds(x) else None
+    one_curve = np.zeros(len(x), np.int64)
     for name, cycle in _NUMERIC_CYCLES if unit is not None else ():
         members = cycle.first + np.arange(cycle.period)
         # Follow-up visits at 3, 6 and 12 months are no calendar.
         spans_end = np.isin(x, members).all() and np.isin(members[[-2, -1, 0]], x).all()
-        if spans_end and (
-            unit == name or (not unit and cycle.start(x, np.zeros(len(x), np.int64)) is not None)
-        ):
-            return cycle
+        if spans_end and (unit == name or (not unit and cycle.start(x, one_curve) is not None)):
+            return Unwrapper(cycle, repeats=True)  # a second round is a replicate, as with any number
     return None

@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 
 from robustem_cli.core.array_types import Floats
 from robustem_cli.core.arrow import from_integers, matches, to_floats
-from robustem_cli.core.clock import DAY
+from robustem_cli.core.clock import DAY, is_clock
 from robustem_cli.core.zones import local_times
 from robustem_cli.reading.read_options import UNIX_TIME
 
@@ -35,23 +35,19 @@ _date = re.compile(_DATE, re.IGNORECASE | re.ASCII).fullmatch
 _ZONED = r"(\d:\d\d(?:[.,]\d+)?(?: ?[AaPp][Mm])?) ?(?:Z|[A-Z]{3,4}|(?:UTC|GMT)?[-+]\d\d(?::?\d\d)?)$"
 TICKS_PER_SECOND = {"s": 1, "ms": 1e3, "us": 1e6, "ns": 1e9}
 
+_NAMES, _YEARS = ("%b", "%B"), ("%Y", "%y")
 _PLAIN_DATES = [
     *(f"%Y{mark}%m{mark}%d" for mark in ("-", "/", ".", "_", "")),
-    *(
-        f"%d{mark}{month}{mark}{year}"
-        for mark in ("-", " ", "")
-        for month in ("%b", "%B")
-        for year in ("%Y", "%y")
-    ),
-    *(f"{month}{rest}" for month in ("%b", "%B") for rest in (" %d, %Y", " %d %Y")),
-    *("".join(parts) for parts in product(("%b", "%B"), (" ", "-", "_", ".", ""), ("%Y", "%y"))),
-    *("".join(parts) for parts in product(("%Y",), (" ", "-", "_", ""), ("%b", "%B"))),
+    *(f"%d{mark}{month}{mark}{year}" for mark, month, year in product(("-", " ", ""), _NAMES, _YEARS)),
+    *map("".join, product(_NAMES, (" %d, %Y", " %d %Y"))),
+    *map("".join, product(_NAMES, (" ", "-", "_", ".", ""), _YEARS)),
+    *map("".join, product(("%Y",), (" ", "-", "_", ""), _NAMES)),
     *("%Y-%m", "%Y/%m", "%m/%Y"),
 ]
 # Nobody writes the month first with dots, except R when it mends a name: `_tidy` undoes that.
 _DATES = {
-    "day": [f"%d{mark}%m{mark}{year}" for mark in "/-._" for year in ("%Y", "%y")],
-    "month": [f"%m{mark}%d{mark}{year}" for mark in "/-_" for year in ("%Y", "%y")],
+    "day": [f"%d{mark}%m{mark}{year}" for mark in "/-._" for year in _YEARS],
+    "month": [f"%m{mark}%d{mark}{year}" for mark in "/-_" for year in _YEARS],
 }
 _TIMES = ("%H:%M:%S", "%H:%M", "%H:%M:%S.%f", "%H:%M:%S,%f", "%I:%M %p", "%I:%M:%S %p", "%H.%M.%S", "%H%M%S")
 _ENDINGS = ["", *map("".join, product((" ", "T", ", ", "."), _TIMES, ("", "%z", " %z")))]
@@ -59,6 +55,10 @@ _ENDINGS = ["", *map("".join, product((" ", "T", ", ", "."), _TIMES, ("", "%z", 
 
 def is_date(cell: str) -> bool:
     return _date(cell) is not None
+
+
+def is_stamp(cell: str) -> bool:
+    return is_clock(cell) or is_date(cell)
 
 
 def are_mended_clocks(labels: list[str]) -> bool:

@@ -3,7 +3,7 @@
 import re
 from contextlib import suppress
 from datetime import date, datetime, timedelta
-from itertools import pairwise
+from itertools import pairwise, takewhile
 
 import numpy as np
 
@@ -56,9 +56,7 @@ def day_number(label: str, form: str) -> float:
 
 def in_common_year(number: float) -> float:
     """A 29 February that comes unforeseen lies between its neighbours."""
-    if not number >= FEBRUARY_29:
-        return number
-    return number - (0.5 if number == FEBRUARY_29 else 1)
+    return number - (1 if number > FEBRUARY_29 else 0.5 if number == FEBRUARY_29 else 0)
 
 
 def day_form(labels: list[str]) -> str | None:
@@ -84,15 +82,12 @@ def unpacked(label: str, form: str) -> str | None:
     if form == WITHIN:
         found = _WITHIN.search(label)
         return found and unpacked("".join(found.groups()), "date")
-    if form in _RUN_TOGETHER:
-        with suppress(ValueError):
-            fits = len(label) == _RUN_TOGETHER[form] and label.isdigit()
-            return datetime.strptime(label, form).date().isoformat() if fits else None
-        return None
-    if (match := _PACKED.fullmatch(label)) is None:
-        return None
-    year, rest, digits = int(match[1]), int(match[3]), len(match[3])
     with suppress(ValueError):
+        if len(label) == _RUN_TOGETHER.get(form) and label.isdigit():
+            return datetime.strptime(label, form).date().isoformat()
+        if (match := _PACKED.fullmatch(label)) is None:
+            return None
+        year, rest, digits = int(match[1]), int(match[3]), len(match[3])
         if form == "date" and digits == 4:
             return date(year, *divmod(rest, 100)).isoformat()
         if form == "day" and (digits == 3 or match[2]):
@@ -110,14 +105,11 @@ def packed_form(labels: list[str], prefix: str = "") -> str | None:
     if form := _year_first(labels, prefix):
         return form
     for form in _RUN_TOGETHER if len(labels) >= _FEWEST_RUN_TOGETHER else ():
-        if all(unpacked(label, form) for label in labels):
-            stamps = [unpacked(label, form) or "" for label in labels]
-            # Within one month they would be as good as numbers, and might be just that.
-            if (
-                stamps in (sorted(stamps), sorted(stamps, reverse=True))
-                and len({each[5:7] for each in stamps}) > 1
-            ):
-                return form
+        stamps = list(takewhile(bool, (unpacked(label, form) or "" for label in labels)))
+        in_order = len(stamps) == len(labels) and stamps in (sorted(stamps), sorted(stamps, reverse=True))
+        # Within one month they would be as good as numbers, and might be just that.
+        if in_order and len({each[5:7] for each in stamps}) > 1:
+            return form
     return None
 
 
@@ -138,6 +130,5 @@ def _year_first(labels: list[str], prefix: str) -> str | None:
         "week": len(years) > 1 and rests[-1] >= 52,
         "day": said or spaced or (len(years) > 1 and rests[-1] >= 365),
     }
-    return next(
-        (form for form in shown if shown[form] and all(unpacked(each, form) for each in labels)), None
-    )
+    fitting = (form for form in shown if shown[form] and all(unpacked(each, form) for each in labels))
+    return next(fitting, None)

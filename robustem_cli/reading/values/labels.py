@@ -46,10 +46,6 @@ class Family(NamedTuple):
     suffix: str = ""
     form: str = ""  # date, day: how one is written that no label could show on its own
 
-    @property
-    def is_wrapped(self) -> bool:
-        return bool(self.prefix or self.suffix)
-
     def core(self, label: str) -> str | None:
         """None for a label without the prefix and the suffix."""
         if label.startswith(self.prefix) and label.endswith(self.suffix):
@@ -80,9 +76,8 @@ def family_of(label: str, date_format: str | None = None) -> Family | None:
     stem, unit = match[1].lower().rstrip(" _.=(\xa0"), match[4].lower().strip(" _.)\xa0")
     if unit.lstrip("-") in UNIT_SECONDS:
         return Family("named", stem, "time")
-    if (parts := re.fullmatch(r"[ _.-]?([A-Za-z]+)([ _.(-].*)", match[4])) and parts[
-        1
-    ].lower() in UNIT_SECONDS:
+    parts = re.fullmatch(r"[ _.-]?([A-Za-z]+)([ _.(-].*)", match[4])
+    if parts and parts[1].lower() in UNIT_SECONDS:
         return Family("named", stem, "time", suffix=parts[2])
     return Family("named", stem, unit)
 
@@ -106,10 +101,8 @@ def is_time(family: Family) -> bool:
     """Stricter than `is_axis`, for labels that may be ids: 12_ctrl and x1 are no x, while 400nm is."""
     if family.kind != "named":
         return True
-    said = family.stem == "t" or (len(family.stem) > 1 and x_rank(family.stem)) or time_word(family.stem)
-    return bool(
-        family.unit == "time" or (len(family.unit) > 1 and x_rank(family.unit)) or (said and not family.unit)
-    )
+    word = family.unit or family.stem
+    return bool((len(word) > 1 and x_rank(word)) or (not family.unit and (word == "t" or time_word(word))))
 
 
 def counts_in_letter(family: Family) -> bool:

@@ -18,12 +18,9 @@ _WORDED = re.compile(
     r"|\.\.\.\d+$"  # from readr
 )
 _BARE = [
-    re.compile(pattern).fullmatch
-    for pattern in (
-        r"(?P<x>.+?)(?:[ _.-]| ?\()(?P<mark>\d|I{1,3}|[A-Ha-h])\)?",
-        r"(?P<x>.*\d)(?P<mark>[A-Ha-h])",
-        r"(?P<x>.*\d ?(?:s|min|h|hr|d))(?P<mark>\d|[A-H])",
-    )
+    re.compile(r"(?P<x>.+?)(?:[ _.-]| ?\()(?P<mark>\d|I{1,3}|[A-Ha-h])\)?").fullmatch,
+    re.compile(r"(?P<x>.*\d)(?P<mark>[A-Ha-h])").fullmatch,
+    re.compile(r"(?P<x>.*\d ?(?:s|min|h|hr|d))(?P<mark>\d|[A-H])").fullmatch,
 ]
 # A_0h and B_0h are as often two treatments, so these count only with --replicates.
 _PREFIXED = re.compile(r"(?:[A-Za-z]+(?=\d))?(?P<mark>\d|[A-Ha-h])[ _.-](?P<x>.+)").fullmatch
@@ -64,21 +61,18 @@ def _readings(names: list[str], asked: bool) -> Iterator[Unmarked]:
     yield Unmarked([_without_word(name) for name in names], sure=True)
     if plain := _before_pandas(names):
         yield Unmarked(plain, sure=asked)
-    for match in [*_BARE, *[_PREFIXED] * asked]:
+    for match in [*_BARE, *[_PREFIXED] * asked, _COUNTED]:
         found = {name: parts for name in names if (parts := match(name))}
-        if 2 * len(found) > len(names) and _is_design(list(found.values())):
+        fits = _counts_samples if match is _COUNTED else _is_design
+        if 2 * len(found) > len(names) and fits(list(found.values())):
             plain = [found[name]["x"] if name in found else name for name in names]
-            family = main_family([family_of(name) for name in plain])
-            timed = (
-                family is not None
-                and family.kind == "named"
-                and (is_axis(family) or counts_in_letter(family))
-            )
-            yield Unmarked(plain, sure=asked or (timed and not any("." in name[-2:] for name in found)))
+            doubtful = match is _COUNTED or any("." in name[-2:] for name in found)
+            yield Unmarked(plain, sure=asked or (not doubtful and _are_times(plain)))
 
-    counted = {name: parts for name in names if (parts := _COUNTED(name))}
-    if 2 * len(counted) > len(names) and _counts_samples(list(counted.values())):
-        yield Unmarked([counted[name]["x"] if name in counted else name for name in names], sure=asked)
+
+def _are_times(names: list[str]) -> bool:
+    family = main_family([family_of(name) for name in names])
+    return family is not None and family.kind == "named" and (is_axis(family) or counts_in_letter(family))
 
 
 def _counts_samples(found: list[re.Match[str]]) -> bool:

@@ -28,9 +28,7 @@ def is_even(values: Floats) -> bool:
 
 def is_counter(values: Floats) -> bool:
     """0, 1, 2, … or 1, 2, 3, …"""
-    return (
-        len(values) > 0 and values[0] in (0, 1) and bool((values == values[0] + np.arange(len(values))).all())
-    )
+    return len(values) > 0 and any(np.array_equal(values, first + np.arange(len(values))) for first in (0, 1))
 
 
 def is_stepped(values: Floats) -> bool:
@@ -68,6 +66,6 @@ def _continuity(table: Floats) -> float:
     known = np.isfinite(near + far)
     # Square roots, so that a few jumps between groups or one wild curve do not decide.
     total = np.sqrt(near[known]).sum()
-    return (
-        float((np.sqrt(far[known]).sum() / total) ** 2) if known.sum() >= _FEWEST_PAIRS and total else np.nan
-    )
+    if known.sum() < _FEWEST_PAIRS or not total:
+        return np.nan
+    return float((np.sqrt(far[known]).sum() / total) ** 2)

@@ -20,10 +20,10 @@ def family_among(labels: list[str], date_format: str | None) -> tuple[Family | N
     """The most common family, and the labels that have no place on its axis."""
     families = families_of(labels, date_format)
     family = main_family(families)
+    if family is None:
+        return None, labels
     pairs = zip(labels, families, strict=True)
-    return family, [
-        text for text, own in pairs if not (family and (own == family or joins(text, own, family)))
-    ]
+    return family, [text for text, own in pairs if own != family and not joins(text, own, family)]
 
 
 def are_stages(counts: Mapping[str, int]) -> bool:
@@ -33,13 +33,12 @@ def are_stages(counts: Mapping[str, int]) -> bool:
     family, unplaced = family_among(list(counts), None)
     if not unplaced or 2 * sum(map(bool, map(_DATED.search, counts))) >= len(counts):
         return False
+    kind = family.kind if family else None
     if not dominates(family, len(counts) - len(unplaced), len(unplaced)):
-        return family is None or family.kind == "named" or len(unplaced) > 1
+        return kind in (None, "named") or len(unplaced) > 1
     usual = median(counts.values())
     recur = all(2 * counts[label] > usual and not is_covariate(label) for label in unplaced)
-    return (
-        recur and family is not None and (family.kind == "named" or (family.kind == "number" and usual > 1))
-    )
+    return recur and (kind == "named" or (kind == "number" and usual > 1))
 
 
 def are_too_many(labels: Iterable[str]) -> bool:

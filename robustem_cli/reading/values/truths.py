@@ -9,27 +9,16 @@ from robustem_cli.core.array_types import Mask
 from robustem_cli.core.arrow import from_strings, to_mask
 
 DIGITS = {"yes": "1", "true": "1", "no": "0", "false": "0"}
-# For pyarrow's parser, which knows no letter case.
-TRUE_TEXTS, FALSE_TEXTS = (
-    [
-        "".join(letters)
-        for word in DIGITS
-        if DIGITS[word] == digit
-        for letters in product(*zip(word, word.upper(), strict=True))
-    ]
-    for digit in "10"
-)
-
-
-def _positions(cells: pa.Array) -> pa.Array:
-    return pc.index_in(pc.ascii_lower(cells), value_set=from_strings(list(DIGITS)).cast(cells.type))
+# In every mix of letter cases, for pyarrow's parser.
+_SPELLINGS = ["".join(mix) for word in DIGITS for mix in product(*zip(word, word.upper(), strict=True))]
+TRUE_TEXTS, FALSE_TEXTS = ([text for text in _SPELLINGS if DIGITS[text.lower()] == digit] for digit in "10")
 
 
 def are_truths(cells: pa.Array) -> Mask:
-    return to_mask(_positions(cells).is_valid())
+    return to_mask(pc.is_in(cells, value_set=from_strings(_SPELLINGS).cast(cells.type)))
 
 
-def as_digits(cells: pa.Array) -> pa.Array:
+def as_digits(cells: pa.Array, digits: dict[str, str] = DIGITS) -> pa.Array:
     """The same trimmed strings, with 1 and 0 for these words."""
-    digits = from_strings(list(DIGITS.values())).cast(cells.type)
-    return pc.coalesce(digits.take(_positions(cells)), cells)
+    words, meanings = (from_strings(list(each)).cast(cells.type) for each in (digits, digits.values()))
+    return pc.coalesce(meanings.take(pc.index_in(pc.utf8_lower(cells), value_set=words)), cells)

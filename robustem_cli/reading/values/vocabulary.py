@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from functools import lru_cache
+from functools import lru_cache, partial
 
 # The ranks of a name: the very word, a name that contains a telling word, and no sign at all.
 SURE, LIKELY, UNKNOWN = 2, 1, 0
@@ -35,16 +35,12 @@ _LOCATIONS = _words("lat latitude lon lng longitude elev elevation altitude east
 _TEMPERATURES = _words("temp temperature temperatur température temperatura")
 _CONDITIONS = _words("co2 o2 humidity cycle")
 _UNITS = {
-    word: spellings.split()[0]
-    for spellings in (
-        "year yr jahr",
-        "quarter qtr quartal",
-        "month mon monat",
-        "week wk epiweek woche kw",
-        "day doy yday jday tag",
-        "hour hr h",
-    )
-    for word in spellings.split()
+    "year": _words("year yr jahr"),
+    "quarter": _words("quarter qtr quartal"),
+    "month": _words("month mon monat"),
+    "week": _words("week wk epiweek woche kw"),
+    "day": _words("day doy yday jday tag"),
+    "hour": _words("hour hr h"),
 }
 _STAGES = _words(
     "stage phase timepoint period session occasion season step visit tenor maturity stadium stade"
@@ -75,6 +71,7 @@ _STATUSES = _words("kind status state flag quality mode code event zone timezone
 _STARTS = _words("start starts starting begin from beginn von debut début inicio desde inizio van")
 _ENDS = _words("end ends ending until till to stop finish fin ende bis hasta fine eind einde tot")
 _COUNTERS = _words("index idx row no nr")
+_BASELINE = re.compile(r"(?:(.*?)[ _.-]+)?(?:base[ _-]?line|bl|pre[ _-]?dose)")
 
 
 @lru_cache(maxsize=256)  # every question about a name asks for them several times
@@ -119,16 +116,14 @@ def is_known(name: str) -> bool:
     return bool(id_rank(name) or x_rank(name) or y_rank(name))
 
 
-def is_calendar(name: str) -> bool:
-    return _mentions(name, _CALENDAR)
-
-
-def is_class(name: str) -> bool:
-    return _mentions(name, _CLASSES)
-
-
-def is_stage(name: str) -> bool:
-    return _mentions(name, _STAGES)
+is_calendar = partial(_mentions, words=_CALENDAR)
+is_class = partial(_mentions, words=_CLASSES)
+is_replicate = partial(_mentions, words=_REPLICATES)
+is_stage = partial(_mentions, words=_STAGES)
+is_start = partial(_mentions, words=_STARTS)
+is_end = partial(_mentions, words=_ENDS)
+# What a device says about each of its readings.
+is_status = partial(_mentions, words=_STATUSES | _CLASSES)
 
 
 def is_stage_name(name: str) -> bool:
@@ -138,19 +133,6 @@ def is_stage_name(name: str) -> bool:
 
 def is_covariate(name: str) -> bool:
     return _mentions(name, _COVARIATES) or is_baseline(name)
-
-
-def is_status(name: str) -> bool:
-    """What a device says about each of its readings."""
-    return _mentions(name, _STATUSES | _CLASSES)
-
-
-def is_start(name: str) -> bool:
-    return _mentions(name, _STARTS)
-
-
-def is_end(name: str) -> bool:
-    return _mentions(name, _ENDS)
 
 
 def is_caption(cell: str) -> bool:
@@ -166,10 +148,6 @@ def describes_samples(cell: str) -> bool:
 def is_type(cell: str) -> bool:
     """As Orange, R and pandas call the types and roles of columns."""
     return cell.lower().strip("<>") in _TYPES
-
-
-def is_replicate(name: str) -> bool:
-    return _mentions(name, _REPLICATES)
 
 
 def is_label(name: str) -> bool:
@@ -210,15 +188,13 @@ def is_well(name: str) -> bool:
 
 def is_baseline(name: str, stem: str = "") -> bool:
     """`Baseline`, or `score_baseline` in a series whose stem begins with score."""
-    match = re.fullmatch(
-        r"(?:(.*?)[ _.-]+)?(?:base[ _-]?line|bl|pre[ _-]?dose)", name[:_LONGEST_NAME].lower()
-    )
+    match = _BASELINE.fullmatch(name[:_LONGEST_NAME].lower())
     return match is not None and stem.startswith(match[1] or "")
 
 
 def calendar_unit(name: str) -> str | None:
     """What the numbers under this name count, if it is a part of the calendar."""
-    return next((_UNITS[token] for token in _tokens(name) if token in _UNITS), None)
+    return next((unit for token in _tokens(name) for unit in _UNITS if token in _UNITS[unit]), None)
 
 
 def is_index(name: str) -> bool:
