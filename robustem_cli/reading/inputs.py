@@ -22,7 +22,7 @@ from robustem_cli.reading.assembly.assemble import Planner, assemble
 from robustem_cli.reading.assembly.spool import Spool, no_space
 from robustem_cli.reading.formats.npy import read_npy
 from robustem_cli.reading.formats.stacked import FILE, Opener, StackedFiles, files_in
-from robustem_cli.reading.formats.streams import HEARD_BYTES, open_stream, unreadable
+from robustem_cli.reading.formats.streams import HEARD_BYTES, open_stream
 from robustem_cli.reading.formats.table import Table
 from robustem_cli.reading.formats.table_logs import logged_table
 from robustem_cli.reading.formats.text.delimited import TextTable
@@ -154,19 +154,12 @@ def _open_table(
     name: str, options: ReadOptions, stack: ExitStack, heard: dict[str, bytearray] | None = None
 ) -> Table:
     """`heard` gets the start of a pipe, which cannot be read again."""
-    path = Path(name)
-    try:
-        # Resolved, because /dev/stdin may be a link to a file.
-        is_folder, is_file = (
-            (False, False) if name in ("-", "") else (path.is_dir(), path.resolve().is_file())
-        )
-    except (OSError, RuntimeError) as error:
-        raise unreadable(name, error) from None
-    start = None if heard is None or is_folder or is_file else heard.setdefault(name, bytearray())
-    stream = None if is_folder else open_stream(name, stack, start)
-    kind = "Parquet" if stream is None else stream.format()
-    if stream is None or (kind not in ("text", "ts", "workbook") and is_file and not stream.compressed):
-        return _from_disk(kind, name, path, options)
+    if name != "-" and os.path.isdir(name):  # noqa: PTH112
+        return _from_disk("Parquet", name, Path(name), options)
+    # Resolved, because /dev/stdin may be a link to a file.
+    is_file = name != "-" and os.path.isfile(os.path.realpath(name))  # noqa: PTH113
+    start = None if heard is None or is_file else heard.setdefault(name, bytearray())
+    kind = (stream := open_stream(name, stack, start)).format()
     if kind == "text":
         return TextTable(stream, options)
     if kind == "ts":
@@ -175,6 +168,8 @@ def _open_table(
         from robustem_cli.reading.formats.workbook.table import WorkbookTable
 
         return WorkbookTable(stream, options)
+    if is_file and not stream.compressed:
+        return _from_disk(kind, name, Path(name), options)
     if kind == "npy" and sys.platform == "win32":  # which could not delete a copy that is still mapped
         return read_npy(stream.name, _copy(stream, stack), options, mapped=False)
     table = _from_disk(kind, stream.name, _copy(stream, stack), options)
@@ -195,7 +190,7 @@ def _from_disk(kind: str, name: str, path: Path, options: ReadOptions) -> Table:
     return read_statistical(kind, name, path, options)
 
 
-def _copy(stream: io.RawIOBase | io.BytesIO, stack: ExitStack) -> Path:
+def _copy(stream: io.BufferedIOBase, stack: ExitStack) -> Path:
     """For the formats that are not read from start to end, which is all that a pipe can do."""
     try:
         copy = Path(stack.enter_context(tempfile.TemporaryDirectory(ignore_cleanup_errors=True)), "input")

@@ -8,6 +8,7 @@ import numpy as np
 from robustem_cli.core.array_types import AnyArray
 from robustem_cli.core.errors import RobustemError
 from robustem_cli.reading.formats.arrays import ArrayTable
+from robustem_cli.reading.formats.streams import damaged
 from robustem_cli.reading.limits import MAX_COLUMNS
 from robustem_cli.reading.read_options import ReadOptions
 
@@ -65,9 +66,7 @@ def _load(name: str, path: Path) -> AnyArray:
                 f"{name}: the array holds Python objects, which are never loaded since they can run code; "
                 "save an array of floats, with NaN after the end of short curves"
             ) from None
-        raise RobustemError(
-            f"{name}: the NumPy file is truncated or damaged ({str(error)[:150]}); write it again"
-        ) from None
+        raise damaged(name, "NumPy file", error) from None
 
 
 def _is_plain(column: AnyArray) -> bool:

@@ -6,6 +6,7 @@ import struct
 import warnings
 from collections.abc import Callable
 from functools import partial
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +18,8 @@ from robustem_cli.core.errors import RobustemError
 from robustem_cli.reading.formats.arrays import ArrayTable
 from robustem_cli.reading.formats.arrow_types import plain
 from robustem_cli.reading.formats.r_objects import read_r
-from robustem_cli.reading.formats.text.code_pages import guess_encoding, guess_warning
+from robustem_cli.reading.formats.streams import damaged
+from robustem_cli.reading.formats.text.code_pages import guess_encoding
 from robustem_cli.reading.read_options import ReadOptions
 from robustem_cli.reading.remedies import Refusal
 
@@ -41,16 +43,10 @@ def read_statistical(kind: str, name: str, path: Path, options: ReadOptions) -> 
             warnings.simplefilter("always", UserWarning)
             warnings.simplefilter("always", UnicodeWarning)
             frame = read_r(path, options) if kind == "R" else _READERS[kind](path, options.encoding)
-        remarks = [
-            " ".join(str(each.message).split())
-            for each in caught
-            if each.category in (UserWarning, UnicodeWarning)
-        ]
-        arrays = _decoded(
-            [plain(pa.array(column, from_pandas=True)) for _, column in frame.items()],
-            options.encoding,
-            remarks,
-        )
+        said = (each.message for each in caught if each.category in (UserWarning, UnicodeWarning))
+        remarks = [" ".join(str(message).split()) for message in said]
+        arrays = [plain(pa.array(column, from_pandas=True)) for _, column in frame.items()]
+        _decode(arrays, options.encoding, remarks)
     except Refusal as error:
         raise Refusal(f"{name}: {error.cause}", *error.remedies) from None
     except ModuleNotFoundError:
@@ -64,13 +60,9 @@ def read_statistical(kind: str, name: str, path: Path, options: ReadOptions) -> 
             f"{name}: its text cannot be decoded; name its encoding with --encoding"
         ) from None
     except Exception as error:  # these readers fail on damage in whatever way it leads them
-        raise RobustemError(
-            f"{name}: the {kind} file is truncated, damaged or of an unknown version ({str(error)[:150]}); "
-            "copy it again, or save it as CSV"
-        ) from None
-    names = [
-        each.decode(errors="replace") if isinstance(each, bytes) else str(each) for each in frame.columns
-    ]
+        remedy = "copy it again, or if it is of an unknown version, save it as CSV"
+        raise damaged(name, f"{kind} file", error, remedy) from None
+    names = [each.decode(errors="replace") if isinstance(each, bytes) else str(each) for each in frame]
     table = ArrayTable(name, names, arrays, options)
     table.warnings += dict.fromkeys(remarks)
     for column, each in enumerate(frame.columns):
@@ -81,17 +73,13 @@ def read_statistical(kind: str, name: str, path: Path, options: ReadOptions) -> 
     return table
 
 
-def _decoded(arrays: list[pa.Array], encoding: str | None, remarks: list[str]) -> list[pa.Array]:
-    """Columns of bytes as text, all in one encoding."""
+def _decode(arrays: list[pa.Array], encoding: str | None, remarks: list[str]) -> None:
+    """Turns the columns of bytes into text, all in one encoding."""
     coded = {i: array.dictionary_encode() for i, array in enumerate(arrays) if pa.types.is_binary(array.type)}
     cells = {i: column.dictionary.to_pylist() for i, column in coded.items()}
-    if encoding is None:
-        text = b"\n".join(cell for column in cells.values() for cell in column)
-        if (encoding := guess_encoding(text)) != "utf-8":
-            remarks.append(guess_warning(text, encoding))
+    encoding = encoding or guess_encoding(b"\n".join(chain.from_iterable(cells.values())), remarks)
     for i, column in coded.items():
         arrays[i] = pa.array([cell.decode(encoding) for cell in cells[i]], pa.string()).take(column.indices)
-    return arrays
 
 
 def _stata(path: Path, _: str | None) -> Any:
@@ -162,9 +150,7 @@ def _with_whole_times(read: Callable[..., Any]) -> Any:
         # It leaves SPSS's months, quarters and weeks as seconds.
         if str(form).startswith(("MOYR", "QYR", "WKYR")) and frame[name].dtype.kind == "f":
             frame[name] = pd.to_datetime(frame[name] - _SPSS_1970, unit="s")
-    if times := [
-        name for name, column in frame.items() if pd.api.types.infer_dtype(column.dropna()) == "time"
-    ]:
+    if times := [name for name in frame if pd.api.types.infer_dtype(frame[name].dropna()) == "time"]:
         for name, seconds in read(usecols=times, disable_datetime_conversion=True)[0].items():
             frame[name] = _as_clock(seconds)
     return frame
@@ -174,11 +160,8 @@ def _with_durations(frame: Any) -> Any:
     """Stata's %tcHH:MM and SAS's TOD count from 1960, and pandas makes dates of them and hides the format."""
     for name, column in frame.select_dtypes("datetime").items():
         seconds = (column - _EPOCH).dt.total_seconds()
-        if (
-            (seconds % DAY > 0).any()
-            and seconds.abs().min() <= DAY
-            and seconds.abs().max() < _LONGEST_DURATION
-        ):
+        elapsed = seconds.abs()
+        if (seconds % DAY > 0).any() and elapsed.min() <= DAY and elapsed.max() < _LONGEST_DURATION:
             frame[name] = _as_clock(seconds)
     return frame
 

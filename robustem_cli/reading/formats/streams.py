@@ -10,11 +10,13 @@ import zlib
 from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import pyarrow as pa
 
 from robustem_cli.core.errors import RobustemError
+
+T = TypeVar("T")
 
 _DECOMPRESSORS: dict[bytes, Callable[[Any], Any]] = {
     rb"\x1f\x8b": lambda stream: gzip.GzipFile(fileobj=stream),
@@ -24,21 +26,21 @@ _DECOMPRESSORS: dict[bytes, Callable[[Any], Any]] = {
     rb"\xfd7zXZ": lzma.LZMAFile,
 }
 _FORMATS = {
-    "Parquet": rb"PAR1[\x00-\x1f]",
-    "workbook": rb"PK\x03\x04|\xd0\xcf\x11\xe0",
-    "npy": rb"\x93NUMPY",
-    "Stata": rb"<stata_dta>|[f-s][\x01\x02]\x01\0",
-    "SAS": rb"\0{12}\xc2\xea\x81\x60",
-    "SAS transport": rb"HEADER RECORD\*{7}LIBRARY ",
-    "SPSS": rb"\$FL[23]@\(#\)",
-    "R": rb"RD[XA]\d\r?\n|X\n\0\0|A\r?\n[23]\r?\n\d{6}\r?\n\d{6}",
+    rb"PAR1[\x00-\x1f]": "Parquet",
+    rb"PK\x03\x04|\xd0\xcf\x11\xe0": "workbook",
+    rb"\x93NUMPY": "npy",
+    rb"<stata_dta>|[f-s][\x01\x02]\x01\0": "Stata",
+    rb"\0{12}\xc2\xea\x81\x60": "SAS",
+    rb"HEADER RECORD\*{7}LIBRARY ": "SAS transport",
+    rb"\$FL[23]@\(#\)": "SPSS",
+    rb"RD[XA]\d\r?\n|X\n\0\0|A\r?\n[23]\r?\n\d{6}\r?\n\d{6}": "R",
 }
 _COMMENTS = rb"(?:\xef\xbb\xbf)?(?:\s*+[#%][^\r\n]*+)*+\s*+"
 _TS_TAG = (
     rb"(?i:@(?:problemname|timestamps|missing|univariate|dimensions?|equallength|classlabel|targetlabel)\s)"
 )
-# The comments above a .ts file's first tag tell the whole story of its data.
-_MOST_COMMENT_BYTES = 256 << 10
+# How far a stream looks ahead. The comments above a .ts file's first tag tell the whole story of its data.
+_BUFFER_BYTES = 256 << 10
 _FOREIGN = {
     rb"(?s)PK\x03\x04.{26}[\w.-]+\.npy": "a NumPy .npz archive; save the array of curves with numpy.save",
     rb"HEADER RECORD\*{7}LIBV8": "a SAS transport file of version 8; save it as version 5, sas7bdat or CSV",
@@ -59,55 +61,44 @@ _LINE_BYTES = 64 << 10
 HEARD_BYTES = 8 << 20
 
 
-class Stream(io.RawIOBase):
-    """Bytes whose start can be inspected, from a pipe too, and whose failures name the input."""
+class _Input(io.RawIOBase):
+    """Bytes whose failures name the input."""
 
-    def __init__(self, raw: Any, name: str, compressed: bool = False, heard: bytearray | None = None) -> None:
-        self.name, self._heard = name, heard
-        self.compressed = compressed
-        self._raw = raw
-        self._unread = b""
-        self.head = self._unread = self.read(_HEAD_BYTES)
+    def __init__(self, raw: Any, name: str, compressed: bool, heard: bytearray | None) -> None:
+        self._raw, self.name, self._compressed, self._heard = raw, name, compressed, heard
 
     def readable(self) -> bool:
         return True
 
-    def read(self, size: int = -1) -> bytes:
-        """`size` bytes unless the input ends, so that batches do not depend on a pipe's timing."""
-        return b"".join(self._take(size if size >= 0 else sys.maxsize))
+    def readinto(self, buffer: Any) -> int:
+        try:
+            count: int = self._raw.readinto(buffer) or 0
+        except (OSError, EOFError, zlib.error, lzma.LZMAError, pa.ArrowException) as error:
+            if self._compressed:
+                raise damaged(self.name, "compressed data", error, "copy it again") from None
+            raise unreadable(self.name, error) from None
+        if self._heard is not None:
+            self._heard += buffer[: min(count, HEARD_BYTES - len(self._heard))]
+        return count
+
+
+class Stream(io.BufferedReader):
+    """Bytes whose start can be inspected, from a pipe too. No read depends on a pipe's timing."""
+
+    def __init__(self, raw: Any, name: str, compressed: bool = False, heard: bytearray | None = None) -> None:
+        super().__init__(_Input(raw, name, compressed, heard), _BUFFER_BYTES)
+        self.compressed, self.head = compressed, self.peek()[:_HEAD_BYTES]
 
     def read_lines(self, size: int) -> bytes:
         """`size` bytes and the rest of their last line, if it is short. That spares a reader two copies."""
-        pieces = self._take(size)
-        further = b"".join(self._take(min(size, _LINE_BYTES)))
-        end = further.find(b"\n") + 1
-        self._unread = further[end:] + self._unread
-        return b"".join([*pieces, further[:end]])
+        return self.read(size) + self.readline(min(size, _LINE_BYTES))
 
-    def _take(self, size: int) -> list[bytes]:
-        pieces, self._unread = [self._unread[:size]], self._unread[size:]
-        size -= len(pieces[0])
-        try:
-            while size and (piece := self._raw.read(min(size, 1 << 24))):
-                pieces.append(piece)
-                size -= len(piece)
-                if self._heard is not None:
-                    self._heard += piece[: HEARD_BYTES - len(self._heard)]
-        except (OSError, EOFError, zlib.error, lzma.LZMAError, pa.ArrowException) as error:
-            if self.compressed:
-                raise RobustemError(
-                    f"{self.name}: the compressed data is truncated or damaged ({error}); copy it again"
-                ) from None
-            raise unreadable(self.name, error) from None
-        return list(filter(None, pieces))
+    def match(self, signatures: dict[bytes, T]) -> T | None:
+        return next((meaning for sign, meaning in signatures.items() if re.match(sign, self.head)), None)
 
     def format(self) -> str:
-        """A key of `_FORMATS`, "ts" or "text". To be asked before anything is read."""
-        if found := next((name for name, sign in _FORMATS.items() if re.match(sign, self.head)), None):
-            return found
-        if re.match(rb"(?:\xef\xbb\xbf)?\s*[#%]", self.head):
-            self._unread = self.read(_MOST_COMMENT_BYTES)
-        return "ts" if re.match(_COMMENTS + _TS_TAG, self._unread) else "text"
+        """A value of `_FORMATS`, "ts" or "text". To be asked before anything is read."""
+        return self.match(_FORMATS) or ("ts" if re.match(_COMMENTS + _TS_TAG, self.peek()) else "text")
 
 
 def unreadable(name: str, error: Exception) -> RobustemError:
@@ -116,21 +107,23 @@ def unreadable(name: str, error: Exception) -> RobustemError:
     return RobustemError(f"{name}: cannot be read ({getattr(error, 'strerror', None) or error})")
 
 
+def damaged(name: str, what: str, error: object, by_hand: str = "write it again") -> RobustemError:
+    cause = " ".join(str(error).split())[:150]
+    return RobustemError(f"{name}: the {what} is truncated or damaged ({cause}); {by_hand}")
+
+
 def open_stream(path: str, stack: ExitStack, heard: bytearray | None = None) -> Stream:
     name = "stdin" if path == "-" else path
     if path == "-" and (sys.stdin is None or sys.stdin.isatty()):
         raise RobustemError("stdin: nothing is piped in; give a file, or pipe one into the command")
     try:
         raw = sys.stdin.buffer if path == "-" else stack.enter_context(Path(path).open("rb"))  # noqa: SIM115
-        stream = Stream(raw, name, heard=heard)
     except OSError as error:
         raise unreadable(name, error) from None
+    stream = Stream(raw, name, heard=heard)
     for _ in range(_MOST_LAYERS):
-        for signature, decompressor in _DECOMPRESSORS.items():
-            if re.match(signature, stream.head):
-                stream = Stream(stack.enter_context(decompressor(stream)), name, compressed=True)
-                break
-    for signature, what in _FOREIGN.items():
-        if re.match(signature, stream.head):
-            raise RobustemError(f"{name}: this is {what}")
+        if decompressor := stream.match(_DECOMPRESSORS):
+            stream = Stream(stack.enter_context(decompressor(stream)), name, compressed=True)
+    if what := stream.match(_FOREIGN):
+        raise RobustemError(f"{name}: this is {what}")
     return stream

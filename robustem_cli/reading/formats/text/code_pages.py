@@ -59,18 +59,20 @@ _SIGNS = "°µ±²§–’„“”€"
 _CODECS = {"shift_jis": "cp932", "euc-kr": "cp949", "gbk": "gb18030", "big5": "cp950", "ibm866": "cp866"}
 
 
-def _foreign_words(text: bytes) -> list[bytes]:
-    """The first distinct words that are not ASCII."""
-    return [word[:_LONGEST_WORD] for word in islice(dict.fromkeys(_WORD.findall(text)), _MOST_WORDS)]
-
-
-def guess_encoding(text: bytes) -> str:
+def guess_encoding(text: bytes, warnings: list[str]) -> str:
     decoded = text.decode(errors="replace")
     broken = decoded.count("\ufffd")
     # Mostly sound UTF-8 is damaged UTF-8: a code page would garble its good names too.
     if not broken or len(re.findall(r"[^\x00-\x7f]", decoded)) > 3 * broken:
         return "utf-8"
-    words = b" ".join(_foreign_words(text)) + b" "
+    foreign = [word[:_LONGEST_WORD] for word in islice(dict.fromkeys(_WORD.findall(text)), _MOST_WORDS)]
+    encoding = _code_page(b" ".join(foreign) + b" ", text)
+    example = foreign[0].decode(encoding, "replace")[:40]
+    warnings.append(f"not UTF-8, so read as {encoding}; if {example!r} looks wrong, give --encoding")
+    return encoding
+
+
+def _code_page(words: bytes, text: bytes) -> str:
     # Any detector is unreliable on a few accents, where the commonest code page is the better bet.
     western = words.decode("cp1252", "replace").split(" ")
     if not any(_NOT_WESTERN.search(word) and not _NORTHERN.fullmatch(word.lower()) for word in western):
@@ -79,11 +81,6 @@ def guess_encoding(text: bytes) -> str:
         return "cp949"
     spelled = (encoding for encoding, letters in _ALPHABETS if _is_spelled(words, encoding, letters))
     return next(spelled, None) or _detect(words)
-
-
-def guess_warning(text: bytes, encoding: str) -> str:
-    example = _foreign_words(text)[0].decode(encoding, "replace")[:40]
-    return f"not UTF-8, so read as {encoding}; if {example!r} looks wrong, give --encoding"
 
 
 def _is_korean(words: bytes, text: bytes) -> bool:

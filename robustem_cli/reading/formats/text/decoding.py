@@ -9,17 +9,13 @@ import numpy as np
 
 from robustem_cli.core.errors import RobustemError
 from robustem_cli.reading.formats.streams import Stream
-from robustem_cli.reading.formats.text.code_pages import guess_encoding, guess_warning
+from robustem_cli.reading.formats.text.code_pages import guess_encoding
 from robustem_cli.reading.limits import MAX_EMPTY_BYTES, MAX_EMPTY_LINES, MAX_LINE_BYTES
 
 # A block is one task for a parsing thread. At two bytes a cell it holds one batch of points.
 BLOCK_BYTES = 4 << 20
-_BOMS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16, whose mark it starts with
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+# By byte-order mark. UTF-32 comes before UTF-16, whose mark it starts with.
+_BOMS = {rb"\xef\xbb\xbf": "utf-8", rb"\xff\xfe\0\0|\0\0\xfe\xff": "utf-32", rb"\xff\xfe|\xfe\xff": "utf-16"}
 # Text has next to no control characters, and random bytes have one in ten.
 _CONTROL = re.compile(rb"[\x00-\x08\x0e-\x19]")
 # How far back from a block's end to look for the start of a quoted cell with line breaks.
@@ -48,10 +44,7 @@ class Decoder:
     def __init__(self, stream: Stream, encoding: str | None, warnings: list[str]) -> None:
         self._stream = stream
         self._warnings = warnings
-        marked = next((name for mark, name in _BOMS if stream.head.startswith(mark)), None)
-        self._encoding = marked or encoding or _unmarked_utf16(stream.head)
-        if stream.head.startswith(codecs.BOM_UTF8):
-            self._encoding = "utf-8"
+        self._encoding = stream.match(_BOMS) or encoding or _unmarked_utf16(stream.head)
         # UTF-16 and its kind must be decoded before a line break can be seen.
         self._wide = self._encoding is not None and "\n".encode(self._encoding) != b"\n"
         self._line = 1
@@ -77,9 +70,8 @@ class Decoder:
 
     def _check_length(self, line: bytes) -> None:
         if len(line) > MAX_LINE_BYTES:
-            raise self._error(
-                b"", f"the line is longer than the limit of {MAX_LINE_BYTES >> 20} MB; use a long table"
-            )
+            limit = MAX_LINE_BYTES >> 20
+            raise self._error(f"the line is longer than the limit of {limit} MB; use a long table")
 
     def _pieces(self) -> Iterator[bytes]:
         decoder = codecs.getincrementaldecoder(self._encoding or "utf-8")()
@@ -99,7 +91,7 @@ class Decoder:
             text = re.sub(rb"\r{1,2}\n|\r", b"\n", text)
         if (zero := text.find(b"\0")) >= 0:
             raise self._error(
-                text[:zero], "a zero byte, so the file is binary or damaged; if it is text, give --encoding"
+                "a zero byte, so the file is binary or damaged; if it is text, give --encoding", text[:zero]
             )
         if not text.isascii():
             text = (text if self._wide else self._to_utf8(text)).replace(codecs.BOM_UTF8, b"")
@@ -118,26 +110,21 @@ class Decoder:
             self._empty_bytes += len(block.text)
         if self._empty_lines > MAX_EMPTY_LINES or self._empty_bytes > MAX_EMPTY_BYTES:
             raise self._error(
-                b"",
                 f"the empty lines up to here exceed the limit of {MAX_EMPTY_LINES:,} lines or "
-                f"{MAX_EMPTY_BYTES >> 20} MB; remove them, and check the step that made the file",
+                f"{MAX_EMPTY_BYTES >> 20} MB; remove them, and check the step that made the file"
             )
 
     def _to_utf8(self, text: bytes) -> bytes:
         # Decided at the first byte beyond ASCII, however late it comes.
-        if self._encoding is None:
-            self._encoding = guess_encoding(text)
-            if self._encoding != "utf-8":
-                self._warnings.append(guess_warning(text, self._encoding))
+        self._encoding = self._encoding or guess_encoding(text, self._warnings)
         try:
             return text.decode(self._encoding).encode()
         except UnicodeError as error:
-            raise self._error(
-                text[: getattr(error, "start", 0)],
-                f"this is not {self._encoding} text; name the file's encoding with --encoding",
-            ) from None
+            cause = f"this is not {self._encoding} text; name the file's encoding with --encoding"
+            raise self._error(cause, text[: getattr(error, "start", 0)]) from None
 
-    def _error(self, before: bytes, message: str) -> RobustemError:
+    def _error(self, message: str, before: bytes = b"") -> RobustemError:
+        """`before`: the text of this block up to the fault."""
         line = self._line + before.count(b"\n")
         return RobustemError(f"{self._stream.name}, line {line}: {message}")
 
