@@ -22,14 +22,8 @@ from robustem_cli.reading.assembly.totals import increases
 from robustem_cli.reading.formats.arrays import ArrayTable
 from robustem_cli.reading.formats.arrow_types import plain
 from robustem_cli.reading.formats.npy import doubts_about_axes, has_channels
-from robustem_cli.reading.formats.table import (
-    Columns,
-    Places,
-    Table,
-    bad_number,
-    out_of_range,
-)
-from robustem_cli.reading.formats.typed import as_text
+from robustem_cli.reading.formats.table import Columns, Places, Table, bad_number, out_of_range
+from robustem_cli.reading.formats.typed import as_labels, as_text
 from robustem_cli.reading.layouts.detection import make_plan
 from robustem_cli.reading.layouts.plan import Plan
 from robustem_cli.reading.limits import BATCH_POINTS, MAX_MAGNITUDE, PART_CURVES
@@ -45,6 +39,7 @@ from robustem_cli.reading.values.numbers import NumberStyle
 from robustem_cli.reading.values.stages import are_stages, are_too_many, family_among, too_many
 
 _DEFAULTS = ReadOptions()
+_FOR_TABLES = ("id_col", "x_col", "channel_col", "ignore_cols", "where", "replicates", "adjust_for", "event")
 
 
 def source_from_memory(data: Any, x: Any = None, options: ReadOptions = _DEFAULTS) -> Source:
@@ -69,11 +64,9 @@ def _from_frame(frame: Any, x: Any, options: ReadOptions) -> Source:
         table.warnings.clear()  # they are about a header that is not used
         return _with_x(plan, x, options)
 
-    planner = make_plan if x is None else plan_with_x
-
-    def read(options: ReadOptions, own: Planner = make_plan) -> Source:
-        chosen = planner if own is make_plan else own
-        return assemble([_frame_table(frame, options)], options, Spool(spills=False), chosen)
+    def read(options: ReadOptions, planner: Planner = make_plan) -> Source:
+        planner = plan_with_x if planner is make_plan and x is not None else planner
+        return assemble([_frame_table(frame, options)], options, Spool(spills=False), planner)
 
     try:
         return read(options)
@@ -98,14 +91,7 @@ class _ArrayPart:
 
 
 def _from_array(data: Any, x: Any, options: ReadOptions) -> Source:
-    by_name = options.id_col or options.x_col or options.channel_col or options.ignore_cols or options.where
-    if (
-        options.layout in ("long", "pairs")
-        or by_name
-        or options.replicates
-        or options.adjust_for
-        or options.event
-    ):
+    if options.layout in ("long", "pairs") or any(getattr(options, name) for name in _FOR_TABLES):
         raise OptionError(
             "an array holds only y values; pass a DataFrame to choose columns, rows, replicates "
             "or a long layout"
@@ -134,11 +120,8 @@ def _from_array(data: Any, x: Any, options: ReadOptions) -> Source:
     picked = None if options.y_col is None else list(channels.values())
     plan = plan if x is None else _with_x(plan, x, options)
     step = max(1, min(PART_CURVES, 2 * BATCH_POINTS // y[0].size))
-    blocks = [(start, y[start : start + step]) for start in range(0, len(y), step)]
-    parts = [
-        _ArrayPart(counting(start + 1, len(block)), plan.grid, block, codes, picked)
-        for start, block in blocks
-    ]
+    blocks = ((start + 1, y[start : start + step]) for start in range(0, len(y), step))
+    parts = [_ArrayPart(counting(first, len(rows)), plan.grid, rows, codes, picked) for first, rows in blocks]
     sentinels, notes, warnings = Sentinels(), list[str](), doubts_about_axes(y) if channels else []
     for curves in batches_of(parts):
         sentinels.see(curves)
@@ -220,15 +203,8 @@ def _with_x(plan: Plan, x: Any, options: ReadOptions) -> Plan:
     reader.check_settled("x")
     if wrapping := wrapping_of(reader.family.kind, examples, grid, None, options.replicates):
         grid = wrapping.along(grid)
-    name = str(getattr(x, "name", None) or "x")
-    return replace(
-        plan,
-        grid=np.tile(grid, count),
-        reader=reader,
-        wrapping=wrapping,
-        x_name=name,
-        summary="with the given x",
-    )
+    plan = replace(plan, x_name=str(getattr(x, "name", None) or "x"), summary="with the given x")
+    return replace(plan, grid=np.tile(grid, count), reader=reader, wrapping=wrapping)
 
 
 def _to_arrow(values: Any) -> pa.Array:
@@ -247,17 +223,15 @@ def _to_arrow(values: Any) -> pa.Array:
 def _frame_table(frame: Any, options: ReadOptions) -> Table:
     levels = [frame.index.get_level_values(i) for i in range(frame.index.nlevels)]
     levels = [level for level in levels if _is_meaningful(level)]
-    names = [*(level.name for level in levels), *frame.columns.get_level_values(-1)]
-    arrays = [_to_arrow(column) for column in (*levels, *(column for _, column in frame.items()))]
+    labels = [*(level.name for level in levels), *frame.columns.get_level_values(-1)]
+    names = ["" if label is None else str(label) for label in labels]
+    columns = [*levels, *(column for _, column in frame.items())]
     places = Places("the DataFrame, position", range(len(frame)))
-    table = ArrayTable(
-        "the DataFrame", ["" if name is None else str(name) for name in names], arrays, options, places
-    )
+    table = ArrayTable("the DataFrame", names, list(map(_to_arrow, columns)), options, places)
     table.index = tuple(range(len(levels)))
-    for column, kind in enumerate([*(level.dtype for level in levels), *frame.dtypes]):
-        if kind.name == "category":
-            texts = as_text(_to_arrow(kind.categories)).to_pylist()
-            table.categories[column] = dict(zip(texts, texts, strict=True))
+    for i, column in enumerate(columns):
+        if column.dtype.name == "category":
+            table.categories[i] = as_labels(_to_arrow(column.dtype.categories))
     return table
 
 

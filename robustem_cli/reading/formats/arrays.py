@@ -40,14 +40,11 @@ def _arrow(values: pa.Array | AnyArray) -> pa.Array:
     """NumPy arrays are converted a batch at a time, since they may be mapped from a large file."""
     if isinstance(values, pa.Array):
         return values
-    if values.dtype.kind in "US":
-        return from_strings(
-            [text.decode(errors="replace") if isinstance(text, bytes) else text for text in values.tolist()]
-        )
-    if values.dtype.kind in "Mm":
+    if (kind := values.dtype.kind) in "US":
+        texts = values.tolist()
+        return from_strings([each.decode(errors="replace") if kind == "S" else each for each in texts])
+    if kind in "Mm":
         # Arrow has no unit coarser than a second.
         is_fine = np.datetime_data(values.dtype)[0] in ("s", "ms", "us", "ns")
-        return pa.array(
-            values.astype(values.dtype.newbyteorder("=") if is_fine else f"{values.dtype.kind}8[s]")
-        )
-    return number_column(values.astype({"f": np.float64, "u": np.uint64}.get(values.dtype.kind, np.int64)))
+        return pa.array(values.astype(values.dtype.newbyteorder("=") if is_fine else f"{kind}8[s]"))
+    return number_column(values.astype({"f": np.float64, "u": np.uint64}.get(kind, np.int64)))

@@ -24,7 +24,7 @@ def plain(column: pa.Array, metadata: Mapping[bytes, bytes] | None = None) -> pa
     if name == "pandas.period":
         known = getattr(column.type, "freq", None)
         return _periods(storage, known or json.loads(metadata[b"ARROW:extension:metadata"])["freq"])
-    if name == "arrow.variable_shape_tensor" and _has_one_dimension(storage):
+    if name == "arrow.variable_shape_tensor" and storage.type.field("shape").type.list_size == 1:
         return storage.flatten()[0]
     if pa.types.is_list_view(storage.type) or pa.types.is_large_list_view(storage.type):
         valid = to_mask(storage.is_valid())
@@ -33,18 +33,13 @@ def plain(column: pa.Array, metadata: Mapping[bytes, bytes] | None = None) -> pa
     return storage if name.endswith("tensor") else column
 
 
-def check_flat(kind: pa.DataType, place: str) -> None:
+def check_flat(kind: pa.FixedShapeTensorType, place: str) -> None:
     """For a column that is in use: `plain` would lay the rows of a matrix end to end."""
-    shape = getattr(kind, "shape", ())
-    if sum(size > 1 for size in shape) > 1:
+    if sum(size > 1 for size in kind.shape) > 1:
         raise RobustemError(
-            f"{place}: each cell is a tensor of shape {tuple(shape)}, not one curve; "
+            f"{place}: each cell is a tensor of shape {tuple(kind.shape)}, not one curve; "
             "write one channel to a column of its own, or leave the column out with --ignore-cols"
         )
-
-
-def _has_one_dimension(tensors: pa.StructArray) -> bool:
-    return bool(tensors.type.field("shape").type.list_size == 1)
 
 
 def _periods(ordinals: pa.Array, frequency: str) -> pa.Array:

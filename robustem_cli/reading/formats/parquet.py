@@ -1,12 +1,12 @@
 """Parquet files and folders as tables, and slices of them that another process can read."""
 
-import json
 import re
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
+from itertools import groupby
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 import pyarrow as pa
@@ -16,10 +16,10 @@ from robustem_cli.core.arrow import from_integers, from_strings
 from robustem_cli.core.errors import RobustemError, listing
 from robustem_cli.reading.formats.arrow_types import check_flat, plain
 from robustem_cli.reading.formats.parquet_folder import list_parts
-from robustem_cli.reading.formats.streams import unreadable
+from robustem_cli.reading.formats.streams import damaged, unreadable
 from robustem_cli.reading.formats.table import Columns, Places, Rows, Wanted, sample_rows
 from robustem_cli.reading.formats.table_logs import enclosing_table
-from robustem_cli.reading.formats.typed import TypedTable, as_text, is_list, typed_rows
+from robustem_cli.reading.formats.typed import TypedTable, as_labels, is_list, typed_rows
 from robustem_cli.reading.limits import BATCH_POINTS, PART_CURVES
 from robustem_cli.reading.read_options import ReadOptions
 from robustem_cli.reading.values.numbers import NumberStyle
@@ -48,10 +48,8 @@ def _opened(source: str, name: str) -> Iterator[pq.ParquetFile]:
     except RobustemError:
         raise
     except (pa.ArrowException, OSError, ValueError, KeyError, OverflowError) as error:
-        cause = "a page fails its checksum" if "CRC" in str(error) else " ".join(str(error).split())[:150]
-        raise RobustemError(
-            f"{name}: the Parquet file is truncated or damaged ({cause}); write it again"
-        ) from None
+        cause = "a page fails its checksum" if "CRC" in str(error) else error
+        raise damaged(name, "Parquet file", cause) from None
 
 
 @dataclass(frozen=True)
@@ -61,18 +59,10 @@ class Slice:
     source: str  # an absolute path
     name: str
     origins: tuple[Origin, ...]
-    groups: tuple[int, ...]
+    groups: list[int]
     first_row: int
     rows: int
     values: int  # cells, with an estimate of the items in lists
-
-    def then(self, other: "Slice") -> "Slice":
-        return replace(
-            self,
-            groups=self.groups + other.groups,
-            rows=self.rows + other.rows,
-            values=self.values + other.values,
-        )
 
     def arrays(
         self, columns: list[int], batch_rows: int, used: bool = False
@@ -85,18 +75,12 @@ class Slice:
             for field in file.schema_arrow if used else ():
                 if isinstance(field.type, pa.FixedShapeTensorType) and field.name in stored:
                     check_flat(field.type, f"{self.name}, column {field.name!r}")
-            for batch in file.iter_batches(
-                batch_rows,
-                self.groups,
-                stored or file.schema_arrow.names[:1],
-                use_threads=self.rows > 4 * PART_CURVES,
-            ):
+            names, threaded = stored or file.schema_arrow.names[:1], self.rows > 4 * PART_CURVES
+            for batch in file.iter_batches(batch_rows, self.groups, names, use_threads=threaded):
                 batch.validate(full=True)
                 rows = range(row, row + batch.num_rows)
-                yield (
-                    {c: _column(batch, self.origins[c], rows) for c in columns},
-                    Places(f"{self.name}, row", range(rows.start + 1, rows.stop + 1)),
-                )
+                places = Places(f"{self.name}, row", range(rows.start + 1, rows.stop + 1))
+                yield {c: _column(batch, self.origins[c], rows) for c in columns}, places
                 row = rows.stop
             if row != self.first_row + self.rows:
                 raise ValueError("it has changed, or holds another number of rows than it says")
@@ -154,15 +138,13 @@ class ParquetTable(TypedTable):
         piece = self.slices[0]
         with _opened(piece.source, piece.name) as file:
             schema, columns = file.schema_arrow, {name: i for i, name in enumerate(self._names)}
-            self.categories = {
-                columns[name]: {} for name in _pandas_categories(schema.metadata) if name in columns
-            }
+            with suppress(KeyError, ValueError, TypeError):  # not written by pandas
+                for each in schema.pandas_metadata["columns"]:
+                    if each["pandas_type"] == "categorical" and str(each["field_name"]) in columns:
+                        self.categories[columns[str(each["field_name"])]] = {}
             if coded := [field.name for field in schema if pa.types.is_dictionary(field.type)]:
-                for name, cells in zip(
-                    coded, next(file.iter_batches(1, piece.groups, coded)).columns, strict=True
-                ):
-                    texts = as_text(cells.dictionary).drop_null().to_pylist()
-                    self.categories[columns[name]] = dict(zip(texts, texts, strict=True))
+                first = next(file.iter_batches(1, piece.groups, coded))
+                self.categories |= {columns[name]: as_labels(first[name].dictionary) for name in coded}
 
     def _index_restarts(self) -> bool:
         """Dask numbers the rows of every file from 0, which identifies nothing."""
@@ -173,7 +155,7 @@ class ParquetTable(TypedTable):
         """`unstored`: where the columns come from that the file does not hold."""
         with _opened(source, name) as file:
             stored, metadata = file.schema_arrow.names, file.metadata
-            index = _pandas_index(file.schema_arrow.metadata)
+            index = _pandas_index(file.schema_arrow, is_part=name != self.name)
             sizes = [metadata.row_group(i).num_rows for i in range(metadata.num_row_groups)]
             items = _items_per_row(file)
             if min(sizes, default=0) < 0:
@@ -181,14 +163,6 @@ class ParquetTable(TypedTable):
         if len(set(stored)) < len(stored):
             twice = next(column for column in stored if stored.count(column) > 1)
             raise RobustemError(f"{name}: two columns are called {twice!r}; rename one")
-        index = {key: origin for key, origin in index.items() if isinstance(origin, range) != (key in stored)}
-        # The parts of a folder each number their rows for themselves, if at all.
-        if name != self.name:
-            index = {
-                key: origin
-                for key, origin in index.items()
-                if not (isinstance(origin, range) and _UNNAMED_INDEX.fullmatch(key))
-            }
         origins: dict[str, Origin] = index | unstored | {column: column for column in stored}
         if not any(sizes):
             return
@@ -199,12 +173,10 @@ class ParquetTable(TypedTable):
                 f"{name}: its columns differ from those of {self.slices[0].name} in {listing(differ)}; "
                 "give files with different columns as separate inputs"
             )
-        ordered, row = tuple(origins[column] for column in self._names), 0
+        ordered, row, per_row = tuple(origins[column] for column in self._names), 0, items + len(origins)
         for group, rows in enumerate(sizes):
             if rows > 0:
-                self.slices.append(
-                    Slice(source, name, ordered, (group,), row, rows, rows * (items + len(ordered)))
-                )
+                self.slices.append(Slice(source, name, ordered, [group], row, rows, rows * per_row))
                 row += rows
 
     def _head(self) -> list[pa.Array]:
@@ -226,15 +198,13 @@ class ParquetTable(TypedTable):
 
 
 def joined(slices: list[Slice]) -> list[Slice]:
-    """One slice per file, which is then opened once."""
-    result: list[Slice] = []
-    for piece in slices:
-        last = result[-1] if result else None
-        if last and last.source == piece.source and last.first_row + last.rows == piece.first_row:
-            result[-1] = last.then(piece)
-        else:
-            result.append(piece)
-    return result
+    """Adjacent slices as one per file, which is then opened once."""
+
+    def whole(own: list[Slice]) -> Slice:
+        rows, values = sum(piece.rows for piece in own), sum(piece.values for piece in own)
+        return replace(own[0], groups=[i for piece in own for i in piece.groups], rows=rows, values=values)
+
+    return [whole(list(own)) for _, own in groupby(slices, lambda piece: piece.name)]
 
 
 def _all_fields(paths: Iterable[Path]) -> dict[str, Origin]:
@@ -243,43 +213,32 @@ def _all_fields(paths: Iterable[Path]) -> dict[str, Origin]:
     for path in paths:
         with _opened(str(path.resolve()), str(path)) as file:
             schemas[tuple(file.schema_arrow.names)] = file.schema_arrow
-    return {
-        field.name: field for schema in sorted(schemas.values(), key=len, reverse=True) for field in schema
-    }
+    widest_first = sorted(schemas.values(), key=len, reverse=True)
+    return {field.name: field for schema in widest_first for field in schema}
 
 
 def _items_per_row(file: pq.ParquetFile) -> int:
     """From the first rows. The footer has exact counts, but pyarrow aborts the process on damaged ones."""
     nested = [f.name for f in file.schema_arrow if getattr(f.type, "storage_type", f.type).num_fields]
-    head = (
-        next(file.iter_batches(_PROBE_ROWS, columns=nested), None) if nested and file.num_row_groups else None
-    )
-    if not head:
+    batches = file.iter_batches(_PROBE_ROWS, columns=nested) if nested and file.num_row_groups else iter(())
+    if not (head := next(batches, None)):
         return 0
-    return sum(len(column.flatten()) for column in map(plain, head.columns) if is_list(column.type)) // len(
-        head
-    )
+    lists = (column for column in map(plain, head.columns) if is_list(column.type))
+    return sum(len(column.flatten()) for column in lists) // len(head)
 
 
-def _pandas_categories(metadata: dict[bytes, bytes] | None) -> list[str]:
-    try:
-        columns = json.loads((metadata or {})[b"pandas"])["columns"]
-        return [str(each["field_name"]) for each in columns if each["pandas_type"] == "categorical"]
-    except (KeyError, ValueError, TypeError):
-        return []
-
-
-def _pandas_index(metadata: dict[bytes, bytes] | None) -> dict[str, Origin]:
+def _pandas_index(schema: pa.Schema, is_part: bool) -> dict[str, Origin]:
     """The index that pandas stored, unless it is the default 0, 1, 2, …"""
     index: dict[str, Origin] = {}
     try:
-        levels: list[Any] = json.loads((metadata or {})[b"pandas"])["index_columns"]
-        for level in levels:
+        for level in schema.pandas_metadata["index_columns"]:
             if isinstance(level, str):
                 index[level] = level
             elif level["name"] is not None or (level["start"], level["step"]) != (0, 1):
                 name = "__index_level_0__" if level["name"] is None else str(level["name"])
-                index[name] = range(level["start"], level["stop"], level["step"])
+                # The parts of a folder each number their rows for themselves, if at all.
+                if not (is_part and _UNNAMED_INDEX.fullmatch(name)):
+                    index[name] = range(level["start"], level["stop"], level["step"])
     except (KeyError, ValueError, TypeError):
         return {}  # not written by pandas
-    return index
+    return {key: each for key, each in index.items() if isinstance(each, range) != (key in schema.names)}

@@ -1,14 +1,12 @@
 """Which files of a folder make up its Parquet table, and what their paths add to their rows."""
 
 import os
-import re
 from pathlib import Path
 from urllib.parse import unquote
 
-import pyarrow as pa
-
 from robustem_cli.core.errors import RobustemError, listing
 from robustem_cli.reading.formats.delta import Keys
+from robustem_cli.reading.formats.stacked import naturally
 from robustem_cli.reading.formats.streams import unreadable
 from robustem_cli.reading.formats.table_logs import current_files, logged_table
 
@@ -29,38 +27,27 @@ def list_parts(folder: Path, warnings: list[str]) -> dict[Path, Keys]:
         raise RobustemError(
             f"{folder}: the folder holds no Parquet files, and no other tables; check the path"
         )
-    order = sorted(parts, key=lambda path: re.sub(r"\d+", lambda digits: digits[0].zfill(20), str(path)))
-    return {path: parts[path] for path in order}
+    return {path: parts[path] for path in sorted(parts, key=naturally)}
 
 
 def _plain_files(folder: Path, warnings: list[str]) -> list[Path]:
-    # Imported here because it is slow, and a single file does without it.
-    from pyarrow import dataset
+    def refuse(error: OSError) -> None:
+        raise error  # or else a folder that cannot be listed would count as empty
 
-    if dead := _check_tree(folder):
+    found = []
+    for inner, folders, names in os.walk(folder, onerror=refuse, followlinks=True):
+        if kind := logged_table(path := Path(inner)):
+            raise RobustemError(f"{folder}: it holds the {kind} table {path}; give each table on its own")
+        if path.is_symlink() and any(map(path.samefile, path.absolute().parents)):
+            raise RobustemError(f"{path}: the link leads to a folder that holds it; remove the link")
+        folders[:] = [name for name in folders if name[0] not in "._"]
+        found += [path / name for name in names if name[0] not in "._"]
+    if dead := sorted(path.name for path in found if not path.exists()):
         warnings.append(f"left out links that lead nowhere: {listing(dead)}")
-    # With a schema given, no file is opened yet.
-    root = folder.resolve()
-    listed = dataset.dataset(root, format="parquet", schema=pa.schema([])).files
-    found = {folder / Path(name).relative_to(root) for name in listed}
-    files = list(filter(_is_parquet, found))
-    if others := sorted(path.name for path in found.difference(files)):
+    files = {path: _is_parquet(path) for path in found if path.is_file()}
+    if others := sorted(path.name for path in files if not files[path]):
         warnings.append(f"left out files that are not Parquet: {listing(others)}")
-    return files
-
-
-def _check_tree(folder: Path) -> list[str]:
-    """Refuse what pyarrow would list wrongly, and return the dead links, which it skips in silence."""
-    dead = []
-    for name, folders, files in os.walk(folder, followlinks=True):
-        inner = Path(name)
-        folders[:] = [each for each in folders if each[0] not in "._"]
-        dead += [each for each in files if each[0] not in "._" and not (inner / each).exists()]
-        if kind := logged_table(inner):
-            raise RobustemError(f"{folder}: it holds the {kind} table {inner}; give each table on its own")
-        if inner.is_symlink() and any(map(inner.samefile, inner.absolute().parents)):
-            raise RobustemError(f"{inner}: the link leads to a folder that holds it; remove the link")
-    return sorted(dead)
+    return list(filter(files.get, files))
 
 
 def _is_parquet(path: Path) -> bool:

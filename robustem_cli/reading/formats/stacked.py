@@ -34,8 +34,12 @@ def files_in(folder: str, warnings: list[str]) -> list[str]:
     usual = max(counts := Counter(kinds), key=counts.__getitem__, default="")
     if others := [Path(path).name for path, kind in zip(found, kinds, strict=True) if kind != usual]:
         warnings.append(f"left out files that do not end in {usual!r}: {listing(sorted(others))}")
-    files = (path for path, kind in zip(found, kinds, strict=True) if kind == usual)
-    return sorted(files, key=lambda path: re.sub(r"\d+", lambda digits: digits[0].zfill(20), path))
+    return sorted((path for path, kind in zip(found, kinds, strict=True) if kind == usual), key=naturally)
+
+
+def naturally(path: str | Path) -> str:
+    """A key that sorts part2 before part10."""
+    return re.sub(r"\d+", lambda digits: digits[0].zfill(20), str(path))
 
 
 def curve_names(paths: list[str]) -> list[str]:

@@ -55,6 +55,11 @@ def as_text(column: pa.Array) -> pa.Array:
         return keep_only(texts, to_mask(column.is_valid()))
 
 
+def as_labels(categories: pa.Array) -> dict[str, str]:
+    """For `Table.categories`, where each is its own label."""
+    return {text: text for text in as_text(categories).drop_null().to_pylist()}
+
+
 def as_numbers(column: pa.Array, style: NumberStyle, truths: bool = False) -> tuple[Floats, Mask]:
     """The values, NaN where there is none, and which cells are text, infinite or too large."""
     if _is_numeric((column := single(column)).type) or pa.types.is_boolean(column.type):
@@ -101,18 +106,9 @@ class RelayedTable(Table):
 
     def __init__(self, name: str, table: Table) -> None:
         super().__init__(name)
-        self.notes, self.warnings, self.style, self.implied = (
-            table.notes,
-            table.warnings,
-            table.style,
-            table.implied,
-        )
-        self.has_header, self.lists, self.index, self.temporal = (
-            table.has_header,
-            table.lists,
-            table.index,
-            table.temporal,
-        )
+        self.notes, self.warnings, self.implied = table.notes, table.warnings, table.implied
+        self.has_header, self.style = table.has_header, table.style
+        self.lists, self.index, self.temporal = table.lists, table.index, table.temporal
 
     def relay(self, batches: Iterator[Rows]) -> None:
         """The sample is read ahead, since it may take many batches."""

@@ -1,4 +1,6 @@
+import errno
 import json
+import os
 import sys
 
 import pyarrow as pa
@@ -44,6 +46,19 @@ def test_a_link_in_a_circle(tmp_path):
     assert "again: the link leads to a folder that holds it" in refusal(folder)
     (folder / "again").unlink()
     assert list(read_paths(folder).curves) == ["a"]
+
+
+def test_a_folder_that_cannot_be_listed_is_not_taken_for_empty(tmp_path, monkeypatch):
+    part(tmp_path / "0.parquet", "a")
+    locked, scandir = part(tmp_path / "locked/1.parquet", "b").parent, os.scandir
+
+    def refusing(path):
+        if str(path) == str(locked):
+            raise PermissionError(errno.EACCES, "Permission denied")
+        return scandir(path)
+
+    monkeypatch.setattr(os, "scandir", refusing)
+    assert "cannot be read (Permission denied)" in refusal(tmp_path)
 
 
 def test_null_partitions_are_missing(tmp_path):
