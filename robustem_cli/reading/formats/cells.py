@@ -79,9 +79,7 @@ def is_remark(row: list[str], width: int) -> bool:
     return prose and (len(cells) == 1 or len(cells) < width) and not any(map(is_number, cells))
 
 
-def inspect(
-    table: Table, cells: Cells, decimal: str | None, sep: str | None, form: Form | None = None
-) -> None:
+def inspect(table: Table, cells: Cells, decimal: str | None, sep: str | None, form: Form | None) -> None:
     """Set the table's number style and its sample from its first rows."""
     width = len(table.columns.names)
     cells = cells.only(cells.widths() > 0).between(0, sample_rows(width))
@@ -125,9 +123,8 @@ def convert(table: Table, cells: Cells, wanted: Wanted) -> Rows:
     flat = cells.take(numbers)
     if wanted.truths:
         own = np.isin(np.minimum(numbers, width - 1), list(wanted.truths))  # a longer row goes on as it ends
-        flat = pc.if_else(
-            from_mask(np.repeat(own, len(cells))), as_digits(table.style.codes.clean(flat)), flat
-        )
+        digits = as_digits(table.style.codes.clean(flat))
+        flat = pc.if_else(from_mask(np.repeat(own, len(cells))), digits, flat)
     values, bad = table.style.parse(flat)
     shape = len(numbers), len(cells)
     if (bad := bad | (np.abs(values) > MAX_MAGNITUDE)).any():

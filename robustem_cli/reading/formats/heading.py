@@ -2,7 +2,6 @@
 
 import re
 from collections import Counter
-from dataclasses import dataclass
 from itertools import islice, zip_longest
 from statistics import median_high
 
@@ -10,17 +9,17 @@ import numpy as np
 
 from robustem_cli.core.array_types import Floats
 from robustem_cli.core.arrow import from_strings, matches
-from robustem_cli.core.clock import is_clock
 from robustem_cli.core.errors import counted, show
 from robustem_cli.reading.formats.cells import Cells
 from robustem_cli.reading.formats.subheading import find_subheading
 from robustem_cli.reading.formats.table import Table
 from robustem_cli.reading.formats.top_rows import Row, is_word, numbers_in, numeric_columns, resembles
+from robustem_cli.reading.read_options import ReadOptions
 from robustem_cli.reading.remedies import Refusal, Remedy
 from robustem_cli.reading.values.cell_lists import LIST
 from robustem_cli.reading.values.codes import Codes
 from robustem_cli.reading.values.cycles import wrapping_of
-from robustem_cli.reading.values.dates import is_date
+from robustem_cli.reading.values.dates import is_stamp
 from robustem_cli.reading.values.labels import family_of
 from robustem_cli.reading.values.numbers import is_missing, is_number
 from robustem_cli.reading.values.replicates import without_marks
@@ -36,22 +35,17 @@ _TOP_COLUMNS = 200
 _TELLING_RUN = 6
 
 
-@dataclass(frozen=True)
-class Heading:
-    names: Row | None
-    first_data: int  # the index of the first row below the heading
+def find_heading(table: Table, cells: Cells, options: ReadOptions, comment: Row) -> tuple[Row | None, int]:
+    """The header, if there is one, and the index of the first row of data.
 
-
-def find_heading(
-    table: Table, cells: Cells, header: bool | None, comment: Row | None = None, na: tuple[str, ...] = ()
-) -> Heading:
-    """`comment` is the comment line just above the first row: numpy.savetxt writes its header so."""
-    filled = np.flatnonzero(cells.widths())[:_TOP_ROWS]
+    `comment` is the comment line just above the first row: numpy.savetxt writes its header so.
+    """
+    header, filled = options.header, np.flatnonzero(cells.widths())[:_TOP_ROWS]
     if not len(filled):
         raise table.error("the file is empty, or holds only comments; check the step that made it")
     widths = cells.widths()[filled].tolist()
     table.check_width(max(widths))
-    rows = _with_digits(_as_values([cells.row(row, _TOP_COLUMNS) for row in filled], na))
+    rows = _with_digits(_as_values([cells.row(row, _TOP_COLUMNS) for row in filled], options.na))
     lines = [cells.places.numbers[row] for row in filled]
     start = _table_start(rows, widths, (np.diff(lines, append=0) > 1).tolist(), header)
     spanning = None if header is False else _spanning_header(rows, start)
@@ -62,29 +56,35 @@ def find_heading(
     names, below = cells.row(filled[start]), cells.lengths[filled[start + 1 :]]
 
     if spanning is not None:
-        return Heading(_spread(table, names, widths[spanning[1]]), filled[spanning[1] - 1] + 1)
+        table.warnings.append(
+            "columns without a name are read as replicates of the one before them; "
+            "if they are not, leave them out with --ignore-cols"
+        )
+        names += [""] * (widths[spanning[1]] - len(names))
+        for i in range(1, len(names)):
+            names[i] = names[i] or names[i - 1]
+        return names, filled[spanning[1] - 1] + 1
     # R's write.table has no name above its row names.
     shifted = len(below) > 0 and (below == len(names) + 1).all() and max(widths[start:]) > len(names)
     if shifted and header is not False and _has_row_names(row, body):
-        return Heading(["", *names], filled[start] + 1)
+        return ["", *names], filled[start] + 1
     if header is None:
         # Some instruments mark each name as a comment, and pad them with separators.
-        comment = [cell.lstrip("#") for cell in comment or () if cell or len(comment or ()) == len(names)]
+        comment = [cell.lstrip("#") for cell in comment if cell or len(comment) == len(names)]
         if len(comment) == len(names) and not start and _names_columns(comment, rows):
-            return Heading(comment, filled[0])
+            return comment, filled[0]
         header = _is_header(table, row, body, place)
     if not header:
-        return Heading(None, filled[start])
-    under = find_subheading(row, rows[start + 1 :])
-    table.notes += under.notes
-    if x_rank(names[0]) and under.rows and id_rank(rows[start + under.rows][0]):
-        names[0] = rows[start + under.rows][0]  # the times stand above the names of the samples
-    if under.times is not None:
+        return None, filled[start]
+    count, timed = find_subheading(row, rows[start + 1 :], table.notes)
+    if x_rank(names[0]) and count and id_rank(rows[start + count][0]):
+        names[0] = rows[start + count][0]  # the times stand above the names of the samples
+    if timed is not None:
         # The header still names the columns that the row of times leaves open, or has its caption in.
-        times = cells.row(filled[start + 1 + under.times])
+        times = cells.row(filled[start + 1 + timed])
         times = ["" if is_missing(x) or (x_rank(x) and not family_of(x)) else x for x in ("", *times[1:])]
         names = [x or name for name, x in zip_longest(names, times, fillvalue="")]
-    return Heading(names, filled[start + under.rows] + 1)
+    return names, filled[start + count] + 1
 
 
 def _spanning_header(rows: list[Row], start: int) -> tuple[int, int] | None:
@@ -102,17 +102,6 @@ def _spanning_header(rows: list[Row], start: int) -> tuple[int, int] | None:
         if re.fullmatch(r"w+?(w-+)\1+", shape):
             return top, data
     return None
-
-
-def _spread(table: Table, names: Row, width: int) -> Row:
-    table.warnings.append(
-        "columns without a name are read as replicates of the one before them; "
-        "if they are not, leave them out with --ignore-cols"
-    )
-    names = names + [""] * (width - len(names))
-    for i in range(1, len(names)):
-        names[i] = names[i] or names[i - 1]
-    return names
 
 
 def _as_values(rows: list[Row], na: tuple[str, ...]) -> list[Row]:
@@ -162,18 +151,13 @@ def _table_start(rows: list[Row], widths: list[int], set_off: list[bool], header
     def merit(i: int) -> tuple[int, ...]:
         names = sum(is_known(cell) or family_of(cell) is not None for cell in rows[i] if " " not in cell)
         # A title tells when the file was made, and a header has either many dates or none.
-        dated = sum(is_date(cell) or is_clock(cell) for cell in rows[i])
+        dated = sum(map(is_stamp, rows[i]))
         outgrown = any(widths[later] > widths[i] + 1 for later in headers if later > i)
         plain = widths[i] >= typical, not 0 < dated < widths[i] / 2 + (dated == 1), not outgrown
         # Units and types come again and again, and only the x of replicates does so in a header.
         repeated = [cell for cell, count in Counter(rows[i]).items() if cell and count > 2]
-        return (
-            *plain,
-            all(map(family_of, repeated)),
-            min(names, 3),
-            not set_off[i],
-            i > 0 and widths[i - 1] < widths[i],
-        )
+        widens = i > 0 and widths[i - 1] < widths[i]
+        return *plain, all(map(family_of, repeated)), min(names, 3), not set_off[i], widens
 
     last = max(next(data, full), readings)
     if header is not False and (headers := list(filter(is_plain_header, range(last + 1)))):
@@ -191,13 +175,12 @@ def _table_start(rows: list[Row], widths: list[int], set_off: list[bool], header
 def _first_reading(rows: list[Row]) -> int:
     """Where the timestamps of a series begin, below a preamble that could pass for data; or else 0."""
 
-    def is_stamp(row: Row, column: int) -> bool:
-        return column < len(row) and (is_date(row[column]) or is_clock(row[column]))
+    def stamped(some: list[Row], column: int) -> str:
+        return "".join("x" if column < len(row) and is_stamp(row[column]) else " " for row in some)
 
-    for column in range(min(len(rows[-1]), _TELLING_RUN)):
-        if len(rows) > _TELLING_RUN and all(is_stamp(row, column) for row in rows[-_TELLING_RUN:]):
-            stamped = "".join("x" if is_stamp(row, column) else " " for row in rows)
-            return stamped.index("x" * _TELLING_RUN)
+    for column in range(min(len(rows[-1]), _TELLING_RUN)) if len(rows) > _TELLING_RUN else ():
+        if " " not in (run := stamped(rows[-_TELLING_RUN:], column)):
+            return stamped(rows, column).index(run)
     return 0
 
 
@@ -229,21 +212,15 @@ def _has_row_names(row: Row, body: list[Row]) -> bool:
 
 def _names_columns(comment: Row, rows: list[Row]) -> bool:
     """Whether a comment is a header and not a remark that happens to have as many words."""
-    if any(is_word(rows[0][i]) for i in numeric_columns(rows[1:_BODY_ROWS], len(rows[0]))) or id_rank(
-        rows[0][0]
-    ):
+    numeric = numeric_columns(rows[1:_BODY_ROWS], len(rows[0]))
+    if any(is_word(rows[0][i]) for i in numeric) or id_rank(rows[0][0]):
         return False
-    families = {family_of(cell) for cell in comment[1:]}
-    if all(map(is_number, comment[1:])):
-        return is_monotonic(numbers_in(comment[1:])) and (
-            not is_number(comment[0]) or _is_grid(comment, rows)
-        )
-    return (len(families) == 1 and None not in families) or is_known(comment[0]) or is_known(comment[-1])
-
-
-def _is_grid(comment: Row, rows: list[Row]) -> bool:
-    x = numbers_in(comment)
-    return is_even(x) or not any(is_monotonic(numbers_in(row)) for row in rows[:_BODY_ROWS])
+    if not all(map(is_number, comment[1:])):
+        families = {family_of(cell) for cell in comment[1:]}
+        return (len(families) == 1 and None not in families) or is_known(comment[0]) or is_known(comment[-1])
+    unlike_rows = not any(is_monotonic(numbers_in(row)) for row in rows[:_BODY_ROWS])
+    is_grid = not is_number(comment[0]) or is_even(numbers_in(comment)) or unlike_rows
+    return is_grid and is_monotonic(numbers_in(comment[1:]))
 
 
 def _is_header(table: Table, row: Row, body: list[Row], place: str) -> bool:
@@ -251,11 +228,10 @@ def _is_header(table: Table, row: Row, body: list[Row], place: str) -> bool:
     if not numeric:
         return is_known(row[0]) or not any(map(is_number, row))
     words = [i for i in numeric if is_word(row[i])]
-    x = numbers_in([row[i] for i in numeric])
     if 2 * len(words) >= len(numeric) or any(is_known(row[i]) or is_attribute(row[i]) for i in words):
         return True
     named_corner = is_known(row[0]) and 2 * sum(is_known(each[0]) for each in body) < len(body)
-    cells = [row[i] for i in numeric]
+    x = numbers_in(cells := [row[i] for i in numeric])
     # A pivot table sorts its names as text: 1, 10, 11, 2.
     as_text = len(cells) >= _TELLING_RUN and cells == sorted(set(cells))
     planned = is_monotonic(x) or as_text or is_monotonic(_schedule(cells))
@@ -307,22 +283,21 @@ def _numbers_are_x(table: Table, row: Row, body: list[Row], numeric: list[int], 
     only_one_rising = not any(map(is_monotonic, others))
     foreign = not spelled or (captioned and (only_one_rising or not sized))
     planned = any(test(x) and not any(map(test, others)) for test in (is_even, is_stepped))
+    start = show(", ".join(row[:4]) + ", …" * (len(row) > 4))
+    # Four or five small counts are evenly spaced by chance.
+    telling = foreign or not sized or len(x) >= _TELLING_RUN
     if is_counter(x) and len(x) > 2:
-        verdict: bool | None = True
+        verdict = True
     elif len(x) < 4:
         verdict = (is_counter(x) or (len(x) == 3 and is_even(x))) and foreign
-    elif foreign or (not sized and only_one_rising) or planned:
-        # Four or five small counts are evenly spaced by chance.
-        verdict = True if foreign or not sized or len(x) >= _TELLING_RUN else None
-    elif sized and not captioned and (not only_one_rising or len(x) < _TELLING_RUN):
+    elif foreign or (not sized and only_one_rising) or (planned and telling):
+        verdict = True
+    elif sized and not (captioned or planned or (only_one_rising and telling)):
         verdict = False
     else:
-        verdict = None
-    start = show(", ".join(row[:4]) + ", …" * (len(row) > 4))
-    if verdict is None:
         ways = Remedy({"header": True}, "for x"), Remedy({"header": False}, "for a curve")
         raise Refusal(f"{place}: the first row ({start}) could be x values or a curve", *ways)
     if verdict:
-        remarks = table.notes if foreign or not sized or len(x) >= _TELLING_RUN else table.warnings
+        remarks = table.notes if telling else table.warnings
         remarks.append(f"the first row ({start}) is read as a header; if it is a curve, give --no-header")
     return verdict

@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Iterator
-from typing import NamedTuple
 
 from robustem_cli.core.errors import counted, show
 from robustem_cli.reading.formats.top_rows import Row, is_word, numbers_in, numeric_columns, resembles
@@ -21,14 +20,9 @@ _FEWEST = 3
 _MOST_READINGS = 4
 
 
-class Subheading(NamedTuple):
-    rows: int
-    times: int | None  # which of them holds x
-    notes: list[str]
-
-
-def find_subheading(header: Row, body: list[Row]) -> Subheading:
-    count, times, notes, typed = 0, None, list[str](), False
+def find_subheading(header: Row, body: list[Row], notes: list[str]) -> tuple[int, int | None]:
+    """How many rows of the body are no data, and which of them holds x."""
+    count, times, typed = 0, None, False
     numeric = numeric_columns(body[-min(_MOST_ROWS, max(_FEWEST, len(body) // 2)) :], len(header))
     while numeric and count < min(_MOST_ROWS, len(body) - 1):
         row, below = body[count] + [""] * (len(header) - len(body[count])), body[count + 1 :]
@@ -44,7 +38,7 @@ def find_subheading(header: Row, body: list[Row]) -> Subheading:
         count += 1
     if settings := _count_settings(body[count:], numeric):
         notes.append(f"skipped {counted(settings, 'row')} without a time above the first reading")
-    return Subheading(count + settings, times, notes)
+    return count + settings, times
 
 
 def _labels(row: Row, numeric: list[int]) -> Row:
@@ -66,7 +60,7 @@ def _holds_times(header: Row, row: Row, below: list[Row], numeric: list[int]) ->
         alike = (_names_time(each[column]) for each in below if column < len(each))
         if not timed or 2 * sum(alike) >= len(below):
             return False
-    if not labels and (row[0] or not all(each[0] for each in below) or words.x_rank(header[0])):
+    elif row[0] or not all(each[0] for each in below) or words.x_rank(header[0]):
         return False
     if not all(map(is_number, cells)):
         family, unplaced = family_among(cells, None)
@@ -86,10 +80,11 @@ def _names_time(cell: str) -> bool:
 def _description(row: Row, below: list[Row], numeric: list[int], typed: bool) -> str:
     """What the row says about the columns; empty if it is data. `typed`: the one above gave their types."""
     cells, labels = [cell for cell in row if cell], _labels(row, numeric)
+    # Unlike Sample 1 above Sample 2.
+    stem = labels[0].rstrip("0123456789")[:_FEWEST] if labels else ""
+    lone = bool(labels) and not any(each[0].startswith(stem) for each in below[-_FEWEST:])
     if any(map(is_number, row)):
-        return (
-            "captions" if labels and words.describes_samples(labels[0]) and _is_lone(labels[0], below) else ""
-        )
+        return "captions" if lone and words.describes_samples(labels[0]) else ""
     worded = [i for i in numeric if is_word(row[i])]
     if all(map(words.is_type, cells)) and (typed or 2 * len(worded) > len(numeric)):
         return "types"
@@ -98,14 +93,8 @@ def _description(row: Row, below: list[Row], numeric: list[int], typed: bool) ->
         return ""
     if all(cell[0] in "([-" for i, cell in enumerate(row) if cell and i not in numeric):
         return "units"
-    shown = (words.is_caption(labels[0]) or words.is_known(labels[0])) and _is_lone(labels[0], below)
+    shown = lone and (words.is_caption(labels[0]) or words.is_known(labels[0]))
     return "captions" if shown or any(_lacks_time(row, column) for column in _timed(below[-_FEWEST:])) else ""
-
-
-def _is_lone(label: str, below: list[Row]) -> bool:
-    """Unlike Sample 1 above Sample 2."""
-    stem = label.rstrip("0123456789")[:_FEWEST]
-    return not any(each[0].startswith(stem) for each in below[-_FEWEST:])
 
 
 def _timed(rows: list[Row]) -> Iterator[int]:

@@ -18,14 +18,9 @@ def is_word(cell: str) -> bool:
 
 def numbers_in(row: Row) -> Floats:
     """Good enough to compare rows before the decimal mark is known."""
-    texts = (
-        re.sub(r"[.,](?=.*[.,])|[^-0-9.,eE]", "", cell.replace("\u2212", "-"))
-        for cell in row
-        if is_number(cell)
-    )
-    values: Floats = np.array(
-        [float(text.replace(",", ".")) if text.strip("-") else np.nan for text in texts]
-    )
+    cells = (cell.replace("\u2212", "-").replace(",", ".") for cell in row if is_number(cell))
+    texts = (re.sub(r"\.(?=.*\.)|[^-0-9.eE]", "", cell) for cell in cells)  # the last mark is the decimal one
+    values: Floats = np.array([float(text) if text.strip("-") else np.nan for text in texts])
     return values.clip(-MAX_MAGNITUDE, MAX_MAGNITUDE)  # differences stay finite
 
 

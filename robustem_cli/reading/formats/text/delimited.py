@@ -4,6 +4,7 @@ import re
 from codecs import BOM_UTF8
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from itertools import chain
@@ -50,7 +51,6 @@ class TextTable(Table):
     def __init__(self, stream: Stream, options: ReadOptions) -> None:
         super().__init__(stream.name)
         self._blocks = Decoder(stream, options.encoding, self.warnings).blocks()
-        self._oddities: Counter[str] = Counter()
         block = self._first_block()
         # Excel's own way to declare the separator
         if declared := re.match(rb'"?sep=([\t -/:-@|])"?[,;\t]*(?=\r?\n)', block.text):
@@ -61,15 +61,15 @@ class TextTable(Table):
         top = self._head(block, 0)
         if len(top) and b"#" in block.text:  # the table's width tells the id #4 from a comment
             top = self._head(block, int(np.median(top.widths())))
-        heading = find_heading(self, top, options.header, self._comment_above(block, top), options.na)
-        self.has_header = heading.names is not None
-        numbers = [*top.places.numbers[heading.first_data :][:1], block.first_line + block.lines]
-        *above, body = block.text.split(b"\n", numbers[0] - block.first_line)
-        self._first = replace(block, text=body, first_line=int(numbers[0]), lines=block.lines - len(above))
-        self._above, self._header_line = above, self._line_to_skip(above, heading.names)
+        names, first = find_heading(self, top, options, self._comment_above(block, top))
+        self.has_header = names is not None
+        line = int(top.places.numbers[first]) if first < len(top) else block.first_line + block.lines
+        *above, body = block.text.split(b"\n", line - block.first_line)
+        self._first = replace(block, text=body, first_line=line, lines=block.lines - len(above))
+        self._above, self._header_line = above, self._line_to_skip(above, names)
 
-        cells = self._head(self._first, len(heading.names or top.row(heading.first_data)))
-        self.columns = Columns(name_columns(heading.names, cells), lambda column: str(column + 1))
+        cells = self._head(self._first, len(names or top.row(first)))
+        self.columns = Columns(name_columns(names, cells), lambda column: str(column + 1))
         if len(self.columns.names) < 2 and options.layout == "auto" and not are_lists(cells.take([0])):
             raise self.error(
                 f"found only one column, starting with {show(top.row(0, 1)[0])}; check --sep",
@@ -86,19 +86,19 @@ class TextTable(Table):
         return block
 
     def _head(self, block: Block, width: int) -> Cells:
-        lines = max(_HEAD_LINES, block.text.count(b"\n", 0, _HEAD_BYTES))
-        if lines < block.lines:
-            text = block.text[: -len(block.text.split(b"\n", lines)[-1]) or None]
-            try:
-                return self._dialect.split(self._dialect.tidy(text, width, Counter()), block.first_line)
-            except RobustemError:
-                pass  # cut inside a quoted cell, or else the whole block gives the same error
-        return self._dialect.split(self._dialect.tidy(block.text, width, Counter()), block.first_line)
+        def split(text: bytes) -> Cells:
+            return self._dialect.split(self._dialect.tidy(text, width, Counter()), block.first_line)
 
-    def _comment_above(self, block: Block, top: Cells) -> list[str] | None:
+        if (lines := max(_HEAD_LINES, block.text.count(b"\n", 0, _HEAD_BYTES))) < block.lines:
+            # It may be cut inside a quoted cell. Otherwise the whole block gives the same error.
+            with suppress(RobustemError):
+                return split(block.text[: -len(block.text.split(b"\n", lines)[-1]) or None])
+        return split(block.text)
+
+    def _comment_above(self, block: Block, top: Cells) -> list[str]:
         count = top.places.numbers[0] - block.first_line if len(top) else 0
         line = block.text.split(b"\n", count)[count - 1].strip() if count else b""
-        return self._dialect.split_line(line.lstrip(b"# ")) if line.startswith(b"#") else None
+        return self._dialect.split_line(line.lstrip(b"# ")) if line.startswith(b"#") else []
 
     def _line_to_skip(self, above: list[bytes], names: list[str] | None) -> bytes | None:
         """The header, which files joined with `cat` repeat. One of only numbers could equal a curve."""
@@ -108,26 +108,23 @@ class TextTable(Table):
 
     def rows(self, wanted: Wanted) -> Iterator[Rows]:
         blocks, threads = chain([self._first], self._blocks), min(pa.cpu_count(), _MOST_THREADS)
+        seen = Counter[str]()
         for batches, oddities in map_ahead(partial(self._parse, wanted=wanted), blocks, threads):
-            self._oddities += oddities
+            seen += oddities
             yield from batches
-        self._report()
+        self._report(seen)
 
     def rows_of_alike(self, texts: Iterable[bytes]) -> tuple[Rows, Integers] | None:
         """The cells of files that are laid out like this one, and each row's file, if all are regular."""
         skipped, bodies = len(self._above), []
-        same = max(
-            (i for i, line in enumerate(self._above) if line.rstrip(b"\r") == self._header_line), default=0
-        )
+        headers = (i for i, line in enumerate(self._above) if line.rstrip(b"\r") == self._header_line)
+        same, width = max(headers, default=0), len(self.columns.names)
         for text in texts:
             *above, body = text.removeprefix(BOM_UTF8).split(b"\n", skipped)
             if above[same:] != self._above[same:] or not body.isascii() or not (body := body.rstrip(b"\r\n")):
                 return None
             bodies.append(body)
-        starts, width = (
-            offsets_of(np.array([body.count(b"\n") + 1 for body in bodies])),
-            len(self.columns.names),
-        )
+        starts = offsets_of(np.array([body.count(b"\n") + 1 for body in bodies]))
         text = self._dialect.tidy(b"\n".join([*bodies, b""]), width, oddities := Counter[str]())
         rows = self._parse_regular(Block(text, 0, int(starts[-1])), Wanted(tuple(range(width))))
         if rows is None or oddities["commented row"]:
@@ -136,27 +133,22 @@ class TextTable(Table):
         return replace(rows, places=Places("", lines - starts[files] + skipped + 1)), files
 
     def _parse(self, block: Block, wanted: Wanted) -> tuple[list[Rows], Counter[str]]:
-        oddities: Counter[str] = Counter()
-        text = self._dialect.tidy(block.text, len(self.columns.names), oddities)
-        if self._header_line and _holds(text, self._header_line):
-            text, oddities["header"] = re.subn(rb"(?m)^%b\r?$" % re.escape(self._header_line), b"", text)
+        width, oddities = len(self.columns.names), Counter[str]()
+        text = self._dialect.tidy(block.text, width, oddities)
+        if (header := self._header_line) and _holds(text, header):
+            text, oddities["repeated header"] = re.subn(rb"(?m)^%b\r?$" % re.escape(header), b"", text)
         if block.last:
             text = self._without_footer(text, oddities)
         if rows := self._parse_regular(replace(block, text=text), wanted):
             return [rows], oddities
-        cells = self._dialect.split(text, block.first_line)
-        short = (cells.lengths < len(self.columns.names)) & (cells.widths() > 0)
+        cells, last_line = self._dialect.split(text, block.first_line), block.first_line + block.lines - 1
+        short = (cells.lengths < width) & (cells.widths() > 0)
         oddities["short"] = int(short.sum())
-        if (
-            block.unterminated
-            and short[-1:].any()
-            and cells.places.numbers[-1] == block.first_line + block.lines - 1
-        ):
-            oddities["cut at"] = int(cells.places.numbers[-1])
-        step = max(1, BATCH_POINTS // max(len(self.columns.names), int(cells.lengths.max(initial=0))))
-        return [
-            convert(self, cells.between(i, i + step), wanted) for i in range(0, len(cells), step)
-        ], oddities
+        if block.unterminated and short[-1:].any() and cells.places.numbers[-1] == last_line:
+            oddities["cut at"] = last_line
+        step = max(1, BATCH_POINTS // int(cells.lengths.max(initial=width)))
+        batches = (cells.between(start, start + step) for start in range(0, len(cells), step))
+        return [convert(self, batch, wanted) for batch in batches], oddities
 
     def _without_footer(self, text: bytes, oddities: Counter[str]) -> bytes:
         """Drop the empty rows that a spreadsheet leaves at the end, and remarks set off by one."""
@@ -170,8 +162,8 @@ class TextTable(Table):
                 end = i
             elif not is_remark(self._dialect.split_line(lines[i]), len(self.columns.names)):
                 break
-        oddities["footer"] = sum(bool(line.strip(filler)) for line in lines[end:])
-        oddities["empty"] = sum(bool(line.strip()) for line in lines[end:]) - oddities["footer"]
+        dropped = filter(bytes.strip, lines[end:])
+        oddities.update("closing remark" if line.strip(filler) else "closing empty row" for line in dropped)
         return b"\n".join(lines[:end] + [b""] * (len(lines) - end))
 
     def _parse_regular(self, block: Block, wanted: Wanted) -> Rows | None:
@@ -193,71 +185,49 @@ class TextTable(Table):
     def _parse_with_arrow(self, text: bytes, wanted: Wanted) -> tuple[list[pa.Array], Floats] | None:
         if self._fields > _MOST_FAST_COLUMNS:
             return None
-        types = {
-            **{str(column): pa.string() for column in wanted.labels},
-            **{
-                str(column): pa.bool_() if column in wanted.truths else pa.float64()
-                for column in wanted.numbers
-            },
-            **{str(column): pa.null() for column in range(len(self.columns.names), self._fields)},
-        }
+        names = list(map(str, range(self._fields)))
+        types = {names[column]: pa.string() for column in wanted.labels}
+        types |= {names[c]: pa.bool_() if c in wanted.truths else pa.float64() for c in wanted.numbers}
+        types |= dict.fromkeys(names[len(self.columns.names) :], pa.null())
+        chunk = max(_CHUNK_BYTES, _CHUNK_BYTES_PER_COLUMN * self._fields)
+        reading = csv.ReadOptions(column_names=names, use_threads=False, block_size=chunk)
+        parsing = csv.ParseOptions(delimiter=self._dialect.sep)
+        converting = csv.ConvertOptions(
+            column_types=types,
+            include_columns=list(types),
+            null_values=[*MISSING, *self.style.codes.words],
+            true_values=TRUE_TEXTS,
+            false_values=FALSE_TEXTS,
+            decimal_point=self.style.decimal,
+            check_utf8=False,
+        )
         try:
-            parsed = csv.read_csv(
-                pa.BufferReader(text),
-                csv.ReadOptions(
-                    column_names=list(map(str, range(self._fields))),
-                    use_threads=False,
-                    block_size=max(_CHUNK_BYTES, _CHUNK_BYTES_PER_COLUMN * self._fields),
-                ),
-                csv.ParseOptions(delimiter=self._dialect.sep),
-                csv.ConvertOptions(
-                    column_types=types,
-                    include_columns=list(types),
-                    null_values=[*MISSING, *self.style.codes.words],
-                    true_values=TRUE_TEXTS,
-                    false_values=FALSE_TEXTS,
-                    decimal_point=self.style.decimal,
-                    check_utf8=False,
-                ),
-            )
+            parsed = csv.read_csv(pa.BufferReader(text), reading, parsing, converting)
         except pa.ArrowInvalid:
             return None
         if not parsed.num_rows:
             return None
         values = np.empty((parsed.num_rows, 0))
         if wanted.numbers:
-            batch = parsed.select(list(map(str, wanted.numbers))).combine_chunks().to_batches()[0]
+            batch = parsed.select([names[c] for c in wanted.numbers]).combine_chunks().to_batches()[0]
             if wanted.truths:
-                batch = pa.record_batch(
-                    [column.cast(pa.float64()) for column in batch.columns], batch.schema.names
-                )
+                batch = batch.cast(pa.schema((name, pa.float64()) for name in batch.schema.names))
             values = batch.to_tensor(null_to_nan=True, row_major=False).to_numpy()
-        if out_of_range(values):
-            return None
-        return [single(parsed[str(column)]) for column in wanted.labels], values
+        return None if out_of_range(values) else ([single(parsed[names[c]]) for c in wanted.labels], values)
 
-    def _report(self) -> None:
-        seen = self._oddities
+    def _report(self, seen: Counter[str]) -> None:
         if seen["cut at"] and seen["short"] == 1:
             raise RobustemError(
                 f"{self._dialect.origin} {seen['cut at']}: the file ends in the middle of a row, so it looks "
                 "truncated; copy it again, or end the row with a line break if it is complete"
             )
         if seen["short"] and self.has_header:
-            self.warnings.append(
-                f"{counted(seen['short'], 'row')} with fewer cells than the header: "
-                "the last ones count as missing"
-            )
+            rows = counted(seen["short"], "row")
+            self.warnings.append(f"{rows} with fewer cells than the header: the last ones count as missing")
         if seen["commented row"]:
             self.warnings.append(f"skipped {counted(seen['commented row'], 'row')} commented out with #")
-        for kind, what in (
-            ("comment", "comment line"),
-            ("header", "repeated header"),
-            ("footer", "closing remark"),
-            ("empty", "closing empty row"),
-        ):
-            if seen[kind]:
-                self.notes.append(f"skipped {counted(seen[kind], what)}")
+        harmless = "comment line", "repeated header", "closing remark", "closing empty row"
+        self.notes += [f"skipped {counted(seen[kind], kind)}" for kind in harmless if seen[kind]]
 
 
 def _holds(text: bytes, line: bytes) -> bool:

@@ -9,14 +9,13 @@ import numpy as np
 import pyarrow.compute as pc
 
 from robustem_cli.core.arrow import from_strings, to_integers
-from robustem_cli.core.clock import is_clock
 from robustem_cli.core.errors import RobustemError
 from robustem_cli.reading.formats.cells import Cells
 from robustem_cli.reading.formats.table import Places
 from robustem_cli.reading.limits import MAX_LINE_BYTES
 from robustem_cli.reading.values.cell_lists import LIST
 from robustem_cli.reading.values.codes import FLAGS
-from robustem_cli.reading.values.dates import is_date
+from robustem_cli.reading.values.dates import is_stamp
 from robustem_cli.reading.values.numbers import is_missing, is_number
 
 # In order of precedence: a comma may be a decimal mark, and a space may be anything.
@@ -31,7 +30,7 @@ _FLAGGED = re.compile(rf"-?[0-9.]+{FLAGS}").fullmatch
 
 
 def is_value(cell: str) -> bool:
-    return is_number(cell) or is_missing(cell) or is_clock(cell) or is_date(cell) or bool(_FLAGGED(cell))
+    return is_number(cell) or is_missing(cell) or is_stamp(cell) or bool(_FLAGGED(cell))
 
 
 def detect_separator(text: bytes) -> str:
@@ -91,7 +90,7 @@ class Dialect:
             is_id = " " not in first and (first[1:].isdigit() or not any(rest))
             if is_missing(first) or (fits and (values or is_id)) or values >= max(2, len(rest) / 2):
                 return line
-        skipped["commented row" if fits and values else "comment"] += 1
+        skipped["commented row" if fits and values else "comment line"] += 1
         return b""
 
     def split(self, text: bytes, first_line: int) -> Cells:

@@ -8,7 +8,7 @@ from typing import Any
 from xml.etree.ElementTree import Element, iterparse
 from zipfile import ZipFile
 
-from robustem_cli.reading.formats.workbook.sheet import Box, Place, Sheet, duration_or_date
+from robustem_cli.reading.formats.workbook.sheet import Box, Sheet, duration_or_date
 
 _OFFICE, _STYLE, _TABLE, _TEXT = (
     f"{{urn:oasis:names:tc:opendocument:xmlns:{name}:1.0}}" for name in ("office", "style", "table", "text")
@@ -24,33 +24,26 @@ _MOST_SPACES = 1000
 class Ods:
     def __init__(self, archive: ZipFile) -> None:
         self.visible: dict[str, bool] = {}
-        self._sheets: dict[str, tuple[Sheet, dict[Place, Any]]] = {}
+        self._sheets: dict[str, Sheet] = {}
         self._repeats = 0
-        hidden, sheet, row = set(), Sheet(""), 0
-        cells: dict[Place, Any] = {}
+        hidden, sheet, rows = set(), Sheet(""), range(0)
         with archive.open("content.xml") as content:
             for _, element in iterparse(content):
                 if element.tag == f"{_TABLE}table-row":
-                    rows = range(row, row + _count(element, "rows-repeated"))
-                    self._read_row(element, rows, sheet, cells)
-                    row = rows.stop
+                    rows = range(rows.stop, rows.stop + _count(element, "rows-repeated"))
+                    self._read_row(element, rows, sheet)
                     element.clear()
                 elif element.tag == f"{_TABLE}table":
                     sheet.title = element.get(f"{_TABLE}name", "")
                     self.visible[sheet.title] = element.get(f"{_TABLE}style-name", "") not in hidden
-                    self._sheets[sheet.title] = sheet, cells
-                    sheet, cells, row = Sheet(""), {}, 0
-                elif element.tag == f"{_STYLE}style" and any(
-                    child.get(f"{_TABLE}display") == "false" for child in element
-                ):
+                    self._sheets[sheet.title], sheet, rows = sheet, Sheet(""), range(0)
+                elif element.tag == f"{_STYLE}style" and element.findall(f"*[@{_TABLE}display='false']"):
                     hidden.add(element.get(f"{_STYLE}name"))
 
     def load(self, titles: Sequence[str]) -> list[Sheet]:
-        for sheet, cells in map(self._sheets.__getitem__, titles):
-            sheet.fill(cells)
-        return [self._sheets[title][0] for title in titles]
+        return [self._sheets[title].fill() for title in titles]
 
-    def _read_row(self, row: Element, rows: range, sheet: Sheet, cells: dict[Place, Any]) -> None:
+    def _read_row(self, row: Element, rows: range, sheet: Sheet) -> None:
         columns = range(0)
         for cell in row:
             columns = range(columns.stop, columns.stop + _count(cell, "columns-repeated"))
@@ -61,7 +54,7 @@ class Ods:
             if value in (None, "") and not is_error and not uncalculated:
                 continue
             self._repeats += len(rows) * len(columns) - 1
-            if self._repeats > _MOST_REPEATS + 10 * len(cells):
+            if self._repeats > _MOST_REPEATS + 10 * len(sheet.cells):
                 raise ValueError(f"row {rows.start + 1} repeats a cell millions of times")
             for place in product(rows, columns):
                 if is_error:
@@ -69,7 +62,7 @@ class Ods:
                 elif uncalculated:
                     sheet.uncalculated.append(place)
                 else:
-                    cells[place] = value
+                    sheet.cells[place] = value
 
 
 def _count(element: Element, what: str) -> int:

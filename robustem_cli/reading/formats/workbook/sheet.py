@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import date, datetime, timedelta
+from itertools import compress
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -48,6 +49,7 @@ class Sheet:
     title: str
     rows: list[list[Any]] = field(default_factory=list)  # of equal lengths, "" where a cell is empty
     start: Place = (0, 0)  # where rows[0][0] stands
+    cells: dict[Place, Any] = field(default_factory=dict)  # the filled ones, until `fill` makes rows of them
     merged: list[Box] = field(default_factory=list)
     errors: dict[Place, str] = field(default_factory=dict)
     uncalculated: list[Place] = field(default_factory=list)
@@ -69,15 +71,15 @@ class Sheet:
         self.too_far = int(rows[farthest]), int(columns[farthest])
         return Box(box.top, box.left, box.top + _CORNER[0], box.left + _CORNER[1]).holds(rows, columns)
 
-    def fill(self, cells: dict[Place, Any]) -> None:
-        """Set the rows from the filled cells."""
-        rows, columns = np.array(list(cells), np.int64).reshape(-1, 2).T
+    def fill(self) -> "Sheet":
+        rows, columns = np.array(list(self.cells), np.int64).reshape(-1, 2).T
         if (keep := self.frame(rows, columns)).any():
             top, left, bottom, right = Box.around(rows[keep], columns[keep])
             self.start, self.rows = (top, left), [[""] * (right - left + 1) for _ in range(top, bottom + 1)]
-            for ((row, column), value), kept in zip(cells.items(), keep.tolist(), strict=True):
-                if kept:
-                    self.rows[row - top][column - left] = value
+            for (row, column), value in compress(self.cells.items(), keep.tolist()):
+                self.rows[row - top][column - left] = value
+        self.cells.clear()
+        return self
 
     def fill_merged(self, first_row: int) -> bool:
         """Repeat merged cells downwards from this row on, in the rows that hold data. Tells if any did."""

@@ -42,13 +42,13 @@ class WorkbookTable(Table):
         self._drop_remarks()
 
         top = self._cells(0, min(_HEAD_ROWS, self._step))
-        heading = find_heading(self, top, options.header, na=options.na)
-        self.has_header, self._first = heading.names is not None, heading.first_data
+        names, self._first = find_heading(self, top, options, comment=[])
+        self.has_header = names is not None
         if sheet.fill_merged(self._top + self._first):
             top = self._cells(0, len(top))
         body = top.between(self._first, len(top))
-        self.columns = Columns(name_columns(heading.names, body), lambda i: letters(left + self._margin + i))
-        inspect(self, body, self._decimal, None)
+        self.columns = Columns(name_columns(names, body), lambda i: letters(left + self._margin + i))
+        inspect(self, body, self._decimal, sep=None, form=None)
 
     def error(self, cause: str, *remedies: Remedy, by_hand: str = "") -> Refusal:
         """A sheet of nothing but uncalculated formulas looks empty, so their warning goes with any error."""
@@ -61,13 +61,11 @@ class WorkbookTable(Table):
             if not any(visible.values()):
                 raise self.error("the workbook has no visible sheet; choose a hidden one with --sheet", *each)
             return [title for title in visible if visible[title]]
-        for names in (visible, map(str, range(1, len(visible) + 1))):
-            for name, title in zip(names, visible, strict=True):
-                if name.casefold() == wanted.casefold():
-                    return [title]
-        raise self.error(
-            f"there is no sheet {show(wanted)} for --sheet; it has {listing(list(visible))}", *each
-        )
+        titles = list(visible)
+        named = [title for title in titles if title.casefold() == wanted.casefold()]
+        if found := named[:1] or [title for i, title in enumerate(titles, 1) if str(i) == wanted]:
+            return found
+        raise self.error(f"there is no sheet {show(wanted)} for --sheet; it has {listing(titles)}", *each)
 
     def _choose(self, sheets: list[Sheet]) -> Sheet:
         tables = [sheet for sheet in sheets if _holds_table(sheet.rows)]
@@ -86,13 +84,9 @@ class WorkbookTable(Table):
                 f"sheet {show(sheet.title)} reaches as far as cell {name_of(sheet.too_far)}, with millions "
                 "of empty cells between; delete the rows and columns that are not part of the table"
             )
-        if sheet.strays:
-            self.warnings.append(
-                f"left out cells far from the table: {listing([*map(name_of, sheet.strays)])}"
-            )
-        if errors := [
-            f"{name_of(place)} {error}" for place, error in sheet.errors.items() if error != "#N/A"
-        ]:
+        if strays := listing([*map(name_of, sheet.strays)]):
+            self.warnings.append(f"left out cells far from the table: {strays}")
+        if errors := [f"{name_of(place)} {text}" for place, text in sheet.errors.items() if text != "#N/A"]:
             self.warnings.append(f"cells with errors count as missing: {listing(errors)}")
         if formulas := listing([*map(name_of, sheet.uncalculated)]):
             self._uncalculated = (

@@ -10,7 +10,6 @@ import xlrd
 from robustem_cli.core.clock import DAY
 from robustem_cli.reading.formats.workbook.sheet import (
     Box,
-    Place,
     Sheet,
     duration_or_date,
     is_time_format,
@@ -43,18 +42,16 @@ class Xls:
 
     def _sheet(self, title: str) -> Sheet:
         source, sheet = self._book.sheet_by_name(title), Sheet(title)
-        cells: dict[Place, Any] = {}
         for row in range(source.nrows):
             for column, cell in enumerate(source.row(row)):
                 if cell.ctype == xlrd.XL_CELL_ERROR:
                     sheet.errors[row, column] = xlrd.error_text_from_code.get(cell.value, "#ERROR!")
                 elif cell.value != "":
-                    cells[row, column] = self._value(cell)
+                    sheet.cells[row, column] = self._value(cell)
                 elif cell.ctype == xlrd.XL_CELL_TEXT and self._lacks_results:
                     sheet.uncalculated.append((row, column))
         sheet.merged = [Box(top, left, low - 1, right - 1) for top, low, left, right in source.merged_cells]
-        sheet.fill(cells)
-        return sheet
+        return sheet.fill()
 
     def _value(self, cell: Any) -> Any:
         if cell.ctype == xlrd.XL_CELL_BOOLEAN:

@@ -127,9 +127,8 @@ def _places(references: list[bytes]) -> tuple[Integers, Integers]:
     if max(map(len, references), default=0) > _LONGEST_REFERENCE:
         raise ValueError("a cell lies beyond the end of its sheet")
     rows, columns = np.zeros((2, len(references)), np.int64)
-    for code in (
-        np.array(references, f"S{_LONGEST_REFERENCE}").view(np.uint8).reshape(-1, _LONGEST_REFERENCE).T
-    ):
+    padded = np.array(references, f"S{_LONGEST_REFERENCE}")
+    for code in padded.view(np.uint8).reshape(-1, _LONGEST_REFERENCE).T:
         is_letter = code >= ord("A")  # in either case, its place in the alphabet is its code modulo 32
         columns = np.where(is_letter, 26 * columns + code % 32, columns)
         rows = np.where((code > 0) & ~is_letter, 10 * rows + code % 16, rows)
@@ -164,9 +163,7 @@ def _with_elapsed_times(styles: bytes) -> tuple[bytes, bool]:
     own = ElementTree.fromstring(styles).iterfind("{*}numFmts/{*}numFmt")
     codes = {each.attrib["numFmtId"]: each.get("formatCode", "") for each in own}
     times = _TIME_FORMATS.difference(codes) | {key for key, code in codes.items() if is_time_format(code)}
-    pattern = rb"""(%bxf\s[^>]*?numFmtId=["'])(?:%b)(?=["'])""" % (
-        _TAG,
-        "|".join(map(re.escape, times)).encode(),
-    )
+    keys = "|".join(map(re.escape, times)).encode()
+    pattern = rb"""(%bxf\s[^>]*?numFmtId=["'])(?:%b)(?=["'])""" % (_TAG, keys)
     styles, count = re.subn(pattern, rb"\g<1>" + _ELAPSED, styles)
     return styles, count > 0
