@@ -109,7 +109,7 @@ def _tables(
 
 def _files_of(name: str, options: ReadOptions, warnings: list[str]) -> list[str]:
     """A folder of Parquet files is one table, unless its files are to name the curves."""
-    if not (files := files_in(name, own := list[str]()) if name != "-" else []):
+    if name == "-" or not Path(name).is_dir() or not (files := files_in(name, own := list[str]())):
         return [name]
     with ExitStack() as stack:
         parquet = files[0].endswith(".parquet") or logged_table(Path(name))

@@ -7,6 +7,7 @@ import shutil
 import subprocess
 import sys
 import threading
+import time
 from functools import partial
 
 import dask
@@ -85,6 +86,9 @@ def test_each_wait_for_workers_is_announced_and_the_work_goes_on():
             [worker] = cluster.workers.values()
             cluster.sync(worker.close)
             cluster.scale(0)
+            # Until it has forgotten that worker, the cluster would start no other.
+            while cluster.workers:
+                time.sleep(0.01)
             assert sum(parts.map(count)) == len(CURVES)
     assert len(notes) == 2
     assert "no workers yet" in notes[0]

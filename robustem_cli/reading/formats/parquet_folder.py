@@ -1,12 +1,11 @@
 """Which files of a folder make up its Parquet table, and what their paths add to their rows."""
 
-import os
 from pathlib import Path
 from urllib.parse import unquote
 
 from robustem_cli.core.errors import RobustemError, listing
 from robustem_cli.reading.formats.delta import Keys
-from robustem_cli.reading.formats.stacked import naturally
+from robustem_cli.reading.formats.stacked import naturally, walk
 from robustem_cli.reading.formats.streams import unreadable
 from robustem_cli.reading.formats.table_logs import current_files, logged_table
 
@@ -31,17 +30,11 @@ def list_parts(folder: Path, warnings: list[str]) -> dict[Path, Keys]:
 
 
 def _plain_files(folder: Path, warnings: list[str]) -> list[Path]:
-    def refuse(error: OSError) -> None:
-        raise error  # or else a folder that cannot be listed would count as empty
-
     found = []
-    for inner, folders, names in os.walk(folder, onerror=refuse, followlinks=True):
+    for inner, names in walk(folder):
         if kind := logged_table(path := Path(inner)):
             raise RobustemError(f"{folder}: it holds the {kind} table {path}; give each table on its own")
-        if path.is_symlink() and any(map(path.samefile, path.absolute().parents)):
-            raise RobustemError(f"{path}: the link leads to a folder that holds it; remove the link")
-        folders[:] = [name for name in folders if name[0] not in "._"]
-        found += [path / name for name in names if name[0] not in "._"]
+        found += [path / name for name in names]
     if dead := sorted(path.name for path in found if not path.exists()):
         warnings.append(f"left out links that lead nowhere: {listing(dead)}")
     files = {path: _is_parquet(path) for path in found if path.is_file()}

@@ -12,7 +12,8 @@ import numpy as np
 
 from robustem_cli.core.array_types import Integers
 from robustem_cli.core.arrow import from_integers, from_strings
-from robustem_cli.core.errors import listing
+from robustem_cli.core.errors import RobustemError, listing
+from robustem_cli.reading.formats.streams import unreadable
 from robustem_cli.reading.formats.table import Columns, Places, Rows, Table, Wanted
 from robustem_cli.reading.formats.text.delimited import TextTable
 from robustem_cli.reading.formats.typed import RelayedTable, as_text
@@ -24,12 +25,23 @@ _ENDING = re.compile(r"\.[a-z]\w{0,7}(\.(gz|zstd?|bz2|xz))?$", re.IGNORECASE)
 Opener = Callable[..., AbstractContextManager[Table]]
 
 
-def files_in(folder: str, warnings: list[str]) -> list[str]:
-    """Those of the most common kind, in natural order. Names that start with . or _ are hidden."""
-    found = []
-    for parent, folders, names in os.walk(folder):
+def walk(folder: str | Path) -> Iterator[tuple[str, list[str]]]:
+    """Each folder with its files' names, through links too. Names that start with . or _ are hidden."""
+
+    def refuse(error: OSError) -> None:
+        """Or a folder that cannot be listed would count as empty."""
+        raise unreadable(error.filename or str(folder), error)
+
+    for inner, folders, names in os.walk(folder, onerror=refuse, followlinks=True):
+        if (path := Path(inner)).is_symlink() and any(map(path.samefile, path.absolute().parents)):
+            raise RobustemError(f"{path}: the link leads to a folder that holds it; remove the link")
         folders[:] = [name for name in folders if name[0] not in "._"]
-        found += [f"{parent.rstrip(os.sep)}{os.sep}{name}" for name in names if name[0] not in "._"]
+        yield inner, [name for name in names if name[0] not in "._"]
+
+
+def files_in(folder: str, warnings: list[str]) -> list[str]:
+    """Those of the most common kind, in natural order."""
+    found = [f"{parent.rstrip(os.sep)}{os.sep}{name}" for parent, names in walk(folder) for name in names]
     kinds = [ending[0].lower() if (ending := _ENDING.search(path)) else "" for path in found]
     usual = max(counts := Counter(kinds), key=counts.__getitem__, default="")
     if others := [Path(path).name for path, kind in zip(found, kinds, strict=True) if kind != usual]:

@@ -48,8 +48,12 @@ def test_a_link_in_a_circle(tmp_path):
     assert list(read_paths(folder).curves) == ["a"]
 
 
-def test_a_folder_that_cannot_be_listed_is_not_taken_for_empty(tmp_path, monkeypatch):
-    part(tmp_path / "0.parquet", "a")
+@pytest.mark.parametrize("is_text", [False, True])
+def test_a_folder_that_cannot_be_listed_is_not_taken_for_empty(tmp_path, monkeypatch, is_text):
+    if is_text:
+        (tmp_path / "0.csv").write_text("time,value\n1,2\n2,3\n")
+    else:
+        part(tmp_path / "0.parquet", "a")
     locked, scandir = part(tmp_path / "locked/1.parquet", "b").parent, os.scandir
 
     def refusing(path):
