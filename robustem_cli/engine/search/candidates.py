@@ -36,7 +36,9 @@ def firsts(mixtures: list[Mixture], proposed: Candidate, settings: Settings) -> 
     return [with_noise(each, noise=noise, tails=tails) for each in mixtures]
 
 
-def rivals(sample: Sample, fit: Candidate, settings: Settings) -> Iterator[Iterable[Mixture]]:
+def rivals(
+    sample: Sample, fit: Candidate, settings: Settings, with_simpler: bool
+) -> Iterator[Iterable[Mixture]]:
     """Starts for the candidates that differ from the `fit` in one respect, in rows of nested ones."""
     mixture = fit.mixture
     if not isinstance(family := mixture.family, Gaussian):
@@ -46,9 +48,9 @@ def rivals(sample: Sample, fit: Candidate, settings: Settings) -> Iterator[Itera
             degrees = [None, *range(1, min(_PARABOLA, mixture.means.shape[1] - 1))]
             yield from ([replace(mixture, family=family.bound_to(e))] for e in degrees if e != family.degree)
         return
-    for noises in _strays(settings, mixture):
+    for noises in _strays(settings if with_simpler else replace(settings, serial=None), mixture):
         yield (with_noise(mixture, noise=each) for each in noises if _name(each) != _name(family.noise))
-    for forms in _forms(mixture, settings):
+    for forms in _forms(mixture, settings) if with_simpler else ():
         yield (_in_form(mixture, each) for each in forms if _shape(each) != _shape(family.trends))
     options = [fitted_tails(fit, settings.heavy_tails), *([] if settings.heavy_tails else [Tails()])]
     if not (family.tails.coupling or settings.noise or settings.random_effects):
@@ -114,6 +116,13 @@ def _shape(form: Trends | None) -> tuple[int, bool] | None:
 
 def _name(noise: NoiseModel) -> tuple[type, str, str]:
     return type(noise), noise.name, noise.kind if isinstance(noise, RandomEffects) else ""
+
+
+def traits_of(mixture: Mixture) -> tuple[object, ...]:
+    """The same for all fits of one candidate."""
+    if isinstance(family := mixture.family, Gaussian):
+        return name_of(mixture), _shape(family.trends), family.tails.coupling
+    return family.label, getattr(family, "degree", None)
 
 
 def name_of(mixture: Mixture) -> str:

@@ -187,10 +187,17 @@ class Table:
     def _try_rivals(self, fit: Fit) -> None:
         """A candidate that is far behind takes those nested in it out of the race."""
         sample = fit.scale.sample
-        for row in candidates.rivals(sample, fit.candidate, self.settings):
+        # Fewer parameters cannot make up for more than twice the price of all.
+        is_near = 2 * fit.log_likelihood - fit.bic > max(self.bar, self.best().bic)
+        for row in candidates.rivals(sample, fit.candidate, self.settings, is_near):
             for start in row:
                 if self.race(fit.scale, [start]) > _SAVING * parameter_price(sample.n_curves):
                     break
+        leader = self.leaders()[fit.count]
+        # Further steps alone may have put the same candidate ahead, or too little to catch the elbow.
+        is_same = candidates.traits_of(leader.mixture) == candidates.traits_of(fit.mixture)
+        if is_same or self._short(leader) > 2 * (leader.bic - fit.bic):
+            self._challenged.append(leader)
 
     def merge(self, fit: Fit) -> None:
         """From the cheapest merge, and from leaving out the smallest class."""
@@ -221,12 +228,13 @@ class Table:
         # The first step leaves the covariance free to take another rank.
         runs, behind = [Run(maximise(each, total_sums(sample, each))) for each in mixtures], 0.0
         for steps in _ROUNDS:
-            ahead = (converge(sample, run, replace(brief, max_iter=steps), Trace(), "") for run in runs)
-            fits, runs = [(Fit(scale, run.mixture, run.log_likelihood), run) for run in ahead], []
-            for fit, run in fits:
-                rivals = [each for each in [*self.fits, *dict(fits)] if each.count == fit.count]
-                behind = max(each.bic for each in rivals) - fit.bic
-                may_win = max(behind, self._short(fit)) <= 2 * steps * run.gain
+            ahead = [converge(sample, run, replace(brief, max_iter=steps), Trace(), "") for run in runs]
+            fits, earlier, runs = [Fit(scale, e.mixture, e.log_likelihood) for e in ahead], runs, []
+            for fit, run, before in zip(fits, ahead, earlier, strict=True):
+                behind = max(each.bic for each in [*self.fits, *fits] if each.count == fit.count) - fit.bic
+                # A run that cycles has large steps, and gets nowhere.
+                pace = min(run.gain, 2 * (run.log_likelihood - before.log_likelihood) / steps)
+                may_win = max(behind, self._short(fit)) <= 2 * steps * pace
                 if may_win and run.move >= settings.tol and steps < _ROUNDS[-1]:
                     runs.append(run)
                 elif not behind:
