@@ -3,9 +3,11 @@
 import difflib
 import re
 from abc import ABC, abstractmethod
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
+from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
@@ -129,11 +131,15 @@ class Columns:
     def titles(self, columns: Sequence[int]) -> str:
         return listing([self.title(column) for column in columns])
 
+    @cached_property
+    def _counts(self) -> Counter[str]:
+        return Counter(self.names)
+
     def reference(self, column: int) -> str:
         """What a flag must say to mean this column and no other."""
         name = self.names[column]
-        plain = name and name.isprintable() and not set(name) & set(",=") and self.names.count(name) == 1
-        return name if plain else "#" * (str(column + 1) in self.names) + str(column + 1)
+        plain = name and name.isprintable() and not set(name) & set(",=") and self._counts[name] == 1
+        return name if plain else "#" * (str(column + 1) in self._counts) + str(column + 1)
 
     def references(self, columns: Sequence[int]) -> str:
         return ",".join(map(self.reference, columns))
