@@ -1,3 +1,4 @@
+import gc
 import os
 import re
 import shlex
@@ -76,7 +77,13 @@ def read(tmp_path):
     def read(*contents, **options):
         paths = [tmp_path / f"data{i or ''}.csv" for i in range(len(contents))]
         for path, content in zip(paths, contents, strict=True):
-            path.write_bytes(content.encode() if isinstance(content, str) else content)
+            data = content.encode() if isinstance(content, str) else content
+            try:
+                path.write_bytes(data)
+            except OSError:
+                # Windows refuses while an earlier .npy of this name is still mapped into memory.
+                gc.collect()
+                path.write_bytes(data)
         return read_paths(*paths, **options)
 
     return read

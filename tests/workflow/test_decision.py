@@ -7,7 +7,7 @@ from sklearn.metrics import adjusted_rand_score
 
 from robustem_cli import RobustEM
 from robustem_cli.engine.model.noise import Serial
-from tests.helpers import SingleSearch, fit_folder, long_frame, read, run, summary, write_wide
+from tests.helpers import SingleSearch, fit_folder, long_frame, read, run, simulated, summary, write_wide
 from tests.scenarios import cohort
 from tests.studies import study
 
@@ -107,3 +107,9 @@ def test_partial_days_leave_working_days_and_weekends(real_data, tmp_path):
 def test_genes_that_differ_in_spread_alone_are_called_so(real_data, tmp_path):
     run("fit", real_data / "genes" / "diauxic.txt", "--replicates", "--transform", "log", "-o", tmp_path)
     assert "differ in spread" in summary(tmp_path)["verdict"]["sentence"]
+
+
+def test_a_few_short_curves_that_each_come_twice_are_fitted():
+    y = simulated(curves=12, clusters=1, points=6)[1][:, :5]
+    model = SingleSearch(1).fit(np.vstack([y, y]))
+    np.testing.assert_allclose(model.means_[0], y.mean(0), atol=y.std(0).max())

@@ -28,7 +28,9 @@ class _Unrestricted:
         # Directions that hold less than the white noise hold nothing else.
         squares = np.cumsum([max(spread.rough.sum(), 0), *np.maximum(values, 0) * weight])
         dims = spread.rough_dims.sum() + weight * np.arange(p + 1)
-        white = max((squares[dims >= 1] / dims[dims >= 1]).min(), spread.floor, values[-1] / MOST_ELONGATED)
+        # Under heavy tails, a poor start can leave all curves together less than one degree of freedom.
+        used = dims >= min(1, dims[-1])
+        white = max((squares[used] / dims[used]).min(), spread.floor, values[-1] / MOST_ELONGATED)
         effects = axes * np.maximum(values - white, 0) @ axes.T
         return Covariance(p, effects[None], np.array([white]), p * (p + 1) / 2 + (dims[0] >= 1))
 
