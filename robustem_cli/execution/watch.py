@@ -46,6 +46,8 @@ class Watch:
                     f"the Dask workers at {self._name} are too small: {_pause(workers, paused)}, and "
                     f"nothing has run for {STALL_SECONDS:g} s. {MORE_MEMORY}, then run again."
                 )
+        # A worker may have come and done the work between two looks.
+        self._had_workers, self._said = True, None
         return fetch.result()
 
     def _workers(self) -> list[dict[str, Any]]:

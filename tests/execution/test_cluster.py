@@ -13,7 +13,7 @@ from functools import partial
 import dask
 import numpy as np
 import pytest
-from distributed import LocalCluster
+from distributed import LocalCluster, Worker
 from distributed.security import Security
 
 from robustem_cli.core import version
@@ -72,24 +72,25 @@ def test_an_adaptive_cluster_without_workers_is_found_by_its_file_and_starts(sou
 
 
 def test_each_wait_for_workers_is_announced_and_the_work_goes_on():
-    notes = []
+    notes, workers = [], []
     with local(n_workers=0) as cluster:
+
+        async def started():
+            return await Worker(cluster.scheduler_address, nthreads=1, host="127.0.0.1", dashboard=False)
 
         def start_worker(note):
             notes.append(note)
-            cluster.scale(1)
+            workers.append(cluster.sync(started))
 
         with connect(cluster.scheduler_address, start_worker) as remote:
             parts = share(remote)
             assert sum(parts.map(count)) == len(CURVES)
             # As a job's end does: what the worker holds is lost.
-            [worker] = cluster.workers.values()
-            cluster.sync(worker.close)
-            cluster.scale(0)
-            # Until it has forgotten that worker, the cluster would start no other.
-            while cluster.workers:
+            cluster.sync(workers[0].close)
+            while cluster.scheduler.workers:
                 time.sleep(0.01)
             assert sum(parts.map(count)) == len(CURVES)
+        cluster.sync(workers[-1].close)
     assert len(notes) == 2
     assert "no workers yet" in notes[0]
     assert "all workers are gone" in notes[1]
