@@ -17,7 +17,7 @@ from robustem_cli.engine.model.families.nearest import Nearest
 from robustem_cli.engine.model.mixture import Mixture
 from robustem_cli.engine.model.noise import NoiseModel, PerCluster
 from robustem_cli.engine.search.searchable import is_nearly_complete
-from robustem_cli.engine.search.summary import k_means, means_of, within_squares
+from robustem_cli.engine.search.summary import k_means, means_of, nearest_of, within_squares
 
 # Twice scikit-learn's usual number, so that its best start is seldom better than ours.
 STARTS = 20
@@ -73,7 +73,7 @@ def coordinates(sample: Sample, settings: Settings) -> Floats:
 def _swapped(points: Floats, labels: Integers, rng: np.random.Generator) -> Integers:
     means = means_of(points, labels)
     means[rng.integers(len(means))] = points[rng.integers(len(points))]
-    return np.asarray((points @ means.T - (means**2).sum(1) / 2).argmax(1))
+    return nearest_of(points, means)
 
 
 def _around(points: Floats, labels: Integers, settings: Settings) -> Mixture:

@@ -176,8 +176,8 @@ def _residual_squares(products: Floats, weights: Floats, fit: Candidate) -> Floa
     p, effects = covariance.p, covariance.effects
     if effects is not None:
         values, axes = np.linalg.eigh(effects.mean(0) / covariance.white.mean())
-        # Beyond that bound, rounding would be all that the subtractions leave.
         used = values > VARIANCE_FLOOR
+        # Beyond that bound, rounding would be all that the subtractions leave.
         loadings = axes[:, used] * np.sqrt(np.minimum(values[used], np.sqrt(MOST_ELONGATED)))
         loaded = products[:, :, :p] @ loadings
         inner = loadings.T @ loaded[:, :p] + np.eye(used.sum())

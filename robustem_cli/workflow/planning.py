@@ -180,7 +180,7 @@ def prepare(problem: Problem, reduction: Reduction, parallel: Mapper) -> Prepare
     chosen, is_default = options.noise != "auto", options.traits.adapts
     # Where most points are there, no mean can leave their range.
     projection, has_gaps = reducer.projection, not is_nearly_complete(sample) or not sample.is_complete.any()
-    # So does k-means, on more curves than the sample has.
+    # The default's EM ends in a long creep, and so does k-means on more curves than the sample has.
     creeps = is_default or (options.traits.is_partition and n > sample.n_curves)
     settings = Settings(
         options.method,

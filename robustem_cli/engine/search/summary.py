@@ -132,10 +132,14 @@ def means_of(points: Floats, labels: Integers) -> Floats:
     return np.asarray(members @ points / np.maximum(members.sum(1, keepdims=True), 1))
 
 
+def nearest_of(points: Floats, means: Floats) -> Integers:
+    return np.asarray((points @ means.T - (means**2).sum(1) / 2).argmax(1))
+
+
 def k_means(points: Floats, labels: Integers) -> Integers:
     for _ in range(_ITERATIONS):
         means, before = means_of(points, labels), labels
-        if np.array_equal(labels := (points @ means.T - (means**2).sum(1) / 2).argmax(1), before):
+        if np.array_equal(labels := nearest_of(points, means), before):
             break
     return labels
 
