@@ -128,7 +128,8 @@ def test_a_stored_result_forecasts(name):
         return
     found = _printed(*words)
     assert set(found["id"]) == set(read(stored, "labels")["id"])
-    found = found.dropna(subset="fitted")
+    if name == "v4/joint":  # where a cluster has died out, its forecasts are empty
+        found = found.dropna(subset="fitted")
     assert found["fitted"].between(found["lower"], found["upper"]).all()
     seen, found = (each.astype({"x": float}).sort_values("x") for each in (read(stored, "sample"), found))
     both = pd.merge_asof(seen, found, on="x", by="id", direction="nearest")
