@@ -94,10 +94,10 @@ def _joined(sample: Sample, single: Mixture, labels: Integers, count: int, prepa
     )
     table = Table(replace(settings, tol=1e-2, min_size=SMALLEST_CLUSTER), Trace())
     table.race(Scale(sample), [single])
-    table.improve(1)
+    table.improve()
     source = replace((one := table.best()).candidate, mixture=candidates.with_room(one.mixture, settings))
     table.race(one.scale, [regroup(sample, source, Partition.of(compacted(labels)))])
-    table.improve(max(table.leaders()))
+    table.improve()
     table.nearest(min(2, max(table.leaders())))
     shared = overlap(labels, table.classes().candidate.labels, (count, MOST_CLASSES))
     # A cluster that these curves hardly have is not judged.

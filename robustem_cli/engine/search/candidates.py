@@ -23,6 +23,9 @@ from robustem_cli.engine.search.noise_choice import coupled_tails, fitted_tails
 # A parabola holds most of what tells smooth classes apart.
 _PARABOLA = 3
 
+# In each row, a candidate is nested in those before it.
+Rows = list[list[Mixture]]
+
 
 def firsts(mixtures: list[Mixture], proposed: Candidate, settings: Settings) -> list[Mixture]:
     """One for each K among the `mixtures`, in the most general candidate that the options allow."""
@@ -36,26 +39,41 @@ def firsts(mixtures: list[Mixture], proposed: Candidate, settings: Settings) -> 
     return [with_noise(each, noise=noise, tails=tails) for each in mixtures]
 
 
-def rivals(
-    sample: Sample, fit: Candidate, settings: Settings, with_simpler: bool
-) -> Iterator[Iterable[Mixture]]:
-    """Starts for the candidates that differ from the `fit` in one respect, in rows of nested ones."""
+def _other_strays(sample: Sample, fit: Candidate, settings: Settings) -> Rows:
     mixture = fit.mixture
     if not isinstance(family := mixture.family, Gaussian):
         variants = component_of(family).variants()
-        yield from ([replace(mixture, family=each)] for each in variants if each.label != family.label)
-        if isinstance(family, Linked) and len(family.layout.trends) > 1:
-            degrees = [None, *range(1, min(_PARABOLA, mixture.means.shape[1] - 1))]
-            yield from ([replace(mixture, family=family.bound_to(e))] for e in degrees if e != family.degree)
-        return
-    for noises in _strays(settings if with_simpler else replace(settings, serial=None), mixture):
-        yield (with_noise(mixture, noise=each) for each in noises if _name(each) != _name(family.noise))
-    for forms in _forms(mixture, settings) if with_simpler else ():
-        yield (_in_form(mixture, each) for each in forms if _shape(each) != _shape(family.trends))
+        return [[replace(mixture, family=each)] for each in variants if each.label != family.label]
+    return [
+        [with_noise(mixture, noise=each) for each in noises if _name(each) != _name(family.noise)]
+        for noises in _strays(settings, mixture)
+    ]
+
+
+def _other_forms(sample: Sample, fit: Candidate, settings: Settings) -> Rows:
+    mixture = fit.mixture
+    if isinstance(family := mixture.family, Gaussian):
+        return [
+            [_in_form(mixture, each) for each in forms if _shape(each) != _shape(family.trends)]
+            for forms in _forms(mixture, settings)
+        ]
+    if not isinstance(family, Linked) or len(family.layout.trends) == 1:
+        return []
+    degrees = [None, *range(1, min(_PARABOLA, mixture.means.shape[1] - 1))]
+    return [[replace(mixture, family=family.bound_to(each))] for each in degrees if each != family.degree]
+
+
+def _other_tails(sample: Sample, fit: Candidate, settings: Settings) -> Rows:
+    if not isinstance(family := fit.mixture.family, Gaussian):
+        return []
     options = [fitted_tails(fit, settings.heavy_tails), *([] if settings.heavy_tails else [Tails()])]
     if not (family.tails.coupling or settings.noise or settings.random_effects):
         options.append(coupled_tails(sample, fit))
-    yield from ([with_noise(mixture, tails=each)] for each in dict.fromkeys(options) if each != family.tails)
+    return [[with_noise(fit.mixture, tails=each)] for each in dict.fromkeys(options) if each != family.tails]
+
+
+# Each gives starts for the candidates that differ from a fit in one respect.
+RESPECTS = (_other_strays, _other_forms, _other_tails)
 
 
 def _strays(settings: Settings, like: Mixture) -> list[list[NoiseModel]]:
@@ -116,13 +134,6 @@ def _shape(form: Trends | None) -> tuple[int, bool] | None:
 
 def _name(noise: NoiseModel) -> tuple[type, str, str]:
     return type(noise), noise.name, noise.kind if isinstance(noise, RandomEffects) else ""
-
-
-def traits_of(mixture: Mixture) -> tuple[object, ...]:
-    """The same for all fits of one candidate."""
-    if isinstance(family := mixture.family, Gaussian):
-        return name_of(mixture), _shape(family.trends), family.tails.coupling
-    return family.label, getattr(family, "degree", None)
 
 
 def name_of(mixture: Mixture) -> str:

@@ -58,13 +58,12 @@ def select(
 
 def _classes(table: Table, cuts: Candidate | None) -> Fit:
     """The best fit that passes the test, from a `table` that holds the proposals."""
-    for count in table.leaders():
-        table.improve(count)
+    table.improve()
     # The elbow may have seen classes that a wrong candidate has cut up or missed.
     if cuts and cuts.n_clusters <= MOST_CLASSES:
         best = table.best()
         table.race(best.scale, [best.regrouped(cuts.labels)])
-        table.improve(cuts.n_clusters)
+        table.improve()
     if (scale := table.best().scale).bend:
         table.bar = max(table.bar, _icl(cuts, scale))
     if table.settings.explores:

@@ -1,4 +1,4 @@
-"""The fits of the candidates for each K, by BIC, and the race that drops those that cannot win."""
+"""The best fit of the candidates for each K, and the race that drops those that cannot win."""
 
 import math
 from collections.abc import Callable, Iterable
@@ -12,7 +12,7 @@ import numpy as np
 from robustem_cli.core.array_types import Integers
 from robustem_cli.engine.consensus import overlap
 from robustem_cli.engine.em import starts
-from robustem_cli.engine.em.candidate import Candidate, Partition, assess, regroup
+from robustem_cli.engine.em.candidate import STEPS, Candidate, Partition, assess, regroup
 from robustem_cli.engine.em.control import Evidence, Settings, Trace, parameter_price, penalized
 from robustem_cli.engine.em.convergence import Run, converge
 from robustem_cli.engine.em.population import Sample, total_sums
@@ -27,9 +27,7 @@ from robustem_cli.engine.search.border_test import failed_border
 _ROUNDS = (2, 4, 8, 16, 32, 64)
 # An iteration that gains less in log-likelihood is the last: BIC could not tell.
 _FLAT = 0.05
-# A fit is worked on while it trails by less than the price of so many parameters: those of one more class.
-_REACH = 4
-# A simpler candidate saves about this many parameters at most: a line for each class, in place of a cubic.
+# Another candidate saves about this many parameters at most: a line for each class, in place of a cubic.
 _SAVING = 16
 # The odds, by BIC, that classes must have over one population: strong evidence, by Jeffreys (1961).
 ODDS = 10
@@ -99,8 +97,8 @@ class Table:
     bender: Bender | None = None
     bar: float = -math.inf  # the elbow's score
     fits: list[Fit] = field(default_factory=list)
-    _challenged: list[Fit] = field(default_factory=list)
-    _moved: list[Fit] = field(default_factory=list)
+    _improved: list[Fit] = field(default_factory=list)
+    _bent: list[Fit] = field(default_factory=list)
 
     def leaders(self) -> dict[int, Fit]:
         """The best of each K."""
@@ -150,54 +148,49 @@ class Table:
             for k, each in rows.items()
         )
 
-    def improve(self, count: int) -> None:
-        """However far behind the best of this K is, it may be so only by its candidate."""
-        while count <= MOST_CLASSES and (fit := self.leaders().get(count)) and self._improved(fit):
-            pass
+    def improve(self) -> None:
+        """Each new best of its K meets a bend of y, and then its rivals in one respect after another."""
+        for count, fit in self.leaders().items():
+            if fit not in self._improved and count <= MOST_CLASSES:
+                self._improve(count)
+                self._improved.append(self.leaders()[count])
+
+    def _improve(self, count: int) -> None:
+        self._bend(count)
+        for rivals in candidates.RESPECTS:
+            fit = self.leaders()[count]
+            # Fewer parameters cannot make up for more than twice the price of all.
+            if 2 * fit.log_likelihood - fit.bic < max(self.bar, self.best().bic):
+                return
+            for row in rivals(fit.scale.sample, fit.candidate, self.settings):
+                # A candidate that is far behind takes those nested in it out of the race.
+                for start in row:
+                    if self.race(fit.scale, [start]) > self._reach:
+                        break
+        self._bend(count)
+
+    def _bend(self, count: int) -> None:
+        fit = None
+        while self.bender and fit is not (fit := self.leaders()[count]):
+            if fit not in self._bent and (scale := self.bender(fit.candidate, fit.scale)):
+                self.race(scale, [fit.mixture])
+            self._bent.append(fit)
 
     def explore(self) -> None:
-        """From each fit within reach of the best: the rival candidates, then a class less and one more."""
-        price = parameter_price(self.fits[0].scale.sample.n_curves)
-        while waiting := [
-            each
-            for each in self.leaders().values()
-            if each not in self._moved
-            and each.bic > self.best().bic - _REACH * price
-            and self._short(each) < 0
-        ]:
-            self._moved.append(fit := max(waiting, key=lambda each: each.bic))
-            # So many cuts through a continuum are no result, and lead to none.
-            if (fit.count > MOST_CLASSES and fit.failed) or self._improved(fit):
-                continue
-            if fit.count > 1:
+        """A class less and up to two more than the best has, until none is better."""
+        seen = set[int]()
+        while (fit := self.best()).count not in seen and fit.bic > self.bar - self._reach:
+            seen.add(fit.count)
+            if fit.count > 1 and fit.count - 1 not in seen:
                 self.merge(fit)
-            if fit.count < MOST_CLASSES:
+            if fit.count < MOST_CLASSES and fit.count + 1 not in seen:
                 self.split(fit)
+            self._improved += [e for e in self.leaders().values() if e.bic < self.best().bic - self._reach / 4]
+            self.improve()
 
-    def _improved(self, fit: Fit) -> bool:
-        """Whether a bend of y, or a rival candidate, takes its place."""
-        if fit not in self._challenged:
-            self._challenged.append(fit)
-            if self.bender and (scale := self.bender(fit.candidate, fit.scale)):
-                self.race(scale, [fit.mixture])
-            if self.leaders()[fit.count] is fit:
-                self._try_rivals(fit)
-        return self.leaders()[fit.count] is not fit
-
-    def _try_rivals(self, fit: Fit) -> None:
-        """A candidate that is far behind takes those nested in it out of the race."""
-        sample = fit.scale.sample
-        # Fewer parameters cannot make up for more than twice the price of all.
-        is_near = 2 * fit.log_likelihood - fit.bic > max(self.bar, self.best().bic)
-        for row in candidates.rivals(sample, fit.candidate, self.settings, is_near):
-            for start in row:
-                if self.race(fit.scale, [start]) > _SAVING * parameter_price(sample.n_curves):
-                    break
-        leader = self.leaders()[fit.count]
-        # Further steps alone may have put the same candidate ahead, or too little to catch the elbow.
-        is_same = candidates.traits_of(leader.mixture) == candidates.traits_of(fit.mixture)
-        if is_same or self._short(leader) > 2 * (leader.bic - fit.bic):
-            self._challenged.append(leader)
+    @property
+    def _reach(self) -> float:
+        return _SAVING * parameter_price(self.fits[0].scale.sample.n_curves)
 
     def merge(self, fit: Fit) -> None:
         """From the cheapest merge, and from leaving out the smallest class."""
@@ -216,6 +209,8 @@ class Table:
         cuts = chain(starts.slabs(points, count), starts.varied(whitened, fit.candidate.labels, count, rng))
         source = replace(fit.candidate, mixture=candidates.with_room(fit.mixture, self.settings))
         partitions = list(map(Partition.of, islice(cuts, count + 2)))
+        if fit.count == 1:
+            partitions += map(Partition.of, starts.slabs(points, count + 1))
         mixtures = [regroup(fit.scale.sample, source, each) for each in partitions]
         if fit.count == 1 and (free := candidates.freed(source.mixture)):
             mixtures.append(regroup(fit.scale.sample, replace(source, mixture=free), partitions[0]))
@@ -243,7 +238,8 @@ class Table:
 
     def _short(self, fit: Fit) -> float:
         """What it lacks to match the elbow, even in a simpler candidate."""
-        return self.bar - fit.bic - _SAVING * parameter_price(fit.scale.sample.n_curves)
+        bar = max([self.bar, *(each.bic for each in self.fits if fit.count > 1)])
+        return bar - fit.bic - _SAVING * parameter_price(fit.scale.sample.n_curves)
 
     def _keep(self, fit: Fit) -> None:
         if not (leader := self.leaders().get(fit.count)) or fit.bic > leader.bic + 10 * _FLAT:
