@@ -82,8 +82,9 @@ class BSplines:
         basis, spacings = self, np.diff(x)
         probes = (x[:-1] + spacings / 2)[spacings * len(spacings) > _HOLE * spacings.sum()]
         while basis.knots and len(probes):
-            variances = FitVariances(design := Design(basis, x))
-            seen, between = variances.of_values(design), variances.of_values(Design(basis, probes))
+            design = Design(basis, np.r_[x, probes])
+            variances = FitVariances(design, 1.0 * (np.arange(len(design.x)) < len(x))).of_values(design)
+            seen, between = variances[: len(x)], variances[len(x) :]
             if between.max() <= seen.max():
                 break
             nearest = np.abs(np.array(basis.knots) - probes[between.argmax()]).argmin()

@@ -13,7 +13,7 @@ _RIDGE = 1e-9
 class FitVariances:
     """Of a fit to `repeats` points at each x of the design."""
 
-    def __init__(self, design: Design, repeats: float = 1.0) -> None:
+    def __init__(self, design: Design, repeats: Floats | float = 1.0) -> None:
         self._basis = design.basis
         [bands] = design.gram_bands(np.full((1, len(design.x)), repeats))
         bands[0] += _RIDGE

@@ -43,7 +43,7 @@ def choose_knots(basis: Basis, sample: RaggedCurves, grid: Floats, largest: floa
     places = sites(curves)
     most = min(_COUNTS[-1] if dense else _SPARSE_COUNT, min(MOST_FITTED * len(places), largest) - basis.size)
     bases = basis.refinements(places, [count for count in _COUNTS if count <= max(most, 0)], not len(grid))
-    if len(bases) == 1:
+    if len(bases := list(dict.fromkeys(bases))) == 1:
         return bases[0]
 
     y = (curves.y - np.median(curves.y)) / (np.ptp(curves.y) or 1)

@@ -1,6 +1,7 @@
 """Least squares without negative coefficients. SciPy's takes longer to import than a small fit takes."""
 
 import numpy as np
+from scipy.linalg.lapack import dgesv
 
 from robustem_cli.core.array_types import Floats, Mask
 
@@ -13,20 +14,22 @@ def nonnegative(gram: Floats, target: Floats, free: Mask | None = None) -> Float
 
     By the active sets of Lawson and Hanson (1974).
     """
-    units = np.sqrt(np.maximum(np.diag(gram), np.finfo(float).tiny))
+    units = np.sqrt(np.maximum(gram.diagonal(), np.finfo(float).tiny))
     gram, target = gram / units / units[:, None] + _TINY * np.eye(len(units)), target / units
     free = np.zeros(len(units), bool) if free is None else free
-    found, used = np.zeros(len(units)), free.copy()
+    found, used, least = np.zeros(len(units)), free.copy(), _TINY * np.abs(target).max()
     for _ in range(4 * len(units)):
-        trial, rows = np.zeros(len(units)), np.flatnonzero(used)
-        trial[rows] = np.linalg.solve(gram[rows][:, rows], target[rows])
-        if len(blocked := np.flatnonzero((trial < 0) & ~free)):
+        trial = np.zeros(len(units))
+        if len(rows := used.nonzero()[0]):
+            trial[rows] = dgesv(gram.take(rows, 0).take(rows, 1), target.take(rows))[2]
+        if len(blocked := ((trial < 0) > free).nonzero()[0]):
             shares = found[blocked] / (found[blocked] - trial[blocked])
             found += shares.min() * (trial - found)
             used[blocked[shares.argmin()]] = False
             continue
-        found, pull = trial, np.where(used, 0, target - gram @ trial)
-        if pull.max() <= _TINY * np.abs(target).max():
+        found, pull = trial, target - gram @ trial
+        pull[rows] = 0
+        if pull[best := pull.argmax()] <= least:
             break
-        used[pull.argmax()] = True
+        used[best] = True
     return np.asarray(found / units)

@@ -76,17 +76,17 @@ class _Effects:
         self._loaded, q, count = designs.times(loadings.T), loadings.shape[1], len(designs.bands)
         inner = loadings.T @ self._loaded
         inner.reshape(q * q, count)[:: q + 1] += white
-        self._factors = triangles.cholesky(inner, white)
+        self._factors = triangles.Factors(inner, white)
 
     def log_determinants(self, dims: Floats) -> Floats:
-        own = self.designs.each(triangles.log_determinants(self._factors))
-        return np.asarray(own + (dims - len(self._factors)) * np.log(self._white))
+        own = self.designs.each(self._factors.log_determinants())
+        return np.asarray(own + (dims - self._loadings.shape[1]) * np.log(self._white))
 
     def along(self, means: Floats) -> Floats:
         """(q, K, n) the deviations along the effects. Their squares are what the effects account for."""
         designs = self.designs
         along = (self._loadings.T @ self._moments)[:, None] - designs.each(means @ self._loaded)
-        return triangles.forward(self._factors, along, designs.pattern)
+        return self._factors.forward(along, designs.pattern)
 
     def scores(self, means: Floats, along: Floats) -> Floats:
         """(K, p, n)."""
@@ -111,7 +111,7 @@ class _Effects:
 
     @cached_property
     def _whitened(self) -> Floats:
-        return triangles.forward(self._factors, self._loaded.copy())
+        return self._factors.forward(self._loaded.copy())
 
 
 class _RaggedComparison(Comparison):

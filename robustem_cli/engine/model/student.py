@@ -11,7 +11,7 @@ from robustem_cli.core.array_types import Floats
 # The usual choice where ν is not estimated: it costs little on Gaussian data.
 ROBUST_FREEDOM = 4.0
 # The likelihood is flat in log ν, so a coarse grid loses nothing that matters.
-_FREEDOMS = (1.0, 2.0, 3.0, 4.0, 6.0, 10.0, 20.0, 50.0, 150.0)
+_FREEDOMS = np.array([1.0, 2, 3, 4, 6, 10, 20, 50, 150])
 
 
 @dataclass(frozen=True)
@@ -58,13 +58,16 @@ def downweighted(posteriors: Floats, distances: Floats, dims: Floats, freedom: f
     return posteriors if math.isinf(freedom) else posteriors * ((freedom + dims) / (freedom + distances))
 
 
-def profile(distances: Floats, dims: Floats, freedom: float) -> float:
-    """Log-likelihood at the best common scale. Without that, the fit behind the distances would win."""
-    scale = typical = float(np.median(distances / dims)) or 1.0
+def profile(distances: Floats, dims: Floats, freedoms: Floats) -> Floats:
+    """For each finite ν, the log-likelihood at the best common scale, or the distances' own fit would win."""
+    nu, typical = freedoms[:, None], float(np.median(distances / dims)) or 1.0
+    scales = np.full_like(nu, typical)
     for _ in range(3):
-        weights = downweighted(np.ones_like(distances), distances / scale, dims, freedom)
-        scale = max(float(weights @ distances / (weights * dims).sum()), typical * 1e-6)
-    return float((log_density(distances / scale, dims, freedom) - dims / 2 * math.log(scale)).sum())
+        weights = (nu + dims) / (nu + distances / scales)
+        scales = np.maximum(weights @ distances / (weights * dims).sum(1), typical * 1e-6)[:, None]
+    half = (nu + dims) / 2
+    constants = gammaln(half) - gammaln(nu / 2) - dims / 2 * np.log(math.pi * nu * scales)
+    return np.asarray((constants - half * np.log1p(distances / (nu * scales))).sum(1))
 
 
 def best_freedom(distances: Floats, dims: Floats, price: float) -> float:
@@ -73,10 +76,10 @@ def best_freedom(distances: Floats, dims: Floats, price: float) -> float:
     if not seen.any():
         return math.inf
     distances, dims = distances[seen], dims[seen]
-    if (dims == dims[0]).all():
-        dims = dims[:1]
-    fit, best = max((profile(distances, dims, freedom), freedom) for freedom in _FREEDOMS)
-    return best if fit - profile(distances, dims, math.inf) > price else math.inf
+    fits = profile(distances, dims[:1] if (dims == dims[0]).all() else dims, _FREEDOMS)
+    scale = float(distances.sum() / dims.sum()) or 1e-6
+    normal = -(distances.sum() / scale + dims.sum() * math.log(2 * math.pi * scale)) / 2
+    return float(_FREEDOMS[fits.argmax()]) if fits.max() - normal > price else math.inf
 
 
 def distance_quantile(tail: float, dims: Floats, freedom: float) -> Floats:

@@ -4,7 +4,10 @@ The stack runs along the last axis, so each step is one long vector operation. F
 that is several times as fast as a LAPACK call for each.
 """
 
+from contextlib import suppress
+
 import numpy as np
+from scipy.linalg.lapack import dtrtri
 
 from robustem_cli.core.array_types import Floats, Integers
 
@@ -24,16 +27,6 @@ def cholesky(stack: Floats, least: Floats | float) -> Floats:
     return stack
 
 
-def forward(factors: Floats, sides: Floats, pattern: Pattern = slice(None)) -> Floats:
-    """L⁻¹ · sides, in place. They are (q, n) or (q, r, n)."""
-    for j in range(len(factors)):
-        row = factors[j, : j + 1] if isinstance(pattern, slice) else factors[j, : j + 1].take(pattern, 1)
-        if j:
-            sides[j] -= np.einsum("kn,k...n->...n", row[:j], sides[:j])
-        sides[j] /= row[j]
-    return sides
-
-
 def inverted(factors: Floats) -> Floats:
     """L⁻¹, with zeros above the diagonal."""
     inverses = np.zeros_like(factors)
@@ -43,6 +36,31 @@ def inverted(factors: Floats) -> Floats:
     return inverses
 
 
-def log_determinants(factors: Floats) -> Floats:
-    """Of L Lᵀ."""
-    return np.asarray(2 * np.log(np.einsum("jjn->jn", factors)).sum(0))
+class Factors:
+    """L with L Lᵀ = each matrix of a `stack`, as `cholesky` takes it."""
+
+    def __init__(self, stack: Floats, least: float) -> None:
+        self._inverses, (q, _, count) = None, stack.shape
+        # With few matrices, the loops cost more than their arithmetic.
+        if 0 < count <= 2 * q:
+            with suppress(np.linalg.LinAlgError):
+                factors = np.linalg.cholesky(stack.T)
+                self._inverses = np.array([dtrtri(each.T)[0].T for each in factors])
+                self._factors = factors.transpose(1, 2, 0)
+                return
+        self._factors = cholesky(stack, least)
+
+    def forward(self, sides: Floats, pattern: Pattern = slice(None)) -> Floats:
+        """L⁻¹ · the (q, r, n) `sides`, which it may overwrite."""
+        if self._inverses is not None:
+            return (self._inverses[pattern] @ sides.transpose(2, 0, 1)).transpose(1, 2, 0)
+        for j, row in enumerate(self._factors):
+            row = row[: j + 1] if isinstance(pattern, slice) else row[: j + 1].take(pattern, 1)
+            if j:
+                sides[j] -= np.einsum("kn,krn->rn", row[:j], sides[:j])
+            sides[j] /= row[j]
+        return sides
+
+    def log_determinants(self) -> Floats:
+        """Of L Lᵀ."""
+        return np.asarray(2 * np.log(self._factors.diagonal()).sum(1))

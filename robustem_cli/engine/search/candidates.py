@@ -55,7 +55,7 @@ def _other_forms(sample: Sample, fit: Candidate, settings: Settings) -> Rows:
     if isinstance(family := mixture.family, Gaussian):
         return [
             [_in_form(mixture, each) for each in forms if _shape(each) != _shape(family.trends)]
-            for forms in _forms(mixture, settings)
+            for forms in _forms(mixture, settings)[: mixture.n_clusters + 1]
         ]
     if not isinstance(family, Linked) or len(family.layout.trends) == 1:
         return []
@@ -81,12 +81,12 @@ def _strays(settings: Settings, like: Mixture) -> list[list[NoiseModel]]:
     trends, asked = settings.trends, settings.random_effects
     if trends and asked:
         return [[RandomEffects.of(asked, trends, settings.noise or Shared.name)]]
-    found: list[list[NoiseModel]] = [[Shared()], [White()]]
-    if trends and settings.serial:
-        effects = [RandomEffects.of(kind, trends) for kind, size in OWN_TRENDS.items() if size <= trends.size]
-        found.append([settings.serial, *effects[::-1]])
-        if like.n_clusters > 1 and isinstance(noise := Gaussian.of(like).noise, RandomEffects):
-            found.append([replace(noise, name=PerCluster.name)])
+    if not (trends and settings.serial):
+        return [[Shared()], [White()]]
+    effects = [RandomEffects.of(kind, trends) for kind, size in OWN_TRENDS.items() if size <= trends.size]
+    found: list[list[NoiseModel]] = [[Shared()], [settings.serial, *effects[::-1], White()]]
+    if like.n_clusters > 1 and isinstance(noise := Gaussian.of(like).noise, RandomEffects):
+        found.append([replace(noise, name=PerCluster.name)])
     return found
 
 

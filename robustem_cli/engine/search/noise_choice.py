@@ -39,9 +39,8 @@ def coupled_tails(sample: Sample, candidate: Candidate) -> Tails:
     def fit(trial: Tails) -> float:
         widening = trial.widening(sample.rough, rough_dims)
         distances = candidate.distances[0] / widening
-        return (
-            student.profile(distances, smooth_dims, tails.smooth) - float(smooth_dims @ np.log(widening)) / 2
-        )
+        [own] = student.profile(distances, smooth_dims, np.array([min(tails.smooth, 1e6)]))
+        return float(own - smooth_dims @ np.log(widening) / 2)
 
     return max((replace(tails, coupling=share, level=level) for share in _COUPLINGS), key=fit)
 

@@ -162,12 +162,13 @@ class Table:
             # Fewer parameters cannot make up for more than twice the price of all.
             if 2 * fit.log_likelihood - fit.bic < max(self.bar, self.best().bic):
                 return
-            for row in rivals(fit.scale.sample, fit.candidate, self.settings):
+            for row in rivals(sample := fit.scale.sample, fit.candidate, self.settings):
                 # A candidate that is far behind takes those nested in it out of the race.
                 for start in row:
-                    if self.race(fit.scale, [start]) > self._reach:
+                    if self.race(fit.scale, [maximise(start, total_sums(sample, start))]) > self._reach:
                         break
-        self._bend(count)
+        if self.leaders()[count] is self.best():
+            self._bend(count)
 
     def _bend(self, count: int) -> None:
         fit = None
@@ -220,8 +221,7 @@ class Table:
         """Keeps those that end as the best of their K. Returns how far behind the last one ended."""
         sample, settings = scale.sample, replace(self.settings, min_size=self.settings.min_size or 1)
         brief = replace(settings, bounds=None, least_gain=_FLAT / sample.n_curves)
-        # The first step leaves the covariance free to take another rank.
-        runs, behind = [Run(maximise(each, total_sums(sample, each))) for each in mixtures], 0.0
+        runs, behind = list(map(Run, mixtures)), 0.0
         for steps in _ROUNDS:
             ahead = [converge(sample, run, replace(brief, max_iter=steps), Trace(), "") for run in runs]
             fits, earlier, runs = [Fit(scale, e.mixture, e.log_likelihood) for e in ahead], runs, []

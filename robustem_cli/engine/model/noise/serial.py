@@ -19,7 +19,7 @@ _RANGES = (0.1, 0.3)
 class Serial:
     """D is a sum of `parts`. The `n_free` first give the trends any covariance. No other is negative."""
 
-    parts: Floats  # (J, p, p)
+    parts: Floats  # (J, p, p), with the white noise last
     n_free: int
     name: str = "shared"
     detail: Detail = "pooled"
@@ -37,22 +37,23 @@ class Serial:
             np.diag(places**2),
             np.diag((1 - places) ** 2),
         ]
-        return cls(np.array([*(each + each.T for each in pairs), *(fitter @ kernels @ fitter.T)]), len(pairs))
+        parts = [*(each + each.T for each in pairs), *(fitter @ kernels @ fitter.T), np.eye(len(trends))]
+        return cls(np.array(parts), len(pairs))
 
     def estimate(self, spread: Spread) -> Covariance:
         """One step of Fisher scoring from the current covariance."""
-        p, weight, current = spread.p, spread.weights.sum(), spread.current
-        parts = np.concatenate([self.parts, np.eye(p)[None]])
-        root = np.linalg.inv(np.linalg.cholesky(current.matrices.mean(0)))
-        whitened = (root @ parts @ root.T).reshape(len(parts), -1)
-        gram = weight * whitened @ whitened.T
-        target = whitened @ (root @ spread.smooth.sum(0) @ root.T).ravel()
-        gram[-1, -1] += spread.rough_dims.sum() / current.white.mean() ** 2
-        target[-1] += spread.rough.sum() / current.white.mean() ** 2
+        p, current, parts = spread.p, spread.current, self.parts
+        precision, before = current.precisions.sum(0) / len(current.white), float(current.white.mean())
+        relative = precision @ parts
+        flat = relative.mT.reshape(len(parts), -1)
+        gram = spread.weights.sum() * flat @ relative.reshape(len(parts), -1).T
+        target = flat @ (precision @ spread.smooth.sum(0)).ravel()
+        gram[-1, -1] += spread.rough_dims.sum() / before**2
+        target[-1] += spread.rough.sum() / before**2
         shares = nonnegative(gram, target, np.arange(len(parts)) < self.n_free)
-        values, axes = np.linalg.eigh(np.tensordot(shares, parts, 1))
+        values, axes = np.linalg.eigh((shares @ parts.reshape(len(parts), -1)).reshape(p, p))
         # Scoring may overshoot. Half the noise at a step keeps the next one's weights sound.
-        white = max(shares[-1], current.white.mean() / 2, spread.floor, values[-1] / MOST_ELONGATED)
+        white = max(shares[-1], before / 2, spread.floor, values[-1] / MOST_ELONGATED)
         effects = axes * np.maximum(values - white, 0) @ axes.T
         count = min(int(np.count_nonzero(shares[:-1])) + 1, p * (p + 1) // 2 + 1)
         return Covariance(p, effects[None], np.array([white]), float(count))
