@@ -10,32 +10,27 @@ import numpy as np
 
 from robustem_cli.core.array_types import Integers
 from robustem_cli.core.errors import RobustemError
-from robustem_cli.engine.assignment import KEPT_OUTLIERS, Tally, tally_blocks, with_outlier_limits
+from robustem_cli.engine.assignment import Tally, tally_blocks, with_outlier_limits
 from robustem_cli.engine.em.candidate import assess
 from robustem_cli.engine.em.control import (
-    SMALLEST_CLUSTER,
     Decision,
     Evidence,
     Refit,
     Settings,
     Step,
     Trace,
-    parameter_price,
     penalized,
 )
 from robustem_cli.engine.em.convergence import Run, converge
-from robustem_cli.engine.em.population import Mapper, Population, Sample, spaced
+from robustem_cli.engine.em.population import Mapper, Population, Sample
 from robustem_cli.engine.methods import METHODS, Task
-from robustem_cli.engine.model.blocks import Block
 from robustem_cli.engine.model.fences import Readout
 from robustem_cli.engine.model.mixture import Mixture
 from robustem_cli.engine.neighbours import neighbours
-from robustem_cli.engine.search import moves, summary
+from robustem_cli.engine.outlier_groups import outlier_groups
+from robustem_cli.engine.search import summary
 from robustem_cli.engine.search.splitting import compacted
 from robustem_cli.engine.stability.refits import Ensemble, with_refits
-
-# Curves of a newly found group that join the sample: plenty for its mean, few beside the sample.
-_ADDED_PER_GROUP = 100
 
 
 @dataclass(frozen=True)
@@ -112,7 +107,7 @@ def fit_mixture(
         if (
             state.may_found
             and not state.final
-            and (grouped := _outlier_groups(tally, run.mixture, n, finishing.min_size or 1))
+            and (grouped := outlier_groups(tally, run.mixture, n, finishing.min_size or 1))
         ):
             enlarged = Task(Sample.of([*sample.blocks, *grouped]), settings, n, run.mixture)
             state = replace(search_sample(enlarged, trace, spread), may_found=False)
@@ -195,18 +190,3 @@ def _refilled(sample: Sample, mixture: Mixture, settings: Settings) -> Mixture:
     source = assess(sample, mixture)
     labels = summary.cut(sample.own_fits, compacted(source.labels), settings)
     return mixture if labels is None else summary.reproducing(sample, source, labels)
-
-
-def _outlier_groups(tally: Tally, mixture: Mixture, n: int, min_size: int) -> list[Block]:
-    """Outliers that form tight groups, each worth the parameters of a cluster."""
-    outliers = Sample.of(spaced(tally.outliers, KEPT_OUTLIERS))
-    if not outliers.blocks:
-        return []
-    seen = assess(outliers, mixture)
-    least, freedom = min(min_size, SMALLEST_CLUSTER), mixture.family.freedom
-    groups = moves.foundings(mixture, seen.coefficients, seen.labels, n, least, freedom)
-    price = (mixture.means.shape[1] + 1) * parameter_price(n)
-    chosen = np.zeros(outliers.n_curves, bool)
-    for group in groups:
-        chosen[group.leaving[:_ADDED_PER_GROUP]] = group.gain > price
-    return [block.take(np.flatnonzero(mask)) for block, mask in outliers.by_block(chosen) if mask.any()]

@@ -14,6 +14,9 @@ from robustem_cli.engine.em.steps import Sums, collect_sums
 from robustem_cli.engine.model.blocks import Block
 from robustem_cli.engine.model.mixture import Mixture
 
+# Curves that a costly step takes at most: if its work grows with their square, and if it is repeated often.
+FEW, MANY = 500, 1000
+
 T = TypeVar("T")
 Mapper = Callable[[Callable[[Any], Any], Any], Iterable[Any]]
 

@@ -9,7 +9,7 @@ import numpy as np
 from robustem_cli.core.array_types import Floats, Integers
 
 # Classes differ along few directions, so cuts are tried among a cluster's leading ones.
-_DIRECTIONS = 3
+DIRECTIONS = 3
 # The share of a cluster that a cut takes off: from a rare class to a half.
 _SHARES = (0.05, 0.5)
 
@@ -53,7 +53,7 @@ def varied(points: Floats, fewer: Integers, count: int, rng: np.random.Generator
             yield plus_plus_labels(points * rng.lognormal(size=points.shape[1]), count, rng)
             continue
         own = points[rows] - points[rows].mean(0)
-        leading = np.linalg.eigh(own.T @ own)[1][:, ::-1][:, :_DIRECTIONS]
+        leading = np.linalg.eigh(own.T @ own)[1][:, ::-1][:, :DIRECTIONS]
         is_first = turn < len(clusters)
         along = own @ (leading[:, 0] if is_first else leading @ rng.standard_normal(leading.shape[1]))
         labels, share = fewer.copy(), 1 / 2 if is_first else rng.uniform(*_SHARES)

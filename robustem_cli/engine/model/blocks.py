@@ -50,8 +50,8 @@ class Comparison(ABC):
     def coefficients(self, labels: Integers) -> Floats:
         """(n, p) expected coefficients, given each curve's points and its cluster."""
 
-    def unseen(self, labels: Integers, noise: Floats) -> Floats:
-        """From (n, p) standard `noise`, how far the true coefficients might lie from those."""
+    def unseen(self, noise: Floats) -> Floats:
+        """From (n, p) standard `noise`, how far the true ones might lie from those, under one covariance."""
         return 0 * noise
 
 

@@ -208,13 +208,10 @@ class _RaggedComparison(Comparison):
             found[rows] += scores @ self._covariance.matrices[clusters][0]
         return found
 
-    def unseen(self, labels: Integers, noise: Floats) -> Floats:
-        found = np.zeros_like(noise)
-        for clusters, rows, effects in self._groups(np.eye(len(self._means))[:, labels]):
-            sigma = self._covariance.matrices[clusters][0]
-            roots = _roots(sigma - sigma @ effects.informations @ sigma, sigma)[effects.designs.pattern]
-            found[rows] = np.einsum("nij,nj->ni", roots, noise[rows])
-        return found
+    def unseen(self, noise: Floats) -> Floats:
+        [sigma], effects = self._covariance.matrices, self._common
+        roots = _roots(sigma - sigma @ effects.informations @ sigma, sigma)[effects.designs.pattern]
+        return np.asarray(np.einsum("nij,nj->ni", roots, noise))
 
 
 def _roots(covariances: Floats, whole: Floats) -> Floats:

@@ -1,6 +1,6 @@
 """The models that compete: a form of the means, a way for curves to stray, and tails."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import chain
 

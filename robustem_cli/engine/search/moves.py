@@ -1,23 +1,15 @@
-"""Proposals to split, merge and found clusters, ranked by a cheap estimate of their gain."""
+"""Proposals to split and merge clusters, ranked by a cheap estimate of their gain."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from robustem_cli.core.array_types import Floats, Integers
 from robustem_cli.engine.em.candidate import Candidate, Partition
-from robustem_cli.engine.model import student
+from robustem_cli.engine.em.starts import DIRECTIONS
 from robustem_cli.engine.model.mixture import Mixture
-from robustem_cli.engine.search.criterion import cluster_price
 from robustem_cli.engine.search.gaps import best_cuts, principal_scores
-
-# Groups differ along a direction of large variance: raw, or relative to the noise.
-_RAW_DIRECTIONS = 3
-# The worst-explained curves among which a new cluster is sought. The cost is quadratic.
-_FOUNDERS = 200
-# Pairs per cluster that are near enough to be worth costing for a merge.
-_NEIGHBOURS = 3
 
 
 @dataclass(frozen=True)
@@ -45,7 +37,7 @@ def splits(candidate: Candidate, min_size: int) -> list[Split]:
         weights, deviations = candidate.weights[members], candidate.coefficients[members]
         deviations = deviations - weights @ deviations / weights.sum()
         raw, whitened = (principal_scores(each, weights) for each in (deviations, deviations @ white))
-        cuts = best_cuts(np.vstack([raw[:_RAW_DIRECTIONS], whitened[:1]]), weights, min_size)
+        cuts = best_cuts(np.vstack([raw[:DIRECTIONS], whitened[:1]]), weights, min_size)
         if (gain := cuts.gains.max()) > -np.inf:
             # Half a nat per curve is about what a cut also gains in the other directions.
             found.append(
@@ -60,7 +52,7 @@ def merges(candidate: Candidate) -> list[tuple[int, int]]:
     first, second = np.triu_indices(mixture.n_clusters, 1)
     whitened = mixture.means @ whitener(mixture)
     apart = ((whitened[first] - whitened[second]) ** 2).sum(1)
-    near = np.argsort(apart, kind="stable")[: _NEIGHBOURS * mixture.n_clusters]
+    near = np.argsort(apart, kind="stable")[: DIRECTIONS * mixture.n_clusters]
     first, second = first[near], second[near]
     a, b = n * mixture.proportions[first], n * mixture.proportions[second]
     between = a * b / (a + b)
@@ -76,46 +68,6 @@ def merges(candidate: Candidate) -> list[tuple[int, int]]:
     gains = a * np.log1p(b / a) + b * np.log1p(a / b) - losses
     order = np.argsort(-gains, kind="stable")
     return list(zip(first[order].tolist(), second[order].tolist(), strict=True))
-
-
-def foundings(
-    mixture: Mixture,
-    coefficients: Floats,
-    labels: Integers,
-    n_curves: int,
-    min_size: int,
-    freedom: float = student.ROBUST_FREEDOM,
-) -> list[Split]:
-    """Tight groups among badly explained curves, best first. `leaving` indexes the curves given."""
-    white, dims = whitener(mixture), np.array([float(coefficients.shape[1])])
-    points = coefficients @ white
-    own = ((points - (mixture.means @ white)[labels]) ** 2).sum(1)
-    now = student.log_density(own, dims, freedom) + np.log(mixture.proportions[labels])
-    squares = (points**2).sum(1)
-    # Halved, because the curve that seeds a group is as noisy as those that join it.
-    apart = np.maximum(squares + squares[:, None] - 2 * points @ points.T, 0) / 2
-    gains = student.log_density(apart, dims, freedom) + np.log(min_size / n_curves) - now
-    np.fill_diagonal(gains, 0)
-    np.maximum(gains, 0, out=gains)
-    found = []
-    while (totals := gains.sum(1)).max() > 0:
-        seed = int(totals.argmax())
-        group = np.union1d(np.flatnonzero(gains[seed]), [seed])
-        if len(group) < min_size:
-            break
-        found.append(Split(float(totals[seed]), int(labels[seed]), group))
-        gains[group] = gains[:, group] = 0
-    return found
-
-
-def new_clusters(candidate: Candidate, min_size: int) -> list[Split]:
-    """Groups among the worst-explained curves, best first."""
-    # The estimate of the gain is cautious, so half the price earns a trial.
-    n, price = len(candidate.labels), cluster_price(candidate) / 2
-    worst = np.argsort(-candidate.distances[0] / np.maximum(candidate.dims[0], 1), kind="stable")
-    worst = worst[: min(_FOUNDERS, n // 2 + 1)]
-    groups = foundings(candidate.mixture, candidate.coefficients[worst], candidate.labels[worst], n, min_size)
-    return [replace(group, leaving=worst[group.leaving]) for group in groups if group.gain > price]
 
 
 def after_splits(candidate: Candidate, chosen: Sequence[Split]) -> Partition:

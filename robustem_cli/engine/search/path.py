@@ -12,8 +12,6 @@ from robustem_cli.engine.em.population import Sample
 from robustem_cli.engine.model.mixture import Mixture
 from robustem_cli.engine.search import criterion, moves
 
-# Few events leave the posteriors soft, so counts need more.
-_SOFT_STEPS = 6
 # With few clusters, the covariance absorbs the differences between many true ones, and no single
 # split gains. So the path grows to this many before it trusts a fall in the score.
 _OVERSHOOT = 24
@@ -32,10 +30,6 @@ class SolutionPath:
     offset: float = 0.0  # log-likelihood of what the sample leaves out of the curves
     candidates: dict[int, Candidate] = field(default_factory=dict)
     penalty_weight: float = 0.0
-
-    @property
-    def steps(self) -> int:
-        return STEPS if self.approximate or not self.settings.component else _SOFT_STEPS
 
     def score(self, candidate: Candidate) -> float:
         charge = self.penalty_weight * len(candidate.labels) * math.log(candidate.n_clusters)
@@ -61,9 +55,9 @@ class SolutionPath:
             count: np.unique(each.labels, return_inverse=True)[1] for count, each in self.candidates.items()
         }
 
-    def enter(self, mixture: Mixture, phase: str, steps: int | None = None) -> Candidate:
+    def enter(self, mixture: Mixture, phase: str, steps: int = STEPS) -> Candidate:
         """Improve a mixture by EM, and keep it if it is the best of its K."""
-        candidate = improve(self.sample, mixture, self.steps if steps is None else steps, self._min_size)
+        candidate = improve(self.sample, mixture, steps, self._min_size)
         rival = self.candidates.get(candidate.n_clusters)
         if rival is None or criterion.merit(candidate) > criterion.merit(rival):
             self.candidates[candidate.n_clusters] = candidate
@@ -74,9 +68,7 @@ class SolutionPath:
         self.trace.add(phase, candidate.mixture, self.sample.n_curves, fit, self.penalty_weight)
         return candidate
 
-    def move(
-        self, source: Candidate, partition: Partition, phase: str, steps: int | None = None
-    ) -> Candidate:
+    def move(self, source: Candidate, partition: Partition, phase: str, steps: int = STEPS) -> Candidate:
         return self.enter(regroup(self.sample, source, partition), phase, steps)
 
     def grow(self, candidate: Candidate) -> Candidate:
@@ -97,7 +89,7 @@ class SolutionPath:
         """Merge down to one cluster, or to the share `stop` of the best K."""
         while candidate.n_clusters > max(1, stop * self.best().n_clusters):
             count = max(1, int(candidate.n_clusters * _STRIDE))
-            candidate = self.move(candidate, moves.after_merges(candidate, count), "merge", self.steps // 2)
+            candidate = self.move(candidate, moves.after_merges(candidate, count), "merge", 1)
 
     def refine(self) -> None:
         """Try each move from the best candidate, until the best K is one that has had its turn."""
@@ -107,13 +99,9 @@ class SolutionPath:
             self.enter(self.candidates[count].mixture, "em")
             source = self.candidates[count]
             partitions = {"merge": moves.after_merges(source)} if count > 1 else {}
-            for phase, propose in (("split", moves.splits), ("found", moves.new_clusters)):
-                if count < self._ceiling and (splits := propose(source, self._min_size)):
-                    partitions[phase] = moves.after_splits(source, splits[:1])
+            if count < self._ceiling and (splits := moves.splits(source, self._min_size)):
+                partitions["split"] = moves.after_splits(source, splits[:1])
             starts = {phase: regroup(self.sample, source, each) for phase, each in partitions.items()}
-            if count > 1 and not self.sample.is_complete.all():
-                # Where its few curves have no points, a mean is arbitrary, and no merge finds its home.
-                starts["drop"] = source.mixture.take(np.delete(np.arange(count), source.sizes.argmin()))
             for phase, start in starts.items():
                 self.enter(start, phase)
                 if start.n_clusters not in self.candidates:

@@ -9,7 +9,7 @@ from robustem_cli.engine.consensus import overlap
 from robustem_cli.engine.em.candidate import STEPS, Candidate, Partition, assess, improve, regroup
 from robustem_cli.engine.em.control import Choice, Decision, Settings, Trace, parameter_price
 from robustem_cli.engine.em.population import Sample
-from robustem_cli.engine.em.single import one_cluster
+from robustem_cli.engine.em.single import one_population
 from robustem_cli.engine.model.families.gaussian import Gaussian, with_noise
 from robustem_cli.engine.model.mixture import Mixture
 from robustem_cli.engine.search import asked, candidates, proposal, splitting
@@ -105,12 +105,7 @@ def refit(sample: Sample, first: Choice, settings: Settings) -> Mixture | None:
         )
         ranked = sorted(table.fits, key=lambda each: -each.score)
         return next((each.mixture for each in ranked if each.count <= count or table.passes(each)), None)
-    start = (
-        first.mixture.take(np.arange(1)) if settings.component else one_cluster(first.mixture.means.shape[1])
-    )
-    seen = assess(sample, start)
-    source = replace(seen, mixture=proposal.loosened(sample, start, settings))
-    source = improve(sample, regroup(sample, source, Partition.of(seen.labels)), STEPS, min_size=0)
+    source = one_population(sample, settings)
     elbow = Elbow.of(sample, source, replace(settings, fewest=1, most=None), Trace())
     labels = asked.within_k(elbow, settings)
     return (

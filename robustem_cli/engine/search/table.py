@@ -12,7 +12,7 @@ import numpy as np
 from robustem_cli.core.array_types import Integers
 from robustem_cli.engine.consensus import overlap
 from robustem_cli.engine.em import starts
-from robustem_cli.engine.em.candidate import STEPS, Candidate, Partition, assess, regroup
+from robustem_cli.engine.em.candidate import Candidate, Partition, assess, regroup
 from robustem_cli.engine.em.control import Evidence, Settings, Trace, parameter_price, penalized
 from robustem_cli.engine.em.convergence import Run, converge
 from robustem_cli.engine.em.population import Sample, total_sums
@@ -186,7 +186,9 @@ class Table:
                 self.merge(fit)
             if fit.count < MOST_CLASSES and fit.count + 1 not in seen:
                 self.split(fit)
-            self._improved += [e for e in self.leaders().values() if e.bic < self.best().bic - self._reach / 4]
+            self._improved += [
+                e for e in self.leaders().values() if e.bic < self.best().bic - self._reach / 4
+            ]
             self.improve()
 
     @property
