@@ -20,9 +20,9 @@ def searchable(sample: Sample, settings: Settings) -> Sample:
     """One complete block if little is missing. Otherwise each pass factors a matrix per curve, so fewer."""
     if settings.component:
         return coarsened(sample)
-    if not is_nearly_complete(sample):
-        return sample.thinned(MANY)
-    coefficients = sample.own_fits if sample.is_complete.all() else _drawn(sample, settings)
+    coefficients = sample.own_fits
+    if not sample.is_complete.all():
+        coefficients = assess(sample, one_population(sample.thinned(MANY), settings).mixture).coefficients
     return Sample.of([as_complete(sample.blocks, coefficients)], sample.parallel)
 
 
@@ -46,18 +46,3 @@ def as_complete(blocks: Sequence[Block], coefficients: Floats) -> GridBlock:
     levels[dims < 1] = np.median(levels)
     p = np.array([coefficients.shape[1]], float)
     return GridBlock(coefficients.T, levels * typical, typical, p, float(log_scale.mean()))
-
-
-def _drawn(sample: Sample, settings: Settings) -> Floats:
-    """(n, p) coefficients, drawn from what each curve's points leave possible.
-
-    Expected ones would lie flat wherever a curve has a gap, and the search would find the patterns of gaps.
-    """
-    fitted = one_population(sample.thinned(MANY), settings).mixture
-    seen, rng = assess(sample, fitted), np.random.default_rng(settings.seed)
-    # A curve that strays little where it is seen does so where it is not.
-    noise = rng.standard_normal(seen.coefficients.shape) / np.sqrt(seen.weights)[:, None]
-    unseen = [
-        block.compare(fitted.means, fitted.covariance).unseen(own) for block, own in sample.by_block(noise)
-    ]
-    return np.asarray(seen.coefficients + np.concatenate(unseen))

@@ -16,7 +16,7 @@ from robustem_cli.engine.search import asked, candidates, proposal, splitting
 from robustem_cli.engine.search.elbow import Elbow
 from robustem_cli.engine.search.noise_choice import fitted_tails, mixture_for
 from robustem_cli.engine.search.searchable import searchable
-from robustem_cli.engine.search.table import MOST_CLASSES, Bender, Fit, Scale, Table
+from robustem_cli.engine.search.table import MOST_CLASSES, ROUNDS, Bender, Fit, Scale, Table
 
 # A parameter shrunk to the share s gains s(2 − s)/2 by chance and counts as s. Here s is near 1/2.
 _CHANCE_GAIN = 0.75
@@ -34,9 +34,8 @@ def select(
     elbow = Elbow.of(searched, proposed, free, trace)
     cuts = mixture_for(searched, proposed, elbow.labels, settings, trace) if elbow.labels.any() else None
 
-    cut = assess(sample, cuts) if cuts else None
-    table = Table(free, trace, bender, _icl(cut, Scale(sample)))
     single = regroup(searched, proposed, Partition.of(0 * proposed.labels))
+    table, cut = Table(free, trace, bender), assess(sample, cuts) if cuts else None
     table.race(Scale(sample), candidates.firsts([single, proposed.mixture], proposed, settings))
     if (levels := splitting.by_noise(searched, proposed, free)).max() >= proposed.n_clusters:
         table.race(Scale(sample), [mixture_for(searched, proposed, levels, settings, trace, is_apart=True)])
@@ -58,32 +57,48 @@ def select(
 
 def _classes(table: Table, cuts: Candidate | None) -> Fit:
     """The best fit that passes the test, from a `table` that holds the proposals."""
+    met = set[tuple[int, float]]()
+
+    def meet(fit: Fit) -> Fit:
+        if cuts and (key := (id(fit.scale), _coupling(fit))) not in met:
+            met.add(key)
+            table.bar = max(table.bar, _icl(cuts, fit))
+        return fit
+
+    meet(table.best())
     table.improve()
     # The elbow may have seen classes that a wrong candidate has cut up or missed.
     if cuts and cuts.n_clusters <= MOST_CLASSES:
         best = table.best()
         table.race(best.scale, [best.regrouped(cuts.labels)])
         table.improve()
-    if (scale := table.best().scale).bend:
-        table.bar = max(table.bar, _icl(cuts, scale))
+    meet(table.best())
     if table.settings.explores:
         table.explore()
-    if (classes := table.classes()).scale.bend and classes.scale is not scale:
-        table.bar = max(table.bar, _icl(cuts, classes.scale))
-    return classes
+    return meet(table.classes())
 
 
-def _icl(cuts: Candidate | None, scale: Scale) -> float:
-    """Fitted to the points that were seen, on this `scale`, as the fits that it is held against are."""
-    if cuts is None:
-        return -math.inf
-    sample, price = scale.sample, parameter_price(len(cuts.labels))
-    mixture = regroup(sample, cuts, Partition(cuts.labels, np.arange(cuts.n_clusters)))
-    if isinstance(mixture.family, Gaussian):
-        mixture = with_noise(mixture, tails=fitted_tails(assess(sample, mixture), None))
-    fit = improve(sample, mixture, STEPS, min_size=0)
-    charged = price * (fit.mixture.n_parameters + scale.n_parameters)
-    return fit.classified - charged + (price - _CHANCE_GAIN) * fit.mixture.covariance.own_parameters
+def _coupling(fit: Fit) -> float:
+    return family.tails.coupling if isinstance(family := fit.mixture.family, Gaussian) else 0
+
+
+def _icl(cuts: Candidate, rival: Fit) -> float:
+    """Fitted to the points that were seen, with the bend and the tails of the `rival`."""
+    sample, price = rival.scale.sample, parameter_price(len(cuts.labels))
+    if _coupling(rival):
+        cuts = replace(cuts, mixture=with_noise(cuts.mixture, tails=Gaussian.of(rival.mixture).tails))
+    fit = assess(sample, regroup(sample, cuts, Partition(cuts.labels, np.arange(cuts.n_clusters))))
+    if isinstance(family := fit.mixture.family, Gaussian):
+        own = fitted_tails(fit, None)
+        tails = replace(family.tails, smooth=own.smooth, rough=own.rough)
+        fit = replace(fit, mixture=with_noise(fit.mixture, tails=tails))
+    for steps in ROUNDS:
+        before, fit = fit, improve(sample, fit.mixture, steps, min_size=0)
+        charged = price * (fit.mixture.n_parameters + rival.scale.n_parameters)
+        icl = fit.classified - charged + (price - _CHANCE_GAIN) * fit.mixture.covariance.own_parameters
+        if not 0 < rival.score - icl < fit.classified - before.classified:
+            break
+    return icl
 
 
 def _are_alike(cuts: Candidate, classes: Fit) -> bool:

@@ -24,7 +24,7 @@ from robustem_cli.engine.search import candidates, moves
 from robustem_cli.engine.search.border_test import failed_border
 
 # EM steps after which each start must be on course to lead its K, or is dropped.
-_ROUNDS = (2, 4, 8, 16, 32, 64)
+ROUNDS = (2, 4, 8, 16, 32, 64)
 # An iteration that gains less in log-likelihood is the last: BIC could not tell.
 _FLAT = 0.05
 # Another candidate saves about this many parameters at most: a line for each class, in place of a cubic.
@@ -203,17 +203,14 @@ class Table:
         )
 
     def split(self, fit: Fit) -> None:
-        """From two sets of slabs, a cut of each class, and a fresh start. Two may differ in any way."""
-        count, points = fit.count + 1, fit.candidate.coefficients
-        rng, whitened = (
-            np.random.default_rng([self.settings.seed, count]),
-            points @ moves.whitener(fit.mixture),
-        )
-        cuts = chain(starts.slabs(points, count), starts.varied(whitened, fit.candidate.labels, count, rng))
+        """From each class's best cut, the best two at once, and slabs, which find classes that fan out."""
+        own, points = fit.candidate, fit.candidate.coefficients
+        splits = moves.splits(own, self.settings.min_size or 1)
+        cuts = [moves.after_splits(own, [each]).labels for each in splits]
+        cuts = [*starts.slabs(points, fit.count + 1), *cuts]
+        cuts += [moves.after_splits(own, splits[:2]).labels] if splits[1:] else starts.slabs(points, fit.count + 2)
         source = replace(fit.candidate, mixture=candidates.with_room(fit.mixture, self.settings))
-        partitions = list(map(Partition.of, islice(cuts, count + 2)))
-        if fit.count == 1:
-            partitions += map(Partition.of, starts.slabs(points, count + 1))
+        partitions = list(map(Partition.of, cuts))
         mixtures = [regroup(fit.scale.sample, source, each) for each in partitions]
         if fit.count == 1 and (free := candidates.freed(source.mixture)):
             mixtures.append(regroup(fit.scale.sample, replace(source, mixture=free), partitions[0]))
@@ -224,7 +221,7 @@ class Table:
         sample, settings = scale.sample, replace(self.settings, min_size=self.settings.min_size or 1)
         brief = replace(settings, bounds=None, least_gain=_FLAT / sample.n_curves)
         runs, behind = list(map(Run, mixtures)), 0.0
-        for steps in _ROUNDS:
+        for steps in ROUNDS:
             ahead = [converge(sample, run, replace(brief, max_iter=steps), Trace(), "") for run in runs]
             fits, earlier, runs = [Fit(scale, e.mixture, e.log_likelihood) for e in ahead], runs, []
             for fit, run, before in zip(fits, ahead, earlier, strict=True):
@@ -232,7 +229,7 @@ class Table:
                 # A run that cycles has large steps, and gets nowhere.
                 pace = min(run.gain, 2 * (run.log_likelihood - before.log_likelihood) / steps)
                 may_win = max(behind, self._short(fit)) <= 2 * steps * pace
-                if may_win and run.move >= settings.tol and steps < _ROUNDS[-1]:
+                if may_win and run.move >= settings.tol and steps < ROUNDS[-1]:
                     runs.append(run)
                 elif not behind:
                     self._keep(fit)
