@@ -7,7 +7,7 @@ import numpy as np
 
 from robustem_cli.engine.em.candidate import STEPS, Candidate, Partition, assess, improve, regroup
 from robustem_cli.engine.em.control import Settings
-from robustem_cli.engine.em.population import Sample
+from robustem_cli.engine.em.population import MANY, Sample
 from robustem_cli.engine.model.covariance import Covariance
 from robustem_cli.engine.model.families.base import component_of
 from robustem_cli.engine.model.families.gaussian import Gaussian, with_noise
@@ -38,7 +38,8 @@ def loosened(sample: Sample, start: Mixture, settings: Settings) -> Mixture:
 
 
 def one_population(sample: Sample, settings: Settings) -> Candidate:
-    own = settings.component
-    start = Mixture(np.ones(1), own) if own else one_cluster(sample.own_fits.shape[1])
-    seen = replace(assess(sample, start), mixture=loosened(sample, start, settings))
-    return improve(sample, regroup(sample, seen, Partition.of(seen.labels)), STEPS, min_size=0)
+    own, few = settings.component, sample if sample.is_complete.all() else sample.thinned(MANY)
+    start = Mixture(np.ones(1), own) if own else one_cluster(few.own_fits.shape[1])
+    seen = replace(assess(few, start), mixture=loosened(few, start, settings))
+    fitted = improve(few, regroup(few, seen, Partition.of(seen.labels)), STEPS, min_size=0)
+    return fitted if few is sample else assess(sample, fitted.mixture)

@@ -27,16 +27,12 @@ _PARABOLA = 3
 Rows = list[list[Mixture]]
 
 
-def firsts(mixtures: list[Mixture], proposed: Candidate, settings: Settings) -> list[Mixture]:
-    """One for each K among the `mixtures`, in the most general candidate that the options allow."""
-    mixtures = list({each.n_clusters: each for each in mixtures}.values())
-    if settings.component:
-        return mixtures
-    noise = Gaussian.of(proposed.mixture).noise
-    if settings.random_effects:
-        noise = _strays(settings, proposed.mixture)[0][0]
-    tails = fitted_tails(proposed, settings.heavy_tails)
-    return [with_noise(each, noise=noise, tails=tails) for each in mixtures]
+def general(fit: Candidate, settings: Settings) -> Mixture:
+    """A start in the most general candidate that the options allow."""
+    if not isinstance(family := fit.mixture.family, Gaussian):
+        return fit.mixture
+    noise = _strays(settings)[0][0] if settings.random_effects else family.noise
+    return with_noise(fit.mixture, noise=noise, tails=fitted_tails(fit, settings.heavy_tails))
 
 
 def _other_strays(sample: Sample, fit: Candidate, settings: Settings) -> Rows:
@@ -46,7 +42,7 @@ def _other_strays(sample: Sample, fit: Candidate, settings: Settings) -> Rows:
         return [[replace(mixture, family=each)] for each in variants if each.label != family.label]
     return [
         [with_noise(mixture, noise=each) for each in noises if _name(each) != _name(family.noise)]
-        for noises in _strays(settings, mixture)
+        for noises in _strays(settings)
     ]
 
 
@@ -63,6 +59,13 @@ def _other_forms(sample: Sample, fit: Candidate, settings: Settings) -> Rows:
     return [[replace(mixture, family=family.bound_to(each))] for each in degrees if each != family.degree]
 
 
+def _own_effects(sample: Sample, fit: Candidate, settings: Settings) -> Rows:
+    noise = getattr(fit.mixture.family, "noise", None)
+    if fit.n_clusters == 1 or settings.random_effects or not isinstance(noise, RandomEffects):
+        return []
+    return [[with_noise(fit.mixture, noise=replace(noise, name=PerCluster.name))]]
+
+
 def _other_tails(sample: Sample, fit: Candidate, settings: Settings) -> Rows:
     if not isinstance(family := fit.mixture.family, Gaussian):
         return []
@@ -73,21 +76,17 @@ def _other_tails(sample: Sample, fit: Candidate, settings: Settings) -> Rows:
 
 
 # Each gives starts for the candidates that differ from a fit in one respect.
-RESPECTS = (_other_strays, _other_forms, _other_tails)
+RESPECTS = (_other_strays, _other_forms, _own_effects, _other_tails)
 
 
-def _strays(settings: Settings, like: Mixture) -> list[list[NoiseModel]]:
-    """Clusters `like` these may also have random effects of their own."""
+def _strays(settings: Settings) -> list[list[NoiseModel]]:
     trends, asked = settings.trends, settings.random_effects
     if trends and asked:
         return [[RandomEffects.of(asked, trends, settings.noise or Shared.name)]]
     if not (trends and settings.serial):
         return [[Shared()], [White()]]
     effects = [RandomEffects.of(kind, trends) for kind, size in OWN_TRENDS.items() if size <= trends.size]
-    found: list[list[NoiseModel]] = [[Shared()], [settings.serial, *effects[::-1], White()]]
-    if like.n_clusters > 1 and isinstance(noise := Gaussian.of(like).noise, RandomEffects):
-        found.append([replace(noise, name=PerCluster.name)])
-    return found
+    return [[Shared()], [settings.serial, *effects[::-1], White()]]
 
 
 def with_room(mixture: Mixture, settings: Settings) -> Mixture:

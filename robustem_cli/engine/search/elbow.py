@@ -1,21 +1,24 @@
 """Cutting curves that no candidate describes: at the elbow of ICL, and at every clear gap."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 
 from robustem_cli.core.array_types import Integers
 from robustem_cli.engine.em.candidate import STEPS, Candidate, Partition, improve, regroup
-from robustem_cli.engine.em.control import Settings, Trace
+from robustem_cli.engine.em.control import Settings, Trace, parameter_price
 from robustem_cli.engine.em.population import Sample
 from robustem_cli.engine.model.covariance import Covariance
-from robustem_cli.engine.model.families.gaussian import Gaussian
+from robustem_cli.engine.model.families.gaussian import Gaussian, with_noise
 from robustem_cli.engine.model.grid import GridBlock
 from robustem_cli.engine.model.mixture import Mixture
 from robustem_cli.engine.model.noise import HalfShared
 from robustem_cli.engine.model.student import ROBUST_FREEDOM, Tails
-from robustem_cli.engine.search import splitting
+from robustem_cli.engine.search import candidates, splitting
+from robustem_cli.engine.search.noise_choice import noises_for
+from robustem_cli.engine.search.table import Fit
 from robustem_cli.engine.search.gaps import principal_scores
 from robustem_cli.engine.search.path import SolutionPath
 
@@ -24,6 +27,8 @@ from robustem_cli.engine.search.path import SolutionPath
 _VARIANCE_KEPT = 0.997
 # With fewer curves per direction than this, even the shared covariance is mostly chance.
 _CURVES_PER_DIRECTION = 3
+# A parameter shrunk to the share s gains s(2 − s)/2 by chance and counts as s. Here s is near 1/2.
+_CHANCE_GAIN = 0.75
 
 
 @dataclass(frozen=True)
@@ -34,12 +39,23 @@ class Elbow:
     labels: Integers
 
     @classmethod
-    def of(cls, sample: Sample, source: Candidate, settings: Settings, trace: Trace) -> Self:
-        whole = improve(sample, regroup(sample, source, Partition.of(0 * source.labels)), STEPS, min_size=0)
+    def of(cls, sample: Sample, whole: Candidate, settings: Settings, trace: Trace) -> Self:
         path = _path(whole, settings, trace)
         labels = splitting.at_gaps(whole.coefficients, path.best().labels, settings)
         path.record(labels)
-        return cls(sample, source, path, labels)
+        return cls(sample, whole, path, labels)
+
+    def icl(self, rival: Fit) -> float:
+        """Of the points that were seen, with the bend and the tails of the `rival`."""
+        if not self.labels.any():
+            return -math.inf
+        sample, price, start = rival.scale.sample, parameter_price(len(self.labels)), rival.mixture
+        start = candidates.freed(start) or start
+        if isinstance(start.family, Gaussian):
+            start = with_noise(start, noise=noises_for(self.path.settings, False)[0])
+        fit = improve(sample, replace(rival, mixture=start).regrouped(self.labels), STEPS, min_size=0)
+        charged = price * (fit.mixture.n_parameters + rival.scale.n_parameters)
+        return fit.log_likelihood - charged + (price - _CHANCE_GAIN) * fit.mixture.covariance.own_parameters
 
     def within(self, settings: Settings) -> Integers:
         """The best partition with a K that -k allows, or with the nearest."""

@@ -45,6 +45,15 @@ def coupled_tails(sample: Sample, candidate: Candidate) -> Tails:
     return max((replace(tails, coupling=share, level=level) for share in _COUPLINGS), key=fit)
 
 
+def noises_for(settings: Settings, is_apart: bool) -> list[NoiseModel]:
+    """Those that the options allow. Borders between touching clusters keep only with a covariance each."""
+    if settings.random_effects and settings.trends:
+        return [RandomEffects.of(settings.random_effects, settings.trends, settings.noise or Shared.name)]
+    if settings.noise:
+        return [NOISE_MODELS[settings.noise]]
+    return [*NOISE_MODELS.values()] if is_apart else [PerCluster()]
+
+
 def mixture_for(
     sample: Sample,
     source: Candidate,
@@ -58,15 +67,9 @@ def mixture_for(
     n, partition = sample.n_curves, Partition.of(labels)
     if not isinstance(family := source.mixture.family, Gaussian):
         return improve(sample, regroup(sample, source, partition), STEPS, min_size=0).mixture
-    # Borders between touching clusters would not keep under a simpler model.
-    models: list[NoiseModel] = [*NOISE_MODELS.values()] if is_apart or not labels.any() else [PerCluster()]
-    if settings.random_effects and settings.trends:
-        models = [RandomEffects.of(settings.random_effects, settings.trends, settings.noise or Shared.name)]
-    elif settings.noise:
-        models = [NOISE_MODELS[settings.noise]]
     tails = Gaussian.of(like).tails if like else replace(family.tails, coupling=0.0)
     tried: list[Candidate] = []
-    for noise in models:
+    for noise in noises_for(settings, is_apart or not labels.any()):
         start = replace(source, mixture=with_noise(source.mixture, noise=noise, tails=tails, trends=None))
         fitted = improve(sample, regroup(sample, start, partition), STEPS, min_size=0)
         if not like:

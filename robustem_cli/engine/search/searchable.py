@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from robustem_cli.core.array_types import Floats
-from robustem_cli.engine.em.candidate import assess
+from robustem_cli.engine.em.candidate import Candidate, assess
 from robustem_cli.engine.em.control import Settings
 from robustem_cli.engine.em.population import MANY, Sample
 from robustem_cli.engine.em.single import one_population
@@ -16,14 +16,9 @@ from robustem_cli.engine.model.grid import GridBlock
 _NEARLY_COMPLETE = 0.75
 
 
-def searchable(sample: Sample, settings: Settings) -> Sample:
-    """One complete block if little is missing. Otherwise each pass factors a matrix per curve, so fewer."""
-    if settings.component:
-        return coarsened(sample)
-    coefficients = sample.own_fits
-    if not sample.is_complete.all():
-        coefficients = assess(sample, one_population(sample.thinned(MANY), settings).mixture).coefficients
-    return Sample.of([as_complete(sample.blocks, coefficients)], sample.parallel)
+def completed(sample: Sample, whole: Candidate) -> Sample:
+    """One complete block, with what the population as a `whole` expects where points are missing."""
+    return Sample.of([as_complete(sample.blocks, whole.coefficients)], sample.parallel)
 
 
 def coarsened(sample: Sample) -> Sample:

@@ -18,6 +18,7 @@ from robustem_cli.engine.em.convergence import Run, converge
 from robustem_cli.engine.em.population import Sample, total_sums
 from robustem_cli.engine.em.steps import maximise
 from robustem_cli.engine.model import markov
+from robustem_cli.engine.model.families.gaussian import Gaussian
 from robustem_cli.engine.model.families.generalized import Generalized
 from robustem_cli.engine.model.mixture import Mixture
 from robustem_cli.engine.search import candidates, moves
@@ -95,9 +96,11 @@ class Table:
     settings: Settings
     trace: Trace
     bender: Bender | None = None
-    bar: float = -math.inf  # the elbow's score
+    elbow: Callable[[Fit], float] = lambda fit: -math.inf  # its score, on the terms of a fit
     fits: list[Fit] = field(default_factory=list)
     _improved: list[Fit] = field(default_factory=list)
+    _bars: dict[tuple[int, bool], float] = field(default_factory=dict)
+    _joined: list[Fit] = field(default_factory=list)
     _bent: list[Fit] = field(default_factory=list)
 
     def leaders(self) -> dict[int, Fit]:
@@ -106,6 +109,18 @@ class Table:
 
     def best(self) -> Fit:
         return max(self.fits, key=lambda each: each.score)
+
+    def met(self, fit: Fit) -> float:
+        """The elbow's best score, now that it has had the bend and the tails of this `fit` too."""
+        family = fit.mixture.family
+        terms = id(fit.scale), isinstance(family, Gaussian) and family.tails.coupling > 0
+        if terms not in self._bars:
+            self._bars[terms] = self.elbow(fit)
+        return self.bar
+
+    @property
+    def bar(self) -> float:
+        return max(self._bars.values(), default=-math.inf)
 
     @cached_property
     def markov(self) -> float:
@@ -123,7 +138,8 @@ class Table:
         """The best fit that passes the test. Where a border fails, its two sides are joined and tried."""
         fit = self.best()
         while not self.passes(fit):
-            if fit.count <= MOST_CLASSES and fit.score > self.markov and fit.failed:
+            if fit.count <= MOST_CLASSES and fit.score > self.markov and fit.failed and fit not in self._joined:
+                self._joined.append(fit)
                 labels = np.where(fit.candidate.labels == fit.failed[1], fit.failed[0], fit.candidate.labels)
                 self.race(fit.scale, [fit.regrouped(labels)])
             fewer = (each for each in self.fits if each.count < min(fit.count, MOST_CLASSES + 1))
@@ -150,6 +166,8 @@ class Table:
 
     def improve(self) -> None:
         """Each new best of its K meets a bend of y, and then its rivals in one respect after another."""
+        if not self._bars:
+            self.met(self.best())
         for count, fit in self.leaders().items():
             if fit not in self._improved and count <= MOST_CLASSES:
                 self._improve(count)
@@ -171,16 +189,15 @@ class Table:
             self._bend(count)
 
     def _bend(self, count: int) -> None:
-        fit = None
-        while self.bender and fit is not (fit := self.leaders()[count]):
-            if fit not in self._bent and (scale := self.bender(fit.candidate, fit.scale)):
-                self.race(scale, [fit.mixture])
+        while self.bender and (fit := self.leaders()[count]) not in self._bent:
             self._bent.append(fit)
+            if scale := self.bender(fit.candidate, fit.scale):
+                self.race(scale, [fit.mixture])
 
-    def explore(self) -> None:
-        """A class less and up to two more than the best has, until none is better."""
+    def explore(self) -> Fit:
+        """From the best that passes: a class less, and up to two more, until none is better."""
         seen = set[int]()
-        while (fit := self.best()).count not in seen and fit.bic > self.bar - self._reach:
+        while (fit := self.classes()).count not in seen and fit.bic > self.met(fit) - self._reach:
             seen.add(fit.count)
             if fit.count > 1 and fit.count - 1 not in seen:
                 self.merge(fit)
@@ -190,6 +207,7 @@ class Table:
                 e for e in self.leaders().values() if e.bic < self.best().bic - self._reach / 4
             ]
             self.improve()
+        return fit
 
     @property
     def _reach(self) -> float:
