@@ -33,7 +33,7 @@ def select(
         table.race(plain, [mixture_for(seen, proposed, levels, settings, trace, is_apart=True)])
     table.improve()
     # The elbow may have seen classes that a wrong candidate has cut up or missed.
-    if 0 < elbow.labels.max() < MOST_CLASSES:
+    if elbow.labels.any():
         table.race(table.best().scale, [table.best().regrouped(elbow.labels)])
         table.improve()
     classes = table.explore() if settings.explores else table.classes()

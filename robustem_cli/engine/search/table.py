@@ -98,10 +98,8 @@ class Table:
     bender: Bender | None = None
     elbow: Callable[[Fit], float] = lambda fit: -math.inf  # its score, on the terms of a fit
     fits: list[Fit] = field(default_factory=list)
-    _improved: list[Fit] = field(default_factory=list)
     _bars: dict[tuple[int, bool], float] = field(default_factory=dict)
-    _joined: list[Fit] = field(default_factory=list)
-    _bent: list[Fit] = field(default_factory=list)
+    _tried: set[tuple[Fit, str]] = field(default_factory=set)
 
     def leaders(self) -> dict[int, Fit]:
         """The best of each K."""
@@ -138,13 +136,16 @@ class Table:
         """The best fit that passes the test. Where a border fails, its two sides are joined and tried."""
         fit = self.best()
         while not self.passes(fit):
-            if fit.count <= MOST_CLASSES and fit.score > self.markov and fit.failed and fit not in self._joined:
-                self._joined.append(fit)
+            if fit.failed and self._is_new(fit, "join") and fit.bic > self.bar - self._reach:
                 labels = np.where(fit.candidate.labels == fit.failed[1], fit.failed[0], fit.candidate.labels)
                 self.race(fit.scale, [fit.regrouped(labels)])
-            fewer = (each for each in self.fits if each.count < min(fit.count, MOST_CLASSES + 1))
-            fit = max(fewer, key=lambda each: each.score)
+            fit = max((each for each in self.fits if each.count < fit.count), key=lambda each: each.score)
         return fit
+
+    def _is_new(self, fit: Fit, move: str) -> bool:
+        is_new = (fit, move) not in self._tried
+        self._tried.add((fit, move))
+        return is_new
 
     def nearest(self, count: int) -> Fit:
         """The best with `count` classes, or with as many as can be had."""
@@ -164,14 +165,14 @@ class Table:
             for k, each in rows.items()
         )
 
-    def improve(self) -> None:
+    def improve(self, behind: float = math.inf) -> None:
         """Each new best of its K meets a bend of y, and then its rivals in one respect after another."""
         if not self._bars:
             self.met(self.best())
         for count, fit in self.leaders().items():
-            if fit not in self._improved and count <= MOST_CLASSES:
+            if fit.bic > self.best().bic - behind and self._is_new(fit, "rivals"):
                 self._improve(count)
-                self._improved.append(self.leaders()[count])
+                self._is_new(self.leaders()[count], "rivals")
 
     def _improve(self, count: int) -> None:
         self._bend(count)
@@ -189,8 +190,7 @@ class Table:
             self._bend(count)
 
     def _bend(self, count: int) -> None:
-        while self.bender and (fit := self.leaders()[count]) not in self._bent:
-            self._bent.append(fit)
+        while self.bender and self._is_new(fit := self.leaders()[count], "bend"):
             if scale := self.bender(fit.candidate, fit.scale):
                 self.race(scale, [fit.mixture])
 
@@ -203,10 +203,7 @@ class Table:
                 self.merge(fit)
             if fit.count < MOST_CLASSES and fit.count + 1 not in seen:
                 self.split(fit)
-            self._improved += [
-                e for e in self.leaders().values() if e.bic < self.best().bic - self._reach / 4
-            ]
-            self.improve()
+            self.improve(self._reach / 4)
         return fit
 
     @property
