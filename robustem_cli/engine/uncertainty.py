@@ -4,11 +4,13 @@ It is the information of labelled curves, less the variance of their scores over
 """
 
 import operator
+from contextlib import suppress
 from functools import reduce
 from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg.lapack import dtrtri
 
 from robustem_cli.core.array_types import Floats, Integers
 from robustem_cli.engine.em.population import Sample, total_sums
@@ -69,16 +71,24 @@ def standard_errors(sample: Sample, mixture: Mixture, sizes: Integers) -> Errors
         few = sample.subset(unsure).thinned(most)
         missing = n * unsure.mean() / few.n_curves * _score_variance(few, mixture, variation, cells)
 
-    values, vectors = np.linalg.eigh(known)
-    root = vectors / np.sqrt(np.maximum(np.abs(values), np.finfo(float).eps * values[-1]))
-    lost, vectors = np.linalg.eigh(root.T @ missing @ root)
-    root = root @ vectors / np.sqrt(1 - np.minimum(lost, _MOST_MISSING))
+    root = _root_of_inverse(known, missing)
     of_shares = (np.diag(shares) - np.outer(shares, shares))[:, 1:] @ root[cells.max() + 1 :]
     root = root[cells[:, : r + linked]]
     root = np.concatenate([axes @ root[:, :r], root[:, r:]], axis=1)
     found, off = root @ root.mT, np.eye(p) - axes @ axes.T
     found[:, :p, :p] += off @ labelled @ off
     return Errors(found, np.linalg.norm(of_shares, axis=1))
+
+
+def _root_of_inverse(known: Floats, missing: Floats) -> Floats:
+    """R with R Rᵀ the inverse of their difference. Where that is far from singular, Cholesky's is quicker."""
+    with suppress(np.linalg.LinAlgError):
+        np.linalg.cholesky(_MOST_MISSING * known - missing)
+        return np.asarray(dtrtri(np.linalg.cholesky(known - missing).T)[0])
+    values, vectors = np.linalg.eigh(known)
+    root = vectors / np.sqrt(np.maximum(np.abs(values), np.finfo(float).eps * values[-1]))
+    lost, vectors = np.linalg.eigh(root.T @ missing @ root)
+    return np.asarray(root @ vectors / np.sqrt(1 - np.minimum(lost, _MOST_MISSING)))
 
 
 def _cells(variation: Variation, count: int) -> Integers:

@@ -27,5 +27,4 @@ def shared_path(sample: Sample, start: Mixture, settings: Settings, trace: Trace
     top = path.grow(path.move(first, Partition(first.labels, np.arange(first.n_clusters)), "noise"))
     # Far below the best K, the score only falls further.
     path.descend(top, stop=1 / 2)
-    path.refine()
     return path

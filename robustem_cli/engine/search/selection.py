@@ -32,10 +32,6 @@ def select(
     if (levels := splitting.by_noise(seen, proposed, free)).max() >= proposed.n_clusters:
         table.race(plain, [mixture_for(seen, proposed, levels, settings, trace, is_apart=True)])
     table.improve()
-    # The elbow may have seen classes that a wrong candidate has cut up or missed.
-    if elbow.labels.any():
-        table.race(table.best().scale, [table.best().regrouped(elbow.labels)])
-        table.improve()
     classes = table.explore() if settings.explores else table.classes()
     lowest = max(table.fits, key=lambda each: each.bic).count
     failed, alone = None if lowest == classes.count else lowest, max(table.leaders()[1].bic, table.markov)

@@ -136,11 +136,14 @@ class Table:
         """The best fit that passes the test. Where a border fails, its two sides are joined and tried."""
         fit = self.best()
         while not self.passes(fit):
-            if fit.failed and self._is_new(fit, "join") and fit.bic > self.bar - self._reach:
+            if fit.failed and self._is_new(fit, "join") and self._is_near(fit):
                 labels = np.where(fit.candidate.labels == fit.failed[1], fit.failed[0], fit.candidate.labels)
                 self.race(fit.scale, [fit.regrouped(labels)])
             fit = max((each for each in self.fits if each.count < fit.count), key=lambda each: each.score)
         return fit
+
+    def _is_near(self, fit: Fit) -> bool:
+        return fit.score > self.met(fit) - self._reach
 
     def _is_new(self, fit: Fit, move: str) -> bool:
         is_new = (fit, move) not in self._tried
@@ -197,11 +200,11 @@ class Table:
     def explore(self) -> Fit:
         """From the best that passes: a class less, and up to two more, until none is better."""
         seen = set[int]()
-        while (fit := self.classes()).count not in seen and fit.bic > self.met(fit) - self._reach:
+        while (fit := self.classes()).count not in seen and self._is_near(fit):
             seen.add(fit.count)
             if fit.count > 1 and fit.count - 1 not in seen:
                 self.merge(fit)
-            if fit.count < MOST_CLASSES and fit.count + 1 not in seen:
+            if fit.count + 1 not in seen:
                 self.split(fit)
             self.improve(self._reach / 4)
         return fit
@@ -221,7 +224,7 @@ class Table:
         """From each class's best cut, the best two at once, and slabs, which find classes that fan out."""
         own, points = fit.candidate, fit.candidate.coefficients
         splits = moves.splits(own, self.settings.min_size or 1)
-        cuts = [moves.after_splits(own, [each]).labels for each in splits]
+        cuts = [moves.after_splits(own, [each]).labels for each in splits[: starts.DIRECTIONS]]
         cuts = [*starts.slabs(points, fit.count + 1), *cuts]
         cuts += [moves.after_splits(own, splits[:2]).labels] if splits[1:] else starts.slabs(points, fit.count + 2)
         source = replace(fit.candidate, mixture=candidates.with_room(fit.mixture, self.settings))
