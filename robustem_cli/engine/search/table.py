@@ -170,9 +170,7 @@ class Table:
 
     def improve(self, behind: float = math.inf) -> None:
         """Each new best of its K meets a bend of y, and then its rivals in one respect after another."""
-        if not self._bars:
-            self.met(self.best())
-        for count, fit in self.leaders().items():
+        for count, fit in sorted(self.leaders().items(), key=lambda each: -each[1].score):
             if fit.bic > self.best().bic - behind and self._is_new(fit, "rivals"):
                 self._improve(count)
                 self._is_new(self.leaders()[count], "rivals")
@@ -182,7 +180,7 @@ class Table:
         for rivals in candidates.RESPECTS:
             fit = self.leaders()[count]
             # Fewer parameters cannot make up for more than twice the price of all.
-            if 2 * fit.log_likelihood - fit.bic < max(self.bar, self.best().bic):
+            if 2 * fit.log_likelihood - fit.bic < max(self.met(self.best()), self.best().bic):
                 return
             for row in rivals(sample := fit.scale.sample, fit.candidate, self.settings):
                 # A candidate that is far behind takes those nested in it out of the race.
