@@ -8,7 +8,7 @@ import pandas as pd
 from sklearn.metrics import adjusted_rand_score
 
 from robustem_cli import RobustEM
-from robustem_cli.engine.consensus import matching, overlap
+from robustem_cli.engine.partitions import matching, overlap
 from tests.helpers import fit_folder, read, write_wide
 from tests.scenarios import COVERAGE, SCENARIOS, X, continuum, coverage
 

@@ -83,7 +83,7 @@ class BSplines:
         probes = (x[:-1] + spacings / 2)[spacings * len(spacings) > _HOLE * spacings.sum()]
         while basis.knots and len(probes):
             design = Design(basis, np.r_[x, probes])
-            variances = FitVariances(design, 1.0 * (np.arange(len(design.x)) < len(x))).of_values(design)
+            variances = FitVariances(design, np.r_[np.ones(len(x)), 0 * probes]).of_values(design)
             seen, between = variances[: len(x)], variances[len(x) :]
             if between.max() <= seen.max():
                 break

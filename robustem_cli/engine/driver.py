@@ -28,8 +28,8 @@ from robustem_cli.engine.model.fences import Readout
 from robustem_cli.engine.model.mixture import Mixture
 from robustem_cli.engine.neighbours import neighbours
 from robustem_cli.engine.outlier_groups import outlier_groups
+from robustem_cli.engine.partitions import compacted
 from robustem_cli.engine.search import summary
-from robustem_cli.engine.search.splitting import compacted
 from robustem_cli.engine.stability.refits import Ensemble, with_refits
 
 

@@ -8,8 +8,8 @@ from robustem_cli.engine.em.population import Sample
 from robustem_cli.engine.em.starts import plus_plus_labels
 from robustem_cli.engine.kmeans import coordinates
 from robustem_cli.engine.model.noise.base import VARIANCE_FLOOR
+from robustem_cli.engine.partitions import k_means, means_of, within_squares
 from robustem_cli.engine.search import gaps
-from robustem_cli.engine.search.summary import k_means, means_of, within_squares
 from robustem_cli.engine.search.table import MOST_CLASSES
 
 # A part with less than this share of the curves may be outliers.

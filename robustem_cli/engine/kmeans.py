@@ -16,8 +16,8 @@ from robustem_cli.engine.model.families.gaussian import Gaussian
 from robustem_cli.engine.model.families.nearest import Nearest
 from robustem_cli.engine.model.mixture import Mixture
 from robustem_cli.engine.model.noise import NoiseModel, PerCluster
+from robustem_cli.engine.partitions import k_means, means_of, nearest_of, within_squares
 from robustem_cli.engine.search.searchable import is_nearly_complete
-from robustem_cli.engine.search.summary import k_means, means_of, nearest_of, within_squares
 
 # Twice scikit-learn's usual number, so that its best start is seldom better than ours.
 STARTS = 20

@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 
-from robustem_cli.engine.consensus import overlap
 from robustem_cli.engine.em.candidate import Partition, assess, regroup
 from robustem_cli.engine.em.control import Choice, Settings, Trace
 from robustem_cli.engine.em.convergence import Run, converge
@@ -28,6 +27,6 @@ def neighbours(sample: Sample, choice: Choice, settings: Settings) -> tuple[Mixt
     for count in set(wanted) - {each.n_clusters for each in found}:
         labels = choice.partitions.get(count) if count > 1 else 0 * source.labels
         if count != chosen and labels is not None:
-            start = regroup(sample, source, Partition(labels, overlap(labels, source.labels).argmax(1)))
+            start = regroup(sample, source, Partition.within(labels, source.labels))
             found.append(converge(sample, Run(start), brief, Trace(), "em").mixture)
     return tuple(found)

@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 
 from robustem_cli.core.array_types import Integers
 from robustem_cli.core.errors import RobustemError
-from robustem_cli.engine.consensus import adjusted_rand_index
+from robustem_cli.engine.partitions import adjusted_rand_index
 from robustem_cli.results.table_files import ID_COLUMN, escape_formulas, read_table, source_name
 
 # 2,000 classes by 2,000 clusters. Beyond that, the column holds measurements or names, not classes.

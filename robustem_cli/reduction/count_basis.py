@@ -14,7 +14,7 @@ from robustem_cli.engine.em.population import Sample
 from robustem_cli.engine.model.families.linked import Linked
 from robustem_cli.engine.model.links import Link
 from robustem_cli.engine.model.mixture import Mixture
-from robustem_cli.engine.search.proposal import shared_path
+from robustem_cli.engine.search.proposal import proposed
 from robustem_cli.engine.search.searchable import coarsened
 from robustem_cli.reduction import points
 from robustem_cli.reduction.knots import choose_knots
@@ -51,9 +51,7 @@ def choose_basis(plan: Planner, link: Link, plain: Basis, sample: RaggedCurves, 
     first, flat = reduced(
         choose_knots(plain, replace(curves, y=link.stabilised(curves.y)), grid, SMOOTH_DIRECTIONS)
     )
-    pilot = shared_path(
-        first, Mixture(np.ones(1), flat), Settings(min_size=SMALLEST_CLUSTER, component=flat), Trace()
-    ).best()
+    pilot = proposed(first, Settings(min_size=SMALLEST_CLUSTER, component=flat), Trace())
     found, scores = Linked.of(pilot.mixture), list[float]()
     for basis in bases:
         blocks, flat = reduced(basis)

@@ -12,13 +12,12 @@ from robustem_cli.core.curves import RaggedCurves
 from robustem_cli.core.errors import RobustemError
 from robustem_cli.core.fit_options import FitOptions
 from robustem_cli.engine import kmeans
-from robustem_cli.engine.consensus import agreement
 from robustem_cli.engine.em.candidate import assess
 from robustem_cli.engine.em.control import Trace
+from robustem_cli.engine.em.population import FEW
 from robustem_cli.engine.glance import parts_of
 from robustem_cli.engine.methods import METHODS
-from robustem_cli.engine.search.summary import within_squares
-from robustem_cli.engine.search.table import ODDS
+from robustem_cli.engine.partitions import agreement, within_squares
 from robustem_cli.execution.threads import Threads
 from robustem_cli.fitted.model import Model
 from robustem_cli.reading.remedies import as_typed
@@ -36,11 +35,12 @@ _FAINT = 1 / 2
 _CURVES, _POINTS, _ALL_POINTS = (100, 400), 1000, 15_000
 # Views that get a whole search, which costs ten times as much as a glance.
 _SEARCHED = 2
+# The odds, by BIC, that a view must give its groups: strong evidence, by Jeffreys (1961).
+_ODDS = 10
 # With this adjusted Rand index, a view shows the clusters that the fit has found already.
 _SAME = 0.9
-# k-means is offered where the cuts explain less than this share of what it does, on so many curves and from
-# so many starts.
-_MUCH_LESS, _KMEANS_CURVES, _KMEANS_STARTS = 0.8, 1000, 2
+# k-means is offered where the cuts explain less than this share of what it does from so many starts.
+_MUCH_LESS, _KMEANS_STARTS = 0.8, 2
 # A view that the curves cannot bear is no hint, and no fault of the fit.
 _FAILURES = (RobustemError, np.linalg.LinAlgError, FloatingPointError)
 
@@ -134,7 +134,7 @@ def _count_groups(problem: Problem, prepared: Prepared, n_views: int) -> int:
         return 1
     choice, sample = found
     result, lead = assess(sample, choice.mixture), choice.decision.lead if choice.decision else None
-    if result.n_clusters == 1 or (lead is not None and lead < 2 * math.log(ODDS * n_views)):
+    if result.n_clusters == 1 or (lead is not None and lead < 2 * math.log(_ODDS * n_views)):
         return 1
     borders = real_borders(problem, prepared.reduction, sample, result, choice.classes)
     return 1 if borders.has_cuts else result.n_clusters
@@ -144,7 +144,7 @@ def _better_summary(problem: Problem, model: Model, labels: Mapping[str, int]) -
     count = model.mixture.n_clusters
     options = {"method": "kmeans", "clusters": count}
     usual = {name: getattr(FitOptions, name) for name in problem.options.mixture_only}
-    curves = points.spaced(problem.raw_curves, _KMEANS_CURVES, problem.n_channels)
+    curves = points.spaced(problem.raw_curves, FEW, problem.n_channels)
     own, prepared = _prepared(problem.on(curves, **options | usual, starts=_KMEANS_STARTS))
     if (found := kmeans.search(prepared.sample, prepared.task.settings, Trace())) is None:
         return

@@ -11,11 +11,12 @@ from robustem_cli.core.array_types import Floats
 from robustem_cli.core.curves import RaggedCurves
 from robustem_cli.engine.em.candidate import Partition, assess, improve, regroup
 from robustem_cli.engine.em.control import Settings
-from robustem_cli.engine.em.population import Sample
+from robustem_cli.engine.em.population import FEW, Sample
 from robustem_cli.engine.em.single import one_cluster
 from robustem_cli.engine.model.families.gaussian import Gaussian
 from robustem_cli.engine.model.mixture import Mixture
 from robustem_cli.engine.model.noise import Shared
+from robustem_cli.engine.partitions import within_squares
 from robustem_cli.engine.search import summary
 from robustem_cli.engine.search.borders import separation, single
 from robustem_cli.reduction import points
@@ -26,8 +27,7 @@ from robustem_cli.reduction.spacing import sites
 from robustem_cli.workflow.matching import reduction_for
 from robustem_cli.workflow.planning import Problem, prepare
 
-# These bound the cost for any number of curves.
-_CURVES = 400
+# Of EM, in which the means of the real curves adapt to a draw.
 _STEPS = 4
 # After so many draws, the real curves must lead by so many of their standard deviations. By Student's t,
 # chance does that once in 300 and once in 170.
@@ -35,7 +35,7 @@ _BEYOND = {3: 14.0, 8: 3.6}
 
 
 def exceeds_one_population(problem: Problem, reduction: Reduction, mixture: Mixture) -> bool:
-    curves = points.spaced(problem.raw_curves, _CURVES, problem.n_channels)
+    curves = points.spaced(problem.raw_curves, FEW, problem.n_channels)
     population, rng = _Population(curves, problem.n_channels), np.random.default_rng(problem.options.seed)
 
     def evidence(curves: RaggedCurves) -> list[float]:
@@ -74,7 +74,7 @@ def _afresh(sample: Sample, like: Mixture) -> list[float]:
     source = assess(sample, start)
     if (labels := summary.cut(fits, source.labels, Settings(fewest=like.n_clusters))) is None:
         return [0, 0, 0]
-    explained = 1 - summary.within_squares(fits, labels) / summary.within_squares(fits, source.labels)
+    explained = 1 - within_squares(fits, labels) / within_squares(fits, source.labels)
     parts = regroup(sample, source, Partition.of(labels))
     return [_gain(sample, parts), explained, separation(assess(sample, parts))]
 

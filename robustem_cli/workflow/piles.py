@@ -8,14 +8,13 @@ import numpy as np
 from robustem_cli.core.array_types import Integers, Mask
 from robustem_cli.core.curves import RaggedCurves
 from robustem_cli.core.errors import RobustemError
-from robustem_cli.engine.consensus import overlap
 from robustem_cli.engine.em.candidate import Candidate, Partition, improve, regroup
 from robustem_cli.engine.em.control import SMALLEST_CLUSTER, Trace
 from robustem_cli.engine.em.population import Sample
 from robustem_cli.engine.model.families.pointwise import Pointwise
 from robustem_cli.engine.model.mixture import Mixture
+from robustem_cli.engine.partitions import compacted, overlap
 from robustem_cli.engine.search import candidates
-from robustem_cli.engine.search.splitting import compacted
 from robustem_cli.engine.search.table import MOST_CLASSES, Scale, Table
 from robustem_cli.reduction import points
 from robustem_cli.reduction.pointwise import PointReducer

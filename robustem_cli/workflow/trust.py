@@ -7,12 +7,12 @@ from functools import partial
 import numpy as np
 
 from robustem_cli.core.array_types import Floats, Integers
-from robustem_cli.engine.consensus import overlap
 from robustem_cli.engine.driver import Outcome, search_sample
 from robustem_cli.engine.em.candidate import Candidate, assess
 from robustem_cli.engine.em.control import Trace
 from robustem_cli.engine.em.population import Sample
 from robustem_cli.engine.model.mixture import Mixture
+from robustem_cli.engine.partitions import overlap
 from robustem_cli.engine.search.borders import Borders, borders_of
 from robustem_cli.engine.stability.votes import Jury
 from robustem_cli.execution.base import Collection

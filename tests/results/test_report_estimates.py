@@ -104,7 +104,13 @@ def test_coefficients_without_errors_are_left_out(folder):
 
 def test_the_methods_of_a_growth_mixture(result, fitted):
     paragraph, text = methods.paragraph(result), words(result)
-    said = "a straight line", "random intercepts and slopes", "(BIC)", "missing at random", "odds of 10 to 1"
+    said = (
+        "a straight line",
+        "random intercepts and slopes",
+        "(BIC)",
+        "missing at random",
+        "single population",
+    )
     assert [each for each in said if each not in paragraph] == []
     assert summary(fitted)["decision"]["reason"] in paragraph
     assert "ICL" not in paragraph and "monotone" not in text
@@ -113,7 +119,7 @@ def test_the_methods_of_a_growth_mixture(result, fitted):
 
 def test_the_methods_follow_the_decision_and_not_the_model(result):
     paragraph = methods.paragraph(replace(result, decision=Decision("elbow", "slope", False, "So it was.")))
-    assert "(ICL)" in paragraph and "(BIC)" not in paragraph and "odds of" not in paragraph
+    assert "(ICL)" in paragraph and "(BIC)" not in paragraph and "single population" not in paragraph
 
 
 @pytest.mark.parametrize(

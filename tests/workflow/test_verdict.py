@@ -6,8 +6,8 @@ from sklearn.cluster import KMeans
 from sklearn.metrics import adjusted_rand_score
 
 from robustem_cli import RobustEM
+from robustem_cli.engine.partitions import within_squares
 from robustem_cli.engine.search.borders import Borders
-from robustem_cli.engine.search.summary import within_squares
 from robustem_cli.workflow.verdict import verdict
 from tests.helpers import SingleSearch, fit_folder, read, summary, write_wide
 

@@ -10,6 +10,7 @@ from robustem_cli.core.array_types import AnyArray, Floats, Integers
 from robustem_cli.engine.em.population import Population, Sample, total_sums
 from robustem_cli.engine.em.steps import Sums, expectations, largest_move, maximise
 from robustem_cli.engine.model.mixture import Mixture
+from robustem_cli.engine.partitions import overlap
 
 # EM steps after a move. Later moves go on from there, so none needs to converge.
 STEPS = 2
@@ -51,6 +52,11 @@ class Partition:
     def of(cls, labels: Integers) -> "Partition":
         """From a candidate with one covariance for all clusters."""
         return cls(labels, np.zeros(labels.max() + 1, np.intp))
+
+    @classmethod
+    def within(cls, labels: Integers, old: Integers) -> "Partition":
+        """Each cluster's parent is the `old` one that most of its curves had."""
+        return cls(labels, overlap(labels, old).argmax(1))
 
 
 def assess(sample: Sample, mixture: Mixture) -> Candidate:

@@ -39,6 +39,10 @@ class Settings:
     starts: int | None = None  # for each K of the standard EM
     explores: bool = True  # whether the default seeks classes beyond those that were proposed
 
+    def allowed(self, count: int) -> int:
+        """The nearest number of clusters that -k allows."""
+        return max(min(count, self.most or count), self.fewest)
+
 
 @dataclass(frozen=True)
 class Step:

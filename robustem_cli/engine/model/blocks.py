@@ -50,10 +50,6 @@ class Comparison(ABC):
     def coefficients(self, labels: Integers) -> Floats:
         """(n, p) expected coefficients, given each curve's points and its cluster."""
 
-    def unseen(self, noise: Floats) -> Floats:
-        """From (n, p) standard `noise`, how far the true ones might lie from those, under one covariance."""
-        return 0 * noise
-
 
 class Block(ABC):
     """Curves reduced to statistics. Arrays of one value stand for all the curves of the block."""

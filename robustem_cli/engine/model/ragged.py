@@ -207,18 +207,3 @@ class _RaggedComparison(Comparison):
             scores = np.einsum("kpn,kn->np", self._scores(clusters, effects), members[clusters, rows])
             found[rows] += scores @ self._covariance.matrices[clusters][0]
         return found
-
-    def unseen(self, noise: Floats) -> Floats:
-        [sigma], effects = self._covariance.matrices, self._common
-        roots = _roots(sigma - sigma @ effects.informations @ sigma, sigma)[effects.designs.pattern]
-        return np.asarray(np.einsum("nij,nj->ni", roots, noise))
-
-
-def _roots(covariances: Floats, whole: Floats) -> Floats:
-    """R with R Rᵀ = each of the `covariances`, which are parts of the `whole`."""
-    try:
-        return np.asarray(np.linalg.cholesky(covariances + _NEGLIGIBLE * whole))
-    except np.linalg.LinAlgError:
-        # Where a curve is denser than the reference, nothing is left to draw.
-        values, axes = np.linalg.eigh(covariances)
-        return np.asarray(axes * np.sqrt(np.maximum(values, 0))[:, None] @ axes.mT)

@@ -53,7 +53,7 @@ class Factors:
     def forward(self, sides: Floats, pattern: Pattern = slice(None)) -> Floats:
         """L⁻¹ · the (q, r, n) `sides`, which it may overwrite."""
         if self._inverses is not None:
-            return (self._inverses[pattern] @ sides.transpose(2, 0, 1)).transpose(1, 2, 0)
+            return np.asarray(self._inverses[pattern] @ sides.transpose(2, 0, 1)).transpose(1, 2, 0)
         for j, row in enumerate(self._factors):
             row = row[: j + 1] if isinstance(pattern, slice) else row[: j + 1].take(pattern, 1)
             if j:

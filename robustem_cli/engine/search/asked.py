@@ -12,6 +12,7 @@ from robustem_cli.engine.model.families.linked import Linked
 from robustem_cli.engine.model.mixture import Mixture
 from robustem_cli.engine.model.noise import Shared, White
 from robustem_cli.engine.model.student import Tails
+from robustem_cli.engine.partitions import compacted
 from robustem_cli.engine.search import borders, splitting, summary
 from robustem_cli.engine.search.elbow import Elbow
 from robustem_cli.engine.search.noise_choice import fitted_tails, mixture_for
@@ -23,7 +24,7 @@ def of_classes(
 ) -> tuple[Choice, Sample] | None:
     """With the curves on the scale of its mixture. Each of these gives None if too few curves differ."""
     fit, trace, is_model = classes, table.trace, bool(settings.noise or settings.random_effects)
-    count = _nearest_allowed(fit.count, settings)
+    count = settings.allowed(fit.count)
     # Classes that overlap are no groups to be joined.
     if count != fit.count and (
         is_model or (count < fit.count and not borders.crisp(fit.scale.sample, fit.candidate).all())
@@ -32,19 +33,19 @@ def of_classes(
     on, leaders = fit.scale.sample, table.leaders() | {fit.count: fit}
     mixture, evidence = _named(fit, is_model), table.evidence(fit)
     others = [_named(each, is_model) for each in leaders.values()]
-    own = splitting.compacted(fit.candidate.labels)
+    own = compacted(fit.candidate.labels)
     if (labels := splitting.up_to_fewest(on.own_fits, own, settings) if is_model else own) is None:
         return None
     if labels.max() >= fit.count or (settings.noise and not settings.random_effects):
         mixture, others = mixture_for(on, fit.candidate, labels, settings, trace, is_apart=True), []
         row = evidence_of(mixture, assess(on, mixture).log_likelihood, on.n_curves)
         evidence = (*(each for each in evidence if each.n_clusters != row.n_clusters), row)
-    partitions = {k: splitting.compacted(each.candidate.labels) for k, each in leaders.items()}
+    partitions = {k: compacted(each.candidate.labels) for k, each in leaders.items()}
     real = mixture if fit is classes else _named(classes, is_model)
     choice = Choice(
         mixture, evidence, partitions, decision, real, others=tuple(others), is_bent=on is not sample
     )
-    if _nearest_allowed(mixture.n_clusters, settings) == mixture.n_clusters:
+    if settings.allowed(mixture.n_clusters) == mixture.n_clusters:
         return choice, on
     found = summarised(sample, summary.unbent(sample, on, choice, settings), settings, trace)
     return (found, sample) if found else None
@@ -80,20 +81,20 @@ def of_elbow(elbow: Elbow, cuts: Mixture, settings: Settings, trace: Trace) -> C
         or not borders.is_one_cloud(fit := assess(sample, mixture))
     ):
         return choice
-    groups = splitting.compacted(borders.borders_of(sample, fit, None).parts[fit.labels])
+    groups = compacted(borders.borders_of(sample, fit, None).parts[fit.labels])
     natural = replace(choice, mixture=mixture_for(sample, elbow.source, groups, settings, trace))
     return summarised(sample, natural, replace(settings, fewest=int(labels.max()) + 1), trace)
 
 
 def within_k(elbow: Elbow, settings: Settings) -> Integers | None:
-    if _nearest_allowed(count := elbow.labels.max() + 1, settings) == count:
+    if settings.allowed(count := elbow.labels.max() + 1) == count:
         return elbow.labels
     return splitting.up_to_fewest(elbow.sample.own_fits, elbow.within(settings), settings)
 
 
 def summarised(sample: Sample, natural: Choice, settings: Settings, trace: Trace) -> Choice | None:
     source = assess(sample, natural.mixture)
-    groups, points = splitting.compacted(source.labels), source.coefficients
+    groups, points = compacted(source.labels), source.coefficients
     is_too_many = settings.most and groups.max() >= settings.most
     labels = (
         summary.joined(points, groups, settings.most or 1)
@@ -105,7 +106,3 @@ def summarised(sample: Sample, natural: Choice, settings: Settings, trace: Trace
     fit = assess(sample, summary.reproducing(sample, source, labels))
     trace.add("summary", fit.mixture, sample.n_curves, (fit.log_likelihood, bic(fit)))
     return replace(natural, mixture=fit.mixture, move=0.0, natural=natural.mixture)
-
-
-def _nearest_allowed(count: int, settings: Settings) -> int:
-    return min(max(count, settings.fewest), settings.most or max(count, settings.fewest))

@@ -59,10 +59,11 @@ def _holds(sample: Sample, mixture: Mixture, posteriors: Floats, total: Floats, 
         weights = _populations(shares[b] / both, shares[a] * shares[b] / both**2 + (1 - noise) / distance**2)
         ratios = others + both * (weights @ sharp) * (mass / sharp.sum(0) * np.exp(np.minimum(peaks, 200)))
         losses.append(-np.log(np.maximum(ratios, 1e-300)).sum(1).max())
-    # Without a dip between them, the classes are one skewed bump, and must pay for two parameters more.
+    # The best of the populations pays for its fitted shape, by AIC. But without a dip between them, the
+    # classes are one skewed bump, and pay for two parameters by BIC.
     slopes = np.diff(shares[[a, b]] @ np.exp(-((distance * (_PLACES - [[0], [1]])) ** 2) / 2))
     has_dip = (slopes[np.argmax(slopes < 0) :] > 0).any()
-    return bool(min(losses) > (0 if has_dip else 2 * parameter_price(len(total))))
+    return bool(min(losses) > (-1 if has_dip else 2 * parameter_price(len(total))))
 
 
 def _line(family: Family, a: int, b: int) -> Family:

@@ -6,25 +6,20 @@ from dataclasses import dataclass
 import numpy as np
 
 from robustem_cli.core.array_types import Floats, Integers, Mask
-from robustem_cli.engine.consensus import overlap
 from robustem_cli.engine.em.candidate import Candidate, Partition, assess, regroup
-from robustem_cli.engine.em.population import Sample
+from robustem_cli.engine.em.population import FEW, Sample
 from robustem_cli.engine.em.steps import posteriors_of
 from robustem_cli.engine.model.mixture import Mixture
+from robustem_cli.engine.partitions import overlap
 from robustem_cli.engine.search.border_test import NEAREST
 from robustem_cli.engine.search.moves import whitener
 
 # Across a gap, at most this share of the curves is misplaced: two normals 3.8 standard deviations apart.
-_MISPLACED = 0.03
+MISPLACED = 0.03
 # The flux through a border is about 1 in a flat continuum. These are a gap's, between the curves as they are
 # and whitened: whitening also thins out a bent continuum.
 _GAP = 0.08
 _WHITENED_GAP = 0.015
-# Curves of the smaller cluster that measure the flux, and how many times as many of the larger one.
-_MEASURED = 150
-_TIMES_AS_MANY = 4
-# Each cluster's nearest ones whose border is measured. Others lie behind those.
-_ADJACENT = 4
 # Two clusters hold different classes if they share at most this much of the smaller one.
 _MIXED = 0.25
 # The thin ends of a continuum may come off as clusters that touch no other.
@@ -98,7 +93,7 @@ def crisp(sample: Sample, result: Candidate) -> Mask:
     )
     # τ(1 − τ) is about three quarters of the chance of a wrong label.
     misplaced = (posteriors @ posteriors.T)[first, second] / 0.75
-    return np.asarray(misplaced <= _MISPLACED * 2 * np.minimum(result.sizes[first], result.sizes[second]))
+    return np.asarray(misplaced <= MISPLACED * 2 * np.minimum(result.sizes[first], result.sizes[second]))
 
 
 def linked(pairs: Mask, count: int) -> Integers:
@@ -132,11 +127,11 @@ def _fluxes(result: Candidate, asked: Mask) -> Floats:
     # Breaks ties, which would otherwise all have the same few neighbours.
     points = result.coefficients + 1e-6 * np.random.default_rng(0).standard_normal(result.coefficients.shape)
     means, white = result.mixture.means, whitener(result.mixture)
-    squares = (means**2).sum(1)
-    ranks = np.argsort(np.argsort(squares - 2 * means @ means.T, axis=1, kind="stable"), axis=1)
+    apart = np.linalg.norm(means[:, None] - means, axis=2)
     for index in np.flatnonzero(asked):
         a, b = pairs[index]
-        if min(ranks[a, b], ranks[b, a]) <= _ADJACENT and result.sizes[[a, b]].min() > 1:
+        # Two clusters share no border if a third is nearer to both.
+        if apart[a, b] <= apart[[a, b]].max(0).min() and result.sizes[[a, b]].min() > 1:
             small, large = sorted((points[result.labels == k] for k in (a, b)), key=len)
             found[:, index] = _flux(small, large, white)
     return found
@@ -144,10 +139,10 @@ def _fluxes(result: Candidate, asked: Mask) -> Floats:
 
 def _flux(small: Floats, large: Floats, white: Floats) -> list[float]:
     """How many links to near neighbours cross the border, over how many cross the middle of each cluster."""
-    stride = -(-len(small) // _MEASURED)
+    stride = -(-2 * len(small) // FEW)
     small, large = small[::stride], large[::stride]
     nearest = np.argsort(((large - small.mean(0)) ** 2).sum(1), kind="stable")
-    large = large[nearest[: _TIMES_AS_MANY * len(small)]]
+    large = large[nearest[: len(small)]]
     points, is_large = (
         np.vstack([small, large]) - small.mean(0),
         np.arange(len(small) + len(large)) >= len(small),

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from robustem_cli.core.array_types import Integers
-from robustem_cli.engine.em.candidate import STEPS, Candidate, Partition, improve, regroup
+from robustem_cli.engine.em.candidate import STEPS, Candidate, Partition, improve
 from robustem_cli.engine.em.control import Settings, Trace, parameter_price
 from robustem_cli.engine.em.population import Sample
 from robustem_cli.engine.model.covariance import Covariance
@@ -16,19 +16,16 @@ from robustem_cli.engine.model.grid import GridBlock
 from robustem_cli.engine.model.mixture import Mixture
 from robustem_cli.engine.model.noise import HalfShared
 from robustem_cli.engine.model.student import ROBUST_FREEDOM, Tails
+from robustem_cli.engine.partitions import compacted
 from robustem_cli.engine.search import candidates, splitting
-from robustem_cli.engine.search.noise_choice import noises_for
-from robustem_cli.engine.search.table import Fit
 from robustem_cli.engine.search.gaps import principal_scores
+from robustem_cli.engine.search.noise_choice import noises_for
 from robustem_cli.engine.search.path import SolutionPath
+from robustem_cli.engine.search.table import Fit
 
 # Covariances per cluster weigh all directions alike, so they get only those that make up this share
 # of the variance. In the others they would find structure that no one could see in the curves.
 _VARIANCE_KEPT = 0.997
-# With fewer curves per direction than this, even the shared covariance is mostly chance.
-_CURVES_PER_DIRECTION = 3
-# A parameter shrunk to the share s gains s(2 − s)/2 by chance and counts as s. Here s is near 1/2.
-_CHANCE_GAIN = 0.75
 
 
 @dataclass(frozen=True)
@@ -41,11 +38,12 @@ class Elbow:
     @classmethod
     def of(cls, sample: Sample, whole: Candidate, settings: Settings, trace: Trace) -> Self:
         path = _path(whole, settings, trace)
-        labels = splitting.at_gaps(whole.coefficients, path.best().labels, settings)
-        path.record(labels)
+        labels = splitting.at_gaps(whole.coefficients, (best := path.best()).labels, settings)
+        if labels.max() >= best.n_clusters:
+            path.move(best, Partition.within(labels, best.labels), "gap", steps=0)
         return cls(sample, whole, path, labels)
 
-    def icl(self, rival: Fit) -> float:
+    def score(self, rival: Fit) -> float:
         """Of the points that were seen, with the bend and the tails of the `rival`."""
         if not self.labels.any():
             return -math.inf
@@ -54,17 +52,17 @@ class Elbow:
         if isinstance(start.family, Gaussian):
             start = with_noise(start, noise=noises_for(self.path.settings, False)[0])
         fit = improve(sample, replace(rival, mixture=start).regrouped(self.labels), STEPS, min_size=0)
-        charged = price * (fit.mixture.n_parameters + rival.scale.n_parameters)
-        return fit.log_likelihood - charged + (price - _CHANCE_GAIN) * fit.mixture.covariance.own_parameters
+        # The clusters' own covariances are no sign of clusters, and pay only what chance gains.
+        own = fit.mixture.covariance.own_parameters
+        return fit.log_likelihood - own - price * (fit.mixture.n_parameters - own + rival.scale.n_parameters)
 
     def within(self, settings: Settings) -> Integers:
         """The best partition with a K that -k allows, or with the nearest."""
-        path = self.path
+        path, top = self.path, max(self.path.candidates)
         path.settings = settings
-        if settings.fewest > max(path.candidates):
-            path.descend(path.grow(path.candidates[max(path.candidates)]), stop=1)
-        path.refine()
-        return splitting.compacted(path.best().labels)
+        above = path.candidates[min((k for k in path.candidates if k >= (settings.most or top)), default=top)]
+        path.descend(path.grow(above) if settings.fewest > top else above)
+        return compacted(path.best().labels)
 
 
 def _path(whole: Candidate, settings: Settings, trace: Trace) -> SolutionPath:
@@ -72,10 +70,7 @@ def _path(whole: Candidate, settings: Settings, trace: Trace) -> SolutionPath:
     n, weights = len(whole.labels), whole.weights
     scores = principal_scores(whole.coefficients - weights @ whole.coefficients / weights.sum(), weights)
     variances = np.cumsum(scores**2 @ weights) / weights.sum()
-    count = 1 + min(
-        int(np.searchsorted(variances, _VARIANCE_KEPT * variances[-1])),
-        max(n // _CURVES_PER_DIRECTION - 1, 0),
-    )
+    count = 1 + int(np.searchsorted(variances, _VARIANCE_KEPT * variances[-1]))
     block = GridBlock(scores[:count], np.zeros(n), np.zeros(1), np.array([count], float), 0.0)
     covariance = Covariance.spherical(np.array([variances[-1] / count or 1.0]), count)
     family = Gaussian(
@@ -86,5 +81,4 @@ def _path(whole: Candidate, settings: Settings, trace: Trace) -> SolutionPath:
     # What the scores leave out has the same likelihood under every candidate.
     path = SolutionPath(scored, settings, trace, True, whole.log_likelihood - single.log_likelihood)
     path.descend(path.grow(path.enter(single.mixture, "noise")))
-    path.refine()
     return path

@@ -1,17 +1,27 @@
-"""The solution path of one model: the best candidate for each K, and the moves between them."""
+"""The solution path of one model: split until well past the best K, then merge.
+
+    score = classification log-likelihood − (parameters / 2) · log n − λ · n · log K
+
+With λ = 0 this is ICL. Where the model is only an approximation, more clusters always fit better, and
+λ asks each further cluster to be nearly as useful as the best ones.
+"""
 
 import math
 from dataclasses import dataclass, field
 
-import numpy as np
-
 from robustem_cli.core.array_types import Integers
 from robustem_cli.engine.em.candidate import STEPS, Candidate, Partition, improve, regroup
-from robustem_cli.engine.em.control import Evidence, Settings, Trace
+from robustem_cli.engine.em.control import Evidence, Settings, Trace, parameter_price
 from robustem_cli.engine.em.population import Sample
 from robustem_cli.engine.model.mixture import Mixture
-from robustem_cli.engine.search import criterion, moves
+from robustem_cli.engine.partitions import compacted
+from robustem_cli.engine.search import moves
 
+# λ as a share of the best gain per unit of log K. At 1, K would jump between equally good values; the
+# labelled sets score about alike from 0.7 to 0.9, and refits on fewer curves lean towards fewer clusters.
+_RATE_SHARE = 0.72
+# BIC holds for many curves. With fewer than this, its price would let chance groupings pass.
+_ASYMPTOTIC = 100
 # With few clusters, the covariance absorbs the differences between many true ones, and no single
 # split gains. So the path grows to this many before it trusts a fall in the score.
 _OVERSHOOT = 24
@@ -28,19 +38,21 @@ class SolutionPath:
     trace: Trace
     approximate: bool = False  # whether λ applies
     offset: float = 0.0  # log-likelihood of what the sample leaves out of the curves
-    candidates: dict[int, Candidate] = field(default_factory=dict)
+    candidates: dict[int, Candidate] = field(default_factory=dict)  # the best of each K
     penalty_weight: float = 0.0
 
     def score(self, candidate: Candidate) -> float:
         charge = self.penalty_weight * len(candidate.labels) * math.log(candidate.n_clusters)
-        return criterion.merit(candidate) - charge + self.offset
+        return _icl(candidate) - charge + self.offset
 
-    def best(self, bounded: bool = True) -> Candidate:
-        """The best candidate with an allowed K or, while there is none, with the nearest K."""
-        fewest, most = (self.settings.fewest, self.settings.most or math.inf) if bounded else (1, math.inf)
+    def best(self) -> Candidate:
+        """With an allowed K or, while there is none, with the nearest."""
         return max(
             self.candidates.values(),
-            key=lambda each: (-max(fewest - each.n_clusters, each.n_clusters - most, 0), self.score(each)),
+            key=lambda each: (
+                -abs(self.settings.allowed(each.n_clusters) - each.n_clusters),
+                self.score(each),
+            ),
         )
 
     def evidence(self) -> tuple[Evidence, ...]:
@@ -51,22 +63,19 @@ class SolutionPath:
         )
 
     def partitions(self) -> dict[int, Integers]:
-        return {
-            count: np.unique(each.labels, return_inverse=True)[1] for count, each in self.candidates.items()
-        }
+        return {count: compacted(each.labels) for count, each in self.candidates.items()}
 
     def enter(self, mixture: Mixture, phase: str, steps: int = STEPS) -> Candidate:
         """Improve a mixture by EM, and keep it if it is the best of its K."""
-        candidate = improve(self.sample, mixture, steps, self._min_size)
-        rival = self.candidates.get(candidate.n_clusters)
-        if rival is None or criterion.merit(candidate) > criterion.merit(rival):
-            self.candidates[candidate.n_clusters] = candidate
-            if self.approximate:
-                self.penalty_weight = criterion.penalty_weight(self.candidates)
-        fit = candidate.log_likelihood + self.offset, self.score(candidate)
-        phase = "drop" if candidate.n_clusters < mixture.n_clusters else phase
-        self.trace.add(phase, candidate.mixture, self.sample.n_curves, fit, self.penalty_weight)
-        return candidate
+        found, n = improve(self.sample, mixture, steps, self.settings.min_size or 1), self.sample.n_curves
+        self.candidates[found.n_clusters] = max(self.candidates.get(found.n_clusters, found), found, key=_icl)
+        if self.approximate and found.n_clusters > 1:
+            rate = (_icl(found) - _icl(self.candidates[1])) / (n * math.log(found.n_clusters))
+            self.penalty_weight = max(self.penalty_weight, _RATE_SHARE * rate)
+        fit = found.log_likelihood + self.offset, self.score(found)
+        phase = "drop" if found.n_clusters < mixture.n_clusters else phase
+        self.trace.add(phase, found.mixture, n, fit, self.penalty_weight)
+        return found
 
     def move(self, source: Candidate, partition: Partition, phase: str, steps: int = STEPS) -> Candidate:
         return self.enter(regroup(self.sample, source, partition), phase, steps)
@@ -76,49 +85,28 @@ class SolutionPath:
         enough = max(_OVERSHOOT, self.settings.fewest + 1)
         while True:
             before, count = candidate, candidate.n_clusters
-            room = max((enough if count < enough else self._ceiling) - count, 0)
-            if not (splits := moves.splits(before, self._min_size)[:room]):
+            room = max((enough if count < enough else max(MOST_CLUSTERS, enough)) - count, 0)
+            if not (splits := moves.splits(before, self.settings.min_size or 1)[:room]):
                 return before
             candidate = self.move(before, moves.after_splits(before, splits), "split")
-            gain = self.score(candidate) - self.score(before)
-            slowing = gain < criterion.cluster_price(candidate) * len(splits) / 2
+            slowing = self.score(candidate) - self.score(before) < _price(candidate) * len(splits) / 2
             if candidate.n_clusters <= count or (slowing and count + len(splits) >= enough):
                 return candidate
 
     def descend(self, candidate: Candidate, stop: float = 0) -> None:
-        """Merge down to one cluster, or to the share `stop` of the best K."""
-        while candidate.n_clusters > max(1, stop * self.best().n_clusters):
-            count = max(1, int(candidate.n_clusters * _STRIDE))
-            candidate = self.move(candidate, moves.after_merges(candidate, count), "merge", 1)
+        """Merge down to the fewest that -k allows, or to the share `stop` of the best K."""
+        while (count := candidate.n_clusters) > max(self.settings.fewest, stop * self.best().n_clusters):
+            stride = min(max(1, int(count * _STRIDE)), count - self.settings.allowed(count) or count)
+            candidate = self.move(candidate, moves.after_merges(candidate, stride), "merge", 1)
 
-    def refine(self) -> None:
-        """Try each move from the best candidate, until the best K is one that has had its turn."""
-        tried = set()
-        while (count := self.best().n_clusters) not in tried:
-            tried.add(count)
-            self.enter(self.candidates[count].mixture, "em")
-            source = self.candidates[count]
-            partitions = {"merge": moves.after_merges(source)} if count > 1 else {}
-            if count < self._ceiling and (splits := moves.splits(source, self._min_size)):
-                partitions["split"] = moves.after_splits(source, splits[:1])
-            starts = {phase: regroup(self.sample, source, each) for phase, each in partitions.items()}
-            for phase, start in starts.items():
-                self.enter(start, phase)
-                if start.n_clusters not in self.candidates:
-                    # EM emptied a cluster at once. The table of evidence should still show this K.
-                    self.enter(start, phase, steps=0)
 
-    def record(self, labels: Integers) -> None:
-        """Show in the trace and the evidence that the best candidate was split without asking the score."""
-        source = self.best()
-        if labels.max() + 1 > source.n_clusters:
-            parents = source.labels[np.unique(labels, return_index=True)[1]]
-            self.move(source, Partition(labels, parents), "gap", steps=0)
+def _price(candidate: Candidate) -> float:
+    """What BIC charges for one more mean and proportion."""
+    n, p = candidate.coefficients.shape
+    return float((p + 1) * parameter_price(max(n, _ASYMPTOTIC)))
 
-    @property
-    def _min_size(self) -> int:
-        return self.settings.min_size or 1
 
-    @property
-    def _ceiling(self) -> int:
-        return max(MOST_CLUSTERS, self.settings.fewest + 1)
+def _icl(candidate: Candidate) -> float:
+    """On the scale of a log-likelihood, and with no charge for the clusters' own covariances."""
+    noise = candidate.mixture.covariance.shared_parameters * parameter_price(len(candidate.labels))
+    return candidate.classified - candidate.n_clusters * _price(candidate) - noise

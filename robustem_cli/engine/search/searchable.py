@@ -5,14 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from robustem_cli.core.array_types import Floats
-from robustem_cli.engine.em.candidate import Candidate, assess
-from robustem_cli.engine.em.control import Settings
+from robustem_cli.engine.em.candidate import Candidate
 from robustem_cli.engine.em.population import MANY, Sample
-from robustem_cli.engine.em.single import one_population
 from robustem_cli.engine.model.blocks import Block
 from robustem_cli.engine.model.grid import GridBlock
 
-# The share of the points from which the rest are drawn for the search. Fewer would leave mostly draws.
+# With this share of their points, curves are about what they would be with all.
 _NEARLY_COMPLETE = 0.75
 
 

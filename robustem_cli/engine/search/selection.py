@@ -2,17 +2,16 @@
 
 from dataclasses import replace
 
-from robustem_cli.engine.consensus import overlap
 from robustem_cli.engine.em.control import Choice, Decision, Settings, Trace
 from robustem_cli.engine.em.population import MANY, Sample
-from robustem_cli.engine.em.candidate import assess
 from robustem_cli.engine.em.single import one_population
 from robustem_cli.engine.model.mixture import Mixture
+from robustem_cli.engine.partitions import overlap
 from robustem_cli.engine.search import asked, candidates, proposal, splitting
 from robustem_cli.engine.search.elbow import Elbow
 from robustem_cli.engine.search.noise_choice import mixture_for
 from robustem_cli.engine.search.searchable import coarsened, completed, is_nearly_complete
-from robustem_cli.engine.search.table import MOST_CLASSES, Bender, Scale, Table
+from robustem_cli.engine.search.table import Bender, Scale, Table
 
 
 def select(
@@ -24,11 +23,12 @@ def select(
     searched = sample if settings.component else completed(sample, whole)
     # With much missing, expected values would propose the patterns of the gaps.
     seen = searched if is_nearly_complete(sample) else sample.thinned(MANY)
-    proposed = proposal.shared_path(seen, start or proposal.first_start(seen, free, trace), free, trace).best()
+    proposed = proposal.proposed(seen, free, trace, start)
     elbow = Elbow.of(searched, whole, free, trace)
 
-    table, plain = Table(free, trace, bender, elbow.icl), Scale(sample)
-    table.race(plain, [candidates.general(each, settings) for each in (whole, proposed)[: proposed.n_clusters]])
+    table, plain = Table(free, trace, bender, elbow.score), Scale(sample)
+    firsts = [whole, proposed] if proposed.n_clusters > 1 else [whole]
+    table.race(plain, [candidates.general(each, settings) for each in firsts])
     if (levels := splitting.by_noise(seen, proposed, free)).max() >= proposed.n_clusters:
         table.race(plain, [mixture_for(seen, proposed, levels, settings, trace, is_apart=True)])
     table.improve()
@@ -38,7 +38,8 @@ def select(
 
     # Where it has only found the best fit's classes again, the elbow must gain more than any parameters cost.
     is_alike = sorted(overlap(elbow.labels, classes.candidate.labels).argmax(1)) == list(range(classes.count))
-    if table.met(classes) > max(classes.log_likelihood if is_alike and not failed else classes.score, table.markov):
+    needed = classes.log_likelihood if is_alike and not failed else classes.score
+    if table.met(classes) > max(needed, table.markov):
         cuts = mixture_for(searched, whole, elbow.labels, settings, trace)
         decision = Decision("elbow", cuts.n_clusters, candidates.name_of(cuts))
         found = asked.of_elbow(elbow, cuts, settings, trace)

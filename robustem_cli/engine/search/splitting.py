@@ -9,6 +9,7 @@ from robustem_cli.engine.em.candidate import Candidate
 from robustem_cli.engine.em.control import Settings
 from robustem_cli.engine.em.population import Sample
 from robustem_cli.engine.model.noise.base import VARIANCE_FLOOR
+from robustem_cli.engine.partitions import compacted
 from robustem_cli.engine.search import gaps
 from robustem_cli.engine.search.path import MOST_CLUSTERS
 
@@ -16,8 +17,6 @@ from robustem_cli.engine.search.path import MOST_CLUSTERS
 _LEAST_SHARE = 0.1
 # Within one level of noise, log variances scatter at most this many times as much as χ² predicts.
 _OVERDISPERSION = 2.0
-# Coordinates that differ by less than this are equal but for rounding.
-_ROUNDING = 1e-9
 
 
 def at_gaps(points: Floats, labels: Integers, settings: Settings) -> Integers:
@@ -53,7 +52,7 @@ def up_to_fewest(points: Floats, labels: Integers, settings: Settings) -> Intege
     labels, least = labels.copy(), settings.least_size
     for new in range(labels.max() + 1, settings.fewest):
         clusters = [rows for k in range(new) if len(rows := np.flatnonzero(labels == k)) >= 2 * least]
-        clusters = [rows for rows in clusters if np.ptp(points[rows], axis=0).max() > _ROUNDING]
+        clusters = [rows for rows in clusters if np.ptp(points[rows], axis=0).max() > VARIANCE_FLOOR]
         if not clusters:
             return None
         rows = max(clusters, key=lambda rows: len(rows) * points[rows].var(0).sum())
@@ -61,11 +60,6 @@ def up_to_fewest(points: Floats, labels: Integers, settings: Settings) -> Intege
         along = gaps.principal_scores(points[rows] - points[rows].mean(0), ones)[:1]
         labels[rows[gaps.best_cuts(along / along.std(), ones, least).sides[0]]] = new
     return labels
-
-
-def compacted(labels: Integers) -> Integers:
-    """From 0 without holes."""
-    return np.unique(labels, return_inverse=True)[1]
 
 
 def _divided(

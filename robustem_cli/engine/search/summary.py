@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from robustem_cli.core.array_types import Floats, Integers
-from robustem_cli.engine.em.candidate import Candidate, Partition, assess, regroup
+from robustem_cli.engine.em.candidate import STEPS, Candidate, Partition, assess, regroup
 from robustem_cli.engine.em.control import Choice, Settings, Trace
 from robustem_cli.engine.em.convergence import Run, converge
 from robustem_cli.engine.em.population import Sample
@@ -19,17 +19,9 @@ from robustem_cli.engine.model.mixture import Mixture
 from robustem_cli.engine.model.noise import PerCluster, Shared
 from robustem_cli.engine.model.noise.base import VARIANCE_FLOOR
 from robustem_cli.engine.model.student import Tails
+from robustem_cli.engine.partitions import compacted, k_means, means_of, within_squares
 from robustem_cli.engine.search import splitting
-
-# Of k-means. Later iterations move few curves, and further starts seldom explain a hundredth more.
-_ITERATIONS = 30
-_STARTS = 3
-# The farthest curves are pulled in to this quantile of the distances, or each would get a part to itself.
-_ORDINARY = 0.99
-# A mixture reproduces the parts if it gives this share of the curves theirs.
-_REPRODUCED = 0.97
-# With incomplete curves, a covariance takes a few steps to follow a partition.
-_RAGGED_STEPS = 3
+from robustem_cli.engine.search.borders import MISPLACED
 
 
 def cut(points: Floats, groups: Integers, settings: Settings) -> Integers | None:
@@ -43,7 +35,7 @@ def cut(points: Floats, groups: Integers, settings: Settings) -> Integers | None
         names, halved = np.unique(labels[rows], return_inverse=True)
         if len(names) > 1:
             own, count = points[rows], len(names)
-            starts = [halved, *(plus_plus_labels(own, count, rng) for _ in range(_STARTS))]
+            starts = [halved, plus_plus_labels(own, count, rng)]
             found = [k_means(own, start) for start in starts]
             found = [each for each in found if np.bincount(each, minlength=count).min() >= sized.least_size]
             labels[rows] = names[min([halved, *found], key=lambda each: within_squares(own, each))]
@@ -52,18 +44,14 @@ def cut(points: Floats, groups: Integers, settings: Settings) -> Integers | None
 
 def joined(points: Floats, groups: Integers, count: int) -> Integers:
     """Whole groups, joined by Ward's rule until `count` are left."""
-    labels = splitting.compacted(groups)
+    labels = compacted(groups)
     while labels.max() >= count:
         sizes, means = np.bincount(labels), means_of(points, labels)
         costs = ((means[:, None] - means) ** 2).sum(2) / (1 / sizes[:, None] + 1 / sizes)
         np.fill_diagonal(costs, np.inf)
         kept, absorbed = np.unravel_index(costs.argmin(), costs.shape)
-        labels = splitting.compacted(np.where(labels == absorbed, kept, labels))
+        labels = compacted(np.where(labels == absorbed, kept, labels))
     return labels
-
-
-def within_squares(points: Floats, labels: Integers) -> float:
-    return float(((points - means_of(points, labels)[labels]) ** 2).sum())
 
 
 def reproducing(sample: Sample, source: Candidate, labels: Integers) -> Mixture:
@@ -71,12 +59,12 @@ def reproducing(sample: Sample, source: Candidate, labels: Integers) -> Mixture:
     family, count, best = source.mixture.family, labels.max() + 1, list[tuple[float, Mixture]]()
     for start in _models(source.mixture, is_gaussian=isinstance(family, Gaussian)):
         mixture = regroup(sample, replace(source, mixture=start), Partition.of(labels))
-        for _ in range(_RAGGED_STEPS * (not sample.is_complete.all())):
+        for _ in range(STEPS * (not sample.is_complete.all())):
             mixture = regroup(sample, replace(source, mixture=mixture), Partition(labels, np.arange(count)))
         for each in (mixture, replace(mixture, proportions=np.full(count, 1 / count))):
             found = assess(sample, each)
             best.append((float((found.labels == labels).mean()) * found.sizes.all(), each))
-            if best[-1][0] >= _REPRODUCED:
+            if best[-1][0] >= 1 - MISPLACED:
                 return each
     if isinstance(family, Gaussian):
         nearest = _by_nearest_mean(sample, family, source.coefficients, labels)
@@ -92,7 +80,7 @@ def unbent(sample: Sample, bent: Sample, choice: Choice, settings: Settings) -> 
     source = assess(bent, choice.mixture)
     start = regroup(sample, source, Partition(source.labels, np.arange(source.n_clusters)))
     mixture = converge(sample, Run(start), replace(settings, min_size=None), Trace(), "").mixture
-    holds = (assess(sample, mixture).labels == source.labels).mean() >= _REPRODUCED
+    holds = (assess(sample, mixture).labels == source.labels).mean() >= 1 - MISPLACED
     mixture = mixture if holds else reproducing(sample, assess(sample, start), source.labels)
     classes = (
         mixture
@@ -107,7 +95,7 @@ def unbent(sample: Sample, bent: Sample, choice: Choice, settings: Settings) -> 
 def as_read(sample: Sample, bent: Sample, mixture: Mixture) -> Mixture:
     """One that gives the `sample` about the labels that the `mixture` gives its `bent` curves."""
     source = assess(bent, mixture)
-    return reproducing(sample, source, splitting.compacted(source.labels))
+    return reproducing(sample, source, compacted(source.labels))
 
 
 def _models(mixture: Mixture, is_gaussian: bool) -> Sequence[Mixture]:
@@ -127,26 +115,10 @@ def _by_nearest_mean(sample: Sample, family: Gaussian, points: Floats, labels: I
     )
 
 
-def means_of(points: Floats, labels: Integers) -> Floats:
-    members = (labels == np.arange(labels.max() + 1)[:, None]).astype(float)
-    return np.asarray(members @ points / np.maximum(members.sum(1, keepdims=True), 1))
-
-
-def nearest_of(points: Floats, means: Floats) -> Integers:
-    return np.asarray((points @ means.T - (means**2).sum(1) / 2).argmax(1))
-
-
-def k_means(points: Floats, labels: Integers) -> Integers:
-    for _ in range(_ITERATIONS):
-        means, before = means_of(points, labels), labels
-        if np.array_equal(labels := nearest_of(points, means), before):
-            break
-    return labels
-
-
 def _tamed(points: Floats, groups: Integers) -> Floats:
+    """With the farthest curves pulled in, or each would get a part to itself."""
     centres = means_of(points, groups)[groups]
     distances = np.linalg.norm(points - centres, axis=1, keepdims=True)
-    if not (limit := np.quantile(distances, _ORDINARY, method="higher")):
+    if not (limit := np.quantile(distances, 1 - MISPLACED, method="higher")):
         return points
     return np.asarray(centres + (points - centres) / np.maximum(distances / limit, 1))

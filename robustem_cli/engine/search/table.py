@@ -4,15 +4,13 @@ import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from itertools import chain, islice
 from typing import Any
 
 import numpy as np
 
 from robustem_cli.core.array_types import Integers
-from robustem_cli.engine.consensus import overlap
 from robustem_cli.engine.em import starts
-from robustem_cli.engine.em.candidate import Candidate, Partition, assess, regroup
+from robustem_cli.engine.em.candidate import STEPS, Candidate, Partition, assess, regroup
 from robustem_cli.engine.em.control import Evidence, Settings, Trace, parameter_price, penalized
 from robustem_cli.engine.em.convergence import Run, converge
 from robustem_cli.engine.em.population import Sample, total_sums
@@ -24,14 +22,13 @@ from robustem_cli.engine.model.mixture import Mixture
 from robustem_cli.engine.search import candidates, moves
 from robustem_cli.engine.search.border_test import failed_border
 
-# EM steps after which each start must be on course to lead its K, or is dropped.
-ROUNDS = (2, 4, 8, 16, 32, 64)
+# The most EM steps of a start, times its classes: many are found only if they stand apart, and settle soon.
+_BUDGET = 128
 # An iteration that gains less in log-likelihood is the last: BIC could not tell.
 _FLAT = 0.05
-# Another candidate saves about this many parameters at most: a line for each class, in place of a cubic.
-_SAVING = 16
-# The odds, by BIC, that classes must have over one population: strong evidence, by Jeffreys (1961).
-ODDS = 10
+# Another candidate saves about so many parameters at most: a line for each class, in place of a cubic. One
+# that suits a class more or less than the best fit has saves only those of a class.
+_SAVING, _CLASS = 16, 4
 # Classes that overlap are sought up to this many. More are found only if they stand apart.
 MOST_CLASSES = 8
 
@@ -66,7 +63,7 @@ class Fit:
 
     @property
     def score(self) -> float:
-        """With the odds, and with BIC's price raised for few curves (McQuarrie, 1999).
+        """With BIC's price raised for few curves (McQuarrie, 1999).
 
         A covariance with nearly as many directions as there are curves gains from any partition.
         """
@@ -74,7 +71,7 @@ class Fit:
         rank = covariance.p - math.sqrt(max(covariance.p**2 - 2 * covariance.shared_parameters, 0))
         used = self.count + max(rank, 0)
         surcharge = (self.log_likelihood - self.bic) * used / max(n - used, 1)
-        return self.bic - surcharge - (math.log(ODDS) if self.count > 1 else 0)
+        return self.bic - surcharge
 
     @cached_property
     def candidate(self) -> Candidate:
@@ -87,8 +84,7 @@ class Fit:
 
     def regrouped(self, labels: Integers) -> Mixture:
         """A start for these `labels` of its curves, in the same candidate."""
-        parents = overlap(labels, self.candidate.labels).argmax(1)
-        return regroup(self.scale.sample, self.candidate, Partition(labels, parents))
+        return regroup(self.scale.sample, self.candidate, Partition.within(labels, self.candidate.labels))
 
 
 @dataclass
@@ -120,6 +116,10 @@ class Table:
     def bar(self) -> float:
         return max(self._bars.values(), default=-math.inf)
 
+    @property
+    def _price(self) -> float:
+        return parameter_price(self.fits[0].scale.sample.n_curves)
+
     @cached_property
     def markov(self) -> float:
         """The BIC of a population of yes/no outcomes in spells. It competes, but is no mixture to return."""
@@ -127,7 +127,7 @@ class Table:
         if not isinstance(family, Generalized) or family.link.may_disperse:
             return -math.inf
         size: int = family.means.shape[1] + markov.N_PARAMETERS
-        return markov.markov_likelihood(sample.blocks, family) - size * parameter_price(sample.n_curves)
+        return markov.markov_likelihood(sample.blocks, family) - size * self._price
 
     def passes(self, fit: Fit) -> bool:
         return fit.count == 1 or (fit.score > self.markov and not fit.failed)
@@ -143,7 +143,7 @@ class Table:
         return fit
 
     def _is_near(self, fit: Fit) -> bool:
-        return fit.score > self.met(fit) - self._reach
+        return fit.score > self.met(fit) - _SAVING * self._price
 
     def _is_new(self, fit: Fit, move: str) -> bool:
         is_new = (fit, move) not in self._tried
@@ -184,8 +184,8 @@ class Table:
                 return
             for row in rivals(sample := fit.scale.sample, fit.candidate, self.settings):
                 # A candidate that is far behind takes those nested in it out of the race.
-                for start in row:
-                    if self.race(fit.scale, [maximise(start, total_sums(sample, start))]) > self._reach:
+                for start in (maximise(each, total_sums(sample, each)) for each in row):
+                    if self.race(fit.scale, [start]) > _SAVING * self._price:
                         break
         if self.leaders()[count] is self.best():
             self._bend(count)
@@ -197,19 +197,13 @@ class Table:
 
     def explore(self) -> Fit:
         """From the best that passes: a class less, and up to two more, until none is better."""
-        seen = set[int]()
-        while (fit := self.classes()).count not in seen and self._is_near(fit):
-            seen.add(fit.count)
-            if fit.count > 1 and fit.count - 1 not in seen:
+        while self._is_new(fit := self.classes(), "moves") and self._is_near(fit):
+            if fit.count > 1:
                 self.merge(fit)
-            if fit.count + 1 not in seen:
+            if (self.leaders().get(fit.count + 1), "moves") not in self._tried:
                 self.split(fit)
-            self.improve(self._reach / 4)
+            self.improve(_CLASS * self._price)
         return fit
-
-    @property
-    def _reach(self) -> float:
-        return _SAVING * parameter_price(self.fits[0].scale.sample.n_curves)
 
     def merge(self, fit: Fit) -> None:
         """From the cheapest merge, and from leaving out the smallest class."""
@@ -221,40 +215,41 @@ class Table:
     def split(self, fit: Fit) -> None:
         """From each class's best cut, the best two at once, and slabs, which find classes that fan out."""
         own, points = fit.candidate, fit.candidate.coefficients
-        splits = moves.splits(own, self.settings.min_size or 1)
-        cuts = [moves.after_splits(own, [each]).labels for each in splits[: starts.DIRECTIONS]]
-        cuts = [*starts.slabs(points, fit.count + 1), *cuts]
-        cuts += [moves.after_splits(own, splits[:2]).labels] if splits[1:] else starts.slabs(points, fit.count + 2)
-        source = replace(fit.candidate, mixture=candidates.with_room(fit.mixture, self.settings))
-        partitions = list(map(Partition.of, cuts))
-        mixtures = [regroup(fit.scale.sample, source, each) for each in partitions]
+        splits = moves.splits(own, self.settings.min_size or 1)[: starts.DIRECTIONS]
+        cuts = [*starts.slabs(points, fit.count + 1), *(moves.after_splits(own, [e]).labels for e in splits)]
+        if len(splits) > 1:
+            cuts.append(moves.after_splits(own, splits[:2]).labels)
+        else:
+            cuts += starts.slabs(points, fit.count + 2)
+        source = replace(own, mixture=candidates.with_room(fit.mixture, self.settings))
+        mixtures = [regroup(fit.scale.sample, source, Partition.of(each)) for each in cuts]
         if fit.count == 1 and (free := candidates.freed(source.mixture)):
-            mixtures.append(regroup(fit.scale.sample, replace(source, mixture=free), partitions[0]))
+            mixtures.append(regroup(fit.scale.sample, replace(source, mixture=free), Partition.of(cuts[0])))
         self.race(fit.scale, mixtures)
 
     def race(self, scale: Scale, mixtures: Iterable[Mixture]) -> float:
         """Keeps those that end as the best of their K. Returns how far behind the last one ended."""
-        sample, settings = scale.sample, replace(self.settings, min_size=self.settings.min_size or 1)
-        brief = replace(settings, bounds=None, least_gain=_FLAT / sample.n_curves)
-        runs, behind = list(map(Run, mixtures)), 0.0
-        for steps in ROUNDS:
+        sample, size = scale.sample, self.settings.min_size or 1
+        brief = replace(self.settings, min_size=size, bounds=None, least_gain=_FLAT / sample.n_curves)
+        runs, steps, behind = list(map(Run, mixtures)), STEPS, 0.0
+        saving = _SAVING * parameter_price(sample.n_curves)
+        while runs:
             ahead = [converge(sample, run, replace(brief, max_iter=steps), Trace(), "") for run in runs]
             fits, earlier, runs = [Fit(scale, e.mixture, e.log_likelihood) for e in ahead], runs, []
+            # Classes that trail these by more than any candidate saves are of no use.
+            best = max([self.bar, *(each.bic for each in self.fits)])
             for fit, run, before in zip(fits, ahead, earlier, strict=True):
                 behind = max(each.bic for each in [*self.fits, *fits] if each.count == fit.count) - fit.bic
+                short = (best if fit.count > 1 else self.bar) - fit.bic - saving
                 # A run that cycles has large steps, and gets nowhere.
                 pace = min(run.gain, 2 * (run.log_likelihood - before.log_likelihood) / steps)
-                may_win = max(behind, self._short(fit)) <= 2 * steps * pace
-                if may_win and run.move >= settings.tol and steps < ROUNDS[-1]:
+                may_win = max(behind, short) <= 2 * steps * pace
+                if may_win and run.move >= brief.tol and steps * max(fit.count, 2) < _BUDGET:
                     runs.append(run)
                 elif not behind:
                     self._keep(fit)
+            steps *= 2
         return behind
-
-    def _short(self, fit: Fit) -> float:
-        """What it lacks to match the elbow, even in a simpler candidate."""
-        bar = max([self.bar, *(each.bic for each in self.fits if fit.count > 1)])
-        return bar - fit.bic - _SAVING * parameter_price(fit.scale.sample.n_curves)
 
     def _keep(self, fit: Fit) -> None:
         if not (leader := self.leaders().get(fit.count)) or fit.bic > leader.bic + 10 * _FLAT:

@@ -8,17 +8,16 @@ from functools import partial
 import numpy as np
 
 from robustem_cli.core.array_types import Floats, Integers
-from robustem_cli.engine.consensus import agreement, consensus, overlap
 from robustem_cli.engine.em.candidate import Partition, assess, regroup
 from robustem_cli.engine.em.control import Choice, Refit, Settings, Trace
-from robustem_cli.engine.em.population import Mapper, Sample
+from robustem_cli.engine.em.population import MANY, Mapper, Sample
 from robustem_cli.engine.model.mixture import Mixture
+from robustem_cli.engine.partitions import agreement, consensus
 
 # A refit leaves out a fifth of the curves. With more kept, refits would hardly differ; with fewer, they
 # would find less than the whole sample shows.
 SHARE = 0.8
-# To bound the cost, it takes about this many curves at most, but still this many of each cluster.
-REFIT_CURVES = 1000
+# To bound the cost, it takes about MANY curves at most, but still this many of each cluster.
 _PER_CLUSTER = 30
 # The first refits end the matter if their mean adjusted Rand index with the search is this high. While they
 # still can, they run here, which takes no longer than starting other processes would.
@@ -50,7 +49,7 @@ def with_refits(
 ) -> tuple[Choice, Ensemble | None]:
     """`spread` maps on all cores."""
     labels, n = assess(sample, first.mixture).labels, sample.n_curves
-    chances = np.minimum(SHARE, np.maximum(REFIT_CURVES / n, _PER_CLUSTER / np.bincount(labels)[labels]))
+    chances = np.minimum(SHARE, np.maximum(MANY / n, _PER_CLUSTER / np.bincount(labels)[labels]))
 
     task = partial(
         _refit, Sample(tuple(block.take(slice(None)) for block in sample.blocks)), chances, search, settings
@@ -79,7 +78,7 @@ def with_refits(
         """With the noise model of the most similar fit."""
         nearest = max(range(len(mixtures)), key=lambda index: agreement(wanted, partitions[index]))
         source = assess(sample, mixtures[nearest])
-        return regroup(sample, source, Partition(wanted, overlap(wanted, source.labels).argmax(1)))
+        return regroup(sample, source, Partition.within(wanted, source.labels))
 
     choice = first
     if takes_consensus and np.mean(agreements) < _AGREED:

@@ -7,13 +7,13 @@ from typing import Self
 import numpy as np
 
 from robustem_cli.core.array_types import Floats, Integers
-from robustem_cli.engine.consensus import matching, overlap
 from robustem_cli.engine.em.candidate import assess
 from robustem_cli.engine.em.population import Sample
 from robustem_cli.engine.em.steps import first_highest
 from robustem_cli.engine.model.blocks import Block
 from robustem_cli.engine.model.families.gaussian import Gaussian
 from robustem_cli.engine.model.mixture import Mixture
+from robustem_cli.engine.partitions import matching, overlap
 from robustem_cli.engine.search.searchable import as_complete, is_nearly_complete
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from robustem_cli.core.array_types import Floats, Integers
 from robustem_cli.core.errors import RobustemError, show
-from robustem_cli.engine.consensus import matching
+from robustem_cli.engine.partitions import matching
 from robustem_cli.results.report import stored_fits
 from robustem_cli.results.report.result import (
     Channel,

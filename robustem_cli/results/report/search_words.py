@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 
 from robustem_cli.core.errors import counted
+from robustem_cli.engine.em.population import MANY
 from robustem_cli.engine.em.standard import STARTS, STARTS_WITH_EFFECTS
-from robustem_cli.engine.search.table import ODDS
-from robustem_cli.engine.stability.refits import REFIT_CURVES, SHARE
+from robustem_cli.engine.stability.refits import SHARE
 from robustem_cli.results.report.result import Result
 
 _FITTING = {
@@ -21,8 +21,8 @@ _CHOOSING = {
     "paper": "by that algorithm, whose entropy penalty lets superfluous clusters die out",
 }
 _TEST = (
-    f"Classes had to have odds of {ODDS} to 1, by BIC, over the best single population. Each also had to lie "
-    "two standard deviations from the nearest, and the two had to fit better than one flat or skewed "
+    "Classes had to have a lower BIC than the best single population. Each also had to lie "
+    "two standard deviations from the nearest, and the two had to fit as well as one flat or skewed "
     "population along the line through them."
 )
 _BENT = (
@@ -91,8 +91,8 @@ def _refits(result: Result) -> Iterator[str]:
     if summary.stability is None:
         return
     size = f"about {SHARE:.0%} of the curves"
-    if SHARE * result.n_fitted > REFIT_CURVES:
-        size = f"about {REFIT_CURVES:,} curves, plus more of any small cluster"
+    if SHARE * result.n_fitted > MANY:
+        size = f"about {MANY:,} curves, plus more of any small cluster"
     subsamples = counted(summary.n_refits, "random subsample")
     yield f"The clustering was repeated on {subsamples} of {size} (refits; seed {summary.seed})."
     if result.method.adapts and result.chose_by_bic and not summary.is_summary:

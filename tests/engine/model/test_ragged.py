@@ -14,7 +14,6 @@ from robustem_cli.engine.model.covariance import Covariance
 from robustem_cli.engine.model.families.gaussian import Gaussian
 from robustem_cli.engine.model.mixture import Mixture
 from robustem_cli.engine.model.noise import White
-from robustem_cli.engine.search.searchable import searchable
 from robustem_cli.reading.memory import source_from_memory
 from robustem_cli.reduction import points
 from robustem_cli.reduction.projection import plan_projection
@@ -84,17 +83,6 @@ def test_density_scores_and_information_are_those_of_the_points_seen(kind, ranks
         np.testing.assert_allclose(sums.pull[k], sigma @ pull, atol=1e-6)
         np.testing.assert_allclose(sums.reach[k], sigma @ information, atol=1e-6)
         np.testing.assert_allclose(sums.second[k], second, atol=1e-5)
-
-
-def test_the_stand_in_has_the_spread_of_the_complete_curves(project):
-    """Expected values in the gaps would leave it a fifth too narrow."""
-    rng, x = np.random.default_rng(0), np.linspace(0, 1, 5)
-    y = rng.standard_normal((1500, 5))
-    y[np.arange(1200), rng.integers(5, size=1200)] = np.nan
-    projection, sample, _ = project(x, y)
-    [block] = searchable(sample, Settings()).blocks
-    assert block.is_complete
-    assert (projection.scale * block.own_fits()).var(0).mean() == pytest.approx(1, abs=0.07)
 
 
 def test_leaps_reach_the_maximum_of_plain_em_in_far_fewer_passes():

@@ -7,7 +7,7 @@ from hypothesis.extra.numpy import array_shapes, arrays
 from scipy.optimize import linear_sum_assignment
 from sklearn.metrics import adjusted_rand_score
 
-from robustem_cli.engine.consensus import consensus, matching, overlap
+from robustem_cli.engine.partitions import consensus, matching, overlap
 
 
 def test_each_cluster_has_at_most_one_partner():

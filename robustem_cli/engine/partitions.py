@@ -1,4 +1,4 @@
-"""Comparing partitions, and the one that agrees best with several."""
+"""Labels of curves: comparing them, improving them by k-means, and the consensus of several."""
 
 from collections.abc import Sequence
 
@@ -6,8 +6,13 @@ import numpy as np
 
 from robustem_cli.core.array_types import Floats, Integers
 
-# Of Lloyd's iterations on the votes. Nearly all curves settle in the first.
-_ROUNDS = 5
+# Of k-means. Later ones move few curves.
+_ITERATIONS = 30
+
+
+def compacted(labels: Integers) -> Integers:
+    """From 0 without holes."""
+    return np.unique(labels, return_inverse=True)[1]
 
 
 def overlap(first: Integers, second: Integers, shape: tuple[int, int] | None = None) -> Integers:
@@ -46,17 +51,29 @@ def matching(counts: Integers) -> Integers:
     return partners
 
 
+def means_of(points: Floats, labels: Integers) -> Floats:
+    members = (labels == np.arange(labels.max() + 1)[:, None]).astype(float)
+    return np.asarray(members @ points / np.maximum(members.sum(1, keepdims=True), 1))
+
+
+def nearest_of(points: Floats, means: Floats) -> Integers:
+    return np.asarray((points @ means.T - (means**2).sum(1) / 2).argmax(1))
+
+
+def k_means(points: Floats, labels: Integers) -> Integers:
+    for _ in range(_ITERATIONS):
+        means, before = means_of(points, labels), labels
+        if np.array_equal(labels := nearest_of(points, means), before):
+            break
+    return labels
+
+
+def within_squares(points: Floats, labels: Integers) -> float:
+    return float(((points - means_of(points, labels)[labels]) ** 2).sum())
+
+
 def consensus(partitions: Sequence[Integers]) -> Integers:
     """Each is improved by k-means on the votes, and the most agreeable one wins."""
     votes: Floats = np.hstack([np.eye(each.max() + 1)[each] for each in partitions])
-
-    def improved(labels: Integers) -> Integers:
-        for _ in range(_ROUNDS):
-            members = np.eye(labels.max() + 1)[labels].T
-            centres = members @ votes / np.maximum(members.sum(1, keepdims=True), 1)
-            labels = (votes @ centres.T - (centres**2).sum(1) / 2).argmax(1)
-        return np.asarray(np.unique(labels, return_inverse=True)[1])
-
-    return max(
-        map(improved, partitions), key=lambda labels: sum(agreement(labels, each) for each in partitions)
-    )
+    improved = (compacted(k_means(votes, each)) for each in partitions)
+    return max(improved, key=lambda labels: sum(agreement(labels, each) for each in partitions))
