@@ -12,8 +12,8 @@ LAYERS = {
     "explanation estimator cli __init__ __main__",
     "reading": "__init__ limits read_options remedies values formats layouts assembly trials "
     "inputs memory overview",
-    "engine": "__init__ consensus model em search stability assignment neighbours averages variation "
-    "uncertainty kmeans glance methods driver",
+    "engine": "__init__ partitions model em search stability assignment outlier_groups neighbours averages "
+    "variation uncertainty kmeans glance methods driver",
     "storage": "__init__ publishing fields mixtures reductions model_file checkpoint",
 }
 

@@ -18,15 +18,21 @@ from robustem_cli.engine.search.moves import whitener
 _ADDED_PER_GROUP = 100
 
 
-def outlier_groups(tally: Tally, mixture: Mixture, n: int, min_size: int) -> list[Block]:
-    """Outliers that form tight groups, each worth the parameters of a cluster."""
+def outlier_groups(
+    tally: Tally, mixture: Mixture, n: int, min_size: int
+) -> tuple[list[Block], Mixture] | None:
+    """Outliers in tight groups, each worth the parameters of a cluster, and a start that has those too."""
     outliers = Sample.of(spaced(tally.outliers, KEPT_OUTLIERS))
     if not outliers.blocks:
-        return []
-    price, chosen = (mixture.means.shape[1] + 1) * parameter_price(n), np.zeros(outliers.n_curves, bool)
-    for gain, group in _groups(assess(outliers, mixture), n, min(min_size, SMALLEST_CLUSTER)):
-        chosen[group[:_ADDED_PER_GROUP]] = gain > price
-    return [block.take(np.flatnonzero(mask)) for block, mask in outliers.by_block(chosen) if mask.any()]
+        return None
+    seen, price = assess(outliers, mixture), (mixture.means.shape[1] + 1) * parameter_price(n)
+    found = _groups(seen, n, min(min_size, SMALLEST_CLUSTER))
+    if not (groups := [group[:_ADDED_PER_GROUP] for gain, group in found if gain > price]):
+        return None
+    parents = np.r_[: mixture.n_clusters, [seen.labels[each[0]] for each in groups]]
+    means = np.vstack([mixture.means, *(seen.coefficients[each].mean(0) for each in groups)])
+    chosen = np.isin(np.arange(outliers.n_curves), np.concatenate(groups))
+    return list(outliers.subset(chosen).blocks), mixture.take(parents, means)
 
 
 def _groups(seen: Candidate, n: int, min_size: int) -> Iterator[tuple[float, Integers]]:

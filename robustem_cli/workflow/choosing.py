@@ -127,15 +127,14 @@ def _try(problem: Problem, match: str, messages: Messages, parallel: Mapper, spr
         result.labels[order],
         result.coefficients[order],
         stability,
-        _is_adequate(state, result.n_clusters),
+        _is_adequate(state),
         partial(_is_real, problem, reduction, sample, result, state.classes),
     )
 
 
-def _is_adequate(state: State, count: int) -> bool:
-    """Not the parts that -k cuts from a group, nor one cluster that is left as better fits fail the test."""
-    is_left = count == 1 and state.decision and state.decision.failed
-    return bool(state.classes and not state.is_summary and not is_left)
+def _is_adequate(state: State) -> bool:
+    """Not the parts that -k cuts from a group, nor classes that are left as better fits fail the test."""
+    return bool(state.classes and not state.is_summary and not (state.decision and state.decision.failed))
 
 
 def _is_real(

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from robustem_cli.core.errors import RobustemError
-from robustem_cli.engine.stability import refits
+from robustem_cli.engine.em.population import MANY
 from robustem_cli.results.report import (
     cluster_figures,
     load_result,
@@ -202,5 +202,5 @@ def test_the_methods_tell_of_samples_and_of_the_last_resort(result):
     )
     paragraph = methods.paragraph(large)
     assert "9,000 curves" in paragraph and "spline of degree 2 with 1 interior knot." in paragraph
-    assert f"about {refits.REFIT_CURVES:,} curves" in paragraph and "search used 30 of" in paragraph
+    assert f"about {MANY:,} curves" in paragraph and "search used 30 of" in paragraph
     assert "nearest mean" in paragraph and "Deviations" not in paragraph

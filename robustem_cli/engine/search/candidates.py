@@ -18,7 +18,7 @@ from robustem_cli.engine.model.noise.random_effects import OWN_TRENDS
 from robustem_cli.engine.model.noise.serial import Serial
 from robustem_cli.engine.model.student import Tails
 from robustem_cli.engine.model.trends import Trends
-from robustem_cli.engine.search.noise_choice import coupled_tails, fitted_tails
+from robustem_cli.engine.search.noise_choice import coupled_tails, fitted_tails, noises_for
 
 # A parabola holds most of what tells smooth classes apart.
 _PARABOLA = 3
@@ -31,7 +31,7 @@ def general(fit: Candidate, settings: Settings) -> Mixture:
     """A start in the most general candidate that the options allow."""
     if not isinstance(family := fit.mixture.family, Gaussian):
         return fit.mixture
-    noise = _strays(settings)[0][0] if settings.random_effects else family.noise
+    noise = noises_for(settings, False)[0] if settings.random_effects else family.noise
     return with_noise(fit.mixture, noise=noise, tails=fitted_tails(fit, settings.heavy_tails))
 
 
@@ -40,10 +40,17 @@ def _other_strays(sample: Sample, fit: Candidate, settings: Settings) -> Rows:
     if not isinstance(family := mixture.family, Gaussian):
         variants = component_of(family).variants()
         return [[replace(mixture, family=each)] for each in variants if each.label != family.label]
-    return [
-        [with_noise(mixture, noise=each) for each in noises if _name(each) != _name(family.noise)]
-        for noises in _strays(settings)
-    ]
+    noises: list[NoiseModel] = [] if settings.random_effects else [Shared(), White()]
+    return [[with_noise(mixture, noise=each)] for each in noises if _name(each) != _name(family.noise)]
+
+
+def _sparing_strays(sample: Sample, fit: Candidate, settings: Settings) -> Rows:
+    family, trends = fit.mixture.family, settings.trends
+    if not (isinstance(family, Gaussian) and trends and settings.serial):
+        return []
+    effects = [RandomEffects.of(kind, trends) for kind, size in OWN_TRENDS.items() if size <= trends.size]
+    noises = [each for each in (settings.serial, *effects[::-1]) if _name(each) != _name(family.noise)]
+    return [[with_noise(fit.mixture, noise=each) for each in noises]]
 
 
 def _other_forms(sample: Sample, fit: Candidate, settings: Settings) -> Rows:
@@ -75,18 +82,15 @@ def _other_tails(sample: Sample, fit: Candidate, settings: Settings) -> Rows:
     return [[with_noise(fit.mixture, tails=each)] for each in dict.fromkeys(options) if each != family.tails]
 
 
-# Each gives starts for the candidates that differ from a fit in one respect.
-RESPECTS = (_other_strays, _other_forms, _own_effects, _other_tails)
-
-
-def _strays(settings: Settings) -> list[list[NoiseModel]]:
-    trends, asked = settings.trends, settings.random_effects
-    if trends and asked:
-        return [[RandomEffects.of(asked, trends, settings.noise or Shared.name)]]
-    if not (trends and settings.serial):
-        return [[Shared()], [White()]]
-    effects = [RandomEffects.of(kind, trends) for kind, size in OWN_TRENDS.items() if size <= trends.size]
-    return [[Shared()], [settings.serial, *effects[::-1], White()]]
+# Each gives starts for the candidates that differ from a fit in one respect, and says whether those can only
+# save parameters.
+RESPECTS = {
+    _other_strays: False,
+    _sparing_strays: True,
+    _other_forms: True,
+    _own_effects: False,
+    _other_tails: False,
+}
 
 
 def with_room(mixture: Mixture, settings: Settings) -> Mixture:

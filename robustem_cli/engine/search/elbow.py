@@ -26,6 +26,8 @@ from robustem_cli.engine.search.table import Fit
 # Covariances per cluster weigh all directions alike, so they get only those that make up this share
 # of the variance. In the others they would find structure that no one could see in the curves.
 _VARIANCE_KEPT = 0.997
+# A parameter shrunk to the share s gains s(2 − s)/2 by chance and counts as s. Here s is near 1/2.
+_CHANCE_GAIN = 0.75
 
 
 @dataclass(frozen=True)
@@ -44,7 +46,7 @@ class Elbow:
         return cls(sample, whole, path, labels)
 
     def score(self, rival: Fit) -> float:
-        """Of the points that were seen, with the bend and the tails of the `rival`."""
+        """ICL of the points that were seen, with the bend and the tails of the `rival`."""
         if not self.labels.any():
             return -math.inf
         sample, price, start = rival.scale.sample, parameter_price(len(self.labels)), rival.mixture
@@ -52,9 +54,10 @@ class Elbow:
         if isinstance(start.family, Gaussian):
             start = with_noise(start, noise=noises_for(self.path.settings, False)[0])
         fit = improve(sample, replace(rival, mixture=start).regrouped(self.labels), STEPS, min_size=0)
-        # The clusters' own covariances are no sign of clusters, and pay only what chance gains.
+        # The clusters' own covariances are no sign of clusters, and pay only what they gain by chance.
         own = fit.mixture.covariance.own_parameters
-        return fit.log_likelihood - own - price * (fit.mixture.n_parameters - own + rival.scale.n_parameters)
+        others = fit.mixture.n_parameters - own + rival.scale.n_parameters
+        return fit.classified - _CHANCE_GAIN * own - price * others
 
     def within(self, settings: Settings) -> Integers:
         """The best partition with a K that -k allows, or with the nearest."""

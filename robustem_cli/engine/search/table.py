@@ -177,11 +177,11 @@ class Table:
 
     def _improve(self, count: int) -> None:
         self._bend(count)
-        for rivals in candidates.RESPECTS:
+        for rivals, only_saves in candidates.RESPECTS.items():
             fit = self.leaders()[count]
             # Fewer parameters cannot make up for more than twice the price of all.
-            if 2 * fit.log_likelihood - fit.bic < max(self.met(self.best()), self.best().bic):
-                return
+            if only_saves and 2 * fit.log_likelihood - fit.bic < max(self.met(self.best()), self.best().bic):
+                continue
             for row in rivals(sample := fit.scale.sample, fit.candidate, self.settings):
                 # A candidate that is far behind takes those nested in it out of the race.
                 for start in (maximise(each, total_sums(sample, each)) for each in row):
