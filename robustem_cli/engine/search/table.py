@@ -180,7 +180,8 @@ class Table:
         for rivals, only_saves in candidates.RESPECTS.items():
             fit = self.leaders()[count]
             # Fewer parameters cannot make up for more than twice the price of all.
-            if only_saves and 2 * fit.log_likelihood - fit.bic < max(self.met(self.best()), self.best().bic):
+            is_out = 2 * fit.log_likelihood - fit.bic < max(self.met(best := self.best()), best.bic)
+            if is_out and (only_saves or fit is not best):
                 continue
             for row in rivals(sample := fit.scale.sample, fit.candidate, self.settings):
                 # A candidate that is far behind takes those nested in it out of the race.
@@ -236,14 +237,13 @@ class Table:
         while runs:
             ahead = [converge(sample, run, replace(brief, max_iter=steps), Trace(), "") for run in runs]
             fits, earlier, runs = [Fit(scale, e.mixture, e.log_likelihood) for e in ahead], runs, []
-            # Classes that trail these by more than any candidate saves are of no use.
-            best = max([self.bar, *(each.bic for each in self.fits)])
+            # A fit that trails the best by more than any candidate saves is of no use.
+            needed = max(self.bar, *(each.bic for each in [*self.fits, *fits])) - saving
             for fit, run, before in zip(fits, ahead, earlier, strict=True):
                 behind = max(each.bic for each in [*self.fits, *fits] if each.count == fit.count) - fit.bic
-                short = (best if fit.count > 1 else self.bar) - fit.bic - saving
                 # A run that cycles has large steps, and gets nowhere.
                 pace = min(run.gain, 2 * (run.log_likelihood - before.log_likelihood) / steps)
-                may_win = max(behind, short) <= 2 * steps * pace
+                may_win = max(behind, needed - fit.bic) <= 2 * steps * pace
                 if may_win and run.move >= brief.tol and steps * max(fit.count, 2) < _BUDGET:
                     runs.append(run)
                 elif not behind:
