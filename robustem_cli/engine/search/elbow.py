@@ -22,6 +22,7 @@ from robustem_cli.engine.search import candidates, splitting
 from robustem_cli.engine.search.gaps import principal_scores
 from robustem_cli.engine.search.noise_choice import noises_for
 from robustem_cli.engine.search.path import SolutionPath
+from robustem_cli.engine.search.searchable import is_nearly_complete
 from robustem_cli.engine.search.table import Fit
 
 # Covariances per cluster weigh all directions alike, so they get only those that make up this share
@@ -62,7 +63,7 @@ class Elbow:
             others = run.mixture.n_parameters - own + rival.scale.n_parameters
             # The clusters' own covariances are no sign of clusters, and pay only what they gain by chance.
             score = assess(sample, run.mixture).classified - _CHANCE_GAIN * own - price * others
-            if not 0 < rival.score - score < steps * run.gain:
+            if is_nearly_complete(sample) or not 0 < rival.score - score < steps * run.gain:
                 break
         return score
 

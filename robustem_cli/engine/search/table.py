@@ -108,7 +108,7 @@ class Table:
         """The elbow's best score, now that it has had the bend and the tails of this `fit` too."""
         family = fit.mixture.family
         terms = id(fit.scale), isinstance(family, Gaussian) and family.tails.coupling > 0
-        if terms not in self._bars:
+        if terms not in self._bars and self.bar < fit.log_likelihood:
             self._bars[terms] = self.elbow(fit)
         return self.bar
 
@@ -181,7 +181,8 @@ class Table:
             fit = self.leaders()[count]
             # Fewer parameters cannot make up for more than twice the price of all.
             is_out = 2 * fit.log_likelihood - fit.bic < max(self.met(best := self.best()), best.bic)
-            if is_out and (only_saves or fit is not best):
+            # Gaussian fits start in so rich a candidate that only the best need look for a richer one.
+            if is_out and (only_saves or not (fit is best or self.settings.component)):
                 continue
             for row in rivals(sample := fit.scale.sample, fit.candidate, self.settings):
                 # A candidate that is far behind takes those nested in it out of the race.
