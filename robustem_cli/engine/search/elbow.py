@@ -7,9 +7,8 @@ from typing import Self
 import numpy as np
 
 from robustem_cli.core.array_types import Integers
-from robustem_cli.engine.em.candidate import STEPS, Candidate, Partition, assess, improve
+from robustem_cli.engine.em.candidate import STEPS, Candidate, Partition, improve
 from robustem_cli.engine.em.control import Settings, Trace, parameter_price
-from robustem_cli.engine.em.convergence import Run, converge
 from robustem_cli.engine.em.population import Sample
 from robustem_cli.engine.model.covariance import Covariance
 from robustem_cli.engine.model.families.gaussian import Gaussian, with_noise
@@ -55,16 +54,19 @@ class Elbow:
         start = candidates.freed(start) or start
         if isinstance(start.family, Gaussian):
             start = with_noise(start, noise=noises_for(self.path.settings, False)[0])
-        run = Run(replace(rival, mixture=start).regrouped(self.labels))
-        # Where much is missing, a covariance is slow to follow.
-        for steps in (STEPS << doublings for doublings in range(4)):
-            run = converge(sample, run, Settings(max_iter=steps, min_size=1), Trace(), "")
-            own = run.mixture.covariance.own_parameters
-            others = run.mixture.n_parameters - own + rival.scale.n_parameters
+
+        def icl(fit: Candidate) -> float:
             # The clusters' own covariances are no sign of clusters, and pay only what they gain by chance.
-            score = assess(sample, run.mixture).classified - _CHANCE_GAIN * own - price * others
-            if is_nearly_complete(sample) or not 0 < rival.score - score < steps * run.gain:
-                break
+            own = fit.mixture.covariance.own_parameters
+            others = fit.mixture.n_parameters - own + rival.scale.n_parameters
+            return fit.classified - _CHANCE_GAIN * own - price * others
+
+        fit = improve(sample, replace(rival, mixture=start).regrouped(self.labels), STEPS, min_size=0)
+        # Where much is missing, a covariance is slow to follow. It goes on while it is catching up.
+        reach = 0.0 if is_nearly_complete(sample) else math.inf
+        while 0 < rival.score - (score := icl(fit)) < reach:
+            fit = improve(sample, fit.mixture, STEPS, min_size=0)
+            reach = 2 * STEPS * (icl(fit) - score)
         return score
 
     def within(self, settings: Settings) -> Integers:
