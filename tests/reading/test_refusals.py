@@ -80,6 +80,27 @@ def test_places_far_down_a_file(refusal, small_pieces, end):
     )
 
 
+@pytest.mark.parametrize(
+    ("cell", "options", "form"),
+    [("on_{}", {}, "%d/%m/%Y"), ("{} 10:00+01:00", {"cut": "week"}, "%d/%m/%Y %H:%M")],
+    ids=["prefix", "zone"],
+)
+def test_a_doubtful_date_that_is_only_a_part_of_its_cell(read, refusal, cell, options, form):
+    text = "id,date,y\n" + "".join(f"a,{cell.format(f'0{day}/02/2020')},{day}.5\n" for day in range(3, 8))
+    assert f"give --date-format '{form}' for the day first" in refusal(text, **options)
+    [points] = read(text, date_format=form, **options).curves.values()
+    assert np.diff([x for x, _ in points]) == pytest.approx(1 if options else 86_400)
+
+
+def test_a_doubtful_date_among_own_times_waits_for_any_later_one(read, refusal, small_pieces):
+    text = "id,date1,y1,date2,y2\n" + "".join(f"s{i},01/01/1970,1.5,01/02/1970,2.5\n" for i in range(200))
+    options = {"x_col": "date", "y_col": "y"}
+    assert "line 2, column 4 ('date2'): '01/02/1970' could be day first" in refusal(text, **options)
+    curves = read(text + "last,01/02/1970,1.5,01/13/1970,2.5\n", **options).curves
+    assert curves["s0"] == [(0, 1.5), (86_400, 2.5)]
+    assert curves["last"] == [(86_400, 1.5), (12 * 86_400, 2.5)]
+
+
 def test_a_missing_column_or_file(refusal, tmp_path):
     message = refusal("id,time,weight\na,1,2\n", y_col="wieght")
     assert (

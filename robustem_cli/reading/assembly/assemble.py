@@ -16,7 +16,7 @@ from robustem_cli.reading.assembly.extras import ExtraColumns
 from robustem_cli.reading.assembly.far_x import FarX
 from robustem_cli.reading.assembly.hints import hints
 from robustem_cli.reading.assembly.ids import Register
-from robustem_cli.reading.assembly.lines import Lines, read_lines, report_unplaced
+from robustem_cli.reading.assembly.lines import Lines, read_lines, warn_of_unplaced
 from robustem_cli.reading.assembly.regroup import Regrouper, regrouped
 from robustem_cli.reading.assembly.rowwise import registered, row_curves
 from robustem_cli.reading.assembly.runs import Runs, long_runs, row_runs
@@ -106,12 +106,13 @@ class _Assembly:
             parts = spool_parts(self._watched(self._curves(table, plan)), self._spool)
             self._found += [(part, plan.channels) for part in parts]
         if self.extras:
-            self.extras.gather(table, plan)
+            self.extras.gather(table)
 
     def _lines(self, table: Table, plan: Plan, scan: Plan | None = None) -> Iterator[Lines]:
         """The further columns are gathered on the way."""
         texts, extras = self.texts.columns_of(table, plan), self.extras.columns if self.extras else []
-        for lines in read_lines(table.rows, scan or plan, self._register.count + 1, (*extras, *texts)):
+        batches = read_lines(table.rows, scan or plan, self._register.count + 1, (*extras, *texts))
+        for lines in warn_of_unplaced(batches, table, plan):
             self.texts.add(lines, texts, plan)
             if self.extras:
                 self.extras.heard.append(lines)
@@ -136,10 +137,9 @@ class _Assembly:
         batches = self._lines(table, plan)
         if plan.shape == "long":
             yield from long_runs(batches, plan)
-            report_unplaced(table, plan)
         elif plan.shape == "pairs":
-            yield from pair_runs(batches, plan, column_ids(table, plan, self._register, self._replicates))
-            report_unplaced(table, plan)
+            ids = column_ids(table, plan, self._register, self._replicates)
+            yield from (pair_runs(lines, ids) for lines in batches)
         elif plan.shape != "columns":
             yield from row_runs(registered(batches, table, plan, self._register), plan)
         elif self.cutter:

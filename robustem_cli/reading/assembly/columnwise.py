@@ -9,9 +9,9 @@ from robustem_cli.core.array_types import Floats, Mask
 from robustem_cli.core.arrow import from_mask, from_strings
 from robustem_cli.core.curves import GridCurves
 from robustem_cli.reading.assembly.ids import Register, warn_of_summary
-from robustem_cli.reading.assembly.lines import Lines, note_unplaced, report_unplaced
+from robustem_cli.reading.assembly.lines import Lines
 from robustem_cli.reading.assembly.pointwise import check_length
-from robustem_cli.reading.assembly.rowwise import grid_batches, timed_points
+from robustem_cli.reading.assembly.rowwise import grid_batches
 from robustem_cli.reading.assembly.runs import Runs
 from robustem_cli.reading.assembly.spool import Spool
 from robustem_cli.reading.formats.table import Places, Table
@@ -32,17 +32,15 @@ def column_ids(table: Table, plan: Plan, register: Register, replicates: bool) -
     return ids
 
 
-def _stretches(batches: Iterable[Lines], table: Table, plan: Plan) -> Iterator[tuple[Floats, Floats, Places]]:
+def _stretches(batches: Iterable[Lines], table: Table) -> Iterator[tuple[Floats, Floats, Places]]:
     """x, and y as (rows, curves), of the rows that have both."""
     found = False
     for lines in batches:
-        note_unplaced(lines.places, lines.x[:, None], lines.y, plan)
         if (keep := ~(np.isnan(lines.x) | np.isnan(lines.y).all(axis=1))).any():
             found = True
             yield lines.x[keep], lines.y[keep], lines.places.only(keep)
     if not found:
         raise table.error("no row has both an x and a y; check the input, or choose x with --x-col")
-    report_unplaced(table, plan)
 
 
 def warn_of_restart(table: Table, x: Floats, places: Places) -> None:
@@ -59,7 +57,7 @@ def read_by_column(
 ) -> Iterator[GridCurves]:
     """Every row adds to every curve, so this layout alone is held in memory."""
     read, count = [], 0
-    for x, y, places in _stretches(batches, table, plan):
+    for x, y, places in _stretches(batches, table):
         check_length(count := count + len(x), places[-1])
         read.append((x, y, places))
     xs, ys, wheres = zip(*read, strict=True)
@@ -80,7 +78,7 @@ def series_runs(
     """For series that may be longer than the memory. Those that look idle wait until the end shows it."""
     idle, waiting = np.isin(plan.y, plan.idle), []
     low, high = np.full((2, len(plan.y)), np.nan)
-    for x, y, places in _stretches(batches, table, plan):
+    for x, y, places in _stretches(batches, table):
         if not replicates:
             warn_of_restart(table, x, places)
         if plan.idle:
@@ -93,10 +91,8 @@ def series_runs(
         yield Runs.of_grid(ids.filter(from_mask(late)), own_x[:], y)
 
 
-def pair_runs(batches: Iterable[Lines], plan: Plan, ids: pa.Array) -> Iterator[Runs]:
-    for lines in batches:
-        x, y = timed_points(lines, plan)
-        yield Runs(ids, np.full(len(ids), len(x)), x.T.ravel(), y.T.ravel())
+def pair_runs(lines: Lines, ids: pa.Array) -> Runs:
+    return Runs(ids, np.full(len(ids), len(lines.x)), lines.x.T.ravel(), lines.y.T.ravel())
 
 
 def _still_idle(table: Table, plan: Plan, low: Floats, high: Floats) -> Mask:

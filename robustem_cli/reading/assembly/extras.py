@@ -6,12 +6,10 @@ import numpy as np
 import pyarrow as pa
 
 from robustem_cli.core.array_types import Floats, Hashes, Integers, Mask
-from robustem_cli.core.arrow import from_mask
 from robustem_cli.core.curves import Covariate, Curves, Extras, RaggedCurves, Source, batches_of, hash_ids
 from robustem_cli.core.errors import RobustemError, counted, show
 from robustem_cli.reading.assembly.flat import Flat
 from robustem_cli.reading.assembly.lines import Lines
-from robustem_cli.reading.assembly.pointwise import placed
 from robustem_cli.reading.assembly.spool import Spool, spool_parts
 from robustem_cli.reading.assembly.variables import MOST_LEVELS, LevelCoder, Variable, of_numbers, with_levels
 from robustem_cli.reading.formats.table import Table, bad_number
@@ -68,12 +66,11 @@ class ExtraColumns:
             raise table.error(f"{table.columns.describe(min(taken))} has two roles; take it out of {flag}")
         self._is_long, self._has_x = is_long, plan.x is not None
 
-    def gather(self, table: Table, plan: Plan) -> None:
+    def gather(self, table: Table) -> None:
         for lines in self.heard:
             values = np.column_stack([self._numbers(i, lines, table) for i in range(len(self.columns))])
-            x = np.where(placed(lines.x, lines.y[:, 0]), lines.x, np.nan) if self._is_long else lines.x
-            keep = lines.of_curves(plan) | self._is_long
-            self._found.append((lines.ids.filter(from_mask(keep)), x[keep], values[keep]))
+            x = np.where(np.isnan(lines.y[:, 0]), np.nan, lines.x) if self._is_long else np.zeros(len(values))
+            self._found.append((lines.ids, x, values))
         self.heard.clear()
 
     def _numbers(self, index: int, lines: Lines, table: Table) -> Floats:
@@ -98,7 +95,7 @@ class ExtraColumns:
 
     def attach(self, source: Source, spool: Spool) -> Source:
         names, xs, cells = zip(*self._found, strict=True)
-        ids = pa.concat_arrays([each.cast(pa.large_string()).fill_null("") for each in names])
+        ids = pa.concat_arrays([each.cast(pa.large_string()) for each in names])
         x, values = np.concatenate(xs), np.concatenate(cells)
         del names, xs, cells
         order = np.lexsort((x, keys := hash_ids(ids)))

@@ -7,12 +7,12 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from robustem_cli.core.array_types import Floats, Mask
+from robustem_cli.core.array_types import Floats
 from robustem_cli.core.arrow import blank, counting, from_mask, from_strings, keep_only, to_mask
 from robustem_cli.core.errors import counted
 from robustem_cli.reading.assembly.ids import check_lengths, joined_ids
 from robustem_cli.reading.formats.table import Places, Rows, Table, Wanted, is_code
-from robustem_cli.reading.formats.typed import as_text
+from robustem_cli.reading.formats.typed import as_text, filtered
 from robustem_cli.reading.layouts.plan import Plan
 from robustem_cli.reading.limits import BATCH_POINTS, MAX_MAGNITUDE
 from robustem_cli.reading.remedies import Refusal, Remedy
@@ -24,58 +24,44 @@ _MOST_WAITING = 4 * BATCH_POINTS
 
 @dataclass(frozen=True)
 class Lines:
-    ids: pa.Array  # null where a row has none
-    x: Floats  # the row's number, unless a column holds one x for it
-    y: Floats  # (rows, columns); where a row is a whole curve, all its numbers as they were written
+    ids: pa.Array
+    x: Floats  # one for each row, or for each y where that has a column of its own; or else the row's number
+    y: Floats  # (rows, columns)
     cells: dict[int, pa.Array]  # by column, of those that are not read as numbers
     places: Places
 
     def __getitem__(self, span: slice) -> "Lines":
         cells = {column: each[span] for column, each in self.cells.items()}
-        places = Places(self.places.origin, self.places.numbers[span])
-        return Lines(self.ids[span], self.x[span], self.y[span], cells, places)
-
-    def only(self, keep: Mask) -> "Lines":
-        if keep.all():
-            return self
-        cells = {column: as_text(each).filter(from_mask(keep)) for column, each in self.cells.items()}
-        return Lines(
-            self.ids.filter(from_mask(keep)), self.x[keep], self.y[keep], cells, self.places.only(keep)
-        )
-
-    def of_curves(self, plan: Plan) -> Mask:
-        """All rows but the strays, and the empty ones that a spreadsheet leaves."""
-        keep = to_mask(self.ids.is_valid())
-        # Without its values at hand, as in a scan of the ids, a row counts as filled.
-        if not keep.all() and (lost := ~keep & ~(np.isnan(self.y).all(axis=1) & (self.y.size > 0))).any():
-            raise Refusal(
-                f"{self.places[int(lost.argmax())]}, {plan.columns.describe(plan.ids[0])}: the id is empty; "
-                "write it on every row, or choose another column with --id-col",
-                Remedy(
-                    {"where": (f"{plan.columns.reference(plan.ids[0])}!=",)}, "to drop the rows without one"
-                ),
-            )
-        return keep & ~to_mask(pc.is_in(self.ids, from_strings(plan.stray_ids))) if plan.stray_ids else keep
+        return Lines(self.ids[span], self.x[span], self.y[span], cells, self.places.only(span))
 
 
 def read_lines(
     read: Callable[[Wanted], Iterable[Rows]], plan: Plan, first_id: int = 1, further: Iterable[int] = ()
 ) -> Iterator[Lines]:
-    """With the cells of some `further` columns. Curves without ids are numbered from `first_id`."""
-    labels, count = (*further, *plan.wanted.labels), 0
-    batches = (rows for rows in read(replace(plan.wanted, labels=labels)) if len(rows.values))
-    for rows, x, y in _with_x(batches, plan):
-        cells = dict(zip(labels, rows.labels, strict=True))
+    """The rows of curves, with the cells of some `further` columns. Numbered curves begin at `first_id`."""
+    labels = (*further, *plan.wanted.labels)
+    batches = _identified(read(replace(plan.wanted, labels=labels)), labels, plan, first_id)
+    batches = (lines for each in batches if len((lines := _of_curves(each, plan)).ids))
+    labelled = plan.x_columns and plan.shape != "lists"
+    return _with_labels_read(batches, plan, plan.reader) if plan.reader and labelled else batches
+
+
+def _identified(batches: Iterable[Rows], labels: tuple[int, ...], plan: Plan, first: int) -> Iterator[Lines]:
+    """The id is null where a row has none, and x is read only if it is plain numbers."""
+    count, plain = 0, () if plan.reader or plan.shape == "lists" else plan.x_columns
+    own_x = list(map(plain.index, plan.times)) if plain and plan.times else 0
+    for rows in (rows for rows in batches if len(rows.values)):
+        cells, y = dict(zip(labels, rows.labels, strict=True)), rows.values[:, len(plain) :]
         if plan.ids:
             ids = _read_ids([as_text(cells[column]) for column in plan.ids], rows.places, plan.terse_ids)
         elif plan.by_point:  # a single series
             name = plan.columns.names[plan.y[0]] if plan.shape == "columns" else ""
             ids = pa.repeat(from_strings([name or "1"])[0], len(y))
         else:
-            ids = counting(first_id + count, len(y))
-        x = np.arange(count + 1.0, count + len(y) + 1) if x is None else x
+            ids = counting(first + count, len(y))
+        x = plan.codes.mask_x(rows.values[:, own_x]) if plain else np.arange(count + 1.0, count + len(y) + 1)
         count += len(y)
-        yield Lines(ids, x, plan.codes.mask_y(y) if plan.by_point else y, cells, rows.places)
+        yield Lines(ids, x, plan.codes.mask_y(y), cells, rows.places)
 
 
 def _read_ids(parts: list[pa.Array], places: Places, terse: bool) -> pa.Array:
@@ -87,38 +73,49 @@ def _read_ids(parts: list[pa.Array], places: Places, terse: bool) -> pa.Array:
     return keep_only(ids, ~np.logical_and.reduce([blank(part) for part in parts]))
 
 
-def _with_x(batches: Iterable[Rows], plan: Plan) -> Iterator[tuple[Rows, Floats | None, Floats]]:
-    """Each batch with its column of x, if it has one, and its other numbers."""
-    if plan.x is None or not plan.by_point:
-        return ((rows, None, rows.values) for rows in batches)
-    if plan.reader is None:
-        return ((rows, plan.codes.mask_x(rows.values[:, 0]), rows.values[:, 1:]) for rows in batches)
-    return _with_labels_read(batches, plan.reader, plan.columns.describe(plan.x))
+def _of_curves(lines: Lines, plan: Plan) -> Lines:
+    """Without the strays, and the empty rows that a spreadsheet leaves."""
+    # A scan of the ids cannot tell which rows are empty. If curves span rows, it leaves that to regrouping.
+    if not (lines.ids.null_count or plan.stray_ids) or (plan.spans_rows and not plan.y):
+        return lines
+    keep = to_mask(lines.ids.is_valid())
+    if (lost := ~keep & ~(np.isnan(lines.y).all(axis=1) & (lines.y.size > 0))).any():
+        raise Refusal(
+            f"{lines.places[int(lost.argmax())]}, {plan.columns.describe(plan.ids[0])}: the id is empty; "
+            "write it on every row, or choose another column with --id-col",
+            Remedy({"where": (f"{plan.columns.reference(plan.ids[0])}!=",)}, "to drop the rows without one"),
+        )
+    mask = from_mask(keep := keep & ~to_mask(pc.is_in(lines.ids, from_strings(plan.stray_ids))))
+    cells = {column: filtered(each, mask) for column, each in lines.cells.items()}
+    return Lines(lines.ids.filter(mask), lines.x[keep], lines.y[keep], cells, lines.places.only(keep))
 
 
-def _with_labels_read(
-    batches: Iterable[Rows], reader: XReader, column: str
-) -> Iterator[tuple[Rows, Floats, Floats]]:
-    def read(rows: Rows) -> Floats:
-        return read_labels(rows.labels[-1], rows.places, column, reader)
+def _with_labels_read(batches: Iterable[Lines], plan: Plan, reader: XReader) -> Iterator[Lines]:
+    columns = {column: plan.columns.describe(column) for column in plan.x_columns}
 
-    waiting: list[Rows] = []
-    for rows in batches:
-        x = read(rows)
+    def read(lines: Lines) -> Lines:
+        x = {c: _read_labels(lines.cells[c], lines.places, name, reader) for c, name in columns.items()}
+        return replace(lines, x=np.column_stack([x[c] for c in plan.times]) if plan.x is None else x[plan.x])
+
+    waiting: list[Lines] = []
+    for lines in map(read, batches):
         if reader.dates.doubt is None:
-            yield from ((earlier, read(earlier), earlier.values) for earlier in waiting)
+            yield from map(read, waiting)
             waiting = []
-            yield rows, x, rows.values
+            # It may have been the last column that showed whether the day or the month comes first.
+            yield read(lines) if plan.times and reader.dates.order else lines
         else:
-            waiting.append(rows)
-            if sum(len(each.values) for each in waiting) > _MOST_WAITING:
+            waiting.append(lines)
+            if sum(len(each.ids) for each in waiting) * len(columns) > _MOST_WAITING:
                 break
     if waiting:
-        row = waiting[0].labels[-1].cast(pa.string()).to_pylist().index(reader.dates.doubt)
-        reader.check_settled(f"{waiting[0].places[row]}, {column}")
+        for column, name in columns.items():
+            if (doubt := reader.dates.doubt) in (texts := as_text(waiting[0].cells[column]).to_pylist()):
+                reader.check_settled(f"{waiting[0].places[texts.index(doubt)]}, {name}")
+        reader.check_settled(f"{waiting[0].places[0]} and below")  # the date is only a part of its cell
 
 
-def read_labels(labels: pa.Array, places: Places, column: str, reader: XReader) -> Floats:
+def _read_labels(labels: pa.Array, places: Places, column: str, reader: XReader) -> Floats:
     x, bad = reader.read(labels)
     if (bad := bad | (np.abs(x) > MAX_MAGNITUDE)).any():
         label = labels[row := int(bad.argmax())]
@@ -128,14 +125,14 @@ def read_labels(labels: pa.Array, places: Places, column: str, reader: XReader) 
     return x
 
 
-def note_unplaced(places: Places, x: Floats, y: Floats, plan: Plan) -> None:
-    """`x` has one column for all of `y`, or one for each."""
-    if (unplaced := np.asarray((np.isnan(x) & ~np.isnan(y)).any(axis=1))).any():
-        plan.unplaced.append(places.only(unplaced))
-
-
-def report_unplaced(table: Table, plan: Plan) -> None:
-    if plan.unplaced:
-        rows = counted(sum(len(places.numbers) for places in plan.unplaced), "row")
-        lost = f"the points in {rows}" if plan.times else rows
-        table.warnings.append(f"left out {lost} with y but no x, first {plan.unplaced[0][0]}")
+def warn_of_unplaced(batches: Iterable[Lines], table: Table, plan: Plan) -> Iterator[Lines]:
+    """Passes the rows on, and at their end reports those that lack the x of a y."""
+    count, first = 0, ""
+    for lines in batches:
+        if (lacking := np.isnan(lines.x).reshape(len(lines.x), -1)).any():
+            rows = np.flatnonzero((lacking & ~np.isnan(lines.y)).any(axis=1))
+            count, first = count + len(rows), lines.places[rows[0]] if len(rows) and not count else first
+        yield lines
+    if count:
+        lost = f"the points in {counted(count, 'row')}" if plan.times else counted(count, "row")
+        table.warnings.append(f"left out {lost} with y but no x, first {first}")

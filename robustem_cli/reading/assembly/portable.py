@@ -44,7 +44,7 @@ class RowsPart(_ParquetPart):
 
     def batches(self) -> Iterator[Curves]:
         for lines in read_lines(self.rows, self.plan, self.first_id):
-            yield from row_curves(lines.only(lines.of_curves(self.plan)), self.plan)
+            yield from row_curves(lines, self.plan)
 
 
 @dataclass(frozen=True)
@@ -70,10 +70,8 @@ class PointsPart(_ParquetPart):
         yield from self._curves(held)
 
     def _curves(self, batches: list[Lines]) -> Iterator[Curves]:
-        if self.plan.shape == "long":
-            return regrouped(long_runs(batches, self.plan), self.channels)
-        kept = (lines.only(lines.of_curves(self.plan)) for lines in batches)
-        return regrouped(row_runs(kept, self.plan), self.channels)
+        runs = long_runs if self.plan.shape == "long" else row_runs
+        return regrouped(runs(batches, self.plan), self.channels)
 
 
 def without_values(plan: Plan) -> Plan:
@@ -85,7 +83,6 @@ def parts_by_row(scan: Iterable[Lines], table: ParquetTable, plan: Plan, registe
     """The values are checked when the parts are read."""
     first_id = register.count + 1
     for lines in scan:
-        lines = lines.only(lines.of_curves(plan))
         register.add(lines.ids, lines.places)
         if plan.reader and plan.x is not None:
             plan.reader.read(as_lists(lines.cells[plan.x]).flatten())
@@ -102,8 +99,8 @@ def parts_by_row(scan: Iterable[Lines], table: ParquetTable, plan: Plan, registe
 def parts_by_point(
     scan: Iterable[Lines], table: ParquetTable, plan: Plan, register: Register
 ) -> list[PointsPart] | None:
-    """None if the table needs more than cutting: its rows are mixed, or some have no id or x."""
-    if plan.shape == "lists":
+    """None if the table needs more than cutting: its rows are mixed, or some are strays or lack id or x."""
+    if plan.shape == "lists" or plan.stray_ids:
         return None
     starts, row, last, names = [], 0, None, set[str]()
     for lines in scan:

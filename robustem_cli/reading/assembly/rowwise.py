@@ -12,7 +12,7 @@ from robustem_cli.core.arrow import from_strings, offsets_of, to_integers, to_ma
 from robustem_cli.core.curves import Curves, GridCurves
 from robustem_cli.core.errors import RobustemError
 from robustem_cli.reading.assembly.ids import Register, joined_ids, repeat_ids, warn_of_summary
-from robustem_cli.reading.assembly.lines import Lines, note_unplaced, read_labels, report_unplaced
+from robustem_cli.reading.assembly.lines import Lines
 from robustem_cli.reading.assembly.pointwise import (
     batch_bounds,
     by_owner,
@@ -39,15 +39,13 @@ def grid_batches(ids: pa.Array, x: Floats, y: Floats) -> Iterator[GridCurves]:
 
 
 def registered(batches: Iterable[Lines], table: Table, plan: Plan, register: Register) -> Iterator[Lines]:
-    """The rows that are curves, or channels of curves."""
+    """Passes on rows that are curves, or channels of curves."""
     last = from_strings([])
     for lines in batches:
-        if len((lines := lines.only(lines.of_curves(plan))).ids):
-            register.add(row_keys(lines, plan), lines.places)
-            last = lines.ids
-            yield lines
+        register.add(row_keys(lines, plan), lines.places)
+        last = lines.ids
+        yield lines
     warn_of_summary(table, last)
-    report_unplaced(table, plan)
 
 
 def row_keys(lines: Lines, plan: Plan) -> pa.Array:
@@ -58,43 +56,17 @@ def row_keys(lines: Lines, plan: Plan) -> pa.Array:
 def row_curves(lines: Lines, plan: Plan) -> Iterable[Curves]:
     if plan.shape == "lists":
         return _list_batches(lines, plan)
-    if plan.times:
-        return _point_by_point(lines.ids, *timed_points(lines, plan), plan)
-    y, grids = plan.codes.mask_y(lines.y), plan.grids
-    if not plan.channels:
+    ids, y, grids = lines.ids, lines.y, plan.grids
+    if not (plan.channels or plan.times):
         x = plan.grid if y.shape[1] == len(plan.grid) else np.arange(1.0, y.shape[1] + 1)
-        return grid_batches(lines.ids, x, y)
-    if all(np.array_equal(grid, grids[0]) for grid in grids):
-        return grid_batches(lines.ids, grids[0], y.reshape(len(y), len(grids), len(grids[0])))
-    return _point_by_point(lines.ids, np.broadcast_to(plan.grid, y.shape), y, plan)
-
-
-def _point_by_point(ids: pa.Array, x: Floats, y: Floats, plan: Plan) -> list[Curves]:
-    """Where the rows, or their channels, differ in x."""
+        return grid_batches(ids, x, y)
+    if not plan.times and all(np.array_equal(grid, grids[0]) for grid in grids):
+        return grid_batches(ids, grids[0], y.reshape(len(y), len(grids), len(grids[0])))
+    # The rows, or their channels, differ in x.
+    x = lines.x if plan.times else np.broadcast_to(plan.grid, y.shape)
     count, keep = max(1, len(plan.channels)), placed(x, y)
     owners = count * np.arange(len(y))[:, None] + np.repeat(np.arange(count), plan.widths or len(plan.y))
-    return [sort_channels(ids, count, owners[keep], x[keep], y[keep])] if len(ids) else []
-
-
-def timed_points(lines: Lines, plan: Plan) -> tuple[Floats, Floats]:
-    """Where each y has its x in another column. Both are (rows, y columns)."""
-    x = _times(lines, plan)[:, list(map(plan.time_columns.index, plan.times))]
-    y = plan.codes.mask_y(lines.y[:, -len(plan.y) :])
-    note_unplaced(lines.places, x, y, plan)
-    return x, y
-
-
-def _times(lines: Lines, plan: Plan) -> Floats:
-    columns, reader = plan.time_columns, plan.reader
-    if reader is None:
-        return plan.codes.mask_x(lines.y[:, : len(columns)])
-    cells = [(lines.cells[column], plan.columns.describe(column)) for column in columns]
-    if reader.kind in ("date", "datetime"):
-        # A later column may show whether the day or the month comes first.
-        for labels, column in cells:
-            read_labels(labels, lines.places, column, reader)
-        reader.check_settled(f"{lines.places[0]} and below")
-    return np.column_stack([read_labels(labels, lines.places, column, reader) for labels, column in cells])
+    return [sort_channels(ids, count, owners[keep], x[keep], y[keep])]
 
 
 def _list_batches(lines: Lines, plan: Plan) -> Iterator[Curves]:

@@ -21,7 +21,7 @@ from robustem_cli.core.arrow import (
 )
 from robustem_cli.core.curves import Curves, GridCurves
 from robustem_cli.core.errors import RobustemError
-from robustem_cli.reading.assembly.lines import Lines, note_unplaced
+from robustem_cli.reading.assembly.lines import Lines
 from robustem_cli.reading.assembly.rowwise import row_curves
 from robustem_cli.reading.formats.typed import as_text
 from robustem_cli.reading.layouts.plan import Plan
@@ -91,16 +91,13 @@ def long_runs(batches: Iterable[Lines], plan: Plan) -> Iterator[Runs]:
     counts = Counter[object]()
     for lines in batches:
         channels = None if plan.channel is None else read_channels(lines, plan, ~np.isnan(lines.y[:, 0]))
-        if (keep := lines.of_curves(plan)).any():
-            lines, channels = lines.only(keep), channels and channels.only(keep)
-            note_unplaced(lines.places, lines.x[:, None], lines.y, plan)
-            starts = run_starts(lines.ids)
-            ids, lengths = lines.ids.take(from_integers(starts)), np.diff(starts, append=len(lines.x))
-            x = _positions(lines.ids, channels, counts) if plan.x is None else lines.x
-            if count := len(plan.channels):
-                x, lengths = np.repeat(x, count), lengths * count
-                channels = Channels.in_turn(plan.channels, lines.y.size)
-            yield Runs(ids, lengths, x, lines.y.ravel(), channels)
+        starts = run_starts(lines.ids)
+        ids, lengths = lines.ids.take(from_integers(starts)), np.diff(starts, append=len(lines.x))
+        x = _positions(lines.ids, channels, counts) if plan.x is None else lines.x
+        if count := len(plan.channels):
+            x, lengths = np.repeat(x, count), lengths * count
+            channels = Channels.in_turn(plan.channels, lines.y.size)
+        yield Runs(ids, lengths, x, lines.y.ravel(), channels)
 
 
 def _positions(row_ids: pa.Array, channels: Channels | None, counts: Counter[object]) -> Floats:

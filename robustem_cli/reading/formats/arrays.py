@@ -32,8 +32,7 @@ class ArrayTable(TypedTable):
         for start in range(0, len(self._arrays[0]), step):
             span = slice(start, start + step)
             arrays = {c: _arrow(self._arrays[c][span]) for c in (*wanted.labels, *wanted.numbers)}
-            places = Places(self._places.origin, self._places.numbers[span])
-            yield typed_rows(arrays, wanted, places, self.columns, self.style)
+            yield typed_rows(arrays, wanted, self._places.only(span), self.columns, self.style)
 
 
 def _arrow(values: pa.Array | AnyArray) -> pa.Array:

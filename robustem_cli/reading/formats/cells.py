@@ -39,12 +39,8 @@ class Cells:
     def __len__(self) -> int:
         return len(self.lengths)
 
-    def only(self, keep: Mask) -> "Cells":
+    def only(self, keep: Mask | slice) -> "Cells":
         return Cells(self.flat, self.starts[keep], self.lengths[keep], self.places.only(keep))
-
-    def between(self, start: int, stop: int) -> "Cells":
-        places = Places(self.places.origin, self.places.numbers[start:stop])
-        return Cells(self.flat, self.starts[start:stop], self.lengths[start:stop], places)
 
     def row(self, row: int, most: int = MAX_COLUMNS) -> list[str]:
         cells: list[str] = self.flat.slice(self.starts[row], min(self.lengths[row], most)).to_pylist()
@@ -82,7 +78,7 @@ def is_remark(row: list[str], width: int) -> bool:
 def inspect(table: Table, cells: Cells, decimal: str | None, sep: str | None, form: Form | None) -> None:
     """Set the table's number style and its sample from its first rows."""
     width = len(table.columns.names)
-    cells = cells.only(cells.widths() > 0).between(0, sample_rows(width))
+    cells = cells.only(cells.widths() > 0).only(slice(sample_rows(width)))
     if not len(cells):
         raise table.error("there is a header but no data; check that the file is complete")
     table.style = NumberStyle(decimal, grouped=True) if decimal else _detect_style(table, cells, sep, form)

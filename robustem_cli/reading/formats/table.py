@@ -45,7 +45,9 @@ class Places:
         file, number = divmod(int(self.numbers[row]), 1 << self.FILE_BITS)
         return f"{self.origin[file]} {number}"
 
-    def only(self, keep: Mask) -> "Places":
+    def only(self, keep: Mask | slice) -> "Places":
+        if isinstance(keep, slice):
+            return Places(self.origin, self.numbers[keep])
         if isinstance(self.numbers, range):
             return Places(self.origin, self.numbers.start + np.flatnonzero(keep))
         return Places(self.origin, self.numbers[keep])

@@ -58,7 +58,7 @@ def read_ts(stream: Stream, options: ReadOptions) -> ArrayTable:
         names = [f"time {i + 1}" if name == "time" else str(i + 1) for i in range(count) for name in names]
         rows = [from_integers(np.arange(i, len(series), count)) for i in range(count)]
         lists = [column.take(own) for own in rows for column in lists]
-    table = ArrayTable(stream.name, names, lists, options, Places(places.origin, places.numbers[::count]))
+    table = ArrayTable(stream.name, names, lists, options, places.only(slice(None, None, count)))
     table.channel_count = count if count > 1 else 0
     table.warnings += warnings
     if labelled:

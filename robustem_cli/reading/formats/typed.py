@@ -55,6 +55,13 @@ def as_text(column: pa.Array) -> pa.Array:
         return keep_only(texts, to_mask(column.is_valid()))
 
 
+def filtered(column: pa.Array, keep: pa.Array) -> pa.Array:
+    try:
+        return column.filter(keep)
+    except pa.ArrowNotImplementedError:  # string views
+        return as_text(column).filter(keep)
+
+
 def as_labels(categories: pa.Array) -> dict[str, str]:
     """For `Table.categories`, where each is its own label."""
     return {text: text for text in as_text(categories).drop_null().to_pylist()}

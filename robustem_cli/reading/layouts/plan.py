@@ -8,7 +8,7 @@ import numpy as np
 
 from robustem_cli.core.array_types import Floats
 from robustem_cli.core.curves import Axes
-from robustem_cli.reading.formats.table import Columns, Places, Wanted
+from robustem_cli.reading.formats.table import Columns, Wanted
 from robustem_cli.reading.remedies import Remedy
 from robustem_cli.reading.values.axis import XReader
 from robustem_cli.reading.values.codes import Codes
@@ -54,7 +54,6 @@ class Plan:
     widths: tuple[int, ...] = ()  # wide: how many of the y columns each of them has
     own_x: tuple[int, ...] = ()  # lists: the x columns of the channels after the first, unless all share `x`
     times: tuple[int, ...] = ()  # wide, pairs: the column of each y column's x
-    unplaced: list[Places] = field(default_factory=list)  # the rows read so far that lack the x of a y
     channel: int | None = None  # the column that names the channel of each row
     open_ended: bool = False  # wide: a later row may be longer
     wrapping: Unwrapper | None = None  # where x is a time of day, a month or a weekday
@@ -77,8 +76,8 @@ class Plan:
         return np.split(self.grid, np.cumsum(self.widths[:-1], dtype=np.int64))
 
     @property
-    def time_columns(self) -> tuple[int, ...]:
-        return tuple(dict.fromkeys(self.times))
+    def x_columns(self) -> tuple[int, ...]:
+        return tuple(dict.fromkeys(self.times)) if self.x is None else (self.x, *self.own_x)
 
     @property
     def by_point(self) -> bool:
@@ -94,12 +93,11 @@ class Plan:
     def wanted(self) -> Wanted:
         """Labels are the ids and the channel, then x unless it is a plain number, which comes before y."""
         keys = self.ids if self.channel is None else (*self.ids, self.channel)
-        x = self.time_columns if self.x is None else (self.x, *self.own_x)
         if self.shape == "lists":
-            return Wanted((*keys, *x, *self.y))
+            return Wanted((*keys, *self.x_columns, *self.y))
         if self.reader:
-            return Wanted((*keys, *x), self.y, self.open_ended, self.truths)
-        return Wanted(keys, (*x, *self.y), self.open_ended, self.truths)
+            return Wanted((*keys, *self.x_columns), self.y, self.open_ended, self.truths)
+        return Wanted(keys, (*self.x_columns, *self.y), self.open_ended, self.truths)
 
     @property
     def x_reference(self) -> str:

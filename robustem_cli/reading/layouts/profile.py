@@ -235,8 +235,9 @@ class Profile:
     def x_reader(self, column: int) -> XReader | None:
         """None for a column of plain numbers, which are parsed with y."""
         examples = self.sample.texts(column)[:_READ_EXAMPLES]
-        date_format = self.options.date_format
-        family = Family("date") if date_format else self.column_family(column) or Family("number")
+        family = self.column_family(column) or Family("number")
+        if self.options.date_format and (family.kind != "date" or family.form):
+            family = Family("date")
         family = STAGE if self.holds_stages(column) else family
         style = self._style_of(column) if family.kind == "number" else self.table.style
         reader = XReader(family, examples, style, self.options)

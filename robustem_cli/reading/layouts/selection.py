@@ -12,7 +12,7 @@ from robustem_cli.core.array_types import Mask
 from robustem_cli.core.arrow import blank, from_mask, from_strings, to_mask
 from robustem_cli.core.errors import counted, listing, show
 from robustem_cli.reading.formats.table import Rows, Table, Wanted
-from robustem_cli.reading.formats.typed import RelayedTable, as_numbers, as_text
+from robustem_cli.reading.formats.typed import RelayedTable, as_numbers, as_text, filtered
 from robustem_cli.reading.layouts.moments import Moment, find_moment
 from robustem_cli.reading.read_options import Condition, ReadOptions
 from robustem_cli.reading.remedies import Refusal, UnsuitedError
@@ -106,9 +106,7 @@ class _Selection(RelayedTable):
             kept, total = kept + int(keep.sum()), total + len(keep)
             if keep.any():
                 mask = from_mask(keep)
-                # Arrow cannot filter string views.
-                labels = [as_text(c) if pa.types.is_string_view(c.type) else c for c in rows.labels]
-                labels = [each.filter(mask) for each in labels]
+                labels = [filtered(column, mask) for column in rows.labels]
                 if moment:
                     labels[moment.columns[-1]] = moment.join(*(as_text(labels[c]) for c in moment.columns))
                 yield Rows(labels, rows.values[keep], rows.places.only(keep))

@@ -147,7 +147,7 @@ class TextTable(Table):
         if block.unterminated and short[-1:].any() and cells.places.numbers[-1] == last_line:
             oddities["cut at"] = last_line
         step = max(1, BATCH_POINTS // int(cells.lengths.max(initial=width)))
-        batches = (cells.between(start, start + step) for start in range(0, len(cells), step))
+        batches = (cells.only(slice(start, start + step)) for start in range(0, len(cells), step))
         return [convert(self, batch, wanted) for batch in batches], oddities
 
     def _without_footer(self, text: bytes, oddities: Counter[str]) -> bytes:

@@ -46,7 +46,7 @@ class WorkbookTable(Table):
         self.has_header = names is not None
         if sheet.fill_merged(self._top + self._first):
             top = self._cells(0, len(top))
-        body = top.between(self._first, len(top))
+        body = top.only(slice(self._first, None))
         self.columns = Columns(name_columns(names, body), lambda i: letters(left + self._margin + i))
         inspect(self, body, self._decimal, sep=None, form=None)
 
