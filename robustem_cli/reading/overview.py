@@ -40,7 +40,7 @@ class Overview:
         if len(flat.x):
             self.x_range = min(self.x_range[0], flat.x.min()), max(self.x_range[1], flat.x.max())
             self.y_range = min(self.y_range[0], flat.y.min()), max(self.y_range[1], flat.y.max())
-        first = (np.diff(flat.rows, prepend=-1) != 0) | (np.diff(flat.x, prepend=np.nan) != 0)
+        first = ~flat.repeats
         for channel, counts in enumerate(self.counts or ()):
             counts.update(_tally(flat.x[first & (flat.rows % count == channel)]))
         if isinstance(curves, GridCurves) and count == 1 and self.counts:

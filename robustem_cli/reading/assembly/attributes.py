@@ -72,6 +72,5 @@ def _once_each(ids: pa.Array, texts: pa.Array) -> Pairs | None:
 
 
 def _name(table: Table, column: int) -> str:
-    names = table.columns.names
-    is_unique = names[column] and names.count(names[column]) == 1
-    return names[column] if is_unique else f"{names[column] or 'column'} {column + 1}"
+    name = table.columns.names[column]
+    return name if name and table.columns.counts[name] == 1 else f"{name or 'column'} {column + 1}"

@@ -97,9 +97,8 @@ class Cutter:
     def renamed(self, batches: Iterable[Curves]) -> Iterator[Curves]:
         """With their final ids. The x of each row are counted on the way."""
         for curves in batches:
-            rows, x, _ = Flat.of(curves)
-            new = (np.diff(rows, prepend=-1) != 0) | (np.diff(x, prepend=np.nan) != 0)
-            self._counts.append(np.bincount(rows[new], minlength=len(curves.ids)))
+            flat = Flat.of(curves)
+            self._counts.append(np.bincount(flat.rows[~flat.repeats], minlength=len(curves.ids)))
             yield replace(curves, ids=self.named(curves.ids))
 
     def describe(self, source: Source, zone: str | None) -> Source:

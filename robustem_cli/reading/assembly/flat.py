@@ -41,6 +41,12 @@ class Flat(NamedTuple):
     def tails(self) -> Integers:
         return np.flatnonzero(np.diff(self.rows, append=-1))
 
+    @property
+    def repeats(self) -> Mask:
+        """Which points have the row and the x of the one before."""
+        same: Mask = (np.diff(self.rows, prepend=-1) == 0) & (np.diff(self.x, prepend=np.nan) == 0)
+        return same
+
 
 def head_of(curves: Curves, rows: int) -> Curves:
     if isinstance(curves, GridCurves):

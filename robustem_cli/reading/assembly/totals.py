@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from robustem_cli.core.array_types import Floats, Integers, Mask
+from robustem_cli.core.array_types import Floats, Mask
 from robustem_cli.core.arrow import offsets_of
 from robustem_cli.core.clock import HOUR
 from robustem_cli.core.curves import INCREASE, Axes, Curves, GridCurves, Source, batches_of
@@ -72,11 +72,11 @@ class _Totals:
     def _in_time_order(self, curves: Curves) -> Flat:
         """When the clocks go back an hour comes twice, and the total tells which reading came first."""
         flat = Flat.of(curves)
-        if not (tied := _repeats(flat.rows, flat.x)).any():
+        if not (tied := flat.repeats).any():
             return flat
         # Exports that overlap hold the same reading twice.
-        flat = flat.take(~(tied & _repeats(flat.y)))
-        tied = _repeats(flat.rows, flat.x)
+        flat = flat.take(~(tied & (np.diff(flat.y, prepend=np.nan) == 0)))
+        tied = flat.repeats
         doubled = np.flatnonzero(tied | np.roll(tied, -1))
         rows, x = flat.rows[doubled], flat.x[doubled]
         hours = np.cumsum((np.diff(rows, prepend=-1) != 0) | (np.diff(x, prepend=x[:1]) > HOUR))
@@ -111,12 +111,6 @@ class _Totals:
 
 def _place(curves: Curves, flat: Flat, point: int, axes: Axes) -> str:
     return f"in {show(curves.ids[int(flat.rows[point])])} at {axes.x_name} = {show_x(flat.x[point], axes)}"
-
-
-def _repeats(*fields: Floats | Integers) -> Mask:
-    """Which points agree with the one before in all these."""
-    same: Mask = np.logical_and.reduce([np.diff(field, prepend=np.nan) == 0 for field in fields])
-    return same
 
 
 def _medians(flat: Flat, steps: Floats, marks: Mask) -> Floats:

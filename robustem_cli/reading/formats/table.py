@@ -134,14 +134,14 @@ class Columns:
         return listing([self.title(column) for column in columns])
 
     @cached_property
-    def _counts(self) -> Counter[str]:
+    def counts(self) -> Counter[str]:
         return Counter(self.names)
 
     def reference(self, column: int) -> str:
         """What a flag must say to mean this column and no other."""
         name = self.names[column]
-        plain = name and name.isprintable() and not set(name) & set(",=") and self._counts[name] == 1
-        return name if plain else "#" * (str(column + 1) in self._counts) + str(column + 1)
+        plain = name and name.isprintable() and not set(name) & set(",=") and self.counts[name] == 1
+        return name if plain else "#" * (str(column + 1) in self.counts) + str(column + 1)
 
     def references(self, columns: Sequence[int]) -> str:
         return ",".join(map(self.reference, columns))

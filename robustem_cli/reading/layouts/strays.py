@@ -121,8 +121,9 @@ def leads_as_id(profile: Profile, columns: list[int]) -> bool:
 
 def extent(values: Floats, tail: float = 0) -> tuple[float, float]:
     """The range, without this share of the values at either end. NaN where there is no number."""
-    values = values[np.abs(values) <= MAX_MAGNITUDE]
-    low, high = np.quantile(values, [tail, 1 - tail]).tolist() if values.size else (np.nan, np.nan)
+    if not (values := values[np.abs(values) <= MAX_MAGNITUDE]).size:
+        return np.nan, np.nan
+    low, high = map(float, np.quantile(values, [tail, 1 - tail]) if tail else (values.min(), values.max()))
     return low, high
 
 

@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from typing import NamedTuple
 
-from robustem_cli.core.clock import DAY, is_clock
+from robustem_cli.core.clock import DAY, WEEKDAYS, is_clock
 from robustem_cli.reading.values import dates
 from robustem_cli.reading.values.numbers import is_number
 from robustem_cli.reading.values.vocabulary import is_baseline, x_rank
@@ -27,10 +27,9 @@ UNIT_SECONDS = {
     for spelling in spellings.split()
 }
 _HOURS_AND_MINUTES = re.compile(r"(\d{1,6}) ?h(?:rs?)? ?([0-5]?\d) ?m(?:in)?$", re.ASCII)
-_WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 CALENDAR_NAMES = {
     form: (kind, number)
-    for kind, names in (("month", dates.MONTH_NAMES), ("weekday", _WEEKDAYS))
+    for kind, names in (("month", dates.MONTH_NAMES), ("weekday", map(str.lower, WEEKDAYS)))
     for number, name in enumerate(names, 1)
     for form in (name, name[:3], *(short for short in ("sept", "tues", "thur", "thurs") if short in name))
 }
