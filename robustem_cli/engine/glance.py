@@ -20,7 +20,7 @@ _STARTS = 2
 # The principal directions that are cut by themselves, and into how many parts at most.
 _LINES, _IN_A_ROW = 3, 4
 # With fewer curves to a part, chance leaves holes between any.
-_PER_PART = 8
+PER_PART = 8
 
 
 def parts_of(sample: Sample, settings: Settings) -> Integers:
@@ -39,7 +39,7 @@ def parts_of(sample: Sample, settings: Settings) -> Integers:
     )
     for seen in (points, *leading[:_LINES, :, None]):
         for count in range(
-            2, min(MOST_CLASSES if seen is points else _IN_A_ROW, len(points) // _PER_PART) + 1
+            2, min(MOST_CLASSES if seen is points else _IN_A_ROW, len(points) // PER_PART) + 1
         ):
             starts = [k_means(seen, plus_plus_labels(seen, count, rng)) for _ in range(_STARTS)]
             best = starts[np.argmin([within_squares(seen, each) for each in starts])]

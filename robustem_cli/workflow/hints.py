@@ -15,7 +15,7 @@ from robustem_cli.engine import kmeans
 from robustem_cli.engine.em.candidate import assess
 from robustem_cli.engine.em.control import Trace
 from robustem_cli.engine.em.population import FEW
-from robustem_cli.engine.glance import parts_of
+from robustem_cli.engine.glance import PER_PART, parts_of
 from robustem_cli.engine.methods import METHODS
 from robustem_cli.engine.partitions import agreement, within_squares
 from robustem_cli.execution.threads import Threads
@@ -135,6 +135,8 @@ def _count_groups(problem: Problem, prepared: Prepared, n_views: int) -> int:
     choice, sample = found
     result, lead = assess(sample, choice.mixture), choice.decision.lead if choice.decision else None
     if result.n_clusters == 1 or (lead is not None and lead < 2 * math.log(_ODDS * n_views)):
+        return 1
+    if not choice.classes and result.sizes.min() < PER_PART:
         return 1
     borders = real_borders(problem, prepared.reduction, sample, result, choice.classes)
     return 1 if borders.has_cuts else result.n_clusters

@@ -55,7 +55,9 @@ def converge(
         # Where subjects leave as y falls, one population's mean does lie beyond all that was seen.
         if settings.bounds and new.n_clusters > 1:
             new = replace(new, family=settings.bounds.held(Gaussian.of(new), sums.family))
-        gain = abs(sums.log_likelihood - run.log_likelihood)
+        # A start may be likelier than its model allows. Later on, EM that falls is wandering.
+        gain = sums.log_likelihood - run.log_likelihood
+        gain = abs(gain) if run.iterations < _PLAIN else max(gain, 0)
         is_flat = gain < settings.least_gain * sums.n_curves
         # With incomplete curves, the means may stand still until the covariance has moved.
         move = max(

@@ -237,14 +237,12 @@ class Table:
         saving = _SAVING * parameter_price(sample.n_curves)
         while runs:
             ahead = [converge(sample, run, replace(brief, max_iter=steps), Trace(), "") for run in runs]
-            fits, earlier, runs = [Fit(scale, e.mixture, e.log_likelihood) for e in ahead], runs, []
+            fits, runs = [Fit(scale, each.mixture, each.log_likelihood) for each in ahead], []
             # A fit that trails the best by more than any candidate saves is of no use.
             needed = max(self.bar, *(each.bic for each in [*self.fits, *fits])) - saving
-            for fit, run, before in zip(fits, ahead, earlier, strict=True):
+            for fit, run in zip(fits, ahead, strict=True):
                 behind = max(each.bic for each in [*self.fits, *fits] if each.count == fit.count) - fit.bic
-                # A run that cycles has large steps, and gets nowhere.
-                pace = min(run.gain, 2 * (run.log_likelihood - before.log_likelihood) / steps)
-                may_win = max(behind, needed - fit.bic) <= 2 * steps * pace
+                may_win = max(behind, needed - fit.bic) <= 2 * steps * run.gain
                 if may_win and run.move >= brief.tol and steps * max(fit.count, 2) < _BUDGET:
                     runs.append(run)
                 elif not behind:
