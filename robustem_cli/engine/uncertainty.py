@@ -111,9 +111,9 @@ def _curvatures(sample: Sample, mixture: Mixture, variation: Variation) -> Float
         parts = (family.evaluate(block).sums(own.T) for block, own in sample.by_block(posteriors.T))
         return variation.scores(family, reduce(operator.add, parts))
 
-    found = np.zeros((len(posteriors), variation.size, variation.size))
+    found, here = np.zeros((len(posteriors), variation.size, variation.size)), scores(0 * steps[0])
     for j in range(r, variation.size):
-        slopes = (scores(-steps[j]) - scores(steps[j])) / (2 * STEP)
+        slopes = (here - scores(steps[j])) / STEP
         found[:, : slopes.shape[1], j] = slopes
     found[:, r:, :r] = found[:, :r, r:].mT
     if not isinstance(mixture.family, Gaussian):
@@ -122,14 +122,14 @@ def _curvatures(sample: Sample, mixture: Mixture, variation: Variation) -> Float
     # A Gaussian's sums do not hold the scores of its covariance under every noise model and tail.
     centre = _densities(sample, variation.at(0 * steps[0]))
 
-    def along(step: Floats) -> Floats:
-        sides = _densities(sample, variation.at(step)) + _densities(sample, variation.at(-step))
-        return np.asarray((posteriors * (2 * centre - sides)).sum(1) / STEP**2)
+    def fall(step: Floats) -> Floats:
+        return np.asarray((posteriors * (centre - _densities(sample, variation.at(step)))).sum(1) / STEP**2)
 
-    for j in range(r, variation.size):
-        found[:, j, j] = along(steps[j])
-    for i, j in combinations(range(r, variation.size), 2):
-        found[:, i, j] = found[:, j, i] = (along(steps[i] + steps[j]) - found[:, i, i] - found[:, j, j]) / 2
+    falls = {j: fall(steps[j]) for j in range(r, variation.size)}
+    for j, own in falls.items():
+        found[:, j, j] = own + fall(-steps[j])
+    for i, j in combinations(falls, 2):
+        found[:, i, j] = found[:, j, i] = fall(steps[i] + steps[j]) - falls[i] - falls[j]
     return found
 
 

@@ -57,7 +57,8 @@ def choose_knots(basis: Basis, sample: RaggedCurves, grid: Floats, largest: floa
         axes = orthonormalizer(design.triangle(np.eye(each.size), repeats.astype(float)))
         if len(grid):
             # The axes are orthonormal over all curves' points, so over one curve's but for their number.
-            scores = axes.T @ Design(each, grid).moments(y.reshape(-1, len(grid)).T)
+            on_grid = design if np.array_equal(grid, x) else Design(each, grid)
+            scores = axes.T @ on_grid.moments(y.reshape(-1, len(grid)).T)
             explained, used = len(curves.ids) * float((scores**2).sum()), len(curves.ids) * each.size
         else:
             explained, used = _own_fits(each, curves, y)

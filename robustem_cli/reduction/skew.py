@@ -181,7 +181,9 @@ def _residual_squares(products: Floats, weights: Floats, fit: Candidate) -> Floa
         loadings = axes[:, used] * np.sqrt(np.minimum(values[used], np.sqrt(MOST_ELONGATED)))
         loaded = products[:, :, :p] @ loadings
         inner = loadings.T @ loaded[:, :p] + np.eye(used.sum())
-        products = products - loaded @ np.linalg.solve(inner, loaded.mT)
+        # On a grid, all curves have the same.
+        inverses = np.linalg.inv(inner[:1] if (inner == inner[0]).all() else inner)
+        products = products - loaded @ inverses @ loaded.mT
     sums = np.tensordot(weights, products, 1)
     explained = sums[:, p:, :p] @ np.linalg.pinv(sums[:, :p, :p], hermitian=True) @ sums[:, :p, p:]
     return np.asarray((sums[:, p:, p:] - explained).sum(0))

@@ -59,10 +59,9 @@ def converge(
         gain = sums.log_likelihood - run.log_likelihood
         gain = abs(gain) if run.iterations < _PLAIN else max(gain, 0)
         is_flat = gain < settings.least_gain * sums.n_curves
-        # With incomplete curves, the means may stand still until the covariance has moved.
-        move = max(
-            largest_move(new.means - old.means), np.abs(new.family.position - old.family.position).max()
-        )
+        if (move := largest_move(new.means - old.means)) < settings.tol:
+            # With incomplete curves, the means may stand still until the covariance has moved.
+            move = max(move, np.abs(new.family.position - old.family.position).max())
         return Run(new, run.iterations + 1, 0.0 if is_flat else float(move), sums.log_likelihood, gain)
 
     while not is_done(run):

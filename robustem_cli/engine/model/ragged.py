@@ -20,8 +20,8 @@ from robustem_cli.engine.model.designs import Designs, LeastSquares
 _SHRINKAGE = 0.05
 # A curve's own fit is loose when its variance is this many times that of evenly spread points.
 _LOOSE = 100
-# A curve with a lower posterior adds less to a cluster's sums than any tolerance could notice.
-_NEGLIGIBLE = 1e-7
+# A curve with a lower posterior is left out of a cluster's sums. The maximum falls by about its square.
+_NEGLIGIBLE = 1e-5
 # Above this many clusters times effects, each design's information is formed once, and then summed.
 _WORTH_FORMING = 40
 

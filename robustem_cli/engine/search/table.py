@@ -218,11 +218,13 @@ class Table:
         """From each class's best cut, the best two at once, and slabs, which find classes that fan out."""
         own, points = fit.candidate, fit.candidate.coefficients
         splits = moves.splits(own, self.settings.min_size or 1)[: starts.DIRECTIONS]
-        cuts = [*starts.slabs(points, fit.count + 1), *(moves.after_splits(own, [e]).labels for e in splits)]
+        cuts = [moves.after_splits(own, [each]).labels for each in splits]
         if len(splits) > 1:
             cuts.append(moves.after_splits(own, splits[:2]).labels)
-        else:
-            cuts += starts.slabs(points, fit.count + 2)
+        if fit.count < MOST_CLASSES:
+            cuts = [*starts.slabs(points, fit.count + 1), *cuts]
+        if fit.count == 1:
+            cuts += starts.slabs(points, 3)
         source = replace(own, mixture=candidates.with_room(fit.mixture, self.settings))
         mixtures = [regroup(fit.scale.sample, source, Partition.of(each)) for each in cuts]
         if fit.count == 1 and (free := candidates.freed(source.mixture)):

@@ -33,15 +33,18 @@ class Jury:
 
     @classmethod
     def of(cls, sample: Sample, result: Mixture, refits: Sequence[Mixture]) -> Self:
-        completes = isinstance(result.family, Gaussian) and is_nearly_complete(sample)
-        blocks = [_as_seen(block, result, completes)[1] for block in sample.blocks]
+        is_gaussian = isinstance(result.family, Gaussian)
+        # Completed curves are enough to pair the clusters.
+        blocks = [_as_seen(block, result, is_gaussian)[1] for block in sample.blocks]
 
         def labels(mixture: Mixture) -> Integers:
             return np.concatenate([likeliest(block, mixture) for block in blocks])
 
         own = labels(result)
         tables = (overlap(own, labels(each), (result.n_clusters, each.n_clusters)) for each in refits)
-        return cls(result, tuple(refits), tuple(map(matching, tables)), completes)
+        return cls(
+            result, tuple(refits), tuple(map(matching, tables)), is_gaussian and is_nearly_complete(sample)
+        )
 
     def judge(self, block: Block) -> tuple[Integers, Floats]:
         """Each curve's cluster, and its stability."""

@@ -193,7 +193,8 @@ class Gaussian:
         return replace(self, means=self.means + step)
 
     def settled(self) -> Self:
-        return replace(self, noise=self.noise.settled(self.covariance))
+        noise = self.noise.settled(self.covariance)
+        return self if noise is self.noise else replace(self, noise=noise)
 
     def calibrated(self, distances: Floats, dims: Floats, labels: Integers) -> Self:
         """Real curves stray farther than the noise predicts. An outlier should stand out from those."""

@@ -6,17 +6,21 @@ from functools import cache
 
 import numpy as np
 
-from robustem_cli.core.array_types import Floats
+from robustem_cli.core.array_types import Floats, Integers, Mask
 from robustem_cli.engine.model.blocks import Detail
 from robustem_cli.engine.model.covariance import Covariance
 from robustem_cli.engine.model.noise.base import MOST_ELONGATED, Spread
 
 
 @cache
-def _sizes(p: int) -> Floats:
-    """(2, p) parameters by form and rank."""
-    ranks = np.arange(p)
-    return np.asarray(p * ranks - ranks * (ranks - 1) / 2 + np.array([[1], [2]]))
+def _forms(p: int, least_rank: int, size: float | None) -> tuple[Integers, Mask, Floats]:
+    """Those allowed: each one's rank, whether its other directions hold noise alone, and its parameters."""
+    ranks, is_tied = np.tile(np.arange(p), 2), np.arange(2 * p) < p
+    sizes = p * ranks - ranks * (ranks - 1) / 2 + 2 - is_tied
+    allowed = (ranks >= min(least_rank, p - 1)) & (size is None or sizes == size)
+    # A covariance of another model may have a size that none of these has.
+    allowed[0] |= not allowed.any()
+    return ranks[allowed], is_tied[allowed], np.asarray(sizes[allowed])
 
 
 @dataclass(frozen=True)
@@ -39,27 +43,21 @@ class Shared:
         floor = max(spread.floor, values[-1] / MOST_ELONGATED)
         values, axes = np.maximum(values[::-1], floor), axes[:, ::-1]
 
-        # One candidate per rank and form: (2, p) noise levels, then (2, p, p) spectra.
-        ranks = np.arange(p)
-        remaining = np.cumsum(values[::-1])[::-1]
+        ranks, is_tied, sizes = _forms(p, self.least_rank, self.n_parameters)
+        remaining = values[::-1].cumsum()[::-1][ranks]
         tied = (rough + weight * remaining) / (rough_dims + weight * (p - ranks))
-        alone = np.full(p, rough / rough_dims) if rough_dims >= 1 else tied
-        white = np.maximum([tied, alone], floor)
-        rest = np.array([tied, remaining / (p - ranks)])
-        spectra = np.maximum(np.where(ranks < ranks[:, None], values, rest[:, :, None]), white[:, :, None])
+        white = np.maximum(np.where(is_tied, tied, rough / rough_dims) if rough_dims >= 1 else tied, floor)
+        rest = np.where(is_tied, tied, remaining / (p - ranks))
+        spectra = np.maximum(np.where(np.arange(p) < ranks[:, None], values, rest[:, None]), white[:, None])
 
-        sizes = _sizes(p)
         deviance = (
-            n * (np.log(spectra) + values / spectra).sum(2) + rough_dims * np.log(white) + rough / white
+            n * (np.log(spectra) + values / spectra).sum(1) + rough_dims * np.log(white) + rough / white
         )
-        costs = deviance + sizes * math.log(max(n, math.e))
-        costs[:, : min(self.least_rank, p - 1)] = np.inf
-        if self.n_parameters is not None:
-            costs[sizes != self.n_parameters] = np.inf
-        best = np.unravel_index(costs.argmin(), costs.shape)
+        best = (deviance + sizes * math.log(max(n, math.e))).argmin()
         excess = spectra[best] - white[best]
         effects = (axes * excess @ axes.T)[None] if excess.any() else None
         return Covariance(p, effects, white[best][None], float(sizes[best]))
 
     def settled(self, covariance: Covariance) -> "Shared":
-        return replace(self, n_parameters=covariance.shared_parameters)
+        size = covariance.shared_parameters
+        return self if size == self.n_parameters else replace(self, n_parameters=size)
