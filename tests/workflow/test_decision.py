@@ -45,6 +45,21 @@ def test_walks_win_by_serial_correlation_and_keep_it_when_stored(tmp_path):
     assert isinstance(RobustEM.load(out).model_.mixture.family.noise, Serial)
 
 
+@pytest.mark.parametrize("seed", range(2))
+def test_counts_with_steep_slopes_of_their_own_are_one_population(seed):
+    """A random level alone trails the classes that make up for the slopes by hundreds."""
+    rng, x = np.random.default_rng(seed), np.linspace(0, 1, 30)
+    y = rng.poisson(np.exp(2 + rng.normal(0, [0.5, 1.2], (120, 2)) @ [x**0, x]))
+    found = SingleSearch(family="poisson").fit(y, x=x).summary_
+    assert (found["n_clusters"], found["noise"]) == (1, "poisson-slope")
+
+
+def test_genes_with_gaps_are_cut_as_a_continuum_and_not_into_their_outliers(real_data):
+    genes = pd.read_csv(real_data / "genes" / "mfuzz.csv", index_col=0).dropna(how="all")
+    found = SingleSearch().fit(genes.to_numpy()).summary_
+    assert found["decision"]["rule"] == "elbow" and max(found["sizes"]) < 0.8 * len(genes)
+
+
 def test_spells_of_yes_and_no_are_one_population():
     rng = np.random.default_rng(0)
     y = np.cumsum(rng.random((150, 10)) < np.r_[0.5, [0.15] * 9], axis=1) % 2.0

@@ -1,19 +1,24 @@
 """The quick paths for incomplete curves, each against plain linear algebra on a curve's own points."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import stats
 
 from robustem_cli.bases.bspline import BSplines
+from robustem_cli.engine.em import convergence
 from robustem_cli.engine.em.candidate import assess
 from robustem_cli.engine.em.control import Settings, Trace
 from robustem_cli.engine.em.convergence import Run, converge
 from robustem_cli.engine.em.population import total_sums
+from robustem_cli.engine.em.single import one_cluster
 from robustem_cli.engine.em.steps import maximise
 from robustem_cli.engine.model.covariance import Covariance
 from robustem_cli.engine.model.families.gaussian import Gaussian
 from robustem_cli.engine.model.mixture import Mixture
 from robustem_cli.engine.model.noise import White
+from robustem_cli.engine.model.triangles import Factors
 from robustem_cli.reading.memory import source_from_memory
 from robustem_cli.reduction import points
 from robustem_cli.reduction.projection import plan_projection
@@ -83,6 +88,28 @@ def test_density_scores_and_information_are_those_of_the_points_seen(kind, ranks
         np.testing.assert_allclose(sums.pull[k], sigma @ pull, atol=1e-6)
         np.testing.assert_allclose(sums.reach[k], sigma @ information, atol=1e-6)
         np.testing.assert_allclose(sums.second[k], second, atol=1e-5)
+
+
+@pytest.mark.parametrize("count", [3, 50], ids=["by LAPACK", "along the stack"])
+def test_factors_solve_for_each_curves_own_matrix(count):
+    rng = np.random.default_rng(0)
+    roots = rng.standard_normal((count, 5, 5))
+    matrices, pattern = roots @ roots.mT + np.eye(5), rng.integers(count, size=70)
+    sides, factors = rng.standard_normal((5, 2, 70)), Factors(matrices.T.copy(), 1.0)
+    expected = np.linalg.solve(np.linalg.cholesky(matrices)[pattern], sides.transpose(2, 0, 1))
+    np.testing.assert_allclose(factors.forward(sides, pattern).transpose(2, 0, 1), expected, atol=1e-10)
+    np.testing.assert_allclose(factors.log_determinants(), np.linalg.slogdet(matrices)[1])
+
+
+def test_em_that_has_begun_to_fall_stops(project, monkeypatch):
+    sample = project(np.arange(5.0), np.random.default_rng(0).standard_normal((50, 5)))[1]
+
+    def drifted(mixture, sums, damped):
+        return replace(mixture, family=mixture.family.nudged(0.5))
+
+    monkeypatch.setattr(convergence, "maximise", drifted)
+    start = Run(one_cluster(sample.own_fits.shape[1]))
+    assert converge(sample, start, Settings(least_gain=1e-5, max_iter=30), Trace(), "").iterations < 10
 
 
 def test_leaps_reach_the_maximum_of_plain_em_in_far_fewer_passes():
