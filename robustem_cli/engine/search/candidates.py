@@ -56,6 +56,7 @@ def _sparing_strays(sample: Sample, fit: Candidate, settings: Settings) -> Rows:
 def _other_forms(sample: Sample, fit: Candidate, settings: Settings) -> Rows:
     mixture = fit.mixture
     if isinstance(family := mixture.family, Gaussian):
+        # For one class, the last row's forms are the first's.
         return [
             [_in_form(mixture, each) for each in forms if _shape(each) != _shape(family.trends)]
             for forms in _forms(mixture, settings)[: mixture.n_clusters + 1]

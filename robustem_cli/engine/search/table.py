@@ -29,7 +29,7 @@ _FLAT = 0.05
 # Another candidate saves about so many parameters at most: a line for each class, in place of a cubic. One
 # that suits a class more or less than the best fit has saves only those of a class.
 _SAVING, _CLASS = 16, 4
-# Classes that overlap are sought up to this many. More are found only if they stand apart.
+# Classes that overlap are sought up to this many. Beyond, only those that a cut of one class shows.
 MOST_CLASSES = 8
 
 
@@ -143,9 +143,11 @@ class Table:
         return fit
 
     def _is_near(self, fit: Fit) -> bool:
+        """Whether another candidate could take it past the elbow."""
         return fit.score > self.met(fit) - _SAVING * self._price
 
     def _is_new(self, fit: Fit, move: str) -> bool:
+        """Whether the `fit` has yet to have this `move`, which it then counts as had."""
         is_new = (fit, move) not in self._tried
         self._tried.add((fit, move))
         return is_new
