@@ -106,9 +106,9 @@ def linked(pairs: Mask, count: int) -> Integers:
 
 
 def is_one_cloud(result: Candidate) -> bool:
-    """Whether nearly all curves lie in clusters between which no view of them halves the flux."""
+    """Whether nearly all curves lie in clusters between which no view lowers the flux by a quarter."""
     fluxes = _fluxes(result, np.ones(math.comb(result.n_clusters, 2), bool))
-    chains = linked(fluxes.min(0) > 1 / 2, result.n_clusters)
+    chains = linked(fluxes.min(0) > 3 / 4, result.n_clusters)
     longest = chains == np.bincount(chains, result.sizes).argmax()
     return bool(longest.sum() > 1 and result.sizes[longest].sum() >= _NEARLY_ALL * len(result.labels))
 
