@@ -20,10 +20,9 @@ def neighbours(sample: Sample, choice: Choice, settings: Settings) -> tuple[Mixt
     source, chosen = assess(sample, choice.mixture), choice.mixture.n_clusters
     wanted = range(1, chosen + 2) if chosen <= _TABULATED else (1, chosen - 1, chosen + 1)
     least_gain = max(settings.least_gain, _LEAST_GAIN)
-    brief, found = (
-        replace(settings, min_size=None, least_gain=least_gain, max_iter=_MOST_STEPS),
-        list(choice.others),
-    )
+    brief = replace(settings, min_size=None, least_gain=least_gain, max_iter=_MOST_STEPS)
+    shown = {*wanted, choice.decision and choice.decision.failed}
+    found = [each for each in choice.others if each.n_clusters in shown]
     for count in set(wanted) - {each.n_clusters for each in found}:
         labels = choice.partitions.get(count) if count > 1 else 0 * source.labels
         if count != chosen and labels is not None:

@@ -39,7 +39,7 @@ def test_the_selection_starts_at_one_and_agrees_with_the_summary(two):
     assert rows["smallest_share"][1] == pytest.approx(min(found["sizes"]) / 250)
     np.testing.assert_allclose(rows["bic"], np.log(250) * rows["n_parameters"] - 2 * rows["log_likelihood"])
     sizes = read(two[0], "alternatives").groupby(["n_clusters", "cluster"])["size"].first()
-    assert sizes.groupby("n_clusters").sum().to_dict() == dict.fromkeys(set(rows["n_clusters"]) - {2}, 250)
+    assert sizes.groupby("n_clusters").sum().to_dict() == {1: 250, 3: 250}
 
 
 def test_a_stored_growth_mixture_predicts_its_own_labels(two):
