@@ -9,7 +9,6 @@ import numpy as np
 
 from robustem_cli.core.array_types import Floats, Integers, Mask
 from robustem_cli.engine.em.starts import DIRECTIONS
-from robustem_cli.engine.model.noise.base import VARIANCE_FLOOR
 
 # A gap is clear if the means are this many times the sum of the two standard deviations apart.
 # Cutting a Gaussian gives 1.3, and cutting a flat continuum √3.
@@ -18,6 +17,10 @@ CLEAR = 2.5
 _EVIDENCE = 6.0
 # The refined direction gets one coordinate per this many points: with more, any cut would look clear.
 _POINTS_PER_COORDINATE = 10
+# How often the ends of a line are cut off.
+_TURNS = 3
+# A cut keeps at least this share of the variance, so that identical points gain a finite amount.
+_LEAST_LEFT = 1e-8
 
 
 @dataclass(frozen=True)
@@ -30,7 +33,7 @@ class Cuts:
 
 def cut_gain(a: Any, b: Any, left_over: Any) -> Any:
     """The classification log-likelihood of two normals of `a` and `b` points, less that of a single one."""
-    spread = np.log(np.maximum(left_over, VARIANCE_FLOOR))
+    spread = np.log(np.maximum(left_over, _LEAST_LEFT))
     return -(a + b) * spread / 2 - a * np.log1p(b / a) - b * np.log1p(a / b)
 
 
@@ -52,7 +55,7 @@ def best_cuts(scores: Floats, weights: Floats, min_size: int) -> Cuts:
     left, right = ranked.cumsum(1)[:, allowed], ranked[:, ::-1].cumsum(1)[:, allowed][:, ::-1]
     between = (np.sort(scores, axis=1) * ranked).cumsum(1)[:, allowed] ** 2 * (1 / left + 1 / right)
     totals, sizes = scores**2 @ weights, min_size + between.argmax(1)
-    least = VARIANCE_FLOOR * max(totals.max(), VARIANCE_FLOOR)
+    least = _LEAST_LEFT * max(totals.max(), _LEAST_LEFT)
     gains = cut_gain(sizes, n - sizes, 1 - between.max(1) / np.maximum(totals, least))
     sides = np.empty(scores.shape, bool)
     sides[np.arange(len(scores))[:, None], order] = np.arange(n) < sizes[:, None]
@@ -65,9 +68,7 @@ def principal_scores(deviations: Floats, weights: Floats) -> Floats:
     if len(deviations) >= deviations.shape[1]:
         return np.asarray(np.linalg.eigh(weighted.T @ weighted)[1].T[::-1] @ deviations.T)
     values, vectors = np.linalg.eigh(weighted @ weighted.T)
-    return np.asarray(
-        (vectors / np.sqrt(np.maximum(values, VARIANCE_FLOOR))).T[::-1] @ weighted @ deviations.T
-    )
+    return np.asarray((vectors / np.sqrt(np.maximum(values, _LEAST_LEFT))).T[::-1] @ weighted @ deviations.T)
 
 
 def divide(points: Floats, min_size: int, rounding: float, clear: float = CLEAR) -> list[Integers]:
@@ -132,14 +133,11 @@ def _stretches(line: Floats, cut: int, min_size: int, price: float, fitted: int)
         )
 
     low, high = 0, len(line)
-    for turn in range(DIRECTIONS):
-        left_over = (scatter(low, cut) + scatter(cut, high)) / max(scatter(low, high), VARIANCE_FLOOR)
+    for turn in range(_TURNS):
+        left_over = (scatter(low, cut) + scatter(cut, high)) / max(scatter(low, high), _LEAST_LEFT)
         if cut_gain(cut - low, high - cut, max(left_over, 0) ** max(1 - fitted / (high - low), 0)) > price:
             yield low, high
-        if turn == DIRECTIONS - 1 or (ends := (halved(low, cut, low), halved(cut, high, high))) == (
-            low,
-            high,
-        ):
+        if turn == _TURNS - 1 or (ends := (halved(low, cut, low), halved(cut, high, high))) == (low, high):
             return
         low, high = ends
 
@@ -154,4 +152,4 @@ def _separation(coordinates: Floats, cut: int, blur: Floats) -> float:
         along = sign * direction @ group - ((group - mean[:, None]) * group).sum(0) / max(size - 1, 1)
         distance += along.mean()
         spread += math.sqrt(along.var() + direction**2 @ blur) * size / freedom(size)
-    return float(distance / max(spread, VARIANCE_FLOOR))
+    return float(distance / max(spread, _LEAST_LEFT))

@@ -11,6 +11,9 @@ from robustem_cli.engine.em.starts import DIRECTIONS
 from robustem_cli.engine.model.mixture import Mixture
 from robustem_cli.engine.search.gaps import best_cuts, principal_scores
 
+# Pairs per cluster that are near enough to be worth costing for a merge.
+_NEIGHBOURS = 3
+
 
 @dataclass(frozen=True)
 class Split:
@@ -52,7 +55,7 @@ def merges(candidate: Candidate) -> list[tuple[int, int]]:
     first, second = np.triu_indices(mixture.n_clusters, 1)
     whitened = mixture.means @ whitener(mixture)
     apart = ((whitened[first] - whitened[second]) ** 2).sum(1)
-    near = np.argsort(apart, kind="stable")[: DIRECTIONS * mixture.n_clusters]
+    near = np.argsort(apart, kind="stable")[: _NEIGHBOURS * mixture.n_clusters]
     first, second = first[near], second[near]
     a, b = n * mixture.proportions[first], n * mixture.proportions[second]
     between = a * b / (a + b)

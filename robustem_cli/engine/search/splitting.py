@@ -17,6 +17,8 @@ from robustem_cli.engine.search.path import MOST_CLUSTERS
 _LEAST_SHARE = 0.1
 # Within one level of noise, log variances scatter at most this many times as much as χ² predicts.
 _OVERDISPERSION = 2.0
+# Coordinates that differ by less than this are equal but for rounding.
+_ROUNDING = 1e-8
 
 
 def at_gaps(points: Floats, labels: Integers, settings: Settings) -> Integers:
@@ -52,7 +54,7 @@ def up_to_fewest(points: Floats, labels: Integers, settings: Settings) -> Intege
     labels, least = labels.copy(), settings.least_size
     for new in range(labels.max() + 1, settings.fewest):
         clusters = [rows for k in range(new) if len(rows := np.flatnonzero(labels == k)) >= 2 * least]
-        clusters = [rows for rows in clusters if np.ptp(points[rows], axis=0).max() > VARIANCE_FLOOR]
+        clusters = [rows for rows in clusters if np.ptp(points[rows], axis=0).max() > _ROUNDING]
         if not clusters:
             return None
         rows = max(clusters, key=lambda rows: len(rows) * points[rows].var(0).sum())

@@ -23,6 +23,9 @@ from robustem_cli.engine.partitions import compacted, k_means, means_of, within_
 from robustem_cli.engine.search import splitting
 from robustem_cli.engine.search.borders import MISPLACED
 
+# The farthest curves are pulled in to this quantile of the distances, or each would get a part to itself.
+_ORDINARY = 0.97
+
 
 def cut(points: Floats, groups: Integers, settings: Settings) -> Integers | None:
     """As many parts as -k asks for, by k-means within each group. None if too few curves differ."""
@@ -116,9 +119,8 @@ def _by_nearest_mean(sample: Sample, family: Gaussian, points: Floats, labels: I
 
 
 def _tamed(points: Floats, groups: Integers) -> Floats:
-    """With the farthest curves pulled in, or each would get a part to itself."""
     centres = means_of(points, groups)[groups]
     distances = np.linalg.norm(points - centres, axis=1, keepdims=True)
-    if not (limit := np.quantile(distances, 1 - MISPLACED, method="higher")):
+    if not (limit := np.quantile(distances, _ORDINARY, method="higher")):
         return points
     return np.asarray(centres + (points - centres) / np.maximum(distances / limit, 1))

@@ -31,6 +31,8 @@ _FLAT = 0.05
 _SAVING, _CLASS = 16, 4
 # Classes that overlap are sought up to this many. Beyond, only those that a cut of one class shows.
 MOST_CLASSES = 8
+# The classes whose cuts are raced, from the most promising. Each costs a run of EM.
+_CUT = 3
 
 
 @dataclass(frozen=True)
@@ -217,9 +219,9 @@ class Table:
         )
 
     def split(self, fit: Fit) -> None:
-        """From each class's best cut, the best two at once, and slabs, which find classes that fan out."""
+        """From the best cuts of classes, two at once, and slabs, which find classes that fan out."""
         own, points = fit.candidate, fit.candidate.coefficients
-        splits = moves.splits(own, self.settings.min_size or 1)[: starts.DIRECTIONS]
+        splits = moves.splits(own, self.settings.min_size or 1)[:_CUT]
         cuts = [moves.after_splits(own, [each]).labels for each in splits]
         if len(splits) > 1:
             cuts.append(moves.after_splits(own, splits[:2]).labels)
