@@ -109,7 +109,8 @@ def fit_mixture(
             and not state.final
             and (grouped := outlier_groups(tally, run.mixture, n, finishing.min_size or 1))
         ):
-            enlarged = Task(Sample.of([*sample.blocks, *grouped[0]]), settings, n, grouped[1])
+            added, start = grouped
+            enlarged = Task(Sample.of([*sample.blocks, *added]), settings, n, start)
             state = replace(search_sample(enlarged, trace, spread), may_found=False)
         elif tally.sizes.min() < (finishing.min_size or 0) and run.mixture.n_clusters > settings.fewest:
             kept = np.delete(np.arange(run.mixture.n_clusters), tally.sizes.argmin())

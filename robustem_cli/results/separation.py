@@ -6,6 +6,7 @@ import numpy as np
 
 from robustem_cli.core.array_types import Integers
 from robustem_cli.engine.em.population import Sample
+from robustem_cli.engine.partitions import compacted
 from robustem_cli.reduction.reducer import sample_of
 from robustem_cli.workflow.describing import Channel
 from robustem_cli.workflow.fitting import Fit
@@ -35,7 +36,7 @@ def channel_details(fit: Fit) -> list[dict[str, Any]]:
 def _between_share(sample: Sample, channel: Channel, rows: Integers) -> float:
     """The share of the variance of the curves' coordinates that the clusters explain beyond chance."""
     weights = 1 / np.concatenate([block.inflation() for block in sample.blocks])
-    fits, labels = sample.own_fits, np.unique(channel.labels[rows], return_inverse=True)[1]
+    fits, labels = sample.own_fits, compacted(channel.labels[rows])
     members = (labels == np.arange(labels.max() + 1)[:, None]) * weights
     means = members @ fits / members.sum(1, keepdims=True)
     within, total = (

@@ -109,7 +109,7 @@ def test_the_methods_of_a_growth_mixture(result, fitted):
         "random intercepts and slopes",
         "(BIC)",
         "missing at random",
-        "single population",
+        "a lower BIC than the best single population",
     )
     assert [each for each in said if each not in paragraph] == []
     assert summary(fitted)["decision"]["reason"] in paragraph

@@ -33,7 +33,7 @@ def test_overlapping_classes_are_found_and_called_so(two):
 
 def test_the_selection_starts_at_one_and_agrees_with_the_summary(two):
     rows, found = read(two[0], "selection"), summary(two[0])
-    assert list(rows["n_clusters"])[:3] == [1, 2, 3] and rows["chosen"][rows["bic"].idxmin()]
+    assert list(rows["n_clusters"]) == [1, 2, 3, 4] and rows["chosen"][rows["bic"].idxmin()]
     for name in ("log_likelihood", "n_parameters", "bic", "aic", "icl", "relative_entropy"):
         assert rows[name][1] == pytest.approx(found[name])
     assert rows["smallest_share"][1] == pytest.approx(min(found["sizes"]) / 250)

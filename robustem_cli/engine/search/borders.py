@@ -10,7 +10,7 @@ from robustem_cli.engine.em.candidate import Candidate, Partition, assess, regro
 from robustem_cli.engine.em.population import FEW, Sample
 from robustem_cli.engine.em.steps import posteriors_of
 from robustem_cli.engine.model.mixture import Mixture
-from robustem_cli.engine.partitions import overlap
+from robustem_cli.engine.partitions import compacted, overlap
 from robustem_cli.engine.search.border_test import NEAREST
 from robustem_cli.engine.search.moves import whitener
 
@@ -102,7 +102,7 @@ def linked(pairs: Mask, count: int) -> Integers:
     for first, second in np.transpose(np.triu_indices(count, 1))[pairs]:
         low, high = sorted(chains[[first, second]])
         chains[chains == high] = low
-    return np.unique(chains, return_inverse=True)[1]
+    return compacted(chains)
 
 
 def is_one_cloud(result: Candidate) -> bool:

@@ -7,6 +7,7 @@ import numpy as np
 
 from robustem_cli.core.array_types import AnyArray, Floats, Integers
 from robustem_cli.core.curves import RaggedCurves
+from robustem_cli.engine.partitions import compacted
 from robustem_cli.reduction import points
 from robustem_cli.reduction.shifts.alignment import Alignment, wrapped
 from robustem_cli.reduction.shifts.cells import Binned, Cells, cells_for
@@ -104,7 +105,7 @@ class _Learner:
 
     def _centred(self) -> tuple[Integers, Floats]:
         """Labels without holes, and lags that average 0 for each template."""
-        labels = np.unique(self.matches.templates, return_inverse=True)[1]
+        labels = compacted(self.matches.templates)
         period = self.cells.count if self.cells.is_periodic else None
         lags = self.matches.lags - centres(self.matches.lags, labels, labels.max() + 1, period)[labels]
         return labels, np.clip(wrapped(lags, period), -self.cells.reach, self.cells.reach)
