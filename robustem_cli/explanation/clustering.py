@@ -14,9 +14,9 @@ from scipy.special import entr
 
 from robustem_cli.core.array_types import Floats, Integers
 from robustem_cli.core.arrow import to_integers
-from robustem_cli.core.curves import hash_ids
 from robustem_cli.core.errors import RobustemError, show
-from robustem_cli.explanation.ids import id_texts, named_id_column
+from robustem_cli.engine.em.steps import first_highest
+from robustem_cli.explanation.ids import id_texts, may_repeat, named_id_column
 from robustem_cli.explanation.opening import opened
 from robustem_cli.fitted.model import NO_CLUSTER
 from robustem_cli.reading.formats.table import Rows, Table, Wanted
@@ -75,7 +75,7 @@ class Clustering:
         for own, posteriors in batches:
             known = ~np.isnan(posteriors[0])
             posteriors = posteriors if known.all() else np.where(known, posteriors, 0)
-            likeliest = posteriors.argmax(0)
+            likeliest = first_highest(posteriors)[0]
             ids.append(own)
             kept.append(posteriors)
             labels.append(np.where(known, likeliest, NO_CLUSTER))
@@ -184,8 +184,7 @@ def _checked(rows: Rows) -> tuple[pa.Array, Floats]:
 
 
 def _refuse_repeats(ids: pa.Array, table: Table) -> None:
-    # Sorting hashes is several times faster than looking up the texts.
-    if not np.diff(np.sort(hash_ids(ids))).all():
+    if may_repeat(ids):
         firsts = to_integers(pc.index_in(ids, value_set=ids))
         if len(again := np.flatnonzero(firsts != np.arange(len(ids)))):
             raise table.error(f"the id {show(ids[int(again[0])])} has several rows; keep one per curve")

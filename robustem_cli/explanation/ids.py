@@ -8,11 +8,13 @@ import pyarrow.compute as pc
 
 from robustem_cli.core.array_types import Integers
 from robustem_cli.core.arrow import blank, from_strings, to_integers, to_mask
+from robustem_cli.core.curves import hash_ids
 from robustem_cli.core.errors import RobustemError, show
 from robustem_cli.evaluation.scoring import matching_keys
 from robustem_cli.reading.assembly.variables import local
 from robustem_cli.reading.formats.table import Rows, Table
 from robustem_cli.reading.formats.typed import as_text
+from robustem_cli.reading.limits import PART_CURVES
 from robustem_cli.reading.values.vocabulary import id_rank
 
 NO_ROW = -1
@@ -88,6 +90,12 @@ def are_local(rows: Rows, count: int, ids: pa.Array) -> bool:
         pc.is_in(id_texts(rows, count, each), value_set=ids).true_count for each in (False, True)
     )
     return bool(by_clock > in_utc)
+
+
+def may_repeat(ids: pa.Array) -> bool:
+    """Sorting hashes is several times faster than looking up the texts."""
+    hashes = [hash_ids(ids.slice(start, PART_CURVES)) for start in range(0, len(ids), PART_CURVES)]
+    return len(ids) > 1 and not np.diff(np.sort(np.concatenate(hashes))).all()
 
 
 def positions(ids: pa.Array, among: pa.Array) -> Integers:

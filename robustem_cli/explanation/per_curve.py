@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from robustem_cli.core.array_types import Floats, Integers
 from robustem_cli.core.arrow import counting, from_integers, run_starts, stable_order, to_integers
-from robustem_cli.explanation.ids import are_local, id_texts
+from robustem_cli.explanation.ids import are_local, id_texts, may_repeat
 from robustem_cli.explanation.visits import Visits
 from robustem_cli.reading.assembly.variables import LevelCoder
 from robustem_cli.reading.formats.table import Table, Wanted
@@ -48,8 +48,8 @@ class PerCurve:
         self.ids, values = pa.concat_arrays(names), np.hstack(pieces)
         del pieces
         # An id may come back in a later batch, or anywhere if the rows are sorted by time.
-        coded = self.ids.dictionary_encode()
-        if len(coded.dictionary) < len(self.ids):
+        if may_repeat(self.ids):
+            coded = self.ids.dictionary_encode()
             order = stable_order(owners := to_integers(coded.indices))
             starts = np.flatnonzero(np.diff(owners[order], prepend=-1))
             self.ids, values = coded.dictionary, self._merged(coded.dictionary, values[:, order], starts)

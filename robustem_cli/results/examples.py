@@ -88,7 +88,7 @@ def sample_table(examples: Sequence[Example], parts: Collection[Part], model: Mo
     places = sorted({(each.part, each.row) for each in examples})
     tasks = {
         index: partial(_read, model.reduction, np.array([row for part, row in places if part == index]))
-        for index, _ in places
+        for index in dict(places)
     }
     position, count = {place: index for index, place in enumerate(places)}, model.reduction.n_channels
     chosen = np.array([position[each.part, each.row] for each in examples])

@@ -48,7 +48,10 @@ def _holds(sample: Sample, mixture: Mixture, posteriors: Floats, total: Floats, 
     distance = np.sqrt(-8 * np.log(np.clip(shared, 1e-300, 1)))
     if distance < NEAREST:
         return False
-    along, others = _densities(sample, _line(family, a, b)) - total, np.maximum(1 - first - second, 0)
+    # The other classes' curves are as likely under the one as under the other.
+    is_near = first + second > np.finfo(float).eps
+    along = _densities(sample.subset(is_near), _line(family, a, b)) - total[is_near]
+    others = np.maximum(1 - first - second, 0)[is_near]
     peaks = along.max(0)
     along -= peaks
     both, losses = shares[a] + shares[b], []

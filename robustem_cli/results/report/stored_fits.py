@@ -5,7 +5,6 @@ from dataclasses import fields, replace
 from itertools import count as count_from
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
 
 from robustem_cli.core.array_types import Floats
 from robustem_cli.core.errors import RobustemError
@@ -95,6 +94,8 @@ def neighbours(table: StoredTable, channel: Channel) -> list[Neighbour]:
 
 def _partners(lines: Floats, own: Floats) -> Sequence[int]:
     """For each line, the number of the result's cluster that it resembles, or a new one."""
+    from scipy.optimize import linear_sum_assignment  # slow to import, and `explain` does without
+
     squares = (lines[:, None] - own) ** 2
     paired = linear_sum_assignment(np.nansum(squares, 2) / np.maximum(np.isfinite(squares).sum(2), 1))
     partners, unused = dict(zip(*paired, strict=True)), count_from(len(own) + 1)
