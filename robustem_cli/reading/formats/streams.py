@@ -91,7 +91,7 @@ class Stream(io.BufferedReader):
 
     def read_lines(self, size: int) -> bytes:
         """`size` bytes and the rest of their last line, if it is short. That spares a reader two copies."""
-        return self.read(size) + self.readline(min(size, _LINE_BYTES))
+        return b"".join([self.read(size), self.readline(min(size, _LINE_BYTES))])  # + would stop all threads
 
     def match(self, signatures: dict[bytes, T]) -> T | None:
         return next((meaning for sign, meaning in signatures.items() if re.match(sign, self.head)), None)

@@ -36,7 +36,7 @@ def parse_short(
     # With one column, an empty line would pass for an empty cell.
     if not lines or not numbers or width < 2 or sep == "-" or not sep.isascii() or b'"' in text:
         return None
-    values, others = np.empty((lines, len(numbers)), order="F"), np.setdiff1d(np.arange(width), numbers)
+    values, others = np.empty((lines, len(numbers)), order="F"), np.delete(np.arange(width), numbers)
     adjacent = (np.diff(numbers) == 1).all()
     columns = slice(numbers[0], numbers[-1] + 1) if adjacent else list(numbers)
     bounds = np.empty((len(labels), lines, 2), np.int32)
