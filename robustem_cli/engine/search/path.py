@@ -28,7 +28,7 @@ _OVERSHOOT = 24
 # The search is quadratic in K, and more clusters than this are no summary. -k may ask for more.
 MOST_CLUSTERS = 200
 # On the way down, each step removes this share of the clusters.
-_STRIDE = 1 / 3
+_STRIDE = 0.2
 
 
 @dataclass
