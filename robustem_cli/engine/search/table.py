@@ -190,8 +190,6 @@ class Table:
                 for start in (maximise(each, total_sums(sample, each)) for each in row):
                     if self.race(fit.scale, [start]) > _SAVING * self._price:
                         break
-        if self.leaders()[count] is self.best():
-            self._bend(count)
 
     def _bend(self, count: int) -> None:
         while self.bender and self._is_new(fit := self.leaders()[count], "bend"):
@@ -209,11 +207,7 @@ class Table:
         return fit
 
     def merge(self, fit: Fit) -> None:
-        """From the cheapest merge, and from leaving out the smallest class."""
-        larger = np.delete(np.arange(fit.count), fit.mixture.proportions.argmin())
-        self.race(
-            fit.scale, [fit.regrouped(moves.after_merges(fit.candidate).labels), fit.mixture.take(larger)]
-        )
+        self.race(fit.scale, [fit.regrouped(moves.after_merges(fit.candidate).labels)])
 
     def split(self, fit: Fit) -> None:
         """From the best cuts of classes, two at once, and slabs, which find classes that fan out."""
