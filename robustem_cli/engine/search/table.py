@@ -190,6 +190,8 @@ class Table:
                 for start in (maximise(each, total_sums(sample, each)) for each in row):
                     if self.race(fit.scale, [start]) > _SAVING * self._price:
                         break
+        if self.leaders()[count] is self.best():
+            self._bend(count)
 
     def _bend(self, count: int) -> None:
         while self.bender and self._is_new(fit := self.leaders()[count], "bend"):
