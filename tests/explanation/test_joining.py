@@ -103,6 +103,12 @@ def test_unusable_posteriors(tmp_path, subjects, text, message):
         explain(tmp_path / "posteriors.csv", subjects)
 
 
+def test_an_id_that_comes_again_far_below_is_refused(subjects):
+    posteriors = pd.DataFrame({"id": np.arange(40_001) % 40_000, "cluster_1": 1.0, "cluster_2": 0.0})
+    with pytest.raises(RobustemError, match="the id '0' has several rows"):
+        explain(posteriors, subjects)
+
+
 def test_ids_are_found_by_their_values_or_in_the_index(posteriors, subjects):
     expected = explain(posteriors, subjects).profile
     for table in (subjects.rename(columns={"id": "who"}), subjects.set_index("id")):
