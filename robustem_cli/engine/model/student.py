@@ -19,15 +19,23 @@ class Tails:
     """Student-t degrees of freedom; infinity is Gaussian.
 
     The smooth part of a deviation is what the basis can express, the rough part is the rest. Each
-    has its own tails, as the two may have nothing to do with each other.
+    has its own tails, as the two may have nothing to do with each other. A spike, though, shows in
+    both, so the search can let rough curves stray farther (`coupling`); final mixtures do not.
     """
 
     smooth: float = math.inf
     rough: float = math.inf
+    coupling: float = 0.0  # share of the smooth variance that follows the curve's own roughness
+    level: float = 1.0  # the rough variance of a typical curve
+
+    def widening(self, rough: Floats, dims: Floats) -> Floats:
+        """Per curve, the factor on the smooth covariance."""
+        # One more degree of freedom at the typical level covers curves that have no rough part.
+        return 1 + self.coupling * ((1 + rough / self.level) / (1 + dims) - 1)
 
     @property
     def n_parameters(self) -> int:
-        return math.isfinite(self.smooth) + math.isfinite(self.rough)
+        return math.isfinite(self.smooth) + math.isfinite(self.rough) + bool(self.coupling)
 
 
 def log_density(distances: Floats, dims: Floats, freedom: float, plus: Floats | float = 0.0) -> Floats:

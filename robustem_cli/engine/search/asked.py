@@ -3,18 +3,19 @@
 from dataclasses import replace
 
 from robustem_cli.core.array_types import Integers
-from robustem_cli.engine.em.candidate import assess
+from robustem_cli.engine.em.candidate import STEPS, assess, improve
 from robustem_cli.engine.em.control import Choice, Decision, Settings, Trace, evidence_of
 from robustem_cli.engine.em.ladder import bic
 from robustem_cli.engine.em.population import Sample
 from robustem_cli.engine.model.families.gaussian import Gaussian, with_noise
 from robustem_cli.engine.model.families.linked import Linked
 from robustem_cli.engine.model.mixture import Mixture
-from robustem_cli.engine.model.noise import White
+from robustem_cli.engine.model.noise import Shared, White
+from robustem_cli.engine.model.student import Tails
 from robustem_cli.engine.partitions import compacted
 from robustem_cli.engine.search import borders, splitting, summary
 from robustem_cli.engine.search.elbow import Elbow
-from robustem_cli.engine.search.noise_choice import mixture_for
+from robustem_cli.engine.search.noise_choice import fitted_tails, mixture_for
 from robustem_cli.engine.search.table import Fit, Table
 
 
@@ -57,6 +58,11 @@ def _named(fit: Fit, is_model: bool) -> Mixture:
         return replace(mixture, family=family.bound_to(None))
     if not isinstance(family, Gaussian):
         return mixture
+    if family.tails.coupling:
+        noise = Shared() if isinstance(family.noise, Shared) else family.noise
+        start = with_noise(mixture, noise=noise, tails=Tails(family.tails.rough, family.tails.rough))
+        loose = improve(fit.scale.sample, start, STEPS, min_size=0)
+        mixture = with_noise(loose.mixture, tails=fitted_tails(loose, None))
     is_white = mixture.covariance.effects is None and not is_model
     return with_noise(mixture, noise=White()) if is_white else mixture
 

@@ -18,7 +18,7 @@ from robustem_cli.engine.model.noise.random_effects import OWN_TRENDS
 from robustem_cli.engine.model.noise.serial import Serial
 from robustem_cli.engine.model.student import Tails
 from robustem_cli.engine.model.trends import Trends
-from robustem_cli.engine.search.noise_choice import fitted_tails, noises_for
+from robustem_cli.engine.search.noise_choice import coupled_tails, fitted_tails, noises_for
 
 # A parabola holds most of what tells smooth classes apart.
 _PARABOLA = 3
@@ -78,6 +78,8 @@ def _other_tails(sample: Sample, fit: Candidate, settings: Settings) -> Rows:
     if not isinstance(family := fit.mixture.family, Gaussian):
         return []
     options = [fitted_tails(fit, settings.heavy_tails), *([] if settings.heavy_tails else [Tails()])]
+    if not (family.tails.coupling or settings.noise or settings.random_effects):
+        options.append(coupled_tails(sample, fit))
     return [[with_noise(fit.mixture, tails=each)] for each in dict.fromkeys(options) if each != family.tails]
 
 

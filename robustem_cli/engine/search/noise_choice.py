@@ -3,6 +3,8 @@
 import math
 from dataclasses import replace
 
+import numpy as np
+
 from robustem_cli.core.array_types import Integers
 from robustem_cli.engine.em.candidate import STEPS, Candidate, Partition, improve, regroup
 from robustem_cli.engine.em.control import Settings, Trace, parameter_price
@@ -12,7 +14,11 @@ from robustem_cli.engine.model import student
 from robustem_cli.engine.model.families.gaussian import Gaussian, with_noise
 from robustem_cli.engine.model.mixture import Mixture
 from robustem_cli.engine.model.noise import NOISE_MODELS, NoiseModel, PerCluster, RandomEffects, Shared
+from robustem_cli.engine.model.noise.base import VARIANCE_FLOOR
 from robustem_cli.engine.model.student import Tails
+
+# From none to nearly all: at 1, a curve without any roughness could not stray at all.
+_COUPLINGS = (0.0, 0.1, 0.3, 0.9)
 
 
 def fitted_tails(candidate: Candidate, heavy: bool | None) -> Tails:
@@ -21,6 +27,22 @@ def fitted_tails(candidate: Candidate, heavy: bool | None) -> Tails:
     price = -math.inf if heavy else parameter_price(len(candidate.labels))
     smooth, rough = zip(candidate.distances, candidate.dims, strict=True)
     return Tails(student.best_freedom(*smooth, price), student.best_freedom(*rough, price))
+
+
+def coupled_tails(sample: Sample, candidate: Candidate) -> Tails:
+    """The candidate's tails, with the likeliest coupling of smooth deviations to roughness."""
+    tails, (smooth_dims, rough_dims) = Gaussian.of(candidate.mixture).tails, sample.dims
+    if not rough_dims.any() or math.isinf(tails.rough):
+        return tails
+    level = max(float(np.median((sample.rough / np.maximum(rough_dims, 1))[rough_dims > 0])), VARIANCE_FLOOR)
+
+    def fit(trial: Tails) -> float:
+        widening = trial.widening(sample.rough, rough_dims)
+        distances = candidate.distances[0] / widening
+        [own] = student.profile(distances, smooth_dims, np.array([min(tails.smooth, 1e6)]))
+        return float(own - smooth_dims @ np.log(widening) / 2)
+
+    return max((replace(tails, coupling=share, level=level) for share in _COUPLINGS), key=fit)
 
 
 def noises_for(settings: Settings, is_apart: bool) -> list[NoiseModel]:
@@ -43,9 +65,9 @@ def mixture_for(
 ) -> Mixture:
     """With the noise and the tails that BIC supports, or with the tails of one `like` it."""
     n, partition = sample.n_curves, Partition.of(labels)
-    if not isinstance(source.mixture.family, Gaussian):
+    if not isinstance(family := source.mixture.family, Gaussian):
         return improve(sample, regroup(sample, source, partition), STEPS, min_size=0).mixture
-    tails = Gaussian.of(like or source.mixture).tails
+    tails = Gaussian.of(like).tails if like else replace(family.tails, coupling=0.0)
     tried: list[Candidate] = []
     for noise in noises_for(settings, is_apart or not labels.any()):
         start = replace(source, mixture=with_noise(source.mixture, noise=noise, tails=tails, trends=None))

@@ -16,6 +16,7 @@ from robustem_cli.engine.em.convergence import Run, converge
 from robustem_cli.engine.em.population import Sample, total_sums
 from robustem_cli.engine.em.steps import maximise
 from robustem_cli.engine.model import markov
+from robustem_cli.engine.model.families.gaussian import Gaussian
 from robustem_cli.engine.model.families.generalized import Generalized
 from robustem_cli.engine.model.mixture import Mixture
 from robustem_cli.engine.search import candidates, moves
@@ -95,7 +96,7 @@ class Table:
     bender: Bender | None = None
     elbow: Callable[[Fit], float] = lambda fit: -math.inf  # its score, on the terms of a fit
     fits: list[Fit] = field(default_factory=list)
-    _bars: dict[int, float] = field(default_factory=dict)
+    _bars: dict[tuple[int, bool], float] = field(default_factory=dict)
     _tried: set[tuple[Fit, str]] = field(default_factory=set)
 
     def leaders(self) -> dict[int, Fit]:
@@ -106,9 +107,11 @@ class Table:
         return max(self.fits, key=lambda each: each.score)
 
     def met(self, fit: Fit) -> float:
-        """The elbow's best score, now that it has had the bend of this `fit` too."""
-        if id(fit.scale) not in self._bars and self.bar < fit.log_likelihood:
-            self._bars[id(fit.scale)] = self.elbow(fit)
+        """The elbow's best score, now that it has had the bend and the tails of this `fit` too."""
+        family = fit.mixture.family
+        terms = id(fit.scale), isinstance(family, Gaussian) and family.tails.coupling > 0
+        if terms not in self._bars and self.bar < fit.log_likelihood:
+            self._bars[terms] = self.elbow(fit)
         return self.bar
 
     @property

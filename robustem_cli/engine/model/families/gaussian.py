@@ -38,6 +38,7 @@ class Guards:
 class GaussianSums(Additive):
     counts: Floats  # (K,) Σ τ
     weights: Floats  # (K,) Σ τ·u
+    inertia: Floats  # (K,) the same, with widened curves counting less
     smooth: SmoothSums
     smooth_dims: Floats  # (K,)
     rough: Floats  # (K,)
@@ -68,9 +69,9 @@ class GaussianSums(Additive):
                 moved += (smooth.reach @ shifts[:, :, None])[:, :, 0]
             second = second + (shifts * (moved - 2 * pull)).sum(1)
         elif len(second) == 1:
-            second = second - (pull.T / self.weights) @ pull
+            second = second - (pull.T / self.inertia) @ pull
         else:
-            second = second - pull[:, :, None] * (pull / self.weights[:, None])[:, None]
+            second = second - pull[:, :, None] * (pull / self.inertia[:, None])[:, None]
         rough = self.rough + smooth.hidden, self.rough_dims + smooth.hidden_dims
         completed = bool(smooth.hidden.ndim)
         return Spread(
@@ -221,7 +222,10 @@ class _Evaluation:
     def __init__(self, block: Block, family: Gaussian) -> None:
         self._block, self._family, self._tails = block, family, family.tails
         self._comparison = block.compare(family.means, family.covariance)
-        self._smooth = self._comparison.distances
+        self._smooth, self._widening = self._comparison.distances, None
+        if family.tails.coupling:
+            self._widening = family.tails.widening(block.rough, block.rough_dims)
+            self._smooth = self._smooth / self._widening
         self._rough = block.rough * (1 / family.covariance.white_levels)
 
     def log_densities(self, log_weights: Floats | float = 0.0) -> Floats:
@@ -232,7 +236,10 @@ class _Evaluation:
         constants = constants - (block.smooth_dims + block.rough_dims) * block.log_scale
         if tails.n_parameters:
             densities = student.log_density(self._smooth, block.smooth_dims, tails.smooth, constants)
-            densities += student.log_density(self._rough, block.rough_dims, tails.rough)
+            rough = student.log_density(self._rough, block.rough_dims, tails.rough)
+            if self._widening is not None:
+                rough -= block.smooth_dims / 2 * np.log(self._widening)
+            densities += rough
             return densities
         dims = block.smooth_dims + block.rough_dims
         return student.log_density(self._smooth + self._rough, dims, tails.smooth, constants)
@@ -244,9 +251,12 @@ class _Evaluation:
         counts = posteriors.sum(1)
         totals = counts if weights is posteriors else weights.sum(1)
         dims = _count_dims(weights, totals, block.smooth_dims)
+        if self._widening is not None:
+            weights = weights / self._widening
         return GaussianSums(
             counts=counts,
             weights=totals,
+            inertia=totals if self._widening is None else weights.sum(1),
             smooth=self._comparison.sums(posteriors, weights, self._family.noise.detail),
             smooth_dims=dims,
             rough=rough @ block.rough,
@@ -255,9 +265,8 @@ class _Evaluation:
 
     def placement(self, labels: Integers) -> Placement:
         block, distances = self._block, self._own_distances(labels)
-        weights = student.downweighted(
-            np.ones(len(block)), distances[0], block.smooth_dims, self._tails.smooth
-        )
+        narrowing = 1 / self._tails.widening(block.rough, block.rough_dims)
+        weights = student.downweighted(narrowing, distances[0], block.smooth_dims, self._tails.smooth)
         return Placement(self._comparison.coefficients(labels), distances, weights)
 
     def outlier_scores(self, labels: Integers) -> Floats:
