@@ -37,6 +37,14 @@ def test_subjects_who_leave_as_y_falls_are_one_population():
     assert model.means_[0, -1] == pytest.approx(30, abs=6)
 
 
+@pytest.mark.parametrize("seed", [0, 2])
+def test_curves_that_stray_as_far_as_they_are_noisy_are_one_population(seed):
+    rng, x = np.random.default_rng(seed), np.linspace(0, 1, 60)
+    scales, noise = rng.lognormal(0, 1.5, (150, 1)), rng.normal(0, 0.3, (150, len(x)))
+    strays = rng.standard_normal((150, 3)) @ [x**0, np.cos(3 * x), np.cos(9 * x)]
+    assert SingleSearch().fit(np.sin(6 * x) + scales * (noise + strays)).n_clusters_ == 1
+
+
 def test_walks_win_by_serial_correlation_and_keep_it_when_stored(tmp_path):
     x = np.linspace(0, 1, 16)
     y = np.random.default_rng(0).standard_normal((120, len(x))).cumsum(1)
