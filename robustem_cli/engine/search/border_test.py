@@ -48,7 +48,7 @@ def _holds(sample: Sample, mixture: Mixture, posteriors: Floats, total: Floats, 
     distance = np.sqrt(-8 * np.log(np.clip(shared, 1e-300, 1)))
     if distance < NEAREST:
         return False
-    # The other classes' curves are as likely under the one as under the other.
+    # Only curves that could be in either class count.
     is_near = first + second > np.finfo(float).eps
     along = _densities(sample.subset(is_near), _line(family, a, b)) - total[is_near]
     others = np.maximum(1 - first - second, 0)[is_near]

@@ -212,7 +212,11 @@ class Table:
         return fit
 
     def merge(self, fit: Fit) -> None:
-        self.race(fit.scale, [fit.regrouped(moves.after_merges(fit.candidate).labels)])
+        """From the cheapest merge, and from leaving out the smallest class."""
+        larger = np.delete(np.arange(fit.count), fit.mixture.proportions.argmin())
+        self.race(
+            fit.scale, [fit.regrouped(moves.after_merges(fit.candidate).labels), fit.mixture.take(larger)]
+        )
 
     def split(self, fit: Fit) -> None:
         """From the best cuts of classes, two at once, and slabs, which find classes that fan out."""
