@@ -14,6 +14,8 @@ from robustem_cli.core.forms import Form
 XKind = Literal["number", "date", "datetime", "clock"]
 # Before the name of a single y, under --differences.
 INCREASE = "increase in "
+# Hashing takes several words for each letter. Those of so many ids stay in the cache.
+_HASHED_AT_ONCE = 32_768
 
 
 @dataclass(frozen=True)
@@ -151,7 +153,12 @@ def scramble(values: Hashes) -> Hashes:
 
 def hash_ids(ids: pa.Array) -> Hashes:
     """One 64-bit hash per id, the same on every machine, without making Python strings."""
-    _, offset_buffer, text_buffer = (ids := ids.cast(pa.large_string())).buffers()
+    ids, starts = ids.cast(pa.large_string()), range(0, max(len(ids), 1), _HASHED_AT_ONCE)
+    return np.concatenate([_hashed(ids.slice(start, _HASHED_AT_ONCE)) for start in starts])
+
+
+def _hashed(ids: pa.Array) -> Hashes:
+    _, offset_buffer, text_buffer = ids.buffers()
     if len(ids) == 0 or text_buffer is None:
         return np.zeros(len(ids), np.uint64)
     offsets = np.frombuffer(offset_buffer, np.int64)[ids.offset : ids.offset + len(ids) + 1]

@@ -14,7 +14,6 @@ from robustem_cli.evaluation.scoring import matching_keys
 from robustem_cli.reading.assembly.variables import local
 from robustem_cli.reading.formats.table import Rows, Table
 from robustem_cli.reading.formats.typed import as_text
-from robustem_cli.reading.limits import PART_CURVES
 from robustem_cli.reading.values.vocabulary import id_rank
 
 NO_ROW = -1
@@ -94,8 +93,7 @@ def are_local(rows: Rows, count: int, ids: pa.Array) -> bool:
 
 def may_repeat(ids: pa.Array) -> bool:
     """Sorting hashes is several times faster than looking up the texts."""
-    hashes = [hash_ids(ids.slice(start, PART_CURVES)) for start in range(0, len(ids), PART_CURVES)]
-    return len(ids) > 1 and not np.diff(np.sort(np.concatenate(hashes))).all()
+    return not np.diff(np.sort(hash_ids(ids))).all()
 
 
 def positions(ids: pa.Array, among: pa.Array) -> Integers:
