@@ -15,7 +15,7 @@ from robustem_cli.engine.search.border_test import NEAREST
 from robustem_cli.engine.search.moves import whitener
 
 # Across a gap, at most this share of the curves is misplaced: two normals 3.8 standard deviations apart.
-MISPLACED = 0.03
+_MISPLACED = 0.03
 # The flux through a border is about 1 in a flat continuum. These are a gap's, between the curves as they are
 # and whitened: whitening also thins out a bent continuum.
 _GAP = 0.08
@@ -93,7 +93,7 @@ def crisp(sample: Sample, result: Candidate) -> Mask:
     )
     # τ(1 − τ) is about three quarters of the chance of a wrong label.
     misplaced = (posteriors @ posteriors.T)[first, second] / 0.75
-    return np.asarray(misplaced <= MISPLACED * 2 * np.minimum(result.sizes[first], result.sizes[second]))
+    return np.asarray(misplaced <= _MISPLACED * 2 * np.minimum(result.sizes[first], result.sizes[second]))
 
 
 def linked(pairs: Mask, count: int) -> Integers:

@@ -21,10 +21,11 @@ from robustem_cli.engine.model.noise.base import VARIANCE_FLOOR
 from robustem_cli.engine.model.student import Tails
 from robustem_cli.engine.partitions import compacted, k_means, means_of, within_squares
 from robustem_cli.engine.search import splitting
-from robustem_cli.engine.search.borders import MISPLACED
 
 # The farthest curves are pulled in to this quantile of the distances, or each would get a part to itself.
 _ORDINARY = 0.97
+# A mixture reproduces the parts if it gives this share of the curves theirs.
+_REPRODUCED = 0.97
 
 
 def cut(points: Floats, groups: Integers, settings: Settings) -> Integers | None:
@@ -67,7 +68,7 @@ def reproducing(sample: Sample, source: Candidate, labels: Integers) -> Mixture:
         for each in (mixture, replace(mixture, proportions=np.full(count, 1 / count))):
             found = assess(sample, each)
             best.append((float((found.labels == labels).mean()) * found.sizes.all(), each))
-            if best[-1][0] >= 1 - MISPLACED:
+            if best[-1][0] >= _REPRODUCED:
                 return each
     if isinstance(family, Gaussian):
         nearest = _by_nearest_mean(sample, family, source.coefficients, labels)
@@ -83,7 +84,7 @@ def unbent(sample: Sample, bent: Sample, choice: Choice, settings: Settings) -> 
     source = assess(bent, choice.mixture)
     start = regroup(sample, source, Partition(source.labels, np.arange(source.n_clusters)))
     mixture = converge(sample, Run(start), replace(settings, min_size=None), Trace(), "").mixture
-    holds = (assess(sample, mixture).labels == source.labels).mean() >= 1 - MISPLACED
+    holds = (assess(sample, mixture).labels == source.labels).mean() >= _REPRODUCED
     mixture = mixture if holds else reproducing(sample, assess(sample, start), source.labels)
     classes = (
         mixture
