@@ -42,12 +42,12 @@ class Ladder:
     criterion: Callable[[Candidate], float] = bic
     _reached: dict[int, dict[int, float]] = field(default_factory=dict)  # log-likelihoods by K and start
 
-    def best(self, fewest: int = 1, most: int | None = None) -> Candidate:
+    def best(self) -> Candidate:
         """Among the allowed K or else the nearest."""
         return max(
             self.fits.values(),
             key=lambda fit: (
-                -max(fewest - fit.n_clusters, fit.n_clusters - (most or np.inf), 0),
+                -abs(self.settings.allowed(fit.n_clusters) - fit.n_clusters),
                 self.criterion(fit),
             ),
         )

@@ -38,7 +38,7 @@ def standard_em(sample: Sample, settings: Settings, trace: Trace) -> Choice | No
             rng, tries = np.random.default_rng([settings.seed, count]), settings.starts or STARTS
             labels = (plus_plus_labels(sample.own_fits, count, rng) for _ in range(tries if count > 1 else 1))
             ladder.race(source, labels, count)
-    if not ladder.fits or (best := ladder.best(settings.fewest)).n_clusters < settings.fewest:
+    if not ladder.fits or (best := ladder.best()).n_clusters < settings.fewest:
         return None
     others = tuple(fit.mixture for fit in ladder.fits.values())
     return Choice(best.mixture, ladder.evidence(), others=others)
