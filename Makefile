@@ -1,6 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+BUILT_FROM := pyproject.toml robustem_cli/reading/formats/text/_short_numbers.c
 # Where test-windows keeps Python and Wine's files. Checkouts can share it.
 WINDOWS ?= .venv-windows
 WINDOWS_TESTS ?= tests/cli tests/reading tests/storage tests/windows \
@@ -72,16 +73,17 @@ docs: $(VENV)/.installed
 
 clean:
 	rm -rf $(VENV) .venv-lowest .venv-peers .venv-windows curves_robustem .mypy_cache .ruff_cache .pytest_cache .hypothesis
+	rm -rf build robustem.egg-info robustem_cli/reading/formats/text/*.so
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "robustem needs Python 3.11 or later: make PYTHON=python3.11")'
 	$(PYTHON) -m venv $(VENV)
 
-$(VENV)/.installed: pyproject.toml | $(BIN)/python
+$(VENV)/.installed: $(BUILT_FROM) | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable .
 	touch $@
 
-$(VENV)/.dev: pyproject.toml | $(BIN)/python
+$(VENV)/.dev: $(BUILT_FROM) | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --no-compile --editable '.[dev]'
 	touch $@ $(VENV)/.installed
 

@@ -38,8 +38,6 @@ _MOST_FAST_COLUMNS = 2000
 # cache. Each column of a chunk has a fixed cost too, so wide tables get larger ones.
 _CHUNK_BYTES = 512 << 10
 _CHUNK_BYTES_PER_COLUMN = 8 << 10
-# `short_numbers` gains on each cell and loses on each row, so it is the slower one on a long table.
-_FEWEST_SHORT_NUMBERS = 16
 # Each thread holds about 20 MB, and one thread reads the file for all of them.
 _MOST_THREADS = 8
 # Text enough for the sample of a long table; more would slow down the start.
@@ -172,7 +170,7 @@ class TextTable(Table):
         if width > self._fields or not (wanted.numbers or wanted.labels):
             return None
         found = None
-        if width == self._fields and len(wanted.numbers) >= _FEWEST_SHORT_NUMBERS and not wanted.truths:
+        if width == self._fields and not wanted.truths:
             marks = self._dialect.sep, self.style.decimal
             found = parse_short(block.text, (block.lines, width), *marks, wanted.labels, wanted.numbers)
         if not (found := found or self._parse_with_arrow(block.text, wanted)):
