@@ -133,13 +133,26 @@ def _curvatures(sample: Sample, mixture: Mixture, variation: Variation) -> Float
     return found
 
 
+def _slopes(sample: Sample, variation: Variation) -> Floats:
+    """(size, K, n) of the curves' log-densities. Those along a Gaussian's mean need no step each."""
+    here, slopes = variation.at(np.zeros(variation.size)), list[Floats]()
+    evaluations = [(here.evaluate(block), np.zeros(len(block), np.intp)) for block in sample.blocks]
+    centre = np.hstack([each.log_densities() for each, _ in evaluations])
+    if isinstance(here, Gaussian):
+        pulls = np.empty((*centre.shape, here.covariance.p))
+        for k, mean in enumerate(here.means):
+            places = (each.placement(first + k) for each, first in evaluations)
+            pulls[k] = np.vstack([(own.coefficients - mean) * own.weights[:, None] for own in places])
+        slopes += [*np.moveaxis(pulls @ here.covariance.precisions @ variation.axes, 2, 0)]
+    for step in _SHORT_STEP * np.eye(variation.size)[len(slopes) :]:
+        slopes.append((_densities(sample, variation.at(step)) - centre) / _SHORT_STEP)
+    return np.array(slopes)
+
+
 def _score_variance(sample: Sample, mixture: Mixture, variation: Variation, cells: Integers) -> Floats:
     """Summed over the curves."""
     posteriors, count = posteriors_of(sample.blocks, mixture), mixture.n_clusters
-    centre = _densities(sample, variation.at(np.zeros(variation.size)))
-    steps = _SHORT_STEP * np.eye(variation.size)
-    slopes = np.array([_densities(sample, variation.at(each)) - centre for each in steps]) / _SHORT_STEP
-    size = cells.max() + count
+    slopes, size = _slopes(sample, variation), cells.max() + count
     second, expected = np.zeros((size, size)), np.zeros((size, sample.n_curves))
     for k, own in enumerate(cells):
         scores = slopes[:, k]

@@ -91,7 +91,8 @@ class _Effects:
     def scores(self, means: Floats, along: Floats) -> Floats:
         """(K, p, n)."""
         scores = self._moments - self.designs.each(self.designs.times(means))
-        scores -= np.einsum("qpn,qkn->kpn", self.designs.each(self._whitened), along)
+        if len(along):  # `einsum` is slow to sum nothing
+            scores -= np.einsum("qpn,qkn->kpn", self.designs.each(self._whitened), along)
         scores /= self._white
         return scores
 
