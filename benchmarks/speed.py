@@ -27,6 +27,8 @@ from tests import cohort_models as simulated_cohorts
 ROBUSTEM = [sys.executable, "-m", "robustem_cli"]
 REPEATS = 3
 SINGLE = ("--stability", 0)
+# How many times slower than its target the default's search may be: a sound choice of K comes before speed.
+SEARCH = 4 / 3
 # A forked child inherits its parent's peak memory, so a small process stands between us and the command.
 _MEASURE = """
 import os, sys, time
@@ -182,7 +184,8 @@ def incomplete(work, data):
     for name, gappy, twin, flags, target in gaps.pairs(work, data):
         turns = [[fit(each, work, *flags, repeats=1) for each in (gappy, twin)] for _ in range(2)]
         ours, theirs = (min(run[0] for run in runs) for runs in zip(*turns, strict=True))
-        yield f"{name} against its twin", f"{ours:.2f} s / {theirs:.2f} s", ours / theirs, "≤", target
+        detail = f"{ours:.2f} s / {theirs:.2f} s"
+        yield f"{name} against its twin", detail, ours / theirs, "≤", target, SEARCH
         if name.startswith("100,000"):
             yield "  peak memory, MB", "", max(turn[0][1] for turn in turns), "≤", 1000
 
@@ -234,7 +237,8 @@ def real_files(work, folder):
         for name, flags, target in runs:
             labels, theirs, summary = duel(path, work, flags)
             ours = summary["seconds"]["fit"]
-            yield f"sweep against {name}", f"{theirs:.2f} s / {ours:.2f} s", theirs / ours, "≥", target
+            detail, allowance = f"{theirs:.2f} s / {ours:.2f} s", 1 if "paper" in flags else SEARCH
+            yield f"sweep against {name}", detail, theirs / ours, "≥", target, allowance
             if name == "phoneme":
                 found = pd.read_csv(summary["folder"] / "labels.csv")["cluster"]
                 ari, their_ari = (
@@ -269,13 +273,11 @@ def models(work, data):
         yield "  peak MB", "", peak, "≤", 1000
 
 
-def judged(name, value, relation, target):
+def judged(value, relation, target, allowance=1):
     if {"≤": value <= target, "≥": value >= target, "=": value == target}[relation]:
         return "ok"
-    # These rows time the default's search, in which a sound choice of K comes before speed.
-    may_give = name.endswith("its twin") or (name.startswith("sweep") and "--method" not in name)
     slower = value / target if relation == "≤" else target / value
-    return "missed, by less than a third" if may_give and slower <= 4 / 3 else "MISSED"
+    return "missed, by less than a third" if relation != "=" and slower <= allowance else "MISSED"
 
 
 def main():
@@ -299,10 +301,9 @@ def main():
         }
         if not args.data.is_dir():
             print(f"Skipping the public data sets: {args.data} is absent.\n")
-        for name, detail, value, relation, target in (
-            row for key in suites if args.only in (None, key) for row in suites[key]
-        ):
-            said = judged(name, value, relation, target)
+        rows = (row for key in suites if args.only in (None, key) for row in suites[key])
+        for name, detail, value, relation, target, *allowance in rows:
+            said = judged(value, relation, target, *allowance)
             missed += said == "MISSED"
             print(f"{name:50} {detail:18} {value:7.4g} {relation} {target:<5} {said}", flush=True)
     sys.exit(bool(missed))

@@ -1,6 +1,6 @@
 """The likeliest mixture of one model for each K, each from several starts."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from itertools import chain, islice
 
@@ -28,28 +28,19 @@ def bic(fit: Candidate) -> float:
     return penalized(fit.mixture, fit.log_likelihood, len(fit.labels))
 
 
-def icl(fit: Candidate) -> float:
-    """BIC, less a charge for overlap."""
-    return penalized(fit.mixture, fit.classified, len(fit.labels))
-
-
 @dataclass
 class Ladder:
     sample: Sample
     settings: Settings
     trace: Trace = field(default_factory=Trace)
     fits: dict[int, Candidate] = field(default_factory=dict)
-    criterion: Callable[[Candidate], float] = bic
     _reached: dict[int, dict[int, float]] = field(default_factory=dict)  # log-likelihoods by K and start
 
     def best(self) -> Candidate:
         """Among the allowed K or else the nearest."""
         return max(
             self.fits.values(),
-            key=lambda fit: (
-                -abs(self.settings.allowed(fit.n_clusters) - fit.n_clusters),
-                self.criterion(fit),
-            ),
+            key=lambda fit: (-abs(self.settings.allowed(fit.n_clusters) - fit.n_clusters), bic(fit)),
         )
 
     def evidence(self) -> tuple[Evidence, ...]:
@@ -59,7 +50,6 @@ class Ladder:
         reached = self._reached.get(fit.n_clusters, {}).values() if fit.n_clusters > 1 else ()
         return replace(
             evidence_of(fit.mixture, fit.log_likelihood, self.sample.n_curves),
-            score=self.criterion(fit),
             starts=len(reached),
             starts_at_best=sum(abs(each - fit.log_likelihood) < _SAME for each in reached),
         )
