@@ -9,8 +9,8 @@ import numpy as np
 
 from docs.small_png import save
 from robustem_cli.cli.main import cli
+from robustem_cli.results.drawing.canvas import GREY, colour, new_figure
 from robustem_cli.results.report import load_result
-from robustem_cli.results.report.canvas import GREY, colour, new_figure
 
 X = np.linspace(0, 1, 120)
 PER_GROUP = 30

@@ -4,7 +4,7 @@ import io
 
 from PIL import Image
 
-from robustem_cli.results.report.canvas import encode
+from robustem_cli.results.drawing.canvas import encode
 
 DOTS_PER_INCH = 120
 # A palette this small keeps thin lines smooth, at a third of the bytes.

@@ -6,8 +6,8 @@ from tempfile import TemporaryDirectory
 
 from docs.small_png import save
 from robustem_cli.cli.main import cli
+from robustem_cli.results.drawing.canvas import new_figure
 from robustem_cli.results.report import load_result
-from robustem_cli.results.report.canvas import new_figure
 from robustem_cli.results.report.cluster_figures import draw_clusters
 from robustem_cli.results.report.mean_figures import draw_rival
 

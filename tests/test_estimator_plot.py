@@ -11,7 +11,7 @@ import pytest
 from matplotlib.figure import Figure
 
 from robustem_cli import RobustEM, RobustemError
-from robustem_cli.results.report.canvas import encode
+from robustem_cli.results.drawing.canvas import encode
 from tests.helpers import SingleSearch, fit_folder, simulated, write_wide
 
 X, Y, _ = simulated(curves=30, clusters=2, deviation=0.3, missing=0.02)

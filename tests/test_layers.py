@@ -14,7 +14,7 @@ LAYERS = {
     "inputs memory overview",
     "engine": "__init__ partitions model em search stability assignment outlier_groups neighbours averages "
     "variation uncertainty kmeans glance methods driver",
-    "storage": "__init__ publishing fields mixtures reductions model_file checkpoint",
+    "storage": "__init__ publishing fields documents mixtures reductions model_file checkpoint",
 }
 
 

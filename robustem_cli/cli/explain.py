@@ -135,8 +135,7 @@ def _default_folder(result: Path) -> Path:
 
 
 def _checked(out: Path) -> Path:
-    from robustem_cli.storage.model_file import MODEL_FILE
-    from robustem_cli.storage.publishing.ownership import own_files
+    from robustem_cli.storage.publishing.ownership import MODEL_FILE, own_files
 
     if str(out) == "-":
         raise OptionError("-o -: explain writes several files. Give the name of a folder.")

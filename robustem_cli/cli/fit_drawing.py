@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from robustem_cli.core.errors import RobustemError, cause_of
-from robustem_cli.storage.model_file import to_json
+from robustem_cli.storage.documents import to_json
 from robustem_cli.storage.publishing.folder import staged_file
 from robustem_cli.storage.publishing.ownership import REPORT, SUMMARY
 

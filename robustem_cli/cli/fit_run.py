@@ -24,7 +24,7 @@ from robustem_cli.results.summary import summarise
 from robustem_cli.results.table_files import TableFormat
 from robustem_cli.results.tables import variances_table
 from robustem_cli.results.writing import Output, write_labels, write_result
-from robustem_cli.storage.model_file import to_json
+from robustem_cli.storage.documents import to_json
 from robustem_cli.storage.publishing.folder import staged_file, staged_folder
 from robustem_cli.storage.publishing.ownership import REPORT, SUMMARY
 from robustem_cli.workflow.fitting import Fit, Input, fit, survey_input

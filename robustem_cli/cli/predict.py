@@ -81,8 +81,9 @@ def predict(model_path: Path, inputs: tuple[str, ...], out: Path, curves: Path |
         from robustem_cli.execution.threads import threads
         from robustem_cli.results.forecast_table import with_forecasts_written
         from robustem_cli.results.writing import write_labels
-        from robustem_cli.storage.model_file import MODEL_FILE, load_model
+        from robustem_cli.storage.model_file import load_model
         from robustem_cli.storage.publishing.folder import staged_file
+        from robustem_cli.storage.publishing.ownership import MODEL_FILE
         from robustem_cli.workflow import predicting
         from robustem_cli.workflow.forecasting import Forecasting, refuse_unsuited
 

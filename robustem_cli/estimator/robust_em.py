@@ -31,7 +31,8 @@ from robustem_cli.results.beside_labels import tables_beside
 from robustem_cli.results.summary import summarise
 from robustem_cli.results.tables import shown_shifts
 from robustem_cli.results.writing import Gatherer, notable
-from robustem_cli.storage.model_file import encode_model, load_model, to_json
+from robustem_cli.storage.documents import to_json
+from robustem_cli.storage.model_file import encode_model, load_model
 from robustem_cli.storage.publishing.folder import staged_file
 from robustem_cli.workflow import fitting, predicting
 from robustem_cli.workflow.doubts import with_doubts

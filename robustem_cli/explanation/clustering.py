@@ -21,10 +21,9 @@ from robustem_cli.explanation.opening import opened
 from robustem_cli.fitted.model import NO_CLUSTER
 from robustem_cli.reading.formats.table import Rows, Table, Wanted
 from robustem_cli.reading.read_options import ReadOptions
-from robustem_cli.results.summary import FORMAT_VERSION
 from robustem_cli.results.table_files import is_escaped, unescape_formulas
-from robustem_cli.storage.model_file import MODEL_FILE, stored_document
-from robustem_cli.storage.publishing.ownership import SUMMARY
+from robustem_cli.storage.documents import SUMMARY_VERSION, stored_document
+from robustem_cli.storage.publishing.ownership import MODEL_FILE, SUMMARY
 from robustem_cli.workflow.messages import Messages
 
 # A probability that was rounded to two decimals is off by this much at most.
@@ -157,7 +156,7 @@ def _stored_origin(path: Path) -> Origin:
     if not path.exists():
         return Origin()
     remedy = "Restore it, or give the posteriors file in place of the folder."
-    with stored_document(path, "summary", FORMAT_VERSION, remedy) as summary:
+    with stored_document(path, "summary", SUMMARY_VERSION, remedy) as summary:
         options = summary["options"]
         return replace(Origin.of(summary, options.get("id_col")), is_escaped=is_escaped(options))
 

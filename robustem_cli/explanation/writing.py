@@ -16,7 +16,7 @@ from robustem_cli.explanation.membership import Odds
 from robustem_cli.explanation.outcomes import Outcome
 from robustem_cli.explanation.profile import Described
 from robustem_cli.results.table_files import TableFormat, TableWriter
-from robustem_cli.storage.model_file import to_json
+from robustem_cli.storage.documents import to_json
 from robustem_cli.storage.publishing.ownership import REPORT, SUMMARY, TOOL
 from robustem_cli.workflow.messages import Messages
 

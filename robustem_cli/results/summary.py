@@ -12,11 +12,10 @@ from robustem_cli.results.effects import random_effects
 from robustem_cli.results.estimates import model_parts
 from robustem_cli.results.polynomials import mean_degree, origin
 from robustem_cli.results.separation import channel_details
+from robustem_cli.storage.documents import SUMMARY_VERSION
 from robustem_cli.storage.publishing.ownership import TOOL
 from robustem_cli.workflow.alternatives import Alternative
 from robustem_cli.workflow.fitting import Fit, Input
-
-FORMAT_VERSION = 1
 
 
 def summarise(fit: Fit, data: Input, options: FitOptions) -> dict[str, Any]:
@@ -28,7 +27,7 @@ def summarise(fit: Fit, data: Input, options: FitOptions) -> dict[str, Any]:
     return {
         "tool": TOOL,
         "version": __version__,
-        "format_version": FORMAT_VERSION,
+        "format_version": SUMMARY_VERSION,
         "input": data.source.name,
         "n_curves": data.survey.n_curves,
         "n_unused": data.survey.n_empty,

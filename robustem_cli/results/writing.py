@@ -20,8 +20,15 @@ from robustem_cli.results.estimates import estimate_tables
 from robustem_cli.results.representatives import representatives_table
 from robustem_cli.results.support import Incomplete, sample_support, support
 from robustem_cli.results.table_files import EncodedRows, TableFormat, TableWriter, encode_csv
-from robustem_cli.storage.model_file import MODEL_FILE, encode_model, to_json
-from robustem_cli.storage.publishing.ownership import ESTIMATE_TABLES, OPTIONAL_TABLES, SUMMARY, TABLES
+from robustem_cli.storage.documents import to_json
+from robustem_cli.storage.model_file import encode_model
+from robustem_cli.storage.publishing.ownership import (
+    ESTIMATE_TABLES,
+    MODEL_FILE,
+    OPTIONAL_TABLES,
+    SUMMARY,
+    TABLES,
+)
 from robustem_cli.workflow.doubts import with_doubts
 from robustem_cli.workflow.fitting import Fit, Input
 from robustem_cli.workflow.messages import Messages

@@ -15,8 +15,9 @@ from robustem_cli.engine.em.control import Decision, Evidence, Step
 from robustem_cli.engine.em.convergence import Run
 from robustem_cli.engine.stability.refits import Ensemble
 from robustem_cli.reduction.shards import Reduction
+from robustem_cli.storage.documents import stored_document, to_json
 from robustem_cli.storage.mixtures import decode_mixture, encode_mixture
-from robustem_cli.storage.model_file import current, stored_document, to_json
+from robustem_cli.storage.model_file import current
 from robustem_cli.storage.publishing.folder import staged_file
 from robustem_cli.storage.reductions import decode_reduction, encode_reduction
 

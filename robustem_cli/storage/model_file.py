@@ -1,8 +1,5 @@
 """model.json: a Model as plain JSON. Every earlier format version must keep loading."""
 
-import json
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import asdict, replace
 from functools import singledispatch
 from itertools import chain
@@ -12,7 +9,6 @@ from typing import Any, get_args
 import numpy as np
 
 from robustem_cli.core.curves import Axes, XKind
-from robustem_cli.core.errors import RobustemError
 from robustem_cli.core.fit_options import TRANSFORMS
 from robustem_cli.core.forms import Form
 from robustem_cli.core.version import __version__
@@ -26,8 +22,10 @@ from robustem_cli.fitted.model import Model
 from robustem_cli.fitted.point_curves import curves_of
 from robustem_cli.reading.read_options import ReadOptions
 from robustem_cli.reduction.reducer import Reducer
+from robustem_cli.storage.documents import stored_document
 from robustem_cli.storage.fields import array, require
 from robustem_cli.storage.mixtures import decode_fences, decode_mixture, encode_fences, encode_mixture
+from robustem_cli.storage.publishing.ownership import MODEL_FILE
 from robustem_cli.storage.reductions import (
     decode_projection,
     decode_reduction,
@@ -36,11 +34,6 @@ from robustem_cli.storage.reductions import (
 )
 
 FORMAT_VERSION = 4
-MODEL_FILE = "model.json"
-
-
-def to_json(document: dict[str, Any]) -> bytes:
-    return (json.dumps(document, indent=1, allow_nan=False) + "\n").encode()
 
 
 def encode_model(model: Model) -> dict[str, Any]:
@@ -110,29 +103,6 @@ def load_model(path: Path) -> Model:
     path = path / MODEL_FILE if path.is_dir() else path
     with stored_document(path, "model", FORMAT_VERSION, "Restore it, or fit again.") as document:
         return decode_model(document)
-
-
-@contextmanager
-def stored_document(path: Path, kind: str, newest: int, remedy: str) -> Iterator[dict[str, Any]]:
-    """Read versioned JSON, and blame the file for whatever the caller then finds wrong in it."""
-    try:
-        text = path.read_bytes()
-    except OSError as error:
-        raise RobustemError(f"{path}: cannot read the {kind} ({error.strerror}). Check the path.") from None
-    try:
-        document = json.loads(text)
-        version = document["format_version"]
-        require(type(version) is int and version >= 1, "format_version is not a whole number")
-        if version <= newest:
-            yield document
-            return
-    except (ValueError, LookupError, TypeError, AttributeError, OverflowError, RecursionError) as error:
-        cause = f"{error} is missing" if isinstance(error, KeyError) else error
-        raise RobustemError(f"{path} is damaged, or is no robustem {kind} ({cause}). {remedy}") from None
-    raise RobustemError(
-        f"{path} has format version {version}, which is newer than this robustem reads ({newest}). "
-        "Upgrade robustem."
-    )
 
 
 def current(document: dict[str, Any]) -> dict[str, Any]:

@@ -7,7 +7,8 @@ from xml.etree import ElementTree
 
 from matplotlib.figure import Figure
 
-from robustem_cli.results.report import markup, render_page
+from robustem_cli.results.drawing import markup
+from robustem_cli.results.report import render_page
 from robustem_cli.results.report.result import Decision
 
 

@@ -19,10 +19,10 @@ from robustem_cli.cli.main import cli
 from robustem_cli.cli.report import plot_format, report
 from robustem_cli.core.curves import Axes
 from robustem_cli.core.errors import OptionError, RobustemError
+from robustem_cli.results.drawing import markup
 from robustem_cli.results.report import (
     cluster_figures,
     load_result,
-    markup,
     mean_figures,
     render_page,
     render_plot,

@@ -11,10 +11,10 @@ import pandas as pd
 import pytest
 
 from robustem_cli.core.errors import RobustemError
+from robustem_cli.results.drawing import markup
 from robustem_cli.results.report import (
     cluster_figures,
     load_result,
-    markup,
     mean_figures,
     methods,
     render_page,

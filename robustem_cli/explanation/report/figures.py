@@ -12,7 +12,7 @@ from matplotlib.ticker import MaxNLocator
 
 from robustem_cli.explanation.display import NOT_DETERMINED, p_text, per_cluster, per_term
 from robustem_cli.explanation.findings import Findings
-from robustem_cli.results.report.canvas import GREY, colour
+from robustem_cli.results.drawing.canvas import GREY, colour
 
 # Beyond these, the figure would be several screens long, and the tables have it all.
 MOST_ROWS = 120

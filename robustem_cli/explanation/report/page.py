@@ -9,8 +9,8 @@ from robustem_cli.explanation import display
 from robustem_cli.explanation.findings import Findings
 from robustem_cli.explanation.methods import Method
 from robustem_cli.explanation.report import figures
-from robustem_cli.results.report import markup
-from robustem_cli.results.report.markup import Html, text
+from robustem_cli.results.drawing import markup
+from robustem_cli.results.drawing.markup import Html, text
 from robustem_cli.workflow.messages import Messages
 
 _LIKELIHOODS = {

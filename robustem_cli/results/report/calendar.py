@@ -14,8 +14,8 @@ from matplotlib.patches import Patch
 from robustem_cli.core.array_types import Floats, Integers
 from robustem_cli.core.clock import WEEKDAYS
 from robustem_cli.reading.values.dates import MONTH_NAMES
-from robustem_cli.results.report.canvas import COLOURS, GREY, colour
-from robustem_cli.results.report.markup import Html, figure, folded, table, text
+from robustem_cli.results.drawing.canvas import COLOURS, GREY, colour
+from robustem_cli.results.drawing.markup import Html, figure, folded, table, text
 from robustem_cli.results.report.result import Calendar, Result
 
 _MONTHS = tuple(name.title() for name in MONTH_NAMES)

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from robustem_cli.core.errors import counted
-from robustem_cli.results.report.markup import Html, folded_if_long, table, text
+from robustem_cli.results.drawing.markup import Html, folded_if_long, table, text
 from robustem_cli.results.report.result import Channel, Result
 from robustem_cli.results.report.wording import joined, rounded
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from robustem_cli.core.x_values import show_x
-from robustem_cli.results.report.markup import Html, table, text
+from robustem_cli.results.drawing.markup import Html, table, text
 from robustem_cli.results.report.result import Result
 
 # Columns that fit across the page.

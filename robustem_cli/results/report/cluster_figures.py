@@ -9,9 +9,9 @@ from matplotlib.axes import Axes as Panel
 from matplotlib.figure import Figure, FigureBase
 
 from robustem_cli.core.errors import counted
+from robustem_cli.results.drawing.canvas import INK, colour
 from robustem_cli.results.report import grids, scales, strokes, ticks
 from robustem_cli.results.report.alignment import aligned
-from robustem_cli.results.report.canvas import INK, colour
 from robustem_cli.results.report.grids import MOST_DRAWN
 from robustem_cli.results.report.mean_figures import MEAN_POINTS
 from robustem_cli.results.report.result import Channel, Cluster, Result

@@ -6,10 +6,10 @@ from functools import partial
 import numpy as np
 
 from robustem_cli.core.families import FAMILIES
+from robustem_cli.results.drawing.markup import Html, figure, folded_if_long, group, table, text
 from robustem_cli.results.report import cluster_figures, mean_figures
 from robustem_cli.results.report.channels import separating
 from robustem_cli.results.report.grids import MOST_DRAWN
-from robustem_cli.results.report.markup import Html, figure, folded_if_long, group, table, text
 from robustem_cli.results.report.result import Fourier, Result
 from robustem_cli.results.report.wording import length, rounded
 

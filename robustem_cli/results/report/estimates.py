@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 
 from robustem_cli.core.array_types import Floats
-from robustem_cli.results.report.markup import Html, folded, folded_if_long, group, table, text
+from robustem_cli.results.drawing.markup import Html, folded, folded_if_long, group, table, text
 from robustem_cli.results.report.model_words import linear_part
 from robustem_cli.results.report.result import Basis, Effects, Result
 from robustem_cli.results.report.wording import rounded

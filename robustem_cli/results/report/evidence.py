@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from functools import partial
 
 from robustem_cli.core.errors import counted
+from robustem_cli.results.drawing.markup import Html, figure, folded, table, text
 from robustem_cli.results.report import search_figures
-from robustem_cli.results.report.markup import Html, figure, folded, table, text
 from robustem_cli.results.report.result import Result
 
 # A lead in log-likelihood below this is short of "strong" on the scale of Kass and Raftery (1995).

@@ -7,8 +7,8 @@ from matplotlib.figure import Figure
 from robustem_cli.core.curves import Source
 from robustem_cli.core.errors import RobustemError, counted
 from robustem_cli.reading.overview import Overview
+from robustem_cli.results.drawing.canvas import COLOURS, render
 from robustem_cli.results.report import ticks
-from robustem_cli.results.report.canvas import COLOURS, render
 
 # In inches, as wide as the plot of a fit.
 _WIDTH, _HEIGHT, _CHANNEL_HEIGHT = 7.2, 4.0, 1.8

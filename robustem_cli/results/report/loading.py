@@ -26,8 +26,7 @@ from robustem_cli.results.report.stored_sample import sampled_curves
 from robustem_cli.results.report.stored_summary import ChannelFacts, StoredSummary
 from robustem_cli.results.report.stored_table import REMEDY, StoredTable
 from robustem_cli.results.report.wording import letter
-from robustem_cli.results.summary import FORMAT_VERSION
-from robustem_cli.storage.model_file import stored_document
+from robustem_cli.storage.documents import SUMMARY_VERSION, stored_document
 from robustem_cli.storage.publishing.ownership import REPORT, SUMMARY
 
 # With more clusters, nobody compares the means of several fits, or reads a table of their coefficients.
@@ -40,7 +39,7 @@ def load_result(folder: Path) -> Result:
         raise RobustemError(f"{folder} {cause}. Give the result folder that robustem fit wrote.")
     if not (folder / SUMMARY).exists():
         raise RobustemError(f"{folder} has no {SUMMARY}. Give the result folder that robustem fit wrote.")
-    with stored_document(folder / SUMMARY, "summary", FORMAT_VERSION, REMEDY) as document:
+    with stored_document(folder / SUMMARY, "summary", SUMMARY_VERSION, REMEDY) as document:
         # A fit's summary has neither entry.
         if "result" in document and "mislabelled" in document:
             raise RobustemError(

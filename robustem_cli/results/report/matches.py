@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from robustem_cli.results.report.markup import Html, table, text
+from robustem_cli.results.drawing.markup import Html, table, text
 from robustem_cli.results.report.result import Result
 
 ALIKE = {

@@ -11,8 +11,8 @@ from scipy.spatial import KDTree
 
 from robustem_cli.core.curves import Axes
 from robustem_cli.core.errors import counted
+from robustem_cli.results.drawing.canvas import COLOURS, colour
 from robustem_cli.results.report import grids, scales, strokes, ticks
-from robustem_cli.results.report.canvas import COLOURS, colour
 from robustem_cli.results.report.grids import MOST_DRAWN
 from robustem_cli.results.report.result import Channel, Cluster, Mean, Result
 from robustem_cli.results.report.scales import MARGIN

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from robustem_cli.core.errors import counted
-from robustem_cli.results.report.markup import Html, group, text
+from robustem_cli.results.drawing.markup import Html, group, text
 from robustem_cli.results.report.model_words import PATTERN_REFERENCE, display_sentences, model_sentences
 from robustem_cli.results.report.partition import KMEANS_REFERENCE, partition_sentences
 from robustem_cli.results.report.result import Result

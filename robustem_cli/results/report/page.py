@@ -4,14 +4,15 @@ from collections.abc import Iterator, Sequence
 from functools import partial
 
 from robustem_cli.core.errors import counted
-from robustem_cli.results.report import markup, search_figures, single_figures
+from robustem_cli.results.drawing import markup
+from robustem_cli.results.drawing.markup import Html, figure, table, text
+from robustem_cli.results.report import search_figures, single_figures
 from robustem_cli.results.report.calendar import calendar_section
 from robustem_cli.results.report.channels import channels_section
 from robustem_cli.results.report.classification import classification_section
 from robustem_cli.results.report.clusters import clusters_section
 from robustem_cli.results.report.estimates import estimates_section
 from robustem_cli.results.report.evidence import evidence_section
-from robustem_cli.results.report.markup import Html, figure, table, text
 from robustem_cli.results.report.matches import ALIKE, comparison_section
 from robustem_cli.results.report.methods import methods_section
 from robustem_cli.results.report.result import Curve, Result

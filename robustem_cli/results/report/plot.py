@@ -4,7 +4,7 @@ from textwrap import wrap
 
 from matplotlib.figure import Figure
 
-from robustem_cli.results.report.canvas import encode, new_figure
+from robustem_cli.results.drawing.canvas import encode, new_figure
 from robustem_cli.results.report.cluster_figures import (
     clusters_height,
     fill_clusters,

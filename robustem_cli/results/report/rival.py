@@ -9,8 +9,8 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from robustem_cli.core.errors import counted
+from robustem_cli.results.drawing.markup import Html, bullets, figure, folded, table, text
 from robustem_cli.results.report import mean_figures
-from robustem_cli.results.report.markup import Html, bullets, figure, folded, table, text
 from robustem_cli.results.report.result import Result, Rival
 from robustem_cli.results.report.wording import joined
 

@@ -7,7 +7,7 @@ from matplotlib import ticker
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 
-from robustem_cli.results.report.canvas import COLOURS, GREY, INK
+from robustem_cli.results.drawing.canvas import COLOURS, GREY, INK
 from robustem_cli.results.report.result import Result
 
 # The phases that are not listed are moves of the search.

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from functools import partial
 from itertools import compress
 
+from robustem_cli.results.drawing.markup import Html, figure, table, text
 from robustem_cli.results.report import mean_figures
-from robustem_cli.results.report.markup import Html, figure, table, text
 from robustem_cli.results.report.result import Criteria, Result
 
 _TITLES = (

@@ -7,9 +7,9 @@ import numpy as np
 from matplotlib.axes import Axes as Panel
 from matplotlib.figure import Figure
 
+from robustem_cli.results.drawing.canvas import GREY, INK, colour
 from robustem_cli.results.report import grids, scales, strokes, ticks
 from robustem_cli.results.report.alignment import aligned
-from robustem_cli.results.report.canvas import GREY, INK, colour
 from robustem_cli.results.report.result import Channel, Curve, Mean, Result
 
 # Per curve; a panel of these is hardly more pixels across.

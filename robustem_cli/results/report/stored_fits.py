@@ -94,7 +94,7 @@ def neighbours(table: StoredTable, channel: Channel) -> list[Neighbour]:
 
 def _partners(lines: Floats, own: Floats) -> Sequence[int]:
     """For each line, the number of the result's cluster that it resembles, or a new one."""
-    from scipy.optimize import linear_sum_assignment  # slow to import, and `explain` does without
+    from scipy.optimize import linear_sum_assignment  # slow to import
 
     squares = (lines[:, None] - own) ** 2
     paired = linear_sum_assignment(np.nansum(squares, 2) / np.maximum(np.isfinite(squares).sum(2), 1))

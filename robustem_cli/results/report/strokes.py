@@ -12,8 +12,8 @@ from matplotlib.patches import Patch
 
 from robustem_cli.core.array_types import Floats
 from robustem_cli.core.curves import Axes
+from robustem_cli.results.drawing.canvas import INK, colour
 from robustem_cli.results.report import ticks
-from robustem_cli.results.report.canvas import INK, colour
 from robustem_cli.results.report.result import Cluster, Curve, Mean
 from robustem_cli.results.report.scales import OUTCOMES
 

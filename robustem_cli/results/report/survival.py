@@ -5,8 +5,8 @@ from functools import partial
 
 from matplotlib.figure import Figure
 
-from robustem_cli.results.report.canvas import colour
-from robustem_cli.results.report.markup import Html, figure, text
+from robustem_cli.results.drawing.canvas import colour
+from robustem_cli.results.drawing.markup import Html, figure, text
 from robustem_cli.results.report.result import Result
 
 

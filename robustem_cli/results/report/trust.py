@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from robustem_cli.core.errors import counted
 from robustem_cli.core.methods import PARTITION
-from robustem_cli.results.report.markup import Html, group, text
+from robustem_cli.results.drawing.markup import Html, group, text
 from robustem_cli.results.report.result import Result
 from robustem_cli.results.report.wording import joined
 

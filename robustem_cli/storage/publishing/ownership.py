@@ -11,6 +11,7 @@ from robustem_cli.storage.publishing.windows import refuse_open
 
 TOOL = "robustem"
 SUMMARY = "summary.json"
+MODEL_FILE = "model.json"
 REPORT = "report.html"
 REPORT_MARK = f'<meta name="generator" content="{TOOL}">'
 TABLES = (
@@ -33,7 +34,7 @@ RESULT_NAMES = frozenset(
     {
         SUMMARY,
         REPORT,
-        "model.json",
+        MODEL_FILE,
         *(
             f"{table}.{kind}"
             for table in TABLES + OPTIONAL_TABLES + ESTIMATE_TABLES

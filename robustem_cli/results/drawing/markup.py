@@ -7,7 +7,7 @@ from typing import NewType
 
 from matplotlib.figure import Figure
 
-from robustem_cli.results.report.canvas import render
+from robustem_cli.results.drawing.canvas import render
 from robustem_cli.storage.publishing.ownership import REPORT_MARK
 
 Html = NewType("Html", str)

@@ -1,4 +1,4 @@
-"""Importing this loads matplotlib, whatever MPLBACKEND says.
+"""What all reports are drawn with. Importing it loads matplotlib, whatever MPLBACKEND says.
 
 Jupyter passes its backend on to every command that it starts, and matplotlib refuses to load if that one is
 not installed here. Our figures need no backend.
