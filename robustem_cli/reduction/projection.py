@@ -28,7 +28,7 @@ from robustem_cli.reduction.reducer import Reducer, range_of
 GRID_ROWS = 4096
 # With few coordinates, a call on so many complete curves is over before another thread can take its turn.
 _MOST_COMPLETE_ROWS = 16_384
-_RAGGED_CELLS, _COMPLETE_CELLS = 2**19, 2**23  # of their p × p matrices
+_RAGGED_CELLS, _COMPLETE_CELLS = 2**20, 2**23  # of their p × p matrices
 # Points of complete curves that are projected at once: 8 MB per array, and a whole block of short ones.
 _COMPLETE_POINTS = 2**20
 # A difference of squares loses as many digits as it is smaller. Below this share, residuals are summed.

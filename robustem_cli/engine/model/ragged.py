@@ -190,8 +190,6 @@ class _RaggedComparison(Comparison):
         sigma, counts = self._covariance.matrices, posteriors.sum(1)
         excess = sigma @ (observed - information)
         second = excess @ sigma + counts[:, None, None] * sigma
-        # The M-step divides by Σ τ·u. Here that would inflate at every step what no curve has seen.
-        second *= (weights.sum(1) / np.maximum(counts, np.finfo(float).tiny))[:, None, None]
         noise = np.einsum("kn,kn->k", weights, self.distances) - np.einsum("kjj->k", excess)
         return SmoothSums(
             pull=(sigma @ pull[:, :, None])[:, :, 0],

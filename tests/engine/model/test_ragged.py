@@ -11,11 +11,11 @@ from robustem_cli.engine.em import convergence
 from robustem_cli.engine.em.candidate import assess
 from robustem_cli.engine.em.control import Settings, Trace
 from robustem_cli.engine.em.convergence import Run, converge
-from robustem_cli.engine.em.population import total_sums
-from robustem_cli.engine.em.single import one_cluster
+from robustem_cli.engine.em.population import Sample, total_sums
+from robustem_cli.engine.em.single import one_cluster, one_population
 from robustem_cli.engine.em.steps import maximise
 from robustem_cli.engine.model.covariance import Covariance
-from robustem_cli.engine.model.families.gaussian import Gaussian
+from robustem_cli.engine.model.families.gaussian import Gaussian, with_noise
 from robustem_cli.engine.model.mixture import Mixture
 from robustem_cli.engine.model.noise import White
 from robustem_cli.engine.model.triangles import Factors
@@ -99,6 +99,21 @@ def test_factors_solve_for_each_curves_own_matrix(count):
     expected = np.linalg.solve(np.linalg.cholesky(matrices)[pattern], sides.transpose(2, 0, 1))
     np.testing.assert_allclose(factors.forward(sides, pattern).transpose(2, 0, 1), expected, atol=1e-10)
     np.testing.assert_allclose(factors.log_determinants(), np.linalg.slogdet(matrices)[1])
+
+
+def test_under_heavy_tails_em_reaches_the_maximum_however_the_curves_fall_into_blocks(project):
+    """The sample is sorted by level, so its first and last blocks hold the wild curves."""
+    rng = np.random.default_rng(0)
+    y = np.sort(rng.standard_t(4, (600, 1)), axis=0) + 0.3 * rng.standard_normal((600, M))
+    sample = project(np.arange(float(M)), np.where(rng.random(y.shape) < 0.2, np.nan, y))[1]
+    sliced = Sample.of(each.take(slice(i, i + 60)) for each in sample.blocks for i in range(0, len(each), 60))
+    start = Run(one_population(sample, Settings()).mixture)
+    first, second = (converge(each, start, Settings(), Trace(), "").mixture for each in (sample, sliced))
+    np.testing.assert_allclose(second.covariance.matrices, first.covariance.matrices, atol=1e-4)
+    for factor in (0.9, 1.1):
+        scaled = replace(second.covariance, effects=factor * second.covariance.effects)
+        other = with_noise(second, covariance=scaled)
+        assert assess(sample, other).log_likelihood < assess(sample, second).log_likelihood
 
 
 def test_em_that_has_begun_to_fall_stops(project, monkeypatch):

@@ -74,16 +74,10 @@ class GaussianSums(Additive):
             second = second - pull[:, :, None] * (pull / self.inertia[:, None])[:, None]
         rough = self.rough + smooth.hidden, self.rough_dims + smooth.hidden_dims
         completed = bool(smooth.hidden.ndim)
+        # Dividing by Σ τ·u speeds EM up, but would inflate at every step what no curve has seen.
+        weights = self.counts if completed else self.weights
         return Spread(
-            pull.shape[1],
-            self.counts,
-            self.weights,
-            second,
-            self.smooth_dims,
-            *rough,
-            completed,
-            current,
-            floor,
+            pull.shape[1], self.counts, weights, second, self.smooth_dims, *rough, completed, current, floor
         )
 
 

@@ -19,7 +19,7 @@ class Spread:
 
     p: int
     counts: Floats  # (K,) curves
-    weights: Floats  # (K,) the same, with wild curves counting less
+    weights: Floats  # (K,) the same, with wild curves counting less unless the scatter is completed
     smooth: Floats  # by the model's Detail: (K,) sums of squares, or (1 or K, p, p) scatter matrices
     smooth_dims: Floats  # (K,)
     rough: Floats  # (K,) sums of squares that only white noise explains
