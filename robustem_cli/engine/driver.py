@@ -10,7 +10,7 @@ import numpy as np
 
 from robustem_cli.core.array_types import Integers
 from robustem_cli.core.errors import RobustemError
-from robustem_cli.engine.assignment import Tally, tally_blocks, with_outlier_limits
+from robustem_cli.engine.assignment import Tally, assign, tally_blocks, with_outlier_limits
 from robustem_cli.engine.em.candidate import assess
 from robustem_cli.engine.em.control import (
     Decision,
@@ -23,6 +23,7 @@ from robustem_cli.engine.em.control import (
 )
 from robustem_cli.engine.em.convergence import Run, converge
 from robustem_cli.engine.em.population import Mapper, Population, Sample
+from robustem_cli.engine.em.steps import expectations
 from robustem_cli.engine.methods import METHODS, Task
 from robustem_cli.engine.model.fences import Readout
 from robustem_cli.engine.model.mixture import Mixture
@@ -88,7 +89,8 @@ def fit_mixture(
     # The sample's order is canonical, so with all curves in it not even rounding depends on the input's.
     curves = sample if sample.n_curves == n else curves
     trace = Trace(on_step, list(resumed.steps if resumed else ()), on_refit)
-    state = resumed or search_sample(task, trace, spread)
+    search = partial(search_sample, trace=trace, spread=spread)
+    state = resumed or search(task)
     method = METHODS[settings.method]
     finishing = replace(settings, min_size=method.min_size(settings, n))
 
@@ -104,14 +106,9 @@ def fit_mixture(
             run, mixture=with_outlier_limits(sample, method.completed(sample, run.mixture), readouts)
         )
         tally = reduce(operator.add, curves.map(partial(tally_blocks, mixture=run.mixture, n_curves=n)))
-        if (
-            state.may_found
-            and not state.final
-            and (grouped := outlier_groups(tally, run.mixture, n, finishing.min_size or 1))
-        ):
-            added, start = grouped
-            enlarged = Task(Sample.of([*sample.blocks, *added]), settings, n, start)
-            state = replace(search_sample(enlarged, trace, spread), may_found=False)
+        may_found = state.may_found and not state.final
+        if may_found and (more := _with_rare(task, run.mixture, tally, finishing.min_size or 1, search)):
+            state = replace(more, may_found=False)
         elif tally.sizes.min() < (finishing.min_size or 0) and run.mixture.n_clusters > settings.fewest:
             kept = np.delete(np.arange(run.mixture.n_clusters), tally.sizes.argmin())
             state = replace(state, run=Run(run.mixture.take(kept)), final=False)
@@ -163,7 +160,7 @@ def search_sample(task: Task, trace: Trace, spread: Mapper) -> State:
         # Refits that start from the search's own mixtures add nothing to it.
         is_fresh = method.amends and not choice.classes and not choice.natural
         choice, ensemble = with_refits(searched, choice, again, settings, trace, spread, is_fresh)
-    may_found = method.amends and searched.n_curves < n and not choice.is_bent
+    may_found = method.amends and searched.n_curves < n
     if choice.is_bent:
         read = partial(summary.as_read, task.sample, searched)
         ensemble = ensemble and Ensemble(
@@ -184,6 +181,22 @@ def search_sample(task: Task, trace: Trace, spread: Mapper) -> State:
         choice.decision,
         choice.natural is not None,
     )
+
+
+def _with_rare(
+    task: Task, mixture: Mixture, tally: Tally, min_size: int, search: Callable[[Task], State]
+) -> State | None:
+    """A search that also sees the groups among all outliers, if its further clusters hold outliers alone.
+
+    It knows no bend, so it would cut up a skewed population, whose tail holds such groups.
+    """
+    if not (grouped := outlier_groups(tally, mixture, task.n_curves, min_size)):
+        return None
+    sample, (added, start) = task.sample, grouped
+    state = search(Task(Sample.of([*sample.blocks, *added]), task.settings, task.n_curves, start))
+    scores = [assign(each, mixture.fences).outlier_scores for each in expectations(sample.blocks, mixture)]
+    usual = assess(sample, state.run.mixture).labels[np.concatenate(scores) <= 1]
+    return state if len(np.unique(usual)) <= mixture.n_clusters < state.run.mixture.n_clusters else None
 
 
 def _refilled(sample: Sample, mixture: Mixture, settings: Settings) -> Mixture:

@@ -15,6 +15,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from distributed import LocalCluster
+from scipy.special import expit
 from sklearn.metrics import adjusted_rand_score
 
 from robustem_cli import RobustEM
@@ -64,6 +65,25 @@ def test_clusters_too_rare_for_the_sample_are_found_in_a_sorted_file(deviation):
     model = RobustEM(stability=1).fit(y[order])
     assert model.summary_["sizes"][3:] == [15, 15]
     assert adjusted_rand_score(classes[order], model.labels_) > 0.999
+
+
+def _classes_before_a_bend(count, points):
+    rng, x = np.random.default_rng(0), np.linspace(0, 1, points)
+    classes = rng.integers(count, size=(40_000, 1)) - (count - 1) / 2
+    levels, slopes, noise = np.hsplit(rng.standard_normal((len(classes), 2 + len(x))), [1, 2])
+    return 2.5 * classes * np.sin(5 * x) + 0.6 * levels + 0.5 * slopes * x + 0.3 * noise
+
+
+def test_a_rare_cluster_is_found_where_the_sample_has_called_for_a_bend():
+    z = _classes_before_a_bend(1, 20)
+    assert RobustEM(stability=0).fit(expit(z)).summary_["decision"]["is_bent"]
+    z[:15] = 2.5 * np.cos(np.linspace(0, 9, 20)) + np.random.default_rng(1).normal(0, 0.3, (15, 20))
+    assert RobustEM(stability=0).fit(expit(z)).summary_["sizes"][1:] == [15]
+
+
+@pytest.mark.parametrize("count", [1, 2])
+def test_the_tail_of_many_skewed_curves_founds_no_clusters(count):
+    assert RobustEM(stability=0).fit(np.exp(_classes_before_a_bend(count, 6))).n_clusters_ == count
 
 
 def test_the_sample_is_the_same_however_unequal_the_parts():
