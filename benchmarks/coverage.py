@@ -51,6 +51,7 @@ STUDIES = {
     "shared, splines": (partial(gaussian, bends=0.4), {"knots": 2, "noise": "shared"}),
     "white": (partial(gaussian, spreads=(0, 0), noises=(2, 2.4), end=0.8), LINES | {"noise": "white"}),
     "heavy tails": (partial(gaussian, freedom=4, end=3.5), SLOPES | {"noise": "shared-t"}),
+    "heavy, drop-out": (partial(gaussian, freedom=4, end=3.5, leave=0.5), SLOPES | {"noise": "shared-t"}),
     "counts": (
         partial(linked, lines=[[0.5, -0.3], [0.3, 1.2]], level=0.6, inverse=np.exp),
         LEVELS | {"family": "poisson"},

@@ -17,6 +17,7 @@ from robustem_cli.engine.em.population import Sample, total_sums
 from robustem_cli.engine.em.steps import posteriors_of
 from robustem_cli.engine.model.families.base import Family
 from robustem_cli.engine.model.families.gaussian import Gaussian
+from robustem_cli.engine.model.families.linked import Linked
 from robustem_cli.engine.model.mixture import Mixture
 from robustem_cli.engine.variation import STEP, Variation, variation_of
 
@@ -61,6 +62,11 @@ def standard_errors(sample: Sample, mixture: Mixture, sizes: Integers) -> Errors
     # Weak enough to matter only for a step that changes nothing, as of an effect without variance.
     each += _PRIOR / (count if variation.n_own == r else 1) * np.eye(variation.size)
     each[:, :r, :r] = np.linalg.inv(axes.T @ labelled @ axes)
+    if isinstance(family, Linked) and family.n_effects:
+        # The family only approximates what its random effects hide, and overlap multiplies any error in that.
+        scale = shares * n / np.maximum(posteriors.sum(1), 1 / 2)
+        slopes = _score_slopes(sample, posteriors, variation, range(r))[:, :r]
+        each[:, :r, :r] = scale[:, None, None] * (slopes + slopes.mT) / 2 + family.layout.prior
     size = cells.max() + count
     known, missing = np.zeros((2, size, size))
     for own, information in zip(cells, each, strict=True):
@@ -101,20 +107,24 @@ def _densities(sample: Sample, family: Family) -> Floats:
     return np.hstack([family.evaluate(block).log_densities() for block in sample.blocks])
 
 
-def _curvatures(sample: Sample, mixture: Mixture, variation: Variation) -> Floats:
-    """(K, size, size) each labelled cluster's information, in the cells that involve the covariance."""
-    posteriors, r = posteriors_of(sample.blocks, mixture), variation.axes.shape[1]
-    steps = STEP * np.eye(variation.size)
+def _score_slopes(sample: Sample, posteriors: Floats, variation: Variation, along: range) -> Floats:
+    """(K, scores, len(along)) how fast each labelled cluster's scores fall along those parameters."""
 
     def scores(step: Floats) -> Floats:
         family = variation.at(step)
         parts = (family.evaluate(block).sums(own.T) for block, own in sample.by_block(posteriors.T))
         return variation.scores(family, reduce(operator.add, parts))
 
-    found, here = np.zeros((len(posteriors), variation.size, variation.size)), scores(0 * steps[0])
-    for j in range(r, variation.size):
-        slopes = (here - scores(steps[j])) / STEP
-        found[:, : slopes.shape[1], j] = slopes
+    here, steps = scores(np.zeros(variation.size)), STEP * np.eye(variation.size)
+    return np.stack([(here - scores(steps[j])) / STEP for j in along], axis=2)
+
+
+def _curvatures(sample: Sample, mixture: Mixture, variation: Variation) -> Floats:
+    """(K, size, size) each labelled cluster's information, in the cells that involve the covariance."""
+    posteriors, r = posteriors_of(sample.blocks, mixture), variation.axes.shape[1]
+    steps, found = STEP * np.eye(variation.size), np.zeros((len(posteriors), variation.size, variation.size))
+    slopes = _score_slopes(sample, posteriors, variation, range(r, variation.size))
+    found[:, : slopes.shape[1], r:] = slopes
     found[:, r:, :r] = found[:, :r, r:].mT
     if not isinstance(mixture.family, Gaussian):
         return np.asarray((found + found.mT) / 2)

@@ -1,13 +1,15 @@
 """The densities of counts and yes/no outcomes, against scipy.stats and numerical integration."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pyarrow as pa
 import pytest
-from scipy import stats
+from scipy import optimize, stats
 from scipy.special import expit, gammaln, logsumexp, softmax
 
+from robustem_cli import RobustEM
 from robustem_cli.bases.bspline import BSplines
 from robustem_cli.core.curves import GridCurves
 from robustem_cli.engine.em.candidate import improve
@@ -159,6 +161,31 @@ def test_standard_errors_are_those_of_the_likelihoods_curvature(name):
     assert standard_errors(sample, mixture, np.array([300])).covariances[0].diagonal() == pytest.approx(
         expected, rel=0.03
     )
+
+
+@pytest.mark.parametrize("name", POINTS)
+def test_standard_errors_of_short_curves_in_overlapping_clusters_are_those_of_the_curvature(name):
+    rng, x = np.random.default_rng(0), np.linspace(0, 1, 8)
+    lines = np.array([[0, -2], [-1, 3.5]]) / (1 if name == "binary" else 2)
+    eta = lines[rng.integers(2, size=800)] @ [x**0, x] + rng.standard_normal((800, 1))
+    y = np.where(rng.random(eta.shape) < 0.3, np.nan, POINTS[name](eta).rvs(random_state=rng))
+    options = {"basis": "polynomial", "degree": 1, "random_effects": "intercept", "family": name}
+    found = RobustEM(2, method="em", **options).fit(y, x=x).coefficients_
+    z, seen, y = np.linspace(-6, 6, 121), ~np.isnan(y), np.nan_to_num(y)
+    cumulant = np.exp if name == "poisson" else partial(np.logaddexp, 0)
+
+    def loss(theta):
+        eta = (theta[:4].reshape(2, 2) @ [x**0, x])[:, :, None] + theta[4] * z
+        shares = np.log(expit([theta[5], -theta[5]]))[:, None, None]
+        return -logsumexp(y @ eta - seen @ cumulant(eta) - z**2 / 2 + shares, (0, 2)).sum()
+
+    best, steps = optimize.minimize(loss, [*found["value"], 1, 0]).x, 1e-3 * np.eye(6)
+    hessian = [
+        [loss(best + a + b) - loss(best + a - b) - loss(best - a + b) + loss(best - a - b) for a in steps]
+        for b in steps
+    ]
+    expected = np.sqrt(np.linalg.inv(np.array(hessian) / 4e-6).diagonal()[:4])
+    np.testing.assert_allclose(found["se"], expected, rtol=0.02)
 
 
 def test_means_and_bands_follow_the_spread_that_a_slope_gives_each_x():
