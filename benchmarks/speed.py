@@ -133,8 +133,13 @@ def other_kinds(work, plain):
 def large_files(work, huge):
     million = simulated(work, 10**6, "csv")
     reading = [sys.executable, "-c", "import sys, pyarrow.csv; pyarrow.csv.read_csv(sys.argv[1])", million]
-    read = min(measure(reading)[0] for _ in range(REPEATS))
-    seconds, peak, summary = fit(million, work)
+    # Turn about, as the machine's speed drifts. The peer runs in a row, which is when it is fastest.
+    reads, singles = [], []
+    for _ in range(2):
+        reads += [measure(reading)[0] for _ in range(REPEATS)]
+        singles.append(fit(million, work, *SINGLE))
+    read = min(reads)
+    seconds, peak, _ = fit(million, work)
     yield (
         "1M × 50 CSV with refits against read_csv",
         f"{seconds:.2f} s / {read:.2f} s",
@@ -144,7 +149,8 @@ def large_files(work, huge):
     )
     yield "  peak memory, MB", "", peak, "≤", 700
     yield from explaining.million_curves(million, work, measure)
-    seconds, peak, summary = fit(million, work, *SINGLE)
+    times, peaks, (summary, _) = zip(*singles, strict=True)
+    seconds, peak = min(times), max(peaks)
     yield "1M × 50 CSV against read_csv", f"{seconds:.2f} s / {read:.2f} s", seconds / read, "≤", 1.8
     yield "  peak memory, MB", "", peak, "≤", 427
     yield "  clusters", "", summary["n_clusters"], "=", 8
