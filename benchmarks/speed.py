@@ -235,15 +235,15 @@ def real_files(work, folder):
     for path in sorted(folder.glob("*.csv")):
         if path.name.endswith(".truth.csv") or path.stem in ("peers", "published"):
             continue
-        runs = [(path.stem, SINGLE, 2 if path.stem == "phoneme" else 1)]
+        runs = [(path.stem, SINGLE, 2 if path.stem == "phoneme" else 1, SEARCH)]
         runs += [
-            ("phoneme with refits", [], 1),
-            ("phoneme, --method paper --knots 10", ["--method", "paper", "--knots", 10], 10),
+            ("phoneme with refits", [], 1, SEARCH),
+            ("phoneme, --method paper --knots 10", ["--method", "paper", "--knots", 10], 10, 1),
         ] * (path.stem == "phoneme")
-        for name, flags, target in runs:
+        for name, flags, target, allowance in runs:
             labels, theirs, summary = duel(path, work, flags)
             ours = summary["seconds"]["fit"]
-            detail, allowance = f"{theirs:.2f} s / {ours:.2f} s", 1 if "paper" in flags else SEARCH
+            detail = f"{theirs:.2f} s / {ours:.2f} s"
             yield f"sweep against {name}", detail, theirs / ours, "≥", target, allowance
             if name == "phoneme":
                 found = pd.read_csv(summary["folder"] / "labels.csv")["cluster"]

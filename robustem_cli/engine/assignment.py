@@ -32,9 +32,13 @@ class Assignment:
     is_off_level: Mask  # of an outlier, unless it is off in its shape alone
 
     @property
+    def is_outlier(self) -> Mask:
+        return self.outlier_scores > 1
+
+    @property
     def weights(self) -> Floats:
         """(K, n) of the curves in each cluster's average: their posteriors, unless they are outliers."""
-        return np.asarray(self.posteriors * np.where(self.outlier_scores > 1, _TRACE, 1))
+        return np.asarray(self.posteriors * np.where(self.is_outlier, _TRACE, 1))
 
 
 def assign(each: Expectation, fences: Fences | None = None) -> Assignment:
@@ -70,7 +74,7 @@ def tally_blocks(blocks: Sequence[Block], mixture: Mixture, n_curves: int) -> Ta
     count, parts, flagged = mixture.n_clusters, [], []
     for each in expectations(blocks, mixture):
         found = assign(each, mixture.fences)
-        rows = np.flatnonzero(found.outlier_scores > 1)
+        rows = np.flatnonzero(found.is_outlier)
         flagged.append(each.block.take(rows))
         parts.append(
             Tally(

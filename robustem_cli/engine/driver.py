@@ -10,7 +10,7 @@ import numpy as np
 
 from robustem_cli.core.array_types import Integers
 from robustem_cli.core.errors import RobustemError
-from robustem_cli.engine.assignment import Tally, assign, tally_blocks, with_outlier_limits
+from robustem_cli.engine.assignment import Tally, tally_blocks, with_outlier_limits
 from robustem_cli.engine.em.candidate import assess
 from robustem_cli.engine.em.control import (
     Decision,
@@ -23,12 +23,11 @@ from robustem_cli.engine.em.control import (
 )
 from robustem_cli.engine.em.convergence import Run, converge
 from robustem_cli.engine.em.population import Mapper, Population, Sample
-from robustem_cli.engine.em.steps import expectations
 from robustem_cli.engine.methods import METHODS, Task
 from robustem_cli.engine.model.fences import Readout
 from robustem_cli.engine.model.mixture import Mixture
 from robustem_cli.engine.neighbours import neighbours
-from robustem_cli.engine.outlier_groups import outlier_groups
+from robustem_cli.engine.outlier_groups import adds_only_outliers, outlier_groups
 from robustem_cli.engine.partitions import compacted
 from robustem_cli.engine.search import summary
 from robustem_cli.engine.stability.refits import Ensemble, with_refits
@@ -194,9 +193,7 @@ def _with_rare(
         return None
     sample, (added, start) = task.sample, grouped
     state = search(Task(Sample.of([*sample.blocks, *added]), task.settings, task.n_curves, start))
-    scores = [assign(each, mixture.fences).outlier_scores for each in expectations(sample.blocks, mixture)]
-    usual = assess(sample, state.run.mixture).labels[np.concatenate(scores) <= 1]
-    return state if len(np.unique(usual)) <= mixture.n_clusters < state.run.mixture.n_clusters else None
+    return state if adds_only_outliers(sample, mixture, state.run.mixture) else None
 
 
 def _refilled(sample: Sample, mixture: Mixture, settings: Settings) -> Mixture:

@@ -5,10 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from robustem_cli.core.array_types import Integers
-from robustem_cli.engine.assignment import KEPT_OUTLIERS, Tally
+from robustem_cli.engine.assignment import KEPT_OUTLIERS, Tally, assign
 from robustem_cli.engine.em.candidate import Candidate, assess
 from robustem_cli.engine.em.control import SMALLEST_CLUSTER, parameter_price
 from robustem_cli.engine.em.population import Sample, spaced
+from robustem_cli.engine.em.steps import expectations
 from robustem_cli.engine.model import student
 from robustem_cli.engine.model.blocks import Block
 from robustem_cli.engine.model.mixture import Mixture
@@ -33,6 +34,14 @@ def outlier_groups(
     means = np.vstack([mixture.means, *(seen.coefficients[each].mean(0) for each in groups)])
     chosen = np.isin(np.arange(outliers.n_curves), np.concatenate(groups))
     return list(outliers.subset(chosen).blocks), mixture.take(parents, means)
+
+
+def adds_only_outliers(sample: Sample, before: Mixture, after: Mixture) -> bool:
+    """Whether there are more clusters `after`, but the curves that were no outliers fill no more."""
+    if after.n_clusters <= before.n_clusters:
+        return False
+    flagged = [assign(each, before.fences).is_outlier for each in expectations(sample.blocks, before)]
+    return len(np.unique(assess(sample, after).labels[~np.concatenate(flagged)])) <= before.n_clusters
 
 
 def _groups(seen: Candidate, n: int, min_size: int) -> Iterator[tuple[float, Integers]]:

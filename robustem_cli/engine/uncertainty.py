@@ -61,12 +61,13 @@ def standard_errors(sample: Sample, mixture: Mixture, sizes: Integers) -> Errors
         each = n / few.n_curves * _curvatures(few, mixture, variation)
     # Weak enough to matter only for a step that changes nothing, as of an effect without variance.
     each += _PRIOR / (count if variation.n_own == r else 1) * np.eye(variation.size)
-    each[:, :r, :r] = np.linalg.inv(axes.T @ labelled @ axes)
     if isinstance(family, Linked) and family.n_effects:
         # The family only approximates what its random effects hide, and overlap multiplies any error in that.
         scale = shares * n / np.maximum(posteriors.sum(1), 1 / 2)
         slopes = _score_slopes(sample, posteriors, variation, range(r))[:, :r]
         each[:, :r, :r] = scale[:, None, None] * (slopes + slopes.mT) / 2 + family.layout.prior
+    else:
+        each[:, :r, :r] = np.linalg.inv(axes.T @ labelled @ axes)
     size = cells.max() + count
     known, missing = np.zeros((2, size, size))
     for own, information in zip(cells, each, strict=True):

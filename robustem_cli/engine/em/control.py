@@ -43,6 +43,10 @@ class Settings:
         """The nearest number of clusters that -k allows."""
         return max(min(count, self.most or count), self.fewest)
 
+    def beyond(self, count: int) -> int:
+        """How far a number of clusters is from those that -k allows."""
+        return abs(self.allowed(count) - count)
+
 
 @dataclass(frozen=True)
 class Step:

@@ -38,10 +38,7 @@ class Ladder:
 
     def best(self) -> Candidate:
         """Among the allowed K or else the nearest."""
-        return max(
-            self.fits.values(),
-            key=lambda fit: (-abs(self.settings.allowed(fit.n_clusters) - fit.n_clusters), bic(fit)),
-        )
+        return max(self.fits.values(), key=lambda fit: (-self.settings.beyond(fit.n_clusters), bic(fit)))
 
     def evidence(self) -> tuple[Evidence, ...]:
         return tuple(self._evidence(fit) for _, fit in sorted(self.fits.items()))

@@ -49,10 +49,7 @@ class SolutionPath:
         """With an allowed K or, while there is none, with the nearest."""
         return max(
             self.candidates.values(),
-            key=lambda each: (
-                -abs(self.settings.allowed(each.n_clusters) - each.n_clusters),
-                self.score(each),
-            ),
+            key=lambda each: (-self.settings.beyond(each.n_clusters), self.score(each)),
         )
 
     def evidence(self) -> tuple[Evidence, ...]:

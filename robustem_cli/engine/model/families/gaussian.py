@@ -259,7 +259,7 @@ class _Evaluation:
 
     def placement(self, labels: Integers) -> Placement:
         block, distances = self._block, self._own_distances(labels)
-        narrowing = 1 / self._tails.widening(block.rough, block.rough_dims)
+        narrowing = np.ones(len(block)) if self._widening is None else 1 / self._widening
         weights = student.downweighted(narrowing, distances[0], block.smooth_dims, self._tails.smooth)
         return Placement(self._comparison.coefficients(labels), distances, weights)
 
